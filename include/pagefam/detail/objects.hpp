@@ -1,0 +1,113 @@
+// How the C++ classes reach the fast path. They have no macro to plant a static record with.
+#ifndef PAGEFAM_DETAIL_OBJECTS_HPP
+#define PAGEFAM_DETAIL_OBJECTS_HPP
+
+#include <cstdlib>
+#include <new>
+#include <type_traits>
+
+#include <pagefam/pagefam.h>
+
+namespace pagefam::detail {
+
+template <class T>
+inline constexpr pf_type kType{nullptr, &signature<std::remove_cv_t<T>>, sizeof(T), alignof(T)};
+
+// One inlined copy of an allocation: a word of its own for its route, and its address, from which
+// debug information gives the program's line.
+struct Place {
+  const pf_route** route;
+  const void* code;
+};
+
+enum class Form : unsigned char { kObject, kArray, kContainer };
+
+struct Request {
+  Place place;
+  const pf_type* type;
+  std::size_t bytes;
+  std::size_t align;
+  Form form;
+};
+
+}  // namespace pagefam::detail
+
+extern "C" {
+PF_API void* pf_detail_new(const pagefam::detail::Request*) noexcept PF_ABI(new);
+PF_API void* pf_detail_allocate_bytes(pf_family*, size_t bytes, size_t align) noexcept
+    PF_ABI(bytes);
+PF_API size_t pf_detail_release_bytes(pf_family*) noexcept PF_ABI(release_bytes);
+}
+
+namespace pagefam::detail {
+
+#if defined(__x86_64__)
+#define PF_DETAIL_LOAD_PLACE                                   \
+  "lea{q .Lpf_route%=(%%rip), %0| %0, [rip + .Lpf_route%=]}\n" \
+  "lea{q 0(%%rip), %1| %1, [rip]}"
+#else
+#define PF_DETAIL_LOAD_PLACE "adrp %0, .Lpf_route%=\nadd %0, %0, :lo12:.Lpf_route%=\nadr %1, ."
+#endif
+
+// A static variable would be shared by all the places that this is inlined into. The type is an
+// operand so that no optimiser takes the statements of two types for the same.
+template <class T>
+PF_INLINE Place here() noexcept {
+  Place place;
+  __asm__ volatile(".pushsection .data\n.p2align 3\n.Lpf_route%=: .quad " PF_ABI_NAME(
+                       unbound) "\n.popsection\n" PF_DETAIL_LOAD_PLACE
+                   : "=r"(place.route), "=r"(place.code)
+                   : "X"(&kType<T>));
+  return place;
+}
+
+[[noreturn]] inline void throw_bad_alloc() {
+#if defined(__cpp_exceptions)
+  throw std::bad_alloc();
+#else
+  std::abort();
+#endif
+}
+
+// Calls the new handler until `attempt` gives memory, as operator new does.
+template <class Attempt>
+PF_INLINE void* insist(Attempt attempt) {
+  for (;;) {
+    if (void* block = attempt()) return block;
+    const std::new_handler handler = std::get_new_handler();
+    if (handler == nullptr) throw_bad_alloc();
+    handler();
+  }
+}
+
+template <class T>
+PF_INLINE void* allocate(std::size_t bytes, std::size_t align, Form form) {
+  const Place place = here<T>();
+  void* cell = nullptr;
+  if (PF_LIKELY(bytes == sizeof(T) && align <= alignof(T) &&
+                pf_detail_take(place.route, sizeof(T), alignof(T), &cell))) {
+    return cell;
+  }
+  const Request request{place, &kType<T>, bytes, align, form};
+  return insist([&]() __attribute__((always_inline)) { return pf_detail_new(&request); });
+}
+
+template <class T>
+PF_INLINE void* allocate_or_null(std::size_t bytes, std::size_t align, Form form) noexcept {
+#if defined(__cpp_exceptions)
+  try {
+    return allocate<T>(bytes, align, form);
+  } catch (const std::bad_alloc&) {
+    return nullptr;
+  }
+#else
+  const Request request{here<T>(), &kType<T>, bytes, align, form};
+  return pf_detail_new(&request);
+#endif
+}
+
+PF_INLINE void free(const volatile void* block) noexcept { pf_detail_free(block, nullptr, 0); }
+
+}  // namespace pagefam::detail
+
+#endif

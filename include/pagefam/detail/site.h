@@ -1,0 +1,124 @@
+/* What the allocation macros expand to: a static record for each call, and the inline entry. */
+#ifndef PAGEFAM_DETAIL_SITE_H
+#define PAGEFAM_DETAIL_SITE_H
+
+#include <pagefam/detail/cells.h>
+
+PF_BEGIN_C
+
+/* A call site's way into the fast path: a slot in the low half, a tag in the high half, or zero
+   to send the site to the slow path. The library owns it, and so never has to write to a module
+   that may have been unloaded. */
+typedef struct pf_route {
+  uint64_t slot_and_tag;
+} pf_route;
+
+typedef struct pf_type {
+  const char* name;               /* as the program spelled it */
+  const char* (*signature)(void); /* C++ only: holds the compiler's spelling */
+  size_t size;
+  size_t align;
+} pf_type;
+
+typedef struct pf_site {
+  const pf_route* route;
+  pf_type type;
+  const char* file;
+  const char* function; /* C only: in C++ the record is made inside a lambda */
+  int line;
+} pf_site;
+
+PF_API extern const pf_route pf_detail_unbound PF_ABI(unbound);
+
+PF_API struct pf_family* pf_detail_register(const pf_type*) PF_NOEXCEPT PF_ABI(register);
+PF_API void* pf_detail_alloc_slow(pf_site*, size_t count) PF_NOEXCEPT PF_ABI(alloc);
+PF_API void* pf_detail_calloc_slow(pf_site*, size_t count) PF_NOEXCEPT PF_ABI(calloc);
+PF_API void* pf_detail_realloc_slow(pf_site*, void*, size_t count) PF_NOEXCEPT PF_ABI(realloc);
+PF_API void pf_detail_free_slow(void*, const char* file, int line) PF_NOEXCEPT PF_ABI(free);
+
+/* Stops the call before it from becoming a jump, which would drop the caller from stacks. */
+PF_INLINE void* pf_detail_keep_frame(void* result) {
+  __asm__ volatile("");
+  return result;
+}
+
+PF_INLINE int pf_detail_take(const pf_route* const* route, size_t size, size_t align, void** cell) {
+  /* Acquire pairs with the release that binds the site, after the route was built. */
+  const pf_route* bound = __atomic_load_n(route, __ATOMIC_ACQUIRE);
+  const uint64_t word = __atomic_load_n(&bound->slot_and_tag, __ATOMIC_RELAXED);
+  const size_t stride = pf_detail_stride(size, align);
+  if (stride > PF_MAX_STRIDE || !pf_detail_pop(PF_CAST(uint32_t, word), cell)) return 0;
+  __atomic_store_n(pf_detail_tag_of(*cell, pf_detail_reciprocal(stride)),
+                   PF_CAST(pf_tag, word >> 32), __ATOMIC_RELAXED);
+  return 1;
+}
+
+PF_INLINE void* pf_detail_alloc(pf_site* site, size_t size, size_t align, size_t count) {
+  void* cell;
+  if (PF_LIKELY(count == 1 && pf_detail_take(&site->route, size, align, &cell))) return cell;
+  return pf_detail_keep_frame(pf_detail_alloc_slow(site, count));
+}
+
+PF_INLINE void* pf_detail_calloc(pf_site* site, size_t size, size_t align, size_t count) {
+  void* cell;
+  if (PF_LIKELY(count == 1 && pf_detail_take(&site->route, size, align, &cell))) {
+    return __builtin_memset(cell, 0, size);
+  }
+  return pf_detail_keep_frame(pf_detail_calloc_slow(site, count));
+}
+
+PF_INLINE void* pf_detail_realloc(pf_site* site, void* block, size_t count) {
+  return pf_detail_keep_frame(pf_detail_realloc_slow(site, block, count));
+}
+
+PF_INLINE void pf_detail_free(const volatile void* block, const char* file, int line) {
+  const uintptr_t address = PF_BIT_CAST(uintptr_t, block);
+  if (PF_LIKELY(pf_detail_push(address))) return;
+  if (address != 0) pf_detail_free_slow(PF_BIT_CAST(void*, address), file, line);
+}
+
+PF_END_C
+
+#ifdef __cplusplus
+
+extern "C++" {
+namespace pagefam::detail {
+template <class T>
+const char* signature() {
+  return __PRETTY_FUNCTION__;
+}
+template <class T>
+using Pointer = T*;
+}  // namespace pagefam::detail
+}
+
+#define PF_DETAIL_SIGNATURE(...) &::pagefam::detail::signature<__VA_ARGS__>
+#define PF_DETAIL_FUNCTION nullptr
+#define PF_DETAIL_TYPED(type, block) static_cast<::pagefam::detail::Pointer<type>>(block)
+/* A lambda, because a statement expression cannot initialise a global. */
+#define PF_DETAIL_STATIC(record, ...)       \
+  ([]() __attribute__((always_inline)) {    \
+    static record pf_record_ = __VA_ARGS__; \
+    return &pf_record_;                     \
+  }())
+
+#else
+
+#define PF_DETAIL_SIGNATURE(...) NULL
+#define PF_DETAIL_FUNCTION __func__
+#define PF_DETAIL_TYPED(type, block) ((__typeof__(type)*)(block))
+#define PF_DETAIL_STATIC(record, ...)       \
+  __extension__({                           \
+    static record pf_record_ = __VA_ARGS__; \
+    &pf_record_;                            \
+  })
+
+#endif
+
+#define PF_DETAIL_TYPE(...) \
+  { #__VA_ARGS__, PF_DETAIL_SIGNATURE(__VA_ARGS__), sizeof(__VA_ARGS__), PF_ALIGNOF(__VA_ARGS__) }
+#define PF_DETAIL_SITE(type) \
+  PF_DETAIL_STATIC(          \
+      pf_site, {&pf_detail_unbound, PF_DETAIL_TYPE(type), __FILE__, PF_DETAIL_FUNCTION, __LINE__})
+
+#endif

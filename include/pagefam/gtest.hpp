@@ -1,0 +1,44 @@
+// Fails each GoogleTest test that leaks. Link pagefam::gtest_main, or link pagefam::gtest and call
+// add_leak_listener() after testing::InitGoogleTest().
+#ifndef PAGEFAM_GTEST_HPP
+#define PAGEFAM_GTEST_HPP
+
+#include <gtest/gtest.h>
+
+#include <optional>
+
+#include <pagefam/pagefam.hpp>
+
+namespace pagefam {
+
+// A test answers for what is allocated from its fixture's constructor to its destructor. What a
+// suite or an environment allocates is left to the check at exit.
+class LeakListener : public testing::EmptyTestEventListener {
+ public:
+  void OnTestStart(const testing::TestInfo&) override { scope_.emplace(); }
+
+  // Listeners hear of an end in reverse order, so the printer and the XML see these failures.
+  void OnTestEnd(const testing::TestInfo& test) override {
+    bool blamed = false;
+    const std::size_t leaked = scope_->for_each_leak([&](const pf_leak& leak) {
+      const bool has_line = *leak.file != '\0';
+      ADD_FAILURE_AT(has_line ? leak.file : test.file(), has_line ? leak.line : test.line())
+          << "pagefam: leaked " << leak.text;
+      blamed = true;
+    });
+    if (leaked != 0 && !blamed)
+      ADD_FAILURE_AT(test.file(), test.line()) << "pagefam: the leak check could not be made";
+    scope_.reset();
+  }
+
+ private:
+  std::optional<LeakScope> scope_;
+};
+
+inline void add_leak_listener() {
+  testing::UnitTest::GetInstance()->listeners().Append(new LeakListener);
+}
+
+}  // namespace pagefam
+
+#endif

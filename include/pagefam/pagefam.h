@@ -1,0 +1,174 @@
+/* pagefam: a heap that knows types. Every function may be called from any thread at any time,
+   static constructors and destructors included, but not from a signal handler. */
+#ifndef PAGEFAM_PAGEFAM_H
+#define PAGEFAM_PAGEFAM_H
+
+#include <stdio.h>
+
+#include <pagefam/detail/site.h>
+
+PF_BEGIN_C
+
+/* ---- Families ---- */
+
+typedef struct pf_family pf_family;
+
+/* Makes a type a family and gives it. Repeating it gives the same family. */
+#define PF_REGISTER(...) \
+  pf_detail_register(PF_DETAIL_STATIC(const pf_type, PF_DETAIL_TYPE(__VA_ARGS__)))
+
+/* The same for a type known only at run time. Name, size and alignment together identify a family.
+   Gives NULL with EINVAL for an empty name, a size of 0 or an alignment that is no power of two. */
+PF_API pf_family* pf_register(const char* name, size_t size, size_t align) PF_NOEXCEPT;
+
+/* The first family registered under the name, or NULL. */
+PF_API pf_family* pf_find(const char* name) PF_NOEXCEPT;
+
+/* Which free block serves a request. Largest and best fit take O(log n), the others O(n). */
+typedef enum pf_placement {
+  PF_LARGEST_FIRST, /* the default */
+  PF_BEST_FIT,
+  PF_FIRST_FIT,
+  PF_NEXT_FIT
+} pf_placement;
+
+typedef enum pf_coalescing {
+  PF_COALESCE_IMMEDIATE, /* the default */
+  PF_COALESCE_DEFERRED   /* when a request finds no fit */
+} pf_coalescing;
+
+/* These may be changed at any time. Each gives 0, or -1 with EINVAL for a bad argument. */
+PF_API int pf_set_placement(pf_family* family, pf_placement placement) PF_NOEXCEPT;
+PF_API int pf_set_coalescing(pf_family* family, pf_coalescing coalescing) PF_NOEXCEPT;
+/* From now on every allocation is a block, and so follows the placement policy. */
+PF_API int pf_pin_to_blocks(pf_family* family) PF_NOEXCEPT;
+/* An allocation that would take live_bytes past the limit fails with ENOMEM. A limit is exact
+   because the family uses only blocks while it has one. SIZE_MAX removes it. */
+PF_API int pf_set_limit(pf_family* family, size_t bytes) PF_NOEXCEPT;
+
+/* Frees every block of the family and gives their number. No other thread may be using it. */
+PF_API size_t pf_release_family(pf_family* family) PF_NOEXCEPT;
+
+/* ---- Allocation ----
+   Failure gives NULL and sets errno: EINVAL for an unregistered type, ENOMEM when memory runs out
+   or the size overflows. A count of 0 gives a block of no bytes, which must be freed. */
+
+#define PF_ALLOC(type, count) \
+  PF_DETAIL_TYPED(type,       \
+                  pf_detail_alloc(PF_DETAIL_SITE(type), sizeof(type), PF_ALIGNOF(type), (count)))
+
+/* Zeroed. */
+#define PF_CALLOC(type, count) \
+  PF_DETAIL_TYPED(type,        \
+                  pf_detail_calloc(PF_DETAIL_SITE(type), sizeof(type), PF_ALIGNOF(type), (count)))
+
+/* Resizes, in place where there is room. `block` may be NULL. On failure it stays as it was. */
+#define PF_REALLOC(block, type, count) \
+  PF_DETAIL_TYPED(type, pf_detail_realloc(PF_DETAIL_SITE(type), (block), (count)))
+
+/* Frees a block of any family, or does nothing for NULL. Any other pointer is a fault. */
+#define PF_FREE(...) pf_detail_free((__VA_ARGS__), __FILE__, __LINE__)
+
+PF_API void* pf_alloc(pf_family* family, size_t count) PF_NOEXCEPT;
+PF_API void pf_free(void* block) PF_NOEXCEPT;
+
+/* Gives the reserve and the calling thread's cached cells back to the kernel. Returns the bytes. */
+PF_API size_t pf_trim(void) PF_NOEXCEPT;
+
+/* ---- Usage ---- */
+
+/* A cell counts as a block. */
+typedef struct pf_usage {
+  size_t live_blocks;
+  size_t free_blocks;
+  size_t live_bytes;      /* as asked for */
+  size_t peak_bytes;      /* never below the true peak of live_bytes */
+  size_t meta_bytes;      /* meta blocks and tags */
+  size_t committed_bytes; /* pages that the family has not given back */
+} pf_usage;
+
+/* Exact while no other thread uses the family. All zero for NULL. */
+PF_API pf_usage pf_family_usage(const pf_family* family) PF_NOEXCEPT;
+
+/* A row for each family, largest first, and totals. A NULL stream means the log. */
+PF_API void pf_print_usage(FILE* stream) PF_NOEXCEPT;
+
+/* Every page and block of a family, or of all families for NULL. */
+PF_API void pf_print_blocks(FILE* stream, const pf_family* family) PF_NOEXCEPT;
+
+/* ---- Leaks ---- */
+
+/* Logs the blocks that would be leaks if the process ended now, and gives their number. */
+PF_API size_t pf_report_leaks(void) PF_NOEXCEPT;
+
+/* Lets a block, or every block of a family, outlive main, with whatever it points to. */
+PF_API void pf_ignore(const void* block) PF_NOEXCEPT;
+PF_API void pf_ignore_family(pf_family* family) PF_NOEXCEPT;
+
+/* Writes the JSON report now. `%p` in the path is the process id. Gives 0, or -1 with errno. */
+PF_API int pf_write_report(const char* path) PF_NOEXCEPT;
+
+/* A scope sees the blocks that any thread allocated since it opened and that are still live. */
+typedef struct pf_scope {
+  uint64_t epoch; /* private; 0 when closed */
+} pf_scope;
+
+typedef struct pf_leak {
+  const char* family;
+  const char* file; /* "" when unknown */
+  int line;
+  size_t blocks;
+  size_t bytes;
+  const char* text; /* the entry as the leak report prints it */
+} pf_leak;
+
+typedef void (*pf_leak_visitor)(const pf_leak* leak, void* context);
+
+PF_API pf_scope pf_scope_open(void) PF_NOEXCEPT;
+PF_API size_t pf_scope_leaked_blocks(const pf_scope* scope) PF_NOEXCEPT;
+/* Calls `visit` for each cause, largest first, and gives the number of leaked blocks. */
+PF_API size_t pf_scope_visit(const pf_scope* scope, pf_leak_visitor visit,
+                             void* context) PF_NOEXCEPT;
+/* Closing twice is harmless. A closed scope sees nothing. */
+PF_API void pf_scope_close(pf_scope* scope) PF_NOEXCEPT;
+
+/* ---- Messages and faults ---- */
+
+typedef enum pf_log_level { PF_LOG_INFO, PF_LOG_WARNING, PF_LOG_ERROR } pf_log_level;
+
+/* Gets one message, which may have several lines and has no final newline. No lock is held, so it
+   may allocate. It gets the exit report too, after static destructors have run. */
+typedef void (*pf_log_callback)(pf_log_level level, const char* message, void* context);
+
+/* NULL restores stderr. */
+PF_API void pf_set_log_callback(pf_log_callback callback, void* context) PF_NOEXCEPT;
+
+typedef enum pf_fault_kind {
+  PF_FAULT_DOUBLE_FREE,
+  PF_FAULT_FOREIGN_POINTER,
+  PF_FAULT_INTERIOR_POINTER,
+  PF_FAULT_SMASHED_META,
+  PF_FAULT_OVERFLOW,
+  PF_FAULT_UNDERFLOW,
+  PF_FAULT_WRITE_AFTER_FREE
+} pf_fault_kind;
+
+typedef struct pf_fault {
+  pf_fault_kind kind;
+  const void* address;
+  const char* family; /* NULL when unknown */
+  const char* message;
+} pf_fault;
+
+typedef void (*pf_fault_handler)(const pf_fault* fault, void* context);
+
+/* A fault is logged and then aborts. A handler is called in place of the abort, and when it returns
+   the heap is still valid. NULL restores the abort. */
+PF_API void pf_set_fault_handler(pf_fault_handler handler, void* context) PF_NOEXCEPT;
+
+/* Checks every page, block and count, and logs the first flaw. Gives 1 for a sound heap, else 0. */
+PF_API int pf_validate(void) PF_NOEXCEPT;
+
+PF_END_C
+
+#endif

@@ -1,0 +1,291 @@
+#include "heap/block_heap.hpp"
+
+#include "heap/guards.hpp"
+#include "heap/meta.hpp"
+#include "heap/page_map.hpp"
+#include "heap/page_pool.hpp"
+#include "heap/size_class.hpp"
+
+namespace pagefam::heap {
+namespace {
+
+// A larger page would be pinned by one live block too often.
+constexpr std::size_t kLargestUsualPage = 64 * os::kKiB;
+
+}  // namespace
+
+BlockHeap::BlockHeap(Family& family, std::size_t align) noexcept
+    : space_(std::max(align, Block::kAlign)),
+      family_(family),
+      align_(align),
+      data_offset_(os::round_up(Block::kMetaBytes, align)) {}
+
+Chain BlockHeap::chain_of(const Page& page) noexcept {
+  const Chain rest = page.memory().subspan(page.data_offset - Block::kMetaBytes);
+  // A huge block's size does not fit a span, so its chain is a token one.
+  return page.kind == Page::Kind::kHuge ? rest.first(Block::kMinSpan) : rest;
+}
+
+void* BlockHeap::allocate(const Request& request, bool& zeroed) noexcept {
+  const std::size_t room = std::max(request.bytes + guards::red_zone_bytes(), Block::kAlign);
+  zeroed = false;
+  Block* block = is_huge(room) ? take_huge(room, zeroed) : take(room);
+  if (block == nullptr) return nullptr;
+
+  Page& page = *page_map::find(block->data());
+  ++page.occupied;
+  ++live_blocks_;
+  make_live(page, *block, request);
+  if (settings.guarded()) guards::on_allocate(*block);
+  if (settings.checker) zeroed = false;  // It has to see the bytes written.
+  repair_if_damaged();
+  return block->data();
+}
+
+Block* BlockHeap::take(std::size_t bytes) noexcept {
+  if (Block* block = space_.take(bytes)) return block;
+
+  // Merging visits every block, so it waits until enough frees have paid for it.
+  if (space_.coalescing == PF_COALESCE_DEFERRED && frees_since_coalescing_ > live_blocks_ / 8)
+    coalesce();
+  repair_if_damaged();
+  if (Block* block = space_.take(bytes)) return block;
+
+  bool fresh = false;
+  Page* page = add_page(Page::Kind::kBlocks, page_bytes_for(bytes), fresh);
+  if (page == nullptr) return nullptr;
+  space_.add(chain_of(*page));
+  repair_if_damaged();
+  return space_.take(bytes);
+}
+
+Block* BlockHeap::take_huge(std::size_t bytes, bool& zeroed) noexcept {
+  Page* page = add_page(Page::Kind::kHuge, page_bytes_for(bytes), zeroed);
+  return page != nullptr ? &Block::format(chain_of(*page).data(), Block::kMinSpan, 0, true)
+                         : nullptr;
+}
+
+std::size_t BlockHeap::page_bytes_for(std::size_t bytes) const noexcept {
+  const std::size_t least = data_offset_ + os::round_up(bytes, Block::kAlign);
+  const bool never_reused = is_huge(bytes) && (!hot || least > settings.reserve_bytes / 2);
+  if (never_reused) return os::round_up(least, os::page_size());
+  const std::size_t usual = hot ? std::min(std::bit_floor(page_bytes_ / 4), kLargestUsualPage) : 0;
+  return round_to_class(std::max(least, usual), os::page_size());
+}
+
+Page* BlockHeap::add_page(Page::Kind kind, std::size_t bytes, bool& fresh) noexcept {
+  PageOwner& owner = kind == Page::Kind::kHuge ? huge_owner_ : owner_;
+  const page_pool::Request request{&family_, &owner, kind, bytes,
+                                   std::max(align_, os::page_size())};
+  Page* page = page_pool::reuse(request);
+  fresh = page == nullptr;
+  if (fresh) {
+    page = meta::create<Page>();
+    if (page == nullptr) return nullptr;
+    page->data_offset = data_offset_;
+    if (!page_pool::create(*page, request)) {
+      meta::release(page, sizeof(Page));
+      return nullptr;
+    }
+  }
+  page->in_use = true;
+  page->epoch = 0;
+  pages_.push_back(*page);
+  page_bytes_ += bytes;
+  return page;
+}
+
+void BlockHeap::remove_page(Page& page) noexcept {
+  pages_.erase(PageList::s_iterator_to(page));
+  page_bytes_ -= page.bytes;
+  page.in_use = false;
+  page.occupied = 0;
+  page_pool::retire(page, hot);
+}
+
+void BlockHeap::make_live(Page& page, Block& block, const Request& request) noexcept {
+  block.mark_live(request.bytes, request.origin, request.epoch);
+  live_bytes_ += request.bytes;
+  if (request.epoch <= page.epoch) return;
+  page.epoch = request.epoch;
+  pages_.erase(PageList::s_iterator_to(page));
+  pages_.push_front(page);
+}
+
+Block* BlockHeap::find_live(Page& page, const void* data) noexcept {
+  if (!page.in_use) {
+    const Tombstone last = page.last_freed.address == data ? page.last_freed : Tombstone{};
+    note(Fault{.kind = PF_FAULT_DOUBLE_FREE,
+               .address = data,
+               .allocated = last.allocated,
+               .freed = last.freed});
+    return nullptr;
+  }
+  const bool has_meta =
+      data >= page.base + data_offset_ && os::address_of(data) % Block::kAlign == 0;
+  if (has_meta && Block::of(data).intact() && Block::of(data).is_live()) return &Block::of(data);
+
+  const std::optional<Fault> fault = BlockSpace::diagnose(chain_of(page), data);
+  if (fault && fault->kind == PF_FAULT_SMASHED_META) rebuild(space_.queue().placement());
+  note(fault);
+  return nullptr;
+}
+
+void BlockHeap::free(Page& page, Block& block, OriginId freed_at) noexcept {
+  check_guards(block);
+  --live_blocks_;
+  live_bytes_ -= block.bytes();
+  if (settings.guarded() && block.bytes() <= Quarantine::kLargestBlock) {
+    block.mark_freed(Block::State::kQuarantined, freed_at);
+    guards::on_free(block);
+    quarantine_.push(block);
+    while (quarantine_.is_overfull()) evict_oldest();
+    return;
+  }
+  if (settings.checker) os::checker::freed(block.data(), block.bytes());
+  block.mark_freed(Block::State::kFree, freed_at);
+  recycle(page, block);
+}
+
+void BlockHeap::recycle(Page& page, Block& block) noexcept {
+  page.last_freed = {block.data(), block.origin(), block.freed_at()};
+  if (page.kind == Page::Kind::kHuge) return remove_page(page);
+
+  --page.occupied;
+  ++frees_since_coalescing_;
+  space_.put(block);
+  repair_if_damaged();
+  if (page.occupied != 0) return;
+  space_.withdraw(chain_of(page));
+  remove_page(page);
+  repair_if_damaged();
+}
+
+void BlockHeap::evict_oldest() noexcept {
+  if (!quarantine_.oldest()->intact()) return rebuild(space_.queue().placement());
+  Block& block = quarantine_.pop();
+  check_guards(block);
+  block.set_state(Block::State::kFree);
+  recycle(*page_map::find(block.data()), block);
+}
+
+void BlockHeap::empty_quarantine() noexcept {
+  while (quarantine_.oldest() != nullptr) evict_oldest();
+}
+
+void* BlockHeap::resize(Page& page, Block& block, const Request& request) noexcept {
+  const bool huge = page.kind == Page::Kind::kHuge;
+  // With guards a block always moves, which exposes a pointer kept from before.
+  if (settings.guarded() || huge != is_huge(request.bytes)) return nullptr;
+  check_guards(block);
+  const std::size_t old_bytes = block.bytes();
+
+  Block* resized = &block;
+  if (huge) {
+    const std::size_t old_page_bytes = page.bytes;
+    const std::size_t bytes = page_bytes_for(request.bytes);
+    if (bytes != page.bytes && !page_pool::resize_huge(page, bytes, align_)) return nullptr;
+    page_bytes_ += page.bytes - old_page_bytes;
+    resized = &Block::format(chain_of(page).data(), Block::kMinSpan, 0, true);
+  } else if (!space_.resize(block, request.bytes)) {
+    repair_if_damaged();
+    return nullptr;
+  }
+  live_bytes_ -= old_bytes;
+  make_live(page, *resized, request);
+  repair_if_damaged();
+  return resized->data();
+}
+
+void BlockHeap::free_all(OriginId freed_at) noexcept {
+  check();
+  while (!pages_.empty()) {
+    walk_chain(chain_of(pages_.front()), [&](Block& block) {
+      if (block.is_live() && settings.checker) os::checker::freed(block.data(), block.bytes());
+      block.mark_freed(Block::State::kMerged, block.is_live() ? freed_at : block.freed_at());
+    });
+    remove_page(pages_.front());
+  }
+  space_.begin_rebuild(space_.queue().placement());
+  quarantine_.clear();
+  live_blocks_ = live_bytes_ = 0;
+}
+
+void BlockHeap::set_coalescing(pf_coalescing coalescing) noexcept {
+  space_.coalescing = coalescing;
+  coalesce();
+  repair_if_damaged();
+}
+
+void BlockHeap::coalesce() noexcept {
+  for (Page& page : pages_) space_.coalesce(chain_of(page));
+  frees_since_coalescing_ = 0;
+}
+
+void BlockHeap::check_guards(Block& block) noexcept {
+  const bool live = block.is_live();
+  pf_fault_kind kind = PF_FAULT_WRITE_AFTER_FREE;
+  if (!block.guard_intact() && live) {
+    kind = PF_FAULT_UNDERFLOW;
+    block.mark_live(block.bytes(), block.origin(), block.epoch());
+  } else if (!settings.full_checks) {
+    return;
+  } else if (!guards::red_zone_intact(block)) {
+    if (live) kind = PF_FAULT_OVERFLOW;
+  } else if (live || guards::poison_intact(block)) {
+    return;
+  }
+  note(Fault{.kind = kind,
+             .address = block.data(),
+             .allocated = block.origin(),
+             .freed = block.freed_at()});
+  guards::restore(block);
+}
+
+void BlockHeap::check() noexcept {
+  for (Page& page : pages_) {
+    walk_chain(
+        chain_of(page),
+        [&](Block& block) {
+          const bool has_guards = block.is_live() || block.state() == Block::State::kQuarantined;
+          if (has_guards && !fault_) check_guards(block);
+        },
+        [&](Chain gap) { space_.queue().report_damage(Block::at(gap.data())); });
+  }
+  repair_if_damaged();
+}
+
+void BlockHeap::repair_if_damaged() noexcept {
+  const Block* damage = space_.damage();
+  if (damage == nullptr) return;
+  rebuild(space_.queue().placement());
+  // Counts only if the rebuild found every seal intact, which leaves the links.
+  note(Fault{.kind = PF_FAULT_SMASHED_META, .address = damage + 1});
+}
+
+// Recounts too, since nothing is known any more about a lost block.
+void BlockHeap::rebuild(pf_placement placement) noexcept {
+  space_.begin_rebuild(placement);
+  quarantine_.clear();
+  live_blocks_ = live_bytes_ = 0;
+  for (Page& page : pages_) {
+    note(space_.rebuild(chain_of(page)));
+    page.occupied = 0;
+    walk_chain(chain_of(page), [&](Block& block) {
+      if (!block.is_free()) ++page.occupied;
+      if (block.is_live()) {
+        ++live_blocks_;
+        live_bytes_ += block.bytes();
+      } else if (block.state() == Block::State::kQuarantined) {
+        block.set_next_in_quarantine(nullptr);
+        quarantine_.push(block);
+      }
+    });
+  }
+}
+
+void BlockHeap::note(const std::optional<Fault>& fault) noexcept {
+  if (!fault_) fault_ = fault;
+}
+
+}  // namespace pagefam::heap

@@ -1,0 +1,121 @@
+#include "heap/family.hpp"
+
+#include "heap/locks.hpp"
+#include "heap/settings.hpp"
+
+namespace pagefam::heap {
+namespace {
+
+// By then blocks have cost about as much time and memory as starting a run does.
+constexpr std::size_t kHotAllocations = 64;
+
+}  // namespace
+
+void raise(Fault fault, const Caller& caller) noexcept {
+  if (caller.address != nullptr) fault.noticed = intern_origin(caller, settings.stack_depth);
+  fault_handler(fault);
+}
+
+Family::Guard::Guard(Family& family, const Caller& caller) noexcept
+    : family_(family), caller_(caller) {
+  family.lock_.lock();
+  if (settings.checker) os::checker::pause();
+}
+
+Family::Guard::~Guard() {
+  std::optional<Fault> fault = family_.blocks.take_fault();
+  if (settings.checker) os::checker::resume();
+  family_.lock_.unlock();
+  if (!fault) return;
+  fault->family = family_.name;
+  raise(*fault, caller_);
+}
+
+Family::Family(const char* name, std::size_t size, std::size_t align, std::size_t number) noexcept
+    : name(name),
+      size(size),
+      align(align),
+      number(number),
+      blocks(*this, align),
+      lock_(locks::families[number % locks::families.size()]) {}
+
+void* Family::allocate_block(const Request& request, bool& zeroed) noexcept {
+  if (!allows_growth(request.bytes)) return nullptr;
+  void* data = blocks.allocate(request, zeroed);
+  if (data == nullptr) return nullptr;
+  count_allocation(request.bytes);
+  update_peak();
+  return data;
+}
+
+void* Family::resize_block(Page& page, Block& block, const Request& request) noexcept {
+  if (request.bytes > block.bytes() && !allows_growth(request.bytes - block.bytes()))
+    return nullptr;
+  void* data = blocks.resize(page, block, request);
+  update_peak();
+  return data;
+}
+
+bool Family::allows_growth(std::size_t bytes) const noexcept {
+  const std::size_t most = limit;
+  if (most == SIZE_MAX || blocks.live_bytes() + lent_bytes_ + bytes <= most) return true;
+  return usage().live_bytes + bytes <= most;  // Cells from before the limit may have been freed.
+}
+
+void Family::count_allocation(std::size_t bytes) noexcept {
+  if (++allocations_ == kHotAllocations) blocks.hot = true;
+
+  const std::size_t index = class_of(bytes);
+  if (index == bins_.size() || bin_for(bytes) != nullptr) return;
+  if (!may_use_runs() || settings.guarded() || ++heat_[index] < kHotAllocations) return;
+  heat_[index] = 0;
+  Bin* bin = index == 0 ? Bin::create(*this, pf_detail_stride(size, align), size)
+                        : Bin::create(*this, size_class::kStrides[index], 0);
+  bins_[index].store(bin, std::memory_order_release);
+}
+
+std::size_t Family::lend(Bin& bin, Borrower& borrower, std::span<void*> out) noexcept {
+  const std::size_t before = bin.lent_bytes();
+  const std::size_t count = bin.lend(borrower, out);
+  lent_bytes_ += bin.lent_bytes() - before;
+  update_peak();
+  return count;
+}
+
+std::size_t Family::take_back(Bin& bin, std::span<void* const> cells) noexcept {
+  const std::size_t before = bin.lent_bytes();
+  const std::size_t stretches = bin.take_back(cells);
+  lent_bytes_ -= before - bin.lent_bytes();
+  return stretches;
+}
+
+std::size_t Family::free_all(OriginId freed_at) noexcept {
+  const std::size_t count = usage().live_blocks;
+  blocks.free_all(freed_at);
+  lent_bytes_ = 0;
+  for_each_bin([&](Bin& bin) {
+    bin.free_all();
+    lent_bytes_ += bin.lent_bytes();
+  });
+  return count;
+}
+
+pf_usage Family::usage() const noexcept {
+  pf_usage usage{.live_blocks = blocks.live_blocks(),
+                 .free_blocks = blocks.free_blocks(),
+                 .live_bytes = blocks.live_bytes(),
+                 .peak_bytes = peak_bytes_,
+                 .meta_bytes = (blocks.live_blocks() + blocks.free_blocks()) * Block::kMetaBytes,
+                 .committed_bytes = blocks.committed_bytes()};
+  for_each_bin([&](const Bin& bin) {
+    const Bin::Totals live = bin.live();
+    usage.live_blocks += live.cells;
+    usage.free_blocks += bin.run_count() * bin.layout.cells() - live.cells;
+    usage.live_bytes += live.bytes;
+    usage.meta_bytes += bin.run_count() * bin.layout.meta_bytes;
+    usage.committed_bytes += bin.committed_bytes();
+  });
+  return usage;
+}
+
+}  // namespace pagefam::heap

@@ -1,0 +1,110 @@
+#pragma once
+
+#include <array>
+#include <atomic>
+
+#include <pagefam/pagefam.h>
+
+#include "heap/bin.hpp"
+#include "heap/block_heap.hpp"
+#include "heap/size_class.hpp"
+#include "os/mutex.hpp"
+
+struct pf_family {};
+
+namespace pagefam::heap {
+
+// A registered type, with its blocks and its bins. Families are never destroyed.
+class Family : public pf_family {
+ public:
+  // Holds the family's lock, and raises any fault that was found once it has let go.
+  class Guard {
+   public:
+    explicit Guard(Family& family, const Caller& caller = {}) noexcept;
+    Guard(const Guard&) = delete;
+    Guard& operator=(const Guard&) = delete;
+    ~Guard();
+
+   private:
+    Family& family_;
+    Caller caller_;
+  };
+
+  Family(const char* name, std::size_t size, std::size_t align, std::size_t number) noexcept;
+
+  static Family* from(const pf_family* handle) noexcept {
+    return static_cast<Family*>(const_cast<pf_family*>(handle));
+  }
+
+  // The bin that serves this many bytes, or null while such requests are cold or too large.
+  Bin* bin_for(std::size_t bytes) const noexcept {
+    const std::size_t index = class_of(bytes);
+    return index < bins_.size() ? bins_[index].load(std::memory_order_acquire) : nullptr;
+  }
+
+  bool may_use_runs() const noexcept { return !pinned && limit == SIZE_MAX; }
+
+  // The rest needs the lock.
+  void* allocate_block(const Request& request, bool& zeroed) noexcept;
+  void* resize_block(Page& page, Block& block, const Request& request) noexcept;
+  std::size_t lend(Bin& bin, Borrower& borrower, std::span<void*> out) noexcept;
+  std::size_t take_back(Bin& bin, std::span<void* const> cells) noexcept;
+  std::size_t free_all(OriginId freed_at) noexcept;
+  pf_usage usage() const noexcept;
+
+  template <class Visit>
+  void for_each_bin(Visit visit) const {
+    for (const std::atomic<Bin*>& entry : bins_) {
+      if (Bin* bin = entry.load(std::memory_order_relaxed)) visit(*bin);
+    }
+  }
+
+  const char* const name;
+  const std::size_t size;
+  const std::size_t align;
+  const std::size_t number;  // In order of registration.
+  std::atomic<Family*> next{nullptr};
+
+  std::atomic<bool> untyped{false};   // Serves malloc or new: only unreachable blocks are leaks.
+  std::atomic<bool> internal{false};  // Serves malloc while the library itself is the caller.
+  std::atomic<bool> ignored{false};
+  std::atomic<bool> pinned{false};
+  std::atomic<std::size_t> limit{SIZE_MAX};
+
+ private:
+  // Past the last class for anything that no cell holds.
+  std::size_t class_of(std::size_t bytes) const noexcept {
+    const std::size_t padded = bytes == 0 ? align : os::round_up(bytes, align);
+    if (padded > PF_MAX_STRIDE) return size_class::kCount;
+    return bytes == size ? 0 : size_class::of(padded);
+  }
+
+  bool allows_growth(std::size_t bytes) const noexcept;
+  void count_allocation(std::size_t bytes) noexcept;
+  void update_peak() noexcept {
+    peak_bytes_ = std::max(peak_bytes_, blocks.live_bytes() + lent_bytes_);
+  }
+
+  // Stored with release under the lock, and loaded with acquire without it.
+  std::array<std::atomic<Bin*>, size_class::kCount> bins_{};
+
+ public:
+  // Fast paths read the fields above, so what the lock guards has other cache lines.
+  alignas(64) BlockHeap blocks;
+
+  // Written under the lock and locks::epochs together.
+  std::uint64_t epoch = 0;
+  ListHook epoch_hook;
+
+ private:
+  os::Mutex& lock_;
+  std::array<std::uint8_t, size_class::kCount> heat_{};
+  std::size_t allocations_ = 0;
+  std::size_t lent_bytes_ = 0;
+  std::size_t peak_bytes_ = 0;
+};
+
+// Fills in where the fault was noticed, and hands it upward. No lock may be held.
+void raise(Fault fault, const Caller& caller) noexcept;
+
+}  // namespace pagefam::heap

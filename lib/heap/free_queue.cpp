@@ -1,0 +1,137 @@
+#include "heap/free_queue.hpp"
+
+#include <algorithm>
+#include <csetjmp>
+
+namespace pagefam::heap {
+namespace {
+
+enum Link { kParent, kLeft, kRight };
+
+// A link is 16 check bits above a 48-bit address, whose lowest bit holds the colour in kParent.
+constexpr std::uint64_t kCheckBits = std::uint64_t{0xFFFF} << 48;
+constexpr std::uint64_t kColourBit = 1;
+
+// The tree's algorithms cannot fail part way, and the heap may not throw, so a bad link leaves
+// them by a jump. They hold nothing that needs a destructor, and the tree is then rebuilt.
+struct Escape {
+  std::jmp_buf target;
+  FreeQueue* queue;
+};
+[[gnu::tls_model("initial-exec")]] thread_local Escape* escape = nullptr;
+
+// The top bit is always set, so that a zeroed link is caught too.
+std::uint64_t encode(const Block* holder, std::uint64_t address) noexcept {
+  const std::uint64_t hash = (address + os::address_of(holder)) * kHashFactor;
+  return address | (hash & kCheckBits) | std::uint64_t{1} << 63;
+}
+
+[[noreturn, gnu::cold]] void abandon(const Block& block) noexcept {
+  escape->queue->report_damage(block);
+  _longjmp(escape->target, 1);
+}
+
+}  // namespace
+
+PF_NO_ASAN inline Block* QueueLinks::load(const Block* block, int link) noexcept {
+  const std::uint64_t word = block->words_[link] & ~kColourBit;
+  const std::uint64_t address = word & ~kCheckBits;
+  if (word != encode(block, address)) abandon(*block);
+  return reinterpret_cast<Block*>(address);
+}
+
+PF_NO_ASAN inline void QueueLinks::store(Block* block, int link, Block* target) noexcept {
+  const std::uint64_t colour = link == kParent ? block->words_[link] & kColourBit : 0;
+  block->words_[link] = encode(block, os::address_of(target)) | colour;
+}
+
+Block* QueueLinks::get_parent(const Block* block) noexcept { return load(block, kParent); }
+Block* QueueLinks::get_left(const Block* block) noexcept { return load(block, kLeft); }
+Block* QueueLinks::get_right(const Block* block) noexcept { return load(block, kRight); }
+void QueueLinks::set_parent(Block* block, Block* parent) noexcept { store(block, kParent, parent); }
+void QueueLinks::set_left(Block* block, Block* left) noexcept { store(block, kLeft, left); }
+void QueueLinks::set_right(Block* block, Block* right) noexcept { store(block, kRight, right); }
+
+PF_NO_ASAN bool QueueLinks::get_color(const Block* block) noexcept {
+  return (block->words_[kParent] & kColourBit) != 0;
+}
+
+PF_NO_ASAN void QueueLinks::set_color(Block* block, bool value) noexcept {
+  block->words_[kParent] = (block->words_[kParent] & ~kColourBit) | (value ? kColourBit : 0);
+}
+
+template <class Operation>
+void FreeQueue::guarded(Operation operation) noexcept {
+  if (damage_ != nullptr) return;
+  Escape here;
+  here.queue = this;
+  escape = &here;
+  if (_setjmp(here.target) == 0) [&]() __attribute__((noinline)) {
+      operation();
+    }
+  ();
+  escape = nullptr;
+}
+
+FreeQueue::FreeQueue() noexcept : tree_(Order{true}) {}
+
+void FreeQueue::reset(pf_placement placement) noexcept {
+  new (&tree_) Tree(Order{placement == PF_LARGEST_FIRST || placement == PF_BEST_FIT});
+  placement_ = placement;
+  damage_ = nullptr;
+}
+
+void FreeQueue::insert(Block& block) noexcept {
+  guarded([&] { tree_.insert(block); });
+}
+
+void FreeQueue::erase(Block& block) noexcept {
+  guarded([&] { tree_.erase(Tree::s_iterator_to(block)); });
+}
+
+Block* FreeQueue::find(std::size_t span) noexcept {
+  Block* found = nullptr;
+  guarded([&] { found = choose(span); });
+  return found;
+}
+
+Block* FreeQueue::choose(std::size_t span) noexcept {
+  const auto fits = [span](const Block& block) { return block.span() >= span; };
+  const auto first_fit = [&](Tree::iterator from, Tree::iterator to) {
+    const auto found = std::find_if(from, to, fits);
+    return found != to ? &*found : nullptr;
+  };
+
+  switch (placement_) {
+    case PF_LARGEST_FIRST:
+      return !tree_.empty() && fits(*tree_.rbegin()) ? &*tree_.rbegin() : nullptr;
+    case PF_BEST_FIT: {
+      const auto too_small = [&](const Block& block, std::size_t) { return !fits(block); };
+      return first_fit(tree_.lower_bound(span, too_small), tree_.end());
+    }
+    case PF_FIRST_FIT: return first_fit(tree_.begin(), tree_.end());
+    case PF_NEXT_FIT: {
+      const auto before = [](const Block& block, std::uintptr_t rover) {
+        return os::address_of(&block) < rover;
+      };
+      const auto resume = tree_.lower_bound(rover_, before);
+      Block* found = first_fit(resume, tree_.end());
+      if (found == nullptr) found = first_fit(tree_.begin(), resume);
+      if (found != nullptr) rover_ = os::address_of(found);
+      return found;
+    }
+  }
+  return nullptr;
+}
+
+bool FreeQueue::is_ordered_and_free() noexcept {
+  bool sound = false;
+  guarded([&] {
+    const auto is_free = [](const Block& block) { return block.intact() && block.is_free(); };
+    sound = std::is_sorted(tree_.begin(), tree_.end(), tree_.value_comp()) &&
+            std::all_of(tree_.begin(), tree_.end(), is_free);
+  });
+  return sound;
+}
+
+}  // namespace pagefam::heap

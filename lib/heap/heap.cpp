@@ -1,0 +1,232 @@
+#include "heap/heap.hpp"
+
+#include <cstring>
+
+#include "heap/epoch.hpp"
+#include "heap/locks.hpp"
+#include "heap/page_map.hpp"
+#include "heap/page_pool.hpp"
+#include "heap/registry.hpp"
+#include "heap/settings.hpp"
+#include "heap/thread_state.hpp"
+
+namespace pagefam::heap {
+namespace {
+
+// The bin that should serve a request, or null if it has to be a block.
+Bin* choose_bin(const Family& family, std::size_t bytes, OriginId origin) noexcept {
+  const bool allowed = fits_tag(origin) && family.may_use_runs() && epochs::current() == 0;
+  return allowed ? family.bin_for(bytes) : nullptr;
+}
+
+void* take_cell(Bin& bin) noexcept {
+  void* cell = nullptr;
+  if (pf_detail_pop(bin.slot, &cell) != 0) return cell;
+  Cache* cache = thread_state::cache_for(bin);
+  // Attaching a thread can call malloc, which may have filled this very cache.
+  if (pf_detail_pop(bin.slot, &cell) != 0) return cell;
+  if (cache != nullptr && cache->refill()) pf_detail_pop(bin.slot, &cell);
+  return cell;
+}
+
+void* take_block(Family& family, std::size_t bytes, OriginId origin, const Caller& caller,
+                 bool& zeroed) noexcept {
+  const Family::Guard guard(family, caller);
+  return family.allocate_block({bytes, origin, epochs::current_for(family)}, zeroed);
+}
+
+// Gives up idle address space, unless it could not be what the request lacked.
+bool make_room(const Family& family, std::size_t bytes) noexcept {
+  if (family.limit != SIZE_MAX) return false;
+  if (std::byte* probe = os::map(bytes + PF_RUN_BYTES))
+    return os::unmap(probe, bytes + PF_RUN_BYTES);
+  thread_state::flush();
+  return page_pool::surrender(bytes);
+}
+
+void* allocate_as(Route& route, std::size_t bytes, OriginId origin, const Caller& caller,
+                  Fill fill) noexcept {
+  Family& family = route.family;
+  void* data = nullptr;
+  bool zeroed = false;
+  if (Bin* bin = choose_bin(family, bytes, origin)) {
+    const bool is_route_origin = origin == route.origin.load(std::memory_order_relaxed);
+    if (is_route_origin && settings.stack_depth == 0) routes::arm(route, origin);
+    data = take_cell(*bin);
+    if (data != nullptr) bin->layout.stamp(data, origin, bytes);
+  }
+  if (data == nullptr) data = take_block(family, bytes, origin, caller, zeroed);
+  if (data == nullptr && make_room(family, bytes))
+    data = take_block(family, bytes, origin, caller, zeroed);
+  if (data != nullptr && fill == Fill::kZero && !zeroed) std::memset(data, 0, bytes);
+  return data;
+}
+
+Fault diagnose_unmapped(const void* pointer) noexcept {
+  Fault fault{.kind = PF_FAULT_FOREIGN_POINTER, .address = pointer};
+  // The page map knows only the start of a huge block.
+  registry::for_each([&](Family& family) {
+    const Family::Guard guard(family);
+    for (const Page& page : family.blocks.pages()) {
+      if (os::address_of(pointer) - os::address_of(page.base) >= page.bytes) continue;
+      fault.kind = PF_FAULT_INTERIOR_POINTER;
+      fault.family = family.name;
+      fault.allocated = Block::of(page.base + page.data_offset).origin();
+    }
+  });
+  Tombstone tombstone;
+  Family* family = nullptr;
+  if (fault.family != nullptr || !page_pool::find_tombstone(pointer, tombstone, family))
+    return fault;
+  return {PF_FAULT_DOUBLE_FREE, pointer, family->name, tombstone.allocated, tombstone.freed};
+}
+
+Fault diagnose_cell(const Run& run, const void* pointer) noexcept {
+  const std::size_t index = run.layout.index_of(pointer);
+  const bool is_cell =
+      run.cell(index) == pointer && index >= run.layout.first && index < run.layout.end;
+  return {.kind = is_cell ? PF_FAULT_DOUBLE_FREE : PF_FAULT_INTERIOR_POINTER,
+          .address = pointer,
+          .family = run.family->name,
+          .allocated = static_cast<OriginId>(std::abs(run.tag(index)))};
+}
+
+// Calls on_cell(run, index), or on_block(page, block) with the family locked. Raises a fault
+// instead if the pointer is not a live allocation.
+template <class OnCell, class OnBlock>
+void with_live(const void* pointer, const Caller& caller, OnCell on_cell,
+               OnBlock on_block) noexcept {
+  Page* page = page_map::find(pointer);
+  if (page == nullptr) return raise(diagnose_unmapped(pointer), caller);
+  if (page->kind == Page::Kind::kRun) {
+    auto& run = static_cast<Run&>(*page);
+    const std::size_t index = run.layout.index_of(pointer);
+    if (run.cell(index) == pointer && run.tag(index) > 0) return on_cell(run, index);
+    return raise(diagnose_cell(run, pointer), caller);
+  }
+  Family& family = *page->family;
+  const Family::Guard guard(family, caller);
+  if (Block* block = family.blocks.find_live(*page, pointer)) on_block(*page, *block);
+}
+
+void free_cell(Run& run, std::size_t index) noexcept {
+  run.set_tag(index, -run.tag(index));
+  void* cell = run.cell(index);
+  Cache* cache = thread_state::cache_for(run.bin);
+  if (cache != nullptr && cache->keep(cell)) return;
+  const Family::Guard guard(*run.family);
+  run.family->take_back(run.bin, {&cell, 1});
+}
+
+}  // namespace
+
+void* allocate(Route& route, std::size_t bytes, const Caller& caller, Fill fill) noexcept {
+  if (bytes > kMaxBytes) return nullptr;
+  OriginId origin = routes::origin_for(route, caller);
+  if (origin == kNoOrigin && make_room(route.family, 0)) origin = routes::origin_for(route, caller);
+  return origin != kNoOrigin ? allocate_as(route, bytes, origin, caller, fill) : nullptr;
+}
+
+void* try_reallocate(const pf_route& route, void* block, std::size_t bytes) noexcept {
+  if (block == nullptr) return try_allocate(route, bytes);
+  const OriginId origin = Route::tag_of(route);
+  Page* page = origin != kNoOrigin ? page_map::find(block) : nullptr;
+  if (page == nullptr || page->kind != Page::Kind::kRun || bytes > PF_MAX_STRIDE) return nullptr;
+  auto& run = static_cast<Run&>(*page);
+  const std::size_t index = run.layout.index_of(block);
+  if (run.cell(index) != block || run.tag(index) <= pf_tag{kIgnoredOrigin}) return nullptr;
+
+  if (static_cast<const Route&>(route).family.bin_for(bytes) == &run.bin)
+    return run.layout.stamp(block, origin, bytes);
+  void* moved = try_allocate(route, bytes);
+  if (moved == nullptr) return nullptr;
+  std::memcpy(moved, block, std::min(bytes, run.bytes_of(index)));
+  if (pf_detail_push(os::address_of(block)) == 0) free_cell(run, index);
+  return moved;
+}
+
+void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& caller) noexcept {
+  if (block == nullptr) return allocate(route, bytes, caller);
+  Family& family = route.family;
+  OriginId origin = routes::origin_for(route, caller);
+  if (origin == kNoOrigin || bytes > kMaxBytes) return nullptr;
+
+  std::optional<std::size_t> old_bytes;
+  void* resized = nullptr;
+  const auto on_cell = [&](Run& run, std::size_t index) {
+    old_bytes = run.bytes_of(index);
+    if (static_cast<OriginId>(run.tag(index)) == kIgnoredOrigin) origin = kIgnoredOrigin;
+    if (choose_bin(family, bytes, origin) == &run.bin)
+      resized = run.layout.stamp(block, origin, bytes);
+  };
+  with_live(block, caller, on_cell, [&](Page& page, Block& meta) {
+    old_bytes = meta.bytes();
+    if (meta.origin() == kIgnoredOrigin) origin = kIgnoredOrigin;
+    if (page.family != &family) return;
+    resized = family.resize_block(page, meta, {bytes, origin, epochs::current_for(family)});
+  });
+  if (resized != nullptr || !old_bytes) return resized;
+
+  resized = allocate_as(route, bytes, origin, caller, Fill::kAny);
+  if (resized == nullptr) return nullptr;
+  std::memcpy(resized, block, std::min(bytes, *old_bytes));
+  if (pf_detail_push(os::address_of(block)) == 0) free(block, caller);
+  return resized;
+}
+
+void free(void* block, const Caller& caller) noexcept {
+  const Page* page = page_map::find(block);
+  // Before the lock is taken, since this may ask the dynamic loader.
+  const OriginId freed_at =
+      page != nullptr && page->kind != Page::Kind::kRun ? intern_origin(caller) : kNoOrigin;
+  with_live(block, caller, free_cell,
+            [&](Page& page, Block& meta) { page.family->blocks.free(page, meta, freed_at); });
+}
+
+std::optional<std::size_t> size_of(const void* block, const Caller& caller) noexcept {
+  std::optional<std::size_t> bytes;
+  with_live(
+      block, caller, [&](Run& run, std::size_t index) { bytes = run.bytes_of(index); },
+      [&](Page&, Block& meta) { bytes = meta.bytes(); });
+  return bytes;
+}
+
+void ignore(const void* block, const Caller& caller) noexcept {
+  anything_ignored = true;
+  with_live(
+      block, caller, [](Run& run, std::size_t index) { run.set_tag(index, kIgnoredOrigin); },
+      [](Page&, Block& meta) { meta.mark_live(meta.bytes(), kIgnoredOrigin, meta.epoch()); });
+}
+
+std::size_t trim() noexcept {
+  const std::size_t before = page_pool::bytes_given_back();
+  thread_state::flush();
+  if (settings.guarded()) {
+    registry::for_each([](Family& family) {
+      const Family::Guard guard(family);
+      family.blocks.empty_quarantine();
+    });
+  }
+  page_pool::trim();
+  return page_pool::bytes_given_back() - before;
+}
+
+void check_blocks() noexcept {
+  registry::for_each([](Family& family) {
+    const Family::Guard guard(family);
+    family.blocks.check();
+  });
+}
+
+void before_fork() noexcept { locks::lock_all(); }
+
+void after_fork_in_parent() noexcept { locks::unlock_all(); }
+
+void after_fork_in_child() noexcept {
+  locks::unlock_all();
+  thread_state::after_fork_in_child();
+  begin_generation();
+  routes::disarm_all();
+}
+
+}  // namespace pagefam::heap

@@ -1,0 +1,58 @@
+// What the layers above do with the heap. Null means that memory has run out.
+#pragma once
+
+#include <cstddef>
+#include <optional>
+
+#include "heap/route.hpp"
+
+namespace pagefam::heap {
+
+// No object can be larger, and sums of a few such sizes cannot wrap.
+inline constexpr std::size_t kMaxBytes = PTRDIFF_MAX / 2;
+
+// Each page of a family can waste as much address space as its alignment.
+inline constexpr std::size_t kMaxAlign = 1024 * os::kMiB;
+
+// While these are false, a leak check can skip most of its work.
+inline constinit std::atomic<bool> anything_ignored{false};
+inline constinit std::atomic<bool> anything_untyped{false};
+
+enum class Fill : bool { kAny, kZero };
+
+// The fast path for a size known only at run time. Null sends the caller to allocate().
+inline void* try_allocate(const pf_route& route, std::size_t bytes) noexcept {
+  const OriginId origin = Route::tag_of(route);
+  if (origin == kNoOrigin || bytes > PF_MAX_STRIDE) return nullptr;
+  const Bin* bin = static_cast<const Route&>(route).family.bin_for(bytes);
+  void* cell = nullptr;
+  if (bin == nullptr || pf_detail_pop(bin->slot, &cell) == 0) return nullptr;
+  return bin->layout.stamp(cell, origin, bytes);
+}
+
+// The same, from one cell to another or within one. Null sends the caller to reallocate().
+void* try_reallocate(const pf_route& route, void* block, std::size_t bytes) noexcept;
+
+void* allocate(Route& route, std::size_t bytes, const Caller& caller,
+               Fill fill = Fill::kAny) noexcept;
+
+// On failure, or after a fault, the block stays as it was.
+void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& caller) noexcept;
+
+void free(void* block, const Caller& caller) noexcept;
+
+// Each raises a fault for anything but a live block.
+std::optional<std::size_t> size_of(const void* block, const Caller& caller) noexcept;
+void ignore(const void* block, const Caller& caller) noexcept;
+
+// Gives the bytes that went back to the kernel.
+std::size_t trim() noexcept;
+
+// Raises a fault for damage to a block that no call has run into yet.
+void check_blocks() noexcept;
+
+void before_fork() noexcept;
+void after_fork_in_parent() noexcept;
+void after_fork_in_child() noexcept;
+
+}  // namespace pagefam::heap

@@ -1,0 +1,98 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include <pagefam/detail/cells.h>
+
+#include "heap/origin.hpp"
+#include "heap/page.hpp"
+#include "os/memory.hpp"
+
+namespace pagefam::heap {
+
+class Bin;
+
+// How the runs of one bin are cut. See pagefam/detail/cells.h for the drawing. Cells that hold
+// arrays have a second table after the tags, with the bytes that were asked for.
+struct RunLayout {
+  RunLayout(std::size_t stride, std::size_t object_bytes) noexcept
+      : stride(static_cast<std::uint32_t>(stride)),
+        reciprocal(pf_detail_reciprocal(stride)),
+        object_bytes(static_cast<std::uint32_t>(object_bytes)),
+        tags(static_cast<std::uint32_t>((PF_RUN_BYTES + stride - 1) / stride)),
+        meta_bytes(tags * std::uint32_t{sizeof(pf_tag)} * (holds_arrays() ? 2 : 1)),
+        // Tags never share a cache line with a cell, which another thread may be writing.
+        first(static_cast<std::uint32_t>((os::round_up(meta_bytes, 64) + stride - 1) / stride)),
+        end(static_cast<std::uint32_t>(PF_RUN_BYTES / stride)) {}
+
+  bool holds_arrays() const noexcept { return object_bytes == 0; }
+  std::size_t cells() const noexcept { return end - first; }
+
+  std::size_t index_of(const void* address) const noexcept {
+    return os::address_of(address) % PF_RUN_BYTES * reciprocal >> 32;
+  }
+
+  // Makes a cell live.
+  void* stamp(void* cell, OriginId origin, std::size_t bytes) const noexcept {
+    pf_tag* tag = pf_detail_tag_of(cell, reciprocal);
+    if (holds_arrays()) __atomic_store_n(tag + tags, static_cast<pf_tag>(bytes), __ATOMIC_RELAXED);
+    __atomic_store_n(tag, static_cast<pf_tag>(origin), __ATOMIC_RELAXED);
+    return cell;
+  }
+
+  std::uint32_t stride;
+  std::uint32_t reciprocal;
+  std::uint32_t object_bytes;  // 0 for arrays.
+  std::uint32_t tags;          // Every address in the run has one, though not every one a cell.
+  std::uint32_t meta_bytes;
+  std::uint32_t first;  // The index of the first cell.
+  std::uint32_t end;
+};
+
+// The record of a run. A bitmap follows it, with a bit set for each cell that no thread holds.
+// Tags are written by whichever thread holds the cell, and the rest under the family's lock.
+struct Run : Page {
+  Run(Bin& bin, const RunLayout& layout) noexcept : bin(bin), layout(layout) {}
+
+  static std::size_t bitmap_bytes(const RunLayout& layout) noexcept {
+    return os::round_up(layout.end, 64) / 8;
+  }
+  std::uint64_t* bitmap() noexcept { return reinterpret_cast<std::uint64_t*>(this + 1); }
+
+  std::byte* cell(std::size_t index) const noexcept { return base + index * layout.stride; }
+
+  pf_tag tag(std::size_t index) const noexcept {
+    return __atomic_load_n(tags() + index, __ATOMIC_RELAXED);
+  }
+  void set_tag(std::size_t index, int tag) const noexcept {
+    __atomic_store_n(tags() + index, static_cast<pf_tag>(tag), __ATOMIC_RELAXED);
+  }
+
+  std::size_t bytes_of(std::size_t index) const noexcept {
+    if (!layout.holds_arrays()) return layout.object_bytes;
+    return std::min<std::size_t>(static_cast<std::uint16_t>(tag(layout.tags + index)),
+                                 layout.stride);
+  }
+
+  // Calls visit(index, origin).
+  template <class Visit>
+  void for_each_live(Visit visit) const {
+    for (std::size_t index = layout.first, end = layout.end; index < end; ++index) {
+      if (const pf_tag origin = tag(index); origin > 0) visit(index, static_cast<OriginId>(origin));
+    }
+  }
+
+  Bin& bin;
+  const RunLayout& layout;
+  std::size_t free_cells = 0;  // The bits that are set.
+  std::size_t first_word = 0;  // None is set before this word.
+  bool claimed = false;        // A thread refills from it, so no other thread will.
+  ListHook partial_hook;
+  mutable std::size_t scan_index = 0;  // For whoever holds the freeze.
+
+ private:
+  pf_tag* tags() const noexcept { return reinterpret_cast<pf_tag*>(base); }
+};
+
+}  // namespace pagefam::heap

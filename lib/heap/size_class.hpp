@@ -1,0 +1,53 @@
+// Sizes that are rounded up, so that memory freed by one request can serve a similar one.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <cstddef>
+#include <cstdint>
+
+#include <pagefam/detail/cells.h>
+
+#include "os/memory.hpp"
+
+namespace pagefam::heap {
+
+// Multiples of `unit`, and from eight units on four sizes to a doubling: under 25% is wasted.
+// A multiple of a power of two stays a multiple of it.
+constexpr std::size_t round_to_class(std::size_t bytes, std::size_t unit) noexcept {
+  return os::round_up(bytes, std::max(unit, std::bit_floor(bytes) / 4));
+}
+
+// The classes of array cells. Class 0 is for single objects, which need no rounding.
+namespace size_class {
+
+inline constexpr std::size_t kUnit = 16;
+inline constexpr std::size_t kCount = 33;
+
+inline constexpr auto kStrides = [] {
+  std::array<std::uint16_t, kCount> strides{};
+  for (std::size_t i = 1; i < kCount; ++i) {
+    strides[i] = static_cast<std::uint16_t>(round_to_class(strides[i - 1] + 1U, kUnit));
+  }
+  return strides;
+}();
+static_assert(kStrides.back() == PF_MAX_STRIDE);
+
+inline constexpr auto kByUnits = [] {
+  std::array<std::uint8_t, PF_MAX_STRIDE / kUnit + 1> classes{};
+  std::uint8_t index = 1;
+  for (std::size_t units = 0; units < classes.size(); ++units) {
+    if (units * kUnit > kStrides[index]) ++index;
+    classes[units] = index;
+  }
+  return classes;
+}();
+
+// `bytes` is at most PF_MAX_STRIDE.
+constexpr std::size_t of(std::size_t bytes) noexcept {
+  return kByUnits[(bytes + kUnit - 1) / kUnit];
+}
+
+}  // namespace size_class
+}  // namespace pagefam::heap

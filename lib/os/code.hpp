@@ -1,0 +1,26 @@
+// Where code is: stacks, and the modules that addresses belong to.
+#pragma once
+
+#include <cstdint>
+#include <span>
+
+namespace pagefam::os {
+
+struct Module {
+  const char* path = "";    // Empty for the program itself. Valid while the module is loaded.
+  std::uintptr_t bias = 0;  // An address minus this is the address in the module's file.
+};
+
+Module module_of(const void* address) noexcept;
+
+// Fills `frames` with return addresses from `first` outwards, and gives the part that was filled.
+// It reads unwind tables, so it needs no frame pointers.
+std::span<const void*> capture_stack(const void* first, std::span<const void*> frames) noexcept;
+
+// Whether a signal handler is among the callers.
+bool in_signal_handler() noexcept;
+
+// Keeps the module that holds `address` loaded for good.
+void pin_module(const void* address) noexcept;
+
+}  // namespace pagefam::os

@@ -1,0 +1,87 @@
+#include "os/error_stream.hpp"
+
+#include <fcntl.h>
+#include <poll.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <atomic>
+#include <csignal>
+#include <cstdio>
+#include <initializer_list>
+
+#include "os/descriptor.hpp"
+#include "os/errno_keeper.hpp"
+
+namespace pagefam::os::error_stream {
+namespace {
+
+// Written once, at start.
+constinit KeptDescriptor original;
+pid_t copy_holder = 0;
+
+std::atomic<bool> original_only{false};
+
+// A reader that has gone must not turn the exit status into SIGPIPE.
+void write_all(int descriptor, std::string_view text) noexcept {
+  sigset_t pipe_signal;
+  sigset_t before;
+  sigemptyset(&pipe_signal);
+  sigaddset(&pipe_signal, SIGPIPE);
+  pthread_sigmask(SIG_BLOCK, &pipe_signal, &before);
+  while (!text.empty()) {
+    const ssize_t written = ::write(descriptor, text.data(), text.size());
+    if (written >= 0) {
+      text.remove_prefix(static_cast<std::size_t>(written));
+    } else if (errno == EAGAIN) {
+      pollfd writable{descriptor, POLLOUT, 0};
+      poll(&writable, 1, -1);
+    } else if (errno != EINTR) {
+      const timespec no_wait{};
+      if (errno == EPIPE) sigtimedwait(&pipe_signal, nullptr, &no_wait);
+      break;
+    }
+  }
+  pthread_sigmask(SIG_SETMASK, &before, nullptr);
+}
+
+// For a process that has lost both descriptors: an ancestor may still hold the stream.
+bool write_through(pid_t process, int descriptor, std::string_view text) noexcept {
+  char path[64];
+  std::snprintf(path, sizeof path, "/proc/%d/fd/%d", process, descriptor);
+  struct stat target {};
+  if (stat(path, &target) != 0 || !original.is_same_file(target)) return false;
+  const Descriptor reopened(path, O_WRONLY | O_APPEND | O_NONBLOCK);
+  if (!original.is_same_file(reopened.number())) return false;
+  write_all(reopened.number(), text);
+  return true;
+}
+
+}  // namespace
+
+void remember() noexcept {
+  const ErrnoKeeper keeper;
+  original.keep_copy_of(STDERR_FILENO);
+  copy_holder = getpid();
+}
+
+void after_fork_in_child() noexcept {
+  const ErrnoKeeper keeper;
+  if (S_ISFIFO(original.mode()) || S_ISSOCK(original.mode())) original.let_go();
+}
+
+void use_original() noexcept { original_only = true; }
+
+void write(std::string_view text) noexcept {
+  const ErrnoKeeper keeper;
+  if (!original_only && fileno(stderr) == STDERR_FILENO && fcntl(STDERR_FILENO, F_GETFD) >= 0) {
+    return write_all(STDERR_FILENO, text);
+  }
+  for (const int descriptor : {STDERR_FILENO, original.number()}) {
+    if (original.is_same_file(descriptor)) return write_all(descriptor, text);
+  }
+  if (!write_through(copy_holder, original.number(), text))
+    write_through(getppid(), STDERR_FILENO, text);
+}
+
+}  // namespace pagefam::os::error_stream

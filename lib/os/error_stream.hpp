@@ -1,0 +1,20 @@
+// Standard error, in a form that survives the program closing it.
+#pragma once
+
+#include <string_view>
+
+namespace pagefam::os::error_stream {
+
+// Keeps a private copy of descriptor 2.
+void remember() noexcept;
+
+// Drops the copy if a reader could be waiting for its end: a daemon must be able to detach.
+void after_fork_in_child() noexcept;
+
+// From now on writes go only where standard error led at the start. By exit, descriptor 2 may be
+// any file that was opened after it was closed.
+void use_original() noexcept;
+
+void write(std::string_view text) noexcept;
+
+}  // namespace pagefam::os::error_stream

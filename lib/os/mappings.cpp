@@ -1,0 +1,115 @@
+#include "os/mappings.hpp"
+
+#include <sys/uio.h>
+
+#include <algorithm>
+#include <array>
+#include <cerrno>
+#include <charconv>
+#include <cstring>
+#include <string_view>
+
+#include "os/memory.hpp"
+
+namespace pagefam::os {
+namespace {
+
+std::string_view take_field(std::string_view& line, char separator = ' ') noexcept {
+  const std::string_view field = line.substr(0, line.find(separator));
+  line.remove_prefix(std::min(line.find_first_not_of(separator, field.size()), line.size()));
+  return field;
+}
+
+const std::byte* parse_address(std::string_view digits) noexcept {
+  std::uintptr_t address = 0;
+  std::from_chars(digits.begin(), digits.end(), address, 16);
+  return reinterpret_cast<const std::byte*>(address);
+}
+
+// A line is "start-end permissions offset device inode name".
+void visit_line(std::string_view line, const std::byte*& guard_end,
+                FunctionRef<const Mapping&> visit) {
+  const std::byte* start = parse_address(take_field(line, '-'));
+  const std::byte* end = parse_address(take_field(line));
+  const std::string_view permissions = take_field(line);
+  for (int skipped = 0; skipped < 3; ++skipped) take_field(line);
+
+  const bool above_guard = start == guard_end;
+  guard_end = permissions.starts_with("---") ? end : nullptr;
+  const bool device =
+      line.starts_with("/dev/") && !line.starts_with("/dev/zero") && !line.starts_with("/dev/shm/");
+  if (!permissions.starts_with("rw") || device) return;
+  const bool anonymous = line.empty() || line.starts_with("[anon:");
+  visit(
+      {{start, end}, permissions.ends_with('s'), line == "[stack]" || (anonymous && above_guard)});
+}
+
+}  // namespace
+
+bool for_each_writable_mapping(FunctionRef<const Mapping&> visit) {
+  // Not /proc/self, which is empty once the main thread has ended.
+  const Descriptor maps("/proc/thread-self/maps", O_RDONLY);
+  std::array<char, 8192> buffer;  // Holds a line with the longest path.
+  std::size_t held = 0;
+  const std::byte* guard_end = nullptr;
+  for (;;) {
+    const ssize_t got = ::read(maps.number(), buffer.data() + held, buffer.size() - held);
+    if (got <= 0) return got == 0 && held == 0;
+    std::string_view text(buffer.data(), held + static_cast<std::size_t>(got));
+    while (text.find('\n') != std::string_view::npos)
+      visit_line(take_field(text, '\n'), guard_end, visit);
+    held = text.size();
+    std::memmove(buffer.data(), text.data(), held);
+  }
+}
+
+MemoryReader::MemoryReader(std::span<std::byte> buffer) noexcept
+    : buffer_(buffer), page_flags_("/proc/thread-self/pagemap", O_RDONLY) {}
+
+void MemoryReader::read(std::span<const std::byte> range,
+                        FunctionRef<std::span<const std::byte>> visit) {
+  constexpr std::uint64_t kPresentOrSwapped = std::uint64_t{3} << 62;
+  const auto page = static_cast<std::size_t>(getpagesize());
+  const std::byte* at = range.data() + -address_of(range.data()) % sizeof(void*);
+  const std::byte* const end = range.data() + range.size();
+  std::array<std::uint64_t, 512> flags;
+  while (at < end) {
+    const auto offset = static_cast<off_t>(address_of(at) / page * sizeof flags[0]);
+    if (!skip_untouched ||
+        pread(page_flags_.number(), flags.data(), sizeof flags, offset) != sizeof flags) {
+      flags.fill(kPresentOrSwapped);
+    }
+    const std::byte* touched_from = at;
+    for (const std::uint64_t entry : flags) {
+      const std::byte* next = std::min(end, at + (page - address_of(at) % page));
+      if ((entry & kPresentOrSwapped) == 0) {
+        copy(touched_from, at, visit);
+        touched_from = next;
+      }
+      at = next;
+    }
+    copy(touched_from, at, visit);
+  }
+}
+
+void MemoryReader::copy(const std::byte* at, const std::byte* end,
+                        FunctionRef<std::span<const std::byte>> visit) {
+  const auto page = static_cast<std::size_t>(getpagesize());
+  while (at < end) {
+    const std::size_t wanted = std::min(buffer_.size(), static_cast<std::size_t>(end - at));
+    const iovec to{buffer_.data(), wanted};
+    const iovec from{const_cast<std::byte*>(at), wanted};
+    const ssize_t got = process_vm_readv(gettid(), &to, 1, &from, 1, 0);
+    if (got > 0) {
+      visit(buffer_.first(static_cast<std::size_t>(got)));
+      at += got;
+    } else if (errno == EFAULT) {
+      at += page - address_of(at) % page;
+    } else {  // A sandbox forbids the call, which leaves reading in place.
+      visit({at, wanted});
+      at += wanted;
+    }
+  }
+}
+
+}  // namespace pagefam::os

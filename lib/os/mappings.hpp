@@ -1,0 +1,42 @@
+// The process's memory as the kernel sees it. Nothing here allocates.
+#pragma once
+
+#include <cstddef>
+#include <span>
+
+#include "os/descriptor.hpp"
+#include "os/function_ref.hpp"
+
+namespace pagefam::os {
+
+struct Mapping {
+  std::span<const std::byte> memory;
+  bool shared;
+  bool may_be_stack;  // The main stack, or anonymous memory right above a guard page.
+};
+
+// In order of address, without devices. False if the list cannot be read.
+bool for_each_writable_mapping(FunctionRef<const Mapping&> visit);
+
+// Reads memory that may be unmapped, or a file that has been cut short, without a signal.
+class MemoryReader {
+ public:
+  static constexpr std::size_t kBufferBytes = 64 * std::size_t{1024};
+
+  explicit MemoryReader(std::span<std::byte> buffer) noexcept;
+
+  // Hands out what can be read of a range, in pieces that keep the alignment of its words.
+  void read(std::span<const std::byte> range, FunctionRef<std::span<const std::byte>> visit);
+
+  // A private page that was never touched holds no pointer, and a program may map terabytes.
+  bool skip_untouched = false;
+
+ private:
+  void copy(const std::byte* at, const std::byte* end,
+            FunctionRef<std::span<const std::byte>> visit);
+
+  std::span<std::byte> buffer_;
+  Descriptor page_flags_;
+};
+
+}  // namespace pagefam::os

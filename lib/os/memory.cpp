@@ -1,0 +1,67 @@
+#include "os/memory.hpp"
+
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include <algorithm>
+
+#include "os/errno_keeper.hpp"
+
+namespace pagefam::os {
+namespace {
+
+// MADV_POPULATE_WRITE, which older headers lack. Kernels before 5.14 refuse it, harmlessly.
+constexpr int kPopulateWrite = 23;
+
+std::size_t simulated_page_size = 0;  // Set once, at start.
+
+std::size_t real_page_size() noexcept { return static_cast<std::size_t>(getpagesize()); }
+
+void advise(void* base, std::size_t bytes, int advice) noexcept {
+  const ErrnoKeeper keeper;
+  madvise(base, bytes, advice);
+}
+
+}  // namespace
+
+std::size_t page_size() noexcept { return std::max(simulated_page_size, real_page_size()); }
+
+void simulate_page_size(std::size_t bytes) noexcept { simulated_page_size = bytes; }
+
+std::byte* map(std::size_t bytes, std::size_t align, const void* hint) noexcept {
+  const ErrnoKeeper keeper;
+  align = std::max(align, page_size());
+  bytes = round_up(bytes, page_size());
+  const std::size_t padded = bytes + align - real_page_size();
+  void* mapped = mmap(const_cast<void*>(hint), padded, PROT_READ | PROT_WRITE,
+                      MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (mapped == MAP_FAILED) return nullptr;
+
+  auto* start = static_cast<std::byte*>(mapped);
+  std::byte* base = align_up(start, align);
+  const auto before = static_cast<std::size_t>(base - start);
+  if (before != 0) munmap(start, before);
+  if (const std::size_t after = padded - before - bytes) munmap(base + bytes, after);
+  return base;
+}
+
+bool unmap(void* base, std::size_t bytes) noexcept {
+  const ErrnoKeeper keeper;
+  return munmap(base, round_up(bytes, page_size())) == 0;
+}
+
+bool remap(void* base, std::size_t bytes, std::size_t new_bytes, void* target) noexcept {
+  const ErrnoKeeper keeper;
+  const int flags = target != nullptr ? MREMAP_MAYMOVE | MREMAP_FIXED : 0;
+  return mremap(base, bytes, new_bytes, flags, target) != MAP_FAILED;
+}
+
+void decommit(void* base, std::size_t bytes) noexcept { advise(base, bytes, MADV_DONTNEED); }
+
+void prefault(void* base, std::size_t bytes) noexcept { advise(base, bytes, kPopulateWrite); }
+
+void allow_large_pages(void* base, std::size_t bytes, bool allow) noexcept {
+  advise(base, bytes, allow ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+}
+
+}  // namespace pagefam::os

@@ -1,0 +1,229 @@
+#include "os/threads.hpp"
+
+#include <dirent.h>
+#include <linux/futex.h>
+#include <pthread.h>
+#include <sys/syscall.h>
+#include <unwind.h>
+
+#include <algorithm>
+#include <atomic>
+#include <chrono>
+#include <csignal>
+#include <cstdio>
+#include <cstdlib>
+#include <cstring>
+
+#include "os/checker.hpp"
+#include "os/descriptor.hpp"
+#include "os/errno_keeper.hpp"
+#include "os/memory.hpp"
+
+namespace pagefam::os {
+namespace {
+
+#if defined(__x86_64__)
+constexpr std::array kSavedRegisters{3, 6, 12, 13, 14, 15};  // By DWARF number.
+constexpr std::size_t kRedZone = 128;                        // In use, though below the pointer.
+#elif defined(__aarch64__)
+constexpr std::array kSavedRegisters{19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29};
+constexpr std::size_t kRedZone = 0;
+#else
+#error "pagefam supports x86-64 and AArch64"
+#endif
+
+// glibc's own signal for setuid in threads. A program can neither block it nor wait for it, and
+// glibc's handler ignores one that was queued as ours are, so a late one does no harm.
+constexpr int kStopSignal = 33;
+constexpr std::size_t kMaxThreads = 16384;
+constexpr std::size_t kStateBytes = kMaxThreads * (sizeof(ThreadRoots) + sizeof(int));
+// A thread can be stuck in the kernel. Its whole stack is then scanned, without its registers.
+constexpr std::chrono::seconds kPatience{2};
+
+// The kernel's layout, which is not glibc's.
+struct KernelAction {
+  void (*handler)(int, siginfo_t*, void*);
+  unsigned long flags;
+  void (*restorer)();
+  std::uint64_t mask;
+};
+
+KernelAction previous_action;
+std::atomic<int> wanted_thread{0};  // Whoever resets it owns `wanted_roots`.
+ThreadRoots* wanted_roots = nullptr;
+std::atomic<int> arrivals{0};
+std::atomic<int> releases{0};
+
+void wait_while(std::atomic<int>& word, int value, const timespec* limit) noexcept {
+  syscall(SYS_futex, &word, FUTEX_WAIT_PRIVATE, value, limit);
+}
+
+void bump(std::atomic<int>& word) noexcept {
+  ++word;
+  syscall(SYS_futex, &word, FUTEX_WAKE_PRIVATE, INT32_MAX);
+}
+
+void save(const mcontext_t& context, ThreadRoots& roots) noexcept {
+#if defined(__x86_64__)
+  const auto stack_pointer = static_cast<std::uintptr_t>(context.gregs[REG_RSP]);
+  std::memcpy(roots.registers.data(), context.gregs, sizeof context.gregs);
+  std::memcpy(&roots.registers[NGREG], context.fpregs->_xmm, sizeof context.fpregs->_xmm);
+#else
+  const std::uintptr_t stack_pointer = context.sp;
+  std::memcpy(roots.registers.data(), &context, sizeof roots.registers);
+#endif
+  roots.stack_top = reinterpret_cast<const std::byte*>(stack_pointer - kRedZone);
+  roots.record = pthread_self();
+}
+
+void on_signal(int number, siginfo_t* info, void* context) noexcept {
+  if (info->si_code != SI_QUEUE) {
+    if (previous_action.handler != nullptr) previous_action.handler(number, info, context);
+    return;
+  }
+  const ErrnoKeeper keeper;
+  int self = gettid();
+  if (!wanted_thread.compare_exchange_strong(self, 0)) return;
+  const int round = releases;
+  save(static_cast<ucontext_t*>(context)->uc_mcontext, *wanted_roots);
+  bump(arrivals);
+  while (releases == round) wait_while(releases, round, nullptr);
+}
+
+// glibc refuses sigaction for its own signal. Its entry is changed in place, which keeps the
+// restorer. There is one as soon as it has started a thread.
+bool install_handler() noexcept {
+  KernelAction action{};
+  syscall(SYS_rt_sigaction, kStopSignal, nullptr, &action, sizeof action.mask);
+  if (action.handler == on_signal) return true;
+  if ((action.flags & SA_SIGINFO) == 0) return false;
+  previous_action = action;
+  action.handler = on_signal;
+  action.mask = UINT64_MAX;  // No handler of the program's may run in a stopped thread.
+  return syscall(SYS_rt_sigaction, kStopSignal, &action, nullptr, sizeof action.mask) == 0;
+}
+
+// A main thread that has called pthread_exit stays listed.
+bool has_ended(int thread) noexcept {
+  char text[128] = {};
+  std::snprintf(text, sizeof text, "/proc/self/task/%d/stat", thread);
+  const Descriptor stat(text, O_RDONLY);
+  if (read(stat.number(), text, sizeof text - 1) <= 0) return true;
+  const char* name_end = std::strrchr(text, ')');
+  return name_end != nullptr && (name_end[2] == 'Z' || name_end[2] == 'X');
+}
+
+struct Search {
+  const void* return_address;  // Or null, to look for the caller of exit().
+  bool past_exit = false;
+  ThreadRoots roots{};
+};
+
+_Unwind_Reason_Code check_frame(_Unwind_Context* context, void* argument) {
+  auto& search = *static_cast<Search*>(argument);
+  const bool found =
+      search.past_exit || _Unwind_GetIP(context) == address_of(search.return_address);
+  // If the frame is never found, the innermost one stands: that can hide a leak, not invent one.
+  if (found || search.roots.stack_top == nullptr) {
+    search.roots.stack_top = reinterpret_cast<const std::byte*>(_Unwind_GetCFA(context));
+    std::ranges::transform(kSavedRegisters, search.roots.registers.begin(),
+                           [&](int number) { return _Unwind_GetGR(context, number); });
+  }
+  search.past_exit =
+      search.return_address == nullptr &&
+      _Unwind_GetRegionStart(context) == reinterpret_cast<std::uintptr_t>(&std::exit);
+  return found ? _URC_END_OF_STACK : _URC_NO_REASON;
+}
+
+}  // namespace
+
+ThreadRoots roots_at_call(const void* return_address) noexcept {
+  Search search{return_address};
+  _Unwind_Backtrace(check_frame, &search);
+  search.roots.record = pthread_self();
+  return search.roots;
+}
+
+ThreadRoots roots_at_exit() noexcept { return roots_at_call(nullptr); }
+
+StoppedThreads::StoppedThreads(const ThreadRoots& own) noexcept
+    : memory_(map(kStateBytes)), roots_(const_cast<ThreadRoots*>(&own)) {
+  if (memory_ == nullptr) {
+    all_stopped_ = false;
+    return;
+  }
+  roots_ = new (memory_) ThreadRoots(own);
+  seen_ = reinterpret_cast<int*>(roots_ + kMaxThreads);
+  seen_[seen_count_++] = gettid();
+  while (stop_new_threads()) {  // A thread may start another before it stops.
+  }
+}
+
+StoppedThreads::~StoppedThreads() {
+  bump(releases);
+  if (memory_ != nullptr) unmap(memory_, kStateBytes);
+}
+
+std::span<const std::byte> StoppedThreads::own_state() const noexcept {
+  return {memory_, memory_ != nullptr ? kStateBytes : 0};
+}
+
+bool StoppedThreads::stop_new_threads() noexcept {
+  const Descriptor tasks("/proc/self/task", O_RDONLY | O_DIRECTORY);
+  if (!tasks.is_open()) return all_stopped_ = false;
+  const std::size_t before = seen_count_;
+  alignas(dirent64) std::array<char, 4096> entries;
+  for (ssize_t got = 0; (got = getdents64(tasks.number(), entries.data(), entries.size())) > 0;) {
+    for (const char* at = entries.data(); at < entries.data() + got;) {
+      const auto* entry = reinterpret_cast<const dirent64*>(at);
+      at += entry->d_reclen;
+      const auto thread = static_cast<int>(std::strtol(entry->d_name, nullptr, 10));
+      if (thread == 0 || std::count(seen_, seen_ + seen_count_, thread) != 0) continue;
+      if (seen_count_ == kMaxThreads) return all_stopped_ = false;
+      seen_[seen_count_++] = thread;
+      stop(thread);
+    }
+  }
+  return seen_count_ != before;
+}
+
+void StoppedThreads::stop(int thread) noexcept {
+  if (!install_handler()) {
+    all_stopped_ = false;
+    return;
+  }
+  const int before = arrivals;
+  wanted_roots = new (roots_ + count_) ThreadRoots();
+  wanted_thread = thread;
+  siginfo_t info{};
+  info.si_signo = kStopSignal;
+  info.si_code = SI_QUEUE;
+  syscall(SYS_rt_tgsigqueueinfo, getpid(), thread, kStopSignal, &info);
+
+  const auto deadline = std::chrono::steady_clock::now() + kPatience;
+  for (const timespec pause{0, 1'000'000};
+       wait_while(arrivals, before, &pause), arrivals == before;) {
+    const bool ended = has_ended(thread);
+    if (!ended && std::chrono::steady_clock::now() < deadline) continue;
+    if (wanted_thread.exchange(0) == 0) continue;  // It has just begun to answer.
+    all_stopped_ = all_stopped_ && ended;
+    return;
+  }
+  ++count_;
+}
+
+PF_UNCHECKED const std::byte* start_of_thread_record(std::span<const std::byte> mapping,
+                                                     std::span<const ThreadRoots> live) noexcept {
+  // On x86-64 the record starts with a pointer to itself, and has another two words on.
+  constexpr std::size_t kSearched = 4096;
+  const auto* end = reinterpret_cast<const std::uintptr_t*>(mapping.data() + mapping.size());
+  for (const std::uintptr_t* word = end - kSearched / sizeof *end; word + 2 < end; word += 2) {
+    if (word[0] != address_of(word) || word[2] != address_of(word)) continue;
+    // A live thread may be running on another stack.
+    const bool alive = std::ranges::count(live, address_of(word), &ThreadRoots::record) != 0;
+    return alive ? nullptr : reinterpret_cast<const std::byte*>(word);
+  }
+  return nullptr;
+}
+
+}  // namespace pagefam::os

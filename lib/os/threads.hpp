@@ -1,0 +1,57 @@
+// Stopping the other threads, and finding where each keeps pointers, without ptrace.
+#pragma once
+
+#include <ucontext.h>
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+
+namespace pagefam::os {
+
+struct ThreadRoots {
+  const std::byte* stack_top = nullptr;  // What lies below is not in use.
+  std::uintptr_t record = 0;             // pthread_self()
+  // The general registers, and the vector ones that a copy loop may have a pointer in.
+  std::array<std::uintptr_t, 128> registers{};
+};
+
+// The calling thread as it was when it called the function that returns to `return_address`.
+// Our own frames are left out: their unused slots hold pointers from earlier calls.
+ThreadRoots roots_at_call(const void* return_address) noexcept;
+
+// The same, for the call of exit().
+ThreadRoots roots_at_exit() noexcept;
+
+// Holds every other thread in a signal handler. Only one may exist at a time, and its owner must
+// not wait for any lock that another thread can hold.
+class StoppedThreads {
+ public:
+  explicit StoppedThreads(const ThreadRoots& own) noexcept;
+  StoppedThreads(const StoppedThreads&) = delete;
+  StoppedThreads& operator=(const StoppedThreads&) = delete;
+  ~StoppedThreads();
+
+  std::span<const ThreadRoots> roots() const noexcept { return {roots_, count_}; }
+  bool all_stopped() const noexcept { return all_stopped_; }
+  std::span<const std::byte> own_state() const noexcept;
+
+ private:
+  bool stop_new_threads() noexcept;
+  void stop(int thread) noexcept;
+
+  std::byte* memory_;
+  ThreadRoots* roots_;
+  int* seen_ = nullptr;
+  std::size_t count_ = 1;
+  std::size_t seen_count_ = 0;
+  bool all_stopped_ = true;
+};
+
+// glibc keeps the stacks of ended threads for reuse. If this is one, gives the start of the
+// thread's record at its top, which is all that still counts of it. Otherwise null.
+const std::byte* start_of_thread_record(std::span<const std::byte> mapping,
+                                        std::span<const ThreadRoots> live) noexcept;
+
+}  // namespace pagefam::os
