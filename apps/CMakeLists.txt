@@ -1,0 +1,6 @@
+add_executable(employees examples/employees.c)
+add_executable(concordance examples/concordance.c)
+foreach(example employees concordance)
+  target_link_libraries(${example} PRIVATE pagefam::pagefam)
+  target_compile_options(${example} PRIVATE -fmacro-prefix-map=${PROJECT_SOURCE_DIR}/=)
+endforeach()

@@ -1,0 +1,104 @@
+pagefam_require(Boost libboost-dev 1.71 CONFIG)
+pagefam_require(spdlog libspdlog-dev 1.9 CONFIG)
+pagefam_require(nlohmann_json nlohmann-json3-dev 3.9 CONFIG)
+find_path(PAGEFAM_LIBDW_INCLUDE_DIR elfutils/libdwfl.h)
+if(NOT PAGEFAM_LIBDW_INCLUDE_DIR)
+  message(STATUS "pagefam: without libdw-dev, stacks will show module and offset only")
+endif()
+
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+# Also for a parent project with no build type. -O3 is no faster here, and slower to build.
+add_compile_options(-Wconversion $<$<NOT:$<CONFIG:Debug>>:-O2>)
+
+# What code that sees the library's insides is compiled with. The dependencies are compiled in, so
+# a program needs none of them.
+add_library(pagefam_insides INTERFACE)
+target_include_directories(pagefam_insides INTERFACE . ${PROJECT_SOURCE_DIR}/include)
+target_link_libraries(pagefam_insides INTERFACE Boost::headers)
+
+# A layer is compiled as one unit. That parses the heavy headers once, and lets its files inline
+# into each other.
+add_library(pagefam_objects OBJECT)
+set_target_properties(pagefam_objects PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+foreach(layer report os heap fixed stats runtime)
+  file(GLOB sources CONFIGURE_DEPENDS ${layer}/*.cpp)
+  target_sources(pagefam_objects PRIVATE ${sources})
+  set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${layer})
+endforeach()
+# Reports are rare, and this layer is most of the build time and of the code.
+set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/pagefam_objects.dir/Unity/unity_report_cxx.cxx
+                            PROPERTIES COMPILE_OPTIONS $<$<NOT:$<CONFIG:Debug>>:-Os>)
+target_link_libraries(pagefam_objects
+  PRIVATE pagefam_insides spdlog::spdlog_header_only nlohmann_json::nlohmann_json)
+# Renamed, so that the linker cannot mix our copies with the program's own.
+target_compile_definitions(pagefam_objects PRIVATE
+  spdlog=pagefam_spdlog fmt=pagefam_fmt nlohmann=pagefam_nlohmann FMT_HEADER_ONLY SPDLOG_NO_TLS)
+if(PAGEFAM_LIBDW_INCLUDE_DIR)
+  target_compile_definitions(pagefam_objects PRIVATE PAGEFAM_HAS_LIBDW=1)
+  target_include_directories(pagefam_objects SYSTEM PRIVATE ${PAGEFAM_LIBDW_INCLUDE_DIR})
+endif()
+
+# An executable exports its copy, so that plugins share its heap.
+set(PAGEFAM_STATIC_LINK_FLAGS -lstdc++ -lm -ldl -pthread "-Wl,--export-dynamic-symbol=pf_*")
+set(PAGEFAM_STATIC_LINK_FLAGS ${PAGEFAM_STATIC_LINK_FLAGS} PARENT_SCOPE)
+
+function(pagefam_link_shared target exports)
+  target_link_libraries(${target} PRIVATE ${CMAKE_DL_LIBS} -pthread)
+  target_link_options(${target} PRIVATE "LINKER:--version-script=${exports}" LINKER:-z,nodelete LINKER:-z,now)
+  set_property(TARGET ${target} APPEND PROPERTY LINK_DEPENDS ${exports})
+endfunction()
+
+# The library, as STATIC or SHARED. The tests and the benchmark want both.
+function(pagefam_add_library target type)
+  add_library(${target} ${type} ${ARGN} $<TARGET_OBJECTS:pagefam_objects>)
+  set_target_properties(${target} PROPERTIES
+    OUTPUT_NAME pagefam LINKER_LANGUAGE CXX
+    VERSION ${pagefam_VERSION} SOVERSION ${pagefam_VERSION_MAJOR})
+  target_include_directories(${target} PUBLIC
+    $<BUILD_INTERFACE:${pagefam_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+  if(type STREQUAL SHARED)
+    pagefam_link_shared(${target} ${CMAKE_CURRENT_FUNCTION_LIST_DIR}/exports.map)
+  else()
+    target_link_libraries(${target} INTERFACE ${PAGEFAM_STATIC_LINK_FLAGS})
+  endif()
+endfunction()
+
+if(BUILD_SHARED_LIBS)
+  pagefam_add_library(pagefam SHARED)
+  add_library(pagefam_shared ALIAS pagefam)
+  pagefam_add_library(pagefam_static STATIC EXCLUDE_FROM_ALL)
+else()
+  pagefam_add_library(pagefam STATIC)
+  add_library(pagefam_static ALIAS pagefam)
+  pagefam_add_library(pagefam_shared SHARED EXCLUDE_FROM_ALL)
+endif()
+
+add_library(pagefam_new STATIC shim/new.cpp)
+target_link_libraries(pagefam_new PUBLIC pagefam PRIVATE $<BUILD_INTERFACE:pagefam_insides>)
+target_link_options(pagefam_new INTERFACE LINKER:--undefined=pf_detail_replaces_new)
+
+add_library(pagefam_gtest INTERFACE)
+target_link_libraries(pagefam_gtest INTERFACE pagefam $<TARGET_NAME_IF_EXISTS:GTest::gtest>)
+target_compile_features(pagefam_gtest INTERFACE cxx_std_17)
+
+add_library(pagefam_gtest_main INTERFACE)
+target_link_libraries(pagefam_gtest_main INTERFACE pagefam_gtest)
+target_sources(pagefam_gtest_main INTERFACE
+  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/shim/gtest_main.cpp>
+  $<INSTALL_INTERFACE:${CMAKE_INSTALL_DATADIR}/pagefam/gtest_main.cpp>)
+
+add_library(pagefam::pagefam ALIAS pagefam)
+foreach(name new gtest gtest_main)
+  set_target_properties(pagefam_${name} PROPERTIES EXPORT_NAME ${name})
+  add_library(pagefam::${name} ALIAS pagefam_${name})
+endforeach()
+
+# A sanitizer brings a malloc of its own.
+if((PAGEFAM_BUILD_APPS OR PAGEFAM_BUILD_TESTS OR PAGEFAM_BUILD_BENCH) AND NOT PAGEFAM_SANITIZE)
+  add_library(pagefam_preload MODULE shim/malloc.cpp shim/new.cpp $<TARGET_OBJECTS:pagefam_objects>)
+  target_link_libraries(pagefam_preload PRIVATE pagefam_insides)
+  target_compile_definitions(pagefam_preload PRIVATE PAGEFAM_PRELOAD=1)
+  pagefam_link_shared(pagefam_preload ${CMAKE_CURRENT_SOURCE_DIR}/shim/exports.map)
+endif()

@@ -1,0 +1,138 @@
+#include "fixed/heap.hpp"
+
+#include <bit>
+
+#include "heap/epoch.hpp"
+#include "heap/locks.hpp"
+#include "heap/meta.hpp"
+#include "heap/settings.hpp"
+#include "heap/text.hpp"
+#include "os/immortal.hpp"
+
+namespace pagefam::fixed {
+namespace {
+
+constinit std::atomic<std::size_t> heaps_made{0};
+
+}  // namespace
+
+Heap::Heap(const char* name, std::size_t block_size, std::span<std::byte> memory, bool mapped,
+           Strategy& strategy) noexcept
+    : name(name),
+      block_size(block_size),
+      number(heaps_made++),
+      memory_(memory),
+      mapped_(mapped),
+      strategy_(&strategy) {}
+
+heap::List<Heap, &Heap::hook_>& Heap::all() noexcept {
+  return os::immortal<heap::List<Heap, &Heap::hook_>>();
+}
+
+Heap* Heap::create(const char* name, std::size_t block_size, std::span<std::byte> memory,
+                   bool mapped, Strategy& strategy) noexcept {
+  name = heap::intern_text(name);
+  Heap* heap = name != nullptr
+                   ? heap::meta::create<Heap>(name, block_size, memory, mapped, strategy)
+                   : nullptr;
+  if (heap == nullptr) return nullptr;
+  if (mapped) os::checker::add_roots(memory.data(), memory.size());
+  const heap::locks::Freeze freeze;
+  all().push_back(*heap);
+  return heap;
+}
+
+void Heap::destroy(Heap& heap) noexcept {
+  const std::span<std::byte> mapping = heap.mapped_ ? heap.memory_ : std::span<std::byte>();
+  {
+    const heap::locks::Freeze freeze;
+    const std::size_t live = heap.live_blocks_;
+    auto* leaked = static_cast<Allocation*>(
+        live != 0 ? heap::meta::allocate(live * sizeof(Allocation)) : nullptr);
+    std::size_t count = 0;
+    heap.for_each_live([&](const Allocation& found) {
+      if (leaked != nullptr && count < live) leaked[count++] = found;
+    });
+    heap.strategy_->reset();  // Or a new heap in the same buffer would accept the old pointers.
+    heap.strategy_ = nullptr;
+    heap.leaked_ = {leaked, count};
+    heap.memory_ = {};
+    if (live == 0) {
+      all().erase(all().iterator_to(heap));
+      heap::meta::release(&heap, sizeof heap);
+    }
+  }
+  if (mapping.empty()) return;
+  os::checker::remove_roots(mapping.data(), mapping.size());
+  os::unmap(mapping.data(), mapping.size());
+}
+
+os::Mutex& Heap::lock() const noexcept {
+  return heap::locks::families[number % heap::locks::families.size()];
+}
+
+template <class Operation>
+void Heap::locked(const heap::Caller& caller, Operation operation) noexcept {
+  std::optional<heap::Fault> fault;
+  {
+    const os::Lock guard(lock());
+    operation();
+    fault = strategy_->take_fault();
+  }
+  if (!fault) return;
+  fault->family = name;
+  heap::raise(*fault, caller);
+}
+
+void* Heap::allocate(std::size_t bytes, std::size_t align, const heap::Caller& caller) noexcept {
+  if (bytes > memory_.size() || align > memory_.size() || !std::has_single_bit(align))
+    return nullptr;
+  const heap::OriginId origin = heap::intern_origin(caller, heap::settings.stack_depth);
+  if (origin == heap::kNoOrigin) return nullptr;
+  void* data = nullptr;
+  locked(caller, [&] {
+    const std::uint64_t epoch = heap::epochs::current();
+    data = strategy_->allocate({nullptr, bytes, origin, epoch}, std::max(align, kAlign));
+    if (data == nullptr) return;
+    ++live_blocks_;
+    live_bytes_ += bytes;
+    peak_bytes_ = std::max(peak_bytes_, live_bytes_);
+    epoch_ = std::max(epoch_, epoch);
+  });
+  return data;
+}
+
+bool Heap::free(void* data, const heap::Caller& caller) noexcept {
+  if (!contains(data) || os::address_of(data) % kAlign != 0) return false;
+  std::optional<std::size_t> bytes;
+  locked(caller, [&] {
+    bytes = strategy_->free(static_cast<std::byte*>(data));
+    if (!bytes) return;
+    --live_blocks_;
+    live_bytes_ -= *bytes;
+  });
+  return bytes.has_value();
+}
+
+void Heap::reset() noexcept {
+  locked({}, [&] {
+    strategy_->reset();
+    live_blocks_ = live_bytes_ = 0;
+  });
+}
+
+bool Heap::contains(const void* pointer) const noexcept {
+  return os::address_of(pointer) - os::address_of(memory_.data()) < memory_.size();
+}
+
+pf_usage Heap::usage() const noexcept {
+  const Strategy::Space now = space();
+  return {live_blocks_, now.free_blocks, live_bytes_, peak_bytes_, now.meta_bytes, memory_.size()};
+}
+
+void Heap::for_each_live(Visitor visit) const {
+  if (!destroyed()) return strategy_->for_each_live(visit);
+  for (const Allocation& allocation : leaked_) visit(allocation);
+}
+
+}  // namespace pagefam::fixed

@@ -1,0 +1,114 @@
+#pragma once
+
+#include <optional>
+#include <span>
+
+#include <pagefam/pagefam.h>
+
+#include "heap/fault.hpp"
+#include "heap/page.hpp"
+#include "os/function_ref.hpp"
+#include "os/mutex.hpp"
+
+namespace pagefam::fixed {
+
+struct Allocation {
+  const std::byte* address;
+  std::size_t bytes;
+  heap::OriginId origin;
+  std::uint64_t epoch;
+};
+
+using Visitor = os::FunctionRef<const Allocation&>;
+
+// Every data block of a fixed heap, and every basic block size, is a multiple of this.
+inline constexpr std::size_t kAlign = 16;
+// Headers hold sizes in 32 bits.
+inline constexpr std::size_t kMaxCapacity = UINT32_MAX;
+
+constexpr std::size_t round_to_blocks(std::size_t bytes, std::size_t block_size) noexcept {
+  return (bytes + block_size - 1) / block_size * block_size;
+}
+
+// One way of dividing a buffer. The heap that owns it does the locking and the counting.
+class Strategy {
+ public:
+  struct Space {
+    std::size_t free_blocks = 0;
+    std::size_t free_bytes = 0;  // Whole blocks, with the room for their headers.
+    std::size_t largest_free = 0;
+    std::size_t meta_bytes = 0;
+
+    void add_free(std::size_t bytes) noexcept {
+      ++free_blocks;
+      free_bytes += bytes;
+      largest_free = std::max(largest_free, bytes);
+    }
+  };
+
+  virtual ~Strategy() = default;
+
+  // `wanted.address` is not used. Null when there is no room.
+  virtual void* allocate(const Allocation& wanted, std::size_t align) noexcept = 0;
+  // Gives the bytes that were asked for, or nothing if this is not a live block. The pointer is
+  // aligned and inside the buffer.
+  virtual std::optional<std::size_t> free(std::byte* data) noexcept = 0;
+  virtual void reset() noexcept = 0;
+  virtual void for_each_live(Visitor visit) const = 0;
+  virtual Space space() const noexcept = 0;
+  // Damage that the last operation ran into, and worked around.
+  virtual std::optional<heap::Fault> take_fault() noexcept { return std::nullopt; }
+};
+
+// A heap inside one buffer, which shows in the usage table and the leak report as a family does.
+class Heap {
+  heap::ListHook hook_;
+
+ public:
+  // Listed from now on. Null when memory has run out. `mapped` says that the memory is ours.
+  static Heap* create(const char* name, std::size_t block_size, std::span<std::byte> memory,
+                      bool mapped, Strategy& strategy) noexcept;
+  // A heap with live blocks stays listed, as a record of them, because they have leaked.
+  static void destroy(Heap& heap) noexcept;
+
+  // Needs the freeze, which also guards changes to the list.
+  static heap::List<Heap, &Heap::hook_>& all() noexcept;
+
+  Heap(const char* name, std::size_t block_size, std::span<std::byte> memory, bool mapped,
+       Strategy& strategy) noexcept;
+
+  void* allocate(std::size_t bytes, std::size_t align, const heap::Caller& caller) noexcept;
+  bool free(void* data, const heap::Caller& caller) noexcept;
+  void reset() noexcept;
+  bool contains(const void* pointer) const noexcept;
+
+  // The rest needs the lock or the freeze.
+  os::Mutex& lock() const noexcept;
+  pf_usage usage() const noexcept;
+  Strategy::Space space() const noexcept {
+    return destroyed() ? Strategy::Space{} : strategy_->space();
+  }
+  void for_each_live(Visitor visit) const;
+  std::span<std::byte> memory() const noexcept { return memory_; }
+  std::uint64_t epoch() const noexcept { return epoch_; }
+  bool destroyed() const noexcept { return strategy_ == nullptr; }
+
+  const char* const name;
+  const std::size_t block_size;
+  const std::size_t number;
+
+ private:
+  template <class Operation>
+  void locked(const heap::Caller& caller, Operation operation) noexcept;
+
+  std::span<std::byte> memory_;
+  bool mapped_;
+  Strategy* strategy_;
+  std::span<Allocation> leaked_;  // Once destroyed.
+  std::size_t live_blocks_ = 0;
+  std::size_t live_bytes_ = 0;
+  std::size_t peak_bytes_ = 0;
+  std::uint64_t epoch_ = 0;
+};
+
+}  // namespace pagefam::fixed

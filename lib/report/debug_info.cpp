@@ -1,0 +1,223 @@
+#include "report/debug_info.hpp"
+
+#if PAGEFAM_HAS_LIBDW
+
+#include <cxxabi.h>
+#include <dlfcn.h>
+#include <dwarf.h>
+#include <elfutils/libdwfl.h>
+
+#include <cstdlib>
+#include <cstring>
+#include <filesystem>
+#include <map>
+
+namespace pagefam::report {
+
+// NOLINTBEGIN(bugprone-macro-parentheses): the argument is a name
+#define PF_LIBDW_FUNCTION(name) decltype(&::name) name = find<decltype(&::name)>(#name)
+// NOLINTEND(bugprone-macro-parentheses)
+
+struct Libdw {
+  template <class Function>
+  Function find(const char* name) noexcept {
+    void* symbol = handle != nullptr ? dlsym(handle, name) : nullptr;
+    usable = usable && symbol != nullptr;
+    return reinterpret_cast<Function>(symbol);
+  }
+
+  void* handle = dlopen("libdw.so.1", RTLD_LAZY | RTLD_LOCAL | RTLD_NODELETE);
+  bool usable = true;
+  PF_LIBDW_FUNCTION(dwfl_begin);
+  PF_LIBDW_FUNCTION(dwfl_end);
+  PF_LIBDW_FUNCTION(dwfl_report_elf);
+  PF_LIBDW_FUNCTION(dwfl_report_end);
+  PF_LIBDW_FUNCTION(dwfl_build_id_find_debuginfo);
+  PF_LIBDW_FUNCTION(dwfl_module_addrname);
+  PF_LIBDW_FUNCTION(dwfl_module_nextcu);
+  PF_LIBDW_FUNCTION(dwarf_attr_integrate);
+  PF_LIBDW_FUNCTION(dwarf_child);
+  PF_LIBDW_FUNCTION(dwarf_siblingof);
+  PF_LIBDW_FUNCTION(dwarf_tag);
+  PF_LIBDW_FUNCTION(dwarf_haspc);
+  PF_LIBDW_FUNCTION(dwarf_ranges);
+  PF_LIBDW_FUNCTION(dwarf_formstring);
+  PF_LIBDW_FUNCTION(dwarf_formudata);
+  PF_LIBDW_FUNCTION(dwarf_getsrc_die);
+  PF_LIBDW_FUNCTION(dwarf_getsrcfiles);
+  PF_LIBDW_FUNCTION(dwarf_filesrc);
+  PF_LIBDW_FUNCTION(dwarf_linesrc);
+  PF_LIBDW_FUNCTION(dwarf_lineno);
+};
+
+namespace {
+
+std::string demangle(const char* name) {
+  if (name == nullptr) return "";
+  std::string symbol(name, std::strcspn(name, "@"));  // Without its version.
+  if (!symbol.starts_with("_Z")) return symbol;
+  const std::unique_ptr<char, void (*)(void*)> readable(
+      abi::__cxa_demangle(symbol.c_str(), nullptr, nullptr, nullptr), std::free);
+  return readable != nullptr ? readable.get() : symbol;
+}
+
+}  // namespace
+
+class DebugInfo::Reader {
+ public:
+  explicit Reader(const std::string& path) {
+    if (!dw_.usable) return;
+    // Separate debug files by build id alone. The standard search may ask a debuginfod server,
+    // and an exit must not wait for the network.
+    callbacks_.find_debuginfo = dw_.dwfl_build_id_find_debuginfo;
+    session_ = dw_.dwfl_begin(&callbacks_);
+    if (session_ == nullptr) return;
+    module_ = dw_.dwfl_report_elf(session_, "", path.c_str(), -1, 0, true);
+    dw_.dwfl_report_end(session_, nullptr, nullptr);
+    // clang writes no address table, so the units' own ranges are used.
+    for (Dwarf_Die* unit = nullptr;
+         module_ != nullptr && (unit = dw_.dwfl_module_nextcu(module_, unit, &bias_)) != nullptr;) {
+      add_ranges(*unit, units_);
+    }
+  }
+  Reader(const Reader&) = delete;
+  Reader& operator=(const Reader&) = delete;
+  ~Reader() {
+    if (session_ != nullptr) dw_.dwfl_end(session_);
+  }
+
+  std::vector<stats::Frame> frames_at(Dwarf_Addr address) {
+    std::vector<stats::Frame> frames(1);
+    if (module_ == nullptr) return frames;
+    if (Dwarf_Die* unit = find(units_, address - bias_)) add_source(*unit, address - bias_, frames);
+    if (const char* symbol = dw_.dwfl_module_addrname(module_, address))
+      frames.back().function = demangle(symbol);
+    return frames;
+  }
+
+ private:
+  struct Range {
+    Dwarf_Addr start;
+    Dwarf_Die die;
+  };
+  using RangesByEnd = std::map<Dwarf_Addr, Range>;
+
+  static Dwarf_Die* find(RangesByEnd& ranges, Dwarf_Addr address) {
+    const auto range = ranges.upper_bound(address);
+    return range != ranges.end() && range->second.start <= address ? &range->second.die : nullptr;
+  }
+
+  void add_ranges(Dwarf_Die& die, RangesByEnd& ranges) const {
+    Dwarf_Addr base = 0;
+    Dwarf_Addr start = 0;
+    Dwarf_Addr end = 0;
+    for (std::ptrdiff_t at = 0; (at = dw_.dwarf_ranges(&die, at, &base, &start, &end)) > 0;) {
+      // Code that the linker dropped is left at address 0 or 1.
+      if (start > 1 && start < end) ranges.insert({end, {start, die}});
+    }
+  }
+
+  template <class Visit>
+  void for_each_child(Dwarf_Die& parent, Visit visit) const {
+    Dwarf_Die child;
+    for (int last = dw_.dwarf_child(&parent, &child); last == 0;
+         last = dw_.dwarf_siblingof(&child, &child))
+      visit(child);
+  }
+
+  // A function can be described anywhere: in a namespace, a class or another function.
+  void index_functions(Dwarf_Die& parent) {
+    for_each_child(parent, [&](Dwarf_Die& child) {
+      const int tag = dw_.dwarf_tag(&child);
+      if (tag == DW_TAG_subprogram) add_ranges(child, functions_);
+      if (tag != DW_TAG_inlined_subroutine) index_functions(child);
+    });
+  }
+
+  void list_inlined(Dwarf_Die& parent, Dwarf_Addr address,
+                    std::vector<Dwarf_Die>& outermost_first) const {
+    for_each_child(parent, [&](Dwarf_Die& child) {
+      if (dw_.dwarf_haspc(&child, address) != 1) return;
+      if (dw_.dwarf_tag(&child) == DW_TAG_inlined_subroutine) outermost_first.push_back(child);
+      list_inlined(child, address, outermost_first);
+    });
+  }
+
+  void add_source(Dwarf_Die& unit, Dwarf_Addr address, std::vector<stats::Frame>& frames) {
+    if (Dwarf_Line* line = dw_.dwarf_getsrc_die(&unit, address)) {
+      frames[0].file = path_in(unit, dw_.dwarf_linesrc(line, nullptr, nullptr));
+      dw_.dwarf_lineno(line, &frames[0].line);
+    }
+    if (find(functions_, address) == nullptr) index_functions(unit);
+    Dwarf_Die* function = find(functions_, address);
+    Dwarf_Files* files = nullptr;
+    if (function == nullptr || dw_.dwarf_getsrcfiles(&unit, &files, nullptr) != 0) return;
+
+    std::vector<Dwarf_Die> calls;
+    list_inlined(*function, address, calls);
+    for (auto call = calls.rbegin(); call != calls.rend(); ++call) {
+      frames.back().function = name_of(*call);
+      stats::Frame& caller = frames.emplace_back();
+      caller.file =
+          path_in(unit, dw_.dwarf_filesrc(files, number(*call, DW_AT_call_file), nullptr, nullptr));
+      caller.line = static_cast<int>(number(*call, DW_AT_call_line));
+    }
+    frames.back().function = name_of(*function);
+  }
+
+  std::string path_in(Dwarf_Die& unit, const char* file) const {
+    if (file == nullptr) return "";
+    const char* directory = text(unit, DW_AT_comp_dir);
+    const bool joins = directory != nullptr && *directory == '/';
+    return (std::filesystem::path(joins ? directory : "") / file).lexically_normal();
+  }
+
+  std::string name_of(Dwarf_Die& die) const {
+    const char* linkage_name = text(die, DW_AT_linkage_name);
+    return demangle(linkage_name != nullptr ? linkage_name : text(die, DW_AT_name));
+  }
+
+  const char* text(Dwarf_Die& die, unsigned name) const {
+    Dwarf_Attribute attribute;
+    return dw_.dwarf_formstring(dw_.dwarf_attr_integrate(&die, name, &attribute));
+  }
+
+  Dwarf_Word number(Dwarf_Die& die, unsigned name) const {
+    Dwarf_Attribute attribute;
+    Dwarf_Word value = 0;
+    dw_.dwarf_formudata(dw_.dwarf_attr_integrate(&die, name, &attribute), &value);
+    return value;
+  }
+
+  Libdw dw_;
+  Dwfl_Callbacks callbacks_{};
+  Dwfl* session_ = nullptr;
+  Dwfl_Module* module_ = nullptr;
+  Dwarf_Addr bias_ = 0;
+  RangesByEnd units_;
+  RangesByEnd functions_;
+};
+
+}  // namespace pagefam::report
+
+#else
+
+class pagefam::report::DebugInfo::Reader {
+ public:
+  explicit Reader(const std::string& /*path*/) {}
+  static std::vector<stats::Frame> frames_at(std::uintptr_t /*address*/) { return {{}}; }
+};
+
+#endif
+
+namespace pagefam::report {
+
+DebugInfo::DebugInfo(const std::string& path) : reader_(std::make_unique<Reader>(path)) {}
+
+DebugInfo::~DebugInfo() = default;
+
+std::vector<stats::Frame> DebugInfo::frames_at(std::uintptr_t address) {
+  return reader_->frames_at(address);
+}
+
+}  // namespace pagefam::report

@@ -1,0 +1,52 @@
+#include "report/fault_text.hpp"
+
+#include <spdlog/fmt/fmt.h>
+
+#include "report/wording.hpp"
+
+namespace pagefam::report {
+namespace {
+
+struct Explanation {
+  const char* name;
+  const char* advice;
+};
+
+// In the order of pf_fault_kind.
+constexpr Explanation kExplanations[] = {
+    {"double free", "The block is not live. Free each block once, and drop its pointer after."},
+    {"foreign pointer",
+     "This heap did not allocate it. A stack, static or malloc'd address cannot be freed here."},
+    {"interior pointer",
+     "It does not point to the start of a block. Pass the pointer that the allocation gave."},
+    {"smashed meta block",
+     "Something wrote outside its block, or to a freed one. PAGEFAM_CHECKS=full can name it."},
+    {"overflow",
+     "Something wrote past the end of the block. Check its count and the indices used."},
+    {"underflow", "Something wrote before the start of the block. Check the indices used."},
+    {"write after free",
+     "Something wrote to the block after it was freed. Look for a pointer kept past the free."},
+};
+
+}  // namespace
+
+const char* name_of(pf_fault_kind kind) noexcept { return kExplanations[kind].name; }
+
+std::string format_fault(const heap::Fault& fault, Symbols& symbols) {
+  std::string text = fmt::format("pagefam: {}: {}", name_of(fault.kind), fault.address);
+  text += fault.family != nullptr ? fmt::format(", of type {}\n", printable(fault.family)) : "\n";
+  const auto add = [&](const char* what, heap::OriginId origin) {
+    if (origin <= heap::kIgnoredOrigin) return;
+    const stats::Location& location = symbols.locate(origin);
+    text += fmt::format("  {} {}\n", what, describe(location.site));
+    for (const stats::Frame& frame : location.stack)
+      text += fmt::format("      {}\n", describe(frame));
+  };
+  add("noticed at", fault.noticed);
+  add("allocated at", fault.allocated);
+  add("freed at", fault.freed);
+  add("the block before it was allocated at", fault.neighbour);
+  return text + "  " + kExplanations[fault.kind].advice;
+}
+
+}  // namespace pagefam::report

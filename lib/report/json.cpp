@@ -1,0 +1,89 @@
+#include "report/json.hpp"
+
+#include <spdlog/fmt/fmt.h>
+
+#include <nlohmann/json.hpp>
+
+namespace pagefam::report {
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+// As text, since JSON numbers are often read as doubles.
+std::string hex(std::uintptr_t value) { return fmt::format("{:#x}", value); }
+
+template <class Item, class Convert>
+Json array_of(const std::vector<Item>& items, Convert convert) {
+  Json array = Json::array();
+  for (const Item& item : items) array.push_back(convert(item));
+  return array;
+}
+
+Json with_amount(Json object, const stats::Amount& amount) {
+  object["blocks"] = amount.blocks;
+  object["bytes"] = amount.bytes;
+  return object;
+}
+
+Json frame_json(const stats::Frame& frame) {
+  return {{"file", frame.file},
+          {"line", frame.line},
+          {"function", frame.function},
+          {"module", frame.module},
+          {"offset", hex(frame.offset)}};
+}
+
+Json family_json(const stats::FamilyUsage& family) {
+  const pf_usage& usage = family.usage;
+  return {{"name", family.name},
+          {"size", family.size},
+          {"live_blocks", usage.live_blocks},
+          {"free_blocks", usage.free_blocks},
+          {"live_bytes", usage.live_bytes},
+          {"peak_bytes", usage.peak_bytes},
+          {"meta_bytes", usage.meta_bytes},
+          {"committed_bytes", usage.committed_bytes},
+          {"pages", family.pages},
+          {"runs", family.runs},
+          {"occupancy", family.occupancy}};
+}
+
+Json site_json(const stats::Site& site) {
+  Json object = with_amount({{"family", site.family}}, site.amount);
+  object.update(frame_json(site.location.site));
+  object["stack"] = array_of(site.location.stack, frame_json);
+  return object;
+}
+
+Json leak_json(const stats::Leak& leak) {
+  Json object = site_json(leak);
+  object["kind"] = leak.direct ? "direct" : "indirect";
+  object["cycle"] = leak.cycle;
+  object["samples"] = array_of(leak.samples, hex);
+  object["holds"] = array_of(leak.holds, [](const stats::Holding& holding) {
+    return with_amount({{"leak", holding.leak}}, holding.amount);
+  });
+  return object;
+}
+
+Json rule_json(const stats::RuleUse& use) {
+  return with_amount({{"rule", use.rule}, {"line", use.line}}, use.amount);
+}
+
+}  // namespace
+
+std::string format_json(const stats::Snapshot& snapshot) {
+  const Json report = {{"version", kJsonVersion},
+                       {"program", snapshot.program},
+                       {"pid", snapshot.pid},
+                       {"complete", snapshot.complete},
+                       {"families", array_of(snapshot.families, family_json)},
+                       {"leaks", array_of(snapshot.leaks, leak_json)},
+                       {"sites", array_of(snapshot.sites, site_json)},
+                       {"reachable", array_of(snapshot.reachable, site_json)},
+                       {"suppressions", array_of(snapshot.suppressions, rule_json)},
+                       {"ignored", with_amount(Json::object(), snapshot.ignored)}};
+  return report.dump(1, ' ', false, Json::error_handler_t::replace) + '\n';
+}
+
+}  // namespace pagefam::report

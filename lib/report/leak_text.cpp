@@ -1,0 +1,135 @@
+#include "report/leak_text.hpp"
+
+#include <spdlog/fmt/fmt.h>
+
+#include <algorithm>
+
+#include "report/wording.hpp"
+
+namespace pagefam::report {
+namespace {
+
+// More would push the place off the screen, and the lines below list them all.
+constexpr std::size_t kFamiliesInHeadline = 3;
+
+std::string from(const stats::Site& site, std::size_t blocks) {
+  return fmt::format("{} {} from {}", with_commas(blocks), printable(site.family),
+                     place_of(site.location.site));
+}
+
+std::string held_families(const stats::Snapshot& snapshot, const stats::Leak& leak) {
+  std::vector<std::pair<std::string_view, std::size_t>> families;
+  std::size_t others = 0;
+  for (const stats::Holding& holding : leak.holds) {
+    const std::string_view family = snapshot.leaks[holding.leak].family;
+    const auto known =
+        std::ranges::find(families, family, [](const auto& entry) { return entry.first; });
+    if (known != families.end()) {
+      known->second += holding.amount.blocks;
+    } else if (families.size() < kFamiliesInHeadline) {
+      families.emplace_back(family, holding.amount.blocks);
+    } else {
+      others += holding.amount.blocks;
+    }
+  }
+  std::string text;
+  for (const auto& [family, blocks] : families) {
+    text += fmt::format("{}{} {}", text.empty() ? ", holding " : ", ", with_commas(blocks),
+                        printable(family));
+  }
+  return others != 0 ? text + " and " + with_commas(others) + " more" : text;
+}
+
+std::string details(const stats::Site& site, const std::vector<std::uintptr_t>& samples) {
+  std::string text = "    " + count_of(site.amount.bytes, "byte");
+  if (!site.location.site.function.empty())
+    text += ", allocated in " + printable(site.location.site.function);
+  if (!samples.empty()) text += fmt::format(", at {:#x}", fmt::join(samples, " "));
+  text += samples.size() < site.amount.blocks && !samples.empty() ? " ...\n" : "\n";
+  for (std::size_t i = 0; i < site.location.stack.size(); ++i)
+    text += fmt::format("    #{} {}\n", i, describe(site.location.stack[i]));
+  return text;
+}
+
+std::string escape_for_workflow(std::string_view text, std::string_view special) {
+  std::string escaped;
+  for (const char c : text) {
+    escaped += special.find(c) != std::string_view::npos ? fmt::format("%{:02X}", int{c})
+                                                         : std::string(1, c);
+  }
+  return escaped;
+}
+
+}  // namespace
+
+std::string headline(const stats::Snapshot& snapshot, const stats::Leak& leak) {
+  const char* cycle = !leak.cycle               ? ""
+                      : leak.amount.blocks == 1 ? ", in a cycle"
+                                                : ", each in a cycle";
+  return from(leak, leak.amount.blocks) + cycle + held_families(snapshot, leak);
+}
+
+std::string format_leak(const stats::Snapshot& snapshot, const stats::Leak& leak) {
+  std::string text = headline(snapshot, leak) + '\n' + details(leak, leak.samples);
+  for (const stats::Holding& holding : leak.holds) {
+    text += fmt::format("    holds {} ({})\n",
+                        from(snapshot.leaks[holding.leak], holding.amount.blocks),
+                        count_of(holding.amount.bytes, "byte"));
+  }
+  return text;
+}
+
+std::string format_leaks(const stats::Snapshot& snapshot) {
+  const std::string who = printable(snapshot.program) +
+                          (snapshot.pid != 0 ? fmt::format(" (pid {})", snapshot.pid) : "");
+  std::string text = snapshot.leaks.empty() ? fmt::format("pagefam: no leaks in {}\n", who)
+                                            : fmt::format("pagefam: {} leaked {}\n", who,
+                                                          describe(total(snapshot.leaks)));
+  for (const stats::Leak& leak : snapshot.leaks) {
+    if (leak.direct) text += "  " + format_leak(snapshot, leak);
+  }
+  if (!snapshot.complete) {
+    text +=
+        "pagefam: pointers were not followed, for lack of memory or of /proc. Held blocks are "
+        "listed as causes, and blocks from malloc or new were not checked.\n";
+  }
+  return text;
+}
+
+std::string format_survivors(const stats::Snapshot& snapshot) {
+  std::string text;
+  if (snapshot.ignored.blocks != 0)
+    text += fmt::format("pagefam: ignored {}\n", describe(snapshot.ignored));
+  for (const stats::RuleUse& use : snapshot.suppressions) {
+    const std::string rule = fmt::format("{} (line {})", printable(use.rule), use.line);
+    text += use.amount.blocks != 0
+                ? fmt::format("pagefam: suppressed {} by {}\n", describe(use.amount), rule)
+                : fmt::format("pagefam: suppression {} matched nothing\n", rule);
+  }
+  if (!snapshot.reachable.empty()) text += "pagefam: still reachable, and so not leaked:\n";
+  for (const stats::Site& site : snapshot.reachable)
+    text += "  " + from(site, site.amount.blocks) + '\n' + details(site, {});
+  return text;
+}
+
+std::string format_annotations(const stats::Snapshot& snapshot, std::string_view workspace,
+                               bool failing) {
+  std::string text;
+  for (const stats::Leak& leak : snapshot.leaks) {
+    if (!leak.direct) continue;
+    std::string_view file = leak.location.site.file;
+    if (!workspace.empty() && file.starts_with(workspace) &&
+        file.substr(workspace.size()).starts_with('/')) {
+      file.remove_prefix(workspace.size() + 1);
+    }
+    text += failing ? "::error " : "::warning ";
+    if (!file.empty())
+      text += fmt::format("file={},line={},", escape_for_workflow(printable(file), "%:,"),
+                          leak.location.site.line);
+    text +=
+        fmt::format("title=Memory leak::{}\n", escape_for_workflow(headline(snapshot, leak), "%"));
+  }
+  return text;
+}
+
+}  // namespace pagefam::report

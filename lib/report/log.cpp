@@ -1,0 +1,75 @@
+#include "report/log.hpp"
+
+#include <spdlog/logger.h>
+#include <spdlog/sinks/sink.h>
+
+#include <string>
+
+#include "heap/locks.hpp"
+#include "os/errno_keeper.hpp"
+#include "os/error_stream.hpp"
+
+namespace pagefam::report {
+namespace {
+
+struct Destination {
+  pf_log_callback callback = nullptr;
+  void* context = nullptr;
+};
+
+Destination destination;  // Guarded by locks::registry.
+
+// Set while the callback runs. A message that the callback itself causes goes to stderr.
+[[gnu::tls_model("initial-exec")]] thread_local bool in_callback = false;
+
+constexpr spdlog::level::level_enum kLevels[] = {spdlog::level::info, spdlog::level::warn,
+                                                 spdlog::level::err};
+
+class Sink final : public spdlog::sinks::sink {
+ public:
+  void log(const spdlog::details::log_msg& message) override {
+    const std::string text(message.payload.data(), message.payload.size());
+    const Destination to = [] {
+      const os::Lock lock(heap::locks::registry);
+      return destination;
+    }();
+    if (to.callback == nullptr || in_callback) return os::error_stream::write(text + '\n');
+    const auto level =
+        static_cast<pf_log_level>(std::ranges::find(kLevels, message.level) - kLevels);
+    in_callback = true;
+    to.callback(level, text.c_str(), to.context);
+    in_callback = false;
+  }
+
+  void flush() override {}
+  void set_pattern(const std::string& /*pattern*/) override {}
+  void set_formatter(std::unique_ptr<spdlog::formatter> /*formatter*/) override {}
+};
+
+void write_plainly(std::string_view message) noexcept {
+  in_callback = false;
+  os::error_stream::write(message);
+  os::error_stream::write("\n");
+}
+
+}  // namespace
+
+void set_log_callback(pf_log_callback callback, void* context) noexcept {
+  const os::Lock lock(heap::locks::registry);
+  destination = {callback, context};
+}
+
+void log(pf_log_level level, std::string_view message) noexcept {
+  const os::ErrnoKeeper keeper;
+  if (message.ends_with('\n')) message.remove_suffix(1);
+  try {
+    // A logger for each message: nothing then has to outlive static destructors, or survive fork.
+    spdlog::logger logger("pagefam", std::make_shared<Sink>());
+    logger.set_error_handler([&](const std::string&) { write_plainly(message); });
+    logger.log(kLevels[level], spdlog::string_view_t(message.data(), message.size()));
+  } catch (...) {
+    write_plainly(message);
+  }
+}
+
+}  // namespace pagefam::report

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <map>
+#include <string>
+
+#include "heap/origin.hpp"
+#include "report/debug_info.hpp"
+
+namespace pagefam::report {
+
+// Turns origins into places that a person can find. It keeps what it has read, for one report.
+class Symbols {
+ public:
+  // With `qualify`, a call site that has its line also gets its function's full name, which
+  // suppressions are matched against. That costs reading the symbols.
+  Symbols(std::string program, bool qualify) noexcept
+      : program_(std::move(program)), qualify_(qualify) {}
+
+  const stats::Location& locate(heap::OriginId id);
+
+ private:
+  stats::Location resolve(const heap::Origin& origin);
+  const std::vector<stats::Frame>& resolve(const heap::Frame& frame);
+  std::string path_of(const heap::Frame& frame) const {
+    return *frame.module != '\0' ? frame.module : program_;
+  }
+
+  std::string program_;
+  bool qualify_;
+  std::map<std::string, DebugInfo> modules_;
+  std::map<std::pair<const char*, std::uintptr_t>, std::vector<stats::Frame>> frames_;
+  std::map<heap::OriginId, stats::Location> locations_;
+};
+
+}  // namespace pagefam::report

@@ -1,0 +1,14 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+namespace pagefam::report {
+
+// A name, then figures. The first row is the heading.
+using Row = std::vector<std::string>;
+
+// Fits 100 columns. A name too long for its column gets lines of its own, so nothing is cut.
+std::string format_table(const std::vector<Row>& rows);
+
+}  // namespace pagefam::report

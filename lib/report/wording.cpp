@@ -1,0 +1,100 @@
+#include "report/wording.hpp"
+
+#include <spdlog/fmt/fmt.h>
+
+#include <bit>
+
+namespace pagefam::report {
+namespace {
+
+struct Character {
+  char32_t code;
+  std::size_t length;
+};
+
+constexpr Character kInvalid{0, 1};
+
+Character decode(std::string_view text) noexcept {
+  const auto lead = static_cast<unsigned char>(text[0]);
+  const auto length = static_cast<std::size_t>(std::countl_one(lead));
+  if (length == 0) return {lead, 1};
+  if (length == 1 || length > 4 || length > text.size()) return kInvalid;
+  char32_t code = lead & (0x7FU >> length);
+  for (const char next : text.substr(1, length - 1)) {
+    if ((next & 0xC0) != 0x80) return kInvalid;
+    code = code << 6 | (static_cast<char32_t>(next) & 0x3F);
+  }
+  constexpr char32_t kLeast[] = {0, 0, 0x80, 0x800, 0x10000};
+  const bool surrogate = code >= 0xD800 && code < 0xE000;
+  return code < kLeast[length] || code > 0x10FFFF || surrogate ? kInvalid : Character{code, length};
+}
+
+// Controls, the marks that reorder a line, and two that XML forbids.
+bool is_unsafe(char32_t code) noexcept {
+  return code < 0x20 || (code >= 0x7F && code < 0xA0) || (code >= 0x2028 && code <= 0x202E) ||
+         (code >= 0x2066 && code <= 0x2069) || code == 0xFFFE || code == 0xFFFF;
+}
+
+// East Asian scripts and emoji take two columns. This errs on the wide side.
+std::size_t width_of(char32_t code) noexcept {
+  return (code >= 0x1100 && code < 0x1160) || code >= 0x2E80 ? 2 : 1;
+}
+
+}  // namespace
+
+std::string printable(std::string_view text) {
+  std::string safe;
+  while (!text.empty()) {
+    const auto [code, length] = decode(text);
+    for (const char byte : text.substr(0, length)) {
+      safe += is_unsafe(code) ? fmt::format("\\x{:02x}", static_cast<unsigned char>(byte))
+                              : std::string(1, byte);
+    }
+    text.remove_prefix(length);
+  }
+  return safe;
+}
+
+std::size_t columns_of(std::string_view text) noexcept {
+  std::size_t columns = 0;
+  for (; !text.empty(); text.remove_prefix(decode(text).length))
+    columns += width_of(decode(text).code);
+  return columns;
+}
+
+std::string_view fitting_prefix(std::string_view text, std::size_t columns) noexcept {
+  std::size_t end = 0;
+  while (end < text.size()) {
+    const auto [code, length] = decode(text.substr(end));
+    if (width_of(code) > columns) break;
+    columns -= width_of(code);
+    end += length;
+  }
+  return text.substr(0, end);
+}
+
+std::string with_commas(std::size_t number) {
+  return number < 1000 ? std::to_string(number)
+                       : fmt::format("{},{:03}", with_commas(number / 1000), number % 1000);
+}
+
+std::string count_of(std::size_t number, std::string_view noun) {
+  return fmt::format("{} {}{}", with_commas(number), noun, number == 1 ? "" : "s");
+}
+
+std::string describe(const stats::Amount& amount) {
+  return fmt::format("{} ({})", count_of(amount.blocks, "block"), count_of(amount.bytes, "byte"));
+}
+
+std::string place_of(const stats::Frame& frame) {
+  if (!frame.file.empty()) return fmt::format("{}:{}", printable(frame.file), frame.line);
+  if (!frame.module.empty()) return fmt::format("{}+{:#x}", printable(frame.module), frame.offset);
+  return "an unrecorded place";
+}
+
+std::string describe(const stats::Frame& frame) {
+  return frame.function.empty() ? place_of(frame)
+                                : place_of(frame) + " in " + printable(frame.function);
+}
+
+}  // namespace pagefam::report

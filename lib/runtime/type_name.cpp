@@ -1,0 +1,93 @@
+#include "runtime/type_name.hpp"
+
+#include <algorithm>
+#include <vector>
+
+namespace pagefam::runtime {
+namespace {
+
+void replace_all(std::string& text, std::string_view from, std::string_view to) {
+  for (std::size_t at = 0; (at = text.find(from, at)) != std::string::npos;)
+    text.replace(at, from.size(), to);
+}
+
+// The arguments of `name` if it is an instance of the template, and else none.
+std::vector<std::string> arguments_of(std::string_view name, std::string_view template_name) {
+  if (!name.starts_with(template_name) || !name.substr(template_name.size()).starts_with('<') ||
+      !name.ends_with('>'))
+    return {};
+  std::vector<std::string> arguments(1);
+  int depth = 0;
+  for (const char c :
+       name.substr(template_name.size() + 1, name.size() - template_name.size() - 2)) {
+    if (c == '<' || c == '(') ++depth;
+    if (c == '>' || c == ')') --depth;
+    if (c == ',' && depth == 0) {
+      arguments.emplace_back();
+    } else if (c != ' ' || !arguments.back().empty()) {
+      arguments.back() += c;
+    }
+  }
+  return arguments;
+}
+
+struct NodeName {
+  std::string_view node;
+  std::string_view container;
+  std::string_view map;  // The container, if the value is a pair with a constant key.
+  std::string_view part = "node";
+};
+
+// libstdc++'s names.
+constexpr NodeName kNodeNames[] = {
+    {"std::_Rb_tree_node", "std::set", "std::map"},
+    {"std::__detail::_Hash_node", "std::unordered_set", "std::unordered_map"},
+    {"std::_List_node", "std::list", ""},
+    {"std::_Fwd_list_node", "std::forward_list", ""},
+    {"std::_Sp_counted_ptr_inplace", "std::shared_ptr", "", "block"},
+};
+
+std::string name_after_container(std::string name) {
+  if (name == "std::__detail::_Hash_node_base*") return "hash table bucket";
+  for (const NodeName& known : kNodeNames) {
+    const std::vector<std::string> arguments = arguments_of(name, known.node);
+    if (arguments.empty()) continue;
+    const std::vector<std::string> pair = arguments_of(arguments[0], "std::pair");
+    const bool is_map = !known.map.empty() && pair.size() == 2 &&
+                        (pair[0].starts_with("const ") || pair[0].ends_with("const"));
+    name = is_map ? known.map : known.container;
+    return name + '<' +
+           (is_map ? std::string(plain_name(pair[0])) + ", " + pair[1] : arguments[0]) + "> " +
+           std::string(known.part);
+  }
+  return name;
+}
+
+}  // namespace
+
+std::string_view plain_name(std::string_view spelled) noexcept {
+  constexpr std::string_view kPrefixes[] = {"const ", "volatile ", "struct ", "class ",
+                                            "union ", "enum ",     "::"};
+  const auto remove = [&](std::string_view prefix) {
+    if (!spelled.starts_with(prefix) || spelled.size() == prefix.size()) return false;
+    spelled.remove_prefix(prefix.size());
+    return true;
+  };
+  while (std::ranges::any_of(kPrefixes, remove)) {
+  }
+  return spelled;
+}
+
+std::string readable_name(std::string_view signature) {
+  // gcc ends it with "[with T = int]", and clang with "[T = int]".
+  const std::size_t start = signature.find("T = ") + 4;
+  std::string name(signature.substr(start, signature.size() - start - 1));
+  constexpr std::pair<std::string_view, std::string_view> kSimpler[] = {
+      {"{anonymous}::", ""}, {"(anonymous namespace)::", ""},
+      {"__cxx11::", ""},     {" >", ">"},
+      {" *", "*"},           {"std::basic_string<char>", "std::string"}};
+  for (const auto& [from, to] : kSimpler) replace_all(name, from, to);
+  return name_after_container(std::string(plain_name(name)));
+}
+
+}  // namespace pagefam::runtime

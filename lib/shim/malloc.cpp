@@ -1,0 +1,116 @@
+// The functions that glibc lets a program replace, with its behaviour at the edges.
+#include <malloc.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <cstdlib>
+#include <cstring>
+
+#include "heap/page_map.hpp"
+#include "runtime/configuration.hpp"
+#include "shim/dispatch.hpp"
+
+namespace {
+
+using namespace pagefam;
+
+[[gnu::always_inline]] inline void* resize(void* block, std::size_t bytes,
+                                           const void* caller) noexcept {
+  if (block == nullptr) return shim::allocate(bytes, caller);
+  if (bytes == 0) {
+    shim::free(block, caller);
+    return nullptr;
+  }
+  void* cell = heap::try_reallocate(runtime::untyped::route_for(bytes, caller), block, bytes);
+  return cell != nullptr ? cell : shim::calls().reallocate(block, bytes, caller);
+}
+
+// An alignment that is no power of two is rounded up to one.
+void* allocate_aligned(std::size_t align, std::size_t bytes, const void* caller) noexcept {
+  if (align <= SIZE_MAX / 2 + 1) return shim::allocate_slowly(bytes, std::bit_ceil(align), caller);
+  errno = EINVAL;
+  return nullptr;
+}
+
+[[noreturn]] void end_process(int status, const void* caller) noexcept {
+  syscall(SYS_exit_group, shim::calls().finish_early(status, caller));
+  __builtin_unreachable();
+}
+
+// A malloc in the executable comes before ours, and a check that saw nothing must not pass.
+[[gnu::constructor]] void check_that_malloc_is_ours() {
+  if (runtime::untyped::host() != nullptr || runtime::leak_mode() == runtime::LeakMode::kOff)
+    return;
+  const runtime::OwnWork own_work;
+  void* (*volatile in_use)(std::size_t) = &malloc;
+  void* probe = in_use(1);
+  const bool ours = heap::page_map::find(probe) != nullptr;
+  void (*volatile free_in_use)(void*) = &free;
+  free_in_use(probe);
+  if (!ours)
+    runtime::configuration::complain(
+        "this program has a malloc of its own, so its blocks cannot be checked");
+}
+
+}  // namespace
+
+// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): glibc's are reserved names
+extern "C" {
+
+PF_API void* malloc(std::size_t bytes) noexcept { return shim::allocate(bytes, PF_CALLER); }
+
+PF_API void free(void* block) noexcept { shim::free(block, PF_CALLER); }
+
+PF_API void* calloc(std::size_t count, std::size_t size) noexcept {
+  const std::size_t bytes = runtime::bytes_for(count, size);
+  if (void* cell = shim::try_allocate(bytes, PF_CALLER)) return std::memset(cell, 0, bytes);
+  return shim::calls().allocate(bytes, shim::kAlign, heap::Fill::kZero, PF_CALLER);
+}
+
+PF_API void* realloc(void* block, std::size_t bytes) noexcept {
+  return resize(block, bytes, PF_CALLER);
+}
+
+PF_API void* reallocarray(void* block, std::size_t count, std::size_t size) noexcept {
+  return resize(block, runtime::bytes_for(count, size), PF_CALLER);
+}
+
+PF_API void* memalign(std::size_t align, std::size_t bytes) noexcept {
+  return allocate_aligned(align, bytes, PF_CALLER);
+}
+
+PF_API void* aligned_alloc(std::size_t align, std::size_t bytes) noexcept {
+#if __GLIBC_PREREQ(2, 38)
+  if (!std::has_single_bit(align)) align = SIZE_MAX;  // Refused from that version on.
+#endif
+  return allocate_aligned(align, bytes, PF_CALLER);
+}
+
+PF_API int posix_memalign(void** result, std::size_t align, std::size_t bytes) noexcept {
+  if (!std::has_single_bit(align) || align < sizeof(void*)) return EINVAL;
+  void* block = allocate_aligned(align, bytes, PF_CALLER);
+  if (block == nullptr) return ENOMEM;
+  *result = block;
+  return 0;
+}
+
+PF_API void* valloc(std::size_t bytes) noexcept {
+  return allocate_aligned(os::page_size(), bytes, PF_CALLER);
+}
+
+PF_API void* pvalloc(std::size_t bytes) noexcept {
+  return allocate_aligned(os::page_size(), std::max(bytes, os::round_up(bytes, os::page_size())),
+                          PF_CALLER);
+}
+
+// What was asked for, so that the bytes in a report are all that the program may use.
+PF_API std::size_t malloc_usable_size(void* block) noexcept {
+  return block != nullptr ? shim::calls().size_of(block, PF_CALLER) : 0;
+}
+
+// Shells and others end this way, which would skip the check.
+PF_API void _exit(int status) { end_process(status, PF_CALLER); }
+PF_API void _Exit(int status) noexcept { end_process(status, PF_CALLER); }
+
+}  // extern "C"
+// NOLINTEND(readability-inconsistent-declaration-parameter-name)

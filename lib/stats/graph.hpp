@@ -1,0 +1,111 @@
+#pragma once
+
+#include <cstring>
+#include <optional>
+
+#include "heap/settings.hpp"
+#include "stats/live_blocks.hpp"
+
+namespace pagefam::stats {
+
+// Live blocks as nodes, and the words in them that point into other live blocks as edges.
+// A node costs five bytes. The freeze must be held for as long as the graph is used.
+class Graph {
+ public:
+  enum class State : std::uint8_t {
+    kAbsent,     // A cell that is not live.
+    kSuspect,    // A leak, unless something clears it.
+    kExempt,     // Older than the scope, or inherited through fork.
+    kReachable,  // Untyped, and the program can still get at it.
+    kExcused,    // Ignored or suppressed, or held by such a block.
+    kPointedAt,  // A leak that another leak points to.
+    kTried,      // Such a leak, after the search for cycles has passed it.
+    kExplained,  // A leak that has been given its cause.
+  };
+
+  struct Node {
+    const std::byte* address;
+    std::size_t bytes;
+    std::size_t id;
+  };
+
+  Graph(std::uint64_t since, Reach reach);
+
+  State& state(const Node& node) noexcept { return states_[node.id]; }
+  std::uint32_t group_of(const Node& node) const noexcept { return group_ids_[node.id]; }
+  const ScratchVector<Group>& groups() const noexcept { return groups_.all; }
+
+  template <class Visit>
+  void for_each(State wanted, Visit visit) {
+    for (std::size_t id = 0; id < blocks_.size(); ++id) {
+      if (states_[id] == wanted) visit(Node{blocks_[id].address, blocks_[id].bytes, id});
+    }
+    for (const heap::Run* run : runs_) {
+      for (std::size_t index = run->layout.first, end = run->layout.end; index < end; ++index) {
+        if (states_[run->scan_index + index] == wanted) visit(cell(*run, index));
+      }
+    }
+  }
+
+  // Calls visit(target) for each aligned word of a range that points at or into a live block.
+  template <class Visit>
+  void for_each_target(const std::byte* address, std::size_t bytes, Visit visit) {
+    const std::byte* const end = address + bytes;
+    for (const std::byte* at = address + -os::address_of(address) % sizeof(void*); end - at >= 8;
+         at += sizeof(void*)) {
+      const std::uintptr_t word = read_word(at);
+      if (word - lowest_ >= extent_) continue;
+      if (const std::optional<Node> target = find(word)) visit(*target);
+    }
+  }
+
+  template <class Visit>
+  void for_each_target(const Node& node, Visit visit) {
+    if (node.id < blocks_.size() && !blocks_[node.id].readable) return;
+    for_each_target(node.address, node.bytes, [&](const Node& target) {
+      if (target.id != node.id) visit(target);
+    });
+  }
+
+  // Goes from a node through every target for which enter(target) is true. That call must change
+  // the target's state. The stack is our own, so a list of any length will do.
+  template <class Enter>
+  void flood(const Node& start, Enter enter) {
+    for (Node node = start;; stack_.pop_back()) {
+      for_each_target(node, [&](const Node& target) {
+        if (enter(target)) stack_.push_back(target);
+      });
+      if (stack_.empty()) return;
+      node = stack_.back();
+    }
+  }
+
+ private:
+  PF_UNCHECKED static std::uintptr_t read_word(const std::byte* at) noexcept {
+    using AnyWord [[gnu::may_alias]] = std::uintptr_t;
+    std::uintptr_t word = *reinterpret_cast<const AnyWord*>(at);
+    if (heap::settings.checker) word = os::checker::as_defined(word);
+    return word;
+  }
+
+  static Node cell(const heap::Run& run, std::size_t index) noexcept {
+    return {run.cell(index), run.bytes_of(index), run.scan_index + index};
+  }
+
+  std::optional<Node> find(std::uintptr_t address) const noexcept;
+  void add_node(std::size_t id, std::uint32_t group, std::size_t bytes, bool recent);
+  void cover(const std::byte* address, std::size_t bytes) noexcept;
+
+  Groups groups_;
+  ScratchVector<LiveBlock> blocks_;  // Their ids are their indices. Cells follow.
+  ScratchVector<std::pair<std::uintptr_t, std::size_t>> blocks_by_address_;
+  ScratchVector<const heap::Run*> runs_;
+  ScratchVector<State> states_;
+  ScratchVector<std::uint32_t> group_ids_;
+  ScratchVector<Node> stack_;
+  std::uintptr_t lowest_ = UINTPTR_MAX;
+  std::uintptr_t highest_ = 0;
+  std::uintptr_t extent_ = 0;
+};
+
+}  // namespace pagefam::stats

@@ -1,0 +1,239 @@
+#include "stats/leaks.hpp"
+
+#include <algorithm>
+#include <map>
+
+#include "heap/heap.hpp"
+#include "heap/locks.hpp"
+#include "stats/ownership.hpp"
+#include "stats/roots.hpp"
+
+namespace pagefam::stats {
+namespace {
+
+using Node = Graph::Node;
+using State = Graph::State;
+
+// The rule that matches each family name and origin, worked out before the heap is frozen.
+using Matches = std::map<std::pair<const char*, heap::OriginId>, std::size_t>;
+
+struct Findings {
+  ScratchVector<Group> groups;
+  Ownership ownership;
+  ScratchVector<Amount> reachable;   // By group.
+  ScratchVector<Amount> suppressed;  // By rule.
+  Amount ignored;
+};
+
+Reach reach_of(const LeakQuery& query) noexcept {
+  return query.since != 0 ? Reach::kRecentOnly : Reach::kWholeHeap;
+}
+
+ScratchVector<Group> list_groups(std::uint64_t since, Reach reach) {
+  Groups groups;
+  const heap::locks::Freeze freeze;
+  walk_live(
+      groups, since, reach,
+      [&](const LiveBlock& block) {
+        groups.all[block.group].amount += {1, block.bytes};
+      },
+      [&](const heap::Run& run) {
+        run.for_each_live([&](std::size_t index, heap::OriginId origin) {
+          const std::uint32_t group = groups.find(*run.family, origin);
+          groups.all[group].amount += {1, run.bytes_of(index)};
+        });
+      });
+  return std::move(groups.all);
+}
+
+bool is_suspect(const Group& group) noexcept { return !group.ignored && !group.exempt; }
+
+// Whether a block that is not a suspect itself could clear one.
+bool others_matter(const LeakQuery& query, const ScratchVector<Group>& groups) {
+  return heap::anything_ignored || !query.suppressions.rules.empty() ||
+         std::ranges::any_of(groups,
+                             [](const Group& group) { return group.untyped && is_suspect(group); });
+}
+
+Matches match_rules(const LeakQuery& query, const ScratchVector<Group>& groups) {
+  Matches matches;
+  for (const Group& group : groups) {
+    if (group.ignored) continue;
+    const auto rule = query.suppressions.match(group.family, query.locate(group.origin));
+    if (rule) matches[{group.family, group.origin}] = *rule;
+  }
+  return matches;
+}
+
+// Clears a node and all that it holds, and adds the suspects among them to `cleared`.
+void excuse(Graph& graph, const Node& start, Amount& cleared) {
+  const auto enter = [&](const Node& node) {
+    const State before = std::exchange(graph.state(node), State::kExcused);
+    if (before == State::kSuspect) cleared += {1, node.bytes};
+    return before != State::kExcused;
+  };
+  if (enter(start)) graph.flood(start, enter);
+}
+
+void excuse_ignored(Graph& graph, Findings& findings) {
+  if (std::ranges::none_of(graph.groups(), &Group::ignored)) return;
+  for (const State state : {State::kSuspect, State::kExempt}) {
+    graph.for_each(state, [&](const Node& node) {
+      if (graph.groups()[graph.group_of(node)].ignored) excuse(graph, node, findings.ignored);
+    });
+  }
+}
+
+void excuse_suppressed(Graph& graph, const Matches& matches, Findings& findings) {
+  if (matches.empty()) return;
+  ScratchVector<Amount*> counters;
+  for (const Group& group : graph.groups()) {
+    const auto match = matches.find({group.family, group.origin});
+    counters.push_back(match != matches.end() ? &findings.suppressed[match->second] : nullptr);
+  }
+  // A rule gets its own blocks first, or one whose blocks are all held would look unused.
+  ScratchVector<Node> starts;
+  for (const State state : {State::kSuspect, State::kExempt}) {
+    graph.for_each(state, [&](const Node& node) {
+      Amount* counter = counters[graph.group_of(node)];
+      if (counter == nullptr) return;
+      if (state == State::kSuspect) *counter += {1, node.bytes};
+      starts.push_back(node);
+    });
+  }
+  for (const Node& start : starts) graph.state(start) = State::kExempt;
+  for (const Node& start : starts) excuse(graph, start, *counters[graph.group_of(start)]);
+}
+
+void mark_reachable(Graph& graph, const os::StoppedThreads& threads, Findings& findings) {
+  findings.reachable.resize(graph.groups().size());
+  const auto enter = [&](const Node& node) {
+    const std::uint32_t group = graph.group_of(node);
+    if (graph.state(node) != State::kSuspect || !graph.groups()[group].untyped) return false;
+    graph.state(node) = State::kReachable;
+    findings.reachable[group] += {1, node.bytes};
+    return true;
+  };
+  graph.for_each(State::kExempt, [&](const Node& node) { graph.flood(node, enter); });
+  graph.for_each(State::kSuspect, [&](const Node& node) {
+    if (!graph.groups()[graph.group_of(node)].untyped) graph.flood(node, enter);
+  });
+  for_each_root(threads, [&](std::span<const std::byte> range) {
+    graph.for_each_target(range.data(), range.size(), [&](const Node& node) {
+      if (enter(node)) graph.flood(node, enter);
+    });
+  });
+}
+
+Findings analyse(const LeakQuery& query, Reach reach, const Matches& matches, bool any_untyped) {
+  Findings findings;
+  findings.suppressed.resize(query.suppressions.rules.size());
+  const heap::locks::Freeze freeze;
+  // A running thread could move the only pointer to a block behind the scan.
+  std::optional<os::StoppedThreads> threads;
+  if (any_untyped) threads.emplace(query.own_roots);
+
+  Graph graph(query.since, reach);
+  excuse_ignored(graph, findings);
+  if (threads) mark_reachable(graph, *threads, findings);
+  excuse_suppressed(graph, matches, findings);
+  findings.ownership = find_ownership(graph);
+  findings.groups = graph.groups();
+  return findings;
+}
+
+// With no memory for a graph, every typed block counts as a cause.
+Findings without_graph(const LeakQuery& query, const ScratchVector<Group>& groups,
+                       const Matches& matches) {
+  Findings findings;
+  findings.groups = groups;
+  findings.suppressed.resize(query.suppressions.rules.size());
+  findings.ownership.entries.resize(groups.size() * Ownership::kRoles);
+  for (std::uint32_t id = 0; id < groups.size(); ++id) {
+    const Group& group = groups[id];
+    if (group.exempt || group.untyped) continue;
+    const auto match = matches.find({group.family, group.origin});
+    Amount& own = findings.ownership.entries[Ownership::entry_of(id, Ownership::kCause)].amount;
+    (group.ignored            ? findings.ignored
+     : match != matches.end() ? findings.suppressed[match->second]
+                              : own) += group.amount;
+  }
+  return findings;
+}
+
+Site site_of(const LeakQuery& query, const Group& group, Amount amount) {
+  return {group.family, query.locate(group.origin), amount};
+}
+
+std::vector<Leak> list_leaks(const LeakQuery& query, const Findings& findings) {
+  std::vector<Leak> leaks;
+  std::map<std::uint64_t, std::size_t> index_of;
+  for (std::size_t id = 0; id < findings.ownership.entries.size(); ++id) {
+    const Ownership::Entry& entry = findings.ownership.entries[id];
+    if (entry.amount.blocks == 0) continue;
+    index_of[id] = leaks.size();
+    const std::size_t role = id % Ownership::kRoles;
+    leaks.push_back({site_of(query, findings.groups[id / Ownership::kRoles], entry.amount),
+                     role != Ownership::kHeld,
+                     role == Ownership::kCycle,
+                     {entry.samples.begin(), std::ranges::find(entry.samples, 0U)},
+                     {}});
+  }
+  for (const auto& [key, amount] : findings.ownership.holdings) {
+    leaks[index_of[key >> 32]].holds.push_back({index_of[key & UINT32_MAX], amount});
+  }
+  tidy(leaks);
+  return leaks;
+}
+
+Findings judge(const LeakQuery& query, const ScratchVector<Group>& groups, bool& complete) {
+  const Reach reach = others_matter(query, groups) ? Reach::kWholeHeap : reach_of(query);
+  Matches matches;
+  if (!query.suppressions.rules.empty()) {
+    matches = match_rules(query, reach == reach_of(query) ? groups : list_groups(0, reach));
+  }
+  try {
+    return analyse(query, reach, matches, heap::anything_untyped && reach == Reach::kWholeHeap);
+  } catch (const std::bad_alloc&) {
+    complete = false;
+    return without_graph(query, groups, matches);
+  }
+}
+
+}  // namespace
+
+void find_leaks(const LeakQuery& query, Snapshot& snapshot) {
+  const ScratchVector<Group> groups = list_groups(query.since, reach_of(query));
+  const Findings findings =
+      groups.empty() ? without_graph(query, groups, {}) : judge(query, groups, snapshot.complete);
+
+  snapshot.leaks = list_leaks(query, findings);
+  snapshot.ignored = findings.ignored;
+  for (std::size_t i = 0; i < findings.suppressed.size(); ++i) {
+    const Rule& rule = query.suppressions.rules[i];
+    snapshot.suppressions.push_back({rule.text(), rule.line, findings.suppressed[i]});
+  }
+  for (std::size_t i = 0; query.list_sites && i < findings.groups.size(); ++i) {
+    if (findings.groups[i].exempt) continue;
+    snapshot.sites.push_back(site_of(query, findings.groups[i], findings.groups[i].amount));
+  }
+  for (std::size_t i = 0; query.list_reachable && i < findings.reachable.size(); ++i) {
+    if (findings.reachable[i].blocks != 0)
+      snapshot.reachable.push_back(site_of(query, findings.groups[i], findings.reachable[i]));
+  }
+  tidy(snapshot.sites);
+  tidy(snapshot.reachable);
+}
+
+std::size_t count_leaks(const LeakQuery& query) {
+  const ScratchVector<Group> groups = list_groups(query.since, reach_of(query));
+  if (std::ranges::none_of(groups, is_suspect)) return 0;
+  bool complete = true;
+  const Findings findings = others_matter(query, groups) ? judge(query, groups, complete)
+                                                         : without_graph(query, groups, {});
+  std::size_t count = 0;
+  for (const Ownership::Entry& entry : findings.ownership.entries) count += entry.amount.blocks;
+  return count;
+}
+
+}  // namespace pagefam::stats

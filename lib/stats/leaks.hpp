@@ -1,0 +1,28 @@
+// The verdict: which live blocks are leaks.
+#pragma once
+
+#include <functional>
+
+#include "heap/origin.hpp"
+#include "os/threads.hpp"
+#include "stats/snapshot.hpp"
+#include "stats/suppressions.hpp"
+
+namespace pagefam::stats {
+
+struct LeakQuery {
+  std::uint64_t since = 0;  // A scope's epoch, or 0 for the life of the process.
+  const Suppressions& suppressions;
+  std::function<const Location&(heap::OriginId)> locate;  // Called with no lock held.
+  const os::ThreadRoots& own_roots;  // Of the calling thread, from before it entered our code.
+  bool list_sites = false;
+  bool list_reachable = false;
+};
+
+// Fills in all of a snapshot but its families and its process.
+void find_leaks(const LeakQuery& query, Snapshot& snapshot);
+
+// The number alone, which takes no memory for each block where nothing could clear one.
+std::size_t count_leaks(const LeakQuery& query);
+
+}  // namespace pagefam::stats

@@ -1,0 +1,105 @@
+// The one walk over everything that is live. The caller holds the freeze.
+#pragma once
+
+#include "fixed/heap.hpp"
+#include "heap/epoch.hpp"
+#include "heap/registry.hpp"
+#include "stats/scratch.hpp"
+#include "stats/snapshot.hpp"
+
+namespace pagefam::stats {
+
+// The live blocks of one family or fixed heap that have one origin.
+struct Group {
+  const char* family;
+  heap::OriginId origin;
+  bool untyped;
+  bool ignored;
+  bool exempt = false;  // Inherited through fork, or the library's own.
+  Amount amount{};
+};
+
+// Numbers groups as they are met.
+class Groups {
+ public:
+  std::uint32_t find(const heap::Family& family, heap::OriginId origin) {
+    return find(family.number * 2,
+                {family.name, origin, family.untyped,
+                 family.ignored || origin == heap::kIgnoredOrigin, family.internal});
+  }
+  std::uint32_t find(const fixed::Heap& heap, heap::OriginId origin) {
+    return find(heap.number * 2 + 1, {heap.name, origin, false, false});
+  }
+
+  ScratchVector<Group> all;
+
+ private:
+  std::uint32_t find(std::uint64_t owner, const Group& group) {
+    const std::uint64_t key = owner << 32 | group.origin;
+    auto& [recent_key, recent_number] = recent_[group.origin % recent_.size()];
+    if (key + 1 == recent_key) return recent_number;
+    const auto [entry, is_new] = numbers_.try_emplace(key, static_cast<std::uint32_t>(all.size()));
+    if (is_new) {
+      all.push_back(group);
+      all.back().exempt |= heap::is_inherited(heap::origin_of(group.origin));
+    }
+    recent_key = key + 1;
+    return recent_number = entry->second;
+  }
+
+  ScratchMap<std::uint64_t, std::uint32_t> numbers_;
+  std::array<std::pair<std::uint64_t, std::uint32_t>, 64> recent_{};
+};
+
+struct LiveBlock {
+  const std::byte* address;
+  std::size_t bytes;
+  std::uint32_t group;
+  bool recent;    // Allocated since the epoch that was asked about.
+  bool readable;  // Not so in a fixed heap that has been destroyed.
+};
+
+enum class Reach : bool { kWholeHeap, kRecentOnly };
+
+// Calls on_block(LiveBlock) and on_run(run). Families with few blocks come first.
+template <class OnBlock, class OnRun>
+void walk_live(Groups& groups, std::uint64_t since, Reach reach, OnBlock on_block, OnRun on_run) {
+  const bool whole = reach == Reach::kWholeHeap;
+  ScratchVector<std::pair<std::size_t, heap::Family*>> families;
+  const auto add = [&](heap::Family& family) {
+    std::size_t count = family.blocks.live_blocks();
+    family.for_each_bin([&](const heap::Bin& bin) { count += bin.lent_cells(); });
+    if (count != 0) families.emplace_back(count, &family);
+  };
+  if (whole) heap::registry::for_each(add);
+  for (auto* f = whole ? nullptr : heap::epochs::first_since(since); f != nullptr;
+       f = heap::epochs::next_since(since, *f))
+    add(*f);
+  std::ranges::sort(families, {},
+                    [](const auto& entry) { return std::pair(entry.first, entry.second->number); });
+
+  const auto report = [&](const auto& owner, const fixed::Allocation& found, bool readable) {
+    const bool recent = found.epoch >= since;
+    if (whole || recent)
+      on_block(LiveBlock{found.address, found.bytes, groups.find(owner, found.origin), recent,
+                         readable});
+  };
+  for (const auto& entry : families) {
+    heap::Family& family = *entry.second;
+    for (const heap::Page& page : family.blocks.pages()) {
+      if (!whole && page.epoch < since) break;
+      heap::walk_chain(heap::BlockHeap::chain_of(page), [&](heap::Block& block) {
+        if (block.is_live())
+          report(family, {block.data(), block.bytes(), block.origin(), block.epoch()}, true);
+      });
+    }
+    if (whole) family.for_each_bin([&](const heap::Bin& bin) { bin.for_each_run(on_run); });
+  }
+  for (const fixed::Heap& heap : fixed::Heap::all()) {
+    if (!whole && heap.epoch() < since) continue;
+    heap.for_each_live(
+        [&](const fixed::Allocation& found) { report(heap, found, !heap.destroyed()); });
+  }
+}
+
+}  // namespace pagefam::stats

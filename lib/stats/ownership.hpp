@@ -1,0 +1,26 @@
+#pragma once
+
+#include "stats/graph.hpp"
+
+namespace pagefam::stats {
+
+struct Ownership {
+  enum Role { kCause, kCycle, kHeld, kRoles };
+
+  struct Entry {
+    Amount amount;
+    std::array<std::uintptr_t, kSamples> samples{};
+  };
+
+  static std::uint64_t entry_of(std::uint32_t group, Role role) noexcept {
+    return std::uint64_t{group} * kRoles + role;
+  }
+
+  ScratchVector<Entry> entries;
+  ScratchMap<std::uint64_t, Amount> holdings;  // The cause's entry above the held entry.
+};
+
+// Sorts the graph's suspects into causes and the blocks that they hold, in linear time.
+Ownership find_ownership(Graph& graph);
+
+}  // namespace pagefam::stats

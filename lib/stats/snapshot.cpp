@@ -1,0 +1,135 @@
+#include "stats/snapshot.hpp"
+
+#include <algorithm>
+#include <map>
+#include <numeric>
+#include <tuple>
+
+namespace pagefam::stats {
+namespace {
+
+// One line can be compiled into many places, so addresses matter only where there is no line.
+Frame identity(const Frame& frame) {
+  if (frame.file.empty()) return frame;
+  Frame line;
+  line.file = frame.file;
+  line.line = frame.line;
+  return line;
+}
+
+using Place = std::pair<std::string, std::vector<Frame>>;
+
+Place place_of(const Site& site) {
+  Place place{site.family, {identity(site.location.site)}};
+  for (const Frame& frame : site.location.stack) place.second.push_back(identity(frame));
+  return place;
+}
+
+bool larger(const Amount& a, const Amount& b) noexcept {
+  return std::tie(a.bytes, a.blocks) > std::tie(b.bytes, b.blocks);
+}
+
+// Gives each old entry's new index.
+std::vector<std::size_t> join(std::vector<Leak>& leaks) {
+  std::map<std::tuple<Place, bool, bool>, std::size_t> seen;
+  std::vector<Leak> joined;
+  std::vector<std::size_t> moved_to;
+  for (Leak& leak : leaks) {
+    const auto [entry, is_new] =
+        seen.try_emplace({place_of(leak), leak.direct, leak.cycle}, joined.size());
+    moved_to.push_back(entry->second);
+    if (is_new) {
+      joined.push_back(std::move(leak));
+      continue;
+    }
+    Leak& first = joined[entry->second];
+    first.amount += leak.amount;
+    first.holds.insert(first.holds.end(), leak.holds.begin(), leak.holds.end());
+    first.samples.insert(first.samples.end(), leak.samples.begin(), leak.samples.end());
+    first.samples.resize(std::min(first.samples.size(), kSamples));
+  }
+  leaks = std::move(joined);
+  return moved_to;
+}
+
+std::vector<std::size_t> order(std::vector<Leak>& leaks) {
+  std::vector<Amount> weights(leaks.size());
+  std::ranges::transform(leaks, weights.begin(), with_holdings);
+  std::vector<std::size_t> indices(leaks.size());
+  std::iota(indices.begin(), indices.end(), 0);
+  std::ranges::stable_sort(indices, [&](std::size_t a, std::size_t b) {
+    return leaks[a].direct != leaks[b].direct ? leaks[a].direct : larger(weights[a], weights[b]);
+  });
+  std::vector<Leak> ordered;
+  std::vector<std::size_t> moved_to(leaks.size());
+  for (const std::size_t index : indices) {
+    moved_to[index] = ordered.size();
+    ordered.push_back(std::move(leaks[index]));
+  }
+  leaks = std::move(ordered);
+  return moved_to;
+}
+
+void renumber_holdings(std::vector<Leak>& leaks, const std::vector<std::size_t>& moved_to) {
+  for (Leak& leak : leaks) {
+    std::map<std::size_t, Amount> held;
+    for (const Holding& holding : leak.holds) held[moved_to[holding.leak]] += holding.amount;
+    leak.holds.clear();
+    for (const auto& [index, amount] : held) leak.holds.push_back({index, amount});
+    std::ranges::stable_sort(leak.holds, larger, &Holding::amount);
+  }
+}
+
+}  // namespace
+
+Amount total(const std::vector<Leak>& leaks) noexcept {
+  Amount sum;
+  for (const Leak& leak : leaks) sum += leak.amount;
+  return sum;
+}
+
+Amount with_holdings(const Leak& leak) noexcept {
+  Amount sum = leak.amount;
+  for (const Holding& holding : leak.holds) sum += holding.amount;
+  return sum;
+}
+
+void add_to(FamilyUsage& sum, const FamilyUsage& part) noexcept {
+  for (const auto field :
+       {&pf_usage::live_blocks, &pf_usage::free_blocks, &pf_usage::live_bytes,
+        &pf_usage::peak_bytes, &pf_usage::meta_bytes, &pf_usage::committed_bytes}) {
+    sum.usage.*field += part.usage.*field;
+  }
+  sum.pages += part.pages;
+  sum.runs += part.runs;
+  std::ranges::transform(sum.occupancy, part.occupancy, sum.occupancy.begin(), std::plus{});
+}
+
+void tidy(std::vector<Leak>& leaks) {
+  renumber_holdings(leaks, join(leaks));
+  renumber_holdings(leaks, order(leaks));
+}
+
+void tidy(std::vector<Site>& sites) {
+  std::map<Place, std::size_t> seen;
+  std::vector<Site> joined;
+  for (Site& site : sites) {
+    const auto [entry, is_new] = seen.try_emplace(place_of(site), joined.size());
+    if (is_new) {
+      joined.push_back(std::move(site));
+    } else {
+      joined[entry->second].amount += site.amount;
+    }
+  }
+  std::ranges::stable_sort(joined, larger, &Site::amount);
+  sites = std::move(joined);
+}
+
+void sort_largest_first(std::vector<FamilyUsage>& families) {
+  std::ranges::stable_sort(families, std::greater{}, [](const FamilyUsage& family) {
+    return std::tuple(family.usage.live_bytes, family.usage.committed_bytes,
+                      family.usage.peak_bytes);
+  });
+}
+
+}  // namespace pagefam::stats
