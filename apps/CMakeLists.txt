@@ -4,3 +4,7 @@ foreach(example employees concordance)
   target_link_libraries(${example} PRIVATE pagefam::pagefam)
   target_compile_options(${example} PRIVATE -fmacro-prefix-map=${PROJECT_SOURCE_DIR}/=)
 endforeach()
+
+if(PAGEFAM_BUILD_BENCH)
+  add_subdirectory(bench)
+endif()

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#ifdef CONCORDANCE_ON_MALLOC
+#ifdef BENCH_MALLOC
 #include "on_malloc.h" /* the benchmark's comparison */
 #else
 #include <pagefam/xmalloc.h>

@@ -1,0 +1,2 @@
+// The same workloads from C++.
+#include "workloads.c"  // NOLINT(bugprone-suspicious-include)
