@@ -31,12 +31,20 @@ if(PAGEFAM_SANITIZE)
   add_link_options(-fsanitize=${PAGEFAM_SANITIZE})
 endif()
 
+# Skylake and its heirs decode a branch slowly when it crosses a 32-byte boundary.
+include(CheckCXXCompilerFlag)
+set(PAGEFAM_ALIGN_BRANCHES -mbranches-within-32B-boundaries)
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+  set(PAGEFAM_ALIGN_BRANCHES -Wa,${PAGEFAM_ALIGN_BRANCHES})
+endif()
+check_cxx_compiler_flag(${PAGEFAM_ALIGN_BRANCHES} PAGEFAM_ALIGNS_BRANCHES)
+
 include(GNUInstallDirs)
 include(cmake/Require.cmake)
 include(cmake/PagefamTesting.cmake)
 
 add_subdirectory(lib)
-if(PAGEFAM_BUILD_APPS OR PAGEFAM_BUILD_TESTS OR PAGEFAM_BUILD_BENCH)
+if(PAGEFAM_BUILD_APPS OR PAGEFAM_BUILD_BENCH)
   add_subdirectory(apps)
 endif()
 if(PAGEFAM_BUILD_TESTS)

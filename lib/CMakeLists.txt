@@ -12,6 +12,10 @@ set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 # Also for a parent project with no build type. -O3 is no faster here, and slower to build.
 add_compile_options(-Wconversion $<$<NOT:$<CONFIG:Debug>>:-O2>)
 
+if(PAGEFAM_ALIGNS_BRANCHES)
+  add_compile_options(${PAGEFAM_ALIGN_BRANCHES})
+endif()
+
 # What code that sees the library's insides is compiled with. The dependencies are compiled in, so
 # a program needs none of them.
 add_library(pagefam_insides INTERFACE)
@@ -96,7 +100,7 @@ foreach(name new gtest gtest_main)
 endforeach()
 
 # A sanitizer brings a malloc of its own.
-if((PAGEFAM_BUILD_APPS OR PAGEFAM_BUILD_TESTS OR PAGEFAM_BUILD_BENCH) AND NOT PAGEFAM_SANITIZE)
+if((PAGEFAM_BUILD_APPS OR PAGEFAM_BUILD_BENCH) AND NOT PAGEFAM_SANITIZE)
   add_library(pagefam_preload MODULE shim/malloc.cpp shim/new.cpp $<TARGET_OBJECTS:pagefam_objects>)
   target_link_libraries(pagefam_preload PRIVATE pagefam_insides)
   target_compile_definitions(pagefam_preload PRIVATE PAGEFAM_PRELOAD=1)

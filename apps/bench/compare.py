@@ -26,6 +26,7 @@ OURS = {
     "C++ static": "cxx_static",
     "C++ shared": "cxx_shared",
     "Pooled": "pooled",
+    "C aligned": "c_aligned",
 }
 POOLS = {"boost::pool": "boost_pool", "pmr pool": "pmr_pool", "free list": "free_list"}
 TARGETS = {
@@ -174,7 +175,7 @@ class Bench:
         print_times("ns a pair (concordance: ms)", results, [*PEERS, "LSan", *POOLS])
         if "one_thread" in results and "two_threads" in results:
             one, two = medians(results["one_thread"]), medians(results["two_threads"])
-            gains = {name: f"{one[name] / two[name]:.2f}" for name in [*OURS, *PEERS]}
+            gains = {name: f"{one[name] / two[name]:.2f}" for name in one}
             print_table("Throughput", {"two threads over one": gains})
         if self.chart_path:
             self.chart_path.write_text(chart.draw(ratios, ["pagefam", *PEERS]))

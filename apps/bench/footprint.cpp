@@ -28,7 +28,9 @@ struct Object {
   std::uint32_t words[kSize / 4];
 };
 
-void print(const std::string& label, double figure) { std::printf("%s\t%.4g\n", label.c_str(), figure); }
+void print(const std::string& label, double figure) {
+  std::printf("%s\t%.4g\n", label.c_str(), figure);
+}
 
 double resident_bytes() {
   std::ifstream rollup("/proc/self/smaps_rollup");
@@ -50,7 +52,9 @@ void fill(std::vector<void*>& objects) {
   PF_REGISTER(Object<36>);
   PF_REGISTER(Object<56>);
   for (std::size_t i = 0; i < objects.size(); ++i) {
-    objects[i] = i % 3 == 0 ? new_written<Object<24>>() : i % 3 == 1 ? new_written<Object<36>>() : new_written<Object<56>>();
+    objects[i] = i % 3 == 0   ? new_written<Object<24>>()
+                 : i % 3 == 1 ? new_written<Object<36>>()
+                              : new_written<Object<56>>();
   }
 }
 
@@ -61,8 +65,10 @@ void fill_and_free(bool shuffled) {
   const double full = resident_bytes() - before;
   if (shuffled) std::shuffle(objects.begin(), objects.end(), std::mt19937(1));
   for (void* object : objects) xfree(object);
-  if (!shuffled) print("bytes for each of 6 million objects", full / static_cast<double>(objects.size()));
-  print(shuffled ? "% resident after random frees" : "% resident after frees in order", 100 * (resident_bytes() - before) / full);
+  if (!shuffled)
+    print("bytes for each of 6 million objects", full / static_cast<double>(objects.size()));
+  print(shuffled ? "% resident after random frees" : "% resident after frees in order",
+        100 * (resident_bytes() - before) / full);
 #ifndef BENCH_MALLOC
   pf_trim();
   if (shuffled) print("% resident after pf_trim", 100 * (resident_bytes() - before) / full);
@@ -98,7 +104,8 @@ void long_handoff() {
   double warm = 0;
   for (int round = 0; round < kRounds; ++round) {
     if (round == kRounds / 100) warm = resident_bytes();
-    if (round == kRounds - 1) print("KiB gained over 100 million handoffs", (resident_bytes() - warm) / 1024);
+    if (round == kRounds - 1)
+      print("KiB gained over 100 million handoffs", (resident_bytes() - warm) / 1024);
     fill(objects);
     full = true;
     while (full) std::this_thread::yield();
@@ -115,15 +122,19 @@ double seconds_for(Work work) {
   return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
 }
 
-pf_family* numbered_family(std::size_t number) { return pf_register(("type" + std::to_string(number)).c_str(), 40, 8); }
+pf_family* numbered_family(std::size_t number) {
+  return pf_register(("type" + std::to_string(number)).c_str(), 40, 8);
+}
 
 void many_families() {
   constexpr std::size_t kFamilies = 10'000;
   const double before = resident_bytes();
-  for (std::size_t i = 0; i < kFamilies; ++i) pf_ignore(std::memset(pf_alloc(numbered_family(i), 1), 1, 40));
+  for (std::size_t i = 0; i < kFamilies; ++i)
+    pf_ignore(std::memset(pf_alloc(numbered_family(i), 1), 1, 40));
   print("KiB for each of 10,000 families", (resident_bytes() - before) / kFamilies / 1024);
   std::ifstream maps("/proc/self/maps");
-  print("mappings with 10,000 families", static_cast<double>(std::count(std::istreambuf_iterator<char>(maps), {}, '\n')));
+  print("mappings with 10,000 families",
+        static_cast<double>(std::count(std::istreambuf_iterator<char>(maps), {}, '\n')));
 }
 
 void growth() {
@@ -139,7 +150,8 @@ void growth() {
   for (const std::size_t count : {100U, 1000U, 10'000U}) {
     std::vector<pf_family*> families;
     for (std::size_t i = 0; i < count; ++i) families.push_back(numbered_family(i));
-    time_steps(std::to_string(count) + " families", [&] { pf_free(pf_alloc(families[random() % count], 1)); });
+    time_steps(std::to_string(count) + " families",
+               [&] { pf_free(pf_alloc(families[random() % count], 1)); });
   }
   for (const std::size_t count : {1000U, 10'000U, 100'000U}) {
     pf_family* family = numbered_family(1'000'000 + count);
@@ -158,16 +170,18 @@ void reports() {
   pf_set_log_callback([](pf_log_level, const char*, void*) {}, nullptr);
   print("ms for the table of 10 million", 1e3 * seconds_for([] { pf_print_usage(nullptr); }));
   print("ms for the leak report of 10 million", 1e3 * seconds_for(pf_report_leaks));
-  for (std::size_t i = 1; i < objects.size(); ++i) std::memcpy(objects[i - 1], &objects[i], sizeof(void*));
+  for (std::size_t i = 1; i < objects.size(); ++i)
+    std::memcpy(objects[i - 1], &objects[i], sizeof(void*));
   print("ms for the same as one list", 1e3 * seconds_for(pf_report_leaks));
   print("us for each of 100,000 scopes beside them", 10 * seconds_for([] {
-          for (int i = 0; i < 100'000; ++i) {
-            pf_scope scope = pf_scope_open();
-            xfree(new_written<Object<24>>());
-            if (pf_scope_leaked_blocks(&scope) != 0) std::abort();
-            pf_scope_close(&scope);
-          }
-        }));
+                                                       for (int i = 0; i < 100'000; ++i) {
+                                                         pf_scope scope = pf_scope_open();
+                                                         xfree(new_written<Object<24>>());
+                                                         if (pf_scope_leaked_blocks(&scope) != 0)
+                                                           std::abort();
+                                                         pf_scope_close(&scope);
+                                                       }
+                                                     }));
   for (void* object : objects) xfree(object);
 }
 

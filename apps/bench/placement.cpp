@@ -44,7 +44,9 @@ class Recorder {
     sqlite3_mem_methods hooks = real;
     hooks.xMalloc = [](int bytes) { return allocated(real.xMalloc(bytes), bytes); };
     hooks.xFree = [](void* block) { real.xFree(freed(block)); };
-    hooks.xRealloc = [](void* block, int bytes) { return allocated(real.xRealloc(freed(block), bytes), bytes); };
+    hooks.xRealloc = [](void* block, int bytes) {
+      return allocated(real.xRealloc(freed(block), bytes), bytes);
+    };
     sqlite3_config(SQLITE_CONFIG_MALLOC, &hooks);
     sqlite3* database = nullptr;
     sqlite3_open(":memory:", &database);
@@ -83,7 +85,8 @@ Outcome replay(pf_fixed_config config, std::size_t capacity, const Trace& trace)
   const auto start = std::chrono::steady_clock::now();
   for (auto step = trace.begin(); step != trace.end() && outcome.fitted; ++step) {
     void*& block = slots[step->slot];
-    outcome.fitted = step->bytes == 0 ? heap.try_free(block) : (block = heap.try_allocate(step->bytes)) != nullptr;
+    outcome.fitted = step->bytes == 0 ? heap.try_free(block)
+                                      : (block = heap.try_allocate(step->bytes)) != nullptr;
   }
   outcome.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
   outcome.space = heap.measure();
@@ -91,7 +94,9 @@ Outcome replay(pf_fixed_config config, std::size_t capacity, const Trace& trace)
   return outcome;
 }
 
-double percent(std::size_t part, std::size_t whole) { return whole == 0 ? 0 : 100 * static_cast<double>(part) / static_cast<double>(whole); }
+double percent(std::size_t part, std::size_t whole) {
+  return whole == 0 ? 0 : 100 * static_cast<double>(part) / static_cast<double>(whole);
+}
 
 // In the smallest heap, to within 3%, that holds the trace.
 void print_row(const pf_fixed_config& config, const char* name, const Trace& trace) {
@@ -106,8 +111,10 @@ void print_row(const pf_fixed_config& config, const char* name, const Trace& tra
   }
   const pf_usage& usage = best.space.usage;
   const std::size_t taken = usage.committed_bytes - best.space.free_bytes;
-  std::printf("| %s | %zu | %s | %.1f | %.1f | %.1f | %.1f |\n", name, trace.size(), config.name, static_cast<double>(trace.size()) / best.seconds / 1e6,
-              percent(usage.peak_bytes, usage.committed_bytes), percent(taken - usage.live_bytes, taken),
+  std::printf("| %s | %zu | %s | %.1f | %.1f | %.1f | %.1f |\n", name, trace.size(), config.name,
+              static_cast<double>(trace.size()) / best.seconds / 1e6,
+              percent(usage.peak_bytes, usage.committed_bytes),
+              percent(taken - usage.live_bytes, taken),
               percent(best.space.free_bytes - best.space.largest_free, best.space.free_bytes));
 }
 
@@ -120,7 +127,8 @@ int main(int argc, char** argv) {
     std::fputs("usage: placement SCRIPT.sql, with a script that SQLite can run\n", stderr);
     return 2;
   }
-  const auto free_list = [](const char* name, pf_placement placement, pf_coalescing coalescing = PF_COALESCE_IMMEDIATE) {
+  const auto free_list = [](const char* name, pf_placement placement,
+                            pf_coalescing coalescing = PF_COALESCE_IMMEDIATE) {
     return pf_fixed_config{PF_FIXED_FREE_LIST, name, 16, 0, nullptr, placement, coalescing};
   };
   const pf_fixed_config configs[] = {
@@ -132,9 +140,12 @@ int main(int argc, char** argv) {
       {PF_FIXED_BUDDY, "buddy", 32, 0, nullptr, {}, {}},
       {PF_FIXED_BUMP, "bump", 16, 0, nullptr, {}, {}},
   };
-  const std::pair<const char*, Trace> traces[] = {
-      {"random", random_trace(10'000)}, {"random", random_trace(100'000)}, {"random", random_trace(1'000'000)}, {"SQLite", recorded}};
-  std::puts("| Sequence | Operations | Heap | Million a second | Peak use % | Internal % | External % |");
+  const std::pair<const char*, Trace> traces[] = {{"random", random_trace(10'000)},
+                                                  {"random", random_trace(100'000)},
+                                                  {"random", random_trace(1'000'000)},
+                                                  {"SQLite", recorded}};
+  std::puts(
+      "| Sequence | Operations | Heap | Million a second | Peak use % | Internal % | External % |");
   std::puts("|---|--:|---|--:|--:|--:|--:|");
   for (const auto& [name, trace] : traces) {
     for (const pf_fixed_config& config : configs) print_row(config, name, trace);

@@ -122,7 +122,8 @@ static size_t demolish(node* root) {
 static size_t tree(size_t deepest) {
   size_t nodes = 0;
   for (size_t depth = 6; depth <= deepest; depth += 4) {
-    for (size_t i = 0; i < (size_t)1 << (22 - depth); ++i) nodes += demolish((node*)used(build(depth)));
+    for (size_t i = 0; i < (size_t)1 << (22 - depth); ++i)
+      nodes += demolish((node*)used(build(depth)));
   }
   return nodes;
 }
@@ -192,7 +193,8 @@ static void* batch_in_thread(void* objects) { return (void*)batch_in((void**)obj
 static size_t threads(size_t count) {
   pthread_t ids[MOST_THREADS];
   size_t pairs = 0;
-  for (size_t i = 0; i < count; ++i) pthread_create(&ids[i], NULL, batch_in_thread, &slots[i * 2 * PER_THREAD]);
+  for (size_t i = 0; i < count; ++i)
+    pthread_create(&ids[i], NULL, batch_in_thread, &slots[i * 2 * PER_THREAD]);
   for (size_t i = 0; i < count; ++i) {
     void* made = NULL;
     pthread_join(ids[i], &made);

@@ -53,14 +53,11 @@ PF_API size_t pf_release_family(pf_family* family) PF_NOEXCEPT;
    Failure gives NULL and sets errno: EINVAL for an unregistered type, ENOMEM when memory runs out
    or the size overflows. A count of 0 gives a block of no bytes, which must be freed. */
 
-#define PF_ALLOC(type, count) \
-  PF_DETAIL_TYPED(type,       \
-                  pf_detail_alloc(PF_DETAIL_SITE(type), sizeof(type), PF_ALIGNOF(type), (count)))
+#define PF_ALLOC(type, count) PF_DETAIL_TYPED(type, pf_detail_alloc(PF_DETAIL_SITE(type), (count)))
 
 /* Zeroed. */
 #define PF_CALLOC(type, count) \
-  PF_DETAIL_TYPED(type,        \
-                  pf_detail_calloc(PF_DETAIL_SITE(type), sizeof(type), PF_ALIGNOF(type), (count)))
+  PF_DETAIL_TYPED(type, pf_detail_calloc(PF_DETAIL_SITE(type), sizeof(type), (count)))
 
 /* Resizes, in place where there is room. `block` may be NULL. On failure it stays as it was. */
 #define PF_REALLOC(block, type, count) \

@@ -34,7 +34,7 @@ void Bin::add_borrower(Borrower& borrower) noexcept {
   borrower.next = std::exchange(borrowers_, &borrower);
 }
 
-std::size_t Bin::lend(Borrower& borrower, std::span<void*> out) noexcept {
+std::size_t Bin::lend(Borrower& borrower, std::span<pf_cell> out) noexcept {
   std::size_t count = 0;
   while (count < out.size()) {
     if (borrower.claimed == nullptr || borrower.claimed->free_cells == 0) {
@@ -53,22 +53,23 @@ std::size_t Bin::lend(Borrower& borrower, std::span<void*> out) noexcept {
 }
 
 // Fills `out` from its end.
-std::size_t Bin::lend_from(Run& run, std::span<void*> out) noexcept {
+std::size_t Bin::lend_from(Run& run, std::span<pf_cell> out) noexcept {
   const std::size_t count = std::min(out.size(), run.free_cells);
   const std::size_t stride = layout.stride;
-  void** next = out.data() + out.size();
-  void** const last = next - count;
+  pf_cell* next = out.data() + out.size();
+  pf_cell* const last = next - count;
   for (std::size_t word = run.first_word; next != last; ++word) {
-    std::byte* const cells = run.cell(word * 64);
+    const auto entry = [stride, first = run.entry(word * 64)](std::size_t bit) {
+      return pf_cell{static_cast<std::byte*>(first.data) + bit * stride, first.tag + bit};
+    };
     std::uint64_t bits = run.bitmap()[word];
-    if (bits == UINT64_MAX && next - last >= 64) {  // No bit to look for: this loop vectorises.
-      next -= 64;
-      for (std::size_t i = 0; i < 64; ++i) next[i] = cells + (63 - i) * stride;
+    if (bits == UINT64_MAX && next - last >= 64) {  // With no bits to look for, it is quicker.
+#pragma GCC unroll 8
+      for (std::size_t bit = 0; bit < 64; ++bit) *--next = entry(bit);
       bits = 0;
     }
-    for (; bits != 0 && next != last; bits &= bits - 1) {
-      *--next = cells + static_cast<std::size_t>(std::countr_zero(bits)) * stride;
-    }
+    for (; bits != 0 && next != last; bits &= bits - 1)
+      *--next = entry(static_cast<std::size_t>(std::countr_zero(bits)));
     run.bitmap()[word] = bits;
     run.first_word = word;
   }
@@ -76,15 +77,14 @@ std::size_t Bin::lend_from(Run& run, std::span<void*> out) noexcept {
   return count;
 }
 
-std::size_t Bin::take_back(std::span<void* const> cells) noexcept {
-  const RunLayout cut = layout;  // A copy, which the stores below cannot alias.
+std::size_t Bin::take_back(std::span<const pf_cell> cells) noexcept {
   std::size_t stretches = 0;
   for (auto next = cells.begin(); next != cells.end(); ++stretches) {
-    auto& run = static_cast<Run&>(*page_map::find(*next));
-    const std::uintptr_t base = os::address_of(run.base);
+    auto& run = static_cast<Run&>(*page_map::find(next->data));
+    const std::uintptr_t tags = os::address_of(run.entry(0).tag);
     const auto start = next;
-    for (; next != cells.end() && os::address_of(*next) - base < PF_RUN_BYTES; ++next) {
-      mark_free(run, cut.index_of(*next));
+    for (; next != cells.end() && os::address_of(next->tag) - tags < PF_RUN_BYTES; ++next) {
+      mark_free(run, (os::address_of(next->tag) - tags) / sizeof(pf_tag));
     }
     refile(run, static_cast<std::size_t>(next - start));
   }
@@ -156,7 +156,7 @@ Run* Bin::add_run() noexcept {
 std::size_t Bin::cached_cells() const noexcept {
   std::size_t cached = 0;
   for (const Borrower* borrower = borrowers_; borrower != nullptr; borrower = borrower->next) {
-    void** top = __atomic_load_n(&borrower->cells.top, __ATOMIC_RELAXED);
+    const pf_cell* top = __atomic_load_n(&borrower->cells.top, __ATOMIC_RELAXED);
     cached += static_cast<std::size_t>(top - borrower->cells.bottom);
   }
   return cached;

@@ -33,9 +33,9 @@ class Bin {
   void add_borrower(Borrower& borrower) noexcept;
 
   // Fills the front of `out`, with the lowest address last. Gives the count: 0 if out of memory.
-  std::size_t lend(Borrower& borrower, std::span<void*> out) noexcept;
+  std::size_t lend(Borrower& borrower, std::span<pf_cell> out) noexcept;
   // Gives how many times the cells went from one run to another.
-  std::size_t take_back(std::span<void* const> cells) noexcept;
+  std::size_t take_back(std::span<const pf_cell> cells) noexcept;
   void unclaim(Borrower& borrower) noexcept;
   void free_all() noexcept;
 
@@ -63,7 +63,7 @@ class Bin {
 
  private:
   Run* add_run() noexcept;
-  std::size_t lend_from(Run& run, std::span<void*> out) noexcept;
+  std::size_t lend_from(Run& run, std::span<pf_cell> out) noexcept;
   void refile(Run& run, std::size_t returned) noexcept;
 
   // Fast paths read the fields above, so these have other cache lines.

@@ -40,7 +40,7 @@ bool Cache::refill() noexcept {
   return count() != 0;
 }
 
-bool Cache::keep(void* cell) noexcept {
+bool Cache::keep(pf_cell cell) noexcept {
   if (count() == capacity()) spill();
   if (capacity() == 0) return false;
   *cells().top = cell;
@@ -67,7 +67,7 @@ void Cache::flush() noexcept {
   bin_.family.take_back(bin_, {cells().bottom, count()});
   bin_.unclaim(borrower_);
   charge(0);
-  meta::release(cells().bottom, storage_ * sizeof(void*));
+  meta::release(cells().bottom, storage_ * sizeof(pf_cell));
   cells().bottom = cells().limit = nullptr;
   set_count(0);
   storage_ = taken_ = spilled_ = 0;
@@ -85,9 +85,9 @@ std::size_t Cache::usual_capacity() const noexcept {
 void Cache::resize(std::size_t capacity) noexcept {
   if (!charge(capacity)) return;
   if (capacity > storage_) {
-    auto* storage = static_cast<void**>(meta::allocate(capacity * sizeof(void*)));
+    auto* storage = static_cast<pf_cell*>(meta::allocate(capacity * sizeof(pf_cell)));
     if (storage == nullptr) return;
-    meta::release(cells().bottom, storage_ * sizeof(void*));
+    meta::release(cells().bottom, storage_ * sizeof(pf_cell));
     cells().bottom = storage;
     storage_ = capacity;
     set_count(0);
@@ -97,7 +97,7 @@ void Cache::resize(std::size_t capacity) noexcept {
 
 bool Cache::charge(std::size_t capacity) noexcept {
   const std::size_t bytes =
-      capacity > usual_capacity() ? capacity * (bin_.layout.stride + sizeof(void*)) : 0;
+      capacity > usual_capacity() ? capacity * (bin_.layout.stride + sizeof(pf_cell)) : 0;
   if (bytes == charged_) return true;
   if (bytes > settings.reserve_bytes / 4) return false;  // One cache may not take it all.
   const std::size_t more = bytes - charged_;             // Wraps when it is less.

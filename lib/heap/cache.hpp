@@ -15,7 +15,7 @@ class Cache {
   // For an empty cache. False when memory has run out.
   bool refill() noexcept;
   // Keeps a freed cell, making room if it has to. False if the cache has no storage.
-  bool keep(void* cell) noexcept;
+  bool keep(pf_cell cell) noexcept;
   // Gives back every cell, the claimed run and the storage.
   void flush() noexcept;
 

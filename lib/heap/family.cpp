@@ -69,12 +69,14 @@ void Family::count_allocation(std::size_t bytes) noexcept {
   if (index == bins_.size() || bin_for(bytes) != nullptr) return;
   if (!may_use_runs() || settings.guarded() || ++heat_[index] < kHotAllocations) return;
   heat_[index] = 0;
-  Bin* bin = index == 0 ? Bin::create(*this, pf_detail_stride(size, align), size)
+  Bin* bin = index == 0 ? Bin::create(*this, os::round_up(std::max(size, kMinStride), align), size)
                         : Bin::create(*this, size_class::kStrides[index], 0);
+  if (bin == nullptr) return;
   bins_[index].store(bin, std::memory_order_release);
+  shelves_[index].store({bin->slot, bin->layout.sizes_at}, std::memory_order_relaxed);
 }
 
-std::size_t Family::lend(Bin& bin, Borrower& borrower, std::span<void*> out) noexcept {
+std::size_t Family::lend(Bin& bin, Borrower& borrower, std::span<pf_cell> out) noexcept {
   const std::size_t before = bin.lent_bytes();
   const std::size_t count = bin.lend(borrower, out);
   lent_bytes_ += bin.lent_bytes() - before;
@@ -82,7 +84,7 @@ std::size_t Family::lend(Bin& bin, Borrower& borrower, std::span<void*> out) noe
   return count;
 }
 
-std::size_t Family::take_back(Bin& bin, std::span<void* const> cells) noexcept {
+std::size_t Family::take_back(Bin& bin, std::span<const pf_cell> cells) noexcept {
   const std::size_t before = bin.lent_bytes();
   const std::size_t stretches = bin.take_back(cells);
   lent_bytes_ -= before - bin.lent_bytes();

@@ -42,13 +42,25 @@ class Family : public pf_family {
     return index < bins_.size() ? bins_[index].load(std::memory_order_acquire) : nullptr;
   }
 
+  // All that the fast path needs of a bin. It has slot 0 where there is none.
+  struct alignas(8) Shelf {
+    std::uint32_t slot;
+    std::uint32_t sizes_at;
+  };
+
+  // For at most kMaxStride bytes. It need not pad them: only aligned classes ever have a bin.
+  Shelf shelf_for(std::size_t bytes) const noexcept {
+    const std::size_t index = size_class::of(bytes);
+    return shelves_[bytes == size ? 0 : index].load(std::memory_order_relaxed);
+  }
+
   bool may_use_runs() const noexcept { return !pinned && limit == SIZE_MAX; }
 
   // The rest needs the lock.
   void* allocate_block(const Request& request, bool& zeroed) noexcept;
   void* resize_block(Page& page, Block& block, const Request& request) noexcept;
-  std::size_t lend(Bin& bin, Borrower& borrower, std::span<void*> out) noexcept;
-  std::size_t take_back(Bin& bin, std::span<void* const> cells) noexcept;
+  std::size_t lend(Bin& bin, Borrower& borrower, std::span<pf_cell> out) noexcept;
+  std::size_t take_back(Bin& bin, std::span<const pf_cell> cells) noexcept;
   std::size_t free_all(OriginId freed_at) noexcept;
   pf_usage usage() const noexcept;
 
@@ -75,7 +87,7 @@ class Family : public pf_family {
   // Past the last class for anything that no cell holds.
   std::size_t class_of(std::size_t bytes) const noexcept {
     const std::size_t padded = bytes == 0 ? align : os::round_up(bytes, align);
-    if (padded > PF_MAX_STRIDE) return size_class::kCount;
+    if (padded > kMaxStride) return size_class::kCount;
     return bytes == size ? 0 : size_class::of(padded);
   }
 
@@ -85,6 +97,7 @@ class Family : public pf_family {
     peak_bytes_ = std::max(peak_bytes_, blocks.live_bytes() + lent_bytes_);
   }
 
+  std::array<std::atomic<Shelf>, size_class::kCount> shelves_{};
   // Stored with release under the lock, and loaded with acquire without it.
   std::array<std::atomic<Bin*>, size_class::kCount> bins_{};
 

@@ -77,16 +77,28 @@ FreeQueue::FreeQueue() noexcept : tree_(Order{true}) {}
 
 void FreeQueue::reset(pf_placement placement) noexcept {
   new (&tree_) Tree(Order{placement == PF_LARGEST_FIRST || placement == PF_BEST_FIT});
+  size_ = 0;
   placement_ = placement;
   damage_ = nullptr;
 }
 
 void FreeQueue::insert(Block& block) noexcept {
-  guarded([&] { tree_.insert(block); });
+  guarded([&] {
+    // What is left of the largest block is usually still the largest.
+    if (size_ == 0 || tree_.value_comp()(*last(), block)) {
+      tree_.push_back(block);
+    } else {
+      tree_.insert(block);
+    }
+    ++size_;
+  });
 }
 
 void FreeQueue::erase(Block& block) noexcept {
-  guarded([&] { tree_.erase(Tree::s_iterator_to(block)); });
+  guarded([&] {
+    Tree::node_algorithms::erase(header(), &block);  // The tree's own also seeks the successor.
+    --size_;
+  });
 }
 
 Block* FreeQueue::find(std::size_t span) noexcept {
@@ -103,8 +115,7 @@ Block* FreeQueue::choose(std::size_t span) noexcept {
   };
 
   switch (placement_) {
-    case PF_LARGEST_FIRST:
-      return !tree_.empty() && fits(*tree_.rbegin()) ? &*tree_.rbegin() : nullptr;
+    case PF_LARGEST_FIRST: return size_ != 0 && fits(*last()) ? last() : nullptr;
     case PF_BEST_FIT: {
       const auto too_small = [&](const Block& block, std::size_t) { return !fits(block); };
       return first_fit(tree_.lower_bound(span, too_small), tree_.end());
@@ -128,7 +139,8 @@ bool FreeQueue::is_ordered_and_free() noexcept {
   bool sound = false;
   guarded([&] {
     const auto is_free = [](const Block& block) { return block.intact() && block.is_free(); };
-    sound = std::is_sorted(tree_.begin(), tree_.end(), tree_.value_comp()) &&
+    sound = tree_.size() == size_ &&
+            std::is_sorted(tree_.begin(), tree_.end(), tree_.value_comp()) &&
             std::all_of(tree_.begin(), tree_.end(), is_free);
   });
   return sound;

@@ -47,7 +47,7 @@ class FreeQueue {
   // The policy's choice among the blocks with at least this span, or null.
   Block* find(std::size_t span) noexcept;
 
-  std::size_t size() const noexcept { return tree_.size(); }
+  std::size_t size() const noexcept { return size_; }
   pf_placement placement() const noexcept { return placement_; }
   bool is_ordered_and_free() noexcept;
 
@@ -63,13 +63,19 @@ class FreeQueue {
   };
   using Traits = boost::intrusive::trivial_value_traits<QueueLinks, boost::intrusive::normal_link>;
   using Tree = boost::intrusive::multiset<Block, boost::intrusive::value_traits<Traits>,
-                                          boost::intrusive::compare<Order>>;
+                                          boost::intrusive::compare<Order>,
+                                          boost::intrusive::constant_time_size<false>>;
 
   template <class Operation>
   void guarded(Operation operation) noexcept;
   Block* choose(std::size_t span) noexcept;
 
+  Block* header() noexcept { return tree_.end().pointed_node(); }
+  // In constant time, which the tree's own rbegin() is not.
+  Block* last() noexcept { return size_ != 0 ? QueueLinks::get_right(header()) : nullptr; }
+
   Tree tree_;
+  std::size_t size_ = 0;
   pf_placement placement_ = PF_LARGEST_FIRST;
   std::uintptr_t rover_ = 0;  // Where next fit resumes.
   const Block* damage_ = nullptr;

@@ -19,8 +19,8 @@ Bin* choose_bin(const Family& family, std::size_t bytes, OriginId origin) noexce
   return allowed ? family.bin_for(bytes) : nullptr;
 }
 
-void* take_cell(Bin& bin) noexcept {
-  void* cell = nullptr;
+pf_cell take_cell(Bin& bin) noexcept {
+  pf_cell cell{};
   if (pf_detail_pop(bin.slot, &cell) != 0) return cell;
   Cache* cache = thread_state::cache_for(bin);
   // Attaching a thread can call malloc, which may have filled this very cache.
@@ -52,8 +52,8 @@ void* allocate_as(Route& route, std::size_t bytes, OriginId origin, const Caller
   if (Bin* bin = choose_bin(family, bytes, origin)) {
     const bool is_route_origin = origin == route.origin.load(std::memory_order_relaxed);
     if (is_route_origin && settings.stack_depth == 0) routes::arm(route, origin);
-    data = take_cell(*bin);
-    if (data != nullptr) bin->layout.stamp(data, origin, bytes);
+    if (const pf_cell cell = take_cell(*bin); cell.data != nullptr)
+      data = stamp(cell, bin->layout.sizes_at, origin, bytes);
   }
   if (data == nullptr) data = take_block(family, bytes, origin, caller, zeroed);
   if (data == nullptr && make_room(family, bytes))
@@ -111,7 +111,7 @@ void with_live(const void* pointer, const Caller& caller, OnCell on_cell,
 
 void free_cell(Run& run, std::size_t index) noexcept {
   run.set_tag(index, -run.tag(index));
-  void* cell = run.cell(index);
+  const pf_cell cell = run.entry(index);
   Cache* cache = thread_state::cache_for(run.bin);
   if (cache != nullptr && cache->keep(cell)) return;
   const Family::Guard guard(*run.family);
@@ -130,18 +130,20 @@ void* allocate(Route& route, std::size_t bytes, const Caller& caller, Fill fill)
 void* try_reallocate(const pf_route& route, void* block, std::size_t bytes) noexcept {
   if (block == nullptr) return try_allocate(route, bytes);
   const OriginId origin = Route::tag_of(route);
-  Page* page = origin != kNoOrigin ? page_map::find(block) : nullptr;
-  if (page == nullptr || page->kind != Page::Kind::kRun || bytes > PF_MAX_STRIDE) return nullptr;
-  auto& run = static_cast<Run&>(*page);
-  const std::size_t index = run.layout.index_of(block);
-  if (run.cell(index) != block || run.tag(index) <= pf_tag{kIgnoredOrigin}) return nullptr;
+  if (origin == kNoOrigin || bytes > kMaxStride) return nullptr;
+  __builtin_prefetch(block);  // So that its miss overlaps the tag's.
+  const pf_run_entry& run = *pf_detail_run_of(os::address_of(block));
+  pf_tag* tag = nullptr;
+  if (pf_detail_find_tag(&run, os::address_of(block), &tag) == 0 || run.slot == 0) return nullptr;
+  if (__atomic_load_n(tag, __ATOMIC_RELAXED) <= pf_tag{kIgnoredOrigin}) return nullptr;
 
-  if (static_cast<const Route&>(route).family.bin_for(bytes) == &run.bin)
-    return run.layout.stamp(block, origin, bytes);
+  const Family::Shelf shelf = static_cast<const Route&>(route).family.shelf_for(bytes);
+  if (shelf.slot == run.slot) return stamp({block, tag}, shelf.sizes_at, origin, bytes);
   void* moved = try_allocate(route, bytes);
   if (moved == nullptr) return nullptr;
-  std::memcpy(moved, block, std::min(bytes, run.bytes_of(index)));
-  if (pf_detail_push(os::address_of(block)) == 0) free_cell(run, index);
+  // The whole cell, since looking its size up would cost a cache miss.
+  std::memcpy(moved, block, std::min<std::size_t>(bytes, UINT32_MAX / run.reciprocal + 1));
+  if (pf_detail_push(os::address_of(block)) == 0) free(block, {});
   return moved;
 }
 
@@ -157,7 +159,7 @@ void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& cal
     old_bytes = run.bytes_of(index);
     if (static_cast<OriginId>(run.tag(index)) == kIgnoredOrigin) origin = kIgnoredOrigin;
     if (choose_bin(family, bytes, origin) == &run.bin)
-      resized = run.layout.stamp(block, origin, bytes);
+      resized = stamp(run.entry(index), run.layout.sizes_at, origin, bytes);
   };
   with_live(block, caller, on_cell, [&](Page& page, Block& meta) {
     old_bytes = meta.bytes();

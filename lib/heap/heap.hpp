@@ -23,11 +23,11 @@ enum class Fill : bool { kAny, kZero };
 // The fast path for a size known only at run time. Null sends the caller to allocate().
 inline void* try_allocate(const pf_route& route, std::size_t bytes) noexcept {
   const OriginId origin = Route::tag_of(route);
-  if (origin == kNoOrigin || bytes > PF_MAX_STRIDE) return nullptr;
-  const Bin* bin = static_cast<const Route&>(route).family.bin_for(bytes);
-  void* cell = nullptr;
-  if (bin == nullptr || pf_detail_pop(bin->slot, &cell) == 0) return nullptr;
-  return bin->layout.stamp(cell, origin, bytes);
+  if (PF_UNLIKELY(origin == kNoOrigin || bytes > kMaxStride)) return nullptr;
+  const Family::Shelf shelf = static_cast<const Route&>(route).family.shelf_for(bytes);
+  pf_cell cell;
+  return pf_detail_pop(shelf.slot, &cell) != 0 ? stamp(cell, shelf.sizes_at, origin, bytes)
+                                               : nullptr;
 }
 
 // The same, from one cell to another or within one. Null sends the caller to reallocate().

@@ -28,7 +28,7 @@ std::uintptr_t last_unit(const void* base, std::size_t bytes) noexcept {
   return (os::address_of(base) + bytes - 1) >> kBits;
 }
 
-std::atomic<Page*>* entry_of(std::uintptr_t unit) noexcept {
+[[gnu::always_inline]] inline std::atomic<Page*>* entry_of(std::uintptr_t unit) noexcept {
   if (unit >> (3 * kBits) != 0) return nullptr;
   Branch* branch = root[unit >> (2 * kBits)].load(std::memory_order_acquire);
   if (branch == nullptr) return nullptr;

@@ -18,11 +18,11 @@ Route* armed = nullptr;  // Guarded by locks::routes.
 constinit InternTable<Route, 15> table;
 
 Route* find_or_add(Family& family, std::uintptr_t key) noexcept {
-  if (Route* route = find(family, key)) return route;
+  if (Route* route = find(&family, key)) return route;
   const os::Lock lock(locks::routes);
-  if (Route* route = find(family, key)) return route;
+  if (Route* route = find(&family, key)) return route;
   auto* route = meta::create<Route>(family, key);
-  if (route != nullptr) table.insert(hash_of(family, key), *route);
+  if (route != nullptr) table.insert(hash_of(&family, key), *route);
   return route;
 }
 

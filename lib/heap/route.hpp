@@ -29,13 +29,14 @@ namespace routes {
 
 extern constinit InternTable<Route, 15> table;  // Written under locks::routes.
 
-inline std::uint64_t hash_of(const Family& family, std::uintptr_t key) noexcept {
-  return mix(os::address_of(&family), key);
+inline std::uint64_t hash_of(const Family* family, std::uintptr_t key) noexcept {
+  return (os::address_of(family) ^ key) * kHashFactor;
 }
 
-inline Route* find(const Family& family, std::uintptr_t key) noexcept {
+// The family is only compared, so it may be null.
+inline Route* find(const Family* family, std::uintptr_t key) noexcept {
   return table.find(hash_of(family, key), [&](const Route& route) {
-    return route.key == key && &route.family == &family;
+    return PF_LIKELY(route.key == key && &route.family == family);
   });
 }
 

@@ -18,10 +18,11 @@ class Bin;
 struct RunLayout {
   RunLayout(std::size_t stride, std::size_t object_bytes) noexcept
       : stride(static_cast<std::uint32_t>(stride)),
-        reciprocal(pf_detail_reciprocal(stride)),
+        reciprocal(static_cast<std::uint32_t>(UINT32_MAX / stride + 1)),
         object_bytes(static_cast<std::uint32_t>(object_bytes)),
         tags(static_cast<std::uint32_t>((PF_RUN_BYTES + stride - 1) / stride)),
-        meta_bytes(tags * std::uint32_t{sizeof(pf_tag)} * (holds_arrays() ? 2 : 1)),
+        sizes_at(holds_arrays() ? tags : 0),
+        meta_bytes((tags + sizes_at) * std::uint32_t{sizeof(pf_tag)}),
         // Tags never share a cache line with a cell, which another thread may be writing.
         first(static_cast<std::uint32_t>((os::round_up(meta_bytes, 64) + stride - 1) / stride)),
         end(static_cast<std::uint32_t>(PF_RUN_BYTES / stride)) {}
@@ -33,22 +34,24 @@ struct RunLayout {
     return os::address_of(address) % PF_RUN_BYTES * reciprocal >> 32;
   }
 
-  // Makes a cell live.
-  void* stamp(void* cell, OriginId origin, std::size_t bytes) const noexcept {
-    pf_tag* tag = pf_detail_tag_of(cell, reciprocal);
-    if (holds_arrays()) __atomic_store_n(tag + tags, static_cast<pf_tag>(bytes), __ATOMIC_RELAXED);
-    __atomic_store_n(tag, static_cast<pf_tag>(origin), __ATOMIC_RELAXED);
-    return cell;
-  }
-
   std::uint32_t stride;
   std::uint32_t reciprocal;
   std::uint32_t object_bytes;  // 0 for arrays.
   std::uint32_t tags;          // Every address in the run has one, though not every one a cell.
+  std::uint32_t sizes_at;  // From a tag to its cell's size. With 0, the tag overwrites the size.
   std::uint32_t meta_bytes;
   std::uint32_t first;  // The index of the first cell.
   std::uint32_t end;
 };
+
+// Makes a cell live.
+inline void* stamp(pf_cell cell, std::uint32_t sizes_at, OriginId origin,
+                   std::size_t bytes) noexcept {
+  __atomic_store_n(cell.tag + sizes_at, static_cast<pf_tag>(bytes), __ATOMIC_RELAXED);
+  __atomic_store_n(cell.tag, static_cast<pf_tag>(origin), __ATOMIC_RELAXED);
+  if (cell.data == nullptr) __builtin_unreachable();
+  return cell.data;
+}
 
 // The record of a run. A bitmap follows it, with a bit set for each cell that no thread holds.
 // Tags are written by whichever thread holds the cell, and the rest under the family's lock.
@@ -62,6 +65,8 @@ struct Run : Page {
 
   std::byte* cell(std::size_t index) const noexcept { return base + index * layout.stride; }
 
+  pf_cell entry(std::size_t index) const noexcept { return {cell(index), tags() + index}; }
+
   pf_tag tag(std::size_t index) const noexcept {
     return __atomic_load_n(tags() + index, __ATOMIC_RELAXED);
   }
@@ -71,7 +76,7 @@ struct Run : Page {
 
   std::size_t bytes_of(std::size_t index) const noexcept {
     if (!layout.holds_arrays()) return layout.object_bytes;
-    return std::min<std::size_t>(static_cast<std::uint16_t>(tag(layout.tags + index)),
+    return std::min<std::size_t>(static_cast<std::uint16_t>(tag(layout.sizes_at + index)),
                                  layout.stride);
   }
 

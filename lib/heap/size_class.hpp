@@ -7,8 +7,6 @@
 #include <cstddef>
 #include <cstdint>
 
-#include <pagefam/detail/cells.h>
-
 #include "os/memory.hpp"
 
 namespace pagefam::heap {
@@ -18,6 +16,9 @@ namespace pagefam::heap {
 constexpr std::size_t round_to_class(std::size_t bytes, std::size_t unit) noexcept {
   return os::round_up(bytes, std::max(unit, std::bit_floor(bytes) / 4));
 }
+
+inline constexpr std::size_t kMinStride = 8;     // Keeps tags to a quarter of a run.
+inline constexpr std::size_t kMaxStride = 8192;  // Keeps seven cells in a run.
 
 // The classes of array cells. Class 0 is for single objects, which need no rounding.
 namespace size_class {
@@ -32,10 +33,10 @@ inline constexpr auto kStrides = [] {
   }
   return strides;
 }();
-static_assert(kStrides.back() == PF_MAX_STRIDE);
+static_assert(kStrides.back() == kMaxStride);
 
 inline constexpr auto kByUnits = [] {
-  std::array<std::uint8_t, PF_MAX_STRIDE / kUnit + 1> classes{};
+  std::array<std::uint8_t, kMaxStride / kUnit + 1> classes{};
   std::uint8_t index = 1;
   for (std::size_t units = 0; units < classes.size(); ++units) {
     if (units * kUnit > kStrides[index]) ++index;
@@ -44,7 +45,7 @@ inline constexpr auto kByUnits = [] {
   return classes;
 }();
 
-// `bytes` is at most PF_MAX_STRIDE.
+// `bytes` is at most kMaxStride.
 constexpr std::size_t of(std::size_t bytes) noexcept {
   return kByUnits[(bytes + kUnit - 1) / kUnit];
 }

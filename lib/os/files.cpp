@@ -23,17 +23,16 @@ bool write_to(const Descriptor& file, std::string_view bytes) noexcept {
 
 bool read_file(const char* path, std::size_t limit, std::string& bytes) {
   const Descriptor file(path, O_RDONLY);
+  struct stat status {};
+  if (!file.is_open() || fstat(file.number(), &status) != 0) return false;
   std::array<char, 8192> buffer;
-  while (file.is_open()) {
+  while (std::max(bytes.size(), static_cast<std::size_t>(status.st_size)) <= limit) {
     const ssize_t got = read(file.number(), buffer.data(), buffer.size());
     if (got == 0) return true;
     if (got < 0 && errno != EINTR) return false;
     if (got > 0) bytes.append(buffer.data(), static_cast<std::size_t>(got));
-    if (bytes.size() > limit) {
-      errno = EFBIG;
-      return false;
-    }
   }
+  errno = EFBIG;
   return false;
 }
 

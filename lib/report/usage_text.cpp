@@ -2,7 +2,6 @@
 
 #include <spdlog/fmt/fmt.h>
 
-#include "report/table.hpp"
 #include "report/wording.hpp"
 
 namespace pagefam::report {
@@ -14,7 +13,14 @@ std::string utilization(const pf_usage& usage) {
                                     static_cast<double>(usage.committed_bytes));
 }
 
-Row row_of(const stats::FamilyUsage& family) {
+}  // namespace
+
+Row usage_headings() {
+  return {"family",     "size",       "blocks", "free",  "occupied",
+          "live bytes", "meta bytes", "peak",   "pages", "util"};
+}
+
+Row usage_row(const stats::FamilyUsage& family) {
   const pf_usage& usage = family.usage;
   Row row{printable(family.name), family.size != 0 ? std::to_string(family.size) : ""};
   for (const std::size_t figure :
@@ -26,17 +32,14 @@ Row row_of(const stats::FamilyUsage& family) {
   return row;
 }
 
-}  // namespace
-
 std::string format_usage(const std::vector<stats::FamilyUsage>& families) {
-  std::vector<Row> rows{{"family", "size", "blocks", "free", "occupied", "live bytes", "meta bytes",
-                         "peak", "pages", "util"}};
+  std::vector<Row> rows{usage_headings()};
   stats::FamilyUsage total{.name = "total"};
   for (const stats::FamilyUsage& family : families) {
-    rows.push_back(row_of(family));
+    rows.push_back(usage_row(family));
     add_to(total, family);
   }
-  rows.push_back(row_of(total));
+  rows.push_back(usage_row(total));
   return format_table(rows) + fmt::format("{} bytes committed\n", total.usage.committed_bytes);
 }
 

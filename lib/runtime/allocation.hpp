@@ -20,7 +20,7 @@ inline std::size_t bytes_for(std::size_t count, std::size_t size) noexcept {
 // For a caller that is known only by an address.
 inline void* try_allocate_from(const heap::Family& family, std::size_t bytes,
                                const void* address) noexcept {
-  const heap::Route* route = heap::routes::find(family, os::address_of(address));
+  const heap::Route* route = heap::routes::find(&family, os::address_of(address));
   return route != nullptr ? heap::try_allocate(*route, bytes) : nullptr;
 }
 

@@ -74,7 +74,10 @@ using namespace pagefam;
   void* cell = fits ? heap::try_allocate(*__atomic_load_n(request->place.route, __ATOMIC_ACQUIRE),
                                          request->bytes)
                     : nullptr;
-  return cell != nullptr ? cell : runtime::allocate_slowly(*request, __builtin_return_address(0));
+  return cell != nullptr ? cell
+                         : runtime::allocate_slowly(*request, request->caller != nullptr
+                                                                  ? request->caller
+                                                                  : __builtin_return_address(0));
 }
 
 size_t pf_detail_release_bytes(pf_family* handle) noexcept {

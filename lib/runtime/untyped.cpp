@@ -3,6 +3,7 @@
 #include <link.h>
 #include <sys/auxv.h>
 
+#include <bit>
 #include <cstdio>
 #include <cstring>
 
@@ -29,15 +30,17 @@ Family* add(const char* name, std::size_t align, bool internal = false) noexcept
   return family;
 }
 
-Family* family_for(std::size_t bytes, std::size_t align) noexcept {
-  std::array<char, 48> name;
-  if (OwnWork::active) return add("pagefam's own", std::max(align, kAlign), true);
-  if (align > kAlign) {
-    std::snprintf(name.data(), name.size(), "untyped(align %zu)", align);
-    return add(name.data(), align);
-  }
-  const std::size_t index = index_for(bytes);
+// One for each power of two from 16 bytes to 1 MiB, and one for the rest.
+constexpr std::size_t kFamilies = 18;
+constinit std::array<std::atomic<Family*>, kFamilies> families{};
+
+Family* family_by_size(std::size_t bytes) noexcept {
+  const std::size_t doublings =
+      bytes <= kAlign ? 0 : static_cast<std::size_t>(std::bit_width((bytes - 1) / kAlign));
+  const std::size_t index = std::min(doublings, kFamilies - 1);
   if (Family* known = families[index].load(std::memory_order_acquire)) return known;
+
+  std::array<char, 48> name;
   const std::size_t least = index == 0 ? 0 : (kAlign << (index - 1)) + 1;
   if (index == kFamilies - 1) {
     std::snprintf(name.data(), name.size(), "untyped(%zu+)", least);
@@ -45,6 +48,19 @@ Family* family_for(std::size_t bytes, std::size_t align) noexcept {
     std::snprintf(name.data(), name.size(), "untyped(%zu-%zu)", least, kAlign << index);
   }
   return families[index] = add(name.data(), kAlign);
+}
+
+Family* family_for(std::size_t bytes, std::size_t align) noexcept {
+  if (OwnWork::active) return add("pagefam's own", std::max(align, kAlign), true);
+  if (align > kAlign) {
+    std::array<char, 48> name;
+    std::snprintf(name.data(), name.size(), "untyped(align %zu)", align);
+    return add(name.data(), align);
+  }
+  Family* family = family_by_size(bytes);
+  if (bytes <= heap::kMaxStride && cell_families[units_of(bytes)] != family)
+    cell_families[units_of(bytes)] = family;
+  return family;
 }
 
 // Our own blocks are scanned for pointers, so they start with no stale ones.

@@ -3,7 +3,6 @@
 
 #include <array>
 #include <atomic>
-#include <bit>
 
 #include "runtime/allocation.hpp"
 #include "runtime/process.hpp"
@@ -27,24 +26,16 @@ struct Calls {
 // A preloaded malloc hands its work over, so that the process has one heap and one report.
 const Calls* host() noexcept;
 
-// One for each power of two from 16 bytes to 1 MiB, and one for the rest.
-inline constexpr std::size_t kFamilies = 18;
-inline constinit std::array<std::atomic<heap::Family*>, kFamilies> families{};
+// By size in units of kAlign, as far as cells go. Null until such a size has been asked for.
+inline constinit std::array<std::atomic<heap::Family*>, heap::kMaxStride / kAlign + 1>
+    cell_families{};
 
-inline std::size_t index_for(std::size_t bytes) noexcept {
-  const auto width = static_cast<std::size_t>(
-      std::bit_width((std::max<std::size_t>(bytes, 1) - 1) | (kAlign - 1)));
-  return std::min<std::size_t>(width - std::bit_width(kAlign - 1), kFamilies - 1);
-}
-
-// The route of the fast path, or one that is never armed.
-inline const pf_route& route_for(std::size_t bytes, const void* caller) noexcept {
-  static constexpr pf_route kNone{0};
-  const heap::Family* family = families[index_for(bytes)].load(std::memory_order_acquire);
-  const heap::Route* route = family != nullptr && !OwnWork::active
-                                 ? heap::routes::find(*family, os::address_of(caller))
-                                 : nullptr;
-  return route != nullptr ? *route : kNone;
+constexpr std::size_t units_of(std::size_t bytes) noexcept { return (bytes + kAlign - 1) / kAlign; }
+// The route of the fast path, or null.
+inline const heap::Route* route_for(std::size_t bytes, const void* caller) noexcept {
+  if (PF_UNLIKELY(bytes > heap::kMaxStride || OwnWork::active)) return nullptr;
+  return heap::routes::find(cell_families[units_of(bytes)].load(std::memory_order_relaxed),
+                            os::address_of(caller));
 }
 
 }  // namespace pagefam::runtime::untyped

@@ -23,7 +23,8 @@ inline const Calls& calls() noexcept {
 }
 
 inline void* try_allocate(std::size_t bytes, const void* caller) noexcept {
-  return heap::try_allocate(runtime::untyped::route_for(bytes, caller), bytes);
+  const heap::Route* route = runtime::untyped::route_for(bytes, caller);
+  return PF_LIKELY(route != nullptr) ? heap::try_allocate(*route, bytes) : nullptr;
 }
 
 #else

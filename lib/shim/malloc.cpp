@@ -21,7 +21,8 @@ using namespace pagefam;
     shim::free(block, caller);
     return nullptr;
   }
-  void* cell = heap::try_reallocate(runtime::untyped::route_for(bytes, caller), block, bytes);
+  const heap::Route* route = runtime::untyped::route_for(bytes, caller);
+  void* cell = route != nullptr ? heap::try_reallocate(*route, block, bytes) : nullptr;
   return cell != nullptr ? cell : shim::calls().reallocate(block, bytes, caller);
 }
 

@@ -36,13 +36,17 @@ class Graph {
   const ScratchVector<Group>& groups() const noexcept { return groups_.all; }
 
   template <class Visit>
-  void for_each(State wanted, Visit visit) {
+  void for_each(std::initializer_list<State> states, Visit visit) {
+    unsigned wanted = 0;
+    for (const State state : states) wanted |= bit_of(state);
     for (std::size_t id = 0; id < blocks_.size(); ++id) {
-      if (states_[id] == wanted) visit(Node{blocks_[id].address, blocks_[id].bytes, id});
+      if ((bit_of(states_[id]) & wanted) != 0)
+        visit(Node{blocks_[id].address, blocks_[id].bytes, id});
     }
     for (const heap::Run* run : runs_) {
+      const State* const of_run = &states_[run->scan_index];
       for (std::size_t index = run->layout.first, end = run->layout.end; index < end; ++index) {
-        if (states_[run->scan_index + index] == wanted) visit(cell(*run, index));
+        if ((bit_of(of_run[index]) & wanted) != 0) visit(cell(*run, index));
       }
     }
   }
@@ -51,10 +55,12 @@ class Graph {
   template <class Visit>
   void for_each_target(const std::byte* address, std::size_t bytes, Visit visit) {
     const std::byte* const end = address + bytes;
+    const std::uintptr_t lowest = lowest_;
+    const std::uintptr_t extent = extent_;
     for (const std::byte* at = address + -os::address_of(address) % sizeof(void*); end - at >= 8;
          at += sizeof(void*)) {
       const std::uintptr_t word = read_word(at);
-      if (word - lowest_ >= extent_) continue;
+      if (word - lowest >= extent) continue;
       if (const std::optional<Node> target = find(word)) visit(*target);
     }
   }
@@ -86,6 +92,10 @@ class Graph {
     std::uintptr_t word = *reinterpret_cast<const AnyWord*>(at);
     if (heap::settings.checker) word = os::checker::as_defined(word);
     return word;
+  }
+
+  static constexpr unsigned bit_of(State state) noexcept {
+    return 1U << static_cast<unsigned>(state);
   }
 
   static Node cell(const heap::Run& run, std::size_t index) noexcept {

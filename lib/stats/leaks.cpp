@@ -48,8 +48,9 @@ ScratchVector<Group> list_groups(std::uint64_t since, Reach reach) {
 
 bool is_suspect(const Group& group) noexcept { return !group.ignored && !group.exempt; }
 
-// Whether a block that is not a suspect itself could clear one.
+// Whether a block outside these groups could clear a suspect among them.
 bool others_matter(const LeakQuery& query, const ScratchVector<Group>& groups) {
+  if (std::ranges::none_of(groups, is_suspect)) return false;
   return heap::anything_ignored || !query.suppressions.rules.empty() ||
          std::ranges::any_of(groups,
                              [](const Group& group) { return group.untyped && is_suspect(group); });
@@ -77,11 +78,9 @@ void excuse(Graph& graph, const Node& start, Amount& cleared) {
 
 void excuse_ignored(Graph& graph, Findings& findings) {
   if (std::ranges::none_of(graph.groups(), &Group::ignored)) return;
-  for (const State state : {State::kSuspect, State::kExempt}) {
-    graph.for_each(state, [&](const Node& node) {
-      if (graph.groups()[graph.group_of(node)].ignored) excuse(graph, node, findings.ignored);
-    });
-  }
+  graph.for_each({State::kSuspect, State::kExempt}, [&](const Node& node) {
+    if (graph.groups()[graph.group_of(node)].ignored) excuse(graph, node, findings.ignored);
+  });
 }
 
 void excuse_suppressed(Graph& graph, const Matches& matches, Findings& findings) {
@@ -92,17 +91,15 @@ void excuse_suppressed(Graph& graph, const Matches& matches, Findings& findings)
     counters.push_back(match != matches.end() ? &findings.suppressed[match->second] : nullptr);
   }
   // A rule gets its own blocks first, or one whose blocks are all held would look unused.
-  ScratchVector<Node> starts;
-  for (const State state : {State::kSuspect, State::kExempt}) {
-    graph.for_each(state, [&](const Node& node) {
-      Amount* counter = counters[graph.group_of(node)];
-      if (counter == nullptr) return;
-      if (state == State::kSuspect) *counter += {1, node.bytes};
-      starts.push_back(node);
-    });
-  }
-  for (const Node& start : starts) graph.state(start) = State::kExempt;
-  for (const Node& start : starts) excuse(graph, start, *counters[graph.group_of(start)]);
+  graph.for_each({State::kSuspect}, [&](const Node& node) {
+    Amount* counter = counters[graph.group_of(node)];
+    if (counter == nullptr) return;
+    *counter += {1, node.bytes};
+    graph.state(node) = State::kExempt;
+  });
+  graph.for_each({State::kExempt}, [&](const Node& node) {
+    if (Amount* counter = counters[graph.group_of(node)]) excuse(graph, node, *counter);
+  });
 }
 
 void mark_reachable(Graph& graph, const os::StoppedThreads& threads, Findings& findings) {
@@ -114,8 +111,8 @@ void mark_reachable(Graph& graph, const os::StoppedThreads& threads, Findings& f
     findings.reachable[group] += {1, node.bytes};
     return true;
   };
-  graph.for_each(State::kExempt, [&](const Node& node) { graph.flood(node, enter); });
-  graph.for_each(State::kSuspect, [&](const Node& node) {
+  graph.for_each({State::kExempt}, [&](const Node& node) { graph.flood(node, enter); });
+  graph.for_each({State::kSuspect}, [&](const Node& node) {
     if (!graph.groups()[graph.group_of(node)].untyped) graph.flood(node, enter);
   });
   for_each_root(threads, [&](std::span<const std::byte> range) {
@@ -186,26 +183,24 @@ std::vector<Leak> list_leaks(const LeakQuery& query, const Findings& findings) {
   return leaks;
 }
 
-Findings judge(const LeakQuery& query, const ScratchVector<Group>& groups, bool& complete) {
-  const Reach reach = others_matter(query, groups) ? Reach::kWholeHeap : reach_of(query);
-  Matches matches;
-  if (!query.suppressions.rules.empty()) {
-    matches = match_rules(query, reach == reach_of(query) ? groups : list_groups(0, reach));
-  }
+Findings judge(const LeakQuery& query, Reach reach, bool& complete) {
+  const Matches matches =
+      query.suppressions.rules.empty() ? Matches() : match_rules(query, list_groups(0, reach));
   try {
     return analyse(query, reach, matches, heap::anything_untyped && reach == Reach::kWholeHeap);
   } catch (const std::bad_alloc&) {
     complete = false;
-    return without_graph(query, groups, matches);
+    return without_graph(query, list_groups(query.since, reach_of(query)), matches);
   }
 }
 
 }  // namespace
 
 void find_leaks(const LeakQuery& query, Snapshot& snapshot) {
-  const ScratchVector<Group> groups = list_groups(query.since, reach_of(query));
+  const bool whole =
+      query.since == 0 || others_matter(query, list_groups(query.since, Reach::kRecentOnly));
   const Findings findings =
-      groups.empty() ? without_graph(query, groups, {}) : judge(query, groups, snapshot.complete);
+      judge(query, whole ? Reach::kWholeHeap : Reach::kRecentOnly, snapshot.complete);
 
   snapshot.leaks = list_leaks(query, findings);
   snapshot.ignored = findings.ignored;
@@ -227,10 +222,10 @@ void find_leaks(const LeakQuery& query, Snapshot& snapshot) {
 
 std::size_t count_leaks(const LeakQuery& query) {
   const ScratchVector<Group> groups = list_groups(query.since, reach_of(query));
-  if (std::ranges::none_of(groups, is_suspect)) return 0;
   bool complete = true;
-  const Findings findings = others_matter(query, groups) ? judge(query, groups, complete)
+  const Findings findings = others_matter(query, groups) ? judge(query, Reach::kWholeHeap, complete)
                                                          : without_graph(query, groups, {});
+  if (!complete && heap::anything_untyped) throw std::bad_alloc();
   std::size_t count = 0;
   for (const Ownership::Entry& entry : findings.ownership.entries) count += entry.amount.blocks;
   return count;

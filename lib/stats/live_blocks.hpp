@@ -23,32 +23,32 @@ struct Group {
 class Groups {
  public:
   std::uint32_t find(const heap::Family& family, heap::OriginId origin) {
-    return find(family.number * 2,
-                {family.name, origin, family.untyped,
-                 family.ignored || origin == heap::kIgnoredOrigin, family.internal});
+    return find(family.number * 2, origin, [&] {
+      return Group{family.name, origin, family.untyped,
+                   family.ignored || origin == heap::kIgnoredOrigin, family.internal};
+    });
   }
   std::uint32_t find(const fixed::Heap& heap, heap::OriginId origin) {
-    return find(heap.number * 2 + 1, {heap.name, origin, false, false});
+    return find(heap.number * 2 + 1, origin, [&] {
+      return Group{heap.name, origin, false, false};
+    });
   }
 
   ScratchVector<Group> all;
 
  private:
-  std::uint32_t find(std::uint64_t owner, const Group& group) {
-    const std::uint64_t key = owner << 32 | group.origin;
-    auto& [recent_key, recent_number] = recent_[group.origin % recent_.size()];
-    if (key + 1 == recent_key) return recent_number;
-    const auto [entry, is_new] = numbers_.try_emplace(key, static_cast<std::uint32_t>(all.size()));
-    if (is_new) {
-      all.push_back(group);
-      all.back().exempt |= heap::is_inherited(heap::origin_of(group.origin));
+  template <class Describe>
+  std::uint32_t find(std::uint64_t owner, heap::OriginId origin, Describe describe) {
+    std::uint32_t& count_with_it = numbers_[owner << 32 | origin];
+    if (count_with_it == 0) {
+      all.push_back(describe());
+      all.back().exempt |= heap::is_inherited(heap::origin_of(origin));
+      count_with_it = static_cast<std::uint32_t>(all.size());
     }
-    recent_key = key + 1;
-    return recent_number = entry->second;
+    return count_with_it - 1;
   }
 
-  ScratchMap<std::uint64_t, std::uint32_t> numbers_;
-  std::array<std::pair<std::uint64_t, std::uint32_t>, 64> recent_{};
+  ScratchMap<std::uint32_t> numbers_;
 };
 
 struct LiveBlock {

@@ -15,17 +15,17 @@ class Explainer {
   // Makes a node a cause, and gives it every leak it reaches that has none yet.
   void explain(const Node& cause, Ownership::Role role) {
     const std::uint64_t cause_entry = record(cause, role);
+    if (!anything_held) return;
     graph_.flood(cause, [&](const Node& node) {
       if (graph_.state(node) != State::kPointedAt && graph_.state(node) != State::kTried)
         return false;
-      const std::uint64_t key = cause_entry << 32 | record(node, Ownership::kHeld);
-      if (key != last_key_) last_holding_ = &result.holdings[last_key_ = key];
-      *last_holding_ += {1, node.bytes};
+      result.holdings[cause_entry << 32 | record(node, Ownership::kHeld)] += {1, node.bytes};
       return true;
     });
   }
 
   Ownership result;
+  bool anything_held = true;
 
  private:
   std::uint64_t record(const Node& node, Ownership::Role role) {
@@ -39,18 +39,19 @@ class Explainer {
   }
 
   Graph& graph_;
-  std::uint64_t last_key_ = UINT64_MAX;
-  Amount* last_holding_ = nullptr;
 };
 
-void mark_pointed_at(Graph& graph) {
-  const auto mark = [&](const Node& target) {
-    if (graph.state(target) != State::kSuspect) return false;
-    graph.state(target) = State::kPointedAt;
-    return true;
-  };
-  // A flood scans every node that it marks, so the loop has only the others left.
-  graph.for_each(State::kSuspect, [&](const Node& node) { graph.flood(node, mark); });
+// Tells whether there were any. It goes in order of address, which the prefetcher can follow.
+bool mark_pointed_at(Graph& graph) {
+  bool any = false;
+  graph.for_each({State::kSuspect, State::kPointedAt}, [&](const Node& node) {
+    graph.for_each_target(node, [&](const Node& target) {
+      if (graph.state(target) != State::kSuspect) return;
+      graph.state(target) = State::kPointedAt;
+      any = true;
+    });
+  });
+  return any;
 }
 
 // What is left lies in or below a cycle. Search from each node in turn: no earlier search reached
@@ -59,7 +60,7 @@ void mark_pointed_at(Graph& graph) {
 // after its owner and not after one of the many parts.
 ScratchVector<Node> find_cycle_starts(Graph& graph) {
   ScratchVector<Node> starts;
-  graph.for_each(State::kPointedAt, [&](const Node& start) {
+  graph.for_each({State::kPointedAt}, [&](const Node& start) {
     starts.push_back(start);
     graph.state(start) = State::kTried;
     graph.flood(start, [&](const Node& node) {
@@ -75,8 +76,8 @@ ScratchVector<Node> find_cycle_starts(Graph& graph) {
 
 Ownership find_ownership(Graph& graph) {
   Explainer explainer(graph);
-  mark_pointed_at(graph);
-  graph.for_each(State::kSuspect,
+  explainer.anything_held = mark_pointed_at(graph);
+  graph.for_each({State::kSuspect},
                  [&](const Node& node) { explainer.explain(node, Ownership::kCause); });
   const ScratchVector<Node> starts = find_cycle_starts(graph);
   for (auto start = starts.rbegin(); start != starts.rend(); ++start) {

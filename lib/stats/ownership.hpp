@@ -17,7 +17,7 @@ struct Ownership {
   }
 
   ScratchVector<Entry> entries;
-  ScratchMap<std::uint64_t, Amount> holdings;  // The cause's entry above the held entry.
+  ScratchMap<Amount> holdings;  // The cause's entry above the held entry.
 };
 
 // Sorts the graph's suspects into causes and the blocks that they hold, in linear time.

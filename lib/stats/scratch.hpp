@@ -1,10 +1,12 @@
 // Containers for use while the heap is locked. They never call malloc or new, which may be us.
 #pragma once
 
+#include <array>
+#include <map>
 #include <new>
-#include <unordered_map>
 #include <vector>
 
+#include "heap/intern_table.hpp"
 #include "heap/meta.hpp"
 
 namespace pagefam::stats {
@@ -34,8 +36,29 @@ struct ScratchAllocator {
 template <class T>
 using ScratchVector = std::vector<T, ScratchAllocator<T>>;
 
-template <class Key, class Value>
-using ScratchMap = std::unordered_map<Key, Value, std::hash<Key>, std::equal_to<>,
-                                      ScratchAllocator<std::pair<const Key, Value>>>;
+// It is looked into once for each live block, with few different keys, so it remembers the latest.
+template <class Value>
+class ScratchMap {
+ public:
+  Value& operator[](std::uint64_t key) {
+    Entry*& recent = recent_[key * heap::kHashFactor >> (64 - kRecentBits)];
+    if (recent == nullptr || recent->first != key) recent = &find_or_add(key);
+    return recent->second;
+  }
+
+  auto begin() const noexcept { return entries_.begin(); }
+  auto end() const noexcept { return entries_.end(); }
+
+ private:
+  using Entry = std::pair<const std::uint64_t, Value>;
+  static constexpr unsigned kRecentBits = 6;
+
+  [[gnu::noinline]] Entry& find_or_add(std::uint64_t key) {
+    return *entries_.try_emplace(key).first;
+  }
+
+  std::map<std::uint64_t, Value, std::less<>, ScratchAllocator<Entry>> entries_;
+  std::array<Entry*, 1U << kRecentBits> recent_{};
+};
 
 }  // namespace pagefam::stats

@@ -28,6 +28,7 @@ struct Request {
   std::size_t bytes;
   std::size_t align;
   Form form;
+  const void* caller;  // Where a stack starts, if not at the call of pf_detail_new.
 };
 
 }  // namespace pagefam::detail
@@ -80,16 +81,23 @@ PF_INLINE void* insist(Attempt attempt) {
   }
 }
 
+// Out of line, so that the caller needs no stack frame for it.
+[[gnu::noinline, gnu::returns_nonnull]] inline void* allocate_slowly(Place place,
+                                                                     const pf_type* type,
+                                                                     std::size_t bytes,
+                                                                     std::size_t align, Form form) {
+  const Request request{place, type, bytes, align, form, __builtin_return_address(0)};
+  return insist([&] { return pf_detail_new(&request); });
+}
+
 template <class T>
 PF_INLINE void* allocate(std::size_t bytes, std::size_t align, Form form) {
   const Place place = here<T>();
   void* cell = nullptr;
-  if (PF_LIKELY(bytes == sizeof(T) && align <= alignof(T) &&
-                pf_detail_take(place.route, sizeof(T), alignof(T), &cell))) {
+  if (PF_LIKELY(bytes == sizeof(T) && align <= alignof(T) && pf_detail_take(place.route, &cell))) {
     return cell;
   }
-  const Request request{place, &kType<T>, bytes, align, form};
-  return insist([&]() __attribute__((always_inline)) { return pf_detail_new(&request); });
+  return pf_detail_keep_frame(allocate_slowly(place, &kType<T>, bytes, align, form));
 }
 
 template <class T>
@@ -101,7 +109,7 @@ PF_INLINE void* allocate_or_null(std::size_t bytes, std::size_t align, Form form
     return nullptr;
   }
 #else
-  const Request request{here<T>(), &kType<T>, bytes, align, form};
+  const Request request{here<T>(), &kType<T>, bytes, align, form, nullptr};
   return pf_detail_new(&request);
 #endif
 }

@@ -42,27 +42,27 @@ PF_INLINE void* pf_detail_keep_frame(void* result) {
   return result;
 }
 
-PF_INLINE int pf_detail_take(const pf_route* const* route, size_t size, size_t align, void** cell) {
+PF_INLINE int pf_detail_take(const pf_route* const* route, void** data) {
   /* Acquire pairs with the release that binds the site, after the route was built. */
   const pf_route* bound = __atomic_load_n(route, __ATOMIC_ACQUIRE);
   const uint64_t word = __atomic_load_n(&bound->slot_and_tag, __ATOMIC_RELAXED);
-  const size_t stride = pf_detail_stride(size, align);
-  if (stride > PF_MAX_STRIDE || !pf_detail_pop(PF_CAST(uint32_t, word), cell)) return 0;
-  __atomic_store_n(pf_detail_tag_of(*cell, pf_detail_reciprocal(stride)),
-                   PF_CAST(pf_tag, word >> 32), __ATOMIC_RELAXED);
+  pf_cell cell;
+  if (!pf_detail_pop(PF_CAST(uint32_t, word), &cell)) return 0;
+  __atomic_store_n(cell.tag, PF_CAST(pf_tag, word >> 32), __ATOMIC_RELAXED);
+  *data = cell.data;
   return 1;
 }
 
-PF_INLINE void* pf_detail_alloc(pf_site* site, size_t size, size_t align, size_t count) {
-  void* cell;
-  if (PF_LIKELY(count == 1 && pf_detail_take(&site->route, size, align, &cell))) return cell;
+PF_INLINE void* pf_detail_alloc(pf_site* site, size_t count) {
+  void* data;
+  if (PF_LIKELY(count == 1 && pf_detail_take(&site->route, &data))) return data;
   return pf_detail_keep_frame(pf_detail_alloc_slow(site, count));
 }
 
-PF_INLINE void* pf_detail_calloc(pf_site* site, size_t size, size_t align, size_t count) {
-  void* cell;
-  if (PF_LIKELY(count == 1 && pf_detail_take(&site->route, size, align, &cell))) {
-    return __builtin_memset(cell, 0, size);
+PF_INLINE void* pf_detail_calloc(pf_site* site, size_t size, size_t count) {
+  void* data;
+  if (PF_LIKELY(count == 1 && pf_detail_take(&site->route, &data))) {
+    return __builtin_memset(data, 0, size);
   }
   return pf_detail_keep_frame(pf_detail_calloc_slow(site, count));
 }
