@@ -5,6 +5,12 @@ foreach(example employees concordance)
   target_compile_options(${example} PRIVATE -fmacro-prefix-map=${PROJECT_SOURCE_DIR}/=)
 endforeach()
 
+pagefam_require(CLI11 libcli11-dev CONFIG)
+add_executable(memtest memtest/memtest.cpp)
+target_link_libraries(memtest PRIVATE pagefam::pagefam pagefam_insides CLI11::CLI11)
+target_compile_options(memtest PRIVATE -O1)
+
+add_subdirectory(pagefam)
 if(PAGEFAM_BUILD_BENCH)
   add_subdirectory(bench)
 endif()

@@ -1,0 +1,22 @@
+pagefam_require(nlohmann_json nlohmann-json3-dev CONFIG)
+
+file(READ page.css page_style)
+file(READ page.js page_script)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS page.css page.js)
+configure_file(page_assets.hpp.in page_assets.hpp @ONLY)
+
+file(RELATIVE_PATH lib_from_bin ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
+
+add_executable(pagefam_command main.cpp diff.cpp html.cpp junit.cpp launch.cpp preload_check.cpp read_report.cpp)
+set_target_properties(pagefam_command PROPERTIES OUTPUT_NAME pagefam UNITY_BUILD ON)
+target_include_directories(pagefam_command PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
+target_compile_definitions(pagefam_command PRIVATE
+  PAGEFAM_VERSION="${PROJECT_VERSION}" PAGEFAM_LIB_FROM_BIN="${lib_from_bin}")
+target_compile_options(pagefam_command PRIVATE -O1)
+# From the archive the linker takes the report code and leaves the runtime, so the command itself
+# does not act on PAGEFAM_ variables.
+target_link_libraries(pagefam_command
+  PRIVATE pagefam_static pagefam_insides CLI11::CLI11 nlohmann_json::nlohmann_json)
+if(TARGET pagefam_preload)
+  add_dependencies(pagefam_command pagefam_preload)
+endif()

@@ -1,0 +1,42 @@
+#include "junit.hpp"
+
+#include <algorithm>
+#include <sstream>
+
+#include "markup.hpp"
+#include "report/leak_text.hpp"
+#include "report/wording.hpp"
+
+namespace pagefam::command {
+namespace {
+
+void write_suite(std::ostream& xml, const stats::Snapshot& process) {
+  const std::string program = escape(report::printable(process.program));
+  const auto failures = std::ranges::count_if(process.leaks, &stats::Leak::direct);
+  xml << "  <testsuite name=\"" << program << "\" tests=\"" << std::max<std::ptrdiff_t>(failures, 1)
+      << "\" failures=\"" << failures << "\" errors=\"0\">\n";
+  if (failures == 0) xml << "    <testcase classname=\"" << program << "\" name=\"no leaks\"/>\n";
+  for (const stats::Leak& leak : process.leaks) {
+    if (!leak.direct) continue;
+    const stats::Frame& site = leak.location.site;
+    xml << "    <testcase classname=\"" << program << "\" name=\""
+        << escape(report::printable(leak.family) + " from " + report::place_of(site)) << '"';
+    if (!site.file.empty())
+      xml << " file=\"" << escape(report::printable(site.file)) << "\" line=\"" << site.line << '"';
+    xml << ">\n      <failure type=\"leak\" message=\"" << escape(report::headline(process, leak))
+        << "\">" << escape(report::format_leak(process, leak)) << "</failure>\n    </testcase>\n";
+  }
+  xml << "  </testsuite>\n";
+}
+
+}  // namespace
+
+std::string format_junit(const std::vector<stats::Snapshot>& processes) {
+  std::ostringstream xml;
+  xml << "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites name=\"pagefam\">\n";
+  for (const stats::Snapshot& process : processes) write_suite(xml, process);
+  xml << "</testsuites>\n";
+  return xml.str();
+}
+
+}  // namespace pagefam::command

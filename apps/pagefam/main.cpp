@@ -1,0 +1,208 @@
+// The pagefam command: its arguments, and what each subcommand does with them.
+#include <CLI/CLI.hpp>
+#include <cstring>
+#include <filesystem>
+#include <iostream>
+
+#include "diff.hpp"
+#include "heap/settings.hpp"
+#include "html.hpp"
+#include "junit.hpp"
+#include "launch.hpp"
+#include "os/files.hpp"
+#include "read_report.hpp"
+#include "report/leak_text.hpp"
+#include "report/usage_text.hpp"
+#include "report/wording.hpp"
+
+namespace pagefam::command {
+namespace {
+
+constexpr int kCheckFailed = 1;
+constexpr int kBadInput = 2;
+
+class Run {
+ public:
+  explicit Run(CLI::App& app)
+      : command(app.add_subcommand("run", "Run an unmodified program, and fail if it leaks")) {
+    const CLI::IsMember modes({"fail", "report", "off"});
+    add_path("--report", "REPORT", "Write a JSON report at exit. %p is the process id");
+    add_path("--suppressions", "SUPPRESSIONS", "Leaks to accept")->check(CLI::ExistingFile);
+    add("--stacks", "STACKS", "Frames to record for each allocation")
+        ->type_name("N")
+        ->check(CLI::Range(0, int{heap::kMaxStackDepth}));
+    add("--leaks", "LEAKS", "What a leak does. Default: fail")->check(modes);
+    add("--children", "CHILDREN", "What a leak in a child process does. Default: off")
+        ->check(modes);
+    add("--exit-code", "EXIT_CODE", "The status that a leak gives. Default: 23")
+        ->type_name("N")
+        ->check(CLI::Range(0, 255));
+    add("--checks", "CHECKS", "full adds red zones, poison and a quarantine")
+        ->check(CLI::IsMember({"basic", "full"}));
+    add("--placement", "PLACEMENT", "Placement policy of blocks")
+        ->check(CLI::IsMember({"largest", "best", "first", "next"}));
+    add("--signal", "SIGNAL", "Write a snapshot on this signal, such as USR2");
+    add_path("--snapshot", "SNAPSHOT", "Where to. %n counts them. Default: pagefam-%p-%n.json");
+    add_flag("--usage", "USAGE", "Print the table at a clean exit too");
+    add_flag("--sites", "SITES", "Print usage by call site");
+    add_flag("--reachable", "REACHABLE", "List the blocks that are still reachable");
+    command->add_option("program", words_, "The program and its arguments")->required();
+    command->positionals_at_end();
+    command->footer(
+        "Examples:\n"
+        "  pagefam run -- sort words.txt\n"
+        "  pagefam run --stacks 8 --suppressions known.supp -- ./server --once\n"
+        "  pagefam run --children report --report out/%p.json -- make");
+  }
+
+  int operator()() const { return launch(words_, variables_); }
+
+  CLI::App* const command;
+
+ private:
+  CLI::Option* add(const char* flag, const std::string& name, const char* help) {
+    return command->add_option_function<std::string>(
+        flag, [this, name](const std::string& value) { variables_["PAGEFAM_" + name] = value; },
+        help);
+  }
+  // Absolute, because a child may start in another directory.
+  CLI::Option* add_path(const char* flag, const std::string& name, const char* help) {
+    return add(flag, name, help)->type_name("PATH")->transform([](const std::string& path) {
+      return std::filesystem::absolute(path).string();
+    });
+  }
+  void add_flag(const char* flag, const std::string& name, const char* help) {
+    command->add_flag_callback(
+        flag, [this, name] { variables_["PAGEFAM_" + name] = "1"; }, help);
+  }
+
+  std::vector<std::string> words_;
+  std::map<std::string, std::string> variables_{{"PAGEFAM_LEAKS", "fail"},
+                                                {"PAGEFAM_CHILDREN", "off"}};
+};
+
+class Report {
+ public:
+  explicit Report(CLI::App& app)
+      : command(app.add_subcommand("report", "Show JSON reports, merged into one")) {
+    command->add_option("file", files_, "Reports, as PAGEFAM_REPORT writes them")->required();
+    command->add_option("--html", html_, "Write one self-contained page. - is standard output")
+        ->type_name("PATH");
+    command->add_option("--junit", junit_, "Write JUnit XML. - is standard output")
+        ->type_name("PATH");
+    command->add_flag("--sites", sites_, "Print usage by call site too");
+    command->add_flag("--fail-on-leaks", fail_, "Exit with 1 if any report has a leak");
+    command->footer(
+        "Examples:\n"
+        "  pagefam report out/*.json\n"
+        "  pagefam report --html memory.html --junit leaks.xml out/*.json");
+  }
+
+  int operator()() const {
+    std::vector<stats::Snapshot> processes(files_.size());
+    std::ranges::transform(files_, processes.begin(), read_report);
+    const stats::Snapshot all = merge(processes);
+    if (!html_.empty()) save(html_, format_html(all));
+    if (!junit_.empty()) save(junit_, format_junit(processes));
+    if (html_ != "-" && junit_ != "-") {
+      std::cout << report::format_usage(all.families)
+                << (sites_ ? report::format_sites(all.sites) : "") << report::format_leaks(all)
+                << report::format_survivors(all);
+    }
+    return fail_ && !all.leaks.empty() ? kCheckFailed : 0;
+  }
+
+  CLI::App* const command;
+
+ private:
+  void save(const std::string& path, const std::string& text) const {
+    std::error_code error;
+    const auto is_output = [&](const std::string& file) {
+      return std::filesystem::equivalent(file, path, error);
+    };
+    // As in `--html *.json`, where the first report would be taken for the output.
+    if (std::ranges::any_of(files_, is_output) ||
+        (path.ends_with(".json") && std::filesystem::exists(path, error))) {
+      throw std::runtime_error("will not overwrite the report " + report::printable(path));
+    }
+    if (path == "-") {
+      std::cout << text;
+    } else if (!os::write_file(path, text)) {
+      const std::string cause = std::strerror(errno);
+      throw std::runtime_error("cannot write " + report::printable(path) + ": " + cause);
+    }
+  }
+
+  std::vector<std::string> files_;
+  std::string html_;
+  std::string junit_;
+  bool sites_ = false;
+  bool fail_ = false;
+};
+
+class Diff {
+ public:
+  explicit Diff(CLI::App& app)
+      : command(app.add_subcommand("diff", "Show growth between two reports, by type and line")) {
+    command->add_option("old", before_, "The earlier report")->required();
+    command->add_option("new", after_, "The later report")->required();
+    command->add_option("--max-growth", budget_, "Exit with 1 if the total grew by more")
+        ->type_name("SIZE|PERCENT");
+    command->add_flag("--peak", peak_, "Compare peak bytes, which suits reports from exit");
+    command->footer(
+        "Examples:\n"
+        "  pagefam diff pagefam-812-1.json pagefam-812-2.json\n"
+        "  pagefam diff --peak --max-growth 10% main.json branch.json");
+  }
+
+  int operator()() const {
+    const std::optional<Budget> budget =
+        command->count("--max-growth") != 0 ? std::optional(Budget::parse(budget_)) : std::nullopt;
+    const stats::Snapshot before = read_report(before_);
+    const Difference difference = compare(before, read_report(after_), peak_, budget);
+    std::cout << difference.text;
+    return difference.over_budget ? kCheckFailed : 0;
+  }
+
+  CLI::App* const command;
+
+ private:
+  std::string before_;
+  std::string after_;
+  std::string budget_;
+  bool peak_ = false;
+};
+
+int dispatch(int argc, char** argv) {
+  CLI::App app("Memory use by type, and leaks by line.", "pagefam");
+  app.set_version_flag("--version", "pagefam " PAGEFAM_VERSION);
+  app.require_subcommand(1);
+  app.footer(
+      "Examples:\n"
+      "  pagefam run --report out.json -- ./server\n"
+      "  pagefam report --html out.html out.json\n"
+      "  pagefam diff old.json out.json");
+  Run run(app);
+  Report report(app);
+  Diff diff(app);
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::ParseError& error) {
+    return app.exit(error) != 0 ? kBadInput : 0;
+  }
+  const int status = *run.command ? run() : *report.command ? report() : diff();
+  if (!std::cout.flush()) throw std::runtime_error("cannot write to standard output");
+  return status;
+}
+
+}  // namespace
+}  // namespace pagefam::command
+
+int main(int argc, char** argv) {
+  try {
+    return pagefam::command::dispatch(argc, argv);
+  } catch (const std::exception& error) {
+    std::cerr << "pagefam: " << error.what() << '\n';
+    return pagefam::command::kBadInput;
+  }
+}

@@ -1,0 +1,216 @@
+#include "read_report.hpp"
+
+#include <algorithm>
+#include <cstring>
+#include <map>
+#include <nlohmann/json.hpp>
+
+#include "os/files.hpp"
+#include "os/memory.hpp"
+#include "report/json.hpp"
+#include "report/wording.hpp"
+#include "stats/decode.hpp"
+
+namespace pagefam::command {
+namespace {
+
+using Json = nlohmann::json;
+
+// Room for some 100,000 call sites with their stacks. Parsing takes ten times as much memory.
+constexpr std::size_t kLargestReport = 512 * os::kMiB;
+
+[[noreturn]] void reject(const std::string& key, const char* problem) {
+  throw std::runtime_error("it is a damaged report: \"" + key + "\" " + problem);
+}
+
+enum Need { kOptional, kRequired };
+
+// Null for an optional field that is absent.
+const Json* field(const Json& object, const char* key, Json::value_t type, Need need) {
+  const auto found = object.find(key);
+  if (found == object.end() && need == kRequired) reject(key, "is missing");
+  if (found == object.end()) return nullptr;
+  if (found->type() != type) reject(key, "has the wrong kind of value");
+  return &*found;
+}
+
+template <class Value>
+Value get(const Json& object, const char* key, Need need = kOptional) {
+  const auto type = std::is_same_v<Value, bool>          ? Json::value_t::boolean
+                    : std::is_same_v<Value, std::string> ? Json::value_t::string
+                                                         : Json::value_t::number_unsigned;
+  const Json* value = field(object, key, type, need);
+  return value != nullptr ? value->get<Value>() : Value{};
+}
+
+template <class Convert>
+auto get_all(const Json& object, const char* key, Convert convert, Need need = kOptional) {
+  std::vector<decltype(convert(object))> items;
+  if (const Json* array = field(object, key, Json::value_t::array, need))
+    std::ranges::transform(*array, std::back_inserter(items), convert);
+  return items;
+}
+
+std::uintptr_t from_hex(const std::string& text) {
+  return std::strtoull(text.c_str(), nullptr, 16);
+}
+
+stats::Amount read_amount(const Json& object) {
+  return {get<std::size_t>(object, "blocks", kRequired),
+          get<std::size_t>(object, "bytes", kRequired)};
+}
+
+stats::Frame read_frame(const Json& object) {
+  return {get<std::string>(object, "function"), get<std::string>(object, "file", kRequired),
+          get<int>(object, "line", kRequired), get<std::string>(object, "module"),
+          from_hex(get<std::string>(object, "offset"))};
+}
+
+stats::FamilyUsage read_family(const Json& object) {
+  const auto figure = [&](const char* key) { return get<std::size_t>(object, key, kRequired); };
+  stats::FamilyUsage family{get<std::string>(object, "name", kRequired),
+                            figure("size"),
+                            {figure("live_blocks"), figure("free_blocks"), figure("live_bytes"),
+                             figure("peak_bytes"), figure("meta_bytes"), figure("committed_bytes")},
+                            get<std::size_t>(object, "pages"),
+                            get<std::size_t>(object, "runs")};
+  const auto counts = get_all(object, "occupancy", [](const Json& count) {
+    if (!count.is_number_unsigned()) reject("occupancy", "must hold counts");
+    return count.get<std::size_t>();
+  });
+  std::copy_n(counts.begin(), std::min(counts.size(), family.occupancy.size()),
+              family.occupancy.begin());
+  return family;
+}
+
+stats::Site read_site(const Json& object) {
+  return {get<std::string>(object, "family", kRequired),
+          {read_frame(object), get_all(object, "stack", read_frame)},
+          read_amount(object)};
+}
+
+stats::Leak read_leak(const Json& object) {
+  const auto kind = get<std::string>(object, "kind", kRequired);
+  if (kind != "direct" && kind != "indirect") reject("kind", "must be direct or indirect");
+  const auto read_sample = [](const Json& sample) {
+    if (!sample.is_string()) reject("samples", "must hold addresses as text");
+    return from_hex(sample.get<std::string>());
+  };
+  const auto read_holding = [](const Json& holding) {
+    return stats::Holding{get<std::size_t>(holding, "leak", kRequired), read_amount(holding)};
+  };
+  return {read_site(object), kind == "direct", get<bool>(object, "cycle"),
+          get_all(object, "samples", read_sample), get_all(object, "holds", read_holding)};
+}
+
+stats::RuleUse read_rule(const Json& object) {
+  return {get<std::string>(object, "rule", kRequired), get<int>(object, "line"),
+          read_amount(object)};
+}
+
+// Only causes are listed, so a leak that no cause holds has to become one.
+void check_holdings(std::vector<stats::Leak>& leaks) {
+  std::vector<bool> held(leaks.size());
+  for (const stats::Leak& leak : leaks) {
+    for (const stats::Holding& holding : leak.holds) {
+      if (holding.leak >= leaks.size()) reject("holds", "names a leak that is not there");
+      if (leak.direct) held[holding.leak] = true;
+    }
+  }
+  for (std::size_t i = 0; i < leaks.size(); ++i) leaks[i].direct = leaks[i].direct || !held[i];
+}
+
+Json parse_json(const std::string& text) {
+  if (text.find_first_not_of(" \t\r\n") == std::string::npos) {
+    throw std::runtime_error(
+        "it is empty: the process is still running, or did not reach a normal exit");
+  }
+  try {
+    return Json::parse(text);
+  } catch (const Json::parse_error& error) {
+    if (error.byte > text.size()) throw std::runtime_error("it is cut short: the JSON ends early");
+    throw std::runtime_error("it is not a pagefam report: byte " + std::to_string(error.byte) +
+                             " is not valid JSON");
+  } catch (const Json::out_of_range&) {
+    throw std::runtime_error("it is not a pagefam report: a number in it is too large");
+  }
+}
+
+}  // namespace
+
+stats::Snapshot parse_report(std::string_view bytes) {
+  const Json json = parse_json(stats::to_utf8(bytes));
+  const auto version = json.find("version");
+  const bool has_version = version != json.end() && version->is_number_unsigned();
+  if (has_version && *version > report::kJsonVersion) {
+    throw std::runtime_error("it has format version " + version->dump() +
+                             ", and this pagefam reads up to version " +
+                             std::to_string(report::kJsonVersion) + ". Use a newer pagefam");
+  }
+  if (!has_version || *version == 0 || !json.contains("families")) {
+    throw std::runtime_error("it is not a pagefam report: it lacks \"version\" or \"families\"");
+  }
+
+  stats::Snapshot snapshot{
+      get<std::string>(json, "program"),
+      get<int>(json, "pid"),
+      get_all(json, "families", read_family, kRequired),
+      get_all(json, "leaks", read_leak, kRequired),
+      get_all(json, "sites", read_site),
+      get_all(json, "reachable", read_site),
+      get_all(json, "suppressions", read_rule),
+      json.contains("ignored") ? read_amount(json["ignored"]) : stats::Amount{},
+      !json.contains("complete") || get<bool>(json, "complete")};
+  check_holdings(snapshot.leaks);
+  return snapshot;
+}
+
+stats::Snapshot read_report(const std::string& path) {
+  try {
+    std::string bytes;
+    if (!os::read_file(path.c_str(), kLargestReport, bytes))
+      throw std::runtime_error(errno == EFBIG ? "it is larger than 512 MiB" : std::strerror(errno));
+    stats::Snapshot snapshot = parse_report(bytes);
+    if (snapshot.program.empty()) snapshot.program = path;
+    return snapshot;
+  } catch (const std::runtime_error& error) {
+    throw std::runtime_error("cannot read " + report::printable(path) + ": " + error.what());
+  }
+}
+
+stats::Snapshot merge(const std::vector<stats::Snapshot>& processes) {
+  if (processes.size() == 1) return processes.front();
+  stats::Snapshot all;
+  all.program = std::to_string(processes.size()) + " processes";
+  std::map<std::pair<std::string, std::size_t>, stats::FamilyUsage> families;
+  std::map<std::pair<int, std::string>, stats::Amount> rules;
+  for (const stats::Snapshot& process : processes) {
+    for (const stats::FamilyUsage& family : process.families) {
+      add_to(
+          families
+              .try_emplace({family.name, family.size}, stats::FamilyUsage{family.name, family.size})
+              .first->second,
+          family);
+    }
+    const std::size_t first_leak = all.leaks.size();
+    for (const stats::Leak& leak : process.leaks) {
+      for (stats::Holding& holding : all.leaks.emplace_back(leak).holds) holding.leak += first_leak;
+    }
+    all.sites.insert(all.sites.end(), process.sites.begin(), process.sites.end());
+    all.reachable.insert(all.reachable.end(), process.reachable.begin(), process.reachable.end());
+    for (const stats::RuleUse& use : process.suppressions)
+      rules[{use.line, use.rule}] += use.amount;
+    all.ignored += process.ignored;
+    all.complete = all.complete && process.complete;
+  }
+  for (const auto& [key, family] : families) all.families.push_back(family);
+  for (const auto& [key, amount] : rules)
+    all.suppressions.push_back({key.second, key.first, amount});
+  sort_largest_first(all.families);
+  tidy(all.leaks);
+  tidy(all.sites);
+  tidy(all.reachable);
+  return all;
+}
+
+}  // namespace pagefam::command

@@ -1,0 +1,18 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "stats/snapshot.hpp"
+
+namespace pagefam::command {
+
+// Each throws std::runtime_error, with a message that names the cause.
+stats::Snapshot parse_report(std::string_view bytes);
+stats::Snapshot read_report(const std::string& path);
+
+// As if the processes had been one.
+stats::Snapshot merge(const std::vector<stats::Snapshot>& processes);
+
+}  // namespace pagefam::command
