@@ -84,7 +84,8 @@ target_link_libraries(pagefam_new PUBLIC pagefam PRIVATE $<BUILD_INTERFACE:pagef
 target_link_options(pagefam_new INTERFACE LINKER:--undefined=pf_detail_replaces_new)
 
 add_library(pagefam_gtest INTERFACE)
-target_link_libraries(pagefam_gtest INTERFACE pagefam $<TARGET_NAME_IF_EXISTS:GTest::gtest>)
+target_link_libraries(pagefam_gtest INTERFACE pagefam)
+_pagefam_link_gtest_later(pagefam_gtest "${CMAKE_SOURCE_DIR}")
 target_compile_features(pagefam_gtest INTERFACE cxx_std_17)
 
 add_library(pagefam_gtest_main INTERFACE)

@@ -1,2 +1,2 @@
 // The same workloads from C++.
-#include "workloads.c"  // NOLINT(bugprone-suspicious-include)
+#include "workloads.c"

@@ -14,8 +14,8 @@ namespace pagefam {
 
 // The memory of a heap: so many bytes to map, or the caller's buffer, which must outlive the heap.
 struct Storage {
-  Storage(std::size_t capacity) noexcept : capacity(capacity) {}
-  Storage(void* buffer, std::size_t capacity) noexcept : buffer(buffer), capacity(capacity) {}
+  Storage(std::size_t bytes) noexcept : capacity(bytes) {}
+  Storage(void* start, std::size_t bytes) noexcept : buffer(start), capacity(bytes) {}
 
   void* buffer = nullptr;
   std::size_t capacity;

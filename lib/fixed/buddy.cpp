@@ -55,7 +55,9 @@ Buddy::Segment& Buddy::make(std::byte* start, std::size_t order, std::size_t dep
 void Buddy::list(Segment& segment) noexcept {
   segment.data_offset = 0;
   segment.reseal();
-  free_lists_[segment.order].push_front(segment);
+  auto& free_list = free_lists_[segment.order];
+  if (!free_list.empty() && !free_list.front().intact()) damage_ = &free_list.front();
+  if (damage_ == nullptr) free_list.push_front(segment);  // Otherwise take_fault() will.
 }
 
 void Buddy::unlist(Segment& segment) noexcept {
@@ -174,14 +176,15 @@ Strategy::Space Buddy::space() const noexcept {
 // block with no record, so that it is reported once and never merged.
 std::optional<heap::Fault> Buddy::take_fault() noexcept {
   if (damage_ == nullptr) return std::nullopt;
-  Segment& lost = make(static_cast<std::byte*>(const_cast<void*>(damage_)), 0, 0, false, false);
+  Segment& lost =
+      make(static_cast<std::byte*>(std::exchange(damage_, nullptr)), 0, 0, false, false);
   lost.data_offset = kHeaderBytes;
   lost.reseal();
   for (auto& free_list : free_lists_) free_list.clear();
   for_each_segment([&](Segment& segment) {
     if (segment.data_offset == 0) list(segment);
   });
-  return heap::Fault{.kind = PF_FAULT_SMASHED_META, .address = std::exchange(damage_, nullptr)};
+  return heap::Fault{.kind = PF_FAULT_SMASHED_META, .address = &lost};
 }
 
 }  // namespace pagefam::fixed

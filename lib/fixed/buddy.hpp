@@ -59,7 +59,7 @@ class Buddy final : public Strategy {
   std::span<std::byte> memory_;
   std::size_t block_size_;
   std::array<heap::List<Segment, &Segment::hook>, kOrders> free_lists_;
-  const void* damage_ = nullptr;
+  void* damage_ = nullptr;
 };
 
 }  // namespace pagefam::fixed

@@ -137,6 +137,7 @@ class alignas(16) Block {
   OriginId freed_at_;
   State state_;
   std::uint8_t last_;
+  std::uint16_t colour_;  // In the free queue's tree.
   std::uint64_t words_[3];
 };
 

@@ -8,9 +8,11 @@ namespace {
 
 enum Link { kParent, kLeft, kRight };
 
-// A link is 16 check bits above a 48-bit address, whose lowest bit holds the colour in kParent.
+// A link is 16 check bits above a 48-bit address.
 constexpr std::uint64_t kCheckBits = std::uint64_t{0xFFFF} << 48;
-constexpr std::uint64_t kColourBit = 1;
+// Unlikely in data.
+constexpr std::uint16_t kRed = 0xC3A5;
+constexpr std::uint16_t kBlack = 0xD296;
 
 // The tree's algorithms cannot fail part way, and the heap may not throw, so a bad link leaves
 // them by a jump. They hold nothing that needs a destructor, and the tree is then rebuilt.
@@ -34,15 +36,14 @@ std::uint64_t encode(const Block* holder, std::uint64_t address) noexcept {
 }  // namespace
 
 PF_NO_ASAN inline Block* QueueLinks::load(const Block* block, int link) noexcept {
-  const std::uint64_t word = block->words_[link] & ~kColourBit;
+  const std::uint64_t word = block->words_[link];
   const std::uint64_t address = word & ~kCheckBits;
   if (word != encode(block, address)) abandon(*block);
   return reinterpret_cast<Block*>(address);
 }
 
 PF_NO_ASAN inline void QueueLinks::store(Block* block, int link, Block* target) noexcept {
-  const std::uint64_t colour = link == kParent ? block->words_[link] & kColourBit : 0;
-  block->words_[link] = encode(block, os::address_of(target)) | colour;
+  block->words_[link] = encode(block, os::address_of(target));
 }
 
 Block* QueueLinks::get_parent(const Block* block) noexcept { return load(block, kParent); }
@@ -52,12 +53,14 @@ void QueueLinks::set_parent(Block* block, Block* parent) noexcept { store(block,
 void QueueLinks::set_left(Block* block, Block* left) noexcept { store(block, kLeft, left); }
 void QueueLinks::set_right(Block* block, Block* right) noexcept { store(block, kRight, right); }
 
+// A wrong colour would send the rebalancing to a node that does not exist.
 PF_NO_ASAN bool QueueLinks::get_color(const Block* block) noexcept {
-  return (block->words_[kParent] & kColourBit) != 0;
+  if (block->colour_ != kRed && block->colour_ != kBlack) abandon(*block);
+  return block->colour_ == kBlack;
 }
 
 PF_NO_ASAN void QueueLinks::set_color(Block* block, bool value) noexcept {
-  block->words_[kParent] = (block->words_[kParent] & ~kColourBit) | (value ? kColourBit : 0);
+  block->colour_ = value ? kBlack : kRed;
 }
 
 template <class Operation>

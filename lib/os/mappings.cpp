@@ -66,8 +66,7 @@ bool for_each_writable_mapping(FunctionRef<const Mapping&> visit) {
 MemoryReader::MemoryReader(std::span<std::byte> buffer) noexcept
     : buffer_(buffer), page_flags_("/proc/thread-self/pagemap", O_RDONLY) {}
 
-void MemoryReader::read(std::span<const std::byte> range,
-                        FunctionRef<std::span<const std::byte>> visit) {
+void MemoryReader::read(std::span<const std::byte> range, FunctionRef<const Piece&> visit) {
   constexpr std::uint64_t kPresentOrSwapped = std::uint64_t{3} << 62;
   const auto page = static_cast<std::size_t>(getpagesize());
   const std::byte* at = range.data() + -address_of(range.data()) % sizeof(void*);
@@ -93,7 +92,7 @@ void MemoryReader::read(std::span<const std::byte> range,
 }
 
 void MemoryReader::copy(const std::byte* at, const std::byte* end,
-                        FunctionRef<std::span<const std::byte>> visit) {
+                        FunctionRef<const Piece&> visit) {
   const auto page = static_cast<std::size_t>(getpagesize());
   while (at < end) {
     const std::size_t wanted = std::min(buffer_.size(), static_cast<std::size_t>(end - at));
@@ -101,12 +100,12 @@ void MemoryReader::copy(const std::byte* at, const std::byte* end,
     const iovec from{const_cast<std::byte*>(at), wanted};
     const ssize_t got = process_vm_readv(gettid(), &to, 1, &from, 1, 0);
     if (got > 0) {
-      visit(buffer_.first(static_cast<std::size_t>(got)));
+      visit({at, buffer_.first(static_cast<std::size_t>(got))});
       at += got;
     } else if (errno == EFAULT) {
       at += page - address_of(at) % page;
     } else {  // A sandbox forbids the call, which leaves reading in place.
-      visit({at, wanted});
+      visit({at, {at, wanted}});
       at += wanted;
     }
   }

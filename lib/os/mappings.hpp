@@ -23,17 +23,21 @@ class MemoryReader {
  public:
   static constexpr std::size_t kBufferBytes = 64 * std::size_t{1024};
 
+  struct Piece {
+    const std::byte* source;
+    std::span<const std::byte> copy;
+  };
+
   explicit MemoryReader(std::span<std::byte> buffer) noexcept;
 
   // Hands out what can be read of a range, in pieces that keep the alignment of its words.
-  void read(std::span<const std::byte> range, FunctionRef<std::span<const std::byte>> visit);
+  void read(std::span<const std::byte> range, FunctionRef<const Piece&> visit);
 
   // A private page that was never touched holds no pointer, and a program may map terabytes.
-  bool skip_untouched = false;
+  bool skip_untouched = true;
 
  private:
-  void copy(const std::byte* at, const std::byte* end,
-            FunctionRef<std::span<const std::byte>> visit);
+  void copy(const std::byte* at, const std::byte* end, FunctionRef<const Piece&> visit);
 
   std::span<std::byte> buffer_;
   Descriptor page_flags_;

@@ -14,7 +14,6 @@
 #include <cstdlib>
 #include <cstring>
 
-#include "os/checker.hpp"
 #include "os/descriptor.hpp"
 #include "os/errno_keeper.hpp"
 #include "os/memory.hpp"
@@ -212,16 +211,14 @@ void StoppedThreads::stop(int thread) noexcept {
   ++count_;
 }
 
-PF_UNCHECKED const std::byte* start_of_thread_record(std::span<const std::byte> mapping,
-                                                     std::span<const ThreadRoots> live) noexcept {
+const std::byte* find_thread_record(const MemoryReader::Piece& piece) noexcept {
   // On x86-64 the record starts with a pointer to itself, and has another two words on.
-  constexpr std::size_t kSearched = 4096;
-  const auto* end = reinterpret_cast<const std::uintptr_t*>(mapping.data() + mapping.size());
-  for (const std::uintptr_t* word = end - kSearched / sizeof *end; word + 2 < end; word += 2) {
-    if (word[0] != address_of(word) || word[2] != address_of(word)) continue;
-    // A live thread may be running on another stack.
-    const bool alive = std::ranges::count(live, address_of(word), &ThreadRoots::record) != 0;
-    return alive ? nullptr : reinterpret_cast<const std::byte*>(word);
+  constexpr std::size_t kRecordAlign = 64;
+  std::array<std::uintptr_t, 3> words;
+  for (std::size_t at = -address_of(piece.source) % kRecordAlign;
+       at + sizeof words <= piece.copy.size(); at += kRecordAlign) {
+    std::memcpy(words.data(), &piece.copy[at], sizeof words);
+    if (words[0] == address_of(piece.source + at) && words[2] == words[0]) return piece.source + at;
   }
   return nullptr;
 }

@@ -8,6 +8,8 @@
 #include <cstdint>
 #include <span>
 
+#include "os/mappings.hpp"
+
 namespace pagefam::os {
 
 struct ThreadRoots {
@@ -49,9 +51,7 @@ class StoppedThreads {
   bool all_stopped_ = true;
 };
 
-// glibc keeps the stacks of ended threads for reuse. If this is one, gives the start of the
-// thread's record at its top, which is all that still counts of it. Otherwise null.
-const std::byte* start_of_thread_record(std::span<const std::byte> mapping,
-                                        std::span<const ThreadRoots> live) noexcept;
+// The first of glibc's thread records in a piece of memory, or null. One tops each thread's stack.
+const std::byte* find_thread_record(const MemoryReader::Piece& piece) noexcept;
 
 }  // namespace pagefam::os

@@ -20,23 +20,38 @@ bool contains(Range range, const void* address) noexcept {
   return os::address_of(address) - os::address_of(range.data()) < range.size();
 }
 
+// Where the part of a stack that still counts begins, or null if that is all of it.
+const std::byte* start_of_use(const os::Mapping& stack, const os::StoppedThreads& threads,
+                              os::MemoryReader& reader) {
+  const std::byte* lowest = nullptr;
+  for (const os::ThreadRoots& thread : threads.roots()) {
+    if (contains(stack.memory, thread.stack_top) &&
+        (lowest == nullptr || thread.stack_top < lowest))
+      lowest = thread.stack_top;
+  }
+  if (lowest != nullptr || !threads.all_stopped()) return lowest;
+
+  // glibc keeps an ended thread's stack for reuse, and only the record on top of it counts. The
+  // kernel may have joined it to the next mapping, so that has to be looked for.
+  reader.read(stack.memory, [&](const os::MemoryReader::Piece& piece) {
+    if (lowest == nullptr) lowest = os::find_thread_record(piece);
+  });
+  // A live thread may be running on another stack.
+  return std::ranges::count(threads.roots(), os::address_of(lowest), &os::ThreadRoots::record) == 0
+             ? lowest
+             : nullptr;
+}
+
 // Where stale pointers lie: our own records, and what is not in use of each stack.
 ScratchVector<Range> list_holes(const os::StoppedThreads& threads,
-                                const ScratchVector<os::Mapping>& mappings) {
+                                const ScratchVector<os::Mapping>& mappings,
+                                os::MemoryReader& reader) {
   ScratchVector<Range> holes{heap::page_pool::own_state(), threads.own_state()};
   for (const fixed::Heap& heap : fixed::Heap::all()) holes.emplace_back(heap.memory());
   for (const os::Mapping& mapping : mappings) {
     // A stack inside a larger mapping, such as a fiber's, has the program's data below it.
-    if (!mapping.may_be_stack) continue;
-    const std::byte* lowest = nullptr;
-    for (const os::ThreadRoots& thread : threads.roots()) {
-      if (contains(mapping.memory, thread.stack_top) &&
-          (lowest == nullptr || thread.stack_top < lowest))
-        lowest = thread.stack_top;
-    }
-    if (lowest == nullptr && threads.all_stopped())
-      lowest = os::start_of_thread_record(mapping.memory, threads.roots());
-    if (lowest != nullptr) holes.emplace_back(mapping.memory.data(), lowest);
+    const std::byte* used = mapping.may_be_stack ? start_of_use(mapping, threads, reader) : nullptr;
+    if (used != nullptr) holes.emplace_back(mapping.memory.data(), used);
   }
   // Last, and with room made first, because growing a scratch vector makes such a mapping.
   std::size_t count = 0;
@@ -48,7 +63,8 @@ ScratchVector<Range> list_holes(const os::StoppedThreads& threads,
 }
 
 // Leaves out the heap's own pages, whose live blocks are nodes and not roots.
-void visit_outside_heap(Range range, os::MemoryReader& reader, os::FunctionRef<Range> visit) {
+void visit_outside_heap(Range range, os::MemoryReader& reader, os::FunctionRef<Range> visit_range) {
+  const auto visit = [&](const os::MemoryReader::Piece& piece) { visit_range(piece.copy); };
   const std::byte* start = range.data();
   for (const std::byte* at = start; at < end_of(range);) {
     if (const heap::Page* page = heap::page_map::find(at)) {
@@ -76,9 +92,8 @@ void for_each_root(const os::StoppedThreads& threads, os::FunctionRef<Range> vis
   if (!os::for_each_writable_mapping(
           [&](const os::Mapping& mapping) { mappings.push_back(mapping); }))
     throw std::bad_alloc();
-  const ScratchVector<Range> holes = list_holes(threads, mappings);
-
   os::MemoryReader reader(buffer);
+  const ScratchVector<Range> holes = list_holes(threads, mappings, reader);
   auto hole = holes.begin();
   for (const os::Mapping& mapping : mappings) {
     const std::byte* at = mapping.memory.data();

@@ -1,0 +1,17 @@
+pagefam_require(nlohmann_json nlohmann-json3-dev CONFIG)
+
+foreach(name operations suppressions options report)
+  add_executable(fuzz_${name} ${name}.cpp)
+  target_include_directories(fuzz_${name} PRIVATE .. ${PROJECT_SOURCE_DIR}/apps/pagefam)
+  target_link_libraries(fuzz_${name} PRIVATE pagefam_static pagefam_insides)
+  target_link_options(fuzz_${name} PRIVATE -fsanitize=fuzzer)
+endforeach()
+
+# The page needs its assets only to be present.
+configure_file(${PROJECT_SOURCE_DIR}/apps/pagefam/page_assets.hpp.in page_assets.hpp @ONLY)
+foreach(name diff html junit read_report)
+  target_sources(fuzz_report PRIVATE ${PROJECT_SOURCE_DIR}/apps/pagefam/${name}.cpp)
+endforeach()
+set_target_properties(fuzz_report PROPERTIES UNITY_BUILD ON)
+target_include_directories(fuzz_report PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
+target_link_libraries(fuzz_report PRIVATE nlohmann_json::nlohmann_json)

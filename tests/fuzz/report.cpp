@@ -1,0 +1,28 @@
+// Any bytes as a JSON report. One that is accepted must render, and be accepted when rewritten.
+#include <stdexcept>
+
+#include "diff.hpp"
+#include "html.hpp"
+#include "junit.hpp"
+#include "read_report.hpp"
+#include "report/json.hpp"
+#include "report/leak_text.hpp"
+#include "report/usage_text.hpp"
+
+extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
+  using namespace pagefam;
+  stats::Snapshot snapshot;
+  try {
+    snapshot = command::parse_report({reinterpret_cast<const char*>(data), size});
+  } catch (const std::runtime_error&) {
+    return 0;
+  }
+  const stats::Snapshot twice =
+      command::merge({snapshot, command::parse_report(report::format_json(snapshot))});
+  report::format_usage(twice.families);
+  report::format_leaks(twice);
+  command::format_html(twice);
+  command::format_junit({snapshot});
+  command::compare(snapshot, twice, false, command::Budget::parse("10%"));
+  return 0;
+}

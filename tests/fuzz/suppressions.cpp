@@ -1,0 +1,20 @@
+// Any bytes as a suppression file. What was accepted must read back the same.
+#include "stats/suppressions.hpp"
+
+#include <cstdlib>
+
+#include "report/wording.hpp"
+
+extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
+  using pagefam::stats::Suppressions;
+  const std::string_view bytes(reinterpret_cast<const char*>(data), size);
+  const Suppressions parsed = Suppressions::parse(bytes);
+  for (const auto& rule : parsed.rules) {
+    const Suppressions again = Suppressions::parse(rule.text());
+    if (again.rules.size() != 1 || again.rules[0].pattern != rule.pattern) std::abort();
+  }
+  parsed.match(bytes, {{std::string(bytes), "a.c", 1, "app", 0}, {}});
+  const std::string safe = pagefam::report::printable(bytes);
+  if (pagefam::report::printable(safe) != safe) std::abort();
+  return 0;
+}

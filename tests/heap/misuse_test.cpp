@@ -1,0 +1,148 @@
+#include <cstring>
+#include <thread>
+
+#include "support/support.hpp"
+
+namespace {
+
+using Kinds = std::vector<pf_fault_kind>;
+
+struct victim {
+  char bytes[32];
+};
+
+enum class Kind { kBlock, kCell, kHuge };
+
+class Misuse : public testing::TestWithParam<Kind> {
+ protected:
+  void SetUp() override {
+    if (GetParam() == Kind::kCell) free_all(allocate_many(family, kHot));
+    neighbour = pf_alloc(family, count);
+    block = static_cast<char*>(pf_alloc(family, count));
+  }
+  void TearDown() override {
+    EXPECT_EQ(flaw_of(family), "");
+    pf_release_family(family);
+  }
+
+  pf_family* family = fresh_family(32);
+  size_t count = GetParam() == Kind::kHuge ? 100000 : 1;
+  void* neighbour = nullptr;
+  char* block = nullptr;
+  CapturedFaults faults;
+};
+
+TEST_P(Misuse, ADoubleFreeIsNamedWithItsTypeAndLines) {
+  const std::string first = (xfree(block), here());
+  const std::string second = (xfree(block), here());
+  EXPECT_EQ(faults.kinds, Kinds{PF_FAULT_DOUBLE_FREE});
+  EXPECT_THAT(faults.text(), HasSubstr("noticed at " + second));
+  EXPECT_THAT(faults.text(), HasSubstr(inside(family).name));
+  EXPECT_THAT(faults.text(), HasSubstr("allocated at "));
+  EXPECT_EQ(faults.text().find("freed at " + first) != std::string::npos,
+            GetParam() != Kind::kCell);
+  EXPECT_EQ(pf_family_usage(family).live_blocks, 1U);
+}
+
+TEST_P(Misuse, ADoubleFreeFromAnotherThreadIsCaught) {
+  xfree(block);
+  std::thread([&] { xfree(block); }).join();
+  EXPECT_EQ(faults.kinds, Kinds{PF_FAULT_DOUBLE_FREE});
+}
+
+TEST_P(Misuse, ADoubleFreeAfterThePageWentBackIsCaught) {
+  free_all({neighbour, block});
+  pf_trim();
+  free_all({neighbour, block});
+  EXPECT_EQ(faults.kinds, Kinds(2, PF_FAULT_DOUBLE_FREE));
+}
+
+TEST_P(Misuse, InteriorPointersAreRefused) {
+  xfree(block + 1);
+  xfree(block + 16);
+  xfree(block + count * 32 - 16);
+  EXPECT_EQ(faults.kinds, Kinds(3, PF_FAULT_INTERIOR_POINTER));
+  EXPECT_EQ(pf_family_usage(family).live_blocks, 2U);
+}
+
+TEST_P(Misuse, ReallocOfAFreedBlockIsAFault) {
+  PF_REGISTER(victim);
+  xfree(block);
+  EXPECT_EQ(xrealloc(block, victim, 2), nullptr);
+  EXPECT_EQ(faults.kinds, Kinds{PF_FAULT_DOUBLE_FREE});
+}
+
+INSTANTIATE_TEST_SUITE_P(All, Misuse, testing::Values(Kind::kBlock, Kind::kCell, Kind::kHuge));
+
+TEST(Foreign, PointersAreRefusedWithoutBeingRead) {
+  const CapturedFaults faults;
+  int on_stack = 0;
+  const auto from_malloc = std::make_unique<int>();
+  xfree(&on_stack);
+  xfree(from_malloc.get());
+  for (const uintptr_t wild :
+       {uintptr_t{8}, uintptr_t{1} << 32, uintptr_t{0xDEAD} << 48, UINTPTR_MAX})
+    xfree(reinterpret_cast<void*>(wild));
+  EXPECT_EQ(faults.kinds, Kinds(6, PF_FAULT_FOREIGN_POINTER));
+}
+
+TEST(Foreign, AFaultAbortsWithoutAHandler) {
+  int on_stack = 0;
+  EXPECT_EXIT(xfree(&on_stack), testing::KilledBySignal(SIGABRT), "pagefam: foreign pointer");
+}
+
+// A smashed block is lost for good, so these leave it to a child.
+template <class Scenario>
+void expect_in_child(Scenario scenario) {
+  EXPECT_EXIT((scenario(), _exit(testing::Test::HasFailure() ? 1 : 0)), testing::ExitedWithCode(0),
+              "");
+}
+
+TEST(Smashing, AnOverrunIsReportedOnceAndTheHeapGoesOn) {
+  expect_in_child([] {
+    const CapturedFaults faults;
+    pf_family* family = fresh_family(32);
+    const auto blocks = allocate_many(family, 4);
+    std::memset(blocks[1], 'x', 32 + 40);
+    free_all(blocks);
+    EXPECT_EQ(faults.kinds, Kinds{PF_FAULT_SMASHED_META});
+    EXPECT_THAT(faults.text(), HasSubstr("the block before it was allocated at"));
+    free_all(allocate_many(family, kHot));
+    EXPECT_EQ(pf_family_usage(family).live_blocks, 0U);
+    EXPECT_EQ(flaw_of(family), "");
+  });
+}
+
+TEST(Smashing, NoWordOfAnyMetaBlockCanLeadOutsideTheFamily) {
+  expect_in_child([] {
+    static char outside[4096];
+    for (size_t target = 0; target < 12; ++target) {
+      for (size_t word = 1; word <= 6; ++word) {
+        const CapturedFaults faults;
+        pf_family* family = fresh_family(32);
+        const auto blocks = allocate_many(family, 12);
+        for (size_t i = 0; i < blocks.size(); i += 2) pf_free(blocks[i]);
+        static_cast<void**>(blocks[target])[-static_cast<int>(word)] = outside + 1024;
+        for (size_t i = 1; i < blocks.size(); i += 2) pf_free(blocks[i]);
+        for (void* block : allocate_many(family, 30))
+          EXPECT_EQ(pagefam::heap::page_map::find(block)->family, family);
+        // A free block's link may be rewritten before it is ever read.
+        const bool is_link = target % 2 == 0 && word <= 3;
+        EXPECT_TRUE(faults.kinds.size() == 1 || (is_link && faults.kinds.empty()))
+            << target << ' ' << word;
+        EXPECT_EQ(flaw_of(family), "") << target << ' ' << word;
+      }
+    }
+    EXPECT_EQ(std::count(std::begin(outside), std::end(outside), 0), 4096);
+  });
+}
+
+TEST(Smashing, AnUnderflowOfABlockIsCaughtWithDefaultChecks) {
+  const CapturedFaults faults;
+  auto* block = static_cast<char*>(pf_alloc(fresh_family(32), 1));
+  block[-1] = 0;
+  xfree(block);
+  EXPECT_EQ(faults.kinds, Kinds{PF_FAULT_UNDERFLOW});
+}
+
+}  // namespace

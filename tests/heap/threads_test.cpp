@@ -1,0 +1,126 @@
+#include <pthread.h>
+
+#include <climits>
+#include <cstring>
+#include <random>
+#include <thread>
+
+#include "support/support.hpp"
+
+namespace {
+
+TEST(Threads, CountsAreExactAfterFreesFromAnotherThread) {
+  pf_family* family = fresh_family(40);
+  const auto blocks = allocate_many(family, 30000);
+  std::atomic<int> phase{0};
+  std::thread consumer([&] {
+    free_all({blocks.begin(), blocks.begin() + 20001});
+    for (phase = 1; phase != 2;) std::this_thread::yield();
+  });
+  while (phase != 1) std::this_thread::yield();
+  EXPECT_EQ(pf_family_usage(family).live_blocks, 9999U);
+  EXPECT_EQ(flaw_of(family), "");
+  phase = 2;
+  consumer.join();
+  EXPECT_EQ(pf_release_family(family), 9999U);
+}
+
+TEST(Threads, ShortLivedOnesLeaveNothingBehind) {
+  pf_family* family = fresh_family(64);
+  for (int i = 0; i < 200; ++i) std::thread([&] { free_all(allocate_many(family, 300)); }).join();
+  EXPECT_EQ(run_count(family), 0U);
+  EXPECT_LT(pf_family_usage(family).committed_bytes, 200000U);
+}
+
+// ThreadSanitizer has taken the thread apart by then.
+TEST(KeyDestructors, AThreadThatFreesOnlyInItsLastOneStrandsNothing) {
+  static pthread_key_t key;
+  static std::vector<void*> blocks;
+  pf_family* family = hot_family(64);
+  blocks = allocate_many(family, 100);
+  pthread_key_create(&key, [](void* value) {
+    const auto round = reinterpret_cast<intptr_t>(value);
+    if (round == PTHREAD_DESTRUCTOR_ITERATIONS) return free_all(blocks);
+    pthread_setspecific(key, reinterpret_cast<void*>(round + 1));
+  });
+  std::thread([] { pthread_setspecific(key, reinterpret_cast<void*>(1)); }).join();
+  pf_trim();
+  EXPECT_EQ(pf_family_usage(family).committed_bytes, 0U);
+  pthread_key_delete(key);
+}
+
+struct token {
+  uint64_t stamp;
+  uint64_t count;
+};
+
+token* stamped(token* tokens, uint64_t count) {
+  tokens[0] = {~reinterpret_cast<uint64_t>(tokens), count};
+  tokens[count - 1].stamp = tokens[0].stamp;
+  return tokens;
+}
+
+// Threads swap blocks through shared slots, while another reports, trims and opens scopes.
+// STRESS_OPERATIONS sets the length, for a long run by hand.
+TEST(Threads, ManyShareBlocksWhileOneInspects) {
+  const char* wanted = std::getenv("STRESS_OPERATIONS");
+  const uint64_t operations = wanted != nullptr ? std::stoull(wanted) : 1'600'000;
+  constexpr uint64_t kThreads = 16;
+  constexpr uint64_t kWaves = 4;
+  pf_family* family = PF_REGISTER(token);
+  std::vector<std::atomic<token*>> slots(4096);
+  std::atomic<uint64_t> corrupt{0};
+  const auto work = [&](uint64_t seed) {
+    std::mt19937_64 random(seed);
+    for (uint64_t i = 0; i < operations / kThreads / kWaves / 2; ++i) {
+      const uint64_t dice = random();
+      const uint64_t count = dice % 4 != 0 ? 1 : 1 + (dice >> 8) % (dice % 256 != 0 ? 40 : 2000);
+      token* fresh =
+          dice % 16 == 1 ? xrealloc(xmalloc(token, 3), token, count) : xmalloc(token, count);
+      token* old = slots[(dice >> 32) % slots.size()].exchange(stamped(fresh, count));
+      if (old != nullptr && (old->stamp != ~reinterpret_cast<uint64_t>(old) ||
+                             old[old->count - 1].stamp != old->stamp))
+        ++corrupt;
+      xfree(old);
+    }
+  };
+
+  std::atomic<bool> done{false};
+  std::thread inspector([&] {
+    const CapturedLog log;
+    for (int round = 0; !done; ++round) {
+      std::this_thread::sleep_for(std::chrono::milliseconds(round < 50 ? 2 : 100));
+      EXPECT_EQ(pf_validate(), 1) << log.text();
+      pf_print_usage(nullptr);
+      pf_trim();
+      const pagefam::LeakScope scope;
+      pf_report_leaks();
+      scope.leaked_blocks();
+    }
+  });
+  for (uint64_t wave = 0; wave < kWaves; ++wave) {
+    std::vector<std::jthread> threads;
+    for (uint64_t i = 0; i < kThreads; ++i) threads.emplace_back(work, wave * kThreads + i);
+  }
+  done = true;
+  inspector.join();
+
+  EXPECT_EQ(corrupt, 0U);
+  EXPECT_EQ(pf_family_usage(family).live_blocks, slots.size());
+  EXPECT_EQ(flaw_of(family), "");
+  for (token* block : slots) xfree(block);
+  pf_trim();
+  EXPECT_EQ(pf_family_usage(family).committed_bytes, 0U);
+}
+
+TEST(Threads, AScopeCoversOtherThreads) {
+  pf_family* family = hot_family(16);
+  const pagefam::LeakScope scope;
+  void* block = nullptr;
+  std::thread([&] { block = pf_alloc(family, 1); }).join();
+  EXPECT_EQ(scope.leaked_blocks(), 1U);
+  pf_free(block);
+  EXPECT_EQ(scope.leaked_blocks(), 0U);
+}
+
+}  // namespace

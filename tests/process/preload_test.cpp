@@ -1,0 +1,73 @@
+#include "support/process.hpp"
+
+namespace {
+
+using Preload = Process;
+
+TEST_F(Preload, MallocAndNewBehaveAsGlibcsDo) {
+  expect_clean("unmodified contract");
+  expect_clean("pagefam run -- unmodified contract");
+  expect_clean("pagefam run --checks full --placement best --stacks 4 -- unmodified contract");
+}
+
+TEST_F(Preload, AnUnreachableBlockFailsAtItsLine) {
+  for (const std::string way : {"pagefam run -- unmodified ", "unmodified_with_new "}) {
+    expect(way + "lose", 23, marked("unmodified.cpp", "lose"));
+    expect(way + "lose_hot", 23, "leaked 1 block (24 bytes)");
+    expect(way + "lose_in_ended_thread", 23, "leaked 1 block (123 bytes)");
+    expect(way + "main_thread_leaves_first", 23, "leaked 1 block (123 bytes)");
+  }
+  expect("pagefam run -- unmodified lose_and_quick_exit", 23, "leaked 1 block (123 bytes)");
+}
+
+TEST_F(Preload, GlobalsStacksRegistersTlsAndMappingsAreRoots) {
+  expect_clean("for i in {1..10}; do pagefam run -- unmodified keep_everywhere || exit; done");
+  expect_clean("unmodified_with_new keep_everywhere");
+  expect("pagefam run --reachable -- unmodified keep_everywhere", 0, "5,242,880 bytes");
+}
+
+TEST_F(Preload, AProgramThatLinksPagefamHasOneHeapAndOneReport) {
+  for (const std::string program : {"verdict", "verdict_shared"}) {
+    const Outcome outcome = expect("pagefam run --report r.json -- " + program + " leak", 23,
+                                   "leaked 1 block (40 bytes)");
+    EXPECT_EQ(outcome.err.find("total"), outcome.err.rfind("total"));
+    EXPECT_THAT(read("r.json"), testing::AllOf(HasSubstr("\"item_t\""), HasSubstr("\"untyped(")));
+  }
+}
+
+TEST_F(Preload, StreamsSignalsAndStatusPassThrough) {
+  EXPECT_EQ(run("echo in | pagefam run -- cat").out, "in\n");
+  expect("pagefam run -- sh -c 'echo err >&2; exit 5'", 5, "err");
+  EXPECT_EQ(run("pagefam run -- sh -c 'kill -TERM $$'; exit $?").status, 128 + SIGTERM);
+}
+
+TEST_F(Preload, AChildsLeakMattersOnlyOnRequest) {
+  const std::string script = " -- sh -c 'unmodified lose; exit $?'";
+  expect_clean("pagefam run" + script);
+  expect("pagefam run --children report" + script, 0, "leaked 1 block");
+  expect("pagefam run --children fail" + script, 23, "leaked 1 block");
+}
+
+TEST_F(Preload, WhatCannotBeCheckedIsSaidPlainly) {
+  expect("pagefam run -- verdict_stripped_down clean", 125, "statically linked");
+  expect("cp /bin/true t; chmod u+s t; pagefam run -- ./t", 125, "setuid");
+  expect("pagefam run -- no-such-program", 127, "no such program");
+}
+
+TEST_F(Preload, RealProgramsGiveTheSameOutput) {
+  write("t.py",
+        "import threading\nr = [0] * 4\ndef f(i): r[i] = sum(len(str([n] * 200)) for n in "
+        "range(300))\n"
+        "ts = [threading.Thread(target=f, args=(i,)) for i in range(4)]\n[t.start() for t in "
+        "ts]\n[t.join() for t in ts]\nprint(r)\n");
+  for (const std::string command :
+       {"/usr/bin/python3 t.py",
+        "gcc -O2 -S -o - -I'" SOURCE_DIR "/include' '" SOURCE_DIR "/apps/examples/concordance.c'",
+        "sqlite3 :memory: '.read " SOURCE_DIR "/apps/bench/programs/orders.sql'"}) {
+    const std::string expected = run(command).out;
+    EXPECT_NE(expected, "");
+    EXPECT_EQ(run("pagefam run --leaks report -- " + command).out, expected);
+  }
+}
+
+}  // namespace

@@ -1,0 +1,129 @@
+// A program that knows nothing of pagefam.
+#include <malloc.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include <atomic>
+#include <csignal>
+#include <cstdint>
+#include <new>
+#include <thread>
+#include <vector>
+
+#include "scenario.h"
+
+namespace {
+
+void* volatile global;
+thread_local void* volatile per_thread;
+
+bool aligned(void* block, size_t align) {
+  const bool result = block != nullptr && reinterpret_cast<uintptr_t>(block) % align == 0;
+  free(block);
+  return result;
+}
+
+// It holds on glibc too.
+void contract() {
+  const volatile size_t vast = SIZE_MAX - 100;
+  for (size_t bytes = 0; bytes < 20000; bytes += 1 + bytes / 100) {
+    errno = 77;
+    void* block = malloc(bytes);
+    CHECK(malloc_usable_size(block) >= bytes &&
+          aligned(memset(block, 1, malloc_usable_size(block)), 16) && errno == 77);
+    auto* zeroed = static_cast<char*>(calloc(bytes + 1, 1));
+    CHECK(zeroed[0] == 0 && zeroed[bytes] == 0 && realloc(zeroed, 0) == nullptr);
+    CHECK(aligned(memalign(64, bytes), 64) && aligned(aligned_alloc(8192, bytes), 8192) &&
+          aligned(memalign(100, bytes), 128));
+  }
+  void* kept = strdup("kept");
+  CHECK(malloc(vast) == nullptr && errno == ENOMEM && calloc(vast, 2) == nullptr &&
+        pvalloc(vast) == nullptr);
+  CHECK(realloc(kept, vast) == nullptr && reallocarray(kept, vast, 4) == nullptr);
+  CHECK(strcmp(static_cast<char*>(kept = reallocarray(kept, 1 << 20, 4)), "kept") == 0 &&
+        aligned(kept, 16));
+  CHECK(posix_memalign(&kept, 24, 8) == EINVAL && posix_memalign(&kept, 4, 8) == EINVAL &&
+        posix_memalign(&kept, 64, vast) == ENOMEM);
+  CHECK(posix_memalign(&kept, 1 << 22, 8) == 0 && aligned(kept, 1 << 22));
+  CHECK(aligned(valloc(1), 4096) && aligned(pvalloc(1), 4096) && malloc_usable_size(nullptr) == 0);
+
+  CHECK(operator new(vast, std::nothrow) == nullptr);
+  void* wide = operator new[](10, std::align_val_t{512});
+  CHECK(reinterpret_cast<uintptr_t>(wide) % 512 == 0);
+  operator delete[](wide, std::align_val_t{512});
+  std::set_new_handler([] { throw 5; });
+  try {
+    global = operator new(vast);
+  } catch (int) {
+    return;
+  }
+  CHECK(false);
+}
+
+[[gnu::noinline]] void lose() {
+  global = new char[123];  // @lose
+  global = nullptr;
+}
+
+void lose_hot() {
+  std::vector<char*> blocks(1000);
+  for (char*& block : blocks) block = new char[24];
+  for (size_t i = 1; i < blocks.size(); ++i) delete[] blocks[i];
+}
+
+void lose_in_ended_thread() {
+  std::thread([] { per_thread = new char[123]; }).join();
+}
+
+void lose_and_quick_exit() {
+  lose();
+  _exit(0);
+}
+
+void keep_everywhere() {
+  global = new char[1000] + 500;
+  per_thread = new void*(new int);
+  void* own = mmap(nullptr, size_t{1} << 33, PROT_READ | PROT_WRITE,
+                   MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+  static_cast<void**>(own)[123456789] = new char[5 << 20] + (4 << 20);
+
+  static std::atomic<int> ready;
+  for (const bool spins : {false, true}) {
+    std::thread([spins] {
+      sigset_t all;
+      sigfillset(&all);
+      pthread_sigmask(SIG_BLOCK, &all, nullptr);
+      per_thread = new int;
+      void* in_register = new int;
+      for (++ready;;) {
+        if (!spins) pause();
+        __asm__ volatile("" : "+r"(in_register));
+      }
+    }).detach();
+  }
+  while (ready < 2) std::this_thread::yield();
+  void* volatile on_stack = new int;
+  exit(on_stack == nullptr ? 1 : 0);
+}
+
+void main_thread_leaves_first() {
+  std::thread([] {
+    usleep(20000);
+    lose();
+    exit(0);
+  }).detach();
+  pthread_exit(nullptr);
+}
+
+}  // namespace
+
+int main(int argc, char** argv) {
+  static const scenario_t scenarios[] = {SCENARIO(contract),
+                                         SCENARIO(lose),
+                                         SCENARIO(lose_hot),
+                                         SCENARIO(lose_in_ended_thread),
+                                         SCENARIO(lose_and_quick_exit),
+                                         SCENARIO(keep_everywhere),
+                                         SCENARIO(main_thread_leaves_first)};
+  return ACT_OUT(scenarios);
+}

@@ -1,0 +1,153 @@
+/* Ways to reach the exit. */
+#include <dlfcn.h>
+#include <fcntl.h>
+#include <pthread.h>
+#include <signal.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <pagefam/xmalloc.h>
+
+#include "scenario.h"
+
+static item_t* kept;
+
+__attribute__((noinline)) static void leak(void) {
+  kept = xcalloc(item_t, 1); /* @leak */
+  printf("buffered");
+}
+
+static void clean(void) { xfree(xmalloc(item_t, 3)); }
+
+static void leak_and_fail(void) {
+  leak();
+  exit(7);
+}
+
+__attribute__((noinline)) static void outer_function(void) {
+  leak(); /* @outer */
+  fflush(stdout);
+}
+
+static void leak_by_address(void) { kept = pf_alloc(pf_find("item_t"), 2); /* @address */ }
+
+static void free_kept(void) { xfree(kept); }
+
+static void freed_at_exit(void) {
+  atexit(free_kept);
+  leak();
+}
+
+static void long_list(void) {
+  for (int i = 0; i < 10000000; ++i) {
+    item_t* item = xmalloc(item_t, 1);
+    item->next = kept;
+    kept = item;
+  }
+}
+
+static void close_stderr(void) {
+  leak();
+  fclose(stderr);
+  CHECK(open("reused", O_WRONLY | O_CREAT, 0600) == 2);
+}
+
+static void in_child(void (*act)(void)) {
+  const pid_t child = fork();
+  if (child == 0) {
+    act();
+    exit(0);
+  }
+  int status = 0;
+  waitpid(child, &status, 0);
+  printf("child %d\n", WEXITSTATUS(status));
+  fflush(stdout);
+}
+
+static void child_closes_stderr(void) { in_child(close_stderr); }
+
+static item_t* same_line(void) { return xcalloc(item_t, 1); }
+
+static void leak_two(void) {
+  same_line();
+  same_line();
+}
+
+static void forks(void) {
+  item_t* inherited[500];
+  for (int i = 0; i < 500; ++i) inherited[i] = same_line();
+  in_child(clean);
+  in_child(leak_two);
+  for (int i = 0; i < 500; ++i) xfree(inherited[i]);
+}
+
+static void spawns(void) { CHECK(system("verdict leak") != 0); }
+
+static void daemonizes(void) {
+  CHECK(daemon(1, 0) == 0);
+  for (int i = 0; i < 1000 && access("stop", F_OK) != 0; ++i) usleep(10000);
+  close(creat("ended", 0600));
+}
+
+static void* churn(void* prints) {
+  FILE* nowhere = fopen("/dev/null", "w");
+  for (size_t i = 0;; ++i) {
+    xfree(xmalloc(item_t, 1 + i % 3 * (i % 1000 == 0 ? 20000 : 150)));
+    if (prints != NULL) pf_print_usage(nowhere);
+  }
+  return NULL;
+}
+
+static void* read_forever(void* stream) { return fgetc(stream) == 0 ? stream : NULL; }
+
+static void busy_threads(void) {
+  pthread_t thread;
+  int ends[2];
+  CHECK(pipe(ends) == 0);
+  pthread_create(&thread, NULL, read_forever, fdopen(ends[0], "r"));
+  for (int i = 0; i < 3; ++i) pthread_create(&thread, NULL, churn, i == 0 ? &kept : NULL);
+  usleep(20000);
+}
+
+static void fork_storm(void) {
+  busy_threads();
+  for (int i = 0; i < 1000; ++i) {
+    const pid_t child = fork();
+    if (child == 0) {
+      alarm(20);
+      for (int j = 0; j < 100; ++j) clean();
+      CHECK(pf_validate() == 1);
+      exit(0);
+    }
+    int status = -1;
+    CHECK(waitpid(child, &status, 0) == child && status == 0);
+  }
+  _exit(0);
+}
+
+static void snapshots(void) {
+  leak();
+  raise(SIGUSR2);
+  while (access("snap-1.json", F_OK) != 0) usleep(1000);
+  for (int i = 0; i < 1000; ++i) same_line();
+  raise(SIGUSR2);
+  while (access("snap-2.json", F_OK) != 0) usleep(1000);
+  CHECK(pf_write_report("asked.json") == 0 && pf_write_report("missing/asked.json") == -1);
+}
+
+static void odd_names(void) {
+  pf_alloc(pf_register("std::map<a,b>", 8, 8), 1);
+  pf_alloc(pf_register("</script><b id=\"x\">&\x1b[2J\xff", 8, 8), 1);
+}
+
+int main(int argc, char** argv) {
+  static const scenario_t scenarios[] = {
+      SCENARIO(leak),           SCENARIO(clean),           SCENARIO(leak_and_fail),
+      SCENARIO(outer_function), SCENARIO(leak_by_address), SCENARIO(freed_at_exit),
+      SCENARIO(long_list),      SCENARIO(close_stderr),    SCENARIO(child_closes_stderr),
+      SCENARIO(forks),          SCENARIO(spawns),          SCENARIO(daemonizes),
+      SCENARIO(busy_threads),   SCENARIO(fork_storm),      SCENARIO(snapshots),
+      SCENARIO(odd_names)};
+  PF_REGISTER(item_t);
+  return ACT_OUT(scenarios);
+}

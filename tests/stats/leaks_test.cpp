@@ -1,0 +1,146 @@
+#include "support/support.hpp"
+
+namespace {
+
+struct message_t {
+  message_t* next;
+  void* session;
+};
+struct session_t {
+  message_t* inbox;
+};
+
+class Leaks : public testing::Test {
+ protected:
+  ~Leaks() override {
+    pf_release_family(sessions);
+    pf_release_family(messages);
+  }
+
+  static session_t* session_with(int count, bool points_back = false) {
+    session_t* session = nullptr;
+    session_line = here(session = xcalloc(session_t, 1));
+    for (int i = 0; i < count; ++i)
+      session->inbox =
+          new (xmalloc(message_t, 1)) message_t{session->inbox, points_back ? session : nullptr};
+    return session;
+  }
+  static inline std::string session_line;
+
+  pf_family* messages = PF_REGISTER(message_t);
+  pf_family* sessions = PF_REGISTER(session_t);
+  CapturedLog log;
+};
+
+TEST_F(Leaks, TheCauseComesFirstWithWhatItHolds) {
+  session_with(4000);
+  EXPECT_EQ(pf_report_leaks(), 4001U);
+  EXPECT_THAT(log.text(),
+              HasSubstr("\n  1 session_t from " + session_line + ", holding 4,000 message_t\n"));
+  const auto leaks = leaks_now();
+  ASSERT_EQ(leaks.size(), 2U);
+  EXPECT_TRUE(leaks[0].direct && !leaks[0].cycle && !leaks[1].direct);
+  EXPECT_EQ(leaks[1].amount.bytes, 4000 * sizeof(message_t));
+}
+
+TEST_F(Leaks, ACycleIsNamedAfterItsOwner) {
+  session_with(100, true);
+  session_with(100, true);
+  EXPECT_EQ(pf_report_leaks(), 202U);
+  EXPECT_THAT(log.text(), HasSubstr("2 session_t from " + session_line +
+                                    ", each in a cycle, holding 200 message_t"));
+}
+
+TEST_F(Leaks, WhatHangsOffACycleIsNotACause) {
+  session_t* below = session_with(0);
+  message_t* ring = xcalloc(message_t, 1);
+  ring->next = new (xmalloc(message_t, 1)) message_t{ring, below};
+  const auto leaks = leaks_now();
+  ASSERT_EQ(std::ranges::count_if(leaks, &pagefam::stats::Leak::direct), 1);
+  EXPECT_TRUE(leaks[0].cycle);
+  EXPECT_EQ(leaks[0].family, "message_t");
+}
+
+TEST_F(Leaks, ABlockThatPointsToItselfIsNoCycle) {
+  message_t* message = xcalloc(message_t, 1);
+  message->next = message;
+  EXPECT_FALSE(leaks_now().at(0).cycle);
+}
+
+TEST_F(Leaks, ManyFromOneLineAreOneEntryAndTheLargestIsFirst) {
+  session_with(0);
+  for (int i = 0; i < 100000; ++i) xcalloc(message_t, 1);
+  const auto leaks = leaks_now();
+  ASSERT_EQ(leaks.size(), 2U);
+  EXPECT_EQ(leaks[0].amount.blocks, 100000U);
+  EXPECT_EQ(leaks[0].samples.size(), 3U);
+}
+
+TEST_F(Leaks, AnIgnoredBlockExcusesWhatItHoldsAndNoMore) {
+  pf_ignore(session_with(300));
+  session_with(2);
+  EXPECT_EQ(pf_report_leaks(), 3U);
+  EXPECT_THAT(log.text(), HasSubstr("ignored 301 blocks"));
+}
+
+TEST_F(Leaks, AnIgnoredBlockStaysSoThroughReallocButNotThroughReuse) {
+  free_all(allocate_many(sessions, kHot));
+  session_t* kept = session_with(0);
+  pf_ignore(kept);
+  for (const size_t count : {1, 5, 50000}) kept = xrealloc(kept, session_t, count);
+  EXPECT_EQ(pf_report_leaks(), 0U);
+  session_with(0);
+  EXPECT_EQ(pf_report_leaks(), 1U);
+}
+
+TEST_F(Leaks, AnIgnoredFamilyMayOutliveMain) {
+  pf_family* family = fresh_family(sizeof(void*));
+  pf_ignore_family(family);
+  *static_cast<void**>(pf_alloc(family, 1)) = session_with(3);
+  EXPECT_EQ(pf_report_leaks(), 0U);
+  pf_release_family(family);
+}
+
+TEST_F(Leaks, ScopesNestAndSeeOnlyWhatCameAfterThem) {
+  session_with(kHot);
+  const pagefam::LeakScope outer;
+  session_with(1);
+  {
+    const pagefam::LeakScope inner;
+    EXPECT_EQ(inner.leaked_blocks(), 0U);
+    session_with(2);
+    EXPECT_EQ(inner.leaked_blocks(), 3U);
+  }
+  EXPECT_EQ(outer.leaked_blocks(), 5U);
+}
+
+TEST_F(Leaks, AScopeSeesALeakThatReplacesAnOlderBlockFromTheSameLine) {
+  free_all(allocate_many(sessions, kHot));
+  session_t* older = session_with(0);
+  pf_scope scope = pf_scope_open();
+  xfree(older);
+  session_with(0);
+  EXPECT_EQ(pf_scope_leaked_blocks(&scope), 1U);
+  pf_scope_close(&scope);
+  EXPECT_EQ(pf_scope_leaked_blocks(&scope), 0U);
+}
+
+TEST_F(Leaks, AnOlderIgnoredBlockExcusesWhatAScopeGivesIt) {
+  session_t* cache = session_with(0);
+  pf_ignore(cache);
+  const pagefam::LeakScope scope;
+  cache->inbox = xcalloc(message_t, 1);
+  EXPECT_EQ(scope.leaked_blocks(), 0U);
+}
+
+TEST_F(Leaks, ManyScopesUseUpNoOriginsAndRunsResumeAfterThem) {
+  for (int i = 0; i < 100000; ++i) {
+    const pagefam::LeakScope scope;
+    xfree(session_with(0));
+    ASSERT_EQ(scope.leaked_blocks(), 0U);
+  }
+  for (size_t i = 0; i < kHot; ++i) session_with(0);
+  EXPECT_NE(run_count(sessions), 0U);
+}
+
+}  // namespace

@@ -1,0 +1,102 @@
+// Helpers for tests that run inside the test program.
+#pragma once
+
+#include <gmock/gmock.h>
+#include <gtest/gtest.h>
+
+#include <string>
+#include <vector>
+
+#include <pagefam/xmalloc.h>
+#include <pagefam/pagefam.hpp>
+
+#include "heap/page_map.hpp"
+#include "heap/registry.hpp"
+#include "heap/validate.hpp"
+#include "runtime/inspection.hpp"
+
+using testing::HasSubstr;
+using testing::Not;
+
+// Enough allocations to put a family on runs.
+constexpr size_t kHot = 500;
+
+inline pf_family* fresh_family(size_t size, size_t align = 8) {
+  static std::atomic<int> count;
+  return pf_register(("fresh" + std::to_string(++count)).c_str(), size, align);
+}
+
+inline pagefam::heap::Family& inside(pf_family* family) {
+  return *pagefam::heap::Family::from(family);
+}
+
+inline std::vector<void*> allocate_many(pf_family* family, size_t blocks, size_t count = 1) {
+  std::vector<void*> all(blocks);
+  for (void*& block : all) block = pf_alloc(family, count);
+  return all;
+}
+
+inline void free_all(const std::vector<void*>& blocks) {
+  for (void* block : blocks) pf_free(block);
+}
+
+inline pf_family* hot_family(size_t size, size_t align = 8) {
+  pf_family* family = fresh_family(size, align);
+  free_all(allocate_many(family, kHot));
+  return family;
+}
+
+inline std::string flaw_of(pf_family* family) {
+  const char* flaw = pagefam::heap::find_flaw(inside(family), true);
+  return flaw != nullptr ? flaw : "";
+}
+
+inline size_t run_count(pf_family* family) {
+  size_t runs = 0;
+  inside(family).for_each_bin([&](const pagefam::heap::Bin& bin) { runs += bin.run_count(); });
+  return runs;
+}
+
+inline std::vector<pagefam::stats::Leak> leaks_now() {
+  return pagefam::runtime::Inspection(nullptr).leaks().leaks;
+}
+
+// The file:line of the call. Its argument is for an allocation on that same line.
+inline std::string here(const void* /*block*/ = nullptr, const char* file = __builtin_FILE(),
+                        int line = __builtin_LINE()) {
+  return std::string(file) + ':' + std::to_string(line);
+}
+
+class CapturedLog {
+ public:
+  CapturedLog() {
+    pf_set_log_callback(
+        [](pf_log_level, const char* message, void* self) {
+          static_cast<CapturedLog*>(self)->messages.emplace_back(message);
+        },
+        this);
+  }
+  ~CapturedLog() { pf_set_log_callback(nullptr, nullptr); }
+
+  std::string text() const {
+    std::string all;
+    for (const std::string& message : messages) all += message + '\n';
+    return all;
+  }
+
+  std::vector<std::string> messages;
+};
+
+class CapturedFaults : public CapturedLog {
+ public:
+  CapturedFaults() {
+    pf_set_fault_handler(
+        [](const pf_fault* fault, void* self) {
+          static_cast<CapturedFaults*>(self)->kinds.push_back(fault->kind);
+        },
+        this);
+  }
+  ~CapturedFaults() { pf_set_fault_handler(nullptr, nullptr); }
+
+  std::vector<pf_fault_kind> kinds;
+};
