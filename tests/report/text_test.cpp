@@ -54,11 +54,9 @@ TEST(BlockListing, ShowsBlocksWithNeighboursAndOriginsAndARunAsOneLine) {
   const std::string place = here(xmalloc(listed, 1));
   const CapturedLog log;
   pf_print_blocks(nullptr, family);
-  EXPECT_THAT(
-      log.text(),
-      ContainsRegex(
-          "0x[0-9a-f]+ live size 36 +offset 48 +prev - +next 0x[0-9a-f]+ +[^ ]*text_test.cpp:" +
-          std::to_string(__LINE__ - 3)));
+  EXPECT_THAT(log.text(),
+              ContainsRegex("0x[0-9a-f]+ live size 36 +offset 48 +prev - +next 0x[0-9a-f]+ "));
+  EXPECT_THAT(log.text(), HasSubstr(place));
   EXPECT_THAT(log.text(),
               ContainsRegex("free size [0-9]+ +offset 144 +prev 0x[0-9a-f]+ +next -\n"));
   allocate_many(family, 163);
