@@ -193,7 +193,8 @@ class Bench:
         rows: dict[str, dict[str, str]] = {}
         for name, command in self.builds_of("footprint", []).items():
             for experiment in command.output().split() if name != "LSan" else []:
-                for line in Command([*command.words, experiment], command.env).output().splitlines():
+                output = Command([*command.words, experiment], command.env).output()
+                for line in output.splitlines():
                     label, figure = line.split("\t")
                     rows.setdefault(label, {})[name.replace("C static", "pagefam")] = figure
         print_table("Memory and growth", rows)
