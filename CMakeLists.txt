@@ -41,6 +41,7 @@ check_cxx_compiler_flag(${PAGEFAM_ALIGN_BRANCHES} PAGEFAM_ALIGNS_BRANCHES)
 
 include(GNUInstallDirs)
 include(cmake/Require.cmake)
+include(cmake/PagefamAdapt.cmake)
 include(cmake/PagefamTesting.cmake)
 
 add_subdirectory(lib)

@@ -16,7 +16,7 @@ endif()
 
 install(EXPORT pagefam NAMESPACE pagefam:: FILE pagefamTargets.cmake DESTINATION ${package_dir})
 write_basic_package_version_file(pagefamConfigVersion.cmake COMPATIBILITY SameMajorVersion)
-install(FILES cmake/pagefamConfig.cmake cmake/PagefamTesting.cmake
+install(FILES cmake/pagefamConfig.cmake cmake/PagefamAdapt.cmake cmake/PagefamTesting.cmake
               ${PROJECT_BINARY_DIR}/pagefamConfigVersion.cmake
         DESTINATION ${package_dir})
 
@@ -26,7 +26,10 @@ file(RELATIVE_PATH pc_includedir ${pc_dir} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
 if(BUILD_SHARED_LIBS)
   set(pc_libs "-Wl,-rpath,\${libdir}")
 else()
-  list(JOIN PAGEFAM_STATIC_LINK_FLAGS " " pc_libs)
+  # A file, because pkg-config would put a backslash before the * of a pattern.
+  set(pc_libs "-lstdc++ -lm -ldl -pthread -Wl,--export-dynamic-symbol-list=\${libdir}/libpagefam.exports")
+  file(CONFIGURE OUTPUT libpagefam.exports CONTENT "{ pf_*; };\n")
+  install(FILES ${PROJECT_BINARY_DIR}/libpagefam.exports TYPE LIB)
 endif()
 configure_file(cmake/pagefam.pc.in pagefam.pc @ONLY)
 install(FILES ${PROJECT_BINARY_DIR}/pagefam.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)

@@ -16,19 +16,3 @@ function(pagefam_fail_on_leaks)
   set_property(TEST ${arg_UNPARSED_ARGUMENTS} APPEND
                PROPERTY FAIL_REGULAR_EXPRESSION "pagefam: [^\n]* leaked [0-9,]+ block")
 endfunction()
-
-# Links a target of ours to the project's own GoogleTest, or else to the system's if there is one.
-# It waits for the end of the directory, because a project may add GoogleTest after pagefam.
-function(_pagefam_link_gtest_later target directory)
-  cmake_language(EVAL CODE
-    "cmake_language(DEFER DIRECTORY [[${directory}]] CALL _pagefam_link_gtest ${target})")
-endfunction()
-
-function(_pagefam_link_gtest target)
-  if(CMAKE_CXX_COMPILER_LOADED AND NOT TARGET GTest::gtest)
-    find_package(GTest CONFIG QUIET)
-  endif()
-  if(TARGET GTest::gtest)
-    target_link_libraries(${target} INTERFACE $<BUILD_INTERFACE:GTest::gtest>)
-  endif()
-endfunction()

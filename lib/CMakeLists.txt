@@ -44,10 +44,6 @@ if(PAGEFAM_LIBDW_INCLUDE_DIR)
   target_include_directories(pagefam_objects SYSTEM PRIVATE ${PAGEFAM_LIBDW_INCLUDE_DIR})
 endif()
 
-# An executable exports its copy, so that plugins share its heap.
-set(PAGEFAM_STATIC_LINK_FLAGS -lstdc++ -lm -ldl -pthread "-Wl,--export-dynamic-symbol=pf_*")
-set(PAGEFAM_STATIC_LINK_FLAGS ${PAGEFAM_STATIC_LINK_FLAGS} PARENT_SCOPE)
-
 function(pagefam_link_shared target exports)
   target_link_libraries(${target} PRIVATE ${CMAKE_DL_LIBS} -pthread)
   target_link_options(${target} PRIVATE "LINKER:--version-script=${exports}" LINKER:-z,nodelete LINKER:-z,now)
@@ -65,7 +61,9 @@ function(pagefam_add_library target type)
   if(type STREQUAL SHARED)
     pagefam_link_shared(${target} ${CMAKE_CURRENT_FUNCTION_LIST_DIR}/exports.map)
   else()
-    target_link_libraries(${target} INTERFACE ${PAGEFAM_STATIC_LINK_FLAGS})
+    # An executable exports its copy, so that plugins share its heap.
+    target_link_libraries(${target} INTERFACE
+      -lstdc++ -lm -ldl -pthread "-Wl,--export-dynamic-symbol=pf_*")
   endif()
 endfunction()
 
@@ -79,13 +77,14 @@ else()
   pagefam_add_library(pagefam_shared SHARED EXCLUDE_FROM_ALL)
 endif()
 
-add_library(pagefam_new STATIC shim/new.cpp)
-target_link_libraries(pagefam_new PUBLIC pagefam PRIVATE $<BUILD_INTERFACE:pagefam_insides>)
+add_library(pagefam_new STATIC shim/new.cpp shim/atfork.cpp)
+set_target_properties(pagefam_new PROPERTIES UNITY_BUILD ON)
+target_link_libraries(pagefam_new PUBLIC pagefam ${CMAKE_DL_LIBS} PRIVATE $<BUILD_INTERFACE:pagefam_insides>)
 target_link_options(pagefam_new INTERFACE LINKER:--undefined=pf_detail_replaces_new)
 
 add_library(pagefam_gtest INTERFACE)
 target_link_libraries(pagefam_gtest INTERFACE pagefam)
-_pagefam_link_gtest_later(pagefam_gtest "${CMAKE_SOURCE_DIR}")
+_pagefam_adapt_later(pagefam pagefam_gtest "${CMAKE_SOURCE_DIR}")
 target_compile_features(pagefam_gtest INTERFACE cxx_std_17)
 
 add_library(pagefam_gtest_main INTERFACE)
@@ -102,7 +101,9 @@ endforeach()
 
 # A sanitizer brings a malloc of its own.
 if((PAGEFAM_BUILD_APPS OR PAGEFAM_BUILD_BENCH) AND NOT PAGEFAM_SANITIZE)
-  add_library(pagefam_preload MODULE shim/malloc.cpp shim/new.cpp $<TARGET_OBJECTS:pagefam_objects>)
+  add_library(pagefam_preload MODULE
+    shim/malloc.cpp shim/new.cpp shim/atfork.cpp $<TARGET_OBJECTS:pagefam_objects>)
+  set_target_properties(pagefam_preload PROPERTIES UNITY_BUILD ON)
   target_link_libraries(pagefam_preload PRIVATE pagefam_insides)
   target_compile_definitions(pagefam_preload PRIVATE PAGEFAM_PRELOAD=1)
   pagefam_link_shared(pagefam_preload ${CMAKE_CURRENT_SOURCE_DIR}/shim/exports.map)

@@ -6,7 +6,7 @@
 
 #include <pagefam/fixed.hpp>
 
-#include "os/quantity.hpp"
+#include "runtime/quantity.hpp"
 
 namespace {
 
@@ -65,7 +65,7 @@ int run(const pf_fixed_config& config, int m, int n, int most_ints) {
 }
 
 std::string to_bytes(std::string& text) {
-  const std::optional<std::size_t> bytes = pagefam::os::parse_bytes(text);
+  const std::optional<std::size_t> bytes = pagefam::runtime::parse_bytes(text);
   if (!bytes) return text + " is not a size such as 128, 512K or 4MiB";
   text = std::to_string(*bytes);
   return "";
@@ -93,7 +93,7 @@ int parse_and_run(int argc, char** argv) {
   app.add_option("-b,--blocksize", config.block_size, "Basic block size")->transform(size);
   app.add_option("-s,--memsize", config.capacity, "Capacity")->transform(size);
   app.add_option("--heap", kind)->check(CLI::IsMember(heaps));
-  app.add_option("--policy", policy, "Placement, for the free list")
+  app.add_option("--policy,--placement", policy, "Placement, for the free list")
       ->check(CLI::IsMember(policies));
   app.add_flag("--deferred", deferred, "Deferred coalescing, for the free list");
   app.add_option("-m", m, "Ackermann's first argument")->check(CLI::Range(0, 3));
@@ -102,6 +102,10 @@ int parse_and_run(int argc, char** argv) {
   app.add_option("--ints", most_ints, "Length of the longest array")->check(CLI::Range(1, 1 << 28));
   try {
     app.parse(argc, argv);
+    const bool has_policy = app.count("--policy") != 0 || deferred;
+    if (has_policy && app.count("--heap") == 0) kind = "free-list";
+    if (has_policy && kind != "free-list")
+      throw CLI::ValidationError("--heap", "only the free list has policies");
     if (m == 3 && n > 11)
       throw CLI::ValidationError(
           "-n", "past 11 with -m 3, the recursion takes minutes and then the stack");

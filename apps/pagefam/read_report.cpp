@@ -148,7 +148,8 @@ stats::Snapshot parse_report(std::string_view bytes) {
                              std::to_string(report::kJsonVersion) + ". Use a newer pagefam");
   }
   if (!has_version || *version == 0 || !json.contains("families")) {
-    throw std::runtime_error("it is not a pagefam report: it lacks \"version\" or \"families\"");
+    throw std::runtime_error(
+        "it is not a pagefam report: it needs a whole-number \"version\", and \"families\"");
   }
 
   stats::Snapshot snapshot{

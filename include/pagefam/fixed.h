@@ -20,7 +20,7 @@ typedef struct pf_fixed_config {
   const char* name;
   size_t block_size; /* the unit of every allocation: a multiple of 16, and 32 or more for buddy */
   size_t capacity;   /* rounded down to whole basic blocks */
-  void* buffer;      /* of `capacity` bytes, or NULL to have one mapped */
+  void* buffer;      /* of `capacity` bytes, which must outlive the heap, or NULL to map one */
   pf_placement placement; /* these two for a free list */
   pf_coalescing coalescing;
 } pf_fixed_config;
@@ -37,7 +37,8 @@ PF_API pf_fixed* pf_fixed_create(const pf_fixed_config* config) PF_NOEXCEPT;
 /* Blocks that are still live count as leaked. Reset the heap first if that is intended. */
 PF_API void pf_fixed_destroy(pf_fixed* heap) PF_NOEXCEPT;
 
-/* Gives NULL when the heap is full. `align` is a power of two. `file` may be NULL. */
+/* Gives NULL with ENOMEM when the heap is full, or EINVAL unless `align` is a power of two.
+   `file` may be NULL. */
 PF_API void* pf_fixed_alloc_at(pf_fixed* heap, size_t bytes, size_t align, const char* file,
                                int line) PF_NOEXCEPT;
 #define PF_FIXED_ALLOC(heap, bytes) pf_fixed_alloc_at((heap), (bytes), 16, __FILE__, __LINE__)
@@ -50,9 +51,6 @@ PF_API void pf_fixed_reset(pf_fixed* heap) PF_NOEXCEPT;
 
 /* Takes time in proportion to the number of blocks. */
 PF_API pf_fixed_space pf_fixed_measure(const pf_fixed* heap) PF_NOEXCEPT;
-
-/* For std::pmr, which has no way to refuse: a pointer that cannot be freed is a fault. */
-PF_API void pf_detail_fixed_deallocate(pf_fixed*, void*) PF_NOEXCEPT PF_ABI(fixed_deallocate);
 
 PF_END_C
 

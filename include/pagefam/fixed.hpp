@@ -10,12 +10,19 @@
 #include <pagefam/fixed.h>
 #include <pagefam/detail/objects.hpp>
 
+// For std::pmr, which has no way to refuse a pointer: one that cannot be freed is a fault.
+extern "C" {
+PF_API void* pf_detail_fixed_allocate(pf_fixed*, size_t bytes, size_t align,
+                                      const void* caller) noexcept PF_ABI(fixed_allocate);
+PF_API void pf_detail_fixed_deallocate(pf_fixed*, void*) noexcept PF_ABI(fixed_deallocate);
+}
+
 namespace pagefam {
 
 // The memory of a heap: so many bytes to map, or the caller's buffer, which must outlive the heap.
-struct Storage {
-  Storage(std::size_t bytes) noexcept : capacity(bytes) {}
-  Storage(void* start, std::size_t bytes) noexcept : buffer(start), capacity(bytes) {}
+struct FixedStorage {
+  FixedStorage(std::size_t bytes) noexcept : capacity(bytes) {}
+  FixedStorage(void* start, std::size_t bytes) noexcept : buffer(start), capacity(bytes) {}
 
   void* buffer = nullptr;
   std::size_t capacity;
@@ -50,8 +57,9 @@ class FixedHeap : public std::pmr::memory_resource {
   pf_fixed_space measure() const noexcept { return pf_fixed_measure(heap_); }
 
  private:
-  void* do_allocate(std::size_t bytes, std::size_t align) override {
-    void* block = pf_fixed_alloc_at(heap_, bytes, align, nullptr, 0);
+  // Out of line, so that its return address is in the code that allocates.
+  [[gnu::noinline]] void* do_allocate(std::size_t bytes, std::size_t align) override {
+    void* block = pf_detail_fixed_allocate(heap_, bytes, align, __builtin_return_address(0));
     if (block == nullptr) detail::throw_bad_alloc();
     return block;
   }
@@ -67,13 +75,13 @@ class FixedHeap : public std::pmr::memory_resource {
 
 class BumpHeap : public FixedHeap {
  public:
-  BumpHeap(const char* name, std::size_t block_size, Storage storage)
+  BumpHeap(const char* name, std::size_t block_size, FixedStorage storage)
       : FixedHeap({PF_FIXED_BUMP, name, block_size, storage.capacity, storage.buffer, {}, {}}) {}
 };
 
 class FreeListHeap : public FixedHeap {
  public:
-  FreeListHeap(const char* name, std::size_t block_size, Storage storage,
+  FreeListHeap(const char* name, std::size_t block_size, FixedStorage storage,
                pf_placement placement = PF_LARGEST_FIRST,
                pf_coalescing coalescing = PF_COALESCE_IMMEDIATE)
       : FixedHeap({PF_FIXED_FREE_LIST, name, block_size, storage.capacity, storage.buffer,
@@ -82,7 +90,7 @@ class FreeListHeap : public FixedHeap {
 
 class BuddyHeap : public FixedHeap {
  public:
-  BuddyHeap(const char* name, std::size_t block_size, Storage storage)
+  BuddyHeap(const char* name, std::size_t block_size, FixedStorage storage)
       : FixedHeap({PF_FIXED_BUDDY, name, block_size, storage.capacity, storage.buffer, {}, {}}) {}
 };
 

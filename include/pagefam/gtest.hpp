@@ -36,6 +36,10 @@ class LeakListener : public testing::EmptyTestEventListener {
 };
 
 inline void add_leak_listener() {
+  // A threadsafe death test runs the program again, and ends it with the fixture still set up.
+  for (const std::string& argument : testing::internal::GetArgvs()) {
+    if (argument.rfind("--gtest_internal_run_death_test", 0) == 0) pf_detail_skip_exit_check();
+  }
   testing::UnitTest::GetInstance()->listeners().Append(new LeakListener);
 }
 

@@ -22,48 +22,58 @@ pf_family* family() noexcept {
 // nothing to its size. A larger or more aligned derived class is counted as "Node (derived)".
 template <class T>
 class Pooled {
-  using Form = detail::Form;
-  using Align = std::align_val_t;
-  using NoThrow = const std::nothrow_t&;
-
  public:
   PF_INLINE static void* operator new(std::size_t bytes) {
-    return detail::allocate<T>(bytes, 1, Form::kObject);
+    return detail::allocate<T>(bytes, 1, detail::Form::kObject);
   }
   PF_INLINE static void* operator new[](std::size_t bytes) {
-    return detail::allocate<T>(bytes, 1, Form::kArray);
+    return detail::allocate<T>(bytes, 1, detail::Form::kArray);
   }
-  PF_INLINE static void* operator new(std::size_t bytes, Align align) {
-    return detail::allocate<T>(bytes, static_cast<std::size_t>(align), Form::kObject);
+  PF_INLINE static void* operator new(std::size_t bytes, std::align_val_t align) {
+    return detail::allocate<T>(bytes, static_cast<std::size_t>(align), detail::Form::kObject);
   }
-  PF_INLINE static void* operator new[](std::size_t bytes, Align align) {
-    return detail::allocate<T>(bytes, static_cast<std::size_t>(align), Form::kArray);
+  PF_INLINE static void* operator new[](std::size_t bytes, std::align_val_t align) {
+    return detail::allocate<T>(bytes, static_cast<std::size_t>(align), detail::Form::kArray);
   }
-  PF_INLINE static void* operator new(std::size_t bytes, NoThrow) noexcept {
-    return detail::allocate_or_null<T>(bytes, 1, Form::kObject);
+  PF_INLINE static void* operator new(std::size_t bytes, const std::nothrow_t&) noexcept {
+    return detail::allocate_or_null<T>(bytes, 1, detail::Form::kObject);
   }
-  PF_INLINE static void* operator new[](std::size_t bytes, NoThrow) noexcept {
-    return detail::allocate_or_null<T>(bytes, 1, Form::kArray);
+  PF_INLINE static void* operator new[](std::size_t bytes, const std::nothrow_t&) noexcept {
+    return detail::allocate_or_null<T>(bytes, 1, detail::Form::kArray);
   }
-  PF_INLINE static void* operator new(std::size_t bytes, Align align, NoThrow) noexcept {
-    return detail::allocate_or_null<T>(bytes, static_cast<std::size_t>(align), Form::kObject);
+  PF_INLINE static void* operator new(std::size_t bytes, std::align_val_t align,
+                                      const std::nothrow_t&) noexcept {
+    return detail::allocate_or_null<T>(bytes, static_cast<std::size_t>(align),
+                                       detail::Form::kObject);
   }
-  PF_INLINE static void* operator new[](std::size_t bytes, Align align, NoThrow) noexcept {
-    return detail::allocate_or_null<T>(bytes, static_cast<std::size_t>(align), Form::kArray);
+  PF_INLINE static void* operator new[](std::size_t bytes, std::align_val_t align,
+                                        const std::nothrow_t&) noexcept {
+    return detail::allocate_or_null<T>(bytes, static_cast<std::size_t>(align),
+                                       detail::Form::kArray);
   }
   static void* operator new(std::size_t, void* place) noexcept { return place; }
   static void* operator new[](std::size_t, void* place) noexcept { return place; }
 
   PF_INLINE static void operator delete(void* block) noexcept { detail::free(block); }
   PF_INLINE static void operator delete[](void* block) noexcept { detail::free(block); }
-  PF_INLINE static void operator delete(void* block, Align) noexcept { detail::free(block); }
-  PF_INLINE static void operator delete[](void* block, Align) noexcept { detail::free(block); }
-  PF_INLINE static void operator delete(void* block, NoThrow) noexcept { detail::free(block); }
-  PF_INLINE static void operator delete[](void* block, NoThrow) noexcept { detail::free(block); }
-  PF_INLINE static void operator delete(void* block, Align, NoThrow) noexcept {
+  PF_INLINE static void operator delete(void* block, std::align_val_t) noexcept {
     detail::free(block);
   }
-  PF_INLINE static void operator delete[](void* block, Align, NoThrow) noexcept {
+  PF_INLINE static void operator delete[](void* block, std::align_val_t) noexcept {
+    detail::free(block);
+  }
+  PF_INLINE static void operator delete(void* block, const std::nothrow_t&) noexcept {
+    detail::free(block);
+  }
+  PF_INLINE static void operator delete[](void* block, const std::nothrow_t&) noexcept {
+    detail::free(block);
+  }
+  PF_INLINE static void operator delete(void* block, std::align_val_t,
+                                        const std::nothrow_t&) noexcept {
+    detail::free(block);
+  }
+  PF_INLINE static void operator delete[](void* block, std::align_val_t,
+                                          const std::nothrow_t&) noexcept {
     detail::free(block);
   }
   static void operator delete(void*, void*) noexcept {}
@@ -155,13 +165,13 @@ class Resource : public std::pmr::memory_resource {
   pf_family* family() const noexcept { return family_; }
 
   // Frees every block at once, with no destructor run, and gives their number.
-  std::size_t release() noexcept { return pf_detail_release_bytes(family_); }
+  std::size_t release() noexcept { return pf_release_family(family_); }
 
  private:
-  void* do_allocate(std::size_t bytes, std::size_t align) override {
-    return detail::insist([&]() __attribute__((always_inline)) {
-      return pf_detail_allocate_bytes(family_, bytes, align);
-    });
+  // Out of line, so that its return address is in the code that allocates.
+  [[gnu::noinline]] void* do_allocate(std::size_t bytes, std::size_t align) override {
+    const void* caller = __builtin_return_address(0);
+    return detail::insist([&] { return pf_detail_allocate_bytes(family_, bytes, align, caller); });
   }
   void do_deallocate(void* block, std::size_t, std::size_t) override { detail::free(block); }
   bool do_is_equal(const std::pmr::memory_resource& other) const noexcept override {

@@ -83,7 +83,7 @@ void* Buddy::allocate(const Allocation& wanted, std::size_t align) noexcept {
   std::byte* data = os::align_up(segment->start() + kHeaderBytes, align);
   segment->data_offset = static_cast<std::uint32_t>(data - segment->start());
   segment->reseal();
-  Record::of(data).set(wanted);
+  Record(memory_, data).set(wanted);
   return data;
 }
 
@@ -126,11 +126,11 @@ Buddy::Segment* Buddy::segment_of(std::byte* data) const noexcept {
 }
 
 std::optional<std::size_t> Buddy::free(std::byte* data) noexcept {
-  if (data == memory_.data() || !Record::of(data).is_live()) return std::nullopt;
+  if (data == memory_.data() || !Record(memory_, data).is_live()) return std::nullopt;
   Segment* segment = segment_of(data);
   if (segment == nullptr) return std::nullopt;
-  const std::size_t bytes = Record::of(data).bytes();
-  Record::of(data).erase();
+  const std::size_t bytes = Record(memory_, data).bytes();
+  Record(memory_, data).erase();
   while (Segment* parent = merge(*segment)) segment = parent;
   list(*segment);
   return bytes;
@@ -148,8 +148,8 @@ void Buddy::for_each_segment(Visit visit) const {
 }
 
 void Buddy::reset() noexcept {
-  for_each_segment([](Segment& segment) {
-    if (segment.data_offset != 0) Record::of(segment.start() + segment.data_offset).erase();
+  for_each_segment([&](Segment& segment) {
+    if (segment.data_offset != 0) Record(memory_, segment.start() + segment.data_offset).erase();
     segment.seal = ~segment.checksum();
   });
   partition();
@@ -158,7 +158,7 @@ void Buddy::reset() noexcept {
 void Buddy::for_each_live(Visitor visit) const {
   for_each_segment([&](Segment& segment) {
     if (segment.data_offset == 0) return;
-    const Record& record = Record::of(segment.start() + segment.data_offset);
+    const Record record(memory_, segment.start() + segment.data_offset);
     if (record.is_live()) visit(record.allocation());
   });
 }

@@ -19,6 +19,11 @@ class FreeList final : public Strategy {
   std::optional<heap::Fault> take_fault() noexcept override;
 
  private:
+  // Differs from that of a family, and of any heap around or inside this one.
+  std::uint32_t owner() const noexcept {
+    return static_cast<std::uint32_t>(os::address_of(chain_.data())) | 1;
+  }
+
   heap::BlockSpace blocks_{kAlign};
   heap::Chain chain_;
   std::size_t block_size_;

@@ -87,13 +87,15 @@ void Heap::locked(const heap::Caller& caller, Operation operation) noexcept {
 void* Heap::allocate(std::size_t bytes, std::size_t align, const heap::Caller& caller) noexcept {
   if (bytes > memory_.size() || align > memory_.size() || !std::has_single_bit(align))
     return nullptr;
-  const heap::OriginId origin = heap::intern_origin(caller, heap::settings.stack_depth);
+  const heap::OriginId origin =
+      heap::intern_origin(caller, std::max<std::size_t>(heap::settings.stack_depth, caller.depth));
   if (origin == heap::kNoOrigin) return nullptr;
   void* data = nullptr;
   locked(caller, [&] {
     const std::uint64_t epoch = heap::epochs::current();
     data = strategy_->allocate({nullptr, bytes, origin, epoch}, std::max(align, kAlign));
     if (data == nullptr) return;
+    allocations_.store(allocations_.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
     ++live_blocks_;
     live_bytes_ += bytes;
     peak_bytes_ = std::max(peak_bytes_, live_bytes_);
@@ -121,6 +123,8 @@ void Heap::reset() noexcept {
   });
 }
 
+bool Heap::is_hot() const noexcept { return allocations_ >= heap::kHotAllocations; }
+
 bool Heap::contains(const void* pointer) const noexcept {
   return os::address_of(pointer) - os::address_of(memory_.data()) < memory_.size();
 }
@@ -131,6 +135,7 @@ pf_usage Heap::usage() const noexcept {
 }
 
 void Heap::for_each_live(Visitor visit) const {
+  if (live_blocks_ == 0) return;
   if (!destroyed()) return strategy_->for_each_live(visit);
   for (const Allocation& allocation : leaked_) visit(allocation);
 }

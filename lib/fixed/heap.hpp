@@ -80,6 +80,7 @@ class Heap {
   void* allocate(std::size_t bytes, std::size_t align, const heap::Caller& caller) noexcept;
   bool free(void* data, const heap::Caller& caller) noexcept;
   void reset() noexcept;
+  bool is_hot() const noexcept;
   bool contains(const void* pointer) const noexcept;
 
   // The rest needs the lock or the freeze.
@@ -109,6 +110,7 @@ class Heap {
   std::size_t live_bytes_ = 0;
   std::size_t peak_bytes_ = 0;
   std::uint64_t epoch_ = 0;
+  std::atomic<std::size_t> allocations_{0};  // Written under the lock.
 };
 
 }  // namespace pagefam::fixed

@@ -6,42 +6,49 @@
 
 namespace pagefam::fixed {
 
-// The 16 bytes before a data block of a bump or buddy heap. Its seal depends on its address, which
-// tells a block from any other pointer.
+// The 16 bytes before a data block of a bump or buddy heap. Its seal depends on its address and on
+// its heap's, which tells a block from any other pointer, even one of a heap inside this one.
 class Record {
  public:
-  static Record& of(std::byte* data) noexcept { return reinterpret_cast<Record*>(data)[-1]; }
+  static constexpr std::size_t kBytes = 16;
 
-  void set(const Allocation& allocation) noexcept {
-    bytes_ = static_cast<std::uint32_t>(allocation.bytes);
-    origin_ = allocation.origin;
-    epoch_ = static_cast<std::uint32_t>(allocation.epoch);
-    seal_ = checksum();
+  Record(std::span<std::byte> heap, std::byte* data) noexcept
+      : fields_(reinterpret_cast<Fields*>(data)[-1]), salt_(os::address_of(heap.data())) {}
+
+  void set(const Allocation& allocation) const noexcept {
+    fields_ = {0, static_cast<std::uint32_t>(allocation.bytes), allocation.origin,
+               static_cast<std::uint32_t>(allocation.epoch)};
+    fields_.seal = checksum();
   }
-  void mark_freed() noexcept { set({nullptr, bytes_, heap::kNoOrigin, 0}); }
+  void mark_freed() const noexcept { set({nullptr, bytes(), heap::kNoOrigin, 0}); }
+  void erase() const noexcept { fields_.seal = ~checksum(); }
 
-  void erase() noexcept { seal_ = ~checksum(); }
-
-  bool intact() const noexcept { return seal_ == checksum(); }
-  bool is_live() const noexcept { return intact() && origin_ != heap::kNoOrigin; }
-  std::size_t bytes() const noexcept { return bytes_; }
+  bool intact() const noexcept { return fields_.seal == checksum(); }
+  bool is_live() const noexcept { return intact() && fields_.origin != heap::kNoOrigin; }
+  std::size_t bytes() const noexcept { return fields_.bytes; }
   Allocation allocation() const noexcept {
-    return {reinterpret_cast<const std::byte*>(this + 1), bytes_, origin_, epoch_};
+    return {reinterpret_cast<const std::byte*>(&fields_ + 1), bytes(), fields_.origin,
+            fields_.epoch};
   }
 
  private:
+  struct Fields {
+    std::uint32_t seal;
+    std::uint32_t bytes;
+    heap::OriginId origin;
+    std::uint32_t epoch;
+  };
+  static_assert(sizeof(Fields) == kBytes);
+
   std::uint32_t checksum() const noexcept {
+    const std::uint64_t place = heap::mix(salt_, os::address_of(&fields_));
     const std::uint64_t hash =
-        heap::mix(os::address_of(this), std::uint64_t{bytes_} << 32 | origin_);
-    return static_cast<std::uint32_t>(heap::mix(hash, epoch_) >> 32);
+        heap::mix(place, std::uint64_t{fields_.bytes} << 32 | fields_.origin);
+    return static_cast<std::uint32_t>(heap::mix(hash, fields_.epoch) >> 32);
   }
 
-  std::uint32_t seal_;
-  std::uint32_t bytes_;
-  heap::OriginId origin_;
-  std::uint32_t epoch_;
+  Fields& fields_;
+  std::uintptr_t salt_;
 };
-
-static_assert(sizeof(Record) == kAlign);
 
 }  // namespace pagefam::fixed

@@ -129,8 +129,8 @@ void Bin::free_all() noexcept {
 }
 
 Run* Bin::add_run() noexcept {
-  const page_pool::Request request{&family,      &owner_,      Page::Kind::kRun,
-                                   PF_RUN_BYTES, PF_RUN_BYTES, runs_.size() >= kDenseRuns};
+  const page_pool::PageRequest request{&family,      &owner_,      Page::Kind::kRun,
+                                       PF_RUN_BYTES, PF_RUN_BYTES, runs_.size() >= kDenseRuns};
   auto* run = static_cast<Run*>(page_pool::reuse(request));
   if (run == nullptr) {
     run = meta::create_with_tail<Run>(Run::bitmap_bytes(layout), *this, layout);

@@ -29,10 +29,10 @@ class alignas(16) Block {
     kLost,  // Stands in for smashed meta blocks. It is never used again.
   };
 
+  static constexpr std::uint32_t kFamily = 0;  // The owner of every block outside a fixed heap.
   static constexpr std::size_t kAlign = 16;
   static constexpr std::size_t kMetaBytes = 48;
   static constexpr std::size_t kMinSpan = kMetaBytes + kAlign;
-  static constexpr std::size_t kMaxSpan = UINT32_MAX & ~(kAlign - 1);
 
   static constexpr std::size_t span_for(std::size_t bytes) noexcept {
     return std::max(kMinSpan, kMetaBytes + os::round_up(bytes, kAlign));
@@ -70,7 +70,7 @@ class alignas(16) Block {
   bool is_free() const noexcept { return state() == State::kFree; }
   bool is_live() const noexcept { return state() == State::kLive; }
   PF_NO_ASAN OriginId origin() const noexcept { return origin_; }
-  PF_NO_ASAN OriginId freed_at() const noexcept { return freed_at_; }
+  PF_NO_ASAN OriginId freed_at() const noexcept { return is_live() ? kNoOrigin : freed_at_; }
   PF_NO_ASAN std::size_t bytes() const noexcept { return words_[kBytes]; }  // As asked for.
   PF_NO_ASAN std::uint64_t epoch() const noexcept { return words_[kEpoch]; }
   PF_NO_ASAN Block* next_in_quarantine() const noexcept {
@@ -78,15 +78,19 @@ class alignas(16) Block {
   }
 
   PF_NO_ASAN bool intact() const noexcept { return seal_ == checksum(); }
+  PF_NO_ASAN bool is_live_in(std::uint32_t owner) const noexcept {
+    return intact() && is_live() && freed_at_ == owner;
+  }
   bool in_chain() const noexcept { return intact() && state() != State::kMerged; }
   PF_NO_ASAN bool guard_intact() const noexcept { return words_[kGuard] == kGuardPattern; }
 
-  PF_NO_ASAN void mark_live(std::size_t bytes, OriginId origin, std::uint64_t epoch) noexcept {
+  PF_NO_ASAN void mark_live(std::size_t bytes, OriginId origin, std::uint64_t epoch,
+                            std::uint32_t owner = kFamily) noexcept {
     words_[kBytes] = bytes;
     words_[kEpoch] = epoch;
     words_[kGuard] = kGuardPattern;
     origin_ = origin;
-    freed_at_ = kNoOrigin;
+    freed_at_ = owner;
     set_state(State::kLive);
   }
   PF_NO_ASAN void mark_freed(State state, OriginId freed_at) noexcept {
@@ -134,7 +138,7 @@ class alignas(16) Block {
   std::uint32_t span_;
   std::uint32_t previous_span_;  // 0 in a page's first block.
   OriginId origin_;
-  OriginId freed_at_;
+  OriginId freed_at_;  // While live, the owner: a fixed heap can lie inside another's block.
   State state_;
   std::uint8_t last_;
   std::uint16_t colour_;  // In the free queue's tree.

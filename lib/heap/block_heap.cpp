@@ -26,7 +26,7 @@ Chain BlockHeap::chain_of(const Page& page) noexcept {
   return page.kind == Page::Kind::kHuge ? rest.first(Block::kMinSpan) : rest;
 }
 
-void* BlockHeap::allocate(const Request& request, bool& zeroed) noexcept {
+void* BlockHeap::allocate(const BlockRequest& request, bool& zeroed) noexcept {
   const std::size_t room = std::max(request.bytes + guards::red_zone_bytes(), Block::kAlign);
   zeroed = false;
   Block* block = is_huge(room) ? take_huge(room, zeroed) : take(room);
@@ -75,8 +75,8 @@ std::size_t BlockHeap::page_bytes_for(std::size_t bytes) const noexcept {
 
 Page* BlockHeap::add_page(Page::Kind kind, std::size_t bytes, bool& fresh) noexcept {
   PageOwner& owner = kind == Page::Kind::kHuge ? huge_owner_ : owner_;
-  const page_pool::Request request{&family_, &owner, kind, bytes,
-                                   std::max(align_, os::page_size())};
+  const page_pool::PageRequest request{&family_, &owner, kind, bytes,
+                                       std::max(align_, os::page_size())};
   Page* page = page_pool::reuse(request);
   fresh = page == nullptr;
   if (fresh) {
@@ -103,7 +103,7 @@ void BlockHeap::remove_page(Page& page) noexcept {
   page_pool::retire(page, hot);
 }
 
-void BlockHeap::make_live(Page& page, Block& block, const Request& request) noexcept {
+void BlockHeap::make_live(Page& page, Block& block, const BlockRequest& request) noexcept {
   block.mark_live(request.bytes, request.origin, request.epoch);
   live_bytes_ += request.bytes;
   if (request.epoch <= page.epoch) return;
@@ -123,7 +123,7 @@ Block* BlockHeap::find_live(Page& page, const void* data) noexcept {
   }
   const bool has_meta =
       data >= page.base + data_offset_ && os::address_of(data) % Block::kAlign == 0;
-  if (has_meta && Block::of(data).intact() && Block::of(data).is_live()) return &Block::of(data);
+  if (has_meta && Block::of(data).is_live_in(Block::kFamily)) return &Block::of(data);
 
   const std::optional<Fault> fault = BlockSpace::diagnose(chain_of(page), data);
   if (fault && fault->kind == PF_FAULT_SMASHED_META) rebuild(space_.queue().placement());
@@ -136,9 +136,7 @@ void BlockHeap::free(Page& page, Block& block, OriginId freed_at) noexcept {
   --live_blocks_;
   live_bytes_ -= block.bytes();
   if (settings.guarded() && block.bytes() <= Quarantine::kLargestBlock) {
-    block.mark_freed(Block::State::kQuarantined, freed_at);
-    guards::on_free(block);
-    quarantine_.push(block);
+    hold(block, freed_at);
     while (quarantine_.is_overfull()) evict_oldest();
     return;
   }
@@ -161,6 +159,12 @@ void BlockHeap::recycle(Page& page, Block& block) noexcept {
   repair_if_damaged();
 }
 
+void BlockHeap::hold(Block& block, OriginId freed_at) noexcept {
+  block.mark_freed(Block::State::kQuarantined, freed_at);
+  guards::on_free(block);
+  quarantine_.push(block);
+}
+
 void BlockHeap::evict_oldest() noexcept {
   if (!quarantine_.oldest()->intact()) return rebuild(space_.queue().placement());
   Block& block = quarantine_.pop();
@@ -173,7 +177,7 @@ void BlockHeap::empty_quarantine() noexcept {
   while (quarantine_.oldest() != nullptr) evict_oldest();
 }
 
-void* BlockHeap::resize(Page& page, Block& block, const Request& request) noexcept {
+void* BlockHeap::resize(Page& page, Block& block, const BlockRequest& request) noexcept {
   const bool huge = page.kind == Page::Kind::kHuge;
   // With guards a block always moves, which exposes a pointer kept from before.
   if (settings.guarded() || huge != is_huge(request.bytes)) return nullptr;
@@ -199,16 +203,23 @@ void* BlockHeap::resize(Page& page, Block& block, const Request& request) noexce
 
 void BlockHeap::free_all(OriginId freed_at) noexcept {
   check();
+  live_blocks_ = live_bytes_ = 0;
+  if (settings.guarded()) {
+    for (const Page& page : pages_) {
+      walk_chain(chain_of(page), [&](Block& block) {
+        if (block.is_live()) hold(block, freed_at);
+      });
+    }
+    while (quarantine_.is_overfull()) evict_oldest();
+    return;
+  }
   while (!pages_.empty()) {
     walk_chain(chain_of(pages_.front()), [&](Block& block) {
-      if (block.is_live() && settings.checker) os::checker::freed(block.data(), block.bytes());
       block.mark_freed(Block::State::kMerged, block.is_live() ? freed_at : block.freed_at());
     });
     remove_page(pages_.front());
   }
   space_.begin_rebuild(space_.queue().placement());
-  quarantine_.clear();
-  live_blocks_ = live_bytes_ = 0;
 }
 
 void BlockHeap::set_coalescing(pf_coalescing coalescing) noexcept {
@@ -224,17 +235,12 @@ void BlockHeap::coalesce() noexcept {
 
 void BlockHeap::check_guards(Block& block) noexcept {
   const bool live = block.is_live();
-  pf_fault_kind kind = PF_FAULT_WRITE_AFTER_FREE;
-  if (!block.guard_intact() && live) {
-    kind = PF_FAULT_UNDERFLOW;
-    block.mark_live(block.bytes(), block.origin(), block.epoch());
-  } else if (!settings.full_checks) {
-    return;
-  } else if (!guards::red_zone_intact(block)) {
-    if (live) kind = PF_FAULT_OVERFLOW;
-  } else if (live || guards::poison_intact(block)) {
-    return;
-  }
+  const bool underflow = live && !block.guard_intact();
+  if (!underflow && guards::are_intact(block)) return;
+  const pf_fault_kind kind = underflow ? PF_FAULT_UNDERFLOW
+                             : live    ? PF_FAULT_OVERFLOW
+                                       : PF_FAULT_WRITE_AFTER_FREE;
+  if (underflow) block.mark_live(block.bytes(), block.origin(), block.epoch());
   note(Fault{.kind = kind,
              .address = block.data(),
              .allocated = block.origin(),

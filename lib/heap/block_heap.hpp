@@ -9,10 +9,11 @@
 
 namespace pagefam::heap {
 
-struct Request {
+struct BlockRequest {
   std::size_t bytes;
   OriginId origin;
-  std::uint64_t epoch;
+  std::uint64_t epoch = 0;
+  std::size_t replaced = 0;  // Bytes of the same family that will be freed once this succeeds.
 };
 
 // One family's blocks, ordinary and huge, and the pages that hold them. The family's lock guards
@@ -25,13 +26,13 @@ class BlockHeap {
   BlockHeap(Family& family, std::size_t align) noexcept;
 
   // `zeroed` tells whether the memory came fresh from the kernel.
-  void* allocate(const Request& request, bool& zeroed) noexcept;
+  void* allocate(const BlockRequest& request, bool& zeroed) noexcept;
 
   // The live block whose data this is. Otherwise null, and a fault is pending.
   Block* find_live(Page& page, const void* data) noexcept;
   void free(Page& page, Block& block, OriginId freed_at) noexcept;
   // Gives the data's address, or null if the block would have to be copied.
-  void* resize(Page& page, Block& block, const Request& request) noexcept;
+  void* resize(Page& page, Block& block, const BlockRequest& request) noexcept;
   void free_all(OriginId freed_at) noexcept;
 
   void set_placement(pf_placement placement) noexcept { rebuild(placement); }
@@ -64,8 +65,9 @@ class BlockHeap {
   std::size_t page_bytes_for(std::size_t bytes) const noexcept;
   Page* add_page(Page::Kind kind, std::size_t bytes, bool& fresh) noexcept;
   void remove_page(Page& page) noexcept;
-  void make_live(Page& page, Block& block, const Request& request) noexcept;
+  void make_live(Page& page, Block& block, const BlockRequest& request) noexcept;
   void recycle(Page& page, Block& block) noexcept;
+  void hold(Block& block, OriginId freed_at) noexcept;
   void evict_oldest() noexcept;
   void check_guards(Block& block) noexcept;
   void coalesce() noexcept;

@@ -102,7 +102,7 @@ std::optional<Fault> BlockSpace::diagnose(Chain chain, const void* pointer) noex
     // The pointer may have had a meta block of its own before a merge.
     const bool has_room = pointer >= block.data() && os::address_of(pointer) % Block::kAlign == 0;
     const Block* known = has_room && Block::of(pointer).intact() ? &Block::of(pointer) : nullptr;
-    if (known != nullptr) fault->kind = PF_FAULT_DOUBLE_FREE;
+    if (known != nullptr && !known->is_live()) fault->kind = PF_FAULT_DOUBLE_FREE;
     if (known == nullptr && block.is_live()) known = &block;
     if (known == nullptr) return;
     fault->allocated = known->origin();

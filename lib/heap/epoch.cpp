@@ -18,7 +18,7 @@ constinit std::atomic<std::uint64_t> for_new_blocks{0};
 // Written under locks::epochs and a family's lock, so the freeze is enough to read it.
 FamilyList& by_epoch() noexcept { return os::immortal<FamilyList>(); }
 
-Family* if_since(std::uint64_t epoch, FamilyList::iterator family) noexcept {
+Family* if_since(std::uint64_t epoch, const FamilyList::iterator& family) noexcept {
   return family != by_epoch().end() && family->epoch >= epoch ? &*family : nullptr;
 }
 
@@ -43,7 +43,7 @@ void close_scope() noexcept {
 std::uint64_t current() noexcept { return for_new_blocks; }
 
 std::uint64_t current_for(Family& family) noexcept {
-  if (current() <= family.epoch) return current();
+  if (const std::uint64_t epoch = current(); epoch <= family.epoch) return epoch;
   const os::Lock lock(locks::epochs);
   const std::uint64_t epoch = current();  // Read again under the lock, to keep the list in order.
   if (epoch <= family.epoch) return epoch;

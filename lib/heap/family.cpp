@@ -4,17 +4,6 @@
 #include "heap/settings.hpp"
 
 namespace pagefam::heap {
-namespace {
-
-// By then blocks have cost about as much time and memory as starting a run does.
-constexpr std::size_t kHotAllocations = 64;
-
-}  // namespace
-
-void raise(Fault fault, const Caller& caller) noexcept {
-  if (caller.address != nullptr) fault.noticed = intern_origin(caller, settings.stack_depth);
-  fault_handler(fault);
-}
 
 Family::Guard::Guard(Family& family, const Caller& caller) noexcept
     : family_(family), caller_(caller) {
@@ -39,8 +28,8 @@ Family::Family(const char* name, std::size_t size, std::size_t align, std::size_
       blocks(*this, align),
       lock_(locks::families[number % locks::families.size()]) {}
 
-void* Family::allocate_block(const Request& request, bool& zeroed) noexcept {
-  if (!allows_growth(request.bytes)) return nullptr;
+void* Family::allocate_block(const BlockRequest& request, bool& zeroed) noexcept {
+  if (!allows(request.bytes, request.replaced)) return nullptr;
   void* data = blocks.allocate(request, zeroed);
   if (data == nullptr) return nullptr;
   count_allocation(request.bytes);
@@ -48,15 +37,16 @@ void* Family::allocate_block(const Request& request, bool& zeroed) noexcept {
   return data;
 }
 
-void* Family::resize_block(Page& page, Block& block, const Request& request) noexcept {
-  if (request.bytes > block.bytes() && !allows_growth(request.bytes - block.bytes()))
-    return nullptr;
+void* Family::resize_block(Page& page, Block& block, const BlockRequest& request) noexcept {
+  if (!allows(request.bytes, block.bytes())) return nullptr;
   void* data = blocks.resize(page, block, request);
   update_peak();
   return data;
 }
 
-bool Family::allows_growth(std::size_t bytes) const noexcept {
+bool Family::allows(std::size_t wanted, std::size_t replaced) const noexcept {
+  if (wanted <= replaced) return true;
+  const std::size_t bytes = wanted - replaced;
   const std::size_t most = limit;
   if (most == SIZE_MAX || blocks.live_bytes() + lent_bytes_ + bytes <= most) return true;
   return usage().live_bytes + bytes <= most;  // Cells from before the limit may have been freed.

@@ -14,6 +14,9 @@ struct pf_family {};
 
 namespace pagefam::heap {
 
+// By then blocks have cost about as much time and memory as starting a run does.
+inline constexpr std::size_t kHotAllocations = 64;
+
 // A registered type, with its blocks and its bins. Families are never destroyed.
 class Family : public pf_family {
  public:
@@ -57,8 +60,8 @@ class Family : public pf_family {
   bool may_use_runs() const noexcept { return !pinned && limit == SIZE_MAX; }
 
   // The rest needs the lock.
-  void* allocate_block(const Request& request, bool& zeroed) noexcept;
-  void* resize_block(Page& page, Block& block, const Request& request) noexcept;
+  void* allocate_block(const BlockRequest& request, bool& zeroed) noexcept;
+  void* resize_block(Page& page, Block& block, const BlockRequest& request) noexcept;
   std::size_t lend(Bin& bin, Borrower& borrower, std::span<pf_cell> out) noexcept;
   std::size_t take_back(Bin& bin, std::span<const pf_cell> cells) noexcept;
   std::size_t free_all(OriginId freed_at) noexcept;
@@ -71,11 +74,25 @@ class Family : public pf_family {
     }
   }
 
+  // This family, then those that serve its derived classes or larger alignments.
+  template <class Visit>
+  void for_each_variant(Visit visit) {
+    visit(*this);
+    for (Family* variant = first_variant; variant != nullptr; variant = variant->next_variant)
+      visit(*variant);
+  }
+
   const char* const name;
   const std::size_t size;
   const std::size_t align;
-  const std::size_t number;  // In order of registration.
+  const std::size_t number;                     // In order of registration.
+  std::atomic<const char*> signature{nullptr};  // Of its C++ type, once one has registered it.
+
+  // Written under locks::registry.
   std::atomic<Family*> next{nullptr};
+  std::atomic<Family*> first_variant{nullptr};
+  std::atomic<Family*> next_variant{nullptr};
+  std::atomic<bool> is_variant{false};
 
   std::atomic<bool> untyped{false};   // Serves malloc or new: only unreachable blocks are leaks.
   std::atomic<bool> internal{false};  // Serves malloc while the library itself is the caller.
@@ -91,7 +108,7 @@ class Family : public pf_family {
     return bytes == size ? 0 : size_class::of(padded);
   }
 
-  bool allows_growth(std::size_t bytes) const noexcept;
+  bool allows(std::size_t wanted, std::size_t replaced) const noexcept;
   void count_allocation(std::size_t bytes) noexcept;
   void update_peak() noexcept {
     peak_bytes_ = std::max(peak_bytes_, blocks.live_bytes() + lent_bytes_);
@@ -116,8 +133,5 @@ class Family : public pf_family {
   std::size_t lent_bytes_ = 0;
   std::size_t peak_bytes_ = 0;
 };
-
-// Fills in where the fault was noticed, and hands it upward. No lock may be held.
-void raise(Fault fault, const Caller& caller) noexcept;
 
 }  // namespace pagefam::heap

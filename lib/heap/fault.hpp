@@ -21,4 +21,7 @@ using FaultHandler = void (*)(const Fault&) noexcept;
 
 inline constinit FaultHandler fault_handler = nullptr;  // Set once, at start.
 
+// Fills in where the fault was noticed, and hands it upward. No lock may be held.
+void raise(Fault fault, const Caller& caller) noexcept;
+
 }  // namespace pagefam::heap

@@ -112,7 +112,7 @@ Block* FreeQueue::find(std::size_t span) noexcept {
 
 Block* FreeQueue::choose(std::size_t span) noexcept {
   const auto fits = [span](const Block& block) { return block.span() >= span; };
-  const auto first_fit = [&](Tree::iterator from, Tree::iterator to) {
+  const auto first_fit = [&](const Tree::iterator& from, const Tree::iterator& to) {
     const auto found = std::find_if(from, to, fits);
     return found != to ? &*found : nullptr;
   };

@@ -29,12 +29,10 @@ void on_free(Block& block) noexcept {
   restore(block);
 }
 
-bool red_zone_intact(Block& block) noexcept {
-  return !uses_patterns() || is_filled(block.data() + block.bytes(), red_zone_bytes(), kRedZone);
-}
-
-bool poison_intact(Block& block) noexcept {
-  return !uses_patterns() || is_filled(block.data(), block.bytes(), kPoison);
+bool are_intact(Block& block) noexcept {
+  if (!uses_patterns()) return true;
+  return is_filled(block.data() + block.bytes(), red_zone_bytes(), kRedZone) &&
+         (block.is_live() || is_filled(block.data(), block.bytes(), kPoison));
 }
 
 void restore(Block& block) noexcept {

@@ -14,8 +14,8 @@ inline std::size_t red_zone_bytes() noexcept { return settings.guarded() ? Block
 void on_allocate(Block& block) noexcept;
 void on_free(Block& block) noexcept;
 
-bool red_zone_intact(Block& block) noexcept;
-bool poison_intact(Block& block) noexcept;
+// The red zone, and in a freed block the poison.
+bool are_intact(Block& block) noexcept;
 
 // After a fault has been reported, so that it is reported once.
 void restore(Block& block) noexcept;

@@ -29,23 +29,24 @@ pf_cell take_cell(Bin& bin) noexcept {
   return cell;
 }
 
-void* take_block(Family& family, std::size_t bytes, OriginId origin, const Caller& caller,
+void* take_block(Family& family, BlockRequest request, const Caller& caller,
                  bool& zeroed) noexcept {
-  const Family::Guard guard(family, caller);
-  return family.allocate_block({bytes, origin, epochs::current_for(family)}, zeroed);
+  const auto attempt = [&] {
+    const Family::Guard guard(family, caller);
+    request.epoch = epochs::current_for(family);
+    return family.allocate_block(request, zeroed);
+  };
+  return family.limit != SIZE_MAX ? attempt() : with_room(attempt, request.bytes);
 }
 
-// Gives up idle address space, unless it could not be what the request lacked.
-bool make_room(const Family& family, std::size_t bytes) noexcept {
-  if (family.limit != SIZE_MAX) return false;
-  if (std::byte* probe = os::map(bytes + PF_RUN_BYTES))
-    return os::unmap(probe, bytes + PF_RUN_BYTES);
-  thread_state::flush();
-  return page_pool::surrender(bytes);
+OriginId find_origin(Route& route, const Caller& caller) noexcept {
+  return with_room([&] { return routes::origin_for(route, caller); });
 }
 
-void* allocate_as(Route& route, std::size_t bytes, OriginId origin, const Caller& caller,
+void* allocate_as(Route& route, const BlockRequest& request, const Caller& caller,
                   Fill fill) noexcept {
+  const std::size_t bytes = request.bytes;
+  const OriginId origin = request.origin;
   Family& family = route.family;
   void* data = nullptr;
   bool zeroed = false;
@@ -55,24 +56,27 @@ void* allocate_as(Route& route, std::size_t bytes, OriginId origin, const Caller
     if (const pf_cell cell = take_cell(*bin); cell.data != nullptr)
       data = stamp(cell, bin->layout.sizes_at, origin, bytes);
   }
-  if (data == nullptr) data = take_block(family, bytes, origin, caller, zeroed);
-  if (data == nullptr && make_room(family, bytes))
-    data = take_block(family, bytes, origin, caller, zeroed);
+  if (data == nullptr) data = take_block(family, request, caller, zeroed);
   if (data != nullptr && fill == Fill::kZero && !zeroed) std::memset(data, 0, bytes);
   return data;
 }
 
-Fault diagnose_unmapped(const void* pointer) noexcept {
-  Fault fault{.kind = PF_FAULT_FOREIGN_POINTER, .address = pointer};
-  // The page map knows only the start of a huge block.
+// The page map knows only the start of a huge block. Calls visit(page) with its family locked.
+template <class Visit>
+void find_huge(const void* pointer, Visit visit) noexcept {
   registry::for_each([&](Family& family) {
     const Family::Guard guard(family);
     for (const Page& page : family.blocks.pages()) {
-      if (os::address_of(pointer) - os::address_of(page.base) >= page.bytes) continue;
-      fault.kind = PF_FAULT_INTERIOR_POINTER;
-      fault.family = family.name;
-      fault.allocated = Block::of(page.base + page.data_offset).origin();
+      if (os::address_of(pointer) - os::address_of(page.base) < page.bytes) visit(page);
     }
+  });
+}
+
+Fault diagnose_unmapped(const void* pointer) noexcept {
+  Fault fault{.kind = PF_FAULT_FOREIGN_POINTER, .address = pointer};
+  find_huge(pointer, [&](const Page& page) {
+    fault = {PF_FAULT_INTERIOR_POINTER, pointer, page.family->name,
+             Block::of(page.base + page.data_offset).origin()};
   });
   Tombstone tombstone;
   Family* family = nullptr;
@@ -122,9 +126,8 @@ void free_cell(Run& run, std::size_t index) noexcept {
 
 void* allocate(Route& route, std::size_t bytes, const Caller& caller, Fill fill) noexcept {
   if (bytes > kMaxBytes) return nullptr;
-  OriginId origin = routes::origin_for(route, caller);
-  if (origin == kNoOrigin && make_room(route.family, 0)) origin = routes::origin_for(route, caller);
-  return origin != kNoOrigin ? allocate_as(route, bytes, origin, caller, fill) : nullptr;
+  const OriginId origin = find_origin(route, caller);
+  return origin != kNoOrigin ? allocate_as(route, {bytes, origin}, caller, fill) : nullptr;
 }
 
 void* try_reallocate(const pf_route& route, void* block, std::size_t bytes) noexcept {
@@ -150,7 +153,7 @@ void* try_reallocate(const pf_route& route, void* block, std::size_t bytes) noex
 void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& caller) noexcept {
   if (block == nullptr) return allocate(route, bytes, caller);
   Family& family = route.family;
-  OriginId origin = routes::origin_for(route, caller);
+  OriginId origin = find_origin(route, caller);
   if (origin == kNoOrigin || bytes > kMaxBytes) return nullptr;
 
   std::optional<std::size_t> old_bytes;
@@ -169,7 +172,9 @@ void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& cal
   });
   if (resized != nullptr || !old_bytes) return resized;
 
-  resized = allocate_as(route, bytes, origin, caller, Fill::kAny);
+  const std::size_t replaced = page_map::find(block)->family == &family ? *old_bytes : 0;
+  resized = allocate_as(route, {.bytes = bytes, .origin = origin, .replaced = replaced}, caller,
+                        Fill::kAny);
   if (resized == nullptr) return nullptr;
   std::memcpy(resized, block, std::min(bytes, *old_bytes));
   if (pf_detail_push(os::address_of(block)) == 0) free(block, caller);
@@ -193,11 +198,36 @@ std::optional<std::size_t> size_of(const void* block, const Caller& caller) noex
   return bytes;
 }
 
+const void* start_of_block(const void* pointer) noexcept {
+  const void* start = pointer;
+  const Page* page = page_map::find(pointer);
+  if (page == nullptr) {
+    find_huge(pointer, [&](const Page& huge) { start = huge.base + huge.data_offset; });
+  } else if (page->kind == Page::Kind::kRun) {
+    const auto& run = static_cast<const Run&>(*page);
+    start = run.cell(run.layout.index_of(pointer));
+  } else {
+    const Family::Guard guard(*page->family);
+    walk_chain(page->in_use ? BlockHeap::chain_of(*page) : Chain(), [&](Block& block) {
+      if (block.is_live() && os::address_of(pointer) - os::address_of(block.data()) < block.bytes())
+        start = block.data();
+    });
+  }
+  return start;
+}
+
 void ignore(const void* block, const Caller& caller) noexcept {
   anything_ignored = true;
   with_live(
       block, caller, [](Run& run, std::size_t index) { run.set_tag(index, kIgnoredOrigin); },
       [](Page&, Block& meta) { meta.mark_live(meta.bytes(), kIgnoredOrigin, meta.epoch()); });
+}
+
+bool make_room(std::size_t bytes) noexcept {
+  constexpr std::size_t kForRecords = 512 * os::kKiB;  // A chunk of meta memory, and a run.
+  if (os::can_map(bytes + kForRecords)) return true;
+  thread_state::flush();
+  return page_pool::surrender(bytes);
 }
 
 std::size_t trim() noexcept {

@@ -41,9 +41,22 @@ void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& cal
 
 void free(void* block, const Caller& caller) noexcept;
 
+// Of the live block that a pointer is inside. Any other pointer may come back changed or not.
+const void* start_of_block(const void* pointer) noexcept;
+
 // Each raises a fault for anything but a live block.
 std::optional<std::size_t> size_of(const void* block, const Caller& caller) noexcept;
 void ignore(const void* block, const Caller& caller) noexcept;
+
+// Gives up idle address space if that is what is lacking. Tells whether to try again.
+bool make_room(std::size_t bytes) noexcept;
+
+// For anything that may need a mapping, and gives zero or null without one. No lock may be held.
+template <class Attempt>
+auto with_room(Attempt attempt, std::size_t bytes = 0) noexcept {
+  const auto result = attempt();
+  return result != decltype(result){} || !make_room(bytes) ? result : attempt();
+}
 
 // Gives the bytes that went back to the kernel.
 std::size_t trim() noexcept;

@@ -9,6 +9,13 @@ namespace {
 
 [[gnu::tls_model("initial-exec")]] thread_local bool frozen = false;
 
+template <class Visit>
+void for_each_in_order(Visit visit) noexcept {
+  for (os::Mutex* lock : {&registry, &routes}) visit(*lock);
+  for (os::Mutex& lock : families) visit(lock);
+  for (os::Mutex* lock : {&epochs, &origins, &pool, &meta}) visit(*lock);
+}
+
 }  // namespace
 
 Freeze::Freeze() noexcept {
@@ -27,15 +34,18 @@ Freeze::~Freeze() {
 
 bool Freeze::held_by_this_thread() noexcept { return frozen; }
 
+bool are_obtainable() noexcept {
+  bool all = true;
+  for_each_in_order([&](os::Mutex& lock) { all = all && lock.comes_free(); });
+  return all;
+}
+
 void lock_all() noexcept {
-  for (os::Mutex* lock : {&registry, &routes}) lock->lock();
-  for (os::Mutex& lock : families) lock.lock();
-  for (os::Mutex* lock : {&epochs, &origins, &pool, &meta}) lock->lock();
+  for_each_in_order([](os::Mutex& lock) { lock.lock(); });
 }
 
 void unlock_all() noexcept {
-  for (os::Mutex* lock : {&registry, &routes, &epochs, &origins, &pool, &meta}) lock->unlock();
-  for (os::Mutex& lock : families) lock.unlock();
+  for_each_in_order([](os::Mutex& lock) { lock.unlock(); });
 }
 
 }  // namespace pagefam::heap::locks

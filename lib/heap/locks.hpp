@@ -30,6 +30,9 @@ class Freeze {
   static bool held_by_this_thread() noexcept;
 };
 
+// Whether each lock can be had soon. One cannot if a signal handler has interrupted its holder.
+bool are_obtainable() noexcept;
+
 // Around fork, so that the child inherits no structure half changed.
 void lock_all() noexcept;
 void unlock_all() noexcept;

@@ -95,14 +95,14 @@ std::byte* map_huge(std::size_t bytes, std::size_t align, std::size_t data_offse
   return nullptr;
 }
 
-Arena& arena_for(const Request& request) noexcept {
+Arena& arena_for(const PageRequest& request) noexcept {
   if (request.kind == Page::Kind::kBlocks) return pool().block_arena;
   return request.dense ? pool().dense_arena : pool().run_arena;
 }
 
 }  // namespace
 
-Page* reuse(const Request& request) noexcept {
+Page* reuse(const PageRequest& request) noexcept {
   Page* page = nullptr;
   {
     const os::Lock lock(locks::pool);
@@ -118,7 +118,7 @@ Page* reuse(const Request& request) noexcept {
   return page;
 }
 
-bool create(Page& page, const Request& request) noexcept {
+bool create(Page& page, const PageRequest& request) noexcept {
   const os::Lock lock(locks::pool);
   const bool huge = request.kind == Page::Kind::kHuge;
   page.base = huge ? map_huge(request.bytes, request.align, page.data_offset)
@@ -187,7 +187,7 @@ bool surrender(std::size_t wanted) noexcept {
   const os::Lock lock(locks::pool);
   std::size_t idle_bytes = 0;
   for (const Page& page : pool().idle) idle_bytes += page.bytes;
-  if (idle_bytes == 0 || idle_bytes < wanted) return false;
+  if (idle_bytes == 0 || (idle_bytes < wanted && !os::can_map(wanted - idle_bytes))) return false;
   shrink_reserve(0);
   if (!pool().idle.empty()) Arena::retire_addresses();
   // The records are not reused: a free of a stale pointer may be looking at one.

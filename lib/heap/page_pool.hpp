@@ -8,7 +8,7 @@
 
 namespace pagefam::heap::page_pool {
 
-struct Request {
+struct PageRequest {
   Family* family;
   PageOwner* owner;
   Page::Kind kind;
@@ -18,10 +18,10 @@ struct Request {
 };
 
 // An idle page of the owner with that size, or null.
-Page* reuse(const Request& request) noexcept;
+Page* reuse(const PageRequest& request) noexcept;
 
 // Gives `page` new, zeroed memory and enters it in the page map. False when memory has run out.
-bool create(Page& page, const Request& request) noexcept;
+bool create(Page& page, const PageRequest& request) noexcept;
 
 // With `keep`, the page joins the reserve. Otherwise its memory goes back at once.
 void retire(Page& page, bool keep) noexcept;
@@ -35,7 +35,7 @@ bool find_tombstone(const void* address, Tombstone& found, Family*& family) noex
 // Empties the reserve.
 void trim() noexcept;
 
-// The last resort when address space has run out: unmaps the idle pages, if they add up to
+// The last resort when address space has run out: unmaps the idle pages, if that makes room for
 // `wanted` bytes. No family is given their addresses again.
 bool surrender(std::size_t wanted) noexcept;
 

@@ -71,6 +71,18 @@ void add_alias(std::string_view name, Family& family) noexcept {
   if (auto* alias = meta::create<Name>(Name{text, &family})) names.insert(hash_of(text), *alias);
 }
 
+void adopt(Family& base, Family& variant) noexcept {
+  if (variant.is_variant) return;
+  const os::Lock lock(locks::registry);
+  if (variant.is_variant) return;
+  variant.next_variant = base.first_variant.load();
+  base.first_variant = &variant;
+  variant.ignored = base.ignored.load();
+  variant.pinned = base.pinned.load();
+  variant.limit = base.limit.load();
+  variant.is_variant = true;
+}
+
 Family* first() noexcept { return head.load(std::memory_order_acquire); }
 
 }  // namespace pagefam::heap::registry

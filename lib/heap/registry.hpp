@@ -23,6 +23,9 @@ Family* find_or_add(const Key& key) noexcept;
 // Lets another spelling of the type lead to the family, unless that spelling is taken.
 void add_alias(std::string_view name, Family& family) noexcept;
 
+// Makes a family a variant of another, whose settings it starts with. Repeating it does nothing.
+void adopt(Family& base, Family& variant) noexcept;
+
 Family* first() noexcept;
 
 template <class Visit>

@@ -38,7 +38,7 @@ struct RunLayout {
   std::uint32_t reciprocal;
   std::uint32_t object_bytes;  // 0 for arrays.
   std::uint32_t tags;          // Every address in the run has one, though not every one a cell.
-  std::uint32_t sizes_at;  // From a tag to its cell's size. With 0, the tag overwrites the size.
+  std::uint32_t sizes_at;      // From a tag to its cell's size. 0 for single objects.
   std::uint32_t meta_bytes;
   std::uint32_t first;  // The index of the first cell.
   std::uint32_t end;
@@ -47,7 +47,9 @@ struct RunLayout {
 // Makes a cell live.
 inline void* stamp(pf_cell cell, std::uint32_t sizes_at, OriginId origin,
                    std::size_t bytes) noexcept {
-  __atomic_store_n(cell.tag + sizes_at, static_cast<pf_tag>(bytes), __ATOMIC_RELAXED);
+  // With no table of sizes this lands on the tag, where a report may read it.
+  __atomic_store_n(cell.tag + sizes_at, static_cast<pf_tag>(sizes_at != 0 ? bytes : origin),
+                   __ATOMIC_RELAXED);
   __atomic_store_n(cell.tag, static_cast<pf_tag>(origin), __ATOMIC_RELAXED);
   if (cell.data == nullptr) __builtin_unreachable();
   return cell.data;

@@ -2,6 +2,7 @@
 
 #include <dlfcn.h>
 #include <link.h>
+#include <sys/auxv.h>
 #include <unwind.h>
 
 #include "os/memory.hpp"
@@ -66,9 +67,15 @@ bool in_signal_handler() noexcept {
   return interrupted != 0;
 }
 
+void* open_library(const char* name, int flags) noexcept {
+  // Looked up, because naming it makes every static link print a warning.
+  void* function = getauxval(AT_BASE) != 0 ? dlsym(RTLD_DEFAULT, "dlopen") : nullptr;
+  return function != nullptr ? reinterpret_cast<decltype(&dlopen)>(function)(name, flags) : nullptr;
+}
+
 void pin_module(const void* address) noexcept {
   const char* path = module_of(address).path;
-  if (*path != '\0') dlopen(path, RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE);
+  if (*path != '\0') open_library(path, RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE);
 }
 
 }  // namespace pagefam::os

@@ -20,6 +20,9 @@ std::span<const void*> capture_stack(const void* first, std::span<const void*> f
 // Whether a signal handler is among the callers.
 bool in_signal_handler() noexcept;
 
+// dlopen, but null in a static program, which cannot set a library up properly.
+void* open_library(const char* name, int flags) noexcept;
+
 // Keeps the module that holds `address` loaded for good.
 void pin_module(const void* address) noexcept;
 

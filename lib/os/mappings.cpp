@@ -38,15 +38,18 @@ void visit_line(std::string_view line, const std::byte*& guard_end,
   guard_end = permissions.starts_with("---") ? end : nullptr;
   const bool device =
       line.starts_with("/dev/") && !line.starts_with("/dev/zero") && !line.starts_with("/dev/shm/");
-  if (!permissions.starts_with("rw") || device) return;
   const bool anonymous = line.empty() || line.starts_with("[anon:");
-  visit(
-      {{start, end}, permissions.ends_with('s'), line == "[stack]" || (anonymous && above_guard)});
+  const bool readable = permissions.starts_with('r');
+  visit({.memory = {start, end},
+         .readable = readable,
+         .may_hold_pointers = readable && !device && (anonymous || permissions.starts_with("rw")),
+         .shared = permissions.ends_with('s'),
+         .may_be_stack = line == "[stack]" || (anonymous && above_guard)});
 }
 
 }  // namespace
 
-bool for_each_writable_mapping(FunctionRef<const Mapping&> visit) {
+bool for_each_mapping(FunctionRef<const Mapping&> visit) {
   // Not /proc/self, which is empty once the main thread has ended.
   const Descriptor maps("/proc/thread-self/maps", O_RDONLY);
   std::array<char, 8192> buffer;  // Holds a line with the longest path.

@@ -11,12 +11,14 @@ namespace pagefam::os {
 
 struct Mapping {
   std::span<const std::byte> memory;
+  bool readable;
+  bool may_hold_pointers;  // Writable, or anonymous and so once writable. Never a device.
   bool shared;
   bool may_be_stack;  // The main stack, or anonymous memory right above a guard page.
 };
 
-// In order of address, without devices. False if the list cannot be read.
-bool for_each_writable_mapping(FunctionRef<const Mapping&> visit);
+// In order of address. False if the list cannot be read.
+bool for_each_mapping(FunctionRef<const Mapping&> visit);
 
 // Reads memory that may be unmapped, or a file that has been cut short, without a signal.
 class MemoryReader {

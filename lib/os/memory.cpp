@@ -45,6 +45,11 @@ std::byte* map(std::size_t bytes, std::size_t align, const void* hint) noexcept 
   return base;
 }
 
+bool can_map(std::size_t bytes) noexcept {
+  std::byte* probe = map(bytes);
+  return probe != nullptr && unmap(probe, bytes);
+}
+
 bool unmap(void* base, std::size_t bytes) noexcept {
   const ErrnoKeeper keeper;
   return munmap(base, round_up(bytes, page_size())) == 0;

@@ -29,6 +29,7 @@ void simulate_page_size(std::size_t bytes) noexcept;
 
 // Zeroed memory, aligned to at least a page, or null. The kernel may ignore `hint`.
 std::byte* map(std::size_t bytes, std::size_t align = 1, const void* hint = nullptr) noexcept;
+bool can_map(std::size_t bytes) noexcept;
 bool unmap(void* base, std::size_t bytes) noexcept;
 
 // Resizes a mapping, in place or, given a mapped `target` of the new size, by moving its pages.

@@ -12,6 +12,14 @@ class Mutex {
   void lock() noexcept { pthread_mutex_lock(&mutex_); }
   void unlock() noexcept { pthread_mutex_unlock(&mutex_); }
 
+  // Within a second.
+  bool comes_free() noexcept {
+    timespec deadline{};
+    clock_gettime(CLOCK_REALTIME, &deadline);
+    ++deadline.tv_sec;
+    return pthread_mutex_timedlock(&mutex_, &deadline) == 0 && pthread_mutex_unlock(&mutex_) == 0;
+  }
+
  private:
   pthread_mutex_t mutex_ = PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
 };

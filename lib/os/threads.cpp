@@ -8,6 +8,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <cerrno>
 #include <chrono>
 #include <csignal>
 #include <cstdio>
@@ -107,31 +108,53 @@ bool has_ended(int thread) noexcept {
   char text[128] = {};
   std::snprintf(text, sizeof text, "/proc/self/task/%d/stat", thread);
   const Descriptor stat(text, O_RDONLY);
+  if (!stat.is_open()) return errno == ENOENT || errno == ESRCH;
   if (read(stat.number(), text, sizeof text - 1) <= 0) return true;
   const char* name_end = std::strrchr(text, ')');
   return name_end != nullptr && (name_end[2] == 'Z' || name_end[2] == 'X');
 }
 
+template <class Visit>
+bool for_each_thread(Visit visit) noexcept {
+  const Descriptor tasks("/proc/self/task", O_RDONLY | O_DIRECTORY);
+  alignas(dirent64) std::array<char, 4096> entries;
+  for (ssize_t got = 0; (got = getdents64(tasks.number(), entries.data(), entries.size())) > 0;) {
+    for (const char* at = entries.data(); at < entries.data() + got;) {
+      const auto* entry = reinterpret_cast<const dirent64*>(at);
+      at += entry->d_reclen;
+      if (const long thread = std::strtol(entry->d_name, nullptr, 10))
+        visit(static_cast<int>(thread));
+    }
+  }
+  return tasks.is_open();
+}
+
 struct Search {
   const void* return_address;  // Or null, to look for the caller of exit().
   bool past_exit = false;
+  bool found = false;
+  bool reached_start = false;  // Of the thread. The frames of a fiber end before that.
   ThreadRoots roots{};
 };
 
 _Unwind_Reason_Code check_frame(_Unwind_Context* context, void* argument) {
   auto& search = *static_cast<Search*>(argument);
-  const bool found =
-      search.past_exit || _Unwind_GetIP(context) == address_of(search.return_address);
+  const auto* frame = reinterpret_cast<const std::byte*>(_Unwind_GetCFA(context));
+  search.reached_start = _Unwind_GetIP(context) == 0;
+  if (search.reached_start) return _URC_END_OF_STACK;
+  if (search.found) return frame < search.roots.stack_top ? _URC_END_OF_STACK : _URC_NO_REASON;
+
+  search.found = search.past_exit || _Unwind_GetIP(context) == address_of(search.return_address);
   // If the frame is never found, the innermost one stands: that can hide a leak, not invent one.
-  if (found || search.roots.stack_top == nullptr) {
-    search.roots.stack_top = reinterpret_cast<const std::byte*>(_Unwind_GetCFA(context));
+  if (search.found || search.roots.stack_top == nullptr) {
+    search.roots.stack_top = frame;
     std::ranges::transform(kSavedRegisters, search.roots.registers.begin(),
                            [&](int number) { return _Unwind_GetGR(context, number); });
   }
   search.past_exit =
       search.return_address == nullptr &&
       _Unwind_GetRegionStart(context) == reinterpret_cast<std::uintptr_t>(&std::exit);
-  return found ? _URC_END_OF_STACK : _URC_NO_REASON;
+  return _URC_NO_REASON;
 }
 
 }  // namespace
@@ -139,6 +162,8 @@ _Unwind_Reason_Code check_frame(_Unwind_Context* context, void* argument) {
 ThreadRoots roots_at_call(const void* return_address) noexcept {
   Search search{return_address};
   _Unwind_Backtrace(check_frame, &search);
+  // A fiber's stack may be an array in a frame, with frames that are still in use below it.
+  if (!search.reached_start) search.roots.stack_top = nullptr;
   search.roots.record = pthread_self();
   return search.roots;
 }
@@ -168,21 +193,13 @@ std::span<const std::byte> StoppedThreads::own_state() const noexcept {
 }
 
 bool StoppedThreads::stop_new_threads() noexcept {
-  const Descriptor tasks("/proc/self/task", O_RDONLY | O_DIRECTORY);
-  if (!tasks.is_open()) return all_stopped_ = false;
   const std::size_t before = seen_count_;
-  alignas(dirent64) std::array<char, 4096> entries;
-  for (ssize_t got = 0; (got = getdents64(tasks.number(), entries.data(), entries.size())) > 0;) {
-    for (const char* at = entries.data(); at < entries.data() + got;) {
-      const auto* entry = reinterpret_cast<const dirent64*>(at);
-      at += entry->d_reclen;
-      const auto thread = static_cast<int>(std::strtol(entry->d_name, nullptr, 10));
-      if (thread == 0 || std::count(seen_, seen_ + seen_count_, thread) != 0) continue;
-      if (seen_count_ == kMaxThreads) return all_stopped_ = false;
-      seen_[seen_count_++] = thread;
-      stop(thread);
-    }
-  }
+  const bool listed = for_each_thread([&](int thread) {
+    if (std::count(seen_, seen_ + seen_count_, thread) != 0 || seen_count_ == kMaxThreads) return;
+    seen_[seen_count_++] = thread;
+    stop(thread);
+  });
+  if (!listed || seen_count_ == kMaxThreads) all_stopped_ = false;
   return seen_count_ != before;
 }
 
@@ -211,16 +228,35 @@ void StoppedThreads::stop(int thread) noexcept {
   ++count_;
 }
 
-const std::byte* find_thread_record(const MemoryReader::Piece& piece) noexcept {
-  // On x86-64 the record starts with a pointer to itself, and has another two words on.
+ThreadRecord find_thread_record(const MemoryReader::Piece& piece) noexcept {
+  // On x86-64: a pointer to itself, one to the thread's table of TLS, and one to itself again.
+  // Joining sets the thread's id to -1, and detaching adds a third pointer to itself.
   constexpr std::size_t kRecordAlign = 64;
-  std::array<std::uintptr_t, 3> words;
+  constexpr std::size_t kPage = 4096;
+  constexpr std::size_t kIdWord = 90;
+  std::array<std::uintptr_t, kPage / sizeof(void*)> words;
   for (std::size_t at = -address_of(piece.source) % kRecordAlign;
-       at + sizeof words <= piece.copy.size(); at += kRecordAlign) {
-    std::memcpy(words.data(), &piece.copy[at], sizeof words);
-    if (words[0] == address_of(piece.source + at) && words[2] == words[0]) return piece.source + at;
+       at + kRecordAlign <= piece.copy.size(); at += kRecordAlign) {
+    const std::uintptr_t address = address_of(piece.source + at);
+    std::memcpy(words.data(), &piece.copy[at], kRecordAlign);
+    if (words[0] != address || words[2] != address) continue;
+
+    const std::span whole(piece.source + at, kPage - address % kPage);
+    words.fill(0);
+    std::memcpy(words.data(), &piece.copy[at], std::min(whole.size(), piece.copy.size() - at));
+    const bool done_with =
+        static_cast<int>(words[kIdWord]) == -1 || std::ranges::count(words, address) > 2;
+    return {whole, done_with ? whole.subspan(sizeof(void*), sizeof(void*)) : whole};
   }
-  return nullptr;
+  return {};
+}
+
+bool is_last_thread() noexcept {
+  if (!has_ended(getpid())) return false;
+  bool last = true;
+  return for_each_thread(
+             [&](int thread) { last = last && (thread == gettid() || has_ended(thread)); }) &&
+         last;
 }
 
 }  // namespace pagefam::os

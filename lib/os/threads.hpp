@@ -13,7 +13,7 @@
 namespace pagefam::os {
 
 struct ThreadRoots {
-  const std::byte* stack_top = nullptr;  // What lies below is not in use.
+  const std::byte* stack_top = nullptr;  // What lies below is not in use. Null if unknown.
   std::uintptr_t record = 0;             // pthread_self()
   // The general registers, and the vector ones that a copy loop may have a pointer in.
   std::array<std::uintptr_t, 128> registers{};
@@ -51,7 +51,17 @@ class StoppedThreads {
   bool all_stopped_ = true;
 };
 
-// The first of glibc's thread records in a piece of memory, or null. One tops each thread's stack.
-const std::byte* find_thread_record(const MemoryReader::Piece& piece) noexcept;
+// What glibc keeps on top of a thread's stack.
+struct ThreadRecord {
+  std::span<const std::byte> whole;
+  // Once the thread has ended. Its argument and result are stale when nobody can join it any more.
+  std::span<const std::byte> in_use;
+};
+
+// The first in a piece of memory, or an empty one.
+ThreadRecord find_thread_record(const MemoryReader::Piece& piece) noexcept;
+
+// Whether every other thread has ended.
+bool is_last_thread() noexcept;
 
 }  // namespace pagefam::os

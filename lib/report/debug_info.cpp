@@ -12,6 +12,8 @@
 #include <filesystem>
 #include <map>
 
+#include "os/code.hpp"
+
 namespace pagefam::report {
 
 // NOLINTBEGIN(bugprone-macro-parentheses): the argument is a name
@@ -26,7 +28,7 @@ struct Libdw {
     return reinterpret_cast<Function>(symbol);
   }
 
-  void* handle = dlopen("libdw.so.1", RTLD_LAZY | RTLD_LOCAL | RTLD_NODELETE);
+  void* handle = os::open_library("libdw.so.1", RTLD_LAZY | RTLD_LOCAL | RTLD_NODELETE);
   bool usable = true;
   PF_LIBDW_FUNCTION(dwfl_begin);
   PF_LIBDW_FUNCTION(dwfl_end);

@@ -90,7 +90,8 @@ std::string format_leaks(const stats::Snapshot& snapshot) {
   }
   if (!snapshot.complete) {
     text +=
-        "pagefam: pointers were not followed, for lack of memory or of /proc. Held blocks are "
+        "pagefam: pointers were not followed, for lack of memory, descriptors or /proc. Held "
+        "blocks are "
         "listed as causes, and blocks from malloc or new were not checked.\n";
   }
   return text;

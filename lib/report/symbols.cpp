@@ -23,6 +23,17 @@ bool is_in_standard_library(const stats::Frame& frame) noexcept {
          (frame.file.empty() && frame.function.starts_with("std::"));
 }
 
+// In C++ a site records the name of its lambda, which gcc and clang each append to the function's.
+std::string enclosing_function(std::string_view name) {
+  for (const std::string_view lambda : {"<lambda()>", "(anonymous class)::operator()() const"}) {
+    if (!name.ends_with(lambda)) continue;
+    name.remove_suffix(lambda.size());
+    if (name.ends_with("::")) name.remove_suffix(2);
+    if (name.starts_with("auto ")) name.remove_prefix(5);
+  }
+  return name.starts_with("main(") && name.ends_with(')') ? "main" : std::string(name);
+}
+
 }  // namespace
 
 const stats::Location& Symbols::locate(heap::OriginId id) {
@@ -46,11 +57,11 @@ const std::vector<stats::Frame>& Symbols::resolve(const heap::Frame& frame) {
 stats::Location Symbols::resolve(const heap::Origin& origin) {
   stats::Location location;
   if (origin.frames.empty()) return location;
-  location.site = {origin.function, origin.file, origin.line, path_of(origin.frames[0]),
-                   origin.frames[0].offset};
+  location.site = {enclosing_function(origin.function), origin.file, origin.line,
+                   path_of(origin.frames[0]), origin.frames[0].offset};
   const bool has_line = *origin.file != '\0';
   const bool with_stack = heap::settings.stack_depth != 0;
-  if (has_line && !with_stack && !qualify_) return location;
+  if (has_line && !with_stack) return location;
 
   std::vector<stats::Frame> stack;
   for (const heap::Frame& frame : origin.frames) {
@@ -59,8 +70,6 @@ stats::Location Symbols::resolve(const heap::Origin& origin) {
   if (stack.empty()) return location;
 
   if (has_line) {
-    // Without debug information, the symbol may be that of a function the call was inlined into.
-    if (location.site.function.empty()) location.site.function = stack[0].function;
     stack[0] = location.site;
   } else {
     const auto own = std::ranges::find_if_not(stack, is_in_standard_library);

@@ -11,10 +11,7 @@ namespace pagefam::report {
 // Turns origins into places that a person can find. It keeps what it has read, for one report.
 class Symbols {
  public:
-  // With `qualify`, a call site that has its line also gets its function's full name, which
-  // suppressions are matched against. That costs reading the symbols.
-  Symbols(std::string program, bool qualify) noexcept
-      : program_(std::move(program)), qualify_(qualify) {}
+  explicit Symbols(std::string program) noexcept : program_(std::move(program)) {}
 
   const stats::Location& locate(heap::OriginId id);
 
@@ -26,7 +23,6 @@ class Symbols {
   }
 
   std::string program_;
-  bool qualify_;
   std::map<std::string, DebugInfo> modules_;
   std::map<std::pair<const char*, std::uintptr_t>, std::vector<stats::Frame>> frames_;
   std::map<heap::OriginId, stats::Location> locations_;

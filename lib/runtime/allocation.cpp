@@ -40,9 +40,7 @@ void explain_unregistered(const pf_site& site) noexcept {
 
 // The site's route, found on its first call. Null with errno set on failure.
 heap::Route* bind(pf_site& site, const heap::Caller& caller) noexcept {
-  if (const pf_route& bound = route_of(site); &bound != &pf_detail_unbound) {
-    return static_cast<heap::Route*>(const_cast<pf_route*>(&bound));
-  }
+  if (heap::Route* bound = bound_route(&site.route)) return bound;
   start();
   heap::Family* family = find_family(site.type);
   if (family == nullptr) {
@@ -50,9 +48,8 @@ heap::Route* bind(pf_site& site, const heap::Caller& caller) noexcept {
     errno = EINVAL;
     return nullptr;
   }
-  const heap::OriginId origin = heap::intern_origin(caller);
-  heap::Route* route =
-      origin != heap::kNoOrigin ? heap::routes::find_or_add(*family, origin) : nullptr;
+  const heap::OriginId origin = heap::with_room([&] { return heap::intern_origin(caller); });
+  heap::Route* route = origin != heap::kNoOrigin ? route_for(*family, origin) : nullptr;
   if (or_enomem(route) != nullptr) __atomic_store_n(&site.route, route, __ATOMIC_RELEASE);
   return route;
 }
@@ -68,8 +65,8 @@ heap::Route* bind(pf_site& site, const heap::Caller& caller) noexcept {
 
 void* allocate_from(heap::Family& family, std::size_t bytes, const heap::Caller& caller,
                     heap::Fill fill) noexcept {
-  heap::Route* route = heap::routes::find_or_add(
-      family, os::address_of(caller.site != nullptr ? caller.site : caller.address));
+  heap::Route* route =
+      route_for(family, os::address_of(caller.site != nullptr ? caller.site : caller.address));
   return or_enomem(route != nullptr ? heap::allocate(*route, bytes, caller, fill) : nullptr);
 }
 
@@ -124,7 +121,7 @@ using namespace pagefam::runtime;
 
 [[gnu::noinline]] void pf_ignore(const void* block) noexcept {
   start_heap();
-  if (block != nullptr) heap::ignore(block, {__builtin_return_address(0)});
+  if (block != nullptr) heap::ignore(heap::start_of_block(block), {__builtin_return_address(0)});
 }
 
 size_t pf_trim() noexcept {

@@ -1,5 +1,7 @@
 #include "runtime/exit_check.hpp"
 
+#include <sys/resource.h>
+
 #include <cstdlib>
 
 #include "heap/heap.hpp"
@@ -61,6 +63,11 @@ bool check_at_exit(const os::ThreadRoots& roots) noexcept {
   if (is_child() && options().children == LeakMode::kOff) return true;
   if (leak_mode() != LeakMode::kOff || heap::settings.full_checks) heap::check_blocks();
   os::error_stream::use_original();
+  // The program may have used up its descriptors, and the check needs a few.
+  if (rlimit files{}; getrlimit(RLIMIT_NOFILE, &files) == 0) {
+    files.rlim_cur = files.rlim_max;
+    setrlimit(RLIMIT_NOFILE, &files);
+  }
   try {
     return check(roots);
   } catch (const std::exception&) {

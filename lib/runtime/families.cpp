@@ -3,9 +3,11 @@
 
 #include <bit>
 #include <cerrno>
+#include <cstring>
 
 #include "heap/heap.hpp"
 #include "heap/registry.hpp"
+#include "heap/text.hpp"
 #include "report/log.hpp"
 #include "report/wording.hpp"
 #include "runtime/process.hpp"
@@ -13,16 +15,6 @@
 
 namespace pagefam::runtime {
 namespace {
-
-// Empty in C, or when memory has run out.
-std::string compiler_name(const pf_type& type) noexcept {
-  try {
-    const OwnWork own_work;
-    return type.signature != nullptr ? readable_name(type.signature()) : "";
-  } catch (const std::bad_alloc&) {
-    return "";
-  }
-}
 
 const char* flaw_in(std::string_view name, std::size_t size, std::size_t align) noexcept {
   if (name.empty()) return "its name is empty";
@@ -49,24 +41,48 @@ int change_family(pf_family* handle, bool valid, Change change) noexcept {
     errno = EINVAL;
     return -1;
   }
-  heap::Family& family = *heap::Family::from(handle);
-  {
+  heap::Family::from(handle)->for_each_variant([&](heap::Family& family) {
     const heap::Family::Guard guard(family);
     change(family);
-  }
+  });
   heap::routes::disarm_all();
   return 0;
 }
 
+// C knows a type only by its spelling. C++ has its signature too, which leads to the family under
+// any spelling, and tells apart two types that are spelled alike.
+heap::Family* find_as(const pf_type& type, std::string_view name) noexcept {
+  heap::Family* family = heap::registry::find({plain_name(name), type.size, type.align});
+  if (type.signature == nullptr) return family;
+  const char* known = family != nullptr ? family->signature.load() : nullptr;
+  if (family != nullptr && (known == nullptr || std::strcmp(known, type.signature()) == 0))
+    return family;
+  return heap::registry::find({type.signature(), type.size, type.align});
+}
+
+heap::Family* register_cxx(const pf_type& type) {
+  const OwnWork own_work;
+  const std::string readable = readable_name(type.signature());
+  const std::string_view spelled = type.name != nullptr ? plain_name(type.name) : readable;
+  const bool is_template_parameter = spelled.size() == 1 && spelled[0] >= 'A' && spelled[0] <= 'Z';
+  const bool taken = heap::registry::find({spelled, type.size, type.align}) != nullptr;
+
+  heap::Family* family = find_as(type, spelled);
+  if (family == nullptr)
+    family = add_family(is_template_parameter || taken ? readable : spelled, type.size, type.align);
+  if (family == nullptr) return nullptr;
+  const char* none = nullptr;
+  family->signature.compare_exchange_strong(none, heap::intern_text(type.signature()));
+  for (const std::string_view name :
+       {std::string_view(type.signature()), spelled, std::string_view(readable)}) {
+    heap::registry::add_alias(name, *family);
+  }
+  return family;
+}
+
 }  // namespace
 
-heap::Family* find_family(const pf_type& type) noexcept {
-  heap::Family* family = type.name != nullptr
-                             ? heap::registry::find({plain_name(type.name), type.size, type.align})
-                             : nullptr;
-  return family != nullptr ? family
-                           : heap::registry::find({compiler_name(type), type.size, type.align});
-}
+heap::Family* find_family(const pf_type& type) noexcept { return find_as(type, type.name); }
 
 heap::Family* add_family(std::string_view name, std::size_t size, std::size_t align) noexcept {
   start();
@@ -74,7 +90,9 @@ heap::Family* add_family(std::string_view name, std::size_t size, std::size_t al
     refuse(name, flaw);
     return nullptr;
   }
-  heap::Family* family = heap::registry::find_or_add({plain_name(name), size, align});
+  heap::Family* family = heap::with_room([&] {
+    return heap::registry::find_or_add({plain_name(name), size, align});
+  });
   if (family == nullptr) errno = ENOMEM;
   return family;
 }
@@ -85,22 +103,20 @@ using namespace pagefam;
 using heap::Family;
 
 pf_family* pf_detail_register(const pf_type* type) noexcept {
-  if (type->name != nullptr) {
-    if (Family* known =
-            heap::registry::find({runtime::plain_name(type->name), type->size, type->align}))
-      return known;
-  }
-  const std::string compiler_name = runtime::compiler_name(*type);
-  if (type->name == nullptr && compiler_name.empty()) {
+  if (type->signature == nullptr) return runtime::add_family(type->name, type->size, type->align);
+  Family* known = heap::registry::find(
+      {type->name != nullptr ? runtime::plain_name(type->name) : type->signature(), type->size,
+       type->align});
+  if (known != nullptr && known->signature == heap::find_text(type->signature()) &&
+      known->signature != nullptr)
+    return known;
+  runtime::start();
+  try {
+    return runtime::register_cxx(*type);
+  } catch (const std::bad_alloc&) {
     errno = ENOMEM;
     return nullptr;
   }
-  Family* family =
-      runtime::add_family(type->name != nullptr ? std::string_view(type->name) : compiler_name,
-                          type->size, type->align);
-  if (family != nullptr && !compiler_name.empty())
-    heap::registry::add_alias(compiler_name, *family);
-  return family;
 }
 
 pf_family* pf_register(const char* name, size_t size, size_t align) noexcept {
@@ -112,12 +128,12 @@ pf_family* pf_find(const char* name) noexcept {
 }
 
 int pf_set_placement(pf_family* family, pf_placement placement) noexcept {
-  return runtime::change_family(family, static_cast<unsigned>(placement) <= PF_NEXT_FIT,
+  return runtime::change_family(family, runtime::is_valid(placement),
                                 [&](Family& f) { f.blocks.set_placement(placement); });
 }
 
 int pf_set_coalescing(pf_family* family, pf_coalescing coalescing) noexcept {
-  return runtime::change_family(family, static_cast<unsigned>(coalescing) <= PF_COALESCE_DEFERRED,
+  return runtime::change_family(family, runtime::is_valid(coalescing),
                                 [&](Family& f) { f.blocks.set_coalescing(coalescing); });
 }
 
@@ -129,17 +145,22 @@ int pf_set_limit(pf_family* family, size_t bytes) noexcept {
   return runtime::change_family(family, true, [&](Family& f) { f.limit = bytes; });
 }
 
-void pf_ignore_family(pf_family* family) noexcept {
-  if (family != nullptr) heap::anything_ignored = Family::from(family)->ignored = true;
+void pf_ignore_family(pf_family* handle) noexcept {
+  if (handle == nullptr) return;
+  heap::anything_ignored = true;
+  Family::from(handle)->for_each_variant([](Family& family) { family.ignored = true; });
 }
 
 size_t pf_release_family(pf_family* handle) noexcept {
   if (handle == nullptr) return 0;
   const heap::Caller caller{__builtin_return_address(0)};
   const heap::OriginId freed_at = heap::intern_origin(caller);
-  Family& family = *Family::from(handle);
-  const Family::Guard guard(family, caller);
-  return family.free_all(freed_at);
+  std::size_t blocks = 0;
+  Family::from(handle)->for_each_variant([&](Family& family) {
+    const Family::Guard guard(family, caller);
+    blocks += family.free_all(freed_at);
+  });
+  return blocks;
 }
 
 pf_usage pf_family_usage(const pf_family* handle) noexcept {

@@ -6,6 +6,14 @@
 
 namespace pagefam::runtime {
 
+// C callers can pass any number.
+inline bool is_valid(pf_placement value) noexcept {
+  return static_cast<unsigned>(value) <= PF_NEXT_FIT;
+}
+inline bool is_valid(pf_coalescing value) noexcept {
+  return static_cast<unsigned>(value) <= PF_COALESCE_DEFERRED;
+}
+
 // The family that a type was registered as, under this spelling or, in C++, any other. Or null.
 heap::Family* find_family(const pf_type& type) noexcept;
 

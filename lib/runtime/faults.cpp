@@ -21,7 +21,7 @@ std::string describe(const heap::Fault& fault) noexcept {
   std::string text;
   try {
     const OwnWork own_work;
-    report::Symbols symbols(program_path(), false);
+    report::Symbols symbols(program_path());
     text = report::format_fault(fault, symbols);
   } catch (const std::exception&) {
     text.clear();  // The kind alone will have to do.

@@ -1,5 +1,5 @@
 // The entry points of the fixed-capacity heaps.
-#include <pagefam/fixed.h>
+#include <pagefam/fixed.hpp>
 
 #include <variant>
 
@@ -9,6 +9,8 @@
 #include "heap/family.hpp"
 #include "heap/meta.hpp"
 #include "report/log.hpp"
+#include "runtime/allocation.hpp"
+#include "runtime/families.hpp"
 #include "runtime/process.hpp"
 
 using namespace pagefam;
@@ -31,8 +33,7 @@ const char* flaw_in(const pf_fixed_config* config) noexcept {
   if (config == nullptr || config->name == nullptr || *config->name == '\0')
     return "it needs a name";
   if (static_cast<unsigned>(config->kind) > PF_FIXED_BUDDY ||
-      static_cast<unsigned>(config->placement) > PF_NEXT_FIT ||
-      static_cast<unsigned>(config->coalescing) > PF_COALESCE_DEFERRED) {
+      !runtime::is_valid(config->placement) || !runtime::is_valid(config->coalescing)) {
     return "its kind, placement or coalescing is unknown";
   }
   if (config->block_size == 0 || config->block_size % fixed::kAlign != 0)
@@ -68,7 +69,7 @@ pf_fixed* pf_fixed_create(const pf_fixed_config* config) noexcept {
   }
   const bool mapped = config->buffer == nullptr;
   const std::size_t bytes = usable_bytes(*config);
-  std::byte* base = mapped ? os::map(bytes)
+  std::byte* base = mapped ? heap::with_room([&] { return os::map(bytes); }, bytes)
                            : os::align_up(static_cast<std::byte*>(config->buffer), fixed::kAlign);
   auto* handle = base != nullptr ? heap::meta::create<pf_fixed>() : nullptr;
   if (handle != nullptr) {
@@ -90,7 +91,18 @@ void pf_fixed_destroy(pf_fixed* handle) noexcept {
 
 [[gnu::noinline]] void* pf_fixed_alloc_at(pf_fixed* handle, size_t bytes, size_t align,
                                           const char* file, int line) noexcept {
-  return handle->heap->allocate(bytes, align, {__builtin_return_address(0), file, nullptr, line});
+  if (!std::has_single_bit(align)) {
+    errno = EINVAL;
+    return nullptr;
+  }
+  return runtime::or_enomem(
+      handle->heap->allocate(bytes, align, {__builtin_return_address(0), file, nullptr, line}));
+}
+
+void* pf_detail_fixed_allocate(pf_fixed* handle, size_t bytes, size_t align,
+                               const void* caller) noexcept {
+  return handle->heap->allocate(
+      bytes, align, {.address = caller, .depth = runtime::container_depth(handle->heap->is_hot())});
 }
 
 [[gnu::noinline]] int pf_fixed_free(pf_fixed* handle, void* block) noexcept {

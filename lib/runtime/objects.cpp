@@ -1,7 +1,6 @@
 // The entry points behind pagefam.hpp.
 #include <pagefam/detail/objects.hpp>
 
-#include "heap/epoch.hpp"
 #include "heap/registry.hpp"
 #include "runtime/allocation.hpp"
 #include "runtime/families.hpp"
@@ -12,33 +11,28 @@ namespace {
 
 using detail::Form;
 
-// Reaches the program's own line from inside a container, even unoptimised.
-constexpr std::uint16_t kContainerDepth = 16;
-
-// A container's code is shared by many lines, so only a stack finds the line. That takes
-// microseconds, which a cold family or an open scope can afford.
-std::uint16_t depth_for(const heap::Family& family) noexcept {
-  return !family.blocks.hot || heap::epochs::current() != 0 ? kContainerDepth : 0;
+// It follows its base in being ignored, released, pinned and limited.
+heap::Family* add_variant(heap::Family& base, std::string_view name, std::size_t size,
+                          std::size_t align) noexcept {
+  heap::Family* variant = add_family(name, size, align);
+  if (variant != nullptr) heap::registry::adopt(base, *variant);
+  return variant;
 }
 
 // What a larger or more aligned derived class is counted under.
-heap::Family* derived_family(const heap::Family& base, std::size_t size,
-                             std::size_t align) noexcept {
+heap::Family* derived_family(heap::Family& base, std::size_t size, std::size_t align) noexcept {
   constexpr std::string_view kSuffix = " (derived)";
   std::array<char, 512> name;
   std::size_t length = std::string_view(base.name).copy(name.data(), name.size() - kSuffix.size());
   length += kSuffix.copy(&name[length], kSuffix.size());
-  return add_family({name.data(), length}, size, align);
+  return add_variant(base, {name.data(), length}, size, align);
 }
 
-heap::Route* bind(const detail::Request& request, const void* key) noexcept {
-  if (const pf_route* bound = __atomic_load_n(request.place.route, __ATOMIC_ACQUIRE);
-      bound != &pf_detail_unbound) {
-    return static_cast<heap::Route*>(const_cast<pf_route*>(bound));
-  }
+heap::Route* bind(const detail::Request& request) noexcept {
+  if (heap::Route* bound = bound_route(request.place.route)) return bound;
   heap::Family* family = heap::Family::from(pf_detail_register(request.type));
   heap::Route* route =
-      family != nullptr ? heap::routes::find_or_add(*family, os::address_of(key)) : nullptr;
+      family != nullptr ? route_for(*family, os::address_of(request.place.code)) : nullptr;
   if (route != nullptr) __atomic_store_n(request.place.route, route, __ATOMIC_RELEASE);
   return route;
 }
@@ -46,13 +40,13 @@ heap::Route* bind(const detail::Request& request, const void* key) noexcept {
 [[gnu::noinline]] void* allocate_slowly(const detail::Request& request,
                                         const void* return_address) noexcept {
   heap::Caller caller{.address = return_address, .site = request.place.code};
-  heap::Route* route = bind(request, caller.site);
+  heap::Route* route = bind(request);
   if (route == nullptr) return nullptr;
   heap::Family& family = route->family;
 
   const bool derived = request.form == Form::kObject && request.bytes != family.size;
   if (!derived && request.align <= std::max(family.align, heap::Block::kAlign)) {
-    if (request.form == Form::kContainer) caller.depth = depth_for(family);
+    if (request.form == Form::kContainer) caller.depth = container_depth(family.blocks.hot);
     return heap::allocate(*route, request.bytes, caller);
   }
   // Plain new is not told the alignment, but it divides the size.
@@ -80,22 +74,12 @@ using namespace pagefam;
                                                                   : __builtin_return_address(0));
 }
 
-size_t pf_detail_release_bytes(pf_family* handle) noexcept {
-  const heap::Family& family = *heap::Family::from(handle);
-  std::size_t blocks = 0;
-  for (std::size_t align = family.align; align <= heap::kMaxAlign; align *= 2) {
-    blocks += pf_release_family(heap::registry::find({family.name, 1, align}));
-  }
-  return blocks;
-}
-
-[[gnu::noinline]] void* pf_detail_allocate_bytes(pf_family* handle, size_t bytes,
-                                                 size_t align) noexcept {
+void* pf_detail_allocate_bytes(pf_family* handle, size_t bytes, size_t align,
+                               const void* caller) noexcept {
   heap::Family* family = heap::Family::from(handle);
-  if (align > family->align) family = runtime::add_family(family->name, 1, align);
+  if (align > family->align) family = runtime::add_variant(*family, family->name, 1, align);
   if (family == nullptr) return nullptr;
-  const void* address = __builtin_return_address(0);
-  if (void* cell = runtime::try_allocate_from(*family, bytes, address)) return cell;
-  return runtime::allocate_from(*family, bytes,
-                                {.address = address, .depth = runtime::depth_for(*family)});
+  if (void* cell = runtime::try_allocate_from(*family, bytes, caller)) return cell;
+  return runtime::allocate_from(
+      *family, bytes, {.address = caller, .depth = runtime::container_depth(family->blocks.hot)});
 }

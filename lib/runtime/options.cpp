@@ -8,7 +8,7 @@
 #include <csignal>
 #include <cstring>
 
-#include "os/quantity.hpp"
+#include "runtime/quantity.hpp"
 
 namespace pagefam::runtime {
 namespace {
@@ -68,14 +68,14 @@ bool parse_checks(std::string_view text, Options& options) noexcept {
 }
 
 bool parse_page_size(std::string_view text, Options& options) noexcept {
-  const std::size_t bytes = os::parse_bytes(text).value_or(0);
+  const std::size_t bytes = parse_bytes(text).value_or(0);
   const bool valid = std::has_single_bit(bytes) && bytes <= PF_RUN_BYTES;
   if (valid) options.page_size = bytes;
   return valid;
 }
 
 bool parse_reserve(std::string_view text, Options& options) noexcept {
-  const std::optional<std::size_t> bytes = os::parse_bytes(text);
+  const std::optional<std::size_t> bytes = parse_bytes(text);
   if (bytes) options.heap.reserve_bytes = *bytes;
   return bytes.has_value();
 }

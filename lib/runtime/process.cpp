@@ -10,6 +10,7 @@
 #include "fixed/heap.hpp"
 #include "heap/epoch.hpp"
 #include "heap/heap.hpp"
+#include "heap/locks.hpp"
 #include "heap/meta.hpp"
 #include "heap/page_map.hpp"
 #include "heap/page_pool.hpp"
@@ -23,6 +24,12 @@
 #include "runtime/report_file.hpp"
 #include "runtime/snapshot_signal.hpp"
 #include "runtime/untyped.hpp"
+
+// NOLINTBEGIN(bugprone-reserved-identifier): glibc exports these, and no longer declares them
+extern "C" void _IO_list_lock() noexcept;
+extern "C" void _IO_list_unlock() noexcept;
+extern "C" void _IO_list_resetlock() noexcept;
+// NOLINTEND(bugprone-reserved-identifier)
 
 namespace pagefam::runtime {
 namespace {
@@ -61,7 +68,19 @@ void start_once() noexcept {
   started = true;
 }
 
+// fork takes stdio's list lock after the handlers, but a thread that holds it may be in malloc.
+void before_fork() noexcept {
+  _IO_list_lock();
+  heap::before_fork();
+}
+
+void after_fork_in_parent() noexcept {
+  heap::after_fork_in_parent();
+  _IO_list_unlock();
+}
+
 void after_fork_in_child() noexcept {
+  _IO_list_resetlock();
   heap::after_fork_in_child();
   own_pid = getpid();
   forked = true;
@@ -78,7 +97,7 @@ void load() noexcept {
   const OwnWork own_work;
   // Exit and thread-end handlers lead into this module, also if it is a plugin with its own copy.
   os::pin_module(&the_options);
-  pthread_atfork(heap::before_fork, heap::after_fork_in_parent, after_fork_in_child);
+  handle_forks();
   if (leak_mode() != LeakMode::kOff || the_options.usage || the_options.sites)
     os::error_stream::remember();
   if (is_child() && the_options.children == LeakMode::kOff) return;
@@ -87,8 +106,16 @@ void load() noexcept {
   snapshot_signal::listen();
 }
 
+int skip_check(int status) noexcept {
+  os::error_stream::use_original();
+  os::error_stream::write(
+      "pagefam: no leak check, because the program ended inside a signal handler\n");
+  return status;
+}
+
 int finish(int status, const os::ThreadRoots& roots) noexcept {
   if (finished.exchange(true)) return status;
+  if (!heap::locks::are_obtainable() && os::in_signal_handler()) return skip_check(status);
   if (emergency != nullptr) os::unmap(std::exchange(emergency, nullptr), kEmergencyBytes);
   const bool fails = !check_at_exit(roots) && leak_mode() == LeakMode::kFail;
   return fails && status % 256 == 0 ? the_options.exit_code : status;
@@ -132,6 +159,13 @@ void start() noexcept {
   if (!loaded) load();
 }
 
+void handle_forks() noexcept {
+  static constinit std::atomic<bool> handled{false};
+  if (handled.exchange(true)) return;
+  start_heap();
+  pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child);
+}
+
 const Options& options() noexcept { return the_options; }
 
 const char* program_path() noexcept { return program.data(); }
@@ -148,11 +182,10 @@ int finish_early(int status, const void* return_address) noexcept {
   // A child calls _exit to leave its parent's state alone, and after vfork even shares it.
   if (!loaded || finished || forked || getpid() != own_pid || leak_mode() == LeakMode::kOff)
     return status;
-  if (!os::in_signal_handler()) return finish(status, os::roots_at_call(return_address));
-  os::error_stream::use_original();
-  os::error_stream::write(
-      "pagefam: no leak check, because the program ended inside a signal handler\n");
-  return status;
+  return os::in_signal_handler() ? skip_check(status)
+                                 : finish(status, os::roots_at_call(return_address));
 }
 
 }  // namespace pagefam::runtime
+
+void pf_detail_skip_exit_check() noexcept { pagefam::runtime::finished = true; }

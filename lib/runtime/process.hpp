@@ -12,6 +12,10 @@ void start_heap() noexcept;
 // The same, and then the rest: fork handlers, suppressions, messages about bad options.
 void start() noexcept;
 
+// Registers the fork handlers, once. Behind malloc they have to come before all others: those may
+// allocate, or wait for a thread that does, and so must not run while the heap is locked.
+void handle_forks() noexcept;
+
 const Options& options() noexcept;
 const char* program_path() noexcept;
 

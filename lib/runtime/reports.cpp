@@ -1,7 +1,6 @@
 // The entry points that look at the heap.
 #include <cerrno>
 
-#include "heap/epoch.hpp"
 #include "heap/registry.hpp"
 #include "heap/validate.hpp"
 #include "report/blocks_text.hpp"
@@ -9,38 +8,20 @@
 #include "report/log.hpp"
 #include "report/usage_text.hpp"
 #include "report/wording.hpp"
+#include "runtime/attempt.hpp"
 #include "runtime/inspection.hpp"
 #include "runtime/report_file.hpp"
 #include "stats/usage.hpp"
 
 using namespace pagefam;
-using runtime::Inspection;
+using namespace pagefam::runtime;
 
 namespace {
-
-// Gives `otherwise` if memory runs out.
-template <class Result, class Work>
-Result attempt(Result otherwise, Work work) noexcept {
-  runtime::start();
-  try {
-    const runtime::OwnWork own_work;
-    return work();
-  } catch (const std::exception&) {
-    report::log(PF_LOG_ERROR, "pagefam: there is no memory left for a report");
-    errno = ENOMEM;
-    return otherwise;
-  }
-}
 
 void print(FILE* stream, const std::string& text) noexcept {
   if (stream == nullptr) return report::log(PF_LOG_INFO, text);
   std::fwrite(text.data(), 1, text.size(), stream);
 }
-
-bool is_open(const pf_scope* scope) noexcept { return scope != nullptr && scope->epoch != 0; }
-
-// A check that could not be made must not look like a clean one.
-constexpr std::size_t kUnknownCount = SIZE_MAX;
 
 }  // namespace
 
@@ -53,7 +34,7 @@ void pf_print_usage(FILE* stream) noexcept {
 
 void pf_print_blocks(FILE* stream, const pf_family* only) noexcept {
   attempt(false, [&] {
-    report::Symbols symbols(runtime::program_path(), false);
+    report::Symbols symbols(runtime::program_path());
     heap::registry::for_each([&](heap::Family& family) {
       if (only != nullptr ? &family == only : !family.internal)
         print(stream, report::format_blocks(family, symbols));
@@ -83,42 +64,6 @@ void pf_print_blocks(FILE* stream, const pf_family* only) noexcept {
                                        Inspection(caller).everything())
                ? 0
                : -1;
-  });
-}
-
-pf_scope pf_scope_open() noexcept {
-  runtime::start();
-  return {heap::epochs::open_scope()};
-}
-
-void pf_scope_close(pf_scope* scope) noexcept {
-  if (!is_open(scope)) return;
-  scope->epoch = 0;
-  heap::epochs::close_scope();
-}
-
-[[gnu::noinline]] size_t pf_scope_leaked_blocks(const pf_scope* scope) noexcept {
-  if (!is_open(scope)) return 0;
-  return attempt(kUnknownCount, [scope, caller = __builtin_return_address(0)] {
-    return Inspection(caller, scope->epoch).count_leaks();
-  });
-}
-
-[[gnu::noinline]] size_t pf_scope_visit(const pf_scope* scope, pf_leak_visitor visit,
-                                        void* context) noexcept {
-  if (!is_open(scope)) return 0;
-  return attempt(kUnknownCount, [=, caller = __builtin_return_address(0)] {
-    const stats::Snapshot snapshot = Inspection(caller, scope->epoch).leaks();
-    for (const stats::Leak& leak : snapshot.leaks) {
-      if (!leak.direct || visit == nullptr) continue;
-      const std::string text = report::format_leak(snapshot, leak);
-      const stats::Frame& site = leak.location.site;
-      const pf_leak handed{leak.family.c_str(), site.file.c_str(), site.line,
-                           leak.amount.blocks,  leak.amount.bytes, text.c_str()};
-      const runtime::OwnWork programs_work(false);
-      visit(&handed, context);
-    }
-    return total(snapshot.leaks).blocks;
   });
 }
 

@@ -34,9 +34,14 @@ void on_signal(int /*number*/) noexcept {
 
 void* serve(void* /*unused*/) noexcept {
   pthread_setname_np(pthread_self(), "pagefam");
-  for (unsigned written = 0;;) {
-    if (sem_wait(&requests) == 0) write_snapshot(++written);
+  // It wakes each second, since it must not keep a process alive whose own threads have all ended.
+  for (unsigned written = 0; !os::is_last_thread();) {
+    timespec deadline{};
+    clock_gettime(CLOCK_MONOTONIC, &deadline);
+    ++deadline.tv_sec;
+    if (sem_clockwait(&requests, CLOCK_MONOTONIC, &deadline) == 0) write_snapshot(++written);
   }
+  return nullptr;
 }
 
 bool start_thread() noexcept {

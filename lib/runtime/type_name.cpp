@@ -68,7 +68,11 @@ std::string name_after_container(std::string name) {
 std::string_view plain_name(std::string_view spelled) noexcept {
   constexpr std::string_view kPrefixes[] = {"const ", "volatile ", "struct ", "class ",
                                             "union ", "enum ",     "::"};
+  for (const std::string_view suffix : {"* const", "*const"}) {
+    if (spelled.ends_with(suffix)) spelled.remove_suffix(suffix.size() - 1);
+  }
   const auto remove = [&](std::string_view prefix) {
+    if (prefix == "const " && spelled.ends_with('*')) return false;  // It is the target's.
     if (!spelled.starts_with(prefix) || spelled.size() == prefix.size()) return false;
     spelled.remove_prefix(prefix.size());
     return true;

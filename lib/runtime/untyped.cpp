@@ -17,7 +17,7 @@ using heap::Family;
 
 Family* add(const char* name, std::size_t align, bool internal = false) noexcept {
   start_heap();
-  Family* family = heap::registry::find_or_add({name, 1, align});
+  Family* family = heap::with_room([&] { return heap::registry::find_or_add({name, 1, align}); });
   if (family == nullptr || family->untyped) return family;
   {
     const Family::Guard guard(*family);
@@ -78,7 +78,7 @@ void* allocate(std::size_t bytes, std::size_t align, heap::Fill fill, const void
 void* reallocate(void* block, std::size_t bytes, const void* caller) noexcept {
   Family* family = family_for(bytes, kAlign);
   heap::Route* route =
-      family != nullptr ? heap::routes::find_or_add(*family, os::address_of(caller)) : nullptr;
+      family != nullptr ? runtime::route_for(*family, os::address_of(caller)) : nullptr;
   return or_enomem(route != nullptr ? heap::reallocate(*route, block, bytes, {caller}) : nullptr);
 }
 
@@ -92,7 +92,7 @@ std::size_t size_of(const void* block, const void* caller) noexcept {
   return heap::size_of(block, {caller}).value_or(0);
 }
 
-constexpr Calls kCalls{allocate, reallocate, free, size_of, finish_early};
+constexpr Calls kCalls{allocate, reallocate, free, size_of, finish_early, handle_forks};
 
 // An executable exports nothing unless asked to, but its notes are always there to be read.
 struct Note {

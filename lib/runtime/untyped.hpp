@@ -20,6 +20,7 @@ struct Calls {
   void (*free)(void* block, const void* caller) noexcept;
   std::size_t (*size_of)(const void* block, const void* caller) noexcept;
   int (*finish_early)(int status, const void* caller) noexcept;
+  void (*handle_forks)() noexcept;
 };
 
 // The calls of the copy of this library that is linked into the executable, unless this is it.
@@ -32,7 +33,7 @@ inline constinit std::array<std::atomic<heap::Family*>, heap::kMaxStride / kAlig
 
 constexpr std::size_t units_of(std::size_t bytes) noexcept { return (bytes + kAlign - 1) / kAlign; }
 // The route of the fast path, or null.
-inline const heap::Route* route_for(std::size_t bytes, const void* caller) noexcept {
+inline const heap::Route* fast_route(std::size_t bytes, const void* caller) noexcept {
   if (PF_UNLIKELY(bytes > heap::kMaxStride || OwnWork::active)) return nullptr;
   return heap::routes::find(cell_families[units_of(bytes)].load(std::memory_order_relaxed),
                             os::address_of(caller));

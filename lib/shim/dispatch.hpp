@@ -23,7 +23,7 @@ inline const Calls& calls() noexcept {
 }
 
 inline void* try_allocate(std::size_t bytes, const void* caller) noexcept {
-  const heap::Route* route = runtime::untyped::route_for(bytes, caller);
+  const heap::Route* route = runtime::untyped::fast_route(bytes, caller);
   return PF_LIKELY(route != nullptr) ? heap::try_allocate(*route, bytes) : nullptr;
 }
 

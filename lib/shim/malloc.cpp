@@ -21,7 +21,7 @@ using namespace pagefam;
     shim::free(block, caller);
     return nullptr;
   }
-  const heap::Route* route = runtime::untyped::route_for(bytes, caller);
+  const heap::Route* route = runtime::untyped::fast_route(bytes, caller);
   void* cell = route != nullptr ? heap::try_reallocate(*route, block, bytes) : nullptr;
   return cell != nullptr ? cell : shim::calls().reallocate(block, bytes, caller);
 }

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "heap/page_map.hpp"
+#include "os/mappings.hpp"
 
 namespace pagefam::stats {
 
@@ -41,6 +42,19 @@ void Graph::add_node(std::size_t id, std::uint32_t group, std::size_t bytes, boo
   members.amount += {1, bytes};
   group_ids_[id] = group;
   states_[id] = recent && !members.exempt ? State::kSuspect : State::kExempt;
+}
+
+Graph::Ranges Graph::unreadable_from(const std::byte* address) {
+  if (!unreadable_) {
+    unreadable_.emplace();
+    os::for_each_mapping([&](const os::Mapping& mapping) {
+      if (!mapping.readable) unreadable_->push_back(mapping.memory);
+    });
+  }
+  const auto ends_before = [address](std::span<const std::byte> range) {
+    return range.data() + range.size() <= address;
+  };
+  return {std::ranges::partition_point(*unreadable_, ends_before), unreadable_->end()};
 }
 
 void Graph::cover(const std::byte* address, std::size_t bytes) noexcept {

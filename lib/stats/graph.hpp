@@ -68,9 +68,19 @@ class Graph {
   template <class Visit>
   void for_each_target(const Node& node, Visit visit) {
     if (node.id < blocks_.size() && !blocks_[node.id].readable) return;
-    for_each_target(node.address, node.bytes, [&](const Node& target) {
+    const auto unless_itself = [&](const Node& target) {
       if (target.id != node.id) visit(target);
-    });
+    };
+    const std::byte* at = node.address;
+    const std::byte* const end = at + node.bytes;
+    // A block can have a guard page in it, as a coroutine's stack does.
+    for (auto guard = node.bytes >= kSmallestPage ? unreadable_from(at) : Ranges();
+         !guard.empty() && guard[0].data() < end; guard = guard.subspan(1)) {
+      if (at < guard[0].data())
+        for_each_target(at, static_cast<std::size_t>(guard[0].data() - at), unless_itself);
+      at = std::min(end, guard[0].data() + guard[0].size());
+    }
+    for_each_target(at, static_cast<std::size_t>(end - at), unless_itself);
   }
 
   // Goes from a node through every target for which enter(target) is true. That call must change
@@ -87,6 +97,9 @@ class Graph {
   }
 
  private:
+  using Ranges = std::span<const std::span<const std::byte>>;
+  static constexpr std::size_t kSmallestPage = 4096;
+
   PF_UNCHECKED static std::uintptr_t read_word(const std::byte* at) noexcept {
     using AnyWord [[gnu::may_alias]] = std::uintptr_t;
     std::uintptr_t word = *reinterpret_cast<const AnyWord*>(at);
@@ -103,6 +116,7 @@ class Graph {
   }
 
   std::optional<Node> find(std::uintptr_t address) const noexcept;
+  Ranges unreadable_from(const std::byte* address);
   void add_node(std::size_t id, std::uint32_t group, std::size_t bytes, bool recent);
   void cover(const std::byte* address, std::size_t bytes) noexcept;
 
@@ -113,6 +127,7 @@ class Graph {
   ScratchVector<State> states_;
   ScratchVector<std::uint32_t> group_ids_;
   ScratchVector<Node> stack_;
+  std::optional<ScratchVector<std::span<const std::byte>>> unreadable_;  // Read when first needed.
   std::uintptr_t lowest_ = UINTPTR_MAX;
   std::uintptr_t highest_ = 0;
   std::uintptr_t extent_ = 0;

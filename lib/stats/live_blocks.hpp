@@ -68,7 +68,8 @@ void walk_live(Groups& groups, std::uint64_t since, Reach reach, OnBlock on_bloc
   ScratchVector<std::pair<std::size_t, heap::Family*>> families;
   const auto add = [&](heap::Family& family) {
     std::size_t count = family.blocks.live_blocks();
-    family.for_each_bin([&](const heap::Bin& bin) { count += bin.lent_cells(); });
+    // A run with no live cell has to be visited too: a stale pointer can lead the scan to it.
+    family.for_each_bin([&](const heap::Bin& bin) { count += bin.lent_cells() + bin.run_count(); });
     if (count != 0) families.emplace_back(count, &family);
   };
   if (whole) heap::registry::for_each(add);

@@ -20,26 +20,30 @@ bool contains(Range range, const void* address) noexcept {
   return os::address_of(address) - os::address_of(range.data()) < range.size();
 }
 
-// Where the part of a stack that still counts begins, or null if that is all of it.
-const std::byte* start_of_use(const os::Mapping& stack, const os::StoppedThreads& threads,
-                              os::MemoryReader& reader) {
+void add_unused_stack(const os::Mapping& stack, const os::StoppedThreads& threads,
+                      os::MemoryReader& reader, ScratchVector<Range>& holes) {
   const std::byte* lowest = nullptr;
   for (const os::ThreadRoots& thread : threads.roots()) {
     if (contains(stack.memory, thread.stack_top) &&
         (lowest == nullptr || thread.stack_top < lowest))
       lowest = thread.stack_top;
   }
-  if (lowest != nullptr || !threads.all_stopped()) return lowest;
+  if (lowest != nullptr) holes.emplace_back(stack.memory.data(), lowest);
+  if (lowest != nullptr || !threads.all_stopped()) return;
 
   // glibc keeps an ended thread's stack for reuse, and only the record on top of it counts. The
   // kernel may have joined it to the next mapping, so that has to be looked for.
+  os::ThreadRecord record;
   reader.read(stack.memory, [&](const os::MemoryReader::Piece& piece) {
-    if (lowest == nullptr) lowest = os::find_thread_record(piece);
+    if (record.whole.empty()) record = os::find_thread_record(piece);
   });
   // A live thread may be running on another stack.
-  return std::ranges::count(threads.roots(), os::address_of(lowest), &os::ThreadRoots::record) == 0
-             ? lowest
-             : nullptr;
+  if (record.whole.empty() ||
+      std::ranges::count(threads.roots(), os::address_of(record.whole.data()),
+                         &os::ThreadRoots::record) != 0)
+    return;
+  holes.emplace_back(stack.memory.data(), record.in_use.data());
+  holes.emplace_back(end_of(record.in_use), end_of(record.whole));
 }
 
 // Where stale pointers lie: our own records, and what is not in use of each stack.
@@ -50,8 +54,7 @@ ScratchVector<Range> list_holes(const os::StoppedThreads& threads,
   for (const fixed::Heap& heap : fixed::Heap::all()) holes.emplace_back(heap.memory());
   for (const os::Mapping& mapping : mappings) {
     // A stack inside a larger mapping, such as a fiber's, has the program's data below it.
-    const std::byte* used = mapping.may_be_stack ? start_of_use(mapping, threads, reader) : nullptr;
-    if (used != nullptr) holes.emplace_back(mapping.memory.data(), used);
+    if (mapping.may_be_stack) add_unused_stack(mapping, threads, reader, holes);
   }
   // Last, and with room made first, because growing a scratch vector makes such a mapping.
   std::size_t count = 0;
@@ -87,11 +90,12 @@ void for_each_root(const os::StoppedThreads& threads, os::FunctionRef<Range> vis
   ScratchVector<os::Mapping> mappings;
   // Room first, so that no mapping of ours comes and goes while the list is read.
   std::size_t count = 0;
-  os::for_each_writable_mapping([&](const os::Mapping&) { ++count; });
+  os::for_each_mapping([&](const os::Mapping&) { ++count; });
   mappings.reserve(count + 8);
-  if (!os::for_each_writable_mapping(
-          [&](const os::Mapping& mapping) { mappings.push_back(mapping); }))
-    throw std::bad_alloc();
+  const bool listed = os::for_each_mapping([&](const os::Mapping& mapping) {
+    if (mapping.may_hold_pointers) mappings.push_back(mapping);
+  });
+  if (!listed) throw std::bad_alloc();
   os::MemoryReader reader(buffer);
   const ScratchVector<Range> holes = list_holes(threads, mappings, reader);
   auto hole = holes.begin();

@@ -155,4 +155,23 @@ TEST(FixedConfig, ABadOneIsExplained) {
               testing::ElementsAre(HasSubstr("multiple of 16"), HasSubstr("under 4 GiB")));
 }
 
+TEST_P(Fixed, NeitherItNorAFamilyAcceptsThePointersOfAHeapInsideIt) {
+  pagefam::FixedHeap outer(GetParam());
+  pf_family* family = fresh_family(10000, 16);
+  const CapturedFaults faults;
+  for (void* buffer : {outer.try_allocate(10000), pf_alloc(family, 1)}) {
+    pf_fixed_config config = GetParam();
+    config.buffer = buffer;
+    config.capacity = 10000;
+    pagefam::FixedHeap inner(config);
+    void* block = inner.try_allocate(100);
+    EXPECT_FALSE(outer.try_free(block));
+    xfree(block);
+    EXPECT_TRUE(inner.try_free(block));
+  }
+  EXPECT_EQ(faults.kinds, (std::vector{PF_FAULT_FOREIGN_POINTER, PF_FAULT_INTERIOR_POINTER}));
+  EXPECT_EQ(pf_release_family(family), 1U);
+  outer.reset();
+}
+
 }  // namespace

@@ -201,4 +201,15 @@ TEST(Blocks, TheValidatorNoticesDamage) {
   pf_free(block);
 }
 
+TEST(Blocks, AReallocThatMovesCountsOnlyItsGrowthAgainstTheLimit) {
+  struct budgeted {
+    char byte;
+  };
+  pf_set_limit(PF_REGISTER(budgeted), 2 << 20);
+  budgeted* block = nullptr;
+  for (const size_t bytes : {100, 2 << 20, 10})
+    ASSERT_NE(block = xrealloc(block, budgeted, bytes), nullptr);
+  xfree(block);
+}
+
 }  // namespace

@@ -3,6 +3,7 @@
 #include <climits>
 #include <cstring>
 #include <random>
+#include <set>
 #include <thread>
 
 #include "support/support.hpp"
@@ -121,6 +122,27 @@ TEST(Threads, AScopeCoversOtherThreads) {
   EXPECT_EQ(scope.leaked_blocks(), 1U);
   pf_free(block);
   EXPECT_EQ(scope.leaked_blocks(), 0U);
+}
+
+TEST(Threads, AReportNeverSeesAHalfWrittenTag) {
+  pf_family* family = PF_REGISTER(token);
+  free_all(allocate_many(family, kHot));
+  std::atomic<bool> done{false};
+  std::string place;
+  std::thread worker([&] {
+    token* block = nullptr;
+    place = here(block = xmalloc(token, 1));
+    while (!done) block = xrealloc(block, token, 1);
+    xfree(block);
+  });
+  std::set<int> lines;
+  for (int i = 0; i < 300; ++i) {
+    for (const auto& leak : leaks_now()) lines.insert(leak.location.site.line);
+  }
+  done = true;
+  worker.join();
+  const int first = std::stoi(place.substr(place.rfind(':') + 1));
+  EXPECT_THAT(lines, testing::IsSubsetOf({first, first + 1}));
 }
 
 }  // namespace

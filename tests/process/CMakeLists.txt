@@ -47,8 +47,8 @@ add_program(accesses_asan accesses.c pagefam_shared)
 add_flags(accesses_asan -fsanitize=address)
 add_program(scarcity scarcity.c pagefam_static -Wl,--wrap=mmap,--wrap=mremap)
 
-add_program(unmodified unmodified.cpp)
-add_program(unmodified_with_new unmodified.cpp pagefam::new)
+add_program(unmodified unmodified.cpp keeper)
+add_program(unmodified_with_new unmodified.cpp pagefam::new keeper)
 add_flags(unmodified -fno-builtin)
 add_flags(unmodified_with_new -fno-builtin)
 

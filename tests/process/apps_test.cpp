@@ -96,7 +96,7 @@ TEST_F(Examples, TheReadmeShowsTheRealExampleAndItsOutput) {
 
 TEST_F(Examples, MemtestRunsOnEveryHeapAndSaysWhenOneRunsOut) {
   for (const std::string flags :
-       {"", "--heap free-list --policy next --deferred -b 64 -s 1M", "--heap bump -s 16MiB"}) {
+       {"", "--policy next --deferred -b 64 -s 1M", "--heap bump -s 16MiB"}) {
     const Outcome outcome = expect("memtest -n 4 " + flags, 0, "");
     EXPECT_THAT(outcome.out, HasSubstr("Ackermann(3, 4) = 125\noperations: 20614\n"));
   }

@@ -12,6 +12,7 @@ TEST_F(Checks, FullOnesCatchASingleByteAndNameTheAllocation) {
       {"huge_overflow", "overflow"},
       {"overflow_never_freed", "overflow"},
       {"underflow", "underflow"},
+      {"after_release", "write after free"},
       {"after_free", "write after free"},
       {"after_free_then_reuse", "write after free"}};
   for (const auto& [scenario, kind] : cases) {

@@ -147,6 +147,7 @@ TEST_F(Exit, CxxLeaksPointAtTheUsersLine) {
                 ContainsRegex("300 Widget from [^ ]*" + marked("lifetimes.cpp", "first_new")));
     EXPECT_THAT(report,
                 ContainsRegex("300 Widget from [^ ]*" + marked("lifetimes.cpp", "second_new")));
+    EXPECT_THAT(report, ContainsRegex("1 frame from [^ ]*" + marked("lifetimes.cpp", "pmr")));
     EXPECT_THAT(report, ContainsRegex("300 Gadget from [^ ]*" + marked("lifetimes.cpp", "make")));
     EXPECT_THAT(report, ContainsRegex("1 std::map<int, int> node from [^ ]*" +
                                       marked("lifetimes.cpp", "map")));
@@ -208,6 +209,31 @@ TEST_F(Exit, TheListenerFailsExactlyTheTestThatLeaked) {
   run("sample_suite --gtest_output=xml:r.xml");
   EXPECT_THAT(read("r.xml"),
               ContainsRegex("<failure message=\"[^ ]*" + marked("sample_suite.cpp", "test_leak")));
+}
+
+TEST_F(Exit, AThreadsafeDeathTestIsNotBlamedForItsFixture) {
+  expect_clean("$(which sample_suite) --gtest_filter=*Dies --gtest_death_test_style=threadsafe");
+}
+
+TEST_F(Exit, AStaticProgramNamesAnAddressByItsOffset) {
+  expect("PAGEFAM_STACKS=4 verdict_stripped_down leak_by_address", 23, "verdict_stripped_down+0x");
+}
+
+TEST_F(Exit, ExitingFromASignalHandlerDoesNotHang) {
+  expect("for i in 1 2 3 4; do verdict exit_in_handler || exit; done", 0, "");
+}
+
+TEST_F(Exit, TheSnapshotThreadDoesNotKeepAProcessAlive) {
+  expect_clean("PAGEFAM_SIGNAL=USR2 verdict main_thread_ends");
+}
+
+TEST_F(Exit, ClangGivesTheSameLinesAndFunctions) {
+  write("s", "leak:objects()");
+  expect_clean("clang++ -std=c++17 -O2 -g -I'" SOURCE_DIR "/include' '" SOURCE_DIR
+               "/tests/process/programs/lifetimes.cpp' " LIB_DIR "/libpagefam.so " LIB_DIR
+               "/libkeeper.so -Wl,-rpath," LIB_DIR);
+  expect("./a.out objects", 23, marked("lifetimes.cpp", "second_new") + "\n");
+  expect("PAGEFAM_SUPPRESSIONS=s ./a.out objects", 0, "suppressed 902 blocks");
 }
 
 }  // namespace

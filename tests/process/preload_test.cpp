@@ -15,6 +15,7 @@ TEST_F(Preload, AnUnreachableBlockFailsAtItsLine) {
     expect(way + "lose", 23, marked("unmodified.cpp", "lose"));
     expect(way + "lose_hot", 23, "leaked 1 block (24 bytes)");
     expect(way + "lose_in_ended_thread", 23, "leaked 1 block (123 bytes)");
+    expect(way + "lose_thread_argument", 23, "leaked 1 block (123 bytes)");
     expect(way + "main_thread_leaves_first", 23, "leaked 1 block (123 bytes)");
   }
   expect("pagefam run -- unmodified lose_and_quick_exit", 23, "leaked 1 block (123 bytes)");
@@ -22,6 +23,8 @@ TEST_F(Preload, AnUnreachableBlockFailsAtItsLine) {
 
 TEST_F(Preload, GlobalsStacksRegistersTlsAndMappingsAreRoots) {
   expect_clean("for i in {1..10}; do pagefam run -- unmodified keep_everywhere || exit; done");
+  expect_clean("pagefam run -- unmodified keep_behind_a_guard_page");
+  expect_clean("pagefam run -- unmodified keep_below_a_fiber");
   expect_clean("unmodified_with_new keep_everywhere");
   expect("pagefam run --reachable -- unmodified keep_everywhere", 0, "5,242,880 bytes");
 }
@@ -68,6 +71,11 @@ TEST_F(Preload, RealProgramsGiveTheSameOutput) {
     EXPECT_NE(expected, "");
     EXPECT_EQ(run("pagefam run --leaks report -- " + command).out, expected);
   }
+}
+
+TEST_F(Preload, ForkDoesNotDeadlockWithOtherLibrariesLocks) {
+  expect_clean("pagefam run -- unmodified fork_among_locks");
+  expect_clean("unmodified_with_new fork_among_locks");
 }
 
 }  // namespace

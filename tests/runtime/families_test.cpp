@@ -30,7 +30,7 @@ TEST(Families, AnySpellingOfACxxTypeFindsItsFamily) {
   using other_t = spelled_t;
   pf_family* family = PF_REGISTER(spelled_t);
   xmalloc(other_t, 1);
-  pagefam::make<spelled_t>().release();
+  EXPECT_NE(pagefam::make<spelled_t>().release(), nullptr);
   EXPECT_EQ(pf_release_family(family), 2U);
 }
 
@@ -99,6 +99,25 @@ TEST(Families, TenThousandWork) {
     ASSERT_EQ(pf_find(inside(family).name), family);
     ASSERT_EQ(pf_release_family(family), 1U);
   }
+}
+
+template <class Element>
+pf_family* register_from_template() {
+  return PF_REGISTER(Element);
+}
+
+TEST(Families, InCxxTheTypeDecidesAndNotItsSpelling) {
+  struct apple {
+    long value;
+  };
+  struct orange {
+    long value;
+  };
+  using fruit = apple;
+  EXPECT_NE(register_from_template<apple>(), register_from_template<orange>());
+  EXPECT_EQ(PF_REGISTER(fruit), register_from_template<apple>());
+  EXPECT_EQ(PF_REGISTER(const orange), register_from_template<orange>());
+  EXPECT_NE(pagefam::family<const char*>(), pagefam::family<char*>());
 }
 
 }  // namespace

@@ -129,4 +129,12 @@ TEST_F(Objects, AResourceServesANamedFamilyAndIsReleasedWhole) {
   EXPECT_EQ(phase.release(), kHot);
 }
 
+TEST_F(Objects, DerivedClassesAndLargerAlignmentsFollowTheirFamily) {
+  EXPECT_NE(std::make_unique<Polygon>().release(), nullptr);
+  EXPECT_EQ(pf_release_family(pagefam::family<Shape>()), 1U);
+  pagefam::Resource limited("limited");
+  pf_set_limit(limited.family(), 100);
+  EXPECT_THROW((void)limited.allocate(1000, 64), std::bad_alloc);
+}
+
 }  // namespace

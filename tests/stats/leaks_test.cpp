@@ -1,3 +1,5 @@
+#include <thread>
+
 #include "support/support.hpp"
 
 namespace {
@@ -141,6 +143,30 @@ TEST_F(Leaks, ManyScopesUseUpNoOriginsAndRunsResumeAfterThem) {
   }
   for (size_t i = 0; i < kHot; ++i) session_with(0);
   EXPECT_NE(run_count(sessions), 0U);
+}
+
+TEST_F(Leaks, AStalePointerIntoAnEmptiedRunExcusesNothing) {
+  pf_family* emptied = fresh_family(8);
+  std::vector<void*> cells;
+  // Until this thread's cache is empty, which leaves it a claim on a run with no cell lent.
+  const auto cached = [&] {
+    size_t count = 0;
+    inside(emptied).for_each_bin([&](const auto& bin) { count += bin.cached_cells(); });
+    return count;
+  };
+  while (cells.size() < kHot || cached() != 0) cells.push_back(pf_alloc(emptied, 1));
+  std::thread(free_all, cells).join();
+  session_with(20000);
+  message_t* ignored = new (xmalloc(message_t, 1)) message_t{nullptr, cells.back()};
+  pf_ignore(ignored);
+  EXPECT_EQ(pf_report_leaks(), 20001U);
+}
+
+TEST_F(Leaks, AnyPointerIntoABlockWillIgnoreIt) {
+  free_all(allocate_many(messages, kHot));
+  for (const size_t count : {1, 1000, 1000000})
+    pf_ignore(&xcalloc(message_t, count)[count - 1].session);
+  EXPECT_EQ(pf_report_leaks(), 0U);
 }
 
 }  // namespace

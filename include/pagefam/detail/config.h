@@ -19,7 +19,6 @@
 #define PF_BEGIN_C extern "C" {
 #define PF_END_C }
 #define PF_NOEXCEPT noexcept
-#define PF_NULL nullptr
 #define PF_INLINE inline __attribute__((always_inline))
 #define PF_ALIGNOF(...) alignof(__VA_ARGS__)
 #define PF_CAST(type, value) static_cast<type>(value)
@@ -28,7 +27,6 @@
 #define PF_BEGIN_C
 #define PF_END_C
 #define PF_NOEXCEPT
-#define PF_NULL NULL
 #define PF_INLINE static inline __attribute__((always_inline))
 #define PF_ALIGNOF(...) _Alignof(__VA_ARGS__)
 #define PF_CAST(type, value) ((type)(value))

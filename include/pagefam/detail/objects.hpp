@@ -35,9 +35,8 @@ struct Request {
 
 extern "C" {
 PF_API void* pf_detail_new(const pagefam::detail::Request*) noexcept PF_ABI(new);
-PF_API void* pf_detail_allocate_bytes(pf_family*, size_t bytes, size_t align) noexcept
-    PF_ABI(bytes);
-PF_API size_t pf_detail_release_bytes(pf_family*) noexcept PF_ABI(release_bytes);
+PF_API void* pf_detail_allocate_bytes(pf_family*, size_t bytes, size_t align,
+                                      const void* caller) noexcept PF_ABI(bytes);
 }
 
 namespace pagefam::detail {
@@ -55,8 +54,10 @@ namespace pagefam::detail {
 template <class T>
 PF_INLINE Place here() noexcept {
   Place place;
-  __asm__ volatile(".pushsection .data\n.p2align 3\n.Lpf_route%=: .quad " PF_ABI_NAME(
-                       unbound) "\n.popsection\n" PF_DETAIL_LOAD_PLACE
+  // The instructions come first, or clang would give their line to the data.
+  __asm__ volatile(PF_DETAIL_LOAD_PLACE
+                   "\n.pushsection .data\n.p2align 3\n"
+                   ".Lpf_route%=: .quad " PF_ABI_NAME(unbound) "\n.popsection"
                    : "=r"(place.route), "=r"(place.code)
                    : "X"(&kType<T>));
   return place;
@@ -94,7 +95,8 @@ template <class T>
 PF_INLINE void* allocate(std::size_t bytes, std::size_t align, Form form) {
   const Place place = here<T>();
   void* cell = nullptr;
-  if (PF_LIKELY(bytes == sizeof(T) && align <= alignof(T) && pf_detail_take(place.route, &cell))) {
+  if (PF_LIKELY(bytes == kType<T>.size && align <= alignof(T) &&
+                pf_detail_take(place.route, &cell))) {
     return cell;
   }
   return pf_detail_keep_frame(allocate_slowly(place, &kType<T>, bytes, align, form));

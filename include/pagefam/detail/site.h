@@ -24,7 +24,7 @@ typedef struct pf_site {
   const pf_route* route;
   pf_type type;
   const char* file;
-  const char* function; /* C only: in C++ the record is made inside a lambda */
+  const char* function; /* in C++, the name of a lambda inside it */
   int line;
 } pf_site;
 
@@ -35,6 +35,8 @@ PF_API void* pf_detail_alloc_slow(pf_site*, size_t count) PF_NOEXCEPT PF_ABI(all
 PF_API void* pf_detail_calloc_slow(pf_site*, size_t count) PF_NOEXCEPT PF_ABI(calloc);
 PF_API void* pf_detail_realloc_slow(pf_site*, void*, size_t count) PF_NOEXCEPT PF_ABI(realloc);
 PF_API void pf_detail_free_slow(void*, const char* file, int line) PF_NOEXCEPT PF_ABI(free);
+
+PF_API void pf_detail_skip_exit_check(void) PF_NOEXCEPT PF_ABI(skip_exit_check);
 
 /* Stops the call before it from becoming a jump, which would drop the caller from stacks. */
 PF_INLINE void* pf_detail_keep_frame(void* result) {
@@ -82,6 +84,8 @@ PF_END_C
 #ifdef __cplusplus
 
 extern "C++" {
+#include <type_traits>
+
 namespace pagefam::detail {
 template <class T>
 const char* signature() {
@@ -92,8 +96,9 @@ using Pointer = T*;
 }  // namespace pagefam::detail
 }
 
-#define PF_DETAIL_SIGNATURE(...) &::pagefam::detail::signature<__VA_ARGS__>
-#define PF_DETAIL_FUNCTION nullptr
+#define PF_DETAIL_SIGNATURE(...) &::pagefam::detail::signature<::std::remove_cv_t<__VA_ARGS__>>
+#define PF_DETAIL_FUNCTION __PRETTY_FUNCTION__
+/* NOLINTNEXTLINE(bugprone-macro-parentheses): a type */
 #define PF_DETAIL_TYPED(type, block) static_cast<::pagefam::detail::Pointer<type>>(block)
 /* A lambda, because a statement expression cannot initialise a global. */
 #define PF_DETAIL_STATIC(record, ...)       \

@@ -58,11 +58,18 @@ static void holds_malloc(void) {
   }
 }
 
+static void after_release(void) {
+  volatile char* block = hot_block(1);
+  pf_release_family(pf_find("item_t"));
+  block[5] = 1;
+}
+
 int main(int argc, char** argv) {
   static const scenario_t scenarios[] = {SCENARIO(overflow),      SCENARIO(underflow),
                                          SCENARIO(huge_overflow), SCENARIO(overflow_never_freed),
                                          SCENARIO(after_free),    SCENARIO(after_free_then_reuse),
-                                         SCENARIO(correct),       SCENARIO(holds_malloc)};
+                                         SCENARIO(correct),       SCENARIO(after_release),
+                                         SCENARIO(holds_malloc)};
   PF_REGISTER(item_t);
   return ACT_OUT(scenarios);
 }

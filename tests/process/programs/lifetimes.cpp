@@ -1,9 +1,11 @@
 // What C++ adds to the ways of reaching the exit.
-#include <list>
+#include <unistd.h>
+
 #include <map>
 #include <thread>
 
 #include <pagefam/xmalloc.h>
+#include <pagefam/fixed.hpp>
 #include <pagefam/pagefam.hpp>
 
 #include "scenario.h"
@@ -57,6 +59,8 @@ void objects() {
   using Map = std::map<int, int, std::less<>, pagefam::Allocator<std::pair<const int, int>>>;
   alignas(Map) static char storage[sizeof(Map)];
   (*new (storage) Map)[1] = 2;  // @map
+  pagefam::BumpHeap frame("frame", 16, 1024);
+  sink = frame.allocate(8);  // @pmr
 }
 
 }  // namespace

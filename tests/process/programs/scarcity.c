@@ -94,15 +94,19 @@ static size_t empty(item_t* list) {
   return count;
 }
 
-/* For a limit of 256 MiB. */
-static void exhaust_and_carry_on(void) {
-  for (int i = 0; i < 500; ++i) {
+static void add_families(int first) {
+  for (int i = first; i < first + 500; ++i) {
     char name[32];
     snprintf(name, sizeof name, "type%d", i);
     pf_family* family = pf_register(name, 64, 8);
     for (int j = 0; j < 200; ++j) CHECK(pf_alloc(family, 1) != NULL);
     pf_ignore_family(family);
   }
+}
+
+/* For a limit of 256 MiB. */
+static void exhaust_and_carry_on(void) {
+  add_families(0);
   item_t* first = fill(pf_register("first", 1000, 8));
   const uintptr_t last_of_first = (uintptr_t)first;
   CHECK(empty(first) > 100000);
@@ -110,6 +114,10 @@ static void exhaust_and_carry_on(void) {
   for (const item_t* item = second; item != NULL; item = item->next)
     CHECK((uintptr_t)item / 65536 != last_of_first / 65536);
   CHECK(empty(second) > 50000);
+  add_families(500);
+  void* most = pf_alloc(pf_find("first"), 150000);
+  CHECK(most != NULL);
+  xfree(most);
   CHECK(pf_validate() == 1);
 }
 

@@ -1,6 +1,8 @@
 // A program that knows nothing of pagefam.
 #include <malloc.h>
 #include <sys/mman.h>
+#include <sys/wait.h>
+#include <ucontext.h>
 #include <unistd.h>
 
 #include <atomic>
@@ -11,6 +13,8 @@
 #include <vector>
 
 #include "scenario.h"
+
+void allocate_under_library_lock();
 
 namespace {
 
@@ -25,6 +29,7 @@ bool aligned(void* block, size_t align) {
 
 // It holds on glibc too.
 void contract() {
+  const volatile size_t odd = 100;
   const volatile size_t vast = SIZE_MAX - 100;
   for (size_t bytes = 0; bytes < 20000; bytes += 1 + bytes / 100) {
     errno = 77;
@@ -34,7 +39,7 @@ void contract() {
     auto* zeroed = static_cast<char*>(calloc(bytes + 1, 1));
     CHECK(zeroed[0] == 0 && zeroed[bytes] == 0 && realloc(zeroed, 0) == nullptr);
     CHECK(aligned(memalign(64, bytes), 64) && aligned(aligned_alloc(8192, bytes), 8192) &&
-          aligned(memalign(100, bytes), 128));
+          aligned(memalign(odd, bytes), 128));
   }
   void* kept = strdup("kept");
   CHECK(malloc(vast) == nullptr && errno == ENOMEM && calloc(vast, 2) == nullptr &&
@@ -81,11 +86,11 @@ void lose_and_quick_exit() {
 }
 
 void keep_everywhere() {
-  global = new char[1000] + 500;
+  global = &(new char[1000])[500];
   per_thread = new void*(new int);
   void* own = mmap(nullptr, size_t{1} << 33, PROT_READ | PROT_WRITE,
                    MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-  static_cast<void**>(own)[123456789] = new char[5 << 20] + (4 << 20);
+  static_cast<void**>(own)[123456789] = &(new char[5 << 20])[4 << 20];
 
   static std::atomic<int> ready;
   for (const bool spins : {false, true}) {
@@ -115,6 +120,60 @@ void main_thread_leaves_first() {
   pthread_exit(nullptr);
 }
 
+void lose_thread_argument() {
+  pthread_t thread;
+  pthread_create(
+      &thread, nullptr, [](void* argument) { return argument; }, new char[123]);
+  pthread_join(thread, nullptr);
+}
+
+void keep_behind_a_guard_page() {
+  auto* stack = static_cast<void**>(operator new (65536, std::align_val_t{4096}));
+  stack[1000] = new int;
+  global = stack;
+  CHECK(mprotect(stack, 4096, PROT_NONE) == 0);
+}
+
+ucontext_t fiber;
+
+[[gnu::noinline]] void switch_to_fiber() {
+  void* volatile suspended[100] = {new int};
+  ucontext_t here;
+  swapcontext(&here, &fiber);
+  global = suspended[0];
+}
+
+void keep_below_a_fiber() {
+  char stack[1 << 18];
+  getcontext(&fiber);
+  fiber.uc_stack = {stack, 0, sizeof stack};
+  makecontext(
+      &fiber, [] { exit(0); }, 0);
+  switch_to_fiber();
+}
+
+// Forks while others allocate under the lock of a library's fork handler, and under stdio's.
+void fork_among_locks() {
+  std::thread([] {
+    for (;;) allocate_under_library_lock();
+  }).detach();
+  std::thread([] {
+    for (;;) fflush(nullptr);
+  }).detach();
+  std::thread([] {
+    for (FILE* text = fopen("/proc/self/maps", "r");; rewind(text)) {
+      char* line = nullptr;
+      size_t room = 0;
+      CHECK(getdelim(&line, &room, 0, text) > 0);
+      free(line);
+    }
+  }).detach();
+  for (int i = 0; i < 60; ++i) {
+    if (fork() == 0) _exit(0);
+    CHECK(wait(nullptr) > 0);
+  }
+}
+
 }  // namespace
 
 int main(int argc, char** argv) {
@@ -124,6 +183,10 @@ int main(int argc, char** argv) {
                                          SCENARIO(lose_in_ended_thread),
                                          SCENARIO(lose_and_quick_exit),
                                          SCENARIO(keep_everywhere),
+                                         SCENARIO(lose_thread_argument),
+                                         SCENARIO(keep_behind_a_guard_page),
+                                         SCENARIO(keep_below_a_fiber),
+                                         SCENARIO(fork_among_locks),
                                          SCENARIO(main_thread_leaves_first)};
   return ACT_OUT(scenarios);
 }

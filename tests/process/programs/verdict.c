@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <pthread.h>
 #include <signal.h>
+#include <sys/time.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -140,14 +141,38 @@ static void odd_names(void) {
   pf_alloc(pf_register("</script><b id=\"x\">&\x1b[2J\xff", 8, 8), 1);
 }
 
+static void exit_now(int number) { exit(number == SIGALRM ? 0 : 1); }
+
+static void exit_in_handler(void) {
+  pf_ignore_family(pf_find("item_t"));
+  pf_pin_to_blocks(pf_find("item_t"));
+  const struct sigaction action = {.sa_handler = exit_now};
+  sigaction(SIGALRM, &action, NULL);
+  setitimer(ITIMER_REAL, &(struct itimerval){.it_value.tv_usec = 5000}, NULL);
+  for (;;) clean();
+}
+
+static void main_thread_ends(void) { pthread_exit(NULL); }
+
 int main(int argc, char** argv) {
-  static const scenario_t scenarios[] = {
-      SCENARIO(leak),           SCENARIO(clean),           SCENARIO(leak_and_fail),
-      SCENARIO(outer_function), SCENARIO(leak_by_address), SCENARIO(freed_at_exit),
-      SCENARIO(long_list),      SCENARIO(close_stderr),    SCENARIO(child_closes_stderr),
-      SCENARIO(forks),          SCENARIO(spawns),          SCENARIO(daemonizes),
-      SCENARIO(busy_threads),   SCENARIO(fork_storm),      SCENARIO(snapshots),
-      SCENARIO(odd_names)};
+  static const scenario_t scenarios[] = {SCENARIO(leak),
+                                         SCENARIO(clean),
+                                         SCENARIO(leak_and_fail),
+                                         SCENARIO(outer_function),
+                                         SCENARIO(leak_by_address),
+                                         SCENARIO(freed_at_exit),
+                                         SCENARIO(long_list),
+                                         SCENARIO(close_stderr),
+                                         SCENARIO(child_closes_stderr),
+                                         SCENARIO(forks),
+                                         SCENARIO(spawns),
+                                         SCENARIO(daemonizes),
+                                         SCENARIO(busy_threads),
+                                         SCENARIO(fork_storm),
+                                         SCENARIO(snapshots),
+                                         SCENARIO(exit_in_handler),
+                                         SCENARIO(main_thread_ends),
+                                         SCENARIO(odd_names)};
   PF_REGISTER(item_t);
   return ACT_OUT(scenarios);
 }

@@ -5,7 +5,7 @@
 #include <optional>
 #include <string_view>
 
-namespace pagefam::os {
+namespace pagefam::runtime {
 
 // "4096", "512K", "16 MiB", "1gb". Every suffix is a power of 1024.
 inline std::optional<std::size_t> parse_bytes(std::string_view text) noexcept {
@@ -26,4 +26,4 @@ inline std::optional<std::size_t> parse_bytes(std::string_view text) noexcept {
   return number << shift;
 }
 
-}  // namespace pagefam::os
+}  // namespace pagefam::runtime
