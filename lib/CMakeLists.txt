@@ -12,7 +12,8 @@ set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 # Also for a parent project with no build type. -O3 is no faster here, and slower to build.
 add_compile_options(-Wconversion $<$<NOT:$<CONFIG:Debug>>:-O2>)
 
-if(PAGEFAM_ALIGNS_BRANCHES)
+# Under LTO, gcc drops assembler options that only some objects have, with a warning.
+if(PAGEFAM_ALIGNS_BRANCHES AND NOT CMAKE_INTERPROCEDURAL_OPTIMIZATION)
   add_compile_options(${PAGEFAM_ALIGN_BRANCHES})
 endif()
 

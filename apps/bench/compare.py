@@ -20,6 +20,11 @@ PEERS = {
     "jemalloc": "libjemalloc.so",
     "tcmalloc": "libtcmalloc_minimal.so.4",
 }
+# pagefam asks for transparent huge pages by default, and these peers only when told to.
+LARGE_PAGES = {
+    "mimalloc": {"MIMALLOC_LARGE_OS_PAGES": "1"},
+    "jemalloc": {"MALLOC_CONF": "thp:always"},
+}
 OURS = {
     "C static": "c_static",
     "C shared": "c_shared",
@@ -33,7 +38,6 @@ TARGETS = {
     "batch": 0.65,
     "churn_32k": 0.9,
     "churn_1m": 0.9,
-    "churn_10m": None,
     "tree": 0.85,
     "arrays": 1.2,
     "handoff": 0.5,
@@ -43,6 +47,7 @@ TARGETS = {
     "concordance": 1.0,
 }
 CORPUS_BYTES = 30_000_000
+FEW_RUNS = 3  # For what is slow, and not near any target.
 
 Samples = dict[str, list[float]]
 
@@ -86,9 +91,10 @@ def interleave(
     commands: dict[str, Command], measure: Callable[[Command], float], runs: int
 ) -> Samples:
     samples: Samples = {name: [] for name in commands}
-    for _ in range(runs):
+    for run in range(runs):
         for name, command in commands.items():
-            samples[name].append(measure(command))
+            if name != "LSan" or run < FEW_RUNS:
+                samples[name].append(measure(command))
     return samples
 
 
@@ -186,8 +192,18 @@ class Bench:
         chosen = {"default": commands["C static"], "LSan": commands["LSan"]}
         for name, values in options.items():
             chosen |= {f"{name}={v}": Command(chosen["default"].words, {name: v}) for v in values}
-        samples = interleave(chosen, Command.nanoseconds_a_pair, 3)
+        samples = interleave(chosen, Command.nanoseconds_a_pair, FEW_RUNS)
         print_times("ns a pair", {"churn_32k": samples}, list(chosen))
+
+    def growth(self) -> None:
+        names = ["C static", *PEERS]
+        results = {}
+        for workload in ["churn_1m", "churn_10m"]:
+            commands = {k: v for k, v in self.workload(workload).items() if k in names}
+            for peer, env in LARGE_PAGES.items():
+                commands[f"{peer}, THP"] = Command(commands[peer].words, commands[peer].env | env)
+            results[workload] = interleave(commands, Command.nanoseconds_a_pair, FEW_RUNS)
+        print_times("ns a pair", results, list(commands))
 
     def memory(self) -> None:
         rows: dict[str, dict[str, str]] = {}
@@ -228,7 +244,7 @@ class Bench:
 
 
 def main() -> None:
-    parts = ["speed", "checks", "memory", "programs", "placement"]
+    parts = ["speed", "checks", "growth", "memory", "programs", "placement"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("build", type=Path, help="a build with PAGEFAM_BUILD_BENCH")
     parser.add_argument("--part", action="append", choices=parts, help="default: all")

@@ -91,7 +91,7 @@ void short_lived_threads() {
 }
 
 void long_handoff() {
-  constexpr int kRounds = 50'000;
+  constexpr int kRounds = 10'000;
   std::vector<void*> objects(2000);
   std::atomic<bool> full{false};
   std::thread consumer([&] {
@@ -105,7 +105,7 @@ void long_handoff() {
   for (int round = 0; round < kRounds; ++round) {
     if (round == kRounds / 100) warm = resident_bytes();
     if (round == kRounds - 1)
-      print("KiB gained over 100 million handoffs", (resident_bytes() - warm) / 1024);
+      print("KiB gained over 20 million handoffs", (resident_bytes() - warm) / 1024);
     fill(objects);
     full = true;
     while (full) std::this_thread::yield();

@@ -16,7 +16,7 @@ using pagefam::Allocator;
 namespace {
 
 size_t replace_keys(size_t keys) {
-  constexpr size_t kSteps = 2'000'000;
+  constexpr size_t kSteps = 1'000'000;
   std::map<uint64_t, uint64_t, std::less<>, Allocator<std::pair<const uint64_t, uint64_t>>> map;
   std::minstd_rand random(1);
   size_t inserted = 0;

@@ -23,7 +23,7 @@ void register_types(void) {
   REGISTER(giant);
 }
 
-enum { MOST_SLOTS = 10000000, STEPS = 5000000 };
+enum { MOST_SLOTS = 10000000, STEPS = 3200000 };
 
 static void* slots[MOST_SLOTS];
 static volatile uint64_t sink;

@@ -89,7 +89,8 @@ void write_occupancy(std::ostream& page, const std::vector<stats::FamilyUsage>& 
 }
 
 void write_leaks(std::ostream& page, const stats::Snapshot& snapshot) {
-  if (!snapshot.leaks.empty()) page << "<h2>Leaks, and what each holds</h2>\n";
+  if (!snapshot.leaks.empty()) page << "<h2>Leaks, and what each holds</h2>";
+  page << "<div class=leaks>\n";
   std::size_t shown = 0;
   for (const stats::Leak& leak : snapshot.leaks) {
     if (!leak.direct) continue;
@@ -107,6 +108,7 @@ void write_leaks(std::ostream& page, const stats::Snapshot& snapshot) {
     }
     page << "</ul></details>\n";
   }
+  page << "</div>\n";
   std::istringstream survivors(report::format_survivors(snapshot));
   for (std::string line; std::getline(survivors, line);)
     page << "<p class=note>" << escape(line) << "</p>\n";
@@ -135,11 +137,10 @@ std::string format_html(const stats::Snapshot& snapshot) {
   page << "<!doctype html>\n<html lang=en><meta charset=utf-8><meta name=viewport "
           "content=\"width=device-width\"><title>pagefam: "
        << user_text(snapshot.program) << "</title>\n<style>" << kPageStyle << "</style>\n<h1>"
-       << user_text(snapshot.program) << ": "
-       << (snapshot.leaks.empty()
-               ? "<span class=clean>no leaks"
-               : "<span class=leaked>leaked " + report::describe(total(snapshot.leaks)))
-       << "</span></h1>\n";
+       << user_text(snapshot.program) << " "
+       << (snapshot.leaks.empty() && snapshot.complete ? "<span class=clean>"
+                                                       : "<span class=leaked>")
+       << report::verdict(snapshot) << "</span></h1>\n";
   const std::vector<stats::FamilyUsage> charted = largest_and_rest(snapshot.families);
   write_leaks(page, snapshot);
   write_chart(page, charted);

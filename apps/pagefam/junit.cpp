@@ -13,9 +13,13 @@ namespace {
 void write_suite(std::ostream& xml, const stats::Snapshot& process) {
   const std::string program = escape(report::printable(process.program));
   const auto failures = std::ranges::count_if(process.leaks, &stats::Leak::direct);
+  const bool unchecked = failures == 0 && !process.complete;
   xml << "  <testsuite name=\"" << program << "\" tests=\"" << std::max<std::ptrdiff_t>(failures, 1)
-      << "\" failures=\"" << failures << "\" errors=\"0\">\n";
-  if (failures == 0) xml << "    <testcase classname=\"" << program << "\" name=\"no leaks\"/>\n";
+      << "\" failures=\"" << failures << "\" errors=\"" << (unchecked ? 1 : 0) << "\">\n";
+  if (failures == 0) {
+    xml << "    <testcase classname=\"" << program << "\" name=\"no leaks\">"
+        << (unchecked ? "<error message=\"the check was incomplete\"/>" : "") << "</testcase>\n";
+  }
   for (const stats::Leak& leak : process.leaks) {
     if (!leak.direct) continue;
     const stats::Frame& site = leak.location.site;

@@ -3,6 +3,7 @@
 #include <cstring>
 #include <filesystem>
 #include <iostream>
+#include <span>
 
 #include "diff.hpp"
 #include "heap/settings.hpp"
@@ -24,19 +25,16 @@ constexpr int kBadInput = 2;
 class Run {
  public:
   explicit Run(CLI::App& app)
-      : command(app.add_subcommand("run", "Run an unmodified program, and fail if it leaks")) {
+      : command(app.add_subcommand("run",
+                                   "Run the unmodified program after --, and fail if it leaks")) {
     const CLI::IsMember modes({"fail", "report", "off"});
     add_path("--report", "REPORT", "Write a JSON report at exit. %p is the process id");
     add_path("--suppressions", "SUPPRESSIONS", "Leaks to accept")->check(CLI::ExistingFile);
-    add("--stacks", "STACKS", "Frames to record for each allocation")
-        ->type_name("N")
-        ->check(CLI::Range(0, int{heap::kMaxStackDepth}));
+    add_number("--stacks", "STACKS", "Frames to record for each allocation", heap::kMaxStackDepth);
     add("--leaks", "LEAKS", "What a leak does. Default: fail")->check(modes);
     add("--children", "CHILDREN", "What a leak in a child process does. Default: off")
         ->check(modes);
-    add("--exit-code", "EXIT_CODE", "The status that a leak gives. Default: 23")
-        ->type_name("N")
-        ->check(CLI::Range(0, 255));
+    add_number("--exit-code", "EXIT_CODE", "The status that a leak gives. Default: 23", 255);
     add("--checks", "CHECKS", "full adds red zones, poison and a quarantine")
         ->check(CLI::IsMember({"basic", "full"}));
     add("--placement", "PLACEMENT", "Placement policy of blocks")
@@ -46,8 +44,7 @@ class Run {
     add_flag("--usage", "USAGE", "Print the table at a clean exit too");
     add_flag("--sites", "SITES", "Print usage by call site");
     add_flag("--reachable", "REACHABLE", "List the blocks that are still reachable");
-    command->add_option("program", words_, "The program and its arguments")->required();
-    command->positionals_at_end();
+    command->prefix_command();  // A positional option would take [a,b] for a list.
     command->footer(
         "Examples:\n"
         "  pagefam run -- sort words.txt\n"
@@ -55,7 +52,15 @@ class Run {
         "  pagefam run --children report --report out/%p.json -- make");
   }
 
-  int operator()() const { return launch(words_, variables_); }
+  // `rest` starts at the first --, which may be one of the program's own arguments.
+  int operator()(std::span<char*> rest) const {
+    std::vector<std::string> words = command->remaining();
+    if (!words.empty() && words[0].starts_with('-'))
+      throw std::runtime_error("run has no option " + report::printable(words[0]));
+    words.insert(words.end(), rest.begin() + (words.empty() && !rest.empty() ? 1 : 0), rest.end());
+    if (words.empty()) throw std::runtime_error("run needs a program, as in: pagefam run -- ls -l");
+    return launch(words, variables_);
+  }
 
   CLI::App* const command;
 
@@ -65,10 +70,19 @@ class Run {
         flag, [this, name](const std::string& value) { variables_["PAGEFAM_" + name] = value; },
         help);
   }
-  // Absolute, because a child may start in another directory.
+  void add_number(const char* flag, const std::string& name, const char* help, int most) {
+    const auto set = [this, name](int value) {
+      variables_["PAGEFAM_" + name] = std::to_string(value);
+    };
+    command->add_option_function<int>(flag, set, help)->check(CLI::Range(0, most));
+  }
+  // Absolute, because a child may start in another directory. A % in that part is no pattern.
   CLI::Option* add_path(const char* flag, const std::string& name, const char* help) {
-    return add(flag, name, help)->type_name("PATH")->transform([](const std::string& path) {
-      return std::filesystem::absolute(path).string();
+    return add(flag, name, help)->type_name("PATH")->transform([name](const std::string& path) {
+      std::string directory;
+      for (const char c : std::filesystem::current_path().string())
+        directory.append(c == '%' && name != "SUPPRESSIONS" ? 2 : 1, c);
+      return (std::filesystem::path(directory) / path).string();
     });
   }
   void add_flag(const char* flag, const std::string& name, const char* help) {
@@ -76,7 +90,6 @@ class Run {
         flag, [this, name] { variables_["PAGEFAM_" + name] = "1"; }, help);
   }
 
-  std::vector<std::string> words_;
   std::map<std::string, std::string> variables_{{"PAGEFAM_LEAKS", "fail"},
                                                 {"PAGEFAM_CHILDREN", "off"}};
 };
@@ -91,7 +104,8 @@ class Report {
     command->add_option("--junit", junit_, "Write JUnit XML. - is standard output")
         ->type_name("PATH");
     command->add_flag("--sites", sites_, "Print usage by call site too");
-    command->add_flag("--fail-on-leaks", fail_, "Exit with 1 if any report has a leak");
+    command->add_flag("--fail-on-leaks", fail_,
+                      "Exit with 1 if any report has a leak or is incomplete");
     command->footer(
         "Examples:\n"
         "  pagefam report out/*.json\n"
@@ -109,7 +123,7 @@ class Report {
                 << (sites_ ? report::format_sites(all.sites) : "") << report::format_leaks(all)
                 << report::format_survivors(all);
     }
-    return fail_ && !all.leaks.empty() ? kCheckFailed : 0;
+    return fail_ && (!all.leaks.empty() || !all.complete) ? kCheckFailed : 0;
   }
 
   CLI::App* const command;
@@ -185,12 +199,15 @@ int dispatch(int argc, char** argv) {
   Run run(app);
   Report report(app);
   Diff diff(app);
+  char** const end = argv + argc;
+  const bool runs = argc > 1 && std::string_view(argv[1]) == "run";
+  char** const rest = runs ? std::find(argv, end, std::string_view("--")) : end;
   try {
-    app.parse(argc, argv);
+    app.parse(static_cast<int>(rest - argv), argv);
   } catch (const CLI::ParseError& error) {
     return app.exit(error) != 0 ? kBadInput : 0;
   }
-  const int status = *run.command ? run() : *report.command ? report() : diff();
+  const int status = *run.command ? run({rest, end}) : *report.command ? report() : diff();
   if (!std::cout.flush()) throw std::runtime_error("cannot write to standard output");
   return status;
 }

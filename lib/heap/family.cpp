@@ -28,6 +28,18 @@ Family::Family(const char* name, std::size_t size, std::size_t align, std::size_
       blocks(*this, align),
       lock_(locks::families[number % locks::families.size()]) {}
 
+Family::Policy Family::policy() noexcept {
+  return {blocks.space().queue().placement(), blocks.space().coalescing, limit, pinned, ignored};
+}
+
+void Family::set_policy(const Policy& wanted) noexcept {
+  if (wanted.placement != policy().placement) blocks.set_placement(wanted.placement);
+  if (wanted.coalescing != policy().coalescing) blocks.set_coalescing(wanted.coalescing);
+  limit = wanted.limit;
+  pinned = wanted.pinned;
+  ignored = wanted.ignored;
+}
+
 void* Family::allocate_block(const BlockRequest& request, bool& zeroed) noexcept {
   if (!allows(request.bytes, request.replaced)) return nullptr;
   void* data = blocks.allocate(request, zeroed);

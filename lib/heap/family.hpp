@@ -59,7 +59,20 @@ class Family : public pf_family {
 
   bool may_use_runs() const noexcept { return !pinned && limit == SIZE_MAX; }
 
+  // All that a program can set.
+  struct Policy {
+    pf_placement placement;
+    pf_coalescing coalescing;
+    std::size_t limit;
+    bool pinned;
+    bool ignored;
+
+    bool operator==(const Policy&) const = default;
+  };
+
   // The rest needs the lock.
+  Policy policy() noexcept;
+  void set_policy(const Policy& wanted) noexcept;
   void* allocate_block(const BlockRequest& request, bool& zeroed) noexcept;
   void* resize_block(Page& page, Block& block, const BlockRequest& request) noexcept;
   std::size_t lend(Bin& bin, Borrower& borrower, std::span<pf_cell> out) noexcept;
@@ -92,7 +105,7 @@ class Family : public pf_family {
   std::atomic<Family*> next{nullptr};
   std::atomic<Family*> first_variant{nullptr};
   std::atomic<Family*> next_variant{nullptr};
-  std::atomic<bool> is_variant{false};
+  std::atomic<bool> is_variant{false};  // Listed under its base, and with its policy.
 
   std::atomic<bool> untyped{false};   // Serves malloc or new: only unreachable blocks are leaks.
   std::atomic<bool> internal{false};  // Serves malloc while the library itself is the caller.

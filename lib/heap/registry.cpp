@@ -21,6 +21,11 @@ Family* tail = nullptr;
 
 std::uint64_t hash_of(const char* text) noexcept { return mix(0, os::address_of(text)); }
 
+Family::Policy policy_of(Family& family) noexcept {
+  const Family::Guard guard(family);
+  return family.policy();
+}
+
 }  // namespace
 
 Family* find(const Key& key) noexcept {
@@ -73,13 +78,22 @@ void add_alias(std::string_view name, Family& family) noexcept {
 
 void adopt(Family& base, Family& variant) noexcept {
   if (variant.is_variant) return;
-  const os::Lock lock(locks::registry);
-  if (variant.is_variant) return;
-  variant.next_variant = base.first_variant.load();
-  base.first_variant = &variant;
-  variant.ignored = base.ignored.load();
-  variant.pinned = base.pinned.load();
-  variant.limit = base.limit.load();
+  {
+    const os::Lock lock(locks::registry);
+    bool listed = false;
+    base.for_each_variant([&](const Family& other) { listed = listed || &other == &variant; });
+    if (!listed) variant.next_variant = base.first_variant.load();
+    if (!listed) base.first_variant = &variant;
+  }
+  // Again if the base changed meanwhile, since this may have overwritten that change.
+  for (bool settled = false; !settled;) {
+    const Family::Policy policy = policy_of(base);
+    {
+      const Family::Guard guard(variant);
+      variant.set_policy(policy);
+    }
+    settled = policy == policy_of(base);
+  }
   variant.is_variant = true;
 }
 

@@ -129,20 +129,35 @@ bool for_each_thread(Visit visit) noexcept {
   return tasks.is_open();
 }
 
+// Where the function of a fiber from makecontext returns to.
+std::uintptr_t start_of_fibers() noexcept {
+  alignas(16) std::array<std::uintptr_t, 32> stack{};
+  ucontext_t context{};
+  context.uc_stack = {stack.data(), 0, sizeof stack};
+  makecontext(&context, std::abort, 0);
+#if defined(__x86_64__)
+  return *reinterpret_cast<const std::uintptr_t*>(context.uc_mcontext.gregs[REG_RSP]);
+#else
+  return context.uc_mcontext.regs[30];
+#endif
+}
+
 struct Search {
   const void* return_address;  // Or null, to look for the caller of exit().
   bool past_exit = false;
   bool found = false;
-  bool reached_start = false;  // Of the thread. The frames of a fiber end before that.
+  bool on_other_stack = false;
+  std::uintptr_t fiber_start = start_of_fibers();
   ThreadRoots roots{};
 };
 
 _Unwind_Reason_Code check_frame(_Unwind_Context* context, void* argument) {
   auto& search = *static_cast<Search*>(argument);
   const auto* frame = reinterpret_cast<const std::byte*>(_Unwind_GetCFA(context));
-  search.reached_start = _Unwind_GetIP(context) == 0;
-  if (search.reached_start) return _URC_END_OF_STACK;
-  if (search.found) return frame < search.roots.stack_top ? _URC_END_OF_STACK : _URC_NO_REASON;
+  search.on_other_stack =
+      _Unwind_GetIP(context) == search.fiber_start || frame < search.roots.stack_top;
+  if (search.on_other_stack || _Unwind_GetIP(context) == 0) return _URC_END_OF_STACK;
+  if (search.found) return _URC_NO_REASON;
 
   search.found = search.past_exit || _Unwind_GetIP(context) == address_of(search.return_address);
   // If the frame is never found, the innermost one stands: that can hide a leak, not invent one.
@@ -162,8 +177,8 @@ _Unwind_Reason_Code check_frame(_Unwind_Context* context, void* argument) {
 ThreadRoots roots_at_call(const void* return_address) noexcept {
   Search search{return_address};
   _Unwind_Backtrace(check_frame, &search);
-  // A fiber's stack may be an array in a frame, with frames that are still in use below it.
-  if (!search.reached_start) search.roots.stack_top = nullptr;
+  // A fiber's or a signal's stack may be an array in a frame, with frames in use below it.
+  if (search.on_other_stack) search.roots.stack_top = nullptr;
   search.roots.record = pthread_self();
   return search.roots;
 }

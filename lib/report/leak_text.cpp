@@ -79,12 +79,15 @@ std::string format_leak(const stats::Snapshot& snapshot, const stats::Leak& leak
   return text;
 }
 
+std::string verdict(const stats::Snapshot& snapshot) {
+  if (!snapshot.leaks.empty()) return "leaked " + describe(total(snapshot.leaks));
+  return snapshot.complete ? "has no leaks" : "was not fully checked";
+}
+
 std::string format_leaks(const stats::Snapshot& snapshot) {
   const std::string who = printable(snapshot.program) +
                           (snapshot.pid != 0 ? fmt::format(" (pid {})", snapshot.pid) : "");
-  std::string text = snapshot.leaks.empty() ? fmt::format("pagefam: no leaks in {}\n", who)
-                                            : fmt::format("pagefam: {} leaked {}\n", who,
-                                                          describe(total(snapshot.leaks)));
+  std::string text = fmt::format("pagefam: {} {}\n", who, verdict(snapshot));
   for (const stats::Leak& leak : snapshot.leaks) {
     if (leak.direct) text += "  " + format_leak(snapshot, leak);
   }

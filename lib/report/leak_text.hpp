@@ -12,6 +12,9 @@ std::string headline(const stats::Snapshot& snapshot, const stats::Leak& leak);
 // The headline, then sizes, addresses, the stack and what is held.
 std::string format_leak(const stats::Snapshot& snapshot, const stats::Leak& leak);
 
+// "leaked 2 blocks (72 bytes)", "has no leaks" or "was not fully checked"
+std::string verdict(const stats::Snapshot& snapshot);
+
 // The verdict, then each cause.
 std::string format_leaks(const stats::Snapshot& snapshot);
 

@@ -8,6 +8,7 @@
 #include "report/log.hpp"
 #include "report/wording.hpp"
 #include "runtime/process.hpp"
+#include "runtime/report_file.hpp"
 
 namespace pagefam::runtime::configuration {
 namespace {
@@ -53,6 +54,7 @@ void load() noexcept {
     suppressions();
     for (std::size_t i = 0; i < options().bad_count; ++i) complain_about(options().bad[i]);
     if (options().suppressions[0] != '\0') read_suppressions(options().suppressions.data());
+    report_file::claim();
   } catch (const std::bad_alloc&) {
     sound = false;
     report::log(PF_LOG_ERROR, "pagefam: no memory to read the options");

@@ -7,7 +7,7 @@
 
 namespace pagefam::runtime::configuration {
 
-// Logs the bad options, and reads the suppression file.
+// Logs the bad options, reads the suppression file and claims the report's path.
 void load() noexcept;
 
 const stats::Suppressions& suppressions() noexcept;

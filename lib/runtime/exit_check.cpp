@@ -31,8 +31,8 @@ void print(const stats::Snapshot& snapshot) {
   if (options().sites) text += report::format_sites(snapshot.sites);
   if (leaked) text += report::format_leaks(snapshot);
   // Ignored blocks alone are no reason to break the silence of a clean exit.
-  const bool asked = !snapshot.suppressions.empty() || options().reachable;
-  if (checked && (!text.empty() || asked)) text += report::format_survivors(snapshot);
+  const bool has_news = checked && (!text.empty() || !snapshot.suppressions.empty());
+  if (has_news || options().reachable) text += report::format_survivors(snapshot);
   if (!text.empty()) report::log(leaked ? PF_LOG_ERROR : PF_LOG_INFO, text);
 
   // Not through the log, where a prefix would hide them from the runner.
@@ -48,7 +48,7 @@ bool check(const os::ThreadRoots& roots) {
   stats::Snapshot snapshot;
   if (writes) {
     snapshot = inspection.everything();
-  } else if (leak_mode() != LeakMode::kOff || options().sites) {
+  } else if (leak_mode() != LeakMode::kOff || options().sites || options().reachable) {
     snapshot = inspection.leaks(options().sites);
   }
   print(snapshot);

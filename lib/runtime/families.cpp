@@ -35,15 +35,19 @@ void refuse(std::string_view name, const char* flaw) noexcept {
   errno = EINVAL;
 }
 
-template <class Change>
-int change_family(pf_family* handle, bool valid, Change change) noexcept {
+using Policy = heap::Family::Policy;
+
+template <class Value>
+int set(pf_family* handle, Value Policy::*field, Value value, bool valid = true) noexcept {
   if (handle == nullptr || !valid) {
     errno = EINVAL;
     return -1;
   }
   heap::Family::from(handle)->for_each_variant([&](heap::Family& family) {
     const heap::Family::Guard guard(family);
-    change(family);
+    Policy policy = family.policy();
+    policy.*field = value;
+    family.set_policy(policy);
   });
   heap::routes::disarm_all();
   return 0;
@@ -128,27 +132,26 @@ pf_family* pf_find(const char* name) noexcept {
 }
 
 int pf_set_placement(pf_family* family, pf_placement placement) noexcept {
-  return runtime::change_family(family, runtime::is_valid(placement),
-                                [&](Family& f) { f.blocks.set_placement(placement); });
+  return runtime::set(family, &Family::Policy::placement, placement, runtime::is_valid(placement));
 }
 
 int pf_set_coalescing(pf_family* family, pf_coalescing coalescing) noexcept {
-  return runtime::change_family(family, runtime::is_valid(coalescing),
-                                [&](Family& f) { f.blocks.set_coalescing(coalescing); });
+  return runtime::set(family, &Family::Policy::coalescing, coalescing,
+                      runtime::is_valid(coalescing));
 }
 
 int pf_pin_to_blocks(pf_family* family) noexcept {
-  return runtime::change_family(family, true, [](Family& f) { f.pinned = true; });
+  return runtime::set(family, &Family::Policy::pinned, true);
 }
 
 int pf_set_limit(pf_family* family, size_t bytes) noexcept {
-  return runtime::change_family(family, true, [&](Family& f) { f.limit = bytes; });
+  return runtime::set(family, &Family::Policy::limit, bytes);
 }
 
 void pf_ignore_family(pf_family* handle) noexcept {
   if (handle == nullptr) return;
   heap::anything_ignored = true;
-  Family::from(handle)->for_each_variant([](Family& family) { family.ignored = true; });
+  runtime::set(handle, &Family::Policy::ignored, true);
 }
 
 size_t pf_release_family(pf_family* handle) noexcept {

@@ -11,7 +11,7 @@ namespace {
 
 using detail::Form;
 
-// It follows its base in being ignored, released, pinned and limited.
+// It has its base's policy, and is released with it.
 heap::Family* add_variant(heap::Family& base, std::string_view name, std::size_t size,
                           std::size_t align) noexcept {
   heap::Family* variant = add_family(name, size, align);

@@ -6,8 +6,6 @@
 #include <bit>
 #include <charconv>
 #include <csignal>
-#include <cstring>
-
 #include "runtime/quantity.hpp"
 
 namespace pagefam::runtime {
@@ -44,10 +42,17 @@ bool parse_number(std::string_view text, Number& value, Number least, Number mos
   return valid;
 }
 
-bool parse_path(std::string_view text, Path& path) noexcept {
+enum class Percent : bool { kPlain, kStartsPattern };
+
+bool parse_path(std::string_view text, Path& path,
+                Percent percent = Percent::kStartsPattern) noexcept {
   std::size_t length = 0;
-  if (!text.starts_with('/') && getcwd(path.data(), path.size() - 1) != nullptr) {
-    length = std::strlen(path.data());
+  if (Path directory;
+      !text.starts_with('/') && getcwd(directory.data(), directory.size()) != nullptr) {
+    for (const char* c = directory.data(); *c != '\0' && length + 3 <= path.size(); ++c) {
+      path[length++] = *c;
+      if (*c == '%' && percent == Percent::kStartsPattern) path[length++] = '%';
+    }
     path[length++] = '/';
   }
   const bool fits = length + text.size() < path.size();
@@ -110,7 +115,7 @@ constexpr Variable kVariables[] = {
     {"REPORT", "a shorter path", [](Text t, Options& o) { return parse_path(t, o.report); }},
     {"SNAPSHOT", "a shorter path", [](Text t, Options& o) { return parse_path(t, o.snapshot); }},
     {"SUPPRESSIONS", "a shorter path",
-     [](Text t, Options& o) { return parse_path(t, o.suppressions); }},
+     [](Text t, Options& o) { return parse_path(t, o.suppressions, Percent::kPlain); }},
     {"SIGNAL", "USR1, USR2, HUP, QUIT or the number of a real-time signal",
      [](Text t, Options& o) { return parse_signal(t, o.snapshot_signal); }},
     {"STACKS", "a number from 0 to 64",

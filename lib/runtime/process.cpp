@@ -69,18 +69,22 @@ void start_once() noexcept {
 }
 
 // fork takes stdio's list lock after the handlers, but a thread that holds it may be in malloc.
+// Only behind malloc are ours the last handlers to run, which makes it safe to take it early.
+[[gnu::tls_model("initial-exec")]] thread_local bool holds_stdio_list = false;
+
 void before_fork() noexcept {
-  _IO_list_lock();
+  holds_stdio_list = heap::anything_untyped;
+  if (holds_stdio_list) _IO_list_lock();
   heap::before_fork();
 }
 
 void after_fork_in_parent() noexcept {
   heap::after_fork_in_parent();
-  _IO_list_unlock();
+  if (holds_stdio_list) _IO_list_unlock();
 }
 
 void after_fork_in_child() noexcept {
-  _IO_list_resetlock();
+  if (holds_stdio_list) _IO_list_resetlock();
   heap::after_fork_in_child();
   own_pid = getpid();
   forked = true;
@@ -98,11 +102,11 @@ void load() noexcept {
   // Exit and thread-end handlers lead into this module, also if it is a plugin with its own copy.
   os::pin_module(&the_options);
   handle_forks();
-  if (leak_mode() != LeakMode::kOff || the_options.usage || the_options.sites)
+  if (leak_mode() != LeakMode::kOff || the_options.usage || the_options.sites ||
+      the_options.reachable)
     os::error_stream::remember();
   if (is_child() && the_options.children == LeakMode::kOff) return;
   configuration::load();
-  report_file::claim();
   snapshot_signal::listen();
 }
 

@@ -19,6 +19,14 @@ namespace {
 constinit os::KeptDescriptor lock;
 bool taken = false;
 
+bool has_process_id(std::string_view pattern) noexcept {
+  for (std::size_t at = pattern.find('%'); at != std::string_view::npos;
+       at = pattern.find('%', at + 2)) {
+    if (pattern.substr(at, 2) == "%p") return true;
+  }
+  return false;
+}
+
 bool is_special(const char* path) noexcept {
   struct stat file {};
   return std::string_view(path).starts_with("/dev/std") ||
@@ -27,10 +35,10 @@ bool is_special(const char* path) noexcept {
 
 }  // namespace
 
-void claim() noexcept {
-  const char* path = options().report.data();
-  if (*path == '\0' || is_child() || std::strchr(path, '%') != nullptr || is_special(path)) return;
-  const os::Descriptor file(path, O_WRONLY | O_CREAT);
+void claim() {
+  const char* pattern = options().report.data();
+  if (*pattern == '\0' || is_child() || has_process_id(pattern) || is_special(pattern)) return;
+  const os::Descriptor file(expand(pattern).c_str(), O_WRONLY | O_CREAT);
   if (!file.is_open()) return;  // It may be writable by the end, and is reported then if not.
   taken = flock(file.number(), LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK;
   if (!taken) lock.keep_copy_of(file.number());
@@ -44,7 +52,7 @@ std::string path_at_exit() {
 }
 
 std::string with_process_id(std::string pattern) {
-  if (pattern.find("%p") != std::string::npos || is_special(pattern.c_str())) return pattern;
+  if (has_process_id(pattern) || is_special(pattern.c_str())) return pattern;
   const std::size_t dot = pattern.rfind('.');
   const bool has_extension = dot != std::string::npos && dot > pattern.rfind('/') + 1;
   return pattern.insert(has_extension ? dot : pattern.size(), ".%p");

@@ -9,7 +9,7 @@ namespace pagefam::runtime::report_file {
 
 // Locks the path in PAGEFAM_REPORT for this process's life. A process that finds it locked, such
 // as a child started with the same environment, puts its process id in the name.
-void claim() noexcept;
+void claim();
 void after_fork_in_child() noexcept;
 
 std::string path_at_exit();

@@ -6,12 +6,26 @@
 
 using Handler = void (*)();
 
+namespace {
+
+using RegisterAtfork = int (*)(Handler, Handler, Handler, void*);
+
+// Looked up once, at start: dlsym waits for the loader's lock, and clears dlerror.
+RegisterAtfork glibc_register_atfork() noexcept {
+  static constinit std::atomic<void*> found{nullptr};
+  if (found == nullptr) found = dlsym(RTLD_NEXT, "__register_atfork");
+  return reinterpret_cast<RegisterAtfork>(found.load());
+}
+
+[[gnu::constructor]] void look_up_early() noexcept { glibc_register_atfork(); }
+
+}  // namespace
+
 // Weak, because a static program has glibc's own. Its constructors come in the right order.
 // NOLINTNEXTLINE(bugprone-reserved-identifier): glibc's name
 extern "C" [[gnu::weak]] PF_API int __register_atfork(Handler prepare, Handler parent,
                                                       Handler child, void* module) {
   pagefam::shim::calls().handle_forks();
-  const auto next =
-      reinterpret_cast<decltype(&__register_atfork)>(dlsym(RTLD_NEXT, "__register_atfork"));
+  const auto next = glibc_register_atfork();
   return next != nullptr ? next(prepare, parent, child, module) : ENOMEM;
 }

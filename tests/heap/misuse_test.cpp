@@ -120,12 +120,15 @@ TEST(Smashing, NoWordOfAnyMetaBlockCanLeadOutsideTheFamily) {
       for (size_t word = 1; word <= 6; ++word) {
         const CapturedFaults faults;
         pf_family* family = fresh_family(32);
-        const auto blocks = allocate_many(family, 12);
-        for (size_t i = 0; i < blocks.size(); i += 2) pf_free(blocks[i]);
+        // From known lines, which spares each message the reading of debug information.
+        pf_site site{&pf_detail_unbound, {inside(family).name, nullptr, 32, 8}, "a.c", "f", 1};
+        std::array<void*, 12> blocks;
+        for (void*& block : blocks) block = pf_detail_alloc(&site, 1);
+        for (size_t i = 0; i < blocks.size(); i += 2) xfree(blocks[i]);
         static_cast<void**>(blocks[target])[-static_cast<int>(word)] = outside + 1024;
-        for (size_t i = 1; i < blocks.size(); i += 2) pf_free(blocks[i]);
-        for (void* block : allocate_many(family, 30))
-          EXPECT_EQ(pagefam::heap::page_map::find(block)->family, family);
+        for (size_t i = 1; i < blocks.size(); i += 2) xfree(blocks[i]);
+        for (int i = 0; i < 30; ++i)
+          EXPECT_EQ(pagefam::heap::page_map::find(pf_detail_alloc(&site, 1))->family, family);
         // A free block's link may be rewritten before it is ever read.
         const bool is_link = target % 2 == 0 && word <= 3;
         EXPECT_TRUE(faults.kinds.size() == 1 || (is_link && faults.kinds.empty()))

@@ -22,6 +22,13 @@ TEST_F(Command, AReportWithOnlyTheContractsFieldsOpens) {
   EXPECT_THAT(run("pagefam report a.json").out, HasSubstr("2 t from a.c:3"));
 }
 
+TEST_F(Command, AnIncompleteCheckNeverPasses) {
+  write("a.json", R"({"version": 1, "complete": false, "families": [], "leaks": []})");
+  EXPECT_THAT(expect("pagefam report --fail-on-leaks --junit a.xml a.json", 1, "").out,
+              HasSubstr("was not fully checked"));
+  EXPECT_THAT(read("a.xml"), HasSubstr("<error "));
+}
+
 TEST_F(Command, NamesStayTextInEveryFormat) {
   const Outcome outcome = run(
       "PAGEFAM_REPORT=a.json verdict odd_names; pagefam report --html a.html --junit a.xml a.json");

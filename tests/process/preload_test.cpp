@@ -44,6 +44,31 @@ TEST_F(Preload, StreamsSignalsAndStatusPassThrough) {
   EXPECT_EQ(run("pagefam run -- sh -c 'kill -TERM $$'; exit $?").status, 128 + SIGTERM);
 }
 
+TEST_F(Preload, ArgumentsArriveAsTheyWereTyped) {
+  for (const std::string separator : {"", "-- "}) {
+    EXPECT_EQ(
+        run("pagefam run --stacks 0x2 " + separator + "printf '%s|' '[a,b]' '[]' '' --help -- diff")
+            .out,
+        "[a,b]|[]||--help|--|diff|");
+  }
+  expect("pagefam run --stakcs 2 -- true", 2, "no option --stakcs");
+  expect("pagefam run --", 2, "needs a program");
+}
+
+TEST_F(Preload, APercentSignInTheDirectoryIsNoPattern) {
+  expect_clean(
+      "mkdir a%pb; cd a%pb; pagefam run --report r.json -- true && PAGEFAM_REPORT=s.json verdict "
+      "clean && test -s r.json -a -s s.json");
+}
+
+TEST_F(Preload, ALeakIsFoundInCodeWithoutUnwindTables) {
+  write("a.c",
+        "#include <stdlib.h>\nvoid f(void) { void* volatile deep[999] = {malloc(7)}; }\nint "
+        "main(void) { f(); exit(0); }");
+  expect("cc -fno-asynchronous-unwind-tables a.c && pagefam run -- ./a.out", 23,
+         "leaked 1 block (7 bytes)");
+}
+
 TEST_F(Preload, AChildsLeakMattersOnlyOnRequest) {
   const std::string script = " -- sh -c 'unmodified lose; exit $?'";
   expect_clean("pagefam run" + script);

@@ -134,7 +134,9 @@ TEST_F(Objects, DerivedClassesAndLargerAlignmentsFollowTheirFamily) {
   EXPECT_EQ(pf_release_family(pagefam::family<Shape>()), 1U);
   pagefam::Resource limited("limited");
   pf_set_limit(limited.family(), 100);
+  pf_set_placement(limited.family(), PF_BEST_FIT);
   EXPECT_THROW((void)limited.allocate(1000, 64), std::bad_alloc);
+  EXPECT_EQ(inside(pf_register("limited", 1, 64)).policy().placement, PF_BEST_FIT);
 }
 
 }  // namespace

@@ -5,7 +5,7 @@ local function tree(depth)
 end
 
 local kept = {}
-for round = 1, 60 do
+for round = 1, 30 do
   kept[round % 4] = tree(14)
   local records = {}
   for i = 1, 10000 do records[i] = { id = i, name = "item" .. i * round, tags = { i, round } } end
