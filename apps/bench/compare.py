@@ -214,8 +214,10 @@ class Bench:
                     label, figure = line.split("\t")
                     rows.setdefault(label, {})[name.replace("C static", "pagefam")] = figure
         print_table("Memory and growth", rows)
-        samples = interleave(self.builds_of("small", []), Command.milliseconds, 40 * self.runs)
-        print_times("ms", {"a small program, start to exit": samples}, [*OURS, *PEERS, "LSan"])
+        commands = self.builds_of("small", [])
+        commands["glibc, libstdc++"] = Command(commands["glibc"].words, preload("libstdc++.so"))
+        samples = interleave(commands, Command.milliseconds, 40 * self.runs)
+        print_times("ms", {"a small program, start to exit": samples}, list(commands))
 
     def programs(self) -> None:
         source = str(PROGRAMS.parent / "map.cpp")
@@ -229,6 +231,8 @@ class Bench:
         for name, words in programs.items():
             ours = {"LD_PRELOAD": str(self.build / "lib" / "libpagefam_preload.so")}
             commands = {"pagefam": Command(words, ours)} | on_mallocs(words)
+            if name == "SQLite":
+                del commands["LSan"]  # Debian 12's sqlite3 crashes when it is preloaded.
             for command in commands.values():
                 command.env["PYTHONMALLOC"] = "malloc"
             results[name] = interleave(commands, Command.milliseconds, self.runs)

@@ -21,7 +21,7 @@ inline constinit std::atomic<bool> anything_untyped{false};
 enum class Fill : bool { kAny, kZero };
 
 // The fast path for a size known only at run time. Null sends the caller to allocate().
-inline void* try_allocate(const pf_route& route, std::size_t bytes) noexcept {
+[[gnu::always_inline]] inline void* try_allocate(const pf_route& route, std::size_t bytes) noexcept {
   const OriginId origin = Route::tag_of(route);
   if (PF_UNLIKELY(origin == kNoOrigin || bytes > kMaxStride)) return nullptr;
   const Family::Shelf shelf = static_cast<const Route&>(route).family.shelf_for(bytes);

@@ -64,7 +64,7 @@ bool check_at_exit(const os::ThreadRoots& roots) noexcept {
   if (leak_mode() != LeakMode::kOff || heap::settings.full_checks) heap::check_blocks();
   os::error_stream::use_original();
   // The program may have used up its descriptors, and the check needs a few.
-  if (rlimit files{}; getrlimit(RLIMIT_NOFILE, &files) == 0) {
+  if (rlimit files{}; getrlimit(RLIMIT_NOFILE, &files) == 0 && files.rlim_cur < files.rlim_max) {
     files.rlim_cur = files.rlim_max;
     setrlimit(RLIMIT_NOFILE, &files);
   }

@@ -22,7 +22,7 @@ inline const Calls& calls() noexcept {
   return *(chosen = known != nullptr ? known : &pf_detail_untyped);
 }
 
-inline void* try_allocate(std::size_t bytes, const void* caller) noexcept {
+[[gnu::always_inline]] inline void* try_allocate(std::size_t bytes, const void* caller) noexcept {
   const heap::Route* route = runtime::untyped::fast_route(bytes, caller);
   return PF_LIKELY(route != nullptr) ? heap::try_allocate(*route, bytes) : nullptr;
 }
