@@ -56,11 +56,13 @@ std::size_t Bin::lend(Borrower& borrower, std::span<pf_cell> out) noexcept {
 std::size_t Bin::lend_from(Run& run, std::span<pf_cell> out) noexcept {
   const std::size_t count = std::min(out.size(), run.free_cells);
   const std::size_t stride = layout.stride;
+  const std::size_t shift = layout.tag_shift;
   pf_cell* next = out.data() + out.size();
   pf_cell* const last = next - count;
   for (std::size_t word = run.first_word; next != last; ++word) {
-    const auto entry = [stride, first = run.entry(word * 64)](std::size_t bit) {
-      return pf_cell{static_cast<std::byte*>(first.data) + bit * stride, first.tag + bit};
+    const auto entry = [stride, shift, first = run.entry(word * 64)](std::size_t bit) {
+      return pf_cell{static_cast<std::byte*>(first.data) + bit * stride,
+                     first.tag + (bit << shift)};
     };
     std::uint64_t bits = run.bitmap()[word];
     if (bits == UINT64_MAX && next - last >= 64) {  // With no bits to look for, it is quicker.
@@ -84,7 +86,7 @@ std::size_t Bin::take_back(std::span<const pf_cell> cells) noexcept {
     const std::uintptr_t tags = os::address_of(run.entry(0).tag);
     const auto start = next;
     for (; next != cells.end() && os::address_of(next->tag) - tags < PF_RUN_BYTES; ++next) {
-      mark_free(run, (os::address_of(next->tag) - tags) / sizeof(pf_tag));
+      mark_free(run, (os::address_of(next->tag) - tags) / sizeof(pf_tag) >> layout.tag_shift);
     }
     refile(run, static_cast<std::size_t>(next - start));
   }
@@ -145,7 +147,7 @@ Run* Bin::add_run() noexcept {
     if (layout.end % 64 != 0) run->bitmap()[layout.end / 64] &= ~(UINT64_MAX << layout.end % 64);
     run->free_cells = layout.cells();
     const os::Lock lock(locks::pool);
-    page_map::publish_run(run->base, layout.reciprocal, slot);
+    page_map::publish_run(run->base, reciprocal_of(layout.stride >> layout.tag_shift), slot);
   }
   run->in_use = true;
   runs_.push_back(*run);

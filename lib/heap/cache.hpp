@@ -19,6 +19,8 @@ class Cache {
   // Gives back every cell, the claimed run and the storage.
   void flush() noexcept;
 
+  const RunLayout& layout() const noexcept { return bin_.layout; }
+
   Cache* next_in_thread = nullptr;
 
  private:

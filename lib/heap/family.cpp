@@ -75,7 +75,7 @@ void Family::count_allocation(std::size_t bytes) noexcept {
                         : Bin::create(*this, size_class::kStrides[index], 0);
   if (bin == nullptr) return;
   bins_[index].store(bin, std::memory_order_release);
-  shelves_[index].store({bin->slot, bin->layout.sizes_at}, std::memory_order_relaxed);
+  slots_[index].store(bin->slot, std::memory_order_relaxed);
 }
 
 std::size_t Family::lend(Bin& bin, Borrower& borrower, std::span<pf_cell> out) noexcept {

@@ -45,16 +45,10 @@ class Family : public pf_family {
     return index < bins_.size() ? bins_[index].load(std::memory_order_acquire) : nullptr;
   }
 
-  // All that the fast path needs of a bin. It has slot 0 where there is none.
-  struct alignas(8) Shelf {
-    std::uint32_t slot;
-    std::uint32_t sizes_at;
-  };
-
-  // For at most kMaxStride bytes. It need not pad them: only aligned classes ever have a bin.
-  Shelf shelf_for(std::size_t bytes) const noexcept {
-    const std::size_t index = size_class::of(bytes);
-    return shelves_[bytes == size ? 0 : index].load(std::memory_order_relaxed);
+  // That bin's slot, or 0. For at most kMaxStride bytes, which need no padding here: only aligned
+  // classes ever have a bin.
+  std::uint32_t slot_for(std::size_t bytes) const noexcept {
+    return slots_[bytes == size ? 0 : size_class::of(bytes)].load(std::memory_order_relaxed);
   }
 
   bool may_use_runs() const noexcept { return !pinned && limit == SIZE_MAX; }
@@ -127,7 +121,7 @@ class Family : public pf_family {
     peak_bytes_ = std::max(peak_bytes_, blocks.live_bytes() + lent_bytes_);
   }
 
-  std::array<std::atomic<Shelf>, size_class::kCount> shelves_{};
+  std::array<std::atomic<std::uint32_t>, size_class::kCount> slots_{};
   // Stored with release under the lock, and loaded with acquire without it.
   std::array<std::atomic<Bin*>, size_class::kCount> bins_{};
 

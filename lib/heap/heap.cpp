@@ -54,7 +54,7 @@ void* allocate_as(Route& route, const BlockRequest& request, const Caller& calle
     const bool is_route_origin = origin == route.origin.load(std::memory_order_relaxed);
     if (is_route_origin && settings.stack_depth == 0) routes::arm(route, origin);
     if (const pf_cell cell = take_cell(*bin); cell.data != nullptr)
-      data = stamp(cell, bin->layout.sizes_at, origin, bytes);
+      data = stamp(cell, origin, bytes, bin->layout.holds_arrays());
   }
   if (data == nullptr) data = take_block(family, request, caller, zeroed);
   if (data != nullptr && fill == Fill::kZero && !zeroed) std::memset(data, 0, bytes);
@@ -136,16 +136,19 @@ void* try_reallocate(const pf_route& route, void* block, std::size_t bytes) noex
   if (origin == kNoOrigin || bytes > kMaxStride) return nullptr;
   __builtin_prefetch(block);  // So that its miss overlaps the tag's.
   const pf_run_entry& run = *pf_detail_run_of(os::address_of(block));
+  const auto* cache = static_cast<const Cache*>(
+      pf_detail_cache(__atomic_load_n(&run.slot, __ATOMIC_RELAXED))->owner);
   pf_tag* tag = nullptr;
-  if (pf_detail_find_tag(&run, os::address_of(block), &tag) == 0 || run.slot == 0) return nullptr;
+  if (cache == nullptr || pf_detail_find_tag(&run, os::address_of(block), &tag) == 0)
+    return nullptr;
   if (__atomic_load_n(tag, __ATOMIC_RELAXED) <= pf_tag{kIgnoredOrigin}) return nullptr;
 
-  const Family::Shelf shelf = static_cast<const Route&>(route).family.shelf_for(bytes);
-  if (shelf.slot == run.slot) return stamp({block, tag}, shelf.sizes_at, origin, bytes);
+  if (static_cast<const Route&>(route).family.slot_for(bytes) == run.slot) {
+    return stamp({block, tag}, origin, bytes, cache->layout().holds_arrays());
+  }
   void* moved = try_allocate(route, bytes);
   if (moved == nullptr) return nullptr;
-  // The whole cell, since looking its size up would cost a cache miss.
-  std::memcpy(moved, block, std::min<std::size_t>(bytes, UINT32_MAX / run.reciprocal + 1));
+  std::memcpy(moved, block, std::min(bytes, cache->layout().bytes_of(tag)));
   if (pf_detail_push(os::address_of(block)) == 0) free(block, {});
   return moved;
 }
@@ -162,7 +165,7 @@ void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& cal
     old_bytes = run.bytes_of(index);
     if (static_cast<OriginId>(run.tag(index)) == kIgnoredOrigin) origin = kIgnoredOrigin;
     if (choose_bin(family, bytes, origin) == &run.bin)
-      resized = stamp(run.entry(index), run.layout.sizes_at, origin, bytes);
+      resized = stamp(run.entry(index), origin, bytes, run.layout.holds_arrays());
   };
   with_live(block, caller, on_cell, [&](Page& page, Block& meta) {
     old_bytes = meta.bytes();

@@ -21,13 +21,14 @@ inline constinit std::atomic<bool> anything_untyped{false};
 enum class Fill : bool { kAny, kZero };
 
 // The fast path for a size known only at run time. Null sends the caller to allocate().
-[[gnu::always_inline]] inline void* try_allocate(const pf_route& route, std::size_t bytes) noexcept {
+[[gnu::always_inline]] inline void* try_allocate(const pf_route& route,
+                                                 std::size_t bytes) noexcept {
   const OriginId origin = Route::tag_of(route);
   if (PF_UNLIKELY(origin == kNoOrigin || bytes > kMaxStride)) return nullptr;
-  const Family::Shelf shelf = static_cast<const Route&>(route).family.shelf_for(bytes);
+  const Family& family = static_cast<const Route&>(route).family;
   pf_cell cell;
-  return pf_detail_pop(shelf.slot, &cell) != 0 ? stamp(cell, shelf.sizes_at, origin, bytes)
-                                               : nullptr;
+  if (pf_detail_pop(family.slot_for(bytes), &cell) == 0) return nullptr;
+  return stamp(cell, origin, bytes, bytes != family.size);
 }
 
 // The same, from one cell to another or within one. Null sends the caller to reallocate().

@@ -13,16 +13,23 @@ namespace pagefam::heap {
 
 class Bin;
 
-// How the runs of one bin are cut. See pagefam/detail/cells.h for the drawing. Cells that hold
-// arrays have a second table after the tags, with the bytes that were asked for.
+constexpr std::uint32_t reciprocal_of(std::size_t stride) noexcept {
+  return static_cast<std::uint32_t>(UINT32_MAX / stride + 1);
+}
+
+// How the runs of one bin are cut. See pagefam/detail/cells.h for the drawing.
+//
+// A cell that holds an array has a second tag right after its first, with minus the bytes that were
+// asked for. To the inline free that is a run of half the stride, every other cell of which is
+// never live.
 struct RunLayout {
   RunLayout(std::size_t stride, std::size_t object_bytes) noexcept
       : stride(static_cast<std::uint32_t>(stride)),
-        reciprocal(static_cast<std::uint32_t>(UINT32_MAX / stride + 1)),
+        reciprocal(reciprocal_of(stride)),
         object_bytes(static_cast<std::uint32_t>(object_bytes)),
-        tags(static_cast<std::uint32_t>((PF_RUN_BYTES + stride - 1) / stride)),
-        sizes_at(holds_arrays() ? tags : 0),
-        meta_bytes((tags + sizes_at) * std::uint32_t{sizeof(pf_tag)}),
+        tag_shift(holds_arrays() ? 1 : 0),
+        places(static_cast<std::uint32_t>((PF_RUN_BYTES + stride - 1) / stride)),
+        meta_bytes((places << tag_shift) * std::uint32_t{sizeof(pf_tag)}),
         // Tags never share a cache line with a cell, which another thread may be writing.
         first(static_cast<std::uint32_t>((os::round_up(meta_bytes, 64) + stride - 1) / stride)),
         end(static_cast<std::uint32_t>(PF_RUN_BYTES / stride)) {}
@@ -34,22 +41,25 @@ struct RunLayout {
     return os::address_of(address) % PF_RUN_BYTES * reciprocal >> 32;
   }
 
+  std::size_t bytes_of(const pf_tag* tag) const noexcept {
+    if (!holds_arrays()) return object_bytes;
+    const int bytes = -__atomic_load_n(tag + 1, __ATOMIC_RELAXED);
+    return std::min(static_cast<std::uint32_t>(bytes), stride);  // An overrun may have hit it.
+  }
+
   std::uint32_t stride;
   std::uint32_t reciprocal;
   std::uint32_t object_bytes;  // 0 for arrays.
-  std::uint32_t tags;          // Every address in the run has one, though not every one a cell.
-  std::uint32_t sizes_at;      // From a tag to its cell's size. 0 for single objects.
+  std::uint32_t tag_shift;
+  std::uint32_t places;  // Every address in the run has an index and a tag, but not always a cell.
   std::uint32_t meta_bytes;
   std::uint32_t first;  // The index of the first cell.
   std::uint32_t end;
 };
 
 // Makes a cell live.
-inline void* stamp(pf_cell cell, std::uint32_t sizes_at, OriginId origin,
-                   std::size_t bytes) noexcept {
-  // With no table of sizes this lands on the tag, where a report may read it.
-  __atomic_store_n(cell.tag + sizes_at, static_cast<pf_tag>(sizes_at != 0 ? bytes : origin),
-                   __ATOMIC_RELAXED);
+inline void* stamp(pf_cell cell, OriginId origin, std::size_t bytes, bool is_array) noexcept {
+  if (is_array) __atomic_store_n(cell.tag + 1, static_cast<pf_tag>(-bytes), __ATOMIC_RELAXED);
   __atomic_store_n(cell.tag, static_cast<pf_tag>(origin), __ATOMIC_RELAXED);
   if (cell.data == nullptr) __builtin_unreachable();
   return cell.data;
@@ -67,20 +77,16 @@ struct Run : Page {
 
   std::byte* cell(std::size_t index) const noexcept { return base + index * layout.stride; }
 
-  pf_cell entry(std::size_t index) const noexcept { return {cell(index), tags() + index}; }
+  pf_cell entry(std::size_t index) const noexcept { return {cell(index), tag_of(index)}; }
 
   pf_tag tag(std::size_t index) const noexcept {
-    return __atomic_load_n(tags() + index, __ATOMIC_RELAXED);
+    return __atomic_load_n(tag_of(index), __ATOMIC_RELAXED);
   }
   void set_tag(std::size_t index, int tag) const noexcept {
-    __atomic_store_n(tags() + index, static_cast<pf_tag>(tag), __ATOMIC_RELAXED);
+    __atomic_store_n(tag_of(index), static_cast<pf_tag>(tag), __ATOMIC_RELAXED);
   }
 
-  std::size_t bytes_of(std::size_t index) const noexcept {
-    if (!layout.holds_arrays()) return layout.object_bytes;
-    return std::min<std::size_t>(static_cast<std::uint16_t>(tag(layout.sizes_at + index)),
-                                 layout.stride);
-  }
+  std::size_t bytes_of(std::size_t index) const noexcept { return layout.bytes_of(tag_of(index)); }
 
   // Calls visit(index, origin).
   template <class Visit>
@@ -99,7 +105,9 @@ struct Run : Page {
   mutable std::size_t scan_index = 0;  // For whoever holds the freeze.
 
  private:
-  pf_tag* tags() const noexcept { return reinterpret_cast<pf_tag*>(base); }
+  pf_tag* tag_of(std::size_t index) const noexcept {
+    return reinterpret_cast<pf_tag*>(base) + (index << layout.tag_shift);
+  }
 };
 
 }  // namespace pagefam::heap

@@ -14,7 +14,7 @@ Graph::Graph(std::uint64_t since, Reach reach) {
 
   std::size_t nodes = blocks_.size();
   for (const heap::Run* run : runs_)
-    run->scan_index = std::exchange(nodes, nodes + run->layout.tags);
+    run->scan_index = std::exchange(nodes, nodes + run->layout.places);
   states_.resize(nodes);
   group_ids_.resize(nodes);
 

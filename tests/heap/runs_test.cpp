@@ -35,6 +35,16 @@ TEST(Runs, ArrayCellsRememberTheBytesAskedFor) {
   EXPECT_EQ(flaw_of(family), "");
 }
 
+TEST(Runs, TheMiddleOfAnArrayCellIsNoCell) {
+  pf_family* family = fresh_family(16);
+  const CapturedFaults faults;
+  for (const size_t count : {0, 2})
+    xfree(static_cast<char*>(allocate_many(family, kHot, count).back()) +
+          std::max<size_t>(8, 8 * count));
+  EXPECT_EQ(faults.kinds, std::vector(2, PF_FAULT_INTERIOR_POINTER));
+  EXPECT_EQ(pf_release_family(family), 2 * kHot);
+}
+
 TEST(Runs, CallocZeroesReusedCells) {
   struct zeroed {
     long a, b;
@@ -52,8 +62,7 @@ TEST(Runs, CallocZeroesReusedCells) {
 TEST(Runs, TheReciprocalIsExactForEveryStride) {
   using namespace pagefam::heap;
   for (size_t stride = kMinStride; stride <= kMaxStride; ++stride) {
-    const pf_run_entry run{PF_RUN_BYTES, RunLayout(stride, stride).reciprocal, 0};
-    ASSERT_EQ(UINT32_MAX / run.reciprocal + 1, stride);
+    const pf_run_entry run{PF_RUN_BYTES, reciprocal_of(stride), 0};
     for (size_t index = 0; index * stride + 1 < PF_RUN_BYTES; ++index) {
       pf_tag* tag = nullptr;
       const uintptr_t cell = run.base + index * stride;
