@@ -225,7 +225,7 @@ class Bench:
             "Lua": ["lua5.4", str(PROGRAMS / "tables.lua")],
             "Python": ["/usr/bin/python3", str(PROGRAMS / "objects.py")],
             "SQLite": ["sqlite3", ":memory:", f".read {PROGRAMS / 'orders.sql'}"],
-            "clang++": ["clang++", "-O2", "-S", "-o-", "-DBENCH_MALLOC", source],
+            "clang++": ["clang++", "-std=c++17", "-O2", "-S", "-o-", "-DBENCH_MALLOC", source],
         }
         results = {}
         for name, words in programs.items():
