@@ -125,9 +125,7 @@ void Heap::reset() noexcept {
 
 bool Heap::is_hot() const noexcept { return allocations_ >= heap::kHotAllocations; }
 
-bool Heap::contains(const void* pointer) const noexcept {
-  return os::address_of(pointer) - os::address_of(memory_.data()) < memory_.size();
-}
+bool Heap::contains(const void* pointer) const noexcept { return os::contains(memory_, pointer); }
 
 pf_usage Heap::usage() const noexcept {
   const Strategy::Space now = space();

@@ -90,12 +90,9 @@ std::optional<Fault> BlockSpace::rebuild(Chain chain) noexcept {
 }
 
 std::optional<Fault> BlockSpace::diagnose(Chain chain, const void* pointer) noexcept {
-  const auto covers = [pointer](Chain range) {
-    return os::address_of(pointer) - os::address_of(range.data()) < range.size();
-  };
   std::optional<Fault> fault = Fault{.kind = PF_FAULT_INTERIOR_POINTER, .address = pointer};
   const auto on_block = [&](Block& block) {
-    if (!covers({block.start(), block.span()})) return;
+    if (!os::contains({block.start(), block.span()}, pointer)) return;
     if (block.state() == Block::State::kLost) return fault.reset();
     if (!block.is_live()) fault->kind = PF_FAULT_DOUBLE_FREE;
 
@@ -109,7 +106,7 @@ std::optional<Fault> BlockSpace::diagnose(Chain chain, const void* pointer) noex
     fault->freed = known->freed_at();
   };
   walk_chain(chain, on_block, [&](Chain gap) {
-    if (covers(gap)) fault->kind = PF_FAULT_SMASHED_META;
+    if (os::contains(gap, pointer)) fault->kind = PF_FAULT_SMASHED_META;
   });
   return fault;
 }

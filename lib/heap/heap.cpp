@@ -67,7 +67,7 @@ void find_huge(const void* pointer, Visit visit) noexcept {
   registry::for_each([&](Family& family) {
     const Family::Guard guard(family);
     for (const Page& page : family.blocks.pages()) {
-      if (os::address_of(pointer) - os::address_of(page.base) < page.bytes) visit(page);
+      if (os::contains(page.memory(), pointer)) visit(page);
     }
   });
 }
@@ -212,7 +212,7 @@ const void* start_of_block(const void* pointer) noexcept {
   } else {
     const Family::Guard guard(*page->family);
     walk_chain(page->in_use ? BlockHeap::chain_of(*page) : Chain(), [&](Block& block) {
-      if (block.is_live() && os::address_of(pointer) - os::address_of(block.data()) < block.bytes())
+      if (block.is_live() && os::contains({block.data(), block.bytes()}, pointer))
         start = block.data();
     });
   }

@@ -82,8 +82,10 @@ void adopt(Family& base, Family& variant) noexcept {
     const os::Lock lock(locks::registry);
     bool listed = false;
     base.for_each_variant([&](const Family& other) { listed = listed || &other == &variant; });
-    if (!listed) variant.next_variant = base.first_variant.load();
-    if (!listed) base.first_variant = &variant;
+    if (!listed) {
+      variant.next_variant = base.first_variant.load();
+      base.first_variant = &variant;
+    }
   }
   // Again if the base changed meanwhile, since this may have overwritten that change.
   for (bool settled = false; !settled;) {

@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <span>
 
 namespace pagefam::os {
 
@@ -16,6 +17,11 @@ constexpr std::size_t round_up(std::size_t value, std::size_t align) noexcept {
 
 inline std::uintptr_t address_of(const void* pointer) noexcept {
   return reinterpret_cast<std::uintptr_t>(pointer);
+}
+
+// By address, so the pointer need not belong to the range, or to anything.
+inline bool contains(std::span<const std::byte> range, const void* pointer) noexcept {
+  return address_of(pointer) - address_of(range.data()) < range.size();
 }
 
 inline std::byte* align_up(std::byte* pointer, std::size_t align) noexcept {

@@ -60,7 +60,7 @@ bool check(const os::ThreadRoots& roots) {
 }  // namespace
 
 bool check_at_exit(const os::ThreadRoots& roots) noexcept {
-  if (is_child() && options().children == LeakMode::kOff) return true;
+  if (is_unchecked_child()) return true;
   if (leak_mode() != LeakMode::kOff || heap::settings.full_checks) heap::check_blocks();
   os::error_stream::use_original();
   // The program may have used up its descriptors, and the check needs a few.

@@ -105,7 +105,7 @@ void load() noexcept {
   if (leak_mode() != LeakMode::kOff || the_options.usage || the_options.sites ||
       the_options.reachable)
     os::error_stream::remember();
-  if (is_child() && the_options.children == LeakMode::kOff) return;
+  if (is_unchecked_child()) return;
   configuration::load();
   snapshot_signal::listen();
 }
@@ -177,6 +177,8 @@ const char* program_path() noexcept { return program.data(); }
 bool is_child() noexcept {
   return forked || (the_options.parent != 0 && the_options.parent != own_pid);
 }
+
+bool is_unchecked_child() noexcept { return is_child() && the_options.children == LeakMode::kOff; }
 
 LeakMode leak_mode() noexcept {
   return is_child() ? the_options.children.value_or(the_options.leaks) : the_options.leaks;

@@ -21,6 +21,8 @@ const char* program_path() noexcept;
 
 // Forked from the process that started, or not the one that PAGEFAM_PARENT names.
 bool is_child() noexcept;
+// A child that PAGEFAM_CHILDREN=off leaves alone: it checks, prints and writes nothing.
+bool is_unchecked_child() noexcept;
 LeakMode leak_mode() noexcept;
 
 // Runs the check at exit for a process that is about to call _exit. Gives the status to use.

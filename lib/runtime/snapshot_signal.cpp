@@ -74,7 +74,7 @@ void listen() noexcept {
 }
 
 void after_fork_in_child() noexcept {
-  if (listening && options().children != LeakMode::kOff) start_thread();
+  if (listening && !is_unchecked_child()) start_thread();
 }
 
 }  // namespace pagefam::runtime::snapshot_signal

@@ -16,15 +16,11 @@ using Range = std::span<const std::byte>;
 
 const std::byte* end_of(Range range) noexcept { return range.data() + range.size(); }
 
-bool contains(Range range, const void* address) noexcept {
-  return os::address_of(address) - os::address_of(range.data()) < range.size();
-}
-
 void add_unused_stack(const os::Mapping& stack, const os::StoppedThreads& threads,
                       os::MemoryReader& reader, ScratchVector<Range>& holes) {
   const std::byte* lowest = nullptr;
   for (const os::ThreadRoots& thread : threads.roots()) {
-    if (contains(stack.memory, thread.stack_top) &&
+    if (os::contains(stack.memory, thread.stack_top) &&
         (lowest == nullptr || thread.stack_top < lowest))
       lowest = thread.stack_top;
   }
