@@ -104,15 +104,29 @@ static void add_families(int first) {
   }
 }
 
+enum { PAGE = 4096, MOST_PAGES = 2 * (256 << 20) / PAGE };
+
+/* The slot that holds the number of the address's page, or the empty one where it belongs. */
+static uintptr_t* slot_of_page(uintptr_t address) {
+  static uintptr_t seen[MOST_PAGES];
+  size_t slot = address / PAGE * 40503 % MOST_PAGES;
+  while (seen[slot] != 0 && seen[slot] != address / PAGE) slot = (slot + 1) % MOST_PAGES;
+  return &seen[slot];
+}
+
 /* For a limit of 256 MiB. */
 static void exhaust_and_carry_on(void) {
   add_families(0);
   item_t* first = fill(pf_register("first", 1000, 8));
-  const uintptr_t last_of_first = (uintptr_t)first;
+  for (const item_t* item = first; item != NULL; item = item->next) {
+    const uintptr_t start = (uintptr_t)item;
+    *slot_of_page(start) = start / PAGE;
+    *slot_of_page(start + 999) = (start + 999) / PAGE;
+  }
   CHECK(empty(first) > 100000);
   item_t* second = fill(pf_register("second", 2000, 8));
   for (const item_t* item = second; item != NULL; item = item->next)
-    CHECK((uintptr_t)item / 65536 != last_of_first / 65536);
+    CHECK(*slot_of_page((uintptr_t)item) == 0 && *slot_of_page((uintptr_t)item + 1999) == 0);
   CHECK(empty(second) > 50000);
   add_families(500);
   void* most = pf_alloc(pf_find("first"), 150000);
