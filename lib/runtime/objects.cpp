@@ -21,6 +21,9 @@ heap::Family* add_variant(heap::Family& base, std::string_view name, std::size_t
 
 // What a larger or more aligned derived class is counted under.
 heap::Family* derived_family(heap::Family& base, std::size_t size, std::size_t align) noexcept {
+  for (heap::Family* known = base.first_variant; known != nullptr; known = known->next_variant) {
+    if (known->size == size && known->align == align && known->is_variant) return known;
+  }
   constexpr std::string_view kSuffix = " (derived)";
   std::array<char, 512> name;
   std::size_t length = std::string_view(base.name).copy(name.data(), name.size() - kSuffix.size());
@@ -37,9 +40,8 @@ heap::Route* bind(const detail::Request& request) noexcept {
   return route;
 }
 
-[[gnu::noinline]] void* allocate_slowly(const detail::Request& request,
-                                        const void* return_address) noexcept {
-  heap::Caller caller{.address = return_address, .site = request.place.code};
+void* allocate(const detail::Request& request) noexcept {
+  heap::Caller caller{.address = request.caller, .site = request.place.code};
   heap::Route* route = bind(request);
   if (route == nullptr) return nullptr;
   heap::Family& family = route->family;
@@ -54,7 +56,9 @@ heap::Route* bind(const detail::Request& request) noexcept {
       std::max(request.align, std::min(request.bytes & -request.bytes, heap::Block::kAlign));
   heap::Family* variant =
       derived_family(family, request.form == Form::kObject ? request.bytes : 1, align);
-  return variant != nullptr ? allocate_from(*variant, request.bytes, caller) : nullptr;
+  if (variant == nullptr) return nullptr;
+  void* cell = try_allocate_from(*variant, request.bytes, caller.site);
+  return cell != nullptr ? cell : allocate_from(*variant, request.bytes, caller);
 }
 
 }  // namespace
@@ -62,17 +66,11 @@ heap::Route* bind(const detail::Request& request) noexcept {
 
 using namespace pagefam;
 
-[[gnu::noinline]] void* pf_detail_new(const detail::Request* request) noexcept {
-  const bool fits = request->form != detail::Form::kObject &&
-                    request->align <= std::max(request->type->align, heap::Block::kAlign);
-  void* cell = fits ? heap::try_allocate(*__atomic_load_n(request->place.route, __ATOMIC_ACQUIRE),
-                                         request->bytes)
-                    : nullptr;
-  return cell != nullptr ? cell
-                         : runtime::allocate_slowly(*request, request->caller != nullptr
-                                                                  ? request->caller
-                                                                  : __builtin_return_address(0));
+void* pf_detail_take_array(const pf_route* const* route, size_t bytes) noexcept {
+  return heap::try_allocate(*__atomic_load_n(route, __ATOMIC_ACQUIRE), bytes);  // See bind().
 }
+
+void* pf_detail_new(const detail::Request* request) noexcept { return runtime::allocate(*request); }
 
 void* pf_detail_allocate_bytes(pf_family* handle, size_t bytes, size_t align,
                                const void* caller) noexcept {

@@ -28,12 +28,15 @@ struct Request {
   std::size_t bytes;
   std::size_t align;
   Form form;
-  const void* caller;  // Where a stack starts, if not at the call of pf_detail_new.
+  const void* caller;  // Where a stack starts.
 };
 
 }  // namespace pagefam::detail
 
 extern "C" {
+// A cell from this thread's cache, or null.
+PF_API void* pf_detail_take_array(const pf_route* const* route, size_t bytes) noexcept
+    PF_ABI(take_array);
 PF_API void* pf_detail_new(const pagefam::detail::Request*) noexcept PF_ABI(new);
 PF_API void* pf_detail_allocate_bytes(pf_family*, size_t bytes, size_t align,
                                       const void* caller) noexcept PF_ABI(bytes);
@@ -91,29 +94,43 @@ PF_INLINE void* insist(Attempt attempt) {
   return insist([&] { return pf_detail_new(&request); });
 }
 
+[[gnu::noinline]] inline void* allocate_slowly_or_null(Place place, const pf_type* type,
+                                                       std::size_t bytes, std::size_t align,
+                                                       Form form) noexcept {
+  const Request request{place, type, bytes, align, form, __builtin_return_address(0)};
+#if defined(__cpp_exceptions)
+  try {
+    return insist([&] { return pf_detail_new(&request); });
+  } catch (const std::bad_alloc&) {
+    return nullptr;
+  }
+#else
+  return pf_detail_new(&request);
+#endif
+}
+
+template <class T>
+PF_INLINE bool take(Place place, std::size_t bytes, std::size_t align, Form form,
+                    void** cell) noexcept {
+  if (align > alignof(T)) return false;
+  if (bytes == kType<T>.size) return pf_detail_take(place.route, cell) != 0;
+  return form != Form::kObject && (*cell = pf_detail_take_array(place.route, bytes)) != nullptr;
+}
+
 template <class T>
 PF_INLINE void* allocate(std::size_t bytes, std::size_t align, Form form) {
   const Place place = here<T>();
   void* cell = nullptr;
-  if (PF_LIKELY(bytes == kType<T>.size && align <= alignof(T) &&
-                pf_detail_take(place.route, &cell))) {
-    return cell;
-  }
+  if (PF_LIKELY(take<T>(place, bytes, align, form, &cell))) return cell;
   return pf_detail_keep_frame(allocate_slowly(place, &kType<T>, bytes, align, form));
 }
 
 template <class T>
 PF_INLINE void* allocate_or_null(std::size_t bytes, std::size_t align, Form form) noexcept {
-#if defined(__cpp_exceptions)
-  try {
-    return allocate<T>(bytes, align, form);
-  } catch (const std::bad_alloc&) {
-    return nullptr;
-  }
-#else
-  const Request request{here<T>(), &kType<T>, bytes, align, form, nullptr};
-  return pf_detail_new(&request);
-#endif
+  const Place place = here<T>();
+  void* cell = nullptr;
+  if (PF_LIKELY(take<T>(place, bytes, align, form, &cell))) return cell;
+  return pf_detail_keep_frame(allocate_slowly_or_null(place, &kType<T>, bytes, align, form));
 }
 
 PF_INLINE void free(const volatile void* block) noexcept { pf_detail_free(block, nullptr, 0); }
