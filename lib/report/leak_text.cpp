@@ -60,6 +60,17 @@ std::string escape_for_workflow(std::string_view text, std::string_view special)
   return escaped;
 }
 
+// GitHub places an annotation only by its path from the repository's root. A path that starts by
+// going up was given to a compiler in a build folder, and most likely goes up to that root.
+std::string_view from_root(std::string_view file, std::string_view workspace) noexcept {
+  if (!workspace.empty() && file.starts_with(workspace) &&
+      file.substr(workspace.size()).starts_with('/')) {
+    return file.substr(workspace.size() + 1);
+  }
+  while (file.starts_with("./") || file.starts_with("../")) file.remove_prefix(file.find('/') + 1);
+  return file;
+}
+
 }  // namespace
 
 std::string headline(const stats::Snapshot& snapshot, const stats::Leak& leak) {
@@ -94,8 +105,7 @@ std::string format_leaks(const stats::Snapshot& snapshot) {
   if (!snapshot.complete) {
     text +=
         "pagefam: pointers were not followed, for lack of memory, descriptors or /proc. Held "
-        "blocks are "
-        "listed as causes, and blocks from malloc or new were not checked.\n";
+        "blocks are listed as causes, and blocks from malloc or new were not checked.\n";
   }
   return text;
 }
@@ -121,11 +131,7 @@ std::string format_annotations(const stats::Snapshot& snapshot, std::string_view
   std::string text;
   for (const stats::Leak& leak : snapshot.leaks) {
     if (!leak.direct) continue;
-    std::string_view file = leak.location.site.file;
-    if (!workspace.empty() && file.starts_with(workspace) &&
-        file.substr(workspace.size()).starts_with('/')) {
-      file.remove_prefix(workspace.size() + 1);
-    }
+    const std::string_view file = from_root(leak.location.site.file, workspace);
     text += failing ? "::error " : "::warning ";
     if (!file.empty())
       text += fmt::format("file={},line={},", escape_for_workflow(printable(file), "%:,"),
