@@ -93,7 +93,8 @@ PF_API void pf_print_usage(FILE* stream) PF_NOEXCEPT;
 /* Every page and block of a family, or of all families for NULL. */
 PF_API void pf_print_blocks(FILE* stream, const pf_family* family) PF_NOEXCEPT;
 
-/* ---- Leaks ---- */
+/* ---- Leaks ----
+   A number of leaked blocks is SIZE_MAX when the check could not be made. */
 
 /* Logs the blocks that would be leaks if the process ended now, and gives their number. */
 PF_API size_t pf_report_leaks(void) PF_NOEXCEPT;

@@ -8,9 +8,6 @@
 
 namespace pagefam::runtime {
 
-// A check that could not be made must not look like a clean one.
-inline constexpr std::size_t kUnknownCount = SIZE_MAX;
-
 // Runs the work of an entry point that reports. Gives `otherwise` if memory runs out.
 template <class Result, class Work>
 Result attempt(Result otherwise, Work work) noexcept {

@@ -53,8 +53,7 @@ bool check(const os::ThreadRoots& roots) {
   }
   print(snapshot);
   const bool written = !writes || report_file::write(report_file::path_at_exit(), snapshot);
-  const bool judged = snapshot.complete || !heap::anything_untyped;
-  return written && judged && snapshot.leaks.empty() && configuration::is_sound();
+  return written && stats::count_leaks(snapshot) == 0 && configuration::is_sound();
 }
 
 }  // namespace

@@ -44,9 +44,9 @@ void pf_print_blocks(FILE* stream, const pf_family* only) noexcept {
 }
 
 [[gnu::noinline]] size_t pf_report_leaks() noexcept {
-  return attempt(kUnknownCount, [caller = __builtin_return_address(0)] {
+  return attempt(stats::kUnknownCount, [caller = __builtin_return_address(0)] {
     const stats::Snapshot snapshot = Inspection(caller).leaks();
-    const std::size_t blocks = total(snapshot.leaks).blocks;
+    const std::size_t blocks = stats::count_leaks(snapshot);
     const std::string text =
         (blocks != 0 ? report::format_leaks(snapshot) : "") + report::format_survivors(snapshot);
     if (!text.empty()) report::log(blocks != 0 ? PF_LOG_ERROR : PF_LOG_INFO, text);

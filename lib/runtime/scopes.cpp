@@ -26,7 +26,7 @@ void pf_scope_close(pf_scope* scope) noexcept {
 
 [[gnu::noinline]] size_t pf_scope_leaked_blocks(const pf_scope* scope) noexcept {
   if (!is_open(scope)) return 0;
-  return attempt(kUnknownCount, [scope, caller = __builtin_return_address(0)] {
+  return attempt(stats::kUnknownCount, [scope, caller = __builtin_return_address(0)] {
     return Inspection(caller, scope->epoch).count_leaks();
   });
 }
@@ -34,7 +34,7 @@ void pf_scope_close(pf_scope* scope) noexcept {
 [[gnu::noinline]] size_t pf_scope_visit(const pf_scope* scope, pf_leak_visitor visit,
                                         void* context) noexcept {
   if (!is_open(scope)) return 0;
-  return attempt(kUnknownCount, [=, caller = __builtin_return_address(0)] {
+  return attempt(stats::kUnknownCount, [=, caller = __builtin_return_address(0)] {
     const stats::Snapshot snapshot = Inspection(caller, scope->epoch).leaks();
     for (const stats::Leak& leak : snapshot.leaks) {
       if (!leak.direct || visit == nullptr) continue;
@@ -45,6 +45,6 @@ void pf_scope_close(pf_scope* scope) noexcept {
       const runtime::OwnWork programs_work(false);
       visit(&handed, context);
     }
-    return total(snapshot.leaks).blocks;
+    return stats::count_leaks(snapshot);
   });
 }

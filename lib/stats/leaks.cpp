@@ -194,6 +194,11 @@ Findings judge(const LeakQuery& query, Reach reach, bool& complete) {
   }
 }
 
+// Typed blocks can be judged without following pointers, but untyped ones cannot.
+std::size_t if_all_judged(std::size_t count, bool complete) noexcept {
+  return complete || !heap::anything_untyped ? count : kUnknownCount;
+}
+
 }  // namespace
 
 void find_leaks(const LeakQuery& query, Snapshot& snapshot) {
@@ -220,15 +225,18 @@ void find_leaks(const LeakQuery& query, Snapshot& snapshot) {
   tidy(snapshot.reachable);
 }
 
+std::size_t count_leaks(const Snapshot& snapshot) noexcept {
+  return if_all_judged(total(snapshot.leaks).blocks, snapshot.complete);
+}
+
 std::size_t count_leaks(const LeakQuery& query) {
   const ScratchVector<Group> groups = list_groups(query.since, reach_of(query));
   bool complete = true;
   const Findings findings = others_matter(query, groups) ? judge(query, Reach::kWholeHeap, complete)
                                                          : without_graph(query, groups, {});
-  if (!complete && heap::anything_untyped) throw std::bad_alloc();
   std::size_t count = 0;
   for (const Ownership::Entry& entry : findings.ownership.entries) count += entry.amount.blocks;
-  return count;
+  return if_all_judged(count, complete);
 }
 
 }  // namespace pagefam::stats

@@ -22,7 +22,13 @@ struct LeakQuery {
 // Fills in all of a snapshot but its families and its process.
 void find_leaks(const LeakQuery& query, Snapshot& snapshot);
 
-// The number alone, which takes no memory for each block where nothing could clear one.
+// A check that could not be made must not look like a clean one.
+inline constexpr std::size_t kUnknownCount = SIZE_MAX;
+
+// The leaked blocks that find_leaks() found, or kUnknownCount if it had to leave some unjudged.
+std::size_t count_leaks(const Snapshot& snapshot) noexcept;
+
+// The same number alone, which takes no memory for each block where nothing could clear one.
 std::size_t count_leaks(const LeakQuery& query);
 
 }  // namespace pagefam::stats

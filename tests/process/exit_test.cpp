@@ -211,6 +211,14 @@ TEST_F(Exit, TheListenerFailsExactlyTheTestThatLeaked) {
               ContainsRegex("<failure message=\"[^ ]*" + marked("sample_suite.cpp", "test_leak")));
 }
 
+TEST_F(Exit, ACheckThatCannotJudgeUntypedBlocksNeverPasses) {
+  const Outcome outcome =
+      expect("sample_suite_with_new --gtest_also_run_disabled_tests --gtest_filter=*Unscannable*",
+             1, "was not fully checked");
+  EXPECT_THAT(outcome.out, HasSubstr("unknown: 1 1 1\n"));
+  EXPECT_THAT(outcome.out, HasSubstr("the leak check could not be made"));
+}
+
 TEST_F(Exit, AThreadsafeDeathTestIsNotBlamedForItsFixture) {
   expect_clean("$(which sample_suite) --gtest_filter=*Dies --gtest_death_test_style=threadsafe");
 }

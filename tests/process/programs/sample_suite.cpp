@@ -1,5 +1,6 @@
 // A user's suite, of which exactly the tests named Leaks* leak.
 #include <gtest/gtest.h>
+#include <sys/resource.h>
 
 #include <pagefam/xmalloc.h>
 
@@ -34,6 +35,23 @@ TEST_F(Sample, FailsOtherwise) {
 TEST_F(Sample, Dies) {
   EXPECT_DEATH(xfree(for_test->text), "interior pointer");
   EXPECT_EXIT(exit(0), testing::ExitedWithCode(0), "");
+}
+
+// With no descriptor to be had, the scan cannot learn where the program's memory is.
+TEST(DISABLED_Unscannable, LosesAnUntypedBlock) {
+  pf_scope scope = pf_scope_open();
+  rlimit files{};
+  getrlimit(RLIMIT_NOFILE, &files);
+  files.rlim_cur = 0;
+  setrlimit(RLIMIT_NOFILE, &files);
+  static char* volatile lost;
+  lost = new char[100];
+  lost = nullptr;
+  std::printf("unknown: %d %d %d\n", pf_report_leaks() == SIZE_MAX ? 1 : 0,
+              pf_scope_leaked_blocks(&scope) == SIZE_MAX ? 1 : 0,
+              pf_scope_visit(&scope, nullptr, nullptr) == SIZE_MAX ? 1 : 0);
+  EXPECT_EQ(lost, nullptr);
+  pf_scope_close(&scope);
 }
 
 }  // namespace
