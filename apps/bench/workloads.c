@@ -40,7 +40,7 @@ static uint64_t next_random(uint64_t* state) {
 
 static size_t below(uint64_t random, size_t limit) { return (random >> 32) * limit >> 32; }
 
-static point* new_point(size_t value) {
+static inline point* new_point(size_t value) {
   point* object = NEW(point);
   object->x = object->y = (double)(int)value;
   return (point*)used(object);
