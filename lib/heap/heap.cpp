@@ -113,6 +113,12 @@ void with_live(const void* pointer, const Caller& caller, OnCell on_cell,
   if (Block* block = family.blocks.find_live(*page, pointer)) on_block(*page, *block);
 }
 
+// Knowing the size to be bounded, gcc would use a string instruction, which is slow to start.
+void copy_cell(void* to, const void* from, std::size_t bytes) noexcept {
+  __asm__("" : "+r"(bytes));
+  std::memcpy(to, from, bytes);
+}
+
 void free_cell(Run& run, std::size_t index) noexcept {
   run.set_tag(index, -run.tag(index));
   const pf_cell cell = run.entry(index);
@@ -148,7 +154,7 @@ void* try_reallocate(const pf_route& route, void* block, std::size_t bytes) noex
   }
   void* moved = try_allocate(route, bytes);
   if (moved == nullptr) return nullptr;
-  std::memcpy(moved, block, std::min(bytes, cache->layout().bytes_of(tag)));
+  copy_cell(moved, block, std::min(bytes, cache->layout().bytes_of(tag)));
   if (pf_detail_push(os::address_of(block)) == 0) free(block, {});
   return moved;
 }
