@@ -47,7 +47,18 @@ void visit_line(std::string_view line, const std::byte*& guard_end,
          .may_be_stack = line == "[stack]" || (anonymous && above_guard)});
 }
 
+ssize_t read_own_memory(const std::byte* source, std::span<std::byte> copy) noexcept {
+  const iovec to{copy.data(), copy.size()};
+  const iovec from{const_cast<std::byte*>(source), copy.size()};
+  return process_vm_readv(gettid(), &to, 1, &from, 1, 0);
+}
+
 }  // namespace
+
+bool is_readable(const std::byte* address) noexcept {
+  std::byte copy{};
+  return read_own_memory(address, {&copy, 1}) == 1 || errno != EFAULT;
+}
 
 bool for_each_mapping(FunctionRef<const Mapping&> visit) {
   // Not /proc/self, which is empty once the main thread has ended.
@@ -99,9 +110,7 @@ void MemoryReader::copy(const std::byte* at, const std::byte* end,
   const auto page = static_cast<std::size_t>(getpagesize());
   while (at < end) {
     const std::size_t wanted = std::min(buffer_.size(), static_cast<std::size_t>(end - at));
-    const iovec to{buffer_.data(), wanted};
-    const iovec from{const_cast<std::byte*>(at), wanted};
-    const ssize_t got = process_vm_readv(gettid(), &to, 1, &from, 1, 0);
+    const ssize_t got = read_own_memory(at, buffer_.first(wanted));
     if (got > 0) {
       visit({at, buffer_.first(static_cast<std::size_t>(got))});
       at += got;

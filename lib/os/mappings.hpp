@@ -20,6 +20,9 @@ struct Mapping {
 // In order of address. False if the list cannot be read.
 bool for_each_mapping(FunctionRef<const Mapping&> visit);
 
+// Asks the kernel, with no need of /proc. True also if a sandbox forbids the question.
+bool is_readable(const std::byte* address) noexcept;
+
 // Reads memory that may be unmapped, or a file that has been cut short, without a signal.
 class MemoryReader {
  public:

@@ -44,17 +44,29 @@ void Graph::add_node(std::size_t id, std::uint32_t group, std::size_t bytes, boo
   states_[id] = recent && !members.exempt ? State::kSuspect : State::kExempt;
 }
 
-Graph::Ranges Graph::unreadable_from(const std::byte* address) {
+[[gnu::noinline]] void Graph::push(const std::byte* address, std::size_t bytes, std::size_t id) {
+  stack_.push_back({address, bytes, id});
+}
+
+[[gnu::noinline]] Graph::Range Graph::readable_part(Range range) {
   if (!unreadable_) {
     unreadable_.emplace();
-    os::for_each_mapping([&](const os::Mapping& mapping) {
+    has_mappings_ = os::for_each_mapping([&](const os::Mapping& mapping) {
       if (!mapping.readable) unreadable_->push_back(mapping.memory);
     });
   }
-  const auto ends_before = [address](std::span<const std::byte> range) {
-    return range.data() + range.size() <= address;
-  };
-  return {std::ranges::partition_point(*unreadable_, ends_before), unreadable_->end()};
+  const std::byte* start = range.data();
+  const std::byte* const end = start + range.size();
+  if (!has_mappings_) {  // As in a chroot. That leaves asking about each page.
+    const std::byte* stop =
+        std::min(end, start + (kSmallestPage - os::address_of(start) % kSmallestPage));
+    return {os::is_readable(start) ? start : stop, stop};
+  }
+  auto guard = std::ranges::partition_point(
+      *unreadable_, [start](Range other) { return other.data() + other.size() <= start; });
+  for (; guard != unreadable_->end() && guard->data() <= start; ++guard)
+    start = std::min(end, guard->data() + guard->size());
+  return {start, guard != unreadable_->end() ? std::clamp(guard->data(), start, end) : end};
 }
 
 void Graph::cover(const std::byte* address, std::size_t bytes) noexcept {
@@ -63,24 +75,19 @@ void Graph::cover(const std::byte* address, std::size_t bytes) noexcept {
   extent_ = highest_ - lowest_ + 1;
 }
 
-std::optional<Graph::Node> Graph::find(std::uintptr_t address) const noexcept {
-  const auto holds = [address](const Node& node) {
-    return address - os::address_of(node.address) < std::max<std::size_t>(node.bytes, 1);
-  };
-  const auto* pointer = reinterpret_cast<const void*>(address);
-  const heap::Page* page = runs_.empty() ? nullptr : heap::page_map::find(pointer);
-  if (page != nullptr && page->kind == heap::Page::Kind::kRun) {
-    if (!page->in_use) return std::nullopt;
-    const auto& run = static_cast<const heap::Run&>(*page);
-    const Node node = cell(run, run.layout.index_of(pointer));
-    return states_[node.id] != State::kAbsent && holds(node) ? std::optional(node) : std::nullopt;
-  }
+[[gnu::noinline]] const heap::Run* Graph::look_up_run(std::uintptr_t address) const noexcept {
+  const heap::Page* page =
+      runs_.empty() ? nullptr : heap::page_map::find(reinterpret_cast<const void*>(address));
+  const bool is_run = page != nullptr && page->kind == heap::Page::Kind::kRun && page->in_use;
+  return is_run ? static_cast<const heap::Run*>(page) : nullptr;
+}
 
+[[gnu::noinline]] std::optional<std::size_t> Graph::block_at(
+    std::uintptr_t address) const noexcept {
   const auto after = std::ranges::upper_bound(blocks_by_address_, std::pair(address, SIZE_MAX));
   if (after == blocks_by_address_.begin()) return std::nullopt;
   const std::size_t id = std::prev(after)->second;
-  const Node node{blocks_[id].address, blocks_[id].bytes, id};
-  return holds(node) ? std::optional(node) : std::nullopt;
+  return holds(block(id), address) ? std::optional(id) : std::nullopt;
 }
 
 }  // namespace pagefam::stats

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <cstring>
+#include <array>
 #include <optional>
 
 #include "heap/settings.hpp"
@@ -23,6 +23,8 @@ class Graph {
     kExplained,  // A leak that has been given its cause.
   };
 
+  using Range = std::span<const std::byte>;
+
   struct Node {
     const std::byte* address;
     std::size_t bytes;
@@ -36,12 +38,11 @@ class Graph {
   const ScratchVector<Group>& groups() const noexcept { return groups_.all; }
 
   template <class Visit>
-  void for_each(std::initializer_list<State> states, Visit visit) {
+  [[gnu::flatten]] void for_each(std::initializer_list<State> states, Visit visit) {
     unsigned wanted = 0;
     for (const State state : states) wanted |= bit_of(state);
     for (std::size_t id = 0; id < blocks_.size(); ++id) {
-      if ((bit_of(states_[id]) & wanted) != 0)
-        visit(Node{blocks_[id].address, blocks_[id].bytes, id});
+      if ((bit_of(states_[id]) & wanted) != 0) visit(block(id));
     }
     for (const heap::Run* run : runs_) {
       const State* const of_run = &states_[run->scan_index];
@@ -53,58 +54,58 @@ class Graph {
 
   // Calls visit(target) for each aligned word of a range that points at or into a live block.
   template <class Visit>
-  void for_each_target(const std::byte* address, std::size_t bytes, Visit visit) {
-    const std::byte* const end = address + bytes;
+  [[gnu::always_inline]] void for_each_target(Range range, Visit visit) {
     const std::uintptr_t lowest = lowest_;
     const std::uintptr_t extent = extent_;
-    for (const std::byte* at = address + -os::address_of(address) % sizeof(void*); end - at >= 8;
-         at += sizeof(void*)) {
-      const std::uintptr_t word = read_word(at);
-      if (word - lowest >= extent) continue;
-      if (const std::optional<Node> target = find(word)) visit(*target);
+    const bool watched = heap::settings.checker;
+    const std::uintptr_t end = os::address_of(range.data() + range.size()) & -kWord;
+    for (auto at = os::round_up(os::address_of(range.data()), kWord); at < end; at += kWord) {
+      const std::uintptr_t word = watched ? os::checker::as_defined(read_word(at)) : read_word(at);
+      if (PF_UNLIKELY(word - lowest < extent)) visit_node_at(word, visit);
     }
   }
 
   template <class Visit>
-  void for_each_target(const Node& node, Visit visit) {
+  [[gnu::always_inline]] void for_each_target(const Node& node, Visit visit) {
     if (node.id < blocks_.size() && !blocks_[node.id].readable) return;
-    const auto unless_itself = [&](const Node& target) {
-      if (target.id != node.id) visit(target);
-    };
-    const std::byte* at = node.address;
-    const std::byte* const end = at + node.bytes;
-    // A block can have a guard page in it, as a coroutine's stack does.
-    for (auto guard = node.bytes >= kSmallestPage ? unreadable_from(at) : Ranges();
-         !guard.empty() && guard[0].data() < end; guard = guard.subspan(1)) {
-      if (at < guard[0].data())
-        for_each_target(at, static_cast<std::size_t>(guard[0].data() - at), unless_itself);
-      at = std::min(end, guard[0].data() + guard[0].size());
+    for (Range rest(node.address, node.bytes); !rest.empty();) {
+      // A block can have a guard page in it, as a coroutine's stack does.
+      const Range part = node.bytes < kSmallestPage ? rest : readable_part(rest);
+      for_each_target(part, [&](const Node& target) {
+        if (target.id != node.id) visit(target);
+      });
+      rest = {part.end(), rest.end()};
     }
-    for_each_target(at, static_cast<std::size_t>(end - at), unless_itself);
   }
 
   // Goes from a node through every target for which enter(target) is true. That call must change
   // the target's state. The stack is our own, so a list of any length will do.
   template <class Enter>
-  void flood(const Node& start, Enter enter) {
-    for (Node node = start;; stack_.pop_back()) {
+  [[gnu::flatten, gnu::noinline]] void flood(const Node& start, Enter enter) {
+    for (Node node = start;;) {
+      Node next{};  // Kept off the stack, which a list then never touches.
       for_each_target(node, [&](const Node& target) {
-        if (enter(target)) stack_.push_back(target);
+        if (!enter(target)) return;
+        if (next.address != nullptr) push(next.address, next.bytes, next.id);
+        next = target;
       });
-      if (stack_.empty()) return;
-      node = stack_.back();
+      if (next.address == nullptr) {
+        if (stack_.empty()) return;
+        next = stack_.back();
+        stack_.pop_back();
+      }
+      node = next;
     }
   }
 
  private:
-  using Ranges = std::span<const std::span<const std::byte>>;
+  static constexpr std::uintptr_t kWord = sizeof(void*);
   static constexpr std::size_t kSmallestPage = 4096;
+  static constexpr std::size_t kRecentRuns = 256;  // Pointers mostly lead to a few runs at a time.
 
-  PF_UNCHECKED static std::uintptr_t read_word(const std::byte* at) noexcept {
+  PF_UNCHECKED static std::uintptr_t read_word(std::uintptr_t at) noexcept {
     using AnyWord [[gnu::may_alias]] = std::uintptr_t;
-    std::uintptr_t word = *reinterpret_cast<const AnyWord*>(at);
-    if (heap::settings.checker) word = os::checker::as_defined(word);
-    return word;
+    return *reinterpret_cast<const AnyWord*>(at);
   }
 
   static constexpr unsigned bit_of(State state) noexcept {
@@ -115,8 +116,34 @@ class Graph {
     return {run.cell(index), run.bytes_of(index), run.scan_index + index};
   }
 
-  std::optional<Node> find(std::uintptr_t address) const noexcept;
-  Ranges unreadable_from(const std::byte* address);
+  static bool holds(const Node& node, std::uintptr_t address) noexcept {
+    return address - os::address_of(node.address) < std::max<std::size_t>(node.bytes, 1);
+  }
+
+  Node block(std::size_t id) const noexcept { return {blocks_[id].address, blocks_[id].bytes, id}; }
+
+  template <class Visit>
+  [[gnu::always_inline]] void visit_node_at(std::uintptr_t address, Visit& visit) {
+    if (const heap::Run* run = run_at(address)) {
+      const Node node = cell(*run, run->layout.index_of(reinterpret_cast<const void*>(address)));
+      if (states_[node.id] != State::kAbsent && holds(node, address)) visit(node);
+    } else if (const std::optional<std::size_t> id = block_at(address)) {
+      visit(block(*id));
+    }
+  }
+
+  const heap::Run* run_at(std::uintptr_t address) noexcept {
+    const heap::Run*& recent = recent_runs_[address / PF_RUN_BYTES % kRecentRuns];
+    if (PF_LIKELY(recent != nullptr && address - os::address_of(recent->base) < PF_RUN_BYTES))
+      return recent;
+    return recent = look_up_run(address);
+  }
+  const heap::Run* look_up_run(std::uintptr_t address) const noexcept;
+  std::optional<std::size_t> block_at(std::uintptr_t address) const noexcept;
+  // The next part of a range to scan. It may be empty, and what it skips is guard pages.
+  Range readable_part(Range range);
+  // By its parts, so that the caller's node can stay in registers.
+  void push(const std::byte* address, std::size_t bytes, std::size_t id);
   void add_node(std::size_t id, std::uint32_t group, std::size_t bytes, bool recent);
   void cover(const std::byte* address, std::size_t bytes) noexcept;
 
@@ -127,7 +154,9 @@ class Graph {
   ScratchVector<State> states_;
   ScratchVector<std::uint32_t> group_ids_;
   ScratchVector<Node> stack_;
-  std::optional<ScratchVector<std::span<const std::byte>>> unreadable_;  // Read when first needed.
+  std::array<const heap::Run*, kRecentRuns> recent_runs_{};
+  std::optional<ScratchVector<Range>> unreadable_;  // Read when first needed.
+  bool has_mappings_ = false;
   std::uintptr_t lowest_ = UINTPTR_MAX;
   std::uintptr_t highest_ = 0;
   std::uintptr_t extent_ = 0;

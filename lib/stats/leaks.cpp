@@ -116,7 +116,7 @@ void mark_reachable(Graph& graph, const os::StoppedThreads& threads, Findings& f
     if (!graph.groups()[graph.group_of(node)].untyped) graph.flood(node, enter);
   });
   for_each_root(threads, [&](std::span<const std::byte> range) {
-    graph.for_each_target(range.data(), range.size(), [&](const Node& node) {
+    graph.for_each_target(range, [&](const Node& node) {
       if (enter(node)) graph.flood(node, enter);
     });
   });

@@ -158,6 +158,10 @@ TEST_F(Exit, AListOfTenMillionIsOneCause) {
   expect("verdict long_list", 23, "holding 9,999,999 item_t");
 }
 
+TEST_F(Exit, PointersAreFollowedAroundAGuardPageWithoutProc) {
+  expect("verdict guard_page_without_proc", 23, "holding 1 item_t");
+}
+
 TEST_F(Exit, TheJsonReportHasTheFieldsOfTheContract) {
   run("PAGEFAM_REPORT=r-%p.json verdict leak; mv r-[0-9]*.json r.json");
   nlohmann::json report = read_json("r.json");

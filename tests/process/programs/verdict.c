@@ -3,6 +3,8 @@
 #include <fcntl.h>
 #include <pthread.h>
 #include <signal.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/time.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -152,6 +154,16 @@ static void exit_in_handler(void) {
   for (;;) clean();
 }
 
+/* With no descriptor to be had, /proc cannot say where the guard page is. */
+static void guard_page_without_proc(void) {
+  const size_t page = (size_t)getpagesize();
+  char* stack = pf_alloc(pf_register("stack", page, page), 3);
+  leak();
+  *(item_t**)(stack + 2 * page) = kept;
+  CHECK(mprotect(stack + page, page, PROT_NONE) == 0);
+  CHECK(setrlimit(RLIMIT_NOFILE, &(struct rlimit){0, 0}) == 0);
+}
+
 static void main_thread_ends(void) { pthread_exit(NULL); }
 
 int main(int argc, char** argv) {
@@ -171,6 +183,7 @@ int main(int argc, char** argv) {
                                          SCENARIO(fork_storm),
                                          SCENARIO(snapshots),
                                          SCENARIO(exit_in_handler),
+                                         SCENARIO(guard_page_without_proc),
                                          SCENARIO(main_thread_ends),
                                          SCENARIO(odd_names)};
   PF_REGISTER(item_t);
