@@ -88,6 +88,18 @@ void write_occupancy(std::ostream& page, const std::vector<stats::FamilyUsage>& 
   page << "</div>\n";
 }
 
+void write_holdings(std::ostream& page, const stats::Snapshot& snapshot, const stats::Leak& cause) {
+  std::size_t lists = 0;
+  for (const auto& [holding, depth] : ownership_tree(snapshot, cause)) {
+    for (; lists > depth + 1; --lists) page << "</ul>";
+    for (; lists < depth + 1; ++lists) page << "<ul>";
+    const stats::Leak& held = snapshot.leaks[holding->leak];
+    page << "<li>" << report::describe(holding->amount) << " of " << user_text(held.family)
+         << " from " << escape(report::describe(held.location.site));
+  }
+  for (; lists > 0; --lists) page << "</ul>";
+}
+
 void write_leaks(std::ostream& page, const stats::Snapshot& snapshot) {
   if (!snapshot.leaks.empty()) page << "<h2>Leaks, and what each holds</h2>";
   page << "<div class=leaks>\n";
@@ -100,13 +112,9 @@ void write_leaks(std::ostream& page, const stats::Snapshot& snapshot) {
          << escape(report::describe(leak.location.site));
     for (const stats::Frame& frame : leak.location.stack)
       page << "<br>" << escape(report::describe(frame));
-    page << "</div><ul>";
-    for (const stats::Holding& holding : leak.holds) {
-      const stats::Leak& held = snapshot.leaks[holding.leak];
-      page << "<li>" << report::describe(holding.amount) << " of " << user_text(held.family)
-           << " from " << escape(report::describe(held.location.site));
-    }
-    page << "</ul></details>\n";
+    page << "</div>";
+    write_holdings(page, snapshot, leak);
+    page << "</details>\n";
   }
   page << "</div>\n";
   std::istringstream survivors(report::format_survivors(snapshot));

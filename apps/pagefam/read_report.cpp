@@ -97,7 +97,8 @@ stats::Leak read_leak(const Json& object) {
     return from_hex(sample.get<std::string>());
   };
   const auto read_holding = [](const Json& holding) {
-    return stats::Holding{get<std::size_t>(holding, "leak", kRequired), read_amount(holding)};
+    return stats::Holding{get<std::size_t>(holding, "leak", kRequired),
+                          get<std::size_t>(holding, "holder", kRequired), read_amount(holding)};
   };
   return {read_site(object), kind == "direct", get<bool>(object, "cycle"),
           get_all(object, "samples", read_sample), get_all(object, "holds", read_holding)};
@@ -113,7 +114,8 @@ void check_holdings(std::vector<stats::Leak>& leaks) {
   std::vector<bool> held(leaks.size());
   for (const stats::Leak& leak : leaks) {
     for (const stats::Holding& holding : leak.holds) {
-      if (holding.leak >= leaks.size()) reject("holds", "names a leak that is not there");
+      if (std::max(holding.leak, holding.holder) >= leaks.size())
+        reject("holds", "names a leak that is not there");
       if (leak.direct) held[holding.leak] = true;
     }
   }
@@ -195,7 +197,10 @@ stats::Snapshot merge(const std::vector<stats::Snapshot>& processes) {
     }
     const std::size_t first_leak = all.leaks.size();
     for (const stats::Leak& leak : process.leaks) {
-      for (stats::Holding& holding : all.leaks.emplace_back(leak).holds) holding.leak += first_leak;
+      for (stats::Holding& holding : all.leaks.emplace_back(leak).holds) {
+        holding.leak += first_leak;
+        holding.holder += first_leak;
+      }
     }
     all.sites.insert(all.sites.end(), process.sites.begin(), process.sites.end());
     all.reachable.insert(all.reachable.end(), process.reachable.begin(), process.reachable.end());

@@ -61,7 +61,7 @@ Json leak_json(const stats::Leak& leak) {
   object["cycle"] = leak.cycle;
   object["samples"] = array_of(leak.samples, hex);
   object["holds"] = array_of(leak.holds, [](const stats::Holding& holding) {
-    return with_amount({{"leak", holding.leak}}, holding.amount);
+    return with_amount({{"leak", holding.leak}, {"holder", holding.holder}}, holding.amount);
   });
   return object;
 }

@@ -82,10 +82,10 @@ std::string headline(const stats::Snapshot& snapshot, const stats::Leak& leak) {
 
 std::string format_leak(const stats::Snapshot& snapshot, const stats::Leak& leak) {
   std::string text = headline(snapshot, leak) + '\n' + details(leak, leak.samples);
-  for (const stats::Holding& holding : leak.holds) {
-    text += fmt::format("    holds {} ({})\n",
-                        from(snapshot.leaks[holding.leak], holding.amount.blocks),
-                        count_of(holding.amount.bytes, "byte"));
+  for (const auto& [holding, depth] : ownership_tree(snapshot, leak)) {
+    text += fmt::format("    {}holds {} ({})\n", std::string(2 * depth, ' '),
+                        from(snapshot.leaks[holding->leak], holding->amount.blocks),
+                        count_of(holding->amount.bytes, "byte"));
   }
   return text;
 }

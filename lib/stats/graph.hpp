@@ -81,11 +81,18 @@ class Graph {
   // Goes from a node through every target for which enter(target) is true. That call must change
   // the target's state. The stack is our own, so a list of any length will do.
   template <class Enter>
-  [[gnu::flatten, gnu::noinline]] void flood(const Node& start, Enter enter) {
+  void flood(const Node& start, Enter enter) {
+    flood_with_holders(start,
+                       [&](const Node& target, const Node& /*holder*/) { return enter(target); });
+  }
+
+  // The same, with enter(target, holder).
+  template <class Enter>
+  [[gnu::flatten, gnu::noinline]] void flood_with_holders(const Node& start, Enter enter) {
     for (Node node = start;;) {
       Node next{};  // Kept off the stack, which a list then never touches.
       for_each_target(node, [&](const Node& target) {
-        if (!enter(target)) return;
+        if (!enter(target, node)) return;
         if (next.address != nullptr) push(next.address, next.bytes, next.id);
         next = target;
       });

@@ -177,7 +177,9 @@ std::vector<Leak> list_leaks(const LeakQuery& query, const Findings& findings) {
                      {}});
   }
   for (const auto& [key, amount] : findings.ownership.holdings) {
-    leaks[index_of[key >> 32]].holds.push_back({index_of[key & UINT32_MAX], amount});
+    const auto [above, held] = key;
+    leaks[index_of[above >> 32]].holds.push_back(
+        {index_of[held], index_of[above & UINT32_MAX], amount});
   }
   tidy(leaks);
   return leaks;

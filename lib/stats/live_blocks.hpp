@@ -39,7 +39,7 @@ class Groups {
  private:
   template <class Describe>
   std::uint32_t find(std::uint64_t owner, heap::OriginId origin, Describe describe) {
-    std::uint32_t& count_with_it = numbers_[owner << 32 | origin];
+    std::uint32_t& count_with_it = numbers_[{owner, origin}];
     if (count_with_it == 0) {
       all.push_back(describe());
       all.back().exempt |= heap::is_inherited(heap::origin_of(origin));

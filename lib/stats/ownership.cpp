@@ -16,10 +16,14 @@ class Explainer {
   void explain(const Node& cause, Ownership::Role role) {
     const std::uint64_t cause_entry = record(cause, role);
     if (!anything_held) return;
-    graph_.flood(cause, [&](const Node& node) {
+    graph_.flood_with_holders(cause, [&](const Node& node, const Node& holder) {
       if (graph_.state(node) != State::kPointedAt && graph_.state(node) != State::kTried)
         return false;
-      result.holdings[cause_entry << 32 | record(node, Ownership::kHeld)] += {1, node.bytes};
+      const std::uint64_t holder_entry =
+          holder.id == cause.id ? cause_entry
+                                : Ownership::entry_of(graph_.group_of(holder), Ownership::kHeld);
+      result.holdings[{cause_entry << 32 | holder_entry, record(node, Ownership::kHeld)}] +=
+          {1, node.bytes};
       return true;
     });
   }

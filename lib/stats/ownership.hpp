@@ -17,7 +17,7 @@ struct Ownership {
   }
 
   ScratchVector<Entry> entries;
-  ScratchMap<Amount> holdings;  // The cause's entry above the held entry.
+  ScratchMap<Amount> holdings;  // By entries: the cause's above the holder's, then the held one.
 };
 
 // Sorts the graph's suspects into causes and the blocks that they hold, in linear time.

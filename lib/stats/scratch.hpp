@@ -40,8 +40,10 @@ using ScratchVector = std::vector<T, ScratchAllocator<T>>;
 template <class Value>
 class ScratchMap {
  public:
-  Value& operator[](std::uint64_t key) {
-    Entry*& recent = recent_[key * heap::kHashFactor >> (64 - kRecentBits)];
+  using Key = std::pair<std::uint64_t, std::uint64_t>;
+
+  Value& operator[](Key key) {
+    Entry*& recent = recent_[heap::mix(key.first, key.second) >> (64 - kRecentBits)];
     if (recent == nullptr || recent->first != key) recent = &find_or_add(key);
     return recent->second;
   }
@@ -50,14 +52,12 @@ class ScratchMap {
   auto end() const noexcept { return entries_.end(); }
 
  private:
-  using Entry = std::pair<const std::uint64_t, Value>;
+  using Entry = std::pair<const Key, Value>;
   static constexpr unsigned kRecentBits = 6;
 
-  [[gnu::noinline]] Entry& find_or_add(std::uint64_t key) {
-    return *entries_.try_emplace(key).first;
-  }
+  [[gnu::noinline]] Entry& find_or_add(Key key) { return *entries_.try_emplace(key).first; }
 
-  std::map<std::uint64_t, Value, std::less<>, ScratchAllocator<Entry>> entries_;
+  std::map<Key, Value, std::less<>, ScratchAllocator<Entry>> entries_;
   std::array<Entry*, 1U << kRecentBits> recent_{};
 };
 

@@ -4,6 +4,7 @@
 #include <map>
 #include <numeric>
 #include <tuple>
+#include <utility>
 
 namespace pagefam::stats {
 namespace {
@@ -70,17 +71,59 @@ std::vector<std::size_t> order(std::vector<Leak>& leaks) {
   return moved_to;
 }
 
+// The links of a list or a tree hold each other. They count as held by what leads to the first.
+void fold_own_links(std::vector<Holding>& holds) {
+  std::map<std::size_t, Holding*> way_in;
+  for (Holding& holding : holds) {
+    if (holding.holder != holding.leak) way_in.try_emplace(holding.leak, &holding);
+  }
+  const auto folds = [&](const Holding& holding) {
+    return holding.holder == holding.leak && way_in.contains(holding.leak);
+  };
+  for (const Holding& holding : holds) {
+    if (folds(holding)) way_in[holding.leak]->amount += holding.amount;
+  }
+  std::erase_if(holds, folds);
+}
+
 void renumber_holdings(std::vector<Leak>& leaks, const std::vector<std::size_t>& moved_to) {
   for (Leak& leak : leaks) {
-    std::map<std::size_t, Amount> held;
-    for (const Holding& holding : leak.holds) held[moved_to[holding.leak]] += holding.amount;
+    std::map<std::pair<std::size_t, std::size_t>, Amount> held;
+    for (const Holding& holding : leak.holds)
+      held[{moved_to[holding.leak], moved_to[holding.holder]}] += holding.amount;
     leak.holds.clear();
-    for (const auto& [index, amount] : held) leak.holds.push_back({index, amount});
+    for (const auto& [key, amount] : held) leak.holds.push_back({key.first, key.second, amount});
+    fold_own_links(leak.holds);
     std::ranges::stable_sort(leak.holds, larger, &Holding::amount);
   }
 }
 
 }  // namespace
+
+std::vector<Branch> ownership_tree(const Snapshot& snapshot, const Leak& cause) {
+  constexpr std::size_t kDeepest = 15;  // Further indenting would leave no room for the text.
+  std::map<std::size_t, std::vector<const Holding*>> by_holder;
+  for (const Holding& holding : cause.holds) by_holder[holding.holder].push_back(&holding);
+
+  std::vector<Branch> tree;
+  std::vector<Branch> pending;
+  const auto open = [&](std::size_t holder, std::size_t depth) {  // Only the first time.
+    const std::vector<const Holding*> held = std::exchange(by_holder[holder], {});
+    for (auto next = held.rbegin(); next != held.rend(); ++next) pending.push_back({*next, depth});
+  };
+  // The second round finds something only in an edited report, of which nothing may be lost.
+  for (const bool from_cause : {true, false}) {
+    for (const Holding& holding : cause.holds) {
+      if (snapshot.leaks[holding.holder].direct == from_cause) open(holding.holder, 0);
+      while (!pending.empty()) {
+        tree.push_back(pending.back());
+        pending.pop_back();
+        open(tree.back().holding->leak, std::min(tree.back().depth + 1, kDeepest));
+      }
+    }
+  }
+  return tree;
+}
 
 Amount total(const std::vector<Leak>& leaks) noexcept {
   Amount sum;

@@ -58,8 +58,10 @@ struct Site {
   Amount amount;
 };
 
+// The blocks of one leak that were reached through another. Both are indices into Snapshot::leaks.
 struct Holding {
-  std::size_t leak;  // An index into Snapshot::leaks.
+  std::size_t leak;
+  std::size_t holder;
   Amount amount;
 };
 
@@ -88,6 +90,14 @@ struct Snapshot {
   Amount ignored;
   bool complete = true;  // False if pointers could not be followed, for lack of memory or /proc.
 };
+
+struct Branch {
+  const Holding* holding;
+  std::size_t depth;  // 0 if the cause itself is the holder.
+};
+
+// A cause's holdings, each followed by those that it leads to.
+std::vector<Branch> ownership_tree(const Snapshot& snapshot, const Leak& cause);
 
 Amount total(const std::vector<Leak>& leaks) noexcept;
 Amount with_holdings(const Leak& leak) noexcept;

@@ -15,6 +15,21 @@ TEST_F(Command, ReportPrintsWhatTheProcessDidAndMergesSeveral) {
       ContainsRegex("item_t +40 +4 +2 +2 +80 .*2 processes leaked 2 blocks.*\n  2 item_t from"));
 }
 
+TEST_F(Command, WhoHoldsWhomIsATreeInTextAndInThePage) {
+  const auto tree = [](const std::string& count) {
+    return ContainsRegex("\n    holds " + count + " item_t [^\n]*\n      holds " + count +
+                         " text [^\n]*\n    holds [12] name ");
+  };
+  EXPECT_THAT(run("PAGEFAM_REPORT=a.json verdict nested").err, tree("300"));
+  EXPECT_THAT(run("cp a.json b.json; pagefam report a.json b.json").out, tree("600"));
+  run("pagefam report --html a.html a.json");
+  EXPECT_THAT(
+      read("a.html"),
+      ContainsRegex("<ul><li>[^<]*item_t[^<]*<ul><li>[^<]*text[^<]*</ul><li>[^<]*name[^<]*</ul>"));
+  expect("sed 's/\"holder\": 0/\"holder\": 9/' a.json >c; pagefam report c", 2,
+         "names a leak that is not there");
+}
+
 TEST_F(Command, AReportWithOnlyTheContractsFieldsOpens) {
   write(
       "a.json",

@@ -53,6 +53,20 @@ TEST_F(Leaks, ACycleIsNamedAfterItsOwner) {
                                     ", each in a cycle, holding 200 message_t"));
 }
 
+TEST_F(Leaks, TypesThatHoldEachOtherInTurnAreListedOnceForEachHolder) {
+  session_t* session = xcalloc(session_t, 1);
+  for (int i = 0; i < 10; ++i) {
+    session->inbox = xcalloc(message_t, 1);
+    session_t* next = session_with(0);
+    session->inbox->session = next;
+    session = next;
+  }
+  EXPECT_EQ(pf_report_leaks(), 21U);
+  EXPECT_THAT(log.text(),
+              testing::ContainsRegex("\n    holds 1 message_t [^\n]*\n      holds 10 session_t "
+                                     "[^\n]*\n        holds 9 message_t [^\n]*\n*$"));
+}
+
 TEST_F(Leaks, WhatHangsOffACycleIsNotACause) {
   session_t* below = session_with(0);
   message_t* ring = xcalloc(message_t, 1);

@@ -49,6 +49,20 @@ static void long_list(void) {
   }
 }
 
+/* A session holds a name and a list of items, and each item a text. */
+static void nested(void) {
+  void** session = pf_alloc(pf_register("session", sizeof(void*), sizeof(void*)), 2);
+  for (int i = 0; i < 300; ++i) {
+    item_t* item = xcalloc(item_t, 1);
+    void* text = pf_alloc(pf_register("text", 100, 1), 1);
+    memcpy(item->text, &text, sizeof text);
+    item->next = kept;
+    kept = item;
+  }
+  session[0] = kept;
+  session[1] = pf_alloc(pf_register("name", 5, 1), 1);
+}
+
 static void close_stderr(void) {
   leak();
   fclose(stderr);
@@ -174,6 +188,7 @@ int main(int argc, char** argv) {
                                          SCENARIO(leak_by_address),
                                          SCENARIO(freed_at_exit),
                                          SCENARIO(long_list),
+                                         SCENARIO(nested),
                                          SCENARIO(close_stderr),
                                          SCENARIO(child_closes_stderr),
                                          SCENARIO(forks),
