@@ -1,5 +1,5 @@
 /* Heaps that live inside one buffer of under 4 GiB. They may be used from any thread, and show in
-   the usage table and the leak report. */
+   the usage table and the leak report. A NULL heap has nothing in it, and gives nothing. */
 #ifndef PAGEFAM_FIXED_H
 #define PAGEFAM_FIXED_H
 
@@ -37,8 +37,8 @@ PF_API pf_fixed* pf_fixed_create(const pf_fixed_config* config) PF_NOEXCEPT;
 /* Blocks that are still live count as leaked. Reset the heap first if that is intended. */
 PF_API void pf_fixed_destroy(pf_fixed* heap) PF_NOEXCEPT;
 
-/* Gives NULL with ENOMEM when the heap is full, or EINVAL unless `align` is a power of two.
-   `file` may be NULL. */
+/* Gives NULL with ENOMEM when the heap is full, or EINVAL for a NULL heap or an `align` that is no
+   power of two. `file` may be NULL. */
 PF_API void* pf_fixed_alloc_at(pf_fixed* heap, size_t bytes, size_t align, const char* file,
                                int line) PF_NOEXCEPT;
 #define PF_FIXED_ALLOC(heap, bytes) pf_fixed_alloc_at((heap), (bytes), 16, __FILE__, __LINE__)

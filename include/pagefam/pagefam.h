@@ -99,7 +99,8 @@ PF_API void pf_print_blocks(FILE* stream, const pf_family* family) PF_NOEXCEPT;
 /* Logs the blocks that would be leaks if the process ended now, and gives their number. */
 PF_API size_t pf_report_leaks(void) PF_NOEXCEPT;
 
-/* Lets a block, or every block of a family, outlive main, with whatever it points to. */
+/* Lets a block, or every block of a family, outlive main, with whatever it points to. A pointer
+   that is not in a live block of a family gets a warning, and changes nothing. */
 PF_API void pf_ignore(const void* block) PF_NOEXCEPT;
 PF_API void pf_ignore_family(pf_family* family) PF_NOEXCEPT;
 

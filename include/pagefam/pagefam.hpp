@@ -3,9 +3,11 @@
 #ifndef PAGEFAM_PAGEFAM_HPP
 #define PAGEFAM_PAGEFAM_HPP
 
+#include <cerrno>
 #include <cstddef>
 #include <memory>
 #include <memory_resource>
+#include <stdexcept>
 #include <utility>
 
 #include <pagefam/detail/objects.hpp>
@@ -157,7 +159,12 @@ PF_INLINE std::shared_ptr<T> make_shared(Args&&... args) {
 // A memory resource over the family of that name. Resources with one name share their memory.
 class Resource : public std::pmr::memory_resource {
  public:
+  // Throws std::invalid_argument for an empty name, or std::bad_alloc.
   explicit Resource(const char* name) : family_(pf_register(name, 1, alignof(std::max_align_t))) {
+#if defined(__cpp_exceptions)
+    if (family_ == nullptr && errno == EINVAL)
+      throw std::invalid_argument("pagefam: a resource needs a name");
+#endif
     if (family_ == nullptr) detail::throw_bad_alloc();
   }
 
@@ -175,7 +182,12 @@ class Resource : public std::pmr::memory_resource {
   }
   void do_deallocate(void* block, std::size_t, std::size_t) override { detail::free(block); }
   bool do_is_equal(const std::pmr::memory_resource& other) const noexcept override {
+#if defined(__cpp_rtti)
+    const auto* resource = dynamic_cast<const Resource*>(&other);
+    return resource != nullptr && resource->family_ == family_;
+#else
     return this == &other;
+#endif
   }
 
   pf_family* family_;

@@ -99,7 +99,7 @@ class Family : public pf_family {
   std::atomic<Family*> next{nullptr};
   std::atomic<Family*> first_variant{nullptr};
   std::atomic<Family*> next_variant{nullptr};
-  std::atomic<bool> is_variant{false};  // Listed under its base, and with its policy.
+  std::atomic<bool> follows_base{false};  // A variant that has been given its base's policy.
 
   std::atomic<bool> untyped{false};   // Serves malloc or new: only unreachable blocks are leaks.
   std::atomic<bool> internal{false};  // Serves malloc while the library itself is the caller.

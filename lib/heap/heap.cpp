@@ -6,6 +6,7 @@
 #include "heap/locks.hpp"
 #include "heap/page_map.hpp"
 #include "heap/page_pool.hpp"
+#include "heap/pointers.hpp"
 #include "heap/registry.hpp"
 #include "heap/settings.hpp"
 #include "heap/thread_state.hpp"
@@ -34,7 +35,7 @@ void* take_block(Family& family, BlockRequest request, const Caller& caller,
   const auto attempt = [&] {
     const Family::Guard guard(family, caller);
     request.epoch = epochs::current_for(family);
-    return family.allocate_block(request, zeroed);
+    return in_register(family.allocate_block(request, zeroed));
   };
   return family.limit != SIZE_MAX ? attempt() : with_room(attempt, request.bytes);
 }
@@ -207,29 +208,30 @@ std::optional<std::size_t> size_of(const void* block, const Caller& caller) noex
   return bytes;
 }
 
-const void* start_of_block(const void* pointer) noexcept {
-  const void* start = pointer;
+bool ignore(const void* pointer) noexcept {
+  anything_ignored = true;
+  bool found = false;
+  const auto ignore_in = [&](const Page& page) {
+    walk_chain(BlockHeap::chain_of(page), [&](Block& block) {
+      if (!block.is_live() || !points_into(block.data(), block.bytes(), os::address_of(pointer)))
+        return;
+      block.mark_live(block.bytes(), kIgnoredOrigin, block.epoch());
+      found = true;
+    });
+  };
   const Page* page = page_map::find(pointer);
   if (page == nullptr) {
-    find_huge(pointer, [&](const Page& huge) { start = huge.base + huge.data_offset; });
+    find_huge(pointer, ignore_in);
   } else if (page->kind == Page::Kind::kRun) {
     const auto& run = static_cast<const Run&>(*page);
-    start = run.cell(run.layout.index_of(pointer));
+    const std::size_t index = run.layout.index_of(pointer);
+    found = run.tag(index) > 0;
+    if (found) run.set_tag(index, kIgnoredOrigin);
   } else {
     const Family::Guard guard(*page->family);
-    walk_chain(page->in_use ? BlockHeap::chain_of(*page) : Chain(), [&](Block& block) {
-      if (block.is_live() && os::contains({block.data(), block.bytes()}, pointer))
-        start = block.data();
-    });
+    if (page->in_use) ignore_in(*page);
   }
-  return start;
-}
-
-void ignore(const void* block, const Caller& caller) noexcept {
-  anything_ignored = true;
-  with_live(
-      block, caller, [](Run& run, std::size_t index) { run.set_tag(index, kIgnoredOrigin); },
-      [](Page&, Block& meta) { meta.mark_live(meta.bytes(), kIgnoredOrigin, meta.epoch()); });
+  return found;
 }
 
 bool make_room(std::size_t bytes) noexcept {

@@ -42,12 +42,11 @@ void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& cal
 
 void free(void* block, const Caller& caller) noexcept;
 
-// Of the live block that a pointer is inside. Any other pointer may come back changed or not.
-const void* start_of_block(const void* pointer) noexcept;
-
-// Each raises a fault for anything but a live block.
+// Raises a fault for anything but a live block.
 std::optional<std::size_t> size_of(const void* block, const Caller& caller) noexcept;
-void ignore(const void* block, const Caller& caller) noexcept;
+
+// Marks the live block that a pointer is inside. False if there is none.
+bool ignore(const void* pointer) noexcept;
 
 // Gives up idle address space if that is what is lacking. Tells whether to try again.
 bool make_room(std::size_t bytes) noexcept;

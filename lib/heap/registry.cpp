@@ -26,6 +26,33 @@ Family::Policy policy_of(Family& family) noexcept {
   return family.policy();
 }
 
+// Under locks::registry. A key that is taken goes on leading to the older family.
+Family* add(const Key& key) noexcept {
+  const char* text = intern_text(key.name);
+  if (text == nullptr) return nullptr;
+  auto* name = meta::create<Name>(Name{text, nullptr});
+  if (name == nullptr) return nullptr;
+  Family* family =
+      meta::create<Family>(text, key.size, key.align, tail != nullptr ? tail->number + 1 : 0);
+  if (family != nullptr) {
+    (tail != nullptr ? tail->next : head).store(family, std::memory_order_release);
+    tail = name->family = family;
+  }
+  if (family != nullptr && find(key) == nullptr) {
+    names.insert(hash_of(text), *name);
+  } else {
+    meta::release(name, sizeof(Name));
+  }
+  return family;
+}
+
+Family* listed_variant(const Family& base, std::size_t size, std::size_t align) noexcept {
+  Family* variant = base.first_variant;
+  while (variant != nullptr && (variant->size != size || variant->align != align))
+    variant = variant->next_variant;
+  return variant;
+}
+
 }  // namespace
 
 Family* find(const Key& key) noexcept {
@@ -49,22 +76,8 @@ Family* find_by_name(std::string_view name) noexcept {
 Family* find_or_add(const Key& key) noexcept {
   if (Family* family = find(key)) return family;
   const os::Lock lock(locks::registry);
-  if (Family* family = find(key)) return family;
-
-  const char* text = intern_text(key.name);
-  if (text == nullptr) return nullptr;
-  auto* name = meta::create<Name>(Name{text, nullptr});
-  if (name == nullptr) return nullptr;
-  name->family =
-      meta::create<Family>(text, key.size, key.align, tail != nullptr ? tail->number + 1 : 0);
-  if (name->family == nullptr) {
-    meta::release(name, sizeof(Name));
-    return nullptr;
-  }
-  (tail != nullptr ? tail->next : head).store(name->family, std::memory_order_release);
-  tail = name->family;
-  names.insert(hash_of(text), *name);
-  return tail;
+  Family* family = find(key);
+  return family != nullptr ? family : add(key);
 }
 
 void add_alias(std::string_view name, Family& family) noexcept {
@@ -76,27 +89,33 @@ void add_alias(std::string_view name, Family& family) noexcept {
   if (auto* alias = meta::create<Name>(Name{text, &family})) names.insert(hash_of(text), *alias);
 }
 
-void adopt(Family& base, Family& variant) noexcept {
-  if (variant.is_variant) return;
+Family* find_variant(const Family& base, std::size_t size, std::size_t align) noexcept {
+  Family* variant = listed_variant(base, size, align);
+  return variant != nullptr && variant->follows_base ? variant : nullptr;
+}
+
+Family* find_or_add_variant(Family& base, const Key& key) noexcept {
+  Family* variant = nullptr;
   {
     const os::Lock lock(locks::registry);
-    bool listed = false;
-    base.for_each_variant([&](const Family& other) { listed = listed || &other == &variant; });
-    if (!listed) {
-      variant.next_variant = base.first_variant.load();
-      base.first_variant = &variant;
+    variant = listed_variant(base, key.size, key.align);
+    if (variant == nullptr && (variant = add(key)) != nullptr) {
+      variant->next_variant = base.first_variant.load();
+      base.first_variant = variant;
     }
   }
+  if (variant == nullptr) return nullptr;
   // Again if the base changed meanwhile, since this may have overwritten that change.
   for (bool settled = false; !settled;) {
     const Family::Policy policy = policy_of(base);
     {
-      const Family::Guard guard(variant);
-      variant.set_policy(policy);
+      const Family::Guard guard(*variant);
+      variant->set_policy(policy);
     }
     settled = policy == policy_of(base);
   }
-  variant.is_variant = true;
+  variant->follows_base = true;
+  return variant;
 }
 
 Family* first() noexcept { return head.load(std::memory_order_acquire); }

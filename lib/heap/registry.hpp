@@ -23,8 +23,10 @@ Family* find_or_add(const Key& key) noexcept;
 // Lets another spelling of the type lead to the family, unless that spelling is taken.
 void add_alias(std::string_view name, Family& family) noexcept;
 
-// Makes a family a variant of another, whose settings it starts with. Repeating it does nothing.
-void adopt(Family& base, Family& variant) noexcept;
+// A variant serves a base's derived classes or larger alignments, and has its policy. It belongs to
+// that base alone, whatever other families are named.
+Family* find_variant(const Family& base, std::size_t size, std::size_t align) noexcept;
+Family* find_or_add_variant(Family& base, const Key& key) noexcept;
 
 Family* first() noexcept;
 

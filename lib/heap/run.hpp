@@ -7,6 +7,7 @@
 
 #include "heap/origin.hpp"
 #include "heap/page.hpp"
+#include "heap/pointers.hpp"
 #include "os/memory.hpp"
 
 namespace pagefam::heap {
@@ -59,6 +60,7 @@ struct RunLayout {
 
 // Makes a cell live.
 inline void* stamp(pf_cell cell, OriginId origin, std::size_t bytes, bool is_array) noexcept {
+  cell.data = in_register(cell.data);
   if (is_array) __atomic_store_n(cell.tag + 1, static_cast<pf_tag>(-bytes), __ATOMIC_RELAXED);
   __atomic_store_n(cell.tag, static_cast<pf_tag>(origin), __ATOMIC_RELAXED);
   if (cell.data == nullptr) __builtin_unreachable();

@@ -32,6 +32,8 @@ constinit std::atomic<State*> states{nullptr};
 [[gnu::tls_model("initial-exec")]] thread_local bool ended = false;
 
 void on_thread_end(void* /*state*/) noexcept {
+  // An earlier thread on this stack may have set the key after its own destructors had run.
+  if (current == nullptr) return;
   pf_detail_caches = no_caches;
   ended = true;
   current->flush();

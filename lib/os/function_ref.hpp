@@ -3,20 +3,20 @@
 namespace pagefam::os {
 
 // A callback that, unlike std::function, never allocates. It must not outlive what it was made of.
-template <class Argument>
+template <class... Arguments>
 class FunctionRef {
  public:
   template <class Callable>
   FunctionRef(const Callable& callable) noexcept
-      : callable_(&callable), call_([](const void* self, Argument argument) {
-          (*static_cast<const Callable*>(self))(argument);
+      : callable_(&callable), call_([](const void* self, Arguments... arguments) {
+          (*static_cast<const Callable*>(self))(arguments...);
         }) {}
 
-  void operator()(Argument argument) const { call_(callable_, argument); }
+  void operator()(Arguments... arguments) const { call_(callable_, arguments...); }
 
  private:
   const void* callable_;
-  void (*call_)(const void*, Argument);
+  void (*call_)(const void*, Arguments...);
 };
 
 }  // namespace pagefam::os

@@ -41,23 +41,24 @@ void visit_line(std::string_view line, const std::byte*& guard_end,
   const bool anonymous = line.empty() || line.starts_with("[anon:");
   const bool readable = permissions.starts_with('r');
   visit({.memory = {start, end},
-         .readable = readable,
+
          .may_hold_pointers = readable && !device && (anonymous || permissions.starts_with("rw")),
          .shared = permissions.ends_with('s'),
          .may_be_stack = line == "[stack]" || (anonymous && above_guard)});
 }
 
-ssize_t read_own_memory(const std::byte* source, std::span<std::byte> copy) noexcept {
-  const iovec to{copy.data(), copy.size()};
-  const iovec from{const_cast<std::byte*>(source), copy.size()};
-  return process_vm_readv(gettid(), &to, 1, &from, 1, 0);
-}
-
 }  // namespace
 
-bool is_readable(const std::byte* address) noexcept {
-  std::byte copy{};
-  return read_own_memory(address, {&copy, 1}) == 1 || errno != EFAULT;
+Reading read_some(std::span<const std::byte> range, std::span<std::byte> buffer) noexcept {
+  const std::size_t wanted = std::min(buffer.size(), range.size());
+  const iovec to{buffer.data(), wanted};
+  const iovec from{const_cast<std::byte*>(range.data()), wanted};
+  const ssize_t got = process_vm_readv(gettid(), &to, 1, &from, 1, 0);
+  if (got > 0) return {buffer.first(static_cast<std::size_t>(got)), static_cast<std::size_t>(got)};
+  // A sandbox forbids the call, which leaves reading in place.
+  if (errno != EFAULT) return {range.first(wanted), wanted};
+  const auto page = static_cast<std::size_t>(getpagesize());
+  return {{}, std::min(range.size(), page - address_of(range.data()) % page)};
 }
 
 bool for_each_mapping(FunctionRef<const Mapping&> visit) {
@@ -107,19 +108,10 @@ void MemoryReader::read(std::span<const std::byte> range, FunctionRef<const Piec
 
 void MemoryReader::copy(const std::byte* at, const std::byte* end,
                         FunctionRef<const Piece&> visit) {
-  const auto page = static_cast<std::size_t>(getpagesize());
   while (at < end) {
-    const std::size_t wanted = std::min(buffer_.size(), static_cast<std::size_t>(end - at));
-    const ssize_t got = read_own_memory(at, buffer_.first(wanted));
-    if (got > 0) {
-      visit({at, buffer_.first(static_cast<std::size_t>(got))});
-      at += got;
-    } else if (errno == EFAULT) {
-      at += page - address_of(at) % page;
-    } else {  // A sandbox forbids the call, which leaves reading in place.
-      visit({at, {at, wanted}});
-      at += wanted;
-    }
+    const Reading reading = read_some({at, end}, buffer_);
+    if (!reading.bytes.empty()) visit({at, reading.bytes});
+    at += reading.advance;
   }
 }
 

@@ -11,7 +11,6 @@ namespace pagefam::os {
 
 struct Mapping {
   std::span<const std::byte> memory;
-  bool readable;
   bool may_hold_pointers;  // Writable, or anonymous and so once writable. Never a device.
   bool shared;
   bool may_be_stack;  // The main stack, or anonymous memory right above a guard page.
@@ -20,10 +19,15 @@ struct Mapping {
 // In order of address. False if the list cannot be read.
 bool for_each_mapping(FunctionRef<const Mapping&> visit);
 
-// Asks the kernel, with no need of /proc. True also if a sandbox forbids the question.
-bool is_readable(const std::byte* address) noexcept;
+struct Reading {
+  std::span<const std::byte> bytes;  // Empty for a page that cannot be read.
+  std::size_t advance;
+};
 
-// Reads memory that may be unmapped, or a file that has been cut short, without a signal.
+// Reads the start of a range that may be unmapped, or a file that was cut short, without a signal.
+Reading read_some(std::span<const std::byte> range, std::span<std::byte> buffer) noexcept;
+
+// The same for whole mappings.
 class MemoryReader {
  public:
   static constexpr std::size_t kBufferBytes = 64 * std::size_t{1024};

@@ -18,6 +18,7 @@
 #include "os/descriptor.hpp"
 #include "os/errno_keeper.hpp"
 #include "os/memory.hpp"
+#include "os/stack.hpp"
 
 namespace pagefam::os {
 namespace {
@@ -63,16 +64,24 @@ void bump(std::atomic<int>& word) noexcept {
   syscall(SYS_futex, &word, FUTEX_WAKE_PRIVATE, INT32_MAX);
 }
 
+// The vector registers count too, since memmove carries pointers in them.
 void save(const mcontext_t& context, ThreadRoots& roots) noexcept {
 #if defined(__x86_64__)
   const auto stack_pointer = static_cast<std::uintptr_t>(context.gregs[REG_RSP]);
   std::memcpy(roots.registers.data(), context.gregs, sizeof context.gregs);
-  std::memcpy(&roots.registers[NGREG], context.fpregs->_xmm, sizeof context.fpregs->_xmm);
+  // The end of the legacy area says how much follows it.
+  const auto* legacy = reinterpret_cast<const std::byte*>(context.fpregs);
+  _fpx_sw_bytes more{};
+  std::memcpy(&more, legacy + sizeof *context.fpregs - sizeof more, sizeof more);
+  roots.saved_state = {legacy,
+                       more.magic1 == FP_XSTATE_MAGIC1 ? more.xstate_size : sizeof *context.fpregs};
 #else
   const std::uintptr_t stack_pointer = context.sp;
-  std::memcpy(roots.registers.data(), &context, sizeof roots.registers);
+  roots.saved_state = std::as_bytes(std::span(&context, 1));
 #endif
-  roots.stack_top = reinterpret_cast<const std::byte*>(stack_pointer - kRedZone);
+  roots.stack_top = top_of_left_stack() != nullptr
+                        ? top_of_left_stack()
+                        : reinterpret_cast<const std::byte*>(stack_pointer - kRedZone);
   roots.record = pthread_self();
 }
 

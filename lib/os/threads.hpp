@@ -15,8 +15,8 @@ namespace pagefam::os {
 struct ThreadRoots {
   const std::byte* stack_top = nullptr;  // What lies below is not in use. Null if unknown.
   std::uintptr_t record = 0;             // pthread_self()
-  // The general registers, and the vector ones that a copy loop may have a pointer in.
-  std::array<std::uintptr_t, 128> registers{};
+  std::array<std::uintptr_t, 24> registers{};
+  std::span<const std::byte> saved_state;  // The other registers of a thread, while it is stopped.
 };
 
 // The calling thread as it was when it called the function that returns to `return_address`.

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "heap/settings.hpp"
+#include "stats/large_stack.hpp"
 
 namespace pagefam::report {
 namespace {
@@ -46,7 +47,8 @@ const std::vector<stats::Frame>& Symbols::resolve(const heap::Frame& frame) {
   if (!frames.empty()) return frames;
   const std::string path = path_of(frame);
   // A return address may already belong to the next line.
-  frames = modules_.try_emplace(path, path).first->second.frames_at(frame.offset - 1);
+  stats::on_large_stack(
+      [&] { frames = modules_.try_emplace(path, path).first->second.frames_at(frame.offset - 1); });
   for (stats::Frame& resolved : frames) {
     resolved.module = path;
     resolved.offset = frame.offset;

@@ -119,9 +119,14 @@ using namespace pagefam::runtime;
   heap::free(block, {__builtin_return_address(0)});
 }
 
-[[gnu::noinline]] void pf_ignore(const void* block) noexcept {
-  start_heap();
-  if (block != nullptr) heap::ignore(heap::start_of_block(block), {__builtin_return_address(0)});
+void pf_ignore(const void* block) noexcept {
+  start();
+  if (block == nullptr || heap::ignore(block)) return;
+  std::array<char, 128> message;
+  std::snprintf(message.data(), message.size(),
+                "pagefam: pf_ignore(%p) does nothing: that is not in a live block of a family",
+                block);
+  report::log(PF_LOG_WARNING, message.data());
 }
 
 size_t pf_trim() noexcept {

@@ -88,14 +88,17 @@ heap::Family* register_cxx(const pf_type& type) {
 
 heap::Family* find_family(const pf_type& type) noexcept { return find_as(type, type.name); }
 
-heap::Family* add_family(std::string_view name, std::size_t size, std::size_t align) noexcept {
+heap::Family* add_family(std::string_view name, std::size_t size, std::size_t align,
+                         heap::Family* base) noexcept {
   start();
   if (const char* flaw = flaw_in(name, size, align)) {
     refuse(name, flaw);
     return nullptr;
   }
   heap::Family* family = heap::with_room([&] {
-    return heap::registry::find_or_add({plain_name(name), size, align});
+    const heap::registry::Key key{plain_name(name), size, align};
+    return base != nullptr ? heap::registry::find_or_add_variant(*base, key)
+                           : heap::registry::find_or_add(key);
   });
   if (family == nullptr) errno = ENOMEM;
   return family;
@@ -108,13 +111,13 @@ using heap::Family;
 
 pf_family* pf_detail_register(const pf_type* type) noexcept {
   if (type->signature == nullptr) return runtime::add_family(type->name, type->size, type->align);
+  runtime::start();
   Family* known = heap::registry::find(
       {type->name != nullptr ? runtime::plain_name(type->name) : type->signature(), type->size,
        type->align});
   if (known != nullptr && known->signature == heap::find_text(type->signature()) &&
       known->signature != nullptr)
     return known;
-  runtime::start();
   try {
     return runtime::register_cxx(*type);
   } catch (const std::bad_alloc&) {
@@ -128,6 +131,7 @@ pf_family* pf_register(const char* name, size_t size, size_t align) noexcept {
 }
 
 pf_family* pf_find(const char* name) noexcept {
+  runtime::start();
   return name != nullptr ? heap::registry::find_by_name(runtime::plain_name(name)) : nullptr;
 }
 

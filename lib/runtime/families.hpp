@@ -17,7 +17,8 @@ inline bool is_valid(pf_coalescing value) noexcept {
 // The family that a type was registered as, under this spelling or, in C++, any other. Or null.
 heap::Family* find_family(const pf_type& type) noexcept;
 
-// Null with errno set on failure.
-heap::Family* add_family(std::string_view name, std::size_t size, std::size_t align) noexcept;
+// With a base, a variant of it. Null with errno set on failure.
+heap::Family* add_family(std::string_view name, std::size_t size, std::size_t align,
+                         heap::Family* base = nullptr) noexcept;
 
 }  // namespace pagefam::runtime

@@ -30,8 +30,8 @@ std::size_t usable_bytes(const pf_fixed_config& config) noexcept {
 }
 
 const char* flaw_in(const pf_fixed_config* config) noexcept {
-  if (config == nullptr || config->name == nullptr || *config->name == '\0')
-    return "it needs a name";
+  if (config == nullptr) return "the configuration is NULL";
+  if (config->name == nullptr || *config->name == '\0') return "it needs a name";
   if (static_cast<unsigned>(config->kind) > PF_FIXED_BUDDY ||
       !runtime::is_valid(config->placement) || !runtime::is_valid(config->coalescing)) {
     return "its kind, placement or coalescing is unknown";
@@ -91,7 +91,7 @@ void pf_fixed_destroy(pf_fixed* handle) noexcept {
 
 [[gnu::noinline]] void* pf_fixed_alloc_at(pf_fixed* handle, size_t bytes, size_t align,
                                           const char* file, int line) noexcept {
-  if (!std::has_single_bit(align)) {
+  if (handle == nullptr || !std::has_single_bit(align)) {
     errno = EINVAL;
     return nullptr;
   }
@@ -106,7 +106,8 @@ void* pf_detail_fixed_allocate(pf_fixed* handle, size_t bytes, size_t align,
 }
 
 [[gnu::noinline]] int pf_fixed_free(pf_fixed* handle, void* block) noexcept {
-  return block == nullptr || handle->heap->free(block, {__builtin_return_address(0)}) ? 0 : -1;
+  if (block == nullptr) return 0;
+  return handle != nullptr && handle->heap->free(block, {__builtin_return_address(0)}) ? 0 : -1;
 }
 
 [[gnu::noinline]] void pf_detail_fixed_deallocate(pf_fixed* handle, void* block) noexcept {
@@ -118,9 +119,12 @@ void* pf_detail_fixed_allocate(pf_fixed* handle, size_t bytes, size_t align,
       caller);
 }
 
-void pf_fixed_reset(pf_fixed* handle) noexcept { handle->heap->reset(); }
+void pf_fixed_reset(pf_fixed* handle) noexcept {
+  if (handle != nullptr) handle->heap->reset();
+}
 
 pf_fixed_space pf_fixed_measure(const pf_fixed* handle) noexcept {
+  if (handle == nullptr) return {};
   const os::Lock lock(handle->heap->lock());
   const fixed::Strategy::Space space = handle->heap->space();
   return {handle->heap->usage(), space.free_bytes, space.largest_free};

@@ -11,24 +11,19 @@ namespace {
 
 using detail::Form;
 
-// It has its base's policy, and is released with it.
-heap::Family* add_variant(heap::Family& base, std::string_view name, std::size_t size,
-                          std::size_t align) noexcept {
-  heap::Family* variant = add_family(name, size, align);
-  if (variant != nullptr) heap::registry::adopt(base, *variant);
-  return variant;
-}
-
 // What a larger or more aligned derived class is counted under.
 heap::Family* derived_family(heap::Family& base, std::size_t size, std::size_t align) noexcept {
-  for (heap::Family* known = base.first_variant; known != nullptr; known = known->next_variant) {
-    if (known->size == size && known->align == align && known->is_variant) return known;
-  }
+  if (heap::Family* known = heap::registry::find_variant(base, size, align)) return known;
   constexpr std::string_view kSuffix = " (derived)";
   std::array<char, 512> name;
   std::size_t length = std::string_view(base.name).copy(name.data(), name.size() - kSuffix.size());
   length += kSuffix.copy(&name[length], kSuffix.size());
-  return add_variant(base, {name.data(), length}, size, align);
+  return add_family({name.data(), length}, size, align, &base);
+}
+
+heap::Family* aligned_family(heap::Family& base, std::size_t align) noexcept {
+  heap::Family* known = heap::registry::find_variant(base, 1, align);
+  return known != nullptr ? known : add_family(base.name, 1, align, &base);
 }
 
 heap::Route* bind(const detail::Request& request) noexcept {
@@ -75,7 +70,7 @@ void* pf_detail_new(const detail::Request* request) noexcept { return runtime::a
 void* pf_detail_allocate_bytes(pf_family* handle, size_t bytes, size_t align,
                                const void* caller) noexcept {
   heap::Family* family = heap::Family::from(handle);
-  if (align > family->align) family = runtime::add_variant(*family, family->name, 1, align);
+  if (align > family->align) family = runtime::aligned_family(*family, align);
   if (family == nullptr) return nullptr;
   if (void* cell = runtime::try_allocate_from(*family, bytes, caller)) return cell;
   return runtime::allocate_from(

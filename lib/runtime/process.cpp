@@ -47,6 +47,8 @@ bool forked = false;
 std::atomic<bool> started{false};
 std::atomic<bool> loaded{false};
 std::atomic<bool> finished{false};
+std::atomic<pid_t> exiting_pid{0};
+[[gnu::tls_model("initial-exec")]] thread_local bool may_exit = false;
 
 void start_once() noexcept {
   const os::ErrnoKeeper keeper;
@@ -125,7 +127,21 @@ int finish(int status, const os::ThreadRoots& roots) noexcept {
   return fails && status % 256 == 0 ? the_options.exit_code : status;
 }
 
+// Another thread's exit(0) would find no handler left, and end the process before the verdict. The
+// wait is bounded, because that thread may hold a lock that the report needs.
+void hold_other_exits(int status, void* /*unused*/) {
+  constexpr int kPatienceSeconds = 60;
+  if (status % 256 != 0 || may_exit || exiting_pid != getpid()) return;
+  const OwnWork own_work;
+  on_exit(hold_other_exits, nullptr);  // For the next thread.
+  for (int waited = 0; waited < kPatienceSeconds; ++waited) sleep(1);
+  may_exit = true;
+}
+
 void at_very_end(int status, void* /*unused*/) {
+  may_exit = true;
+  exiting_pid = getpid();
+  if (const OwnWork own_work; !finished) on_exit(hold_other_exits, nullptr);
   // So that the report comes after the program's output. Another thread may hold the stream.
   if (ftrylockfile(stdout) == 0) {
     fflush_unlocked(stdout);

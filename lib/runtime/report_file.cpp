@@ -41,7 +41,10 @@ void claim() {
   const os::Descriptor file(expand(pattern).c_str(), O_WRONLY | O_CREAT);
   if (!file.is_open()) return;  // It may be writable by the end, and is reported then if not.
   taken = flock(file.number(), LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK;
-  if (!taken) lock.keep_copy_of(file.number());
+  if (taken) return;
+  lock.keep_copy_of(file.number());
+  // If this run dies, an earlier one's report must not pass for its own.
+  [[maybe_unused]] const int emptied = ftruncate(file.number(), 0);
 }
 
 void after_fork_in_child() noexcept { lock.let_go(); }

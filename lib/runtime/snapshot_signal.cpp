@@ -34,6 +34,11 @@ void on_signal(int /*number*/) noexcept {
 
 void* serve(void* /*unused*/) noexcept {
   pthread_setname_np(pthread_self(), "pagefam");
+  // A program that reads its signals from a descriptor blocks them in all of its own threads.
+  sigset_t wanted;
+  sigemptyset(&wanted);
+  sigaddset(&wanted, options().snapshot_signal);
+  pthread_sigmask(SIG_UNBLOCK, &wanted, nullptr);
   // It wakes each second, since it must not keep a process alive whose own threads have all ended.
   for (unsigned written = 0; !os::is_last_thread();) {
     timespec deadline{};

@@ -1,7 +1,10 @@
 #include "runtime/type_name.hpp"
 
 #include <algorithm>
+#include <array>
 #include <vector>
+
+#include "heap/text.hpp"
 
 namespace pagefam::runtime {
 namespace {
@@ -63,9 +66,23 @@ std::string name_after_container(std::string name) {
   return name;
 }
 
+// "char *" and "char*" are one type, and a formatter may turn one into the other.
+std::string_view without_optional_spaces(std::string_view spelled) noexcept {
+  std::array<char, 256> tight;
+  if (spelled.size() > tight.size()) return spelled;
+  std::size_t length = 0;
+  for (const char c : spelled) {
+    if ((c == '*' || c == '[') && length != 0 && tight[length - 1] == ' ') --length;
+    tight[length++] = c;
+  }
+  const char* kept = length != spelled.size() ? heap::intern_text({tight.data(), length}) : nullptr;
+  return kept != nullptr ? kept : spelled;
+}
+
 }  // namespace
 
 std::string_view plain_name(std::string_view spelled) noexcept {
+  spelled = without_optional_spaces(spelled);
   constexpr std::string_view kPrefixes[] = {"const ", "volatile ", "struct ", "class ",
                                             "union ", "enum ",     "::"};
   for (const std::string_view suffix : {"* const", "*const"}) {
@@ -79,7 +96,7 @@ std::string_view plain_name(std::string_view spelled) noexcept {
   };
   while (std::ranges::any_of(kPrefixes, remove)) {
   }
-  return spelled;
+  return spelled == "_Bool" ? "bool" : spelled;
 }
 
 std::string readable_name(std::string_view signature) {

@@ -19,14 +19,12 @@ Family* add(const char* name, std::size_t align, bool internal = false) noexcept
   start_heap();
   Family* family = heap::with_room([&] { return heap::registry::find_or_add({name, 1, align}); });
   if (family == nullptr || family->untyped) return family;
-  {
-    const Family::Guard guard(*family);
-    family->blocks.set_placement(options().placement);
-    family->blocks.hot = true;  // Programs expect a malloc not to make a system call for each free.
-    family->internal = internal;
-    family->untyped = true;
-  }
   heap::anything_untyped = true;
+  const Family::Guard guard(*family);
+  family->blocks.set_placement(options().placement);
+  family->blocks.hot = true;  // Programs expect a malloc not to make a system call for each free.
+  family->internal = internal;
+  family->untyped = true;
   return family;
 }
 

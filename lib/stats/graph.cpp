@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "heap/page_map.hpp"
-#include "os/mappings.hpp"
 
 namespace pagefam::stats {
 
@@ -18,15 +17,17 @@ Graph::Graph(std::uint64_t since, Reach reach) {
   states_.resize(nodes);
   group_ids_.resize(nodes);
 
-  blocks_by_address_.reserve(blocks_.size());
+  family_blocks_.reserve(blocks_.size());
   for (std::size_t id = 0; id < blocks_.size(); ++id) {
     const LiveBlock& block = blocks_[id];
     add_node(id, block.group, block.bytes, block.recent);
-    if (!block.readable) continue;
-    blocks_by_address_.emplace_back(os::address_of(block.address), id);
+    if (block.home == Home::kDestroyedHeap) continue;
+    (block.home == Home::kFamily ? family_blocks_ : fixed_blocks_)
+        .emplace_back(os::address_of(block.address), id);
     cover(block.address, block.bytes);
   }
-  std::ranges::sort(blocks_by_address_);
+  std::ranges::sort(family_blocks_);
+  std::ranges::sort(fixed_blocks_);
 
   for (const heap::Run* run : runs_) {
     cover(run->base, run->bytes);
@@ -48,25 +49,11 @@ void Graph::add_node(std::size_t id, std::uint32_t group, std::size_t bytes, boo
   stack_.push_back({address, bytes, id});
 }
 
-[[gnu::noinline]] Graph::Range Graph::readable_part(Range range) {
-  if (!unreadable_) {
-    unreadable_.emplace();
-    has_mappings_ = os::for_each_mapping([&](const os::Mapping& mapping) {
-      if (!mapping.readable) unreadable_->push_back(mapping.memory);
-    });
-  }
-  const std::byte* start = range.data();
-  const std::byte* const end = start + range.size();
-  if (!has_mappings_) {  // As in a chroot. That leaves asking about each page.
-    const std::byte* stop =
-        std::min(end, start + (kSmallestPage - os::address_of(start) % kSmallestPage));
-    return {os::is_readable(start) ? start : stop, stop};
-  }
-  auto guard = std::ranges::partition_point(
-      *unreadable_, [start](Range other) { return other.data() + other.size() <= start; });
-  for (; guard != unreadable_->end() && guard->data() <= start; ++guard)
-    start = std::min(end, guard->data() + guard->size());
-  return {start, guard != unreadable_->end() ? std::clamp(guard->data(), start, end) : end};
+[[gnu::noinline]] os::Reading Graph::read_with_care(Range range) {
+  const auto start = os::address_of(range.data());
+  if (start % kWord != 0) return {{}, -start % kWord};  // A copy would hide that it is no word.
+  buffer_.resize(os::MemoryReader::kBufferBytes);
+  return os::read_some(range, buffer_);
 }
 
 void Graph::cover(const std::byte* address, std::size_t bytes) noexcept {
@@ -83,9 +70,9 @@ void Graph::cover(const std::byte* address, std::size_t bytes) noexcept {
 }
 
 [[gnu::noinline]] std::optional<std::size_t> Graph::block_at(
-    std::uintptr_t address) const noexcept {
-  const auto after = std::ranges::upper_bound(blocks_by_address_, std::pair(address, SIZE_MAX));
-  if (after == blocks_by_address_.begin()) return std::nullopt;
+    const Index& index, std::uintptr_t address) const noexcept {
+  const auto after = std::ranges::upper_bound(index, std::pair(address, SIZE_MAX));
+  if (after == index.begin()) return std::nullopt;
   const std::size_t id = std::prev(after)->second;
   return holds(block(id), address) ? std::optional(id) : std::nullopt;
 }

@@ -3,7 +3,9 @@
 #include <array>
 #include <optional>
 
+#include "heap/pointers.hpp"
 #include "heap/settings.hpp"
+#include "os/mappings.hpp"
 #include "stats/live_blocks.hpp"
 
 namespace pagefam::stats {
@@ -60,21 +62,30 @@ class Graph {
     const bool watched = heap::settings.checker;
     const std::uintptr_t end = os::address_of(range.data() + range.size()) & -kWord;
     for (auto at = os::round_up(os::address_of(range.data()), kWord); at < end; at += kWord) {
-      const std::uintptr_t word = watched ? os::checker::as_defined(read_word(at)) : read_word(at);
+      const std::uintptr_t word =
+          watched ? os::checker::as_defined(heap::read_word(at)) : heap::read_word(at);
       if (PF_UNLIKELY(word - lowest < extent)) visit_node_at(word, visit);
     }
   }
 
   template <class Visit>
   [[gnu::always_inline]] void for_each_target(const Node& node, Visit visit) {
-    if (node.id < blocks_.size() && !blocks_[node.id].readable) return;
+    if (node.id < blocks_.size() && blocks_[node.id].home == Home::kDestroyedHeap) return;
+    // A whole page may be, or at any moment become, a guard page, as in a coroutine's stack.
+    const std::uintptr_t start = os::address_of(node.address);
+    const bool has_page = os::round_up(start, kSmallestPage) + kSmallestPage <= start + node.bytes;
     for (Range rest(node.address, node.bytes); !rest.empty();) {
-      // A block can have a guard page in it, as a coroutine's stack does.
-      const Range part = node.bytes < kSmallestPage ? rest : readable_part(rest);
+      Range part = rest;
+      std::size_t advance = rest.size();
+      if (PF_UNLIKELY(has_page)) {
+        const os::Reading reading = read_with_care(rest);
+        part = reading.bytes;
+        advance = reading.advance;
+      }
       for_each_target(part, [&](const Node& target) {
         if (target.id != node.id) visit(target);
       });
-      rest = {part.end(), rest.end()};
+      rest = rest.subspan(advance);
     }
   }
 
@@ -110,10 +121,7 @@ class Graph {
   static constexpr std::size_t kSmallestPage = 4096;
   static constexpr std::size_t kRecentRuns = 256;  // Pointers mostly lead to a few runs at a time.
 
-  PF_UNCHECKED static std::uintptr_t read_word(std::uintptr_t at) noexcept {
-    using AnyWord [[gnu::may_alias]] = std::uintptr_t;
-    return *reinterpret_cast<const AnyWord*>(at);
-  }
+  using Index = ScratchVector<std::pair<std::uintptr_t, std::size_t>>;  // Ids by address.
 
   static constexpr unsigned bit_of(State state) noexcept {
     return 1U << static_cast<unsigned>(state);
@@ -124,7 +132,7 @@ class Graph {
   }
 
   static bool holds(const Node& node, std::uintptr_t address) noexcept {
-    return address - os::address_of(node.address) < std::max<std::size_t>(node.bytes, 1);
+    return heap::points_into(node.address, node.bytes, address);
   }
 
   Node block(std::size_t id) const noexcept { return {blocks_[id].address, blocks_[id].bytes, id}; }
@@ -134,9 +142,11 @@ class Graph {
     if (const heap::Run* run = run_at(address)) {
       const Node node = cell(*run, run->layout.index_of(reinterpret_cast<const void*>(address)));
       if (states_[node.id] != State::kAbsent && holds(node, address)) visit(node);
-    } else if (const std::optional<std::size_t> id = block_at(address)) {
+    } else if (const std::optional<std::size_t> id = block_at(family_blocks_, address)) {
       visit(block(*id));
     }
+    if (PF_LIKELY(fixed_blocks_.empty())) return;
+    if (const std::optional<std::size_t> id = block_at(fixed_blocks_, address)) visit(block(*id));
   }
 
   const heap::Run* run_at(std::uintptr_t address) noexcept {
@@ -146,9 +156,8 @@ class Graph {
     return recent = look_up_run(address);
   }
   const heap::Run* look_up_run(std::uintptr_t address) const noexcept;
-  std::optional<std::size_t> block_at(std::uintptr_t address) const noexcept;
-  // The next part of a range to scan. It may be empty, and what it skips is guard pages.
-  Range readable_part(Range range);
+  std::optional<std::size_t> block_at(const Index& index, std::uintptr_t address) const noexcept;
+  os::Reading read_with_care(Range range);
   // By its parts, so that the caller's node can stay in registers.
   void push(const std::byte* address, std::size_t bytes, std::size_t id);
   void add_node(std::size_t id, std::uint32_t group, std::size_t bytes, bool recent);
@@ -156,14 +165,14 @@ class Graph {
 
   Groups groups_;
   ScratchVector<LiveBlock> blocks_;  // Their ids are their indices. Cells follow.
-  ScratchVector<std::pair<std::uintptr_t, std::size_t>> blocks_by_address_;
+  Index family_blocks_;
+  Index fixed_blocks_;
   ScratchVector<const heap::Run*> runs_;
   ScratchVector<State> states_;
   ScratchVector<std::uint32_t> group_ids_;
   ScratchVector<Node> stack_;
   std::array<const heap::Run*, kRecentRuns> recent_runs_{};
-  std::optional<ScratchVector<Range>> unreadable_;  // Read when first needed.
-  bool has_mappings_ = false;
+  ScratchVector<std::byte> buffer_;
   std::uintptr_t lowest_ = UINTPTR_MAX;
   std::uintptr_t highest_ = 0;
   std::uintptr_t extent_ = 0;

@@ -5,6 +5,7 @@
 
 #include "heap/heap.hpp"
 #include "heap/locks.hpp"
+#include "stats/large_stack.hpp"
 #include "stats/ownership.hpp"
 #include "stats/roots.hpp"
 
@@ -14,8 +15,8 @@ namespace {
 using Node = Graph::Node;
 using State = Graph::State;
 
-// The rule that matches each family name and origin, worked out before the heap is frozen.
-using Matches = std::map<std::pair<const char*, heap::OriginId>, std::size_t>;
+// The rule, if any, for each family name and origin. Matching allocates, so it is done unfrozen.
+using Matches = std::map<std::pair<const char*, heap::OriginId>, std::optional<std::size_t>>;
 
 struct Findings {
   ScratchVector<Group> groups;
@@ -56,14 +57,24 @@ bool others_matter(const LeakQuery& query, const ScratchVector<Group>& groups) {
                              [](const Group& group) { return group.untyped && is_suspect(group); });
 }
 
-Matches match_rules(const LeakQuery& query, const ScratchVector<Group>& groups) {
-  Matches matches;
+// Tries the rules on the groups that are new, and tells whether any of those matched.
+bool match_rules(const LeakQuery& query, const ScratchVector<Group>& groups, Matches& matches) {
+  if (query.suppressions.rules.empty()) return false;
+  bool any = false;
   for (const Group& group : groups) {
-    if (group.ignored) continue;
+    if (group.ignored || matches.contains({group.family, group.origin})) continue;
     const auto rule = query.suppressions.match(group.family, query.locate(group.origin));
-    if (rule) matches[{group.family, group.origin}] = *rule;
+    matches[{group.family, group.origin}] = rule;
+    any = any || rule;
   }
-  return matches;
+  return any;
+}
+
+// What counts the group's blocks as suppressed, or null.
+Amount* counter_for(const Group& group, const Matches& matches, Findings& findings) {
+  const auto tried = matches.find({group.family, group.origin});
+  if (tried == matches.end() || !tried->second) return nullptr;
+  return &findings.suppressed[*tried->second];
 }
 
 // Clears a node and all that it holds, and adds the suspects among them to `cleared`.
@@ -86,10 +97,8 @@ void excuse_ignored(Graph& graph, Findings& findings) {
 void excuse_suppressed(Graph& graph, const Matches& matches, Findings& findings) {
   if (matches.empty()) return;
   ScratchVector<Amount*> counters;
-  for (const Group& group : graph.groups()) {
-    const auto match = matches.find({group.family, group.origin});
-    counters.push_back(match != matches.end() ? &findings.suppressed[match->second] : nullptr);
-  }
+  for (const Group& group : graph.groups())
+    counters.push_back(counter_for(group, matches, findings));
   // A rule gets its own blocks first, or one whose blocks are all held would look unused.
   graph.for_each({State::kSuspect}, [&](const Node& node) {
     Amount* counter = counters[graph.group_of(node)];
@@ -122,13 +131,13 @@ void mark_reachable(Graph& graph, const os::StoppedThreads& threads, Findings& f
   });
 }
 
-Findings analyse(const LeakQuery& query, Reach reach, const Matches& matches, bool any_untyped) {
+Findings analyse(const LeakQuery& query, Reach reach, const Matches& matches) {
   Findings findings;
   findings.suppressed.resize(query.suppressions.rules.size());
   const heap::locks::Freeze freeze;
   // A running thread could move the only pointer to a block behind the scan.
   std::optional<os::StoppedThreads> threads;
-  if (any_untyped) threads.emplace(query.own_roots);
+  if (heap::anything_untyped && reach == Reach::kWholeHeap) threads.emplace(query.own_roots);
 
   Graph graph(query.since, reach);
   excuse_ignored(graph, findings);
@@ -149,11 +158,9 @@ Findings without_graph(const LeakQuery& query, const ScratchVector<Group>& group
   for (std::uint32_t id = 0; id < groups.size(); ++id) {
     const Group& group = groups[id];
     if (group.exempt || group.untyped) continue;
-    const auto match = matches.find({group.family, group.origin});
+    Amount* suppressed = counter_for(group, matches, findings);
     Amount& own = findings.ownership.entries[Ownership::entry_of(id, Ownership::kCause)].amount;
-    (group.ignored            ? findings.ignored
-     : match != matches.end() ? findings.suppressed[match->second]
-                              : own) += group.amount;
+    (group.ignored ? findings.ignored : suppressed != nullptr ? *suppressed : own) += group.amount;
   }
   return findings;
 }
@@ -185,14 +192,27 @@ std::vector<Leak> list_leaks(const LeakQuery& query, const Findings& findings) {
   return leaks;
 }
 
+// Other threads run between one freeze and the next, so whatever was decided before an analysis is
+// checked against the groups that it met.
 Findings judge(const LeakQuery& query, Reach reach, bool& complete) {
-  const Matches matches =
-      query.suppressions.rules.empty() ? Matches() : match_rules(query, list_groups(0, reach));
+  Matches matches;
   try {
-    return analyse(query, reach, matches, heap::anything_untyped && reach == Reach::kWholeHeap);
+    for (Findings findings;;) {
+      if (reach == Reach::kWholeHeap && matches.empty() && !query.suppressions.rules.empty())
+        match_rules(query, list_groups(0, reach), matches);
+      on_large_stack([&] { findings = analyse(query, reach, matches); });
+      if (reach == Reach::kRecentOnly) {
+        if (!others_matter(query, findings.groups)) return findings;
+        reach = Reach::kWholeHeap;
+      } else if (!match_rules(query, findings.groups, matches)) {
+        return findings;
+      }
+    }
   } catch (const std::bad_alloc&) {
     complete = false;
-    return without_graph(query, list_groups(query.since, reach_of(query)), matches);
+    const ScratchVector<Group> groups = list_groups(query.since, reach_of(query));
+    match_rules(query, groups, matches);
+    return without_graph(query, groups, matches);
   }
 }
 
@@ -204,10 +224,7 @@ std::size_t if_all_judged(std::size_t count, bool complete) noexcept {
 }  // namespace
 
 void find_leaks(const LeakQuery& query, Snapshot& snapshot) {
-  const bool whole =
-      query.since == 0 || others_matter(query, list_groups(query.since, Reach::kRecentOnly));
-  const Findings findings =
-      judge(query, whole ? Reach::kWholeHeap : Reach::kRecentOnly, snapshot.complete);
+  const Findings findings = judge(query, reach_of(query), snapshot.complete);
 
   snapshot.leaks = list_leaks(query, findings);
   snapshot.ignored = findings.ignored;

@@ -51,12 +51,15 @@ class Groups {
   ScratchMap<std::uint32_t> numbers_;
 };
 
+// A fixed heap may lie inside a family's block. Once it is destroyed, its memory cannot be read.
+enum class Home : std::uint8_t { kFamily, kFixedHeap, kDestroyedHeap };
+
 struct LiveBlock {
   const std::byte* address;
   std::size_t bytes;
   std::uint32_t group;
-  bool recent;    // Allocated since the epoch that was asked about.
-  bool readable;  // Not so in a fixed heap that has been destroyed.
+  bool recent;  // Allocated since the epoch that was asked about.
+  Home home;
 };
 
 enum class Reach : bool { kWholeHeap, kRecentOnly };
@@ -79,11 +82,11 @@ void walk_live(Groups& groups, std::uint64_t since, Reach reach, OnBlock on_bloc
   std::ranges::sort(families, {},
                     [](const auto& entry) { return std::pair(entry.first, entry.second->number); });
 
-  const auto report = [&](const auto& owner, const fixed::Allocation& found, bool readable) {
+  const auto report = [&](const auto& owner, const fixed::Allocation& found, Home home) {
     const bool recent = found.epoch >= since;
     if (whole || recent)
-      on_block(LiveBlock{found.address, found.bytes, groups.find(owner, found.origin), recent,
-                         readable});
+      on_block(
+          LiveBlock{found.address, found.bytes, groups.find(owner, found.origin), recent, home});
   };
   for (const auto& entry : families) {
     heap::Family& family = *entry.second;
@@ -91,15 +94,17 @@ void walk_live(Groups& groups, std::uint64_t since, Reach reach, OnBlock on_bloc
       if (!whole && page.epoch < since) break;
       heap::walk_chain(heap::BlockHeap::chain_of(page), [&](heap::Block& block) {
         if (block.is_live())
-          report(family, {block.data(), block.bytes(), block.origin(), block.epoch()}, true);
+          report(family, {block.data(), block.bytes(), block.origin(), block.epoch()},
+                 Home::kFamily);
       });
     }
     if (whole) family.for_each_bin([&](const heap::Bin& bin) { bin.for_each_run(on_run); });
   }
   for (const fixed::Heap& heap : fixed::Heap::all()) {
     if (!whole && heap.epoch() < since) continue;
-    heap.for_each_live(
-        [&](const fixed::Allocation& found) { report(heap, found, !heap.destroyed()); });
+    heap.for_each_live([&](const fixed::Allocation& found) {
+      report(heap, found, heap.destroyed() ? Home::kDestroyedHeap : Home::kFixedHeap);
+    });
   }
 }
 

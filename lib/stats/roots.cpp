@@ -24,7 +24,13 @@ void add_unused_stack(const os::Mapping& stack, const os::StoppedThreads& thread
         (lowest == nullptr || thread.stack_top < lowest))
       lowest = thread.stack_top;
   }
-  if (lowest != nullptr) holes.emplace_back(stack.memory.data(), lowest);
+  // The kernel may have joined a fiber's stack to the thread's own, which then lies below it.
+  const auto lies_below = [&](const os::ThreadRoots& thread) {
+    return os::contains({stack.memory.data(), lowest},
+                        reinterpret_cast<const void*>(thread.record));
+  };
+  if (lowest != nullptr && std::ranges::none_of(threads.roots(), lies_below))
+    holes.emplace_back(stack.memory.data(), lowest);
   if (lowest != nullptr || !threads.all_stopped()) return;
 
   // glibc keeps an ended thread's stack for reuse, and only the record on top of it counts. The
@@ -79,8 +85,10 @@ void visit_outside_heap(Range range, os::MemoryReader& reader, os::FunctionRef<R
 }  // namespace
 
 void for_each_root(const os::StoppedThreads& threads, os::FunctionRef<Range> visit) {
-  for (const os::ThreadRoots& thread : threads.roots())
+  for (const os::ThreadRoots& thread : threads.roots()) {
     visit(std::as_bytes(std::span(thread.registers)));
+    visit(thread.saved_state);
+  }
 
   ScratchVector<std::byte> buffer(os::MemoryReader::kBufferBytes);
   ScratchVector<os::Mapping> mappings;

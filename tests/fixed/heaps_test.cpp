@@ -147,6 +147,15 @@ TEST(Bump, AFreeGivesNoRoomBackAndAResetGivesAll) {
   heap.reset();
 }
 
+TEST(FixedConfig, AHeapThatCouldNotBeMadeGivesNothing) {
+  int local = 0;
+  EXPECT_EQ(PF_FIXED_ALLOC(nullptr, 1), nullptr);
+  EXPECT_EQ(errno, EINVAL);
+  EXPECT_EQ(pf_fixed_free(nullptr, &local), -1);
+  pf_fixed_reset(nullptr);
+  EXPECT_EQ(pf_fixed_measure(nullptr).free_bytes, 0U);
+}
+
 TEST(FixedConfig, ABadOneIsExplained) {
   const CapturedLog log;
   EXPECT_THROW(pagefam::BumpHeap("odd", 10, 1000), std::invalid_argument);

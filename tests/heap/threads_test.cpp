@@ -128,13 +128,15 @@ TEST(Threads, AReportNeverSeesAHalfWrittenTag) {
   pf_family* family = PF_REGISTER(token);
   free_all(allocate_many(family, kHot));
   std::atomic<bool> done{false};
+  std::atomic<bool> started{false};
   std::string place;
   std::thread worker([&] {
     token* block = nullptr;
     place = here(block = xmalloc(token, 1));
-    while (!done) block = xrealloc(block, token, 1);
+    for (started = true; !done;) block = xrealloc(block, token, 1);
     xfree(block);
   });
+  while (!started) std::this_thread::yield();
   std::set<int> lines;
   for (int i = 0; i < 300; ++i) {
     for (const auto& leak : leaks_now()) lines.insert(leak.location.site.line);

@@ -4,7 +4,7 @@ pagefam_require(nlohmann_json nlohmann-json3-dev CONFIG)
 add_suite(process_tests apps_test.cpp checks_test.cpp exit_test.cpp preload_test.cpp)
 target_link_libraries(process_tests PRIVATE nlohmann_json::nlohmann_json)
 target_compile_definitions(process_tests PRIVATE
-  BIN_DIR="$<TARGET_FILE_DIR:process_tests>" LIB_DIR="$<TARGET_FILE_DIR:pagefam_shared>"
+  BIN_DIR="$<TARGET_FILE_DIR:process_tests>" LIB_DIR="'$<TARGET_FILE_DIR:pagefam_shared>'"
   SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 gtest_discover_tests(process_tests)
 

@@ -6,6 +6,9 @@ using Checks = Process;
 
 constexpr int kAborted = 128 + SIGABRT;
 
+// An older sanitizer runtime cannot cope with the address randomisation of a newer kernel.
+const std::string kUnderAsan = "$(setarch -R true 2>/dev/null && echo setarch -R) accesses_asan ";
+
 TEST_F(Checks, FullOnesCatchASingleByteAndNameTheAllocation) {
   const std::pair<std::string, std::string> cases[] = {
       {"overflow", "overflow"},
@@ -19,21 +22,21 @@ TEST_F(Checks, FullOnesCatchASingleByteAndNameTheAllocation) {
     const Outcome outcome = expect("PAGEFAM_CHECKS=full accesses " + scenario + "; exit $?",
                                    kAborted, "pagefam: " + kind);
     EXPECT_THAT(outcome.err,
-                ContainsRegex("allocated at [^ ]*" + marked("accesses.c", "allocation")));
+                ContainsRegex("allocated at [^\n]*" + marked("accesses.c", "allocation")));
   }
   expect_clean("PAGEFAM_CHECKS=full accesses correct");
 }
 
 TEST_F(Checks, AddressSanitizerSeesInsideALibraryBuiltWithoutIt) {
   for (const std::string scenario : {"overflow", "underflow", "huge_overflow", "after_free"}) {
-    expect("accesses_asan " + scenario, 1, "AddressSanitizer: use-after-poison");
+    expect(kUnderAsan + scenario, 1, "AddressSanitizer: use-after-poison");
   }
-  expect_clean("accesses_asan correct");
+  expect_clean(kUnderAsan + "correct");
 }
 
 TEST_F(Checks, LeakSanitizerFollowsPointersInOurBlocks) {
-  expect_clean("accesses_asan holds_malloc");
-  expect_clean("PAGEFAM_CHECKS=basic accesses_asan holds_malloc");
+  expect_clean(kUnderAsan + "holds_malloc");
+  expect_clean("PAGEFAM_CHECKS=basic " + kUnderAsan + "holds_malloc");
 }
 
 TEST_F(Checks, ValgrindSeesInside) {

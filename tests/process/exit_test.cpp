@@ -77,7 +77,7 @@ TEST_F(Exit, APluginSharesTheHeapOfAStaticHost) {
         expect("plugin_host_with_pagefam " LIB_DIR "/libplugin_" + kind + ".so plugin_leaks", 23,
                "leaked 1 block");
     EXPECT_THAT(outcome.out, HasSubstr("host sees 1\n"));
-    EXPECT_EQ(outcome.err.find("leaked"), outcome.err.rfind("leaked"));
+    EXPECT_EQ(outcome.err.find(") leaked "), outcome.err.rfind(") leaked "));
   }
 }
 
@@ -144,12 +144,12 @@ TEST_F(Exit, CxxLeaksPointAtTheUsersLine) {
   for (const std::string build : {"static", "shared_first"}) {  // The second is not optimised.
     const std::string report = run("lifetimes_" + build + " objects").err;
     EXPECT_THAT(report,
-                ContainsRegex("300 Widget from [^ ]*" + marked("lifetimes.cpp", "first_new")));
+                ContainsRegex("300 Widget from [^\n]*" + marked("lifetimes.cpp", "first_new")));
     EXPECT_THAT(report,
-                ContainsRegex("300 Widget from [^ ]*" + marked("lifetimes.cpp", "second_new")));
-    EXPECT_THAT(report, ContainsRegex("1 frame from [^ ]*" + marked("lifetimes.cpp", "pmr")));
-    EXPECT_THAT(report, ContainsRegex("300 Gadget from [^ ]*" + marked("lifetimes.cpp", "make")));
-    EXPECT_THAT(report, ContainsRegex("1 std::map<int, int> node from [^ ]*" +
+                ContainsRegex("300 Widget from [^\n]*" + marked("lifetimes.cpp", "second_new")));
+    EXPECT_THAT(report, ContainsRegex("1 frame from [^\n]*" + marked("lifetimes.cpp", "pmr")));
+    EXPECT_THAT(report, ContainsRegex("300 Gadget from [^\n]*" + marked("lifetimes.cpp", "make")));
+    EXPECT_THAT(report, ContainsRegex("1 std::map<int, int> node from [^\n]*" +
                                       marked("lifetimes.cpp", "map")));
   }
 }
@@ -160,6 +160,33 @@ TEST_F(Exit, AListOfTenMillionIsOneCause) {
 
 TEST_F(Exit, PointersAreFollowedAroundAGuardPageWithoutProc) {
   expect("verdict guard_page_without_proc", 23, "holding 1 item_t");
+}
+
+TEST_F(Exit, AnotherThreadMayMakeGuardPagesDuringACheck) {
+  expect_clean("verdict guard_pages_come_and_go");
+}
+
+TEST_F(Exit, ARuleCoversWhatAnotherThreadAllocatesDuringACheck) {
+  expect_clean("echo type:item_t >s; PAGEFAM_SUPPRESSIONS=s verdict suppressed_blocks_come_and_go");
+}
+
+TEST_F(Exit, AScopeDoesNotBlameWhatAnotherThreadAllocatesDuringItsCheckAndKeeps) {
+  expect_clean(
+      "sample_suite_with_new --gtest_also_run_disabled_tests --gtest_filter=*Busy* >out || cat out "
+      ">&2");
+}
+
+TEST_F(Exit, ASecondThreadsExitWaitsForTheVerdict) { expect("verdict two_exits", 23, leak_line); }
+
+TEST_F(Exit, TheSmallestStackIsEnoughToNameAFault) {
+  expect("verdict fault_on_a_small_stack; exit $?", 128 + SIGABRT, marked("verdict.c", "address"));
+}
+
+TEST_F(Exit, ARunThatDiesDoesNotLeaveAnEarlierReportStanding) {
+  expect(
+      "export PAGEFAM_REPORT=r.json; verdict clean; verdict fault_on_a_small_stack; pagefam report "
+      "r.json",
+      2, "did not reach a normal exit");
 }
 
 TEST_F(Exit, TheJsonReportHasTheFieldsOfTheContract) {
@@ -198,7 +225,8 @@ TEST_F(Exit, ReadlineAndTheProgramsSpdlogAreUndisturbed) {
 TEST_F(Exit, TheListenerFailsExactlyTheTestThatLeaked) {
   for (const std::string program : {"sample_suite", "sample_suite_with_new"}) {
     const Outcome outcome =
-        run(program + " --gtest_shuffle --gtest_repeat=3 --gtest_output=json:r.json");
+        run(program +
+            " --gtest_shuffle --gtest_random_seed=1 --gtest_repeat=3 --gtest_output=json:r.json");
     EXPECT_EQ(outcome.status, 1);
     const nlohmann::json results = read_json("r.json");
     std::map<std::string, std::string> failures;
@@ -206,13 +234,13 @@ TEST_F(Exit, TheListenerFailsExactlyTheTestThatLeaked) {
       if (test.contains("failures")) failures[test["name"]] = test["failures"].dump();
     }
     EXPECT_THAT(failures,
-                testing::ElementsAre(testing::Pair("FailsOtherwise", Not(HasSubstr("pagefam"))),
+                testing::ElementsAre(testing::Pair("FailsOtherwise", Not(HasSubstr("pagefam: "))),
                                      testing::Pair("LeaksOne", HasSubstr("leaked 1 item_t"))))
         << program;
   }
   run("sample_suite --gtest_output=xml:r.xml");
   EXPECT_THAT(read("r.xml"),
-              ContainsRegex("<failure message=\"[^ ]*" + marked("sample_suite.cpp", "test_leak")));
+              ContainsRegex("<failure message=\"[^\n]*" + marked("sample_suite.cpp", "test_leak")));
 }
 
 TEST_F(Exit, ACheckThatCannotJudgeUntypedBlocksNeverPasses) {

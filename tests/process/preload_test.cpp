@@ -29,11 +29,28 @@ TEST_F(Preload, GlobalsStacksRegistersTlsAndMappingsAreRoots) {
   expect("pagefam run --reachable -- unmodified keep_everywhere", 0, "5,242,880 bytes");
 }
 
+TEST_F(Preload, PointersThatMemmoveIsCarryingAreRoots) {
+  expect_clean(
+      "for i in {1..20}; do pagefam run -- unmodified keep_in_vector_registers || exit; done");
+}
+
+TEST_F(Preload, AnEmptyArrayIsHeldByThePointerThatNewGave) {
+  expect_clean("pagefam run -- unmodified keep_an_empty_array");
+}
+
+TEST_F(Preload, TheSmallestStackIsEnoughForTheCheck) {
+  expect("pagefam run -- unmodified exit_on_a_small_stack", 23, marked("unmodified.cpp", "lose"));
+}
+
+TEST_F(Preload, DetachedThreadsComeAndGo) {
+  expect_clean("pagefam run -- unmodified detach_idle_threads");
+}
+
 TEST_F(Preload, AProgramThatLinksPagefamHasOneHeapAndOneReport) {
   for (const std::string program : {"verdict", "verdict_shared"}) {
     const Outcome outcome = expect("pagefam run --report r.json -- " + program + " leak", 23,
                                    "leaked 1 block (40 bytes)");
-    EXPECT_EQ(outcome.err.find("total"), outcome.err.rfind("total"));
+    EXPECT_EQ(outcome.err.find("\ntotal "), outcome.err.rfind("\ntotal "));
     EXPECT_THAT(read("r.json"), testing::AllOf(HasSubstr("\"item_t\""), HasSubstr("\"untyped(")));
   }
 }

@@ -25,6 +25,14 @@ TEST(Families, OneTypeFromCAndCxxIsOneFamily) {
   free_from_c(from_cxx);
 }
 
+TEST(Families, SpacesAndTheSpellingOfBoolDoNotChangeAName) {
+  const auto family = [](const char* name) { return pf_register(name, 24, 8); };
+  EXPECT_EQ(family("spaced *"), family("spaced*"));
+  EXPECT_EQ(family("spaced * * [3]"), family("spaced**[3]"));
+  EXPECT_EQ(pf_find("spaced *"), family("spaced*"));
+  EXPECT_EQ(pf_register("_Bool", 1, 1), PF_REGISTER(bool));
+}
+
 TEST(Families, AnySpellingOfACxxTypeFindsItsFamily) {
   using spelled_t = std::pair<short, float>;
   using other_t = spelled_t;

@@ -31,6 +31,26 @@ struct alignas(256) Tile : Shape {
   using Shape::Shape;
 };
 
+// Two bases that differ in size and share a name, with derived classes that are alike.
+namespace twins {
+struct Base : pagefam::Pooled<Base> {
+  int value = 0;
+};
+using Small = Base;
+namespace {
+struct Base : pagefam::Pooled<Base> {
+  int values[2]{};
+};
+using Large = Base;
+}  // namespace
+struct FromSmall : Small {
+  int more[3]{};
+};
+struct FromLarge : Large {
+  int more[2]{};
+};
+}  // namespace twins
+
 size_t live_in(const char* name) { return pf_family_usage(pf_find(name)).live_blocks; }
 
 bool aligned(const void* pointer, size_t align) {
@@ -127,6 +147,21 @@ TEST_F(Objects, AResourceServesANamedFamilyAndIsReleasedWhole) {
   for (size_t i = 0; i < kHot; ++i)
     ASSERT_TRUE(aligned(phase.allocate(i, 1U << i % 8), 1U << i % 8));
   EXPECT_EQ(phase.release(), kHot);
+}
+
+TEST_F(Objects, ResourcesWithOneNameAreEqual) {
+  const CapturedLog log;
+  EXPECT_EQ(pagefam::Resource("one"), pagefam::Resource("one"));
+  EXPECT_NE(pagefam::Resource("one"), pagefam::Resource("other"));
+  EXPECT_THROW(pagefam::Resource(""), std::invalid_argument);
+}
+
+TEST_F(Objects, ReleasingABaseLeavesTheDerivedClassesOfItsNamesake) {
+  EXPECT_NE(std::make_unique<twins::FromSmall>().release(), nullptr);
+  const auto other = std::make_unique<twins::FromLarge>();
+  ASSERT_STREQ(inside(pagefam::family<twins::Small>()).name,
+               inside(pagefam::family<twins::Large>()).name);
+  EXPECT_EQ(pf_release_family(pagefam::family<twins::Small>()), 1U);
 }
 
 TEST_F(Objects, DerivedClassesAndLargerAlignmentsFollowTheirFamily) {

@@ -1,5 +1,7 @@
 #include <thread>
 
+#include <pagefam/fixed.hpp>
+
 #include "support/support.hpp"
 
 namespace {
@@ -174,6 +176,30 @@ TEST_F(Leaks, AStalePointerIntoAnEmptiedRunExcusesNothing) {
   message_t* ignored = new (xmalloc(message_t, 1)) message_t{nullptr, cells.back()};
   pf_ignore(ignored);
   EXPECT_EQ(pf_report_leaks(), 20001U);
+}
+
+TEST_F(Leaks, IgnoringWhatIsNoLiveBlockWarnsAndChangesNothing) {
+  session_t* freed = session_with(0);
+  const std::unique_ptr<int> foreign = std::make_unique<int>();
+  session_with(0);
+  xfree(freed);
+  pf_ignore(freed);
+  pf_ignore(foreign.get());
+  EXPECT_THAT(log.messages,
+              testing::AllOf(testing::SizeIs(2), testing::Each(HasSubstr("not in a live block"))));
+  EXPECT_EQ(pf_report_leaks(), 1U);
+}
+
+TEST_F(Leaks, ABlockOfAFixedHeapIsHeldWhateverItsBufferIs) {
+  for (pf_family* family : {fresh_family(2048, 16), hot_family(2048, 16)}) {
+    pagefam::BumpHeap inner("inner", 16, {pf_alloc(family, 1), 2048});
+    session_t* holder = session_with(0);
+    pf_ignore(holder);
+    holder->inbox = static_cast<message_t*>(inner.try_allocate(32));
+    EXPECT_EQ(pf_report_leaks(), 0U);
+    inner.reset();
+    pf_release_family(family);
+  }
 }
 
 TEST_F(Leaks, AnyPointerIntoABlockWillIgnoreIt) {

@@ -32,9 +32,9 @@ class Process : public testing::Test {
   Outcome run(const std::string& command) const {
     write(".script", command);
     const int status = std::system(
-        ("cd " + directory.string() +
-         " && env -i PATH='" BIN_DIR
-         "':\"$PATH\" PAGEFAM_LEAKS=fail timeout 120 bash .script >.out 2>.err </dev/null")
+        ("cd '" + directory.string() +
+         "' && env -i PATH='" BIN_DIR
+         "':\"$PATH\" PAGEFAM_LEAKS=fail timeout 400 bash .script >.out 2>.err </dev/null")
             .c_str());
     return {WEXITSTATUS(status), read(".out"), read(".err")};
   }

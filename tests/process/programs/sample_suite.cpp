@@ -2,6 +2,9 @@
 #include <gtest/gtest.h>
 #include <sys/resource.h>
 
+#include <atomic>
+#include <thread>
+
 #include <pagefam/xmalloc.h>
 
 #include "scenario.h"
@@ -35,6 +38,26 @@ TEST_F(Sample, FailsOtherwise) {
 TEST_F(Sample, Dies) {
   EXPECT_DEATH(xfree(for_test->text), "interior pointer");
   EXPECT_EXIT(exit(0), testing::ExitedWithCode(0), "");
+}
+
+TEST(DISABLED_Busy, AnotherThreadsReachableBlockIsNoLeak) {
+  std::atomic<bool> done{false};
+  std::thread worker([&] {
+    for (; !done; usleep(20)) {
+      char* volatile kept = new char[100];
+      usleep(20);
+      delete[] kept;
+    }
+  });
+  size_t leaked = 0;
+  for (int i = 0; i < 5000; ++i) {
+    pf_scope scope = pf_scope_open();
+    leaked += pf_scope_visit(&scope, nullptr, nullptr);
+    pf_scope_close(&scope);
+  }
+  done = true;
+  worker.join();
+  EXPECT_EQ(leaked, 0U);
 }
 
 // With no descriptor to be had, the scan cannot learn where the program's memory is.

@@ -88,8 +88,9 @@ void lose_and_quick_exit() {
 void keep_everywhere() {
   global = &(new char[1000])[500];
   per_thread = new void*(new int);
-  void* own = mmap(nullptr, size_t{1} << 33, PROT_READ | PROT_WRITE,
+  void* own = mmap(nullptr, size_t{1} << 30, PROT_READ | PROT_WRITE,
                    MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+  CHECK(own != MAP_FAILED);
   static_cast<void**>(own)[123456789] = &(new char[5 << 20])[4 << 20];
 
   static std::atomic<int> ready;
@@ -112,8 +113,8 @@ void keep_everywhere() {
 }
 
 void main_thread_leaves_first() {
-  std::thread([] {
-    usleep(20000);
+  std::thread([main_thread = pthread_self()] {
+    pthread_join(main_thread, nullptr);
     lose();
     exit(0);
   }).detach();
@@ -125,6 +126,54 @@ void lose_thread_argument() {
   pthread_create(
       &thread, nullptr, [](void* argument) { return argument; }, new char[123]);
   pthread_join(thread, nullptr);
+}
+
+// At most moments, memmove has some of the pointers in vector registers alone.
+void keep_in_vector_registers() {
+  static void* blocks[64];
+  static std::atomic<bool> moving;
+  for (void*& block : blocks) block = new int;
+  std::thread([] {
+    for (const size_t bytes = sizeof blocks - sizeof(void*);; moving = true) {
+      void* first = blocks[0];
+      memmove(&blocks[0], &blocks[1], bytes);
+      blocks[63] = first;
+    }
+  }).detach();
+  while (!moving) std::this_thread::yield();
+}
+
+void keep_an_empty_array() {
+  const volatile size_t none = 0;
+  global = new std::vector<int>[none];
+}
+
+void exit_on_a_small_stack() {
+  pthread_attr_t attributes;
+  pthread_attr_init(&attributes);
+  CHECK(pthread_attr_setstacksize(&attributes, PTHREAD_STACK_MIN) == 0);
+  pthread_t thread;
+  pthread_create(
+      &thread, &attributes,
+      [](void*) -> void* {
+        lose();
+        exit(0);
+      },
+      nullptr);
+  pthread_join(thread, nullptr);
+}
+
+// Their stacks overflow glibc's cache, which makes an ending thread free after its destructors.
+void detach_idle_threads() {
+  for (int round = 0; round < 20; ++round) {
+    for (int i = 0; i < 16; ++i) {
+      pthread_t thread;
+      CHECK(pthread_create(
+                &thread, nullptr, [](void* none) { return usleep(2000), none; }, nullptr) == 0);
+      pthread_detach(thread);
+    }
+    usleep(10000);
+  }
 }
 
 void keep_behind_a_guard_page() {
@@ -186,6 +235,10 @@ int main(int argc, char** argv) {
                                          SCENARIO(lose_thread_argument),
                                          SCENARIO(keep_behind_a_guard_page),
                                          SCENARIO(keep_below_a_fiber),
+                                         SCENARIO(keep_in_vector_registers),
+                                         SCENARIO(keep_an_empty_array),
+                                         SCENARIO(exit_on_a_small_stack),
+                                         SCENARIO(detach_idle_threads),
                                          SCENARIO(fork_among_locks),
                                          SCENARIO(main_thread_leaves_first)};
   return ACT_OUT(scenarios);

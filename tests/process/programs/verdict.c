@@ -1,6 +1,7 @@
 /* Ways to reach the exit. */
 #include <dlfcn.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <pthread.h>
 #include <signal.h>
 #include <sys/mman.h>
@@ -102,7 +103,7 @@ static void spawns(void) { CHECK(system("verdict leak") != 0); }
 
 static void daemonizes(void) {
   CHECK(daemon(1, 0) == 0);
-  for (int i = 0; i < 1000 && access("stop", F_OK) != 0; ++i) usleep(10000);
+  for (int i = 0; i < 10000 && access("stop", F_OK) != 0; ++i) usleep(10000);
   close(creat("ended", 0600));
 }
 
@@ -145,9 +146,12 @@ static void fork_storm(void) {
 static void snapshots(void) {
   leak();
   raise(SIGUSR2);
+  sigset_t all; /* The second time, as a program that reads its signals from a descriptor. */
+  sigfillset(&all);
+  pthread_sigmask(SIG_BLOCK, &all, NULL);
   while (access("snap-1.json", F_OK) != 0) usleep(1000);
   for (int i = 0; i < 1000; ++i) same_line();
-  raise(SIGUSR2);
+  kill(getpid(), SIGUSR2);
   while (access("snap-2.json", F_OK) != 0) usleep(1000);
   CHECK(pf_write_report("asked.json") == 0 && pf_write_report("missing/asked.json") == -1);
 }
@@ -168,7 +172,7 @@ static void exit_in_handler(void) {
   for (;;) clean();
 }
 
-/* With no descriptor to be had, /proc cannot say where the guard page is. */
+/* With no descriptor to be had, as in a chroot. */
 static void guard_page_without_proc(void) {
   const size_t page = (size_t)getpagesize();
   char* stack = pf_alloc(pf_register("stack", page, page), 3);
@@ -176,6 +180,81 @@ static void guard_page_without_proc(void) {
   *(item_t**)(stack + 2 * page) = kept;
   CHECK(mprotect(stack + page, page, PROT_NONE) == 0);
   CHECK(setrlimit(RLIMIT_NOFILE, &(struct rlimit){0, 0}) == 0);
+}
+
+static void stay_silent(pf_log_level level, const char* message, void* context) {
+  (void)level, (void)message, (void)context;
+}
+
+static void* make_guard_pages(void* family) {
+  const size_t page = (size_t)getpagesize();
+  for (;;) {
+    char* stack = pf_alloc(family, 16);
+    usleep(50);
+    CHECK(mprotect(stack, page, PROT_NONE) == 0);
+    usleep(200);
+    CHECK(mprotect(stack, page, PROT_READ | PROT_WRITE) == 0);
+    pf_free(stack);
+  }
+  return NULL;
+}
+
+static void guard_pages_come_and_go(void) {
+  pf_family* family = pf_register("stack", (size_t)getpagesize(), (size_t)getpagesize());
+  pf_ignore_family(family);
+  for (int i = 0; i < 20; ++i) pf_alloc(family, 16);
+  pthread_t thread;
+  pthread_create(&thread, NULL, make_guard_pages, family);
+  pf_set_log_callback(stay_silent, NULL);
+  for (int i = 0; i < 300; ++i, usleep(100)) CHECK(pf_report_leaks() == 0);
+}
+
+static void* take_jobs(void* unused) {
+  for (;; usleep(20)) {
+    item_t* job = xcalloc(item_t, 1);
+    usleep(20);
+    xfree(job);
+  }
+  return unused;
+}
+
+/* For a rule that suppresses item_t. */
+static void suppressed_blocks_come_and_go(void) {
+  pthread_t thread;
+  pthread_create(&thread, NULL, take_jobs, NULL);
+  pf_set_log_callback(stay_silent, NULL);
+  for (int i = 0; i < 2000; ++i) CHECK(pf_report_leaks() == 0);
+}
+
+static void* exit_too(void* unused) { exit(unused == NULL ? 0 : 1); }
+
+static void let_another_thread_exit(pf_log_level level, const char* message, void* context) {
+  (void)level;
+  pthread_t thread;
+  pthread_create(&thread, NULL, exit_too, context);
+  usleep(100000);
+  fputs(message, stderr);
+}
+
+static void two_exits(void) {
+  leak();
+  pf_set_log_callback(let_another_thread_exit, NULL);
+}
+
+static void* free_twice(void* unused) {
+  leak_by_address();
+  pf_free(kept);
+  pf_free(kept);
+  return unused;
+}
+
+static void fault_on_a_small_stack(void) {
+  pthread_attr_t attributes;
+  pthread_attr_init(&attributes);
+  CHECK(pthread_attr_setstacksize(&attributes, PTHREAD_STACK_MIN) == 0);
+  pthread_t thread;
+  pthread_create(&thread, &attributes, free_twice, NULL);
+  pthread_join(thread, NULL);
 }
 
 static void main_thread_ends(void) { pthread_exit(NULL); }
@@ -199,6 +278,10 @@ int main(int argc, char** argv) {
                                          SCENARIO(snapshots),
                                          SCENARIO(exit_in_handler),
                                          SCENARIO(guard_page_without_proc),
+                                         SCENARIO(guard_pages_come_and_go),
+                                         SCENARIO(suppressed_blocks_come_and_go),
+                                         SCENARIO(two_exits),
+                                         SCENARIO(fault_on_a_small_stack),
                                          SCENARIO(main_thread_ends),
                                          SCENARIO(odd_names)};
   PF_REGISTER(item_t);

@@ -1,0 +1,49 @@
+#include "os/stack.hpp"
+
+#include <ucontext.h>
+
+#include <atomic>
+#include <exception>
+
+namespace pagefam::os {
+namespace {
+
+struct Excursion {
+  FunctionRef<> work;
+  std::exception_ptr thrown{};
+  ucontext_t there{};
+  ucontext_t back{};
+};
+
+// Atomic for this thread's own signal handler.
+[[gnu::tls_model("initial-exec")]] constinit thread_local std::atomic<Excursion*> excursion{
+    nullptr};
+
+void do_work() noexcept {
+  try {
+    excursion.load()->work();
+  } catch (const std::exception&) {
+    excursion.load()->thrown = std::current_exception();
+  }
+}
+
+}  // namespace
+
+// Out of line, so that all its caller's data lies above the excursion.
+[[gnu::noinline]] void run_on_stack(std::span<std::byte> stack, FunctionRef<> work) {
+  Excursion call{work};
+  getcontext(&call.there);
+  call.there.uc_stack = {stack.data(), 0, stack.size()};
+  call.there.uc_link = &call.back;
+  makecontext(&call.there, do_work, 0);
+  excursion = &call;
+  swapcontext(&call.back, &call.there);
+  excursion = nullptr;
+  if (call.thrown) std::rethrow_exception(call.thrown);
+}
+
+const std::byte* top_of_left_stack() noexcept {
+  return reinterpret_cast<const std::byte*>(excursion.load());
+}
+
+}  // namespace pagefam::os
