@@ -128,19 +128,23 @@ void lose_thread_argument() {
   pthread_join(thread, nullptr);
 }
 
-// At most moments, memmove has some of the pointers in vector registers alone.
+// At many moments, memmove has some of the pointers in vector registers alone.
 void keep_in_vector_registers() {
   static void* blocks[64];
   static std::atomic<bool> moving;
   for (void*& block : blocks) block = new int;
   std::thread([] {
-    for (const size_t bytes = sizeof blocks - sizeof(void*);; moving = true) {
-      void* first = blocks[0];
-      memmove(&blocks[0], &blocks[1], bytes);
-      blocks[63] = first;
+    constexpr size_t kBytes = sizeof blocks - sizeof(void*);
+    for (moving = true;;) {
+      void* moved = blocks[0];
+      memmove(&blocks[0], &blocks[1], kBytes);
+      blocks[63] = moved;
+      memmove(&blocks[1], &blocks[0], kBytes);
+      blocks[0] = moved;
     }
   }).detach();
   while (!moving) std::this_thread::yield();
+  usleep(1000);
 }
 
 void keep_an_empty_array() {
