@@ -62,9 +62,10 @@ function(pagefam_add_library target type)
   if(type STREQUAL SHARED)
     pagefam_link_shared(${target} ${CMAKE_CURRENT_FUNCTION_LIST_DIR}/exports.map)
   else()
-    # An executable exports its copy, so that plugins share its heap.
+    # An executable exports its copy, so that plugins share its heap. With the header, a static one
+    # can still unwind at the very end.
     target_link_libraries(${target} INTERFACE
-      -lstdc++ -lm -ldl -pthread "-Wl,--export-dynamic-symbol=pf_*")
+      -lstdc++ -lm -ldl -pthread -Wl,--eh-frame-hdr "-Wl,--export-dynamic-symbol=pf_*")
   endif()
 endfunction()
 

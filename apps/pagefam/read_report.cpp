@@ -94,7 +94,7 @@ stats::Leak read_leak(const Json& object) {
   if (kind != "direct" && kind != "indirect") reject("kind", "must be direct or indirect");
   const auto read_sample = [](const Json& sample) {
     if (!sample.is_string()) reject("samples", "must hold addresses as text");
-    return from_hex(sample.get<std::string>());
+    return stats::HiddenAddress(from_hex(sample.get<std::string>()));
   };
   const auto read_holding = [](const Json& holding) {
     return stats::Holding{get<std::size_t>(holding, "leak", kRequired),

@@ -11,6 +11,7 @@ namespace {
 struct Name {
   const char* text;  // Interned, so compared by address.
   Family* family;
+  bool of_variant = false;  // Found by name alone, so that no registration is given it.
   Name* next_in_bucket = nullptr;
 };
 
@@ -26,23 +27,21 @@ Family::Policy policy_of(Family& family) noexcept {
   return family.policy();
 }
 
-// Under locks::registry. A key that is taken goes on leading to the older family.
-Family* add(const Key& key) noexcept {
+// Under locks::registry.
+Family* add(const Key& key, bool variant) noexcept {
   const char* text = intern_text(key.name);
   if (text == nullptr) return nullptr;
-  auto* name = meta::create<Name>(Name{text, nullptr});
+  auto* name = meta::create<Name>(Name{text, nullptr, variant});
   if (name == nullptr) return nullptr;
   Family* family =
       meta::create<Family>(text, key.size, key.align, tail != nullptr ? tail->number + 1 : 0);
-  if (family != nullptr) {
-    (tail != nullptr ? tail->next : head).store(family, std::memory_order_release);
-    tail = name->family = family;
-  }
-  if (family != nullptr && find(key) == nullptr) {
-    names.insert(hash_of(text), *name);
-  } else {
+  if (family == nullptr) {
     meta::release(name, sizeof(Name));
+    return nullptr;
   }
+  (tail != nullptr ? tail->next : head).store(family, std::memory_order_release);
+  tail = name->family = family;
+  names.insert(hash_of(text), *name);
   return family;
 }
 
@@ -58,7 +57,8 @@ Family* listed_variant(const Family& base, std::size_t size, std::size_t align) 
 Family* find(const Key& key) noexcept {
   const char* text = find_text(key.name);
   const Name* name = names.find(hash_of(text), [&](const Name& other) {
-    return other.text == text && other.family->size == key.size && other.family->align == key.align;
+    return other.text == text && !other.of_variant && other.family->size == key.size &&
+           other.family->align == key.align;
   });
   return name != nullptr ? name->family : nullptr;
 }
@@ -77,7 +77,7 @@ Family* find_or_add(const Key& key) noexcept {
   if (Family* family = find(key)) return family;
   const os::Lock lock(locks::registry);
   Family* family = find(key);
-  return family != nullptr ? family : add(key);
+  return family != nullptr ? family : add(key, false);
 }
 
 void add_alias(std::string_view name, Family& family) noexcept {
@@ -99,7 +99,7 @@ Family* find_or_add_variant(Family& base, const Key& key) noexcept {
   {
     const os::Lock lock(locks::registry);
     variant = listed_variant(base, key.size, key.align);
-    if (variant == nullptr && (variant = add(key)) != nullptr) {
+    if (variant == nullptr && (variant = add(key, true)) != nullptr) {
       variant->next_variant = base.first_variant.load();
       base.first_variant = variant;
     }

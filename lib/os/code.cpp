@@ -5,7 +5,12 @@
 #include <sys/auxv.h>
 #include <unwind.h>
 
+#include <array>
+
 #include "os/memory.hpp"
+
+// NOLINTNEXTLINE(bugprone-reserved-identifier): the unwinder exports it, but has no header for it
+extern "C" const void* _Unwind_Find_FDE(const void* code, struct dwarf_eh_bases* bases);
 
 namespace pagefam::os {
 namespace {
@@ -50,11 +55,18 @@ std::span<const void*> capture_stack(const void* first, std::span<const void*> f
   Unwinding state{first, frames};
   if (frames.size() > 1 && !unwinding) {
     unwinding = true;
-    _Unwind_Backtrace(add_frame, &state);
+    if (can_unwind()) _Unwind_Backtrace(add_frame, &state);
     unwinding = false;
   }
   frames[0] = first;
   return frames.first(state.depth != 0 ? state.depth : 1);
+}
+
+bool can_unwind() noexcept {
+  std::array<void*, 3> bases{};
+  return getauxval(AT_BASE) != 0 ||
+         _Unwind_Find_FDE(reinterpret_cast<const void*>(&_Unwind_Backtrace),
+                          reinterpret_cast<dwarf_eh_bases*>(bases.data())) != nullptr;
 }
 
 bool in_signal_handler() noexcept {
@@ -63,7 +75,7 @@ bool in_signal_handler() noexcept {
     _Unwind_GetIPInfo(context, static_cast<int*>(flag));
     return *static_cast<int*>(flag) != 0 ? _URC_END_OF_STACK : _URC_NO_REASON;
   };
-  _Unwind_Backtrace(check, &interrupted);
+  if (can_unwind()) _Unwind_Backtrace(check, &interrupted);
   return interrupted != 0;
 }
 

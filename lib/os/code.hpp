@@ -17,6 +17,10 @@ Module module_of(const void* address) noexcept;
 // It reads unwind tables, so it needs no frame pointers.
 std::span<const void*> capture_stack(const void* first, std::span<const void*> frames) noexcept;
 
+// Not so late in the exit of a static program that was linked without --eh-frame-hdr. The unwinder
+// would abort there.
+bool can_unwind() noexcept;
+
 // Whether a signal handler is among the callers.
 bool in_signal_handler() noexcept;
 

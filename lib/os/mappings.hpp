@@ -13,6 +13,7 @@ struct Mapping {
   std::span<const std::byte> memory;
   bool may_hold_pointers;  // Writable, or anonymous and so once writable. Never a device.
   bool shared;
+  bool is_main_stack;
   bool may_be_stack;  // The main stack, or anonymous memory right above a guard page.
 };
 

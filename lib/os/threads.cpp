@@ -15,9 +15,11 @@
 #include <cstdlib>
 #include <cstring>
 
+#include "os/code.hpp"
 #include "os/descriptor.hpp"
 #include "os/errno_keeper.hpp"
 #include "os/memory.hpp"
+#include "os/registers.hpp"
 #include "os/stack.hpp"
 
 namespace pagefam::os {
@@ -25,10 +27,8 @@ namespace {
 
 #if defined(__x86_64__)
 constexpr std::array kSavedRegisters{3, 6, 12, 13, 14, 15};  // By DWARF number.
-constexpr std::size_t kRedZone = 128;                        // In use, though below the pointer.
 #elif defined(__aarch64__)
 constexpr std::array kSavedRegisters{19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29};
-constexpr std::size_t kRedZone = 0;
 #else
 #error "pagefam supports x86-64 and AArch64"
 #endif
@@ -64,25 +64,10 @@ void bump(std::atomic<int>& word) noexcept {
   syscall(SYS_futex, &word, FUTEX_WAKE_PRIVATE, INT32_MAX);
 }
 
-// The vector registers count too, since memmove carries pointers in them.
 void save(const mcontext_t& context, ThreadRoots& roots) noexcept {
-#if defined(__x86_64__)
-  const auto stack_pointer = static_cast<std::uintptr_t>(context.gregs[REG_RSP]);
-  std::memcpy(roots.registers.data(), context.gregs, sizeof context.gregs);
-  // The end of the legacy area says how much follows it.
-  const auto* legacy = reinterpret_cast<const std::byte*>(context.fpregs);
-  _fpx_sw_bytes more{};
-  std::memcpy(&more, legacy + sizeof *context.fpregs - sizeof more, sizeof more);
-  roots.saved_state = {legacy,
-                       more.magic1 == FP_XSTATE_MAGIC1 ? more.xstate_size : sizeof *context.fpregs};
-#else
-  const std::uintptr_t stack_pointer = context.sp;
-  roots.saved_state = std::as_bytes(std::span(&context, 1));
-#endif
-  roots.stack_top = top_of_left_stack() != nullptr
-                        ? top_of_left_stack()
-                        : reinterpret_cast<const std::byte*>(stack_pointer - kRedZone);
-  roots.record = pthread_self();
+  roots.stack_top = top_of_left_stack() != nullptr ? top_of_left_stack() : top_of_stack(context);
+  roots.record = reinterpret_cast<const void*>(pthread_self());
+  roots.interrupted = &context;
 }
 
 void on_signal(int number, siginfo_t* info, void* context) noexcept {
@@ -185,10 +170,10 @@ _Unwind_Reason_Code check_frame(_Unwind_Context* context, void* argument) {
 
 ThreadRoots roots_at_call(const void* return_address) noexcept {
   Search search{return_address};
-  _Unwind_Backtrace(check_frame, &search);
+  if (can_unwind()) _Unwind_Backtrace(check_frame, &search);
   // A fiber's or a signal's stack may be an array in a frame, with frames in use below it.
   if (search.on_other_stack) search.roots.stack_top = nullptr;
-  search.roots.record = pthread_self();
+  search.roots.record = reinterpret_cast<const void*>(pthread_self());
   return search.roots;
 }
 
@@ -207,8 +192,10 @@ StoppedThreads::StoppedThreads(const ThreadRoots& own) noexcept
   }
 }
 
+void StoppedThreads::resume() noexcept { bump(releases); }
+
 StoppedThreads::~StoppedThreads() {
-  bump(releases);
+  resume();
   if (memory_ != nullptr) unmap(memory_, kStateBytes);
 }
 

@@ -14,9 +14,10 @@ namespace pagefam::os {
 
 struct ThreadRoots {
   const std::byte* stack_top = nullptr;  // What lies below is not in use. Null if unknown.
-  std::uintptr_t record = 0;             // pthread_self()
-  std::array<std::uintptr_t, 24> registers{};
-  std::span<const std::byte> saved_state;  // The other registers of a thread, while it is stopped.
+  const void* record = nullptr;          // pthread_self()
+  std::array<std::uintptr_t, 11>
+      registers{};                          // Of the calling thread: those that a call preserves.
+  const mcontext_t* interrupted = nullptr;  // Of any other, for as long as it is stopped.
 };
 
 // The calling thread as it was when it called the function that returns to `return_address`.
@@ -34,6 +35,9 @@ class StoppedThreads {
   StoppedThreads(const StoppedThreads&) = delete;
   StoppedThreads& operator=(const StoppedThreads&) = delete;
   ~StoppedThreads();
+
+  // Lets them go before the destructor does.
+  static void resume() noexcept;
 
   std::span<const ThreadRoots> roots() const noexcept { return {roots_, count_}; }
   bool all_stopped() const noexcept { return all_stopped_; }

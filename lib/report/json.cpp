@@ -59,7 +59,8 @@ Json leak_json(const stats::Leak& leak) {
   Json object = site_json(leak);
   object["kind"] = leak.direct ? "direct" : "indirect";
   object["cycle"] = leak.cycle;
-  object["samples"] = array_of(leak.samples, hex);
+  object["samples"] =
+      array_of(leak.samples, [](stats::HiddenAddress sample) { return sample.hex(); });
   object["holds"] = array_of(leak.holds, [](const stats::Holding& holding) {
     return with_amount({{"leak", holding.leak}, {"holder", holding.holder}}, holding.amount);
   });

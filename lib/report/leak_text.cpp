@@ -40,11 +40,12 @@ std::string held_families(const stats::Snapshot& snapshot, const stats::Leak& le
   return others != 0 ? text + " and " + with_commas(others) + " more" : text;
 }
 
-std::string details(const stats::Site& site, const std::vector<std::uintptr_t>& samples) {
+std::string details(const stats::Site& site, const std::vector<stats::HiddenAddress>& samples) {
   std::string text = "    " + count_of(site.amount.bytes, "byte");
   if (!site.location.site.function.empty())
     text += ", allocated in " + printable(site.location.site.function);
-  if (!samples.empty()) text += fmt::format(", at {:#x}", fmt::join(samples, " "));
+  if (!samples.empty()) text += ", at";
+  for (const stats::HiddenAddress sample : samples) text += ' ' + sample.hex();
   text += samples.size() < site.amount.blocks && !samples.empty() ? " ...\n" : "\n";
   for (std::size_t i = 0; i < site.location.stack.size(); ++i)
     text += fmt::format("    #{} {}\n", i, describe(site.location.stack[i]));

@@ -8,6 +8,7 @@
 #include "heap/locks.hpp"
 #include "os/errno_keeper.hpp"
 #include "os/error_stream.hpp"
+#include "os/uncancellable.hpp"
 
 namespace pagefam::report {
 namespace {
@@ -61,6 +62,7 @@ void set_log_callback(pf_log_callback callback, void* context) noexcept {
 
 void log(pf_log_level level, std::string_view message) noexcept {
   const os::ErrnoKeeper keeper;
+  const os::Uncancellable uncancellable;
   if (message.ends_with('\n')) message.remove_suffix(1);
   try {
     // A logger for each message: nothing then has to outlive static destructors, or survive fork.

@@ -134,11 +134,16 @@ void hold_other_exits(int status, void* /*unused*/) {
   if (status % 256 != 0 || may_exit || exiting_pid != getpid()) return;
   const OwnWork own_work;
   on_exit(hold_other_exits, nullptr);  // For the next thread.
-  for (int waited = 0; waited < kPatienceSeconds; ++waited) sleep(1);
+  timespec deadline{};
+  clock_gettime(CLOCK_MONOTONIC, &deadline);
+  deadline.tv_sec += kPatienceSeconds;
+  while (clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &deadline, nullptr) == EINTR) {
+  }
   may_exit = true;
 }
 
 void at_very_end(int status, void* /*unused*/) {
+  const os::Uncancellable uncancellable;
   may_exit = true;
   exiting_pid = getpid();
   if (const OwnWork own_work; !finished) on_exit(hold_other_exits, nullptr);

@@ -3,6 +3,7 @@
 
 #include <utility>
 
+#include "os/uncancellable.hpp"
 #include "runtime/options.hpp"
 
 namespace pagefam::runtime {
@@ -39,6 +40,7 @@ class OwnWork {
   [[gnu::tls_model("initial-exec")]] static inline constinit thread_local bool active = false;
 
  private:
+  os::Uncancellable uncancellable_;
   bool before_;
 };
 

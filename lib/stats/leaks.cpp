@@ -180,7 +180,7 @@ std::vector<Leak> list_leaks(const LeakQuery& query, const Findings& findings) {
     leaks.push_back({site_of(query, findings.groups[id / Ownership::kRoles], entry.amount),
                      role != Ownership::kHeld,
                      role == Ownership::kCycle,
-                     {entry.samples.begin(), std::ranges::find(entry.samples, 0U)},
+                     {entry.samples.begin(), entry.samples.begin() + entry.sampled},
                      {}});
   }
   for (const auto& [key, amount] : findings.ownership.holdings) {

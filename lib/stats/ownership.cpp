@@ -36,8 +36,8 @@ class Explainer {
     graph_.state(node) = State::kExplained;
     const std::uint64_t index = Ownership::entry_of(graph_.group_of(node), role);
     Ownership::Entry& entry = result.entries[index];
-    if (entry.amount.blocks < kSamples)
-      entry.samples[entry.amount.blocks] = os::address_of(node.address);
+    if (entry.sampled < kSamples)
+      entry.samples[entry.sampled++] = HiddenAddress(os::address_of(node.address));
     entry.amount += {1, node.bytes};
     return index;
   }

@@ -9,7 +9,8 @@ struct Ownership {
 
   struct Entry {
     Amount amount;
-    std::array<std::uintptr_t, kSamples> samples{};
+    std::array<HiddenAddress, kSamples> samples;
+    std::size_t sampled = 0;
   };
 
   static std::uint64_t entry_of(std::uint32_t group, Role role) noexcept {

@@ -7,6 +7,7 @@
 #include "heap/page_pool.hpp"
 #include "os/mappings.hpp"
 #include "os/memory.hpp"
+#include "os/registers.hpp"
 #include "stats/scratch.hpp"
 
 namespace pagefam::stats {
@@ -18,20 +19,24 @@ const std::byte* end_of(Range range) noexcept { return range.data() + range.size
 
 void add_unused_stack(const os::Mapping& stack, const os::StoppedThreads& threads,
                       os::MemoryReader& reader, ScratchVector<Range>& holes) {
-  const std::byte* lowest = nullptr;
-  for (const os::ThreadRoots& thread : threads.roots()) {
-    if (os::contains(stack.memory, thread.stack_top) &&
-        (lowest == nullptr || thread.stack_top < lowest))
-      lowest = thread.stack_top;
-  }
-  // The kernel may have joined a fiber's stack to the thread's own, which then lies below it.
-  const auto lies_below = [&](const os::ThreadRoots& thread) {
-    return os::contains({stack.memory.data(), lowest},
-                        reinterpret_cast<const void*>(thread.record));
+  const auto is_on_it = [&](const os::ThreadRoots& thread) {
+    return os::contains(stack.memory, thread.stack_top);
   };
-  if (lowest != nullptr && std::ranges::none_of(threads.roots(), lies_below))
+  const std::byte* lowest = end_of(stack.memory);
+  bool is_own_stack = false;
+  for (const os::ThreadRoots& thread : threads.roots()) {
+    if (!is_on_it(thread) || thread.stack_top >= lowest) continue;
+    lowest = thread.stack_top;
+    // Below a fiber's stack there may be others. A thread's own has its record on top.
+    is_own_stack =
+        stack.is_main_stack || os::contains({lowest, end_of(stack.memory)}, thread.record);
+  }
+  const auto lies_below = [&](const os::ThreadRoots& thread) {
+    return os::contains({stack.memory.data(), lowest}, thread.record);
+  };
+  if (is_own_stack && std::ranges::none_of(threads.roots(), lies_below))
     holes.emplace_back(stack.memory.data(), lowest);
-  if (lowest != nullptr || !threads.all_stopped()) return;
+  if (std::ranges::any_of(threads.roots(), is_on_it) || !threads.all_stopped()) return;
 
   // glibc keeps an ended thread's stack for reuse, and only the record on top of it counts. The
   // kernel may have joined it to the next mapping, so that has to be looked for.
@@ -41,8 +46,7 @@ void add_unused_stack(const os::Mapping& stack, const os::StoppedThreads& thread
   });
   // A live thread may be running on another stack.
   if (record.whole.empty() ||
-      std::ranges::count(threads.roots(), os::address_of(record.whole.data()),
-                         &os::ThreadRoots::record) != 0)
+      std::ranges::count(threads.roots(), record.whole.data(), &os::ThreadRoots::record) != 0)
     return;
   holes.emplace_back(stack.memory.data(), record.in_use.data());
   holes.emplace_back(end_of(record.in_use), end_of(record.whole));
@@ -87,7 +91,7 @@ void visit_outside_heap(Range range, os::MemoryReader& reader, os::FunctionRef<R
 void for_each_root(const os::StoppedThreads& threads, os::FunctionRef<Range> visit) {
   for (const os::ThreadRoots& thread : threads.roots()) {
     visit(std::as_bytes(std::span(thread.registers)));
-    visit(thread.saved_state);
+    if (thread.interrupted != nullptr) os::for_each_register_area(*thread.interrupted, visit);
   }
 
   ScratchVector<std::byte> buffer(os::MemoryReader::kBufferBytes);
@@ -99,7 +103,7 @@ void for_each_root(const os::StoppedThreads& threads, os::FunctionRef<Range> vis
   const bool listed = os::for_each_mapping([&](const os::Mapping& mapping) {
     if (mapping.may_hold_pointers) mappings.push_back(mapping);
   });
-  if (!listed) throw std::bad_alloc();
+  if (!listed) give_up();
   os::MemoryReader reader(buffer);
   const ScratchVector<Range> holes = list_holes(threads, mappings, reader);
   auto hole = holes.begin();

@@ -7,9 +7,17 @@
 #include <vector>
 
 #include "heap/intern_table.hpp"
+#include "heap/locks.hpp"
 #include "heap/meta.hpp"
+#include "os/threads.hpp"
 
 namespace pagefam::stats {
+
+// A throw calls malloc, whose lock a stopped thread may hold.
+[[noreturn]] inline void give_up() {
+  if (heap::locks::Freeze::held_by_this_thread()) os::StoppedThreads::resume();
+  throw std::bad_alloc();
+}
 
 template <class T>
 struct ScratchAllocator {
@@ -22,7 +30,7 @@ struct ScratchAllocator {
   // NOLINTBEGIN(bugprone-sizeof-expression): T may be a pointer
   T* allocate(std::size_t count) {
     void* memory = heap::meta::allocate(count * sizeof(T));
-    if (memory == nullptr) throw std::bad_alloc();
+    if (memory == nullptr) give_up();
     return static_cast<T*>(memory);
   }
   void deallocate(T* memory, std::size_t count) noexcept {

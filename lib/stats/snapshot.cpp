@@ -100,6 +100,16 @@ void renumber_holdings(std::vector<Leak>& leaks, const std::vector<std::size_t>&
 
 }  // namespace
 
+// Digit by digit, so that the address is never whole in a register or on the stack.
+std::string HiddenAddress::hex() const {
+  std::string digits;
+  for (int shift = 60; shift >= 0; shift -= 4) {
+    const char digit = "fedcba9876543210"[inverted_ >> shift & 15];
+    if (digit != '0' || !digits.empty() || shift == 0) digits += digit;
+  }
+  return "0x" + digits;
+}
+
 std::vector<Branch> ownership_tree(const Snapshot& snapshot, const Leak& cause) {
   constexpr std::size_t kDeepest = 15;  // Further indenting would leave no room for the text.
   std::map<std::size_t, std::vector<const Holding*>> by_holder;

@@ -65,11 +65,21 @@ struct Holding {
   Amount amount;
 };
 
+// Kept inverted. Another check may scan it, and would take a plain one for a pointer to the leak.
+class HiddenAddress {
+ public:
+  explicit HiddenAddress(std::uintptr_t address = 0) noexcept : inverted_(~address) {}
+  std::string hex() const;  // 0x7f3a5c200030
+
+ private:
+  std::uintptr_t inverted_;
+};
+
 struct Leak : Site {
   // Nothing leaked points to a direct leak, except in a cycle, where one member stands for it.
   bool direct = true;
   bool cycle = false;
-  std::vector<std::uintptr_t> samples;
+  std::vector<HiddenAddress> samples;
   std::vector<Holding> holds;  // For a direct leak: all it reaches that no other was given.
 };
 

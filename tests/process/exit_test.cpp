@@ -178,6 +178,10 @@ TEST_F(Exit, AScopeDoesNotBlameWhatAnotherThreadAllocatesDuringItsCheckAndKeeps)
 
 TEST_F(Exit, ASecondThreadsExitWaitsForTheVerdict) { expect("verdict two_exits", 23, leak_line); }
 
+TEST_F(Exit, APendingCancellationDoesNotAbortACheck) {
+  expect("verdict exit_with_cancel_pending", 23, leak_line);
+}
+
 TEST_F(Exit, TheSmallestStackIsEnoughToNameAFault) {
   expect("verdict fault_on_a_small_stack; exit $?", 128 + SIGABRT, marked("verdict.c", "address"));
 }

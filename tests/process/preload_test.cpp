@@ -15,6 +15,7 @@ TEST_F(Preload, AnUnreachableBlockFailsAtItsLine) {
     expect(way + "lose", 23, marked("unmodified.cpp", "lose"));
     expect(way + "lose_hot", 23, "leaked 1 block (24 bytes)");
     expect(way + "lose_in_ended_thread", 23, "leaked 1 block (123 bytes)");
+    expect(way + "lose_below_a_sleeping_thread", 23, "leaked 1 block (123 bytes)");
     expect(way + "lose_thread_argument", 23, "leaked 1 block (123 bytes)");
     expect(way + "main_thread_leaves_first", 23, "leaked 1 block (123 bytes)");
   }
@@ -25,6 +26,7 @@ TEST_F(Preload, GlobalsStacksRegistersTlsAndMappingsAreRoots) {
   expect_clean("for i in {1..10}; do pagefam run -- unmodified keep_everywhere || exit; done");
   expect_clean("pagefam run -- unmodified keep_behind_a_guard_page");
   expect_clean("pagefam run -- unmodified keep_below_a_fiber");
+  expect_clean("pagefam run -- unmodified keep_in_a_slab_of_fibers");
   expect_clean("unmodified_with_new keep_everywhere");
   expect("pagefam run --reachable -- unmodified keep_everywhere", 0, "5,242,880 bytes");
 }
@@ -40,6 +42,21 @@ TEST_F(Preload, AnEmptyArrayIsHeldByThePointerThatNewGave) {
 
 TEST_F(Preload, TheSmallestStackIsEnoughForTheCheck) {
   expect("pagefam run -- unmodified exit_on_a_small_stack", 23, marked("unmodified.cpp", "lose"));
+}
+
+TEST_F(Preload, OneCheckDoesNotHideALeakFromAnother) {
+  expect("pagefam run -- verdict exit_from_a_visitor", 23, "leaked 1 block (123 bytes)");
+}
+
+TEST_F(Preload, AStaticProgramMayReplaceNew) {
+  write("a.cpp",
+        "int* volatile kept; int main(int argc, char**) { for (int i = 0; i < argc; ++i) kept = "
+        "new int; }");
+  for (const std::string flag : {"", "-Wl,--eh-frame-hdr"}) {
+    expect_clean("g++ -static a.cpp " LIB_DIR "/libpagefam_new.a " LIB_DIR "/libpagefam.a " + flag +
+                 " 2>/dev/null && ./a.out");
+  }
+  expect("./a.out twice", 23, "leaked 1 block (4 bytes)");
 }
 
 TEST_F(Preload, DetachedThreadsComeAndGo) {

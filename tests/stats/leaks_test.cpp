@@ -1,3 +1,4 @@
+#include <sstream>
 #include <thread>
 
 #include <pagefam/fixed.hpp>
@@ -92,6 +93,12 @@ TEST_F(Leaks, ManyFromOneLineAreOneEntryAndTheLargestIsFirst) {
   ASSERT_EQ(leaks.size(), 2U);
   EXPECT_EQ(leaks[0].amount.blocks, 100000U);
   EXPECT_EQ(leaks[0].samples.size(), 3U);
+}
+
+TEST_F(Leaks, ASampleIsTheBlocksAddress) {
+  std::ostringstream address;
+  address << session_with(0);
+  EXPECT_EQ(leaks_now().at(0).samples.at(0).hex(), address.str());
 }
 
 TEST_F(Leaks, AnIgnoredBlockExcusesWhatItHoldsAndNoMore) {

@@ -205,6 +205,49 @@ void keep_below_a_fiber() {
   switch_to_fiber();
 }
 
+// The lower of two fibers in one mapping is suspended, and the upper one runs.
+void keep_in_a_slab_of_fibers() {
+  static std::atomic<bool> ready;
+  std::thread([] {
+    constexpr size_t kBytes = 1 << 18;
+    auto* slab = static_cast<char*>(
+        mmap(nullptr, 3 * kBytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
+    CHECK(slab != MAP_FAILED && mprotect(slab, kBytes, PROT_NONE) == 0);
+    ucontext_t lower;
+    getcontext(&lower);
+    getcontext(&fiber);
+    lower.uc_stack = {slab + kBytes, 0, kBytes};
+    fiber.uc_stack = {slab + 2 * kBytes, 0, kBytes};
+    makecontext(&lower, switch_to_fiber, 0);
+    makecontext(
+        &fiber,
+        [] {
+          for (ready = true;;) pause();
+        },
+        0);
+    setcontext(&lower);
+  }).detach();
+  while (!ready) std::this_thread::yield();
+}
+
+[[gnu::noinline]] void strew_on_the_stack(uintptr_t inverted) {
+  volatile uintptr_t words[1024];
+  for (size_t i = 0; i < std::size(words); ++i) words[i] = ~(i < 900 ? inverted : UINTPTR_MAX);
+}
+
+// The frame of the signal that stops the thread lands on those words, and has gaps.
+void lose_below_a_sleeping_thread() {
+  static std::atomic<bool> ready;
+  static volatile uintptr_t inverted;
+  std::thread([] { inverted = ~reinterpret_cast<uintptr_t>(new char[123]); }).join();
+  std::thread([] {
+    usleep(1);
+    strew_on_the_stack(inverted);
+    for (ready = true;;) usleep(100000);
+  }).detach();
+  while (!ready) usleep(1000);
+}
+
 // Forks while others allocate under the lock of a library's fork handler, and under stdio's.
 void fork_among_locks() {
   std::thread([] {
@@ -239,6 +282,8 @@ int main(int argc, char** argv) {
                                          SCENARIO(lose_thread_argument),
                                          SCENARIO(keep_behind_a_guard_page),
                                          SCENARIO(keep_below_a_fiber),
+                                         SCENARIO(keep_in_a_slab_of_fibers),
+                                         SCENARIO(lose_below_a_sleeping_thread),
                                          SCENARIO(keep_in_vector_registers),
                                          SCENARIO(keep_an_empty_array),
                                          SCENARIO(exit_on_a_small_stack),

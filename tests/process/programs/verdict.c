@@ -232,13 +232,47 @@ static void let_another_thread_exit(pf_log_level level, const char* message, voi
   (void)level;
   pthread_t thread;
   pthread_create(&thread, NULL, exit_too, context);
+  sigset_t all; /* The timer's signals then go to that thread. */
+  sigfillset(&all);
+  pthread_sigmask(SIG_BLOCK, &all, NULL);
   usleep(100000);
   fputs(message, stderr);
 }
 
+static void tick(int number) { (void)number; }
+
 static void two_exits(void) {
   leak();
+  sigaction(SIGALRM, &(struct sigaction){.sa_handler = tick}, NULL);
+  setitimer(ITIMER_REAL, &(struct itimerval){{0, 200}, {0, 200}}, NULL);
   pf_set_log_callback(let_another_thread_exit, NULL);
+}
+
+static void exit_with_cancel_pending(void) {
+  leak();
+  pthread_cancel(pthread_self());
+  CHECK(pf_report_leaks() == 1);
+}
+
+static void* lose_untyped(void* unused) {
+  static void* volatile lost;
+  lost = malloc(123);
+  lost = NULL;
+  return lost != NULL ? lost : unused;
+}
+
+static void exit_at_once(const pf_leak* leak, void* context) {
+  (void)leak, (void)context;
+  exit(0);
+}
+
+static void exit_from_a_visitor(void) {
+  const pf_scope scope = pf_scope_open();
+  pthread_t thread;
+  pthread_create(&thread, NULL, lose_untyped, NULL);
+  pthread_join(thread, NULL);
+  pf_scope_visit(&scope, exit_at_once, NULL);
+  CHECK(0);
 }
 
 static void* free_twice(void* unused) {
@@ -281,6 +315,8 @@ int main(int argc, char** argv) {
                                          SCENARIO(guard_pages_come_and_go),
                                          SCENARIO(suppressed_blocks_come_and_go),
                                          SCENARIO(two_exits),
+                                         SCENARIO(exit_with_cancel_pending),
+                                         SCENARIO(exit_from_a_visitor),
                                          SCENARIO(fault_on_a_small_stack),
                                          SCENARIO(main_thread_ends),
                                          SCENARIO(odd_names)};

@@ -1,0 +1,71 @@
+#include "os/registers.hpp"
+
+#include <array>
+#include <csignal>
+#include <cstdint>
+#include <cstring>
+
+#if defined(__x86_64__)
+#include <cpuid.h>
+#endif
+
+namespace pagefam::os {
+
+#if defined(__x86_64__)
+
+namespace {
+
+// A part of the XSAVE area. Where it lies depends on the processor.
+struct Component {
+  unsigned number;
+  unsigned bytes = 0;
+  unsigned offset = 0;
+};
+
+// The upper halves of ymm and of zmm, zmm16 to zmm31, and r16 to r31.
+constinit std::array<Component, 4> components{{{2}, {6}, {7}, {19}}};
+
+}  // namespace
+
+const std::byte* top_of_stack(const mcontext_t& context) noexcept {
+  constexpr std::ptrdiff_t kRedZone = 128;  // In use, though below the pointer.
+  return reinterpret_cast<const std::byte*>(context.gregs[REG_RSP] - kRedZone);
+}
+
+void for_each_register_area(const mcontext_t& context,
+                            FunctionRef<std::span<const std::byte>> visit) {
+  visit(std::as_bytes(std::span(context.gregs).first(REG_RIP)));
+  visit(std::as_bytes(std::span(context.fpregs->_xmm)));
+
+  // The legacy area ends by saying whether more follows, and that starts with what is in use.
+  const auto* area = reinterpret_cast<const std::byte*>(context.fpregs);
+  _fpx_sw_bytes more{};
+  std::memcpy(&more, area + sizeof *context.fpregs - sizeof more, sizeof more);
+  if (more.magic1 != FP_XSTATE_MAGIC1) return;
+  std::uint64_t in_use = 0;
+  std::memcpy(&in_use, area + sizeof *context.fpregs, sizeof in_use);
+  for (Component& part : components) {
+    if ((in_use >> part.number & 1) == 0) continue;
+    constexpr unsigned kXsaveLeaf = 0xD;
+    if (unsigned unused = 0; part.bytes == 0)
+      __get_cpuid_count(kXsaveLeaf, part.number, &part.bytes, &part.offset, &unused, &unused);
+    if (part.offset + part.bytes <= more.xstate_size) visit({area + part.offset, part.bytes});
+  }
+}
+
+#else
+
+const std::byte* top_of_stack(const mcontext_t& context) noexcept {
+  return reinterpret_cast<const std::byte*>(context.sp);
+}
+
+void for_each_register_area(const mcontext_t& context,
+                            FunctionRef<std::span<const std::byte>> visit) {
+  constexpr std::size_t kVectorRecordBytes = 528;  // The first record: a header, and v0 to v31.
+  visit(std::as_bytes(std::span(context.regs)));
+  visit(std::as_bytes(std::span(context.__reserved).first(kVectorRecordBytes)));
+}
+
+#endif
+
+}  // namespace pagefam::os

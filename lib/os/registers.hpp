@@ -1,0 +1,21 @@
+// The registers of a thread that a signal has interrupted.
+#pragma once
+
+#include <ucontext.h>
+
+#include <cstddef>
+#include <span>
+
+#include "os/function_ref.hpp"
+
+namespace pagefam::os {
+
+// The lowest address of its stack that the interrupted code may be using.
+const std::byte* top_of_stack(const mcontext_t& context) noexcept;
+
+// Visits the saved registers, and none of the old stack contents that lie between them. The vector
+// ones count too, since memmove carries pointers in them. For one thread at a time.
+void for_each_register_area(const mcontext_t& context,
+                            FunctionRef<std::span<const std::byte>> visit);
+
+}  // namespace pagefam::os
