@@ -39,14 +39,13 @@ void visit_line(std::string_view line, const std::byte*& guard_end,
   const bool device =
       line.starts_with("/dev/") && !line.starts_with("/dev/zero") && !line.starts_with("/dev/shm/");
   const bool anonymous = line.empty() || line.starts_with("[anon:");
-  const bool is_main_stack = line == "[stack]";
   const bool readable = permissions.starts_with('r');
   visit({.memory = {start, end},
 
          .may_hold_pointers = readable && !device && (anonymous || permissions.starts_with("rw")),
          .shared = permissions.ends_with('s'),
-         .is_main_stack = is_main_stack,
-         .may_be_stack = is_main_stack || (anonymous && above_guard)});
+         .is_main_stack = line == "[stack]",
+         .is_above_guard = anonymous && above_guard});
 }
 
 }  // namespace

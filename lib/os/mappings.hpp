@@ -14,7 +14,7 @@ struct Mapping {
   bool may_hold_pointers;  // Writable, or anonymous and so once writable. Never a device.
   bool shared;
   bool is_main_stack;
-  bool may_be_stack;  // The main stack, or anonymous memory right above a guard page.
+  bool is_above_guard;  // Anonymous, and right above a guard page, as a thread's stack is.
 };
 
 // In order of address. False if the list cannot be read.

@@ -239,29 +239,6 @@ void StoppedThreads::stop(int thread) noexcept {
   ++count_;
 }
 
-ThreadRecord find_thread_record(const MemoryReader::Piece& piece) noexcept {
-  // On x86-64: a pointer to itself, one to the thread's table of TLS, and one to itself again.
-  // Joining sets the thread's id to -1, and detaching adds a third pointer to itself.
-  constexpr std::size_t kRecordAlign = 64;
-  constexpr std::size_t kPage = 4096;
-  constexpr std::size_t kIdWord = 90;
-  std::array<std::uintptr_t, kPage / sizeof(void*)> words;
-  for (std::size_t at = -address_of(piece.source) % kRecordAlign;
-       at + kRecordAlign <= piece.copy.size(); at += kRecordAlign) {
-    const std::uintptr_t address = address_of(piece.source + at);
-    std::memcpy(words.data(), &piece.copy[at], kRecordAlign);
-    if (words[0] != address || words[2] != address) continue;
-
-    const std::span whole(piece.source + at, kPage - address % kPage);
-    words.fill(0);
-    std::memcpy(words.data(), &piece.copy[at], std::min(whole.size(), piece.copy.size() - at));
-    const bool done_with =
-        static_cast<int>(words[kIdWord]) == -1 || std::ranges::count(words, address) > 2;
-    return {whole, done_with ? whole.subspan(sizeof(void*), sizeof(void*)) : whole};
-  }
-  return {};
-}
-
 bool is_last_thread() noexcept {
   if (!has_ended(getpid())) return false;
   bool last = true;

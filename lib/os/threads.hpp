@@ -8,8 +8,6 @@
 #include <cstdint>
 #include <span>
 
-#include "os/mappings.hpp"
-
 namespace pagefam::os {
 
 struct ThreadRoots {
@@ -54,16 +52,6 @@ class StoppedThreads {
   std::size_t seen_count_ = 0;
   bool all_stopped_ = true;
 };
-
-// What glibc keeps on top of a thread's stack.
-struct ThreadRecord {
-  std::span<const std::byte> whole;
-  // Once the thread has ended. Its argument and result are stale when nobody can join it any more.
-  std::span<const std::byte> in_use;
-};
-
-// The first in a piece of memory, or an empty one.
-ThreadRecord find_thread_record(const MemoryReader::Piece& piece) noexcept;
 
 // Whether every other thread has ended.
 bool is_last_thread() noexcept;

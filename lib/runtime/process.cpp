@@ -26,6 +26,7 @@
 #include "runtime/untyped.hpp"
 
 // NOLINTBEGIN(bugprone-reserved-identifier): glibc exports these, and no longer declares them
+extern "C" int __register_atfork(void (*)(), void (*)(), void (*)(), void* module) noexcept;
 extern "C" void _IO_list_lock() noexcept;
 extern "C" void _IO_list_unlock() noexcept;
 extern "C" void _IO_list_resetlock() noexcept;
@@ -46,8 +47,8 @@ bool forked = false;
 
 std::atomic<bool> started{false};
 std::atomic<bool> loaded{false};
-std::atomic<bool> finished{false};
-std::atomic<pid_t> exiting_pid{0};
+std::atomic<bool> skipped{false};
+std::atomic<bool> checking{false};  // From the start of the last check until the process ends.
 [[gnu::tls_model("initial-exec")]] thread_local bool may_exit = false;
 
 void start_once() noexcept {
@@ -90,7 +91,7 @@ void after_fork_in_child() noexcept {
   heap::after_fork_in_child();
   own_pid = getpid();
   forked = true;
-  finished = false;
+  skipped = checking = may_exit = false;
   os::error_stream::after_fork_in_child();
   report_file::after_fork_in_child();
   snapshot_signal::after_fork_in_child();
@@ -119,34 +120,50 @@ int skip_check(int status) noexcept {
   return status;
 }
 
+// A second thread that ends the process would lose the verdict, or replace the status. The check's
+// own signal can wake such a thread. The wait is bounded, since it may hold a lock that we need.
+void wait_for_verdict() noexcept {
+  constexpr int kPatienceSeconds = 60;
+  if (!checking || std::exchange(may_exit, true)) return;
+  const os::Uncancellable uncancellable;
+  timespec deadline{};
+  clock_gettime(CLOCK_MONOTONIC, &deadline);
+  deadline.tv_sec += kPatienceSeconds;
+  while (clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &deadline, nullptr) == EINTR) {
+  }
+}
+
+void hold_other_exits() noexcept {
+  const OwnWork own_work;
+  const auto hold = [](int /*status*/, void* /*unused*/) {
+    if (checking && !may_exit) hold_other_exits();  // Each thread that comes uses one handler up.
+    wait_for_verdict();
+  };
+  on_exit(hold, nullptr);
+}
+
+// Tells whether this thread is the one to make the check.
+bool begin_check() noexcept {
+  if (skipped) return false;
+  if (checking.exchange(true)) {
+    wait_for_verdict();
+    return false;
+  }
+  may_exit = true;
+  hold_other_exits();
+  return true;
+}
+
 int finish(int status, const os::ThreadRoots& roots) noexcept {
-  if (finished.exchange(true)) return status;
   if (!heap::locks::are_obtainable() && os::in_signal_handler()) return skip_check(status);
   if (emergency != nullptr) os::unmap(std::exchange(emergency, nullptr), kEmergencyBytes);
   const bool fails = !check_at_exit(roots) && leak_mode() == LeakMode::kFail;
   return fails && status % 256 == 0 ? the_options.exit_code : status;
 }
 
-// Another thread's exit(0) would find no handler left, and end the process before the verdict. The
-// wait is bounded, because that thread may hold a lock that the report needs.
-void hold_other_exits(int status, void* /*unused*/) {
-  constexpr int kPatienceSeconds = 60;
-  if (status % 256 != 0 || may_exit || exiting_pid != getpid()) return;
-  const OwnWork own_work;
-  on_exit(hold_other_exits, nullptr);  // For the next thread.
-  timespec deadline{};
-  clock_gettime(CLOCK_MONOTONIC, &deadline);
-  deadline.tv_sec += kPatienceSeconds;
-  while (clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &deadline, nullptr) == EINTR) {
-  }
-  may_exit = true;
-}
-
 void at_very_end(int status, void* /*unused*/) {
+  if (!begin_check()) return;
   const os::Uncancellable uncancellable;
-  may_exit = true;
-  exiting_pid = getpid();
-  if (const OwnWork own_work; !finished) on_exit(hold_other_exits, nullptr);
   // So that the report comes after the program's output. Another thread may hold the stream.
   if (ftrylockfile(stdout) == 0) {
     fflush_unlocked(stdout);
@@ -188,7 +205,8 @@ void handle_forks() noexcept {
   static constinit std::atomic<bool> handled{false};
   if (handled.exchange(true)) return;
   start_heap();
-  pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child);
+  // For no module. pthread_atfork's handlers go with this one's destructors, before the last check.
+  __register_atfork(before_fork, after_fork_in_parent, after_fork_in_child, nullptr);
 }
 
 const Options& options() noexcept { return the_options; }
@@ -207,12 +225,12 @@ LeakMode leak_mode() noexcept {
 
 int finish_early(int status, const void* return_address) noexcept {
   // A child calls _exit to leave its parent's state alone, and after vfork even shares it.
-  if (!loaded || finished || forked || getpid() != own_pid || leak_mode() == LeakMode::kOff)
+  if (!loaded || skipped || forked || getpid() != own_pid || leak_mode() == LeakMode::kOff)
     return status;
-  return os::in_signal_handler() ? skip_check(status)
-                                 : finish(status, os::roots_at_call(return_address));
+  if (os::in_signal_handler()) return checking ? status : skip_check(status);
+  return begin_check() ? finish(status, os::roots_at_call(return_address)) : status;
 }
 
 }  // namespace pagefam::runtime
 
-void pf_detail_skip_exit_check() noexcept { pagefam::runtime::finished = true; }
+void pf_detail_skip_exit_check() noexcept { pagefam::runtime::skipped = true; }

@@ -8,6 +8,7 @@
 #include "os/mappings.hpp"
 #include "os/memory.hpp"
 #include "os/registers.hpp"
+#include "os/thread_record.hpp"
 #include "stats/scratch.hpp"
 
 namespace pagefam::stats {
@@ -17,38 +18,32 @@ using Range = std::span<const std::byte>;
 
 const std::byte* end_of(Range range) noexcept { return range.data() + range.size(); }
 
-void add_unused_stack(const os::Mapping& stack, const os::StoppedThreads& threads,
-                      os::MemoryReader& reader, ScratchVector<Range>& holes) {
-  const auto is_on_it = [&](const os::ThreadRoots& thread) {
-    return os::contains(stack.memory, thread.stack_top);
-  };
-  const std::byte* lowest = end_of(stack.memory);
-  bool is_own_stack = false;
-  for (const os::ThreadRoots& thread : threads.roots()) {
-    if (!is_on_it(thread) || thread.stack_top >= lowest) continue;
-    lowest = thread.stack_top;
-    // Below a fiber's stack there may be others. A thread's own has its record on top.
-    is_own_stack =
-        stack.is_main_stack || os::contains({lowest, end_of(stack.memory)}, thread.record);
-  }
-  const auto lies_below = [&](const os::ThreadRoots& thread) {
-    return os::contains({stack.memory.data(), lowest}, thread.record);
-  };
-  if (is_own_stack && std::ranges::none_of(threads.roots(), lies_below))
-    holes.emplace_back(stack.memory.data(), lowest);
-  if (std::ranges::any_of(threads.roots(), is_on_it) || !threads.all_stopped()) return;
+// Below a fiber's stack there may be anything, so only a thread's own stack has an unused part.
+void add_unused_stack(const os::ThreadRoots& thread, Range main_stack,
+                      ScratchVector<Range>& holes) {
+  const Range stack =
+      os::contains(main_stack, thread.stack_top) ? main_stack : os::stack_of(thread.record).usable;
+  if (os::contains(stack, thread.stack_top)) holes.emplace_back(stack.data(), thread.stack_top);
+}
 
-  // glibc keeps an ended thread's stack for reuse, and only the record on top of it counts. The
-  // kernel may have joined it to the next mapping, so that has to be looked for.
+// glibc keeps an ended thread's stack for reuse, and only the record on top of it counts. The
+// kernel may have joined it to the next mapping, so that has to be looked for.
+void add_ended_stack(Range mapping, const os::StoppedThreads& threads, os::MemoryReader& reader,
+                     ScratchVector<Range>& holes) {
+  const auto lives_in_it = [&](const os::ThreadRoots& thread) {
+    const Range stack =
+        os::contains(mapping, thread.record) ? os::stack_of(thread.record).usable : Range();
+    return stack.data() == mapping.data();
+  };
+  if (!threads.all_stopped() || std::ranges::any_of(threads.roots(), lives_in_it)) return;
   os::ThreadRecord record;
-  reader.read(stack.memory, [&](const os::MemoryReader::Piece& piece) {
+  reader.read(mapping, [&](const os::MemoryReader::Piece& piece) {
     if (record.whole.empty()) record = os::find_thread_record(piece);
   });
-  // A live thread may be running on another stack.
-  if (record.whole.empty() ||
-      std::ranges::count(threads.roots(), record.whole.data(), &os::ThreadRoots::record) != 0)
-    return;
-  holes.emplace_back(stack.memory.data(), record.in_use.data());
+  // A stack that the program supplied is its own memory again.
+  const os::ThreadStack stack = os::stack_of(record.whole.data());
+  if (!stack.has_glibcs_guard || stack.usable.data() != mapping.data()) return;
+  holes.emplace_back(mapping.data(), record.in_use.data());
   holes.emplace_back(end_of(record.in_use), end_of(record.whole));
 }
 
@@ -58,10 +53,12 @@ ScratchVector<Range> list_holes(const os::StoppedThreads& threads,
                                 os::MemoryReader& reader) {
   ScratchVector<Range> holes{heap::page_pool::own_state(), threads.own_state()};
   for (const fixed::Heap& heap : fixed::Heap::all()) holes.emplace_back(heap.memory());
+  Range main_stack;
   for (const os::Mapping& mapping : mappings) {
-    // A stack inside a larger mapping, such as a fiber's, has the program's data below it.
-    if (mapping.may_be_stack) add_unused_stack(mapping, threads, reader, holes);
+    if (mapping.is_main_stack) main_stack = mapping.memory;
+    if (mapping.is_above_guard) add_ended_stack(mapping.memory, threads, reader, holes);
   }
+  for (const os::ThreadRoots& thread : threads.roots()) add_unused_stack(thread, main_stack, holes);
   // Last, and with room made first, because growing a scratch vector makes such a mapping.
   std::size_t count = 0;
   heap::meta::for_each_mapping([&](Range) { ++count; });

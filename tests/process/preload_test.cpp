@@ -26,6 +26,8 @@ TEST_F(Preload, GlobalsStacksRegistersTlsAndMappingsAreRoots) {
   expect_clean("for i in {1..10}; do pagefam run -- unmodified keep_everywhere || exit; done");
   expect_clean("pagefam run -- unmodified keep_behind_a_guard_page");
   expect_clean("pagefam run -- unmodified keep_below_a_fiber");
+  expect_clean("pagefam run -- unmodified keep_around_supplied_stacks");
+  expect_clean("WITH_LIVE_THREAD=1 pagefam run -- unmodified keep_around_supplied_stacks");
   expect_clean("pagefam run -- unmodified keep_in_a_slab_of_fibers");
   expect_clean("unmodified_with_new keep_everywhere");
   expect("pagefam run --reachable -- unmodified keep_everywhere", 0, "5,242,880 bytes");
@@ -57,6 +59,18 @@ TEST_F(Preload, AStaticProgramMayReplaceNew) {
                  " 2>/dev/null && ./a.out");
   }
   expect("./a.out twice", 23, "leaked 1 block (4 bytes)");
+}
+
+TEST_F(Preload, AThreadThatTheCheckWakesCannotEndTheProcessFirst) {
+  expect("pagefam run -- unmodified lose_while_main_pauses", 23, "leaked 1 block (123 bytes)");
+}
+
+TEST_F(Preload, AForkDuringTheLastCheckLeavesNobodyStuck) {
+  // cat ends once every child has.
+  expect_clean(
+      "set -o pipefail; for i in 1 2 3; do pagefam run -- unmodified fork_during_exit | timeout "
+      "100 cat || "
+      "exit; done");
 }
 
 TEST_F(Preload, DetachedThreadsComeAndGo) {

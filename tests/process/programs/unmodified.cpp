@@ -230,6 +230,53 @@ void keep_in_a_slab_of_fibers() {
   while (!ready) std::this_thread::yield();
 }
 
+// One guarded mapping has an ended thread's stack, reused for data, and above it a live thread's.
+void keep_around_supplied_stacks() {
+  constexpr size_t kBytes = 1 << 18;
+  constexpr size_t kWords = kBytes / sizeof(void*);
+  auto* arena = static_cast<void**>(
+      mmap(nullptr, 3 * kBytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
+  CHECK(arena != MAP_FAILED && mprotect(arena, kBytes, PROT_NONE) == 0);
+  const auto start = [](void* stack, void* (*work)(void*)) {
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstack(&attributes, stack, kBytes);
+    pthread_t thread;
+    CHECK(pthread_create(&thread, &attributes, work, nullptr) == 0);
+    return thread;
+  };
+  pthread_join(start(&arena[kWords], [](void* none) { return none; }), nullptr);
+  arena[kWords + 10] = new int;
+  if (getenv("WITH_LIVE_THREAD") == nullptr) return;
+  start(&arena[2 * kWords], [](void*) -> void* {
+    for (;;) pause();
+  });
+}
+
+// The signal that stops the main thread ends its pause.
+void lose_while_main_pauses() {
+  std::thread([] {
+    usleep(20000);
+    lose();
+    exit(0);
+  }).detach();
+  pause();
+  _exit(0);
+}
+
+// A child that is forked during the check at exit must not inherit its locks.
+void fork_during_exit() {
+  for (int i = 0; i < 100000; ++i) global = new void*(global);
+  std::thread([] {
+    for (signal(SIGCHLD, SIG_IGN);; usleep(200)) {
+      if (fork() != 0) continue;
+      global = new char[100000];
+      _exit(0);
+    }
+  }).detach();
+  usleep(5000);
+}
+
 [[gnu::noinline]] void strew_on_the_stack(uintptr_t inverted) {
   volatile uintptr_t words[1024];
   for (size_t i = 0; i < std::size(words); ++i) words[i] = ~(i < 900 ? inverted : UINTPTR_MAX);
@@ -282,6 +329,9 @@ int main(int argc, char** argv) {
                                          SCENARIO(lose_thread_argument),
                                          SCENARIO(keep_behind_a_guard_page),
                                          SCENARIO(keep_below_a_fiber),
+                                         SCENARIO(keep_around_supplied_stacks),
+                                         SCENARIO(lose_while_main_pauses),
+                                         SCENARIO(fork_during_exit),
                                          SCENARIO(keep_in_a_slab_of_fibers),
                                          SCENARIO(lose_below_a_sleeping_thread),
                                          SCENARIO(keep_in_vector_registers),
