@@ -136,7 +136,8 @@ PF_API void pf_scope_close(pf_scope* scope) PF_NOEXCEPT;
 typedef enum pf_log_level { PF_LOG_INFO, PF_LOG_WARNING, PF_LOG_ERROR } pf_log_level;
 
 /* Gets one message, which may have several lines and has no final newline. No lock is held, so it
-   may allocate. It gets the exit report too, after static destructors have run. */
+   may allocate. It gets the exit report too, after static destructors have run. Like a leak
+   visitor, it runs with cancellation disabled. */
 typedef void (*pf_log_callback)(pf_log_level level, const char* message, void* context);
 
 /* NULL restores stderr. */

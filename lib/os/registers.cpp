@@ -22,8 +22,8 @@ struct Component {
   unsigned offset = 0;
 };
 
-// The upper halves of ymm and of zmm, zmm16 to zmm31, and r16 to r31.
-constinit std::array<Component, 4> components{{{2}, {6}, {7}, {19}}};
+// The upper halves of ymm, the masks, the upper halves of zmm, zmm16 to zmm31, and r16 to r31.
+constinit std::array<Component, 5> components{{{2}, {5}, {6}, {7}, {19}}};
 
 }  // namespace
 

@@ -51,7 +51,8 @@ ThreadStack stack_of(const void* record) noexcept {
     const std::uintptr_t lowest = words[i];
     const std::size_t bytes = words[i + 1];
     const std::size_t guard = words[i + 2];
-    if (lowest == 0 || bytes < kSmallestStack || guard >= bytes || guard % kPage != 0) continue;
+    // A key's slot, which comes earlier, is a small number and then a pointer.
+    if (bytes >= lowest || bytes < kSmallestStack || guard >= bytes || guard % kPage != 0) continue;
     if (lowest + guard >= address_of(top) || lowest + bytes - address_of(top) > kMostAboveRecord)
       continue;
     return {{reinterpret_cast<const std::byte*>(lowest + guard), top}, guard != 0};

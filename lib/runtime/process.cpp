@@ -20,6 +20,7 @@
 #include "report/log.hpp"
 #include "runtime/configuration.hpp"
 #include "runtime/exit_check.hpp"
+#include "runtime/exit_gate.hpp"
 #include "runtime/faults.hpp"
 #include "runtime/report_file.hpp"
 #include "runtime/snapshot_signal.hpp"
@@ -48,8 +49,6 @@ bool forked = false;
 std::atomic<bool> started{false};
 std::atomic<bool> loaded{false};
 std::atomic<bool> skipped{false};
-std::atomic<bool> checking{false};  // From the start of the last check until the process ends.
-[[gnu::tls_model("initial-exec")]] thread_local bool may_exit = false;
 
 void start_once() noexcept {
   const os::ErrnoKeeper keeper;
@@ -91,7 +90,8 @@ void after_fork_in_child() noexcept {
   heap::after_fork_in_child();
   own_pid = getpid();
   forked = true;
-  skipped = checking = may_exit = false;
+  skipped = false;
+  exit_gate::after_fork_in_child();
   os::error_stream::after_fork_in_child();
   report_file::after_fork_in_child();
   snapshot_signal::after_fork_in_child();
@@ -120,55 +120,25 @@ int skip_check(int status) noexcept {
   return status;
 }
 
-// A second thread that ends the process would lose the verdict, or replace the status. The check's
-// own signal can wake such a thread. The wait is bounded, since it may hold a lock that we need.
-void wait_for_verdict() noexcept {
-  constexpr int kPatienceSeconds = 60;
-  if (!checking || std::exchange(may_exit, true)) return;
-  const os::Uncancellable uncancellable;
-  timespec deadline{};
-  clock_gettime(CLOCK_MONOTONIC, &deadline);
-  deadline.tv_sec += kPatienceSeconds;
-  while (clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &deadline, nullptr) == EINTR) {
-  }
-}
-
-void hold_other_exits() noexcept {
-  const OwnWork own_work;
-  const auto hold = [](int /*status*/, void* /*unused*/) {
-    if (checking && !may_exit) hold_other_exits();  // Each thread that comes uses one handler up.
-    wait_for_verdict();
-  };
-  on_exit(hold, nullptr);
-}
-
-// Tells whether this thread is the one to make the check.
-bool begin_check() noexcept {
-  if (skipped) return false;
-  if (checking.exchange(true)) {
-    wait_for_verdict();
-    return false;
-  }
-  may_exit = true;
-  hold_other_exits();
-  return true;
-}
-
 int finish(int status, const os::ThreadRoots& roots) noexcept {
-  if (!heap::locks::are_obtainable() && os::in_signal_handler()) return skip_check(status);
+  if (!heap::locks::are_obtainable() && os::in_signal_handler())
+    return exit_gate::publish(false, skip_check(status));
   if (emergency != nullptr) os::unmap(std::exchange(emergency, nullptr), kEmergencyBytes);
-  const bool fails = !check_at_exit(roots) && leak_mode() == LeakMode::kFail;
-  return fails && status % 256 == 0 ? the_options.exit_code : status;
+  return exit_gate::publish(!check_at_exit(roots) && leak_mode() == LeakMode::kFail, status);
+}
+
+// So that the report comes after the program's output. Another thread may hold the stream.
+void flush_output() noexcept {
+  if (ftrylockfile(stdout) != 0) return;
+  fflush_unlocked(stdout);
+  funlockfile(stdout);
 }
 
 void at_very_end(int status, void* /*unused*/) {
-  if (!begin_check()) return;
+  if (skipped) return;
   const os::Uncancellable uncancellable;
-  // So that the report comes after the program's output. Another thread may hold the stream.
-  if (ftrylockfile(stdout) == 0) {
-    fflush_unlocked(stdout);
-    funlockfile(stdout);
-  }
+  if (!exit_gate::enter()) return exit_gate::hold_exit(status);
+  flush_output();
   const int final_status =
       finish(status, heap::anything_untyped ? os::roots_at_exit() : os::ThreadRoots{});
   // glibc lets a handler call exit again. It runs the handlers that remain and flushes stdio.
@@ -227,8 +197,9 @@ int finish_early(int status, const void* return_address) noexcept {
   // A child calls _exit to leave its parent's state alone, and after vfork even shares it.
   if (!loaded || skipped || forked || getpid() != own_pid || leak_mode() == LeakMode::kOff)
     return status;
-  if (os::in_signal_handler()) return checking ? status : skip_check(status);
-  return begin_check() ? finish(status, os::roots_at_call(return_address)) : status;
+  if (os::in_signal_handler()) return exit_gate::is_entered() ? status : skip_check(status);
+  return exit_gate::enter() ? finish(status, os::roots_at_call(return_address))
+                            : exit_gate::wait_for_verdict(status);
 }
 
 }  // namespace pagefam::runtime

@@ -21,8 +21,10 @@ const std::byte* end_of(Range range) noexcept { return range.data() + range.size
 // Below a fiber's stack there may be anything, so only a thread's own stack has an unused part.
 void add_unused_stack(const os::ThreadRoots& thread, Range main_stack,
                       ScratchVector<Range>& holes) {
-  const Range stack =
-      os::contains(main_stack, thread.stack_top) ? main_stack : os::stack_of(thread.record).usable;
+  // Another thread's stack may be an array on the main one, and then has its record there too.
+  const bool is_main =
+      os::contains(main_stack, thread.stack_top) && !os::contains(main_stack, thread.record);
+  const Range stack = is_main ? main_stack : os::stack_of(thread.record).usable;
   if (os::contains(stack, thread.stack_top)) holes.emplace_back(stack.data(), thread.stack_top);
 }
 

@@ -26,6 +26,8 @@ TEST_F(Preload, GlobalsStacksRegistersTlsAndMappingsAreRoots) {
   expect_clean("for i in {1..10}; do pagefam run -- unmodified keep_everywhere || exit; done");
   expect_clean("pagefam run -- unmodified keep_behind_a_guard_page");
   expect_clean("pagefam run -- unmodified keep_below_a_fiber");
+  expect_clean("pagefam run -- unmodified keep_below_a_threads_stack");
+  expect_clean("pagefam run -- unmodified keep_beside_a_key");
   expect_clean("pagefam run -- unmodified keep_around_supplied_stacks");
   expect_clean("WITH_LIVE_THREAD=1 pagefam run -- unmodified keep_around_supplied_stacks");
   expect_clean("pagefam run -- unmodified keep_in_a_slab_of_fibers");
@@ -71,6 +73,10 @@ TEST_F(Preload, AForkDuringTheLastCheckLeavesNobodyStuck) {
       "set -o pipefail; for i in 1 2 3; do pagefam run -- unmodified fork_during_exit | timeout "
       "100 cat || "
       "exit; done");
+}
+
+TEST_F(Preload, AWatchdogCanEndAProcessThatIsStuckAfterItsVerdict) {
+  expect("timeout 50 pagefam run -- unmodified end_by_watchdog", 7, "");
 }
 
 TEST_F(Preload, DetachedThreadsComeAndGo) {

@@ -230,6 +230,60 @@ void keep_in_a_slab_of_fibers() {
   while (!ready) std::this_thread::yield();
 }
 
+pthread_t start_on_stack(void* stack, size_t bytes, void* (*work)(void*)) {
+  pthread_attr_t attributes;
+  pthread_attr_init(&attributes);
+  pthread_attr_setstack(&attributes, stack, bytes);
+  pthread_t thread;
+  CHECK(pthread_create(&thread, &attributes, work, nullptr) == 0);
+  return thread;
+}
+
+void* sleep_forever(void* /*unused*/) {
+  for (;;) pause();
+}
+
+[[gnu::noinline]] void keep_in_a_frame_and_exit() {
+  void* volatile kept[100] = {new int};
+  usleep(10000);
+  exit(kept[0] == nullptr ? 1 : 0);
+}
+
+void keep_below_a_threads_stack() {
+  alignas(64) char stack[1 << 18];
+  start_on_stack(stack, sizeof stack, sleep_forever);
+  keep_in_a_frame_and_exit();
+}
+
+// The key's slot looks like the bounds of a stack that starts at address 1.
+void keep_beside_a_key() {
+  static std::atomic<bool> ready;
+  global = new int;
+  std::thread([] {
+    pthread_key_t key;
+    pthread_key_create(&key, nullptr);
+    pthread_setspecific(key, reinterpret_cast<void*>(pthread_self()));
+    ready = true;
+    sleep_forever(nullptr);
+  }).detach();
+  while (!ready) std::this_thread::yield();
+}
+
+// The last flush of stdio never ends, and a watchdog has to.
+void end_by_watchdog() {
+  static std::atomic<bool> flushing;
+  const cookie_io_functions_t stuck{nullptr,
+                                    [](void*, const char*, size_t) -> ssize_t {
+                                      for (flushing = true;;) pause();
+                                    },
+                                    nullptr, nullptr};
+  fputc('x', fopencookie(nullptr, "w", stuck));
+  std::thread([] {
+    while (!flushing) usleep(1000);
+    _exit(7);
+  }).detach();
+}
+
 // One guarded mapping has an ended thread's stack, reused for data, and above it a live thread's.
 void keep_around_supplied_stacks() {
   constexpr size_t kBytes = 1 << 18;
@@ -237,20 +291,10 @@ void keep_around_supplied_stacks() {
   auto* arena = static_cast<void**>(
       mmap(nullptr, 3 * kBytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
   CHECK(arena != MAP_FAILED && mprotect(arena, kBytes, PROT_NONE) == 0);
-  const auto start = [](void* stack, void* (*work)(void*)) {
-    pthread_attr_t attributes;
-    pthread_attr_init(&attributes);
-    pthread_attr_setstack(&attributes, stack, kBytes);
-    pthread_t thread;
-    CHECK(pthread_create(&thread, &attributes, work, nullptr) == 0);
-    return thread;
-  };
-  pthread_join(start(&arena[kWords], [](void* none) { return none; }), nullptr);
+  pthread_join(start_on_stack(&arena[kWords], kBytes, [](void* none) { return none; }), nullptr);
   arena[kWords + 10] = new int;
   if (getenv("WITH_LIVE_THREAD") == nullptr) return;
-  start(&arena[2 * kWords], [](void*) -> void* {
-    for (;;) pause();
-  });
+  start_on_stack(&arena[2 * kWords], kBytes, sleep_forever);
 }
 
 // The signal that stops the main thread ends its pause.
@@ -329,6 +373,9 @@ int main(int argc, char** argv) {
                                          SCENARIO(lose_thread_argument),
                                          SCENARIO(keep_behind_a_guard_page),
                                          SCENARIO(keep_below_a_fiber),
+                                         SCENARIO(keep_below_a_threads_stack),
+                                         SCENARIO(keep_beside_a_key),
+                                         SCENARIO(end_by_watchdog),
                                          SCENARIO(keep_around_supplied_stacks),
                                          SCENARIO(lose_while_main_pauses),
                                          SCENARIO(fork_during_exit),
