@@ -256,7 +256,8 @@ TEST_F(Exit, ACheckThatCannotJudgeUntypedBlocksNeverPasses) {
 }
 
 TEST_F(Exit, AThreadsafeDeathTestIsNotBlamedForItsFixture) {
-  expect_clean("$(which sample_suite) --gtest_filter=*Dies --gtest_death_test_style=threadsafe");
+  expect_clean(
+      "\"$(which sample_suite)\" --gtest_filter=*Dies --gtest_death_test_style=threadsafe");
 }
 
 TEST_F(Exit, AStaticProgramNamesAnAddressByItsOffset) {

@@ -145,7 +145,7 @@ TEST_F(Preload, RealProgramsGiveTheSameOutput) {
   for (const std::string command :
        {"/usr/bin/python3 t.py",
         "gcc -O2 -S -o - -I'" SOURCE_DIR "/include' '" SOURCE_DIR "/apps/examples/concordance.c'",
-        "sqlite3 :memory: '.read " SOURCE_DIR "/apps/bench/programs/orders.sql'"}) {
+        "sqlite3 :memory: <'" SOURCE_DIR "/apps/bench/programs/orders.sql'"}) {
     const std::string expected = run(command).out;
     EXPECT_NE(expected, "");
     EXPECT_EQ(run("pagefam run --leaks report -- " + command).out, expected);
