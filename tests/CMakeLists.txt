@@ -16,7 +16,7 @@ endfunction()
 set(unit_sources heap/threads_test.cpp)
 if(NOT PAGEFAM_SANITIZE MATCHES thread)
   file(GLOB unit_sources CONFIGURE_DEPENDS
-       heap/*.cpp fixed/*.cpp stats/*.cpp report/*.cpp runtime/*.c*)
+       heap/*.cpp fixed/*.cpp leaks/*.cpp report/*.cpp process/*.cpp api/*.c*)
 endif()
 add_suite(unit_tests ${unit_sources})
 target_link_libraries(unit_tests PRIVATE pagefam_static pagefam_insides rapidcheck)
@@ -45,7 +45,7 @@ add_unit_run(full_checks Model.*:Threads.Many* PAGEFAM_CHECKS=full)
 add_unit_run(no_reserve Model.*:Threads.Many* PAGEFAM_RESERVE=0)
 
 if(PAGEFAM_BUILD_APPS)
-  add_subdirectory(process)
+  add_subdirectory(whole_process)
   foreach(way installed fetch_content add_subdirectory deb missing_dependency)
     add_test(NAME adoption.${way}
              COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/adoption/adopt ${way} ${PROJECT_BINARY_DIR})

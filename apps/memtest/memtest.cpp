@@ -6,7 +6,7 @@
 
 #include <pagefam/fixed.hpp>
 
-#include "runtime/quantity.hpp"
+#include "base/quantity.hpp"
 
 namespace {
 
@@ -65,7 +65,7 @@ int run(const pf_fixed_config& config, int m, int n, int most_ints) {
 }
 
 std::string to_bytes(std::string& text) {
-  const std::optional<std::size_t> bytes = pagefam::runtime::parse_bytes(text);
+  const std::optional<std::size_t> bytes = pagefam::parse_bytes(text);
   if (!bytes) return text + " is not a size such as 128, 512K or 4MiB";
   text = std::to_string(*bytes);
   return "";

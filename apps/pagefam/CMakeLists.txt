@@ -13,7 +13,7 @@ target_include_directories(pagefam_command PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 target_compile_definitions(pagefam_command PRIVATE
   PAGEFAM_VERSION="${PROJECT_VERSION}" PAGEFAM_LIB_FROM_BIN="${lib_from_bin}")
 target_compile_options(pagefam_command PRIVATE -O1)
-# From the archive the linker takes the report code and leaves the runtime, so the command itself
+# From the archive the linker takes the report code and leaves process/, so the command itself
 # does not act on PAGEFAM_ variables.
 target_link_libraries(pagefam_command
   PRIVATE pagefam_static pagefam_insides CLI11::CLI11 nlohmann_json::nlohmann_json)

@@ -5,9 +5,9 @@
 #include <map>
 #include <stdexcept>
 
+#include "base/quantity.hpp"
 #include "report/table.hpp"
 #include "report/wording.hpp"
-#include "runtime/quantity.hpp"
 
 namespace pagefam::command {
 namespace {
@@ -49,7 +49,7 @@ std::string format_changes(const char* heading, const Changes& changes) {
 }  // namespace
 
 Budget Budget::parse(const std::string& text) {
-  if (const std::optional<std::size_t> bytes = runtime::parse_bytes(text))
+  if (const std::optional<std::size_t> bytes = pagefam::parse_bytes(text))
     return {static_cast<double>(*bytes), false};
   double percent = -1;
   const char* end = std::from_chars(text.data(), text.data() + text.size(), percent).ptr;

@@ -6,7 +6,7 @@
 #include <span>
 
 #include "diff.hpp"
-#include "heap/settings.hpp"
+#include "heap/pages/settings.hpp"
 #include "html.hpp"
 #include "junit.hpp"
 #include "launch.hpp"

@@ -5,11 +5,11 @@
 #include <map>
 #include <nlohmann/json.hpp>
 
+#include "base/decode.hpp"
 #include "os/files.hpp"
 #include "os/memory.hpp"
 #include "report/json.hpp"
 #include "report/wording.hpp"
-#include "stats/decode.hpp"
 
 namespace pagefam::command {
 namespace {
@@ -17,7 +17,7 @@ namespace {
 using Json = nlohmann::json;
 
 // Room for some 100,000 call sites with their stacks. Parsing takes ten times as much memory.
-constexpr std::size_t kLargestReport = 512 * os::kMiB;
+constexpr std::size_t kLargestReport = 512 * kMiB;
 
 [[noreturn]] void reject(const std::string& key, const char* problem) {
   throw std::runtime_error("it is a damaged report: \"" + key + "\" " + problem);
@@ -141,7 +141,7 @@ Json parse_json(const std::string& text) {
 }  // namespace
 
 stats::Snapshot parse_report(std::string_view bytes) {
-  const Json json = parse_json(stats::to_utf8(bytes));
+  const Json json = parse_json(to_utf8(bytes));
   const auto version = json.find("version");
   const bool has_version = version != json.end() && version->is_number_unsigned();
   if (has_version && *version > report::kJsonVersion) {

@@ -21,8 +21,7 @@ constexpr std::size_t left_order(std::size_t parent) noexcept {
 std::uint32_t Buddy::Segment::checksum() const noexcept {
   const std::uint64_t shape = std::uint64_t{order} << 24 | std::uint64_t{depth} << 16 |
                               std::uint64_t{is_right} << 8 | inherited;
-  return static_cast<std::uint32_t>(heap::mix(os::address_of(this), shape << 32 | data_offset) >>
-                                    32);
+  return static_cast<std::uint32_t>(mix(address_of(this), shape << 32 | data_offset) >> 32);
 }
 
 Buddy::Buddy(std::span<std::byte> memory, std::size_t block_size) noexcept
@@ -61,6 +60,7 @@ void Buddy::list(Segment& segment) noexcept {
 }
 
 void Buddy::unlist(Segment& segment) noexcept {
+  PF_ASSERT(segment.data_offset == 0);
   free_lists_[segment.order].erase(free_lists_[segment.order].iterator_to(segment));
 }
 
@@ -80,7 +80,7 @@ void* Buddy::allocate(const Allocation& wanted, std::size_t align) noexcept {
   unlist(*segment);
   while (segment->order > order) segment = &split(*segment, order);
 
-  std::byte* data = os::align_up(segment->start() + kHeaderBytes, align);
+  std::byte* data = align_up(segment->start() + kHeaderBytes, align);
   segment->data_offset = static_cast<std::uint32_t>(data - segment->start());
   segment->reseal();
   Record(memory_, data).set(wanted);
@@ -89,6 +89,7 @@ void* Buddy::allocate(const Allocation& wanted, std::size_t align) noexcept {
 
 // Gives the smaller child that is large enough, and lists the other.
 Buddy::Segment& Buddy::split(Segment& parent, std::size_t wanted_order) noexcept {
+  PF_ASSERT(parent.order > wanted_order);
   const std::size_t order = parent.order;
   const std::size_t depth = parent.depth + 1U;
   Segment& right =

@@ -32,7 +32,7 @@ class Buddy final : public Strategy {
     std::uint8_t depth;      // Splits since the first partition. At 0 there is no buddy.
     std::uint8_t is_right;   // The left/right bit.
     std::uint8_t inherited;  // The inheritance bit.
-    alignas(kAlign) heap::ListHook hook;
+    alignas(kAlign) ListHook hook;
 
     std::byte* start() noexcept { return reinterpret_cast<std::byte*>(this); }
     std::uint32_t checksum() const noexcept;
@@ -58,7 +58,7 @@ class Buddy final : public Strategy {
 
   std::span<std::byte> memory_;
   std::size_t block_size_;
-  std::array<heap::List<Segment, &Segment::hook>, kOrders> free_lists_;
+  std::array<List<Segment, &Segment::hook>, kOrders> free_lists_;
   void* damage_ = nullptr;
 };
 

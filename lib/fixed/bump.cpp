@@ -7,8 +7,8 @@ std::size_t Bump::span_for(std::size_t bytes) const noexcept {
 }
 
 void* Bump::allocate(const Allocation& wanted, std::size_t align) noexcept {
-  const std::uintptr_t first_fit = os::address_of(memory_.data()) + used_ + Record::kBytes;
-  const std::size_t start = used_ + (os::round_up(first_fit, align) - first_fit);
+  const std::uintptr_t first_fit = address_of(memory_.data()) + used_ + Record::kBytes;
+  const std::size_t start = used_ + (round_up(first_fit, align) - first_fit);
   if (start + span_for(wanted.bytes) > memory_.size()) return nullptr;
   std::byte* data = &memory_[start + Record::kBytes];
   Record(memory_, data).set(wanted);

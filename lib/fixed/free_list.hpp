@@ -1,7 +1,7 @@
 #pragma once
 
 #include "fixed/heap.hpp"
-#include "heap/block_space.hpp"
+#include "heap/blocks/block_space.hpp"
 
 namespace pagefam::fixed {
 
@@ -21,7 +21,7 @@ class FreeList final : public Strategy {
  private:
   // Differs from that of a family, and of any heap around or inside this one.
   std::uint32_t owner() const noexcept {
-    return static_cast<std::uint32_t>(os::address_of(chain_.data())) | 1;
+    return static_cast<std::uint32_t>(address_of(chain_.data())) | 1;
   }
 
   heap::BlockSpace blocks_{kAlign};

@@ -2,12 +2,13 @@
 
 #include <bit>
 
-#include "heap/epoch.hpp"
-#include "heap/locks.hpp"
-#include "heap/meta.hpp"
-#include "heap/settings.hpp"
-#include "heap/text.hpp"
-#include "os/immortal.hpp"
+#include "base/immortal.hpp"
+#include "heap/family.hpp"
+#include "heap/origins/epoch.hpp"
+#include "heap/origins/text.hpp"
+#include "heap/pages/locks.hpp"
+#include "heap/pages/settings.hpp"
+#include "heap/pages/side.hpp"
 
 namespace pagefam::fixed {
 namespace {
@@ -25,18 +26,16 @@ Heap::Heap(const char* name, std::size_t block_size, std::span<std::byte> memory
       mapped_(mapped),
       strategy_(&strategy) {}
 
-heap::List<Heap, &Heap::hook_>& Heap::all() noexcept {
-  return os::immortal<heap::List<Heap, &Heap::hook_>>();
-}
+List<Heap, &Heap::hook_>& Heap::all() noexcept { return immortal<List<Heap, &Heap::hook_>>(); }
 
 Heap* Heap::create(const char* name, std::size_t block_size, std::span<std::byte> memory,
                    bool mapped, Strategy& strategy) noexcept {
   name = heap::intern_text(name);
   Heap* heap = name != nullptr
-                   ? heap::meta::create<Heap>(name, block_size, memory, mapped, strategy)
+                   ? heap::side::create<Heap>(name, block_size, memory, mapped, strategy)
                    : nullptr;
   if (heap == nullptr) return nullptr;
-  if (mapped) os::checker::add_roots(memory.data(), memory.size());
+  if (mapped) os::sanitizer::add_roots(memory.data(), memory.size());
   const heap::locks::Freeze freeze;
   all().push_back(*heap);
   return heap;
@@ -48,7 +47,7 @@ void Heap::destroy(Heap& heap) noexcept {
     const heap::locks::Freeze freeze;
     const std::size_t live = heap.live_blocks_;
     auto* leaked = static_cast<Allocation*>(
-        live != 0 ? heap::meta::allocate(live * sizeof(Allocation)) : nullptr);
+        live != 0 ? heap::side::allocate(live * sizeof(Allocation)) : nullptr);
     std::size_t count = 0;
     heap.for_each_live([&](const Allocation& found) {
       if (leaked != nullptr && count < live) leaked[count++] = found;
@@ -59,11 +58,11 @@ void Heap::destroy(Heap& heap) noexcept {
     heap.memory_ = {};
     if (live == 0) {
       all().erase(all().iterator_to(heap));
-      heap::meta::release(&heap, sizeof heap);
+      heap::side::release(&heap, sizeof heap);
     }
   }
   if (mapping.empty()) return;
-  os::checker::remove_roots(mapping.data(), mapping.size());
+  os::sanitizer::remove_roots(mapping.data(), mapping.size());
   os::unmap(mapping.data(), mapping.size());
 }
 
@@ -75,7 +74,7 @@ template <class Operation>
 void Heap::locked(const heap::Caller& caller, Operation operation) noexcept {
   std::optional<heap::Fault> fault;
   {
-    const os::Lock guard(lock());
+    const os::Lock held(lock());
     operation();
     fault = strategy_->take_fault();
   }
@@ -92,7 +91,7 @@ void* Heap::allocate(std::size_t bytes, std::size_t align, const heap::Caller& c
   if (origin == heap::kNoOrigin) return nullptr;
   void* data = nullptr;
   locked(caller, [&] {
-    const std::uint64_t epoch = heap::epochs::current();
+    const std::uint64_t epoch = heap::epochs::current;
     data = strategy_->allocate({nullptr, bytes, origin, epoch}, std::max(align, kAlign));
     if (data == nullptr) return;
     allocations_.store(allocations_.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
@@ -105,7 +104,7 @@ void* Heap::allocate(std::size_t bytes, std::size_t align, const heap::Caller& c
 }
 
 bool Heap::free(void* data, const heap::Caller& caller) noexcept {
-  if (!contains(data) || os::address_of(data) % kAlign != 0) return false;
+  if (!contains(data) || address_of(data) % kAlign != 0) return false;
   std::optional<std::size_t> bytes;
   locked(caller, [&] {
     bytes = strategy_->free(static_cast<std::byte*>(data));
@@ -125,14 +124,18 @@ void Heap::reset() noexcept {
 
 bool Heap::is_hot() const noexcept { return allocations_ >= heap::kHotAllocations; }
 
-bool Heap::contains(const void* pointer) const noexcept { return os::contains(memory_, pointer); }
+bool Heap::contains(const void* pointer) const noexcept {
+  return pagefam::contains(memory_, pointer);
+}
 
 pf_usage Heap::usage() const noexcept {
+  PF_ASSERT(lock().is_held());
   const Strategy::Space now = space();
   return {live_blocks_, now.free_blocks, live_bytes_, peak_bytes_, now.meta_bytes, memory_.size()};
 }
 
 void Heap::for_each_live(Visitor visit) const {
+  PF_ASSERT(lock().is_held());
   if (live_blocks_ == 0) return;
   if (!destroyed()) return strategy_->for_each_live(visit);
   for (const Allocation& allocation : leaked_) visit(allocation);

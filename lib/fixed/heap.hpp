@@ -5,21 +5,13 @@
 
 #include <pagefam/pagefam.h>
 
-#include "heap/fault.hpp"
-#include "heap/page.hpp"
-#include "os/function_ref.hpp"
-#include "os/mutex.hpp"
+#include "heap/origins/fault.hpp"
+#include "heap/view.hpp"
 
 namespace pagefam::fixed {
 
-struct Allocation {
-  const std::byte* address;
-  std::size_t bytes;
-  heap::OriginId origin;
-  std::uint64_t epoch;
-};
-
-using Visitor = os::FunctionRef<const Allocation&>;
+using heap::Allocation;
+using Visitor = FunctionRef<const Allocation&>;
 
 // Every data block of a fixed heap, and every basic block size, is a multiple of this.
 inline constexpr std::size_t kAlign = 16;
@@ -62,7 +54,7 @@ class Strategy {
 
 // A heap inside one buffer, which shows in the usage table and the leak report as a family does.
 class Heap {
-  heap::ListHook hook_;
+  ListHook hook_;
 
  public:
   // Listed from now on. Null when memory has run out. `mapped` says that the memory is ours.
@@ -71,8 +63,8 @@ class Heap {
   // A heap with live blocks stays listed, as a record of them, because they have leaked.
   static void destroy(Heap& heap) noexcept;
 
-  // Needs the freeze, which also guards changes to the list.
-  static heap::List<Heap, &Heap::hook_>& all() noexcept;
+  // Needs the freeze, which also protects changes to the list.
+  static List<Heap, &Heap::hook_>& all() noexcept;
 
   Heap(const char* name, std::size_t block_size, std::span<std::byte> memory, bool mapped,
        Strategy& strategy) noexcept;

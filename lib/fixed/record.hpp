@@ -1,7 +1,7 @@
 #pragma once
 
+#include "base/intern_table.hpp"
 #include "fixed/heap.hpp"
-#include "heap/intern_table.hpp"
 #include "os/memory.hpp"
 
 namespace pagefam::fixed {
@@ -13,7 +13,7 @@ class Record {
   static constexpr std::size_t kBytes = 16;
 
   Record(std::span<std::byte> heap, std::byte* data) noexcept
-      : fields_(reinterpret_cast<Fields*>(data)[-1]), salt_(os::address_of(heap.data())) {}
+      : fields_(reinterpret_cast<Fields*>(data)[-1]), salt_(address_of(heap.data())) {}
 
   void set(const Allocation& allocation) const noexcept {
     fields_ = {0, static_cast<std::uint32_t>(allocation.bytes), allocation.origin,
@@ -41,10 +41,9 @@ class Record {
   static_assert(sizeof(Fields) == kBytes);
 
   std::uint32_t checksum() const noexcept {
-    const std::uint64_t place = heap::mix(salt_, os::address_of(&fields_));
-    const std::uint64_t hash =
-        heap::mix(place, std::uint64_t{fields_.bytes} << 32 | fields_.origin);
-    return static_cast<std::uint32_t>(heap::mix(hash, fields_.epoch) >> 32);
+    const std::uint64_t place = mix(salt_, address_of(&fields_));
+    const std::uint64_t hash = mix(place, std::uint64_t{fields_.bytes} << 32 | fields_.origin);
+    return static_cast<std::uint32_t>(mix(hash, fields_.epoch) >> 32);
   }
 
   Fields& fields_;

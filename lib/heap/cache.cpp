@@ -4,8 +4,8 @@
 #include <bit>
 
 #include "heap/family.hpp"
-#include "heap/meta.hpp"
-#include "heap/settings.hpp"
+#include "heap/pages/settings.hpp"
+#include "heap/pages/side.hpp"
 
 namespace pagefam::heap {
 namespace {
@@ -23,12 +23,20 @@ constinit std::atomic<std::size_t> charged_in_all{0};
 
 Cache::Cache(pf_cache& cells, Bin& bin) noexcept : bin_(bin), borrower_{cells} {
   cells.owner = this;
-  const Family::Guard guard(bin.family);
+  const Family::Lock lock(bin.family);
   bin.add_borrower(borrower_);
 }
 
-bool Cache::refill() noexcept {
-  const Family::Guard guard(bin_.family);
+pf_cell Cache::take() noexcept {
+  if (count() == 0) refill();
+  pf_cell cell{};
+  pf_detail_pop(bin_.slot, &cell);
+  return cell;
+}
+
+void Cache::refill() noexcept {
+  PF_ASSERT(count() == 0);
+  const Family::Lock lock(bin_.family);
   if (capacity() < usual_capacity()) resize(usual_capacity());
   if (spilled_ != 0) resize(std::bit_ceil(capacity() + std::exchange(spilled_, 0)));
 
@@ -37,7 +45,6 @@ bool Cache::refill() noexcept {
       std::min({std::max<std::size_t>(taken_ / 16, 4), usual_capacity() / 2, capacity()});
   set_count(bin_.family.lend(bin_, borrower_, {cells().bottom, batch}));
   taken_ += count();
-  return count() != 0;
 }
 
 bool Cache::keep(pf_cell cell) noexcept {
@@ -49,7 +56,8 @@ bool Cache::keep(pf_cell cell) noexcept {
 }
 
 void Cache::spill() noexcept {
-  const Family::Guard guard(bin_.family);
+  PF_ASSERT(count() == capacity());
+  const Family::Lock lock(bin_.family);
   if (capacity() == 0) return resize(usual_capacity());
 
   const bool shrinking = spilled_ != 0;
@@ -63,17 +71,18 @@ void Cache::spill() noexcept {
 
 void Cache::flush() noexcept {
   if (storage_ == 0) return;
-  const Family::Guard guard(bin_.family);
+  const Family::Lock lock(bin_.family);
   bin_.family.take_back(bin_, {cells().bottom, count()});
   bin_.unclaim(borrower_);
   charge(0);
-  meta::release(cells().bottom, storage_ * sizeof(pf_cell));
+  side::release(cells().bottom, storage_ * sizeof(pf_cell));
   cells().bottom = cells().limit = nullptr;
   set_count(0);
   storage_ = taken_ = spilled_ = 0;
 }
 
 void Cache::set_count(std::size_t count) noexcept {
+  PF_ASSERT(count <= capacity());
   __atomic_store_n(&cells().top, cells().bottom + count, __ATOMIC_RELAXED);
 }
 
@@ -83,11 +92,12 @@ std::size_t Cache::usual_capacity() const noexcept {
 
 // For an empty cache. Does nothing if the budget or memory does not allow it.
 void Cache::resize(std::size_t capacity) noexcept {
+  PF_ASSERT(count() == 0);
   if (!charge(capacity)) return;
   if (capacity > storage_) {
-    auto* storage = static_cast<pf_cell*>(meta::allocate(capacity * sizeof(pf_cell)));
+    auto* storage = static_cast<pf_cell*>(side::allocate(capacity * sizeof(pf_cell)));
     if (storage == nullptr) return;
-    meta::release(cells().bottom, storage_ * sizeof(pf_cell));
+    side::release(cells().bottom, storage_ * sizeof(pf_cell));
     cells().bottom = storage;
     storage_ = capacity;
     set_count(0);

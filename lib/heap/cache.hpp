@@ -1,6 +1,6 @@
 #pragma once
 
-#include "heap/bin.hpp"
+#include "heap/runs/bin.hpp"
 
 namespace pagefam::heap {
 
@@ -12,14 +12,12 @@ class Cache {
  public:
   Cache(pf_cache& cells, Bin& bin) noexcept;
 
-  // For an empty cache. False when memory has run out.
-  bool refill() noexcept;
+  // Pops a cell, refilling the cache if it is empty. The data is null when memory has run out.
+  pf_cell take() noexcept;
   // Keeps a freed cell, making room if it has to. False if the cache has no storage.
   bool keep(pf_cell cell) noexcept;
   // Gives back every cell, the claimed run and the storage.
   void flush() noexcept;
-
-  const RunLayout& layout() const noexcept { return bin_.layout; }
 
   Cache* next_in_thread = nullptr;
 
@@ -34,6 +32,7 @@ class Cache {
   void set_count(std::size_t count) noexcept;
 
   std::size_t usual_capacity() const noexcept;
+  void refill() noexcept;
   void spill() noexcept;
   void resize(std::size_t capacity) noexcept;
   bool charge(std::size_t capacity) noexcept;

@@ -1,19 +1,19 @@
 #include "heap/family.hpp"
 
-#include "heap/locks.hpp"
-#include "heap/settings.hpp"
+#include "heap/origins/epoch.hpp"
+#include "heap/pages/settings.hpp"
 
 namespace pagefam::heap {
 
-Family::Guard::Guard(Family& family, const Caller& caller) noexcept
+Family::Lock::Lock(Family& family, const Caller& caller) noexcept
     : family_(family), caller_(caller) {
   family.lock_.lock();
-  if (settings.checker) os::checker::pause();
+  if (settings.sanitizer) os::sanitizer::pause();
 }
 
-Family::Guard::~Guard() {
+Family::Lock::~Lock() {
   std::optional<Fault> fault = family_.blocks.take_fault();
-  if (settings.checker) os::checker::resume();
+  if (settings.sanitizer) os::sanitizer::resume();
   family_.lock_.unlock();
   if (!fault) return;
   fault->family = family_.name;
@@ -29,10 +29,12 @@ Family::Family(const char* name, std::size_t size, std::size_t align, std::size_
       lock_(locks::families[number % locks::families.size()]) {}
 
 Family::Policy Family::policy() noexcept {
+  PF_ASSERT(lock_.is_held());
   return {blocks.space().queue().placement(), blocks.space().coalescing, limit, pinned, ignored};
 }
 
 void Family::set_policy(const Policy& wanted) noexcept {
+  PF_ASSERT(lock_.is_held());
   if (wanted.placement != policy().placement) blocks.set_placement(wanted.placement);
   if (wanted.coalescing != policy().coalescing) blocks.set_coalescing(wanted.coalescing);
   limit = wanted.limit;
@@ -40,7 +42,21 @@ void Family::set_policy(const Policy& wanted) noexcept {
   ignored = wanted.ignored;
 }
 
-void* Family::allocate_block(const BlockRequest& request, bool& zeroed) noexcept {
+// Gives the epoch for a new block, and moves the family to the front of the list by epoch.
+std::uint64_t Family::enter_epoch() noexcept {
+  PF_ASSERT(lock_.is_held());
+  if (const std::uint64_t now = epochs::current; now <= epoch) return now;
+  const os::Lock lock(locks::epochs);
+  const std::uint64_t now = epochs::current;  // Reading it under the lock keeps the list in order.
+  if (now <= epoch) return now;
+  if (epoch != 0) by_epoch().erase(by_epoch().iterator_to(*this));
+  by_epoch().push_front(*this);
+  return epoch = now;
+}
+
+void* Family::allocate_block(BlockRequest request, bool& zeroed) noexcept {
+  PF_ASSERT(lock_.is_held());
+  request.epoch = enter_epoch();
   if (!allows(request.bytes, request.replaced)) return nullptr;
   void* data = blocks.allocate(request, zeroed);
   if (data == nullptr) return nullptr;
@@ -49,7 +65,9 @@ void* Family::allocate_block(const BlockRequest& request, bool& zeroed) noexcept
   return data;
 }
 
-void* Family::resize_block(Page& page, Block& block, const BlockRequest& request) noexcept {
+void* Family::resize_block(Page& page, Block& block, BlockRequest request) noexcept {
+  PF_ASSERT(lock_.is_held());
+  request.epoch = enter_epoch();
   if (!allows(request.bytes, block.bytes())) return nullptr;
   void* data = blocks.resize(page, block, request);
   update_peak();
@@ -69,9 +87,9 @@ void Family::count_allocation(std::size_t bytes) noexcept {
 
   const std::size_t index = class_of(bytes);
   if (index == bins_.size() || bin_for(bytes) != nullptr) return;
-  if (!may_use_runs() || settings.guarded() || ++heat_[index] < kHotAllocations) return;
+  if (!may_use_runs() || settings.red_zones() || ++heat_[index] < kHotAllocations) return;
   heat_[index] = 0;
-  Bin* bin = index == 0 ? Bin::create(*this, os::round_up(std::max(size, kMinStride), align), size)
+  Bin* bin = index == 0 ? Bin::create(*this, round_up(std::max(size, kMinStride), align), size)
                         : Bin::create(*this, size_class::kStrides[index], 0);
   if (bin == nullptr) return;
   bins_[index].store(bin, std::memory_order_release);
@@ -79,6 +97,7 @@ void Family::count_allocation(std::size_t bytes) noexcept {
 }
 
 std::size_t Family::lend(Bin& bin, Borrower& borrower, std::span<pf_cell> out) noexcept {
+  PF_ASSERT(lock_.is_held());
   const std::size_t before = bin.lent_bytes();
   const std::size_t count = bin.lend(borrower, out);
   lent_bytes_ += bin.lent_bytes() - before;
@@ -87,6 +106,7 @@ std::size_t Family::lend(Bin& bin, Borrower& borrower, std::span<pf_cell> out) n
 }
 
 std::size_t Family::take_back(Bin& bin, std::span<const pf_cell> cells) noexcept {
+  PF_ASSERT(lock_.is_held());
   const std::size_t before = bin.lent_bytes();
   const std::size_t stretches = bin.take_back(cells);
   lent_bytes_ -= before - bin.lent_bytes();
@@ -94,6 +114,7 @@ std::size_t Family::take_back(Bin& bin, std::span<const pf_cell> cells) noexcept
 }
 
 std::size_t Family::free_all(OriginId freed_at) noexcept {
+  PF_ASSERT(lock_.is_held());
   const std::size_t count = usage().live_blocks;
   blocks.free_all(freed_at);
   lent_bytes_ = 0;
@@ -105,6 +126,7 @@ std::size_t Family::free_all(OriginId freed_at) noexcept {
 }
 
 pf_usage Family::usage() const noexcept {
+  PF_ASSERT(lock_.is_held());
   pf_usage usage{.live_blocks = blocks.live_blocks(),
                  .free_blocks = blocks.free_blocks(),
                  .live_bytes = blocks.live_bytes(),

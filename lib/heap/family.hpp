@@ -5,9 +5,10 @@
 
 #include <pagefam/pagefam.h>
 
-#include "heap/bin.hpp"
-#include "heap/block_heap.hpp"
-#include "heap/size_class.hpp"
+#include "base/immortal.hpp"
+#include "heap/blocks/block_heap.hpp"
+#include "heap/runs/bin.hpp"
+#include "heap/runs/size_class.hpp"
 #include "os/mutex.hpp"
 
 struct pf_family {};
@@ -21,12 +22,12 @@ inline constexpr std::size_t kHotAllocations = 64;
 class Family : public pf_family {
  public:
   // Holds the family's lock, and raises any fault that was found once it has let go.
-  class Guard {
+  class Lock {
    public:
-    explicit Guard(Family& family, const Caller& caller = {}) noexcept;
-    Guard(const Guard&) = delete;
-    Guard& operator=(const Guard&) = delete;
-    ~Guard();
+    explicit Lock(Family& family, const Caller& caller = {}) noexcept;
+    Lock(const Lock&) = delete;
+    Lock& operator=(const Lock&) = delete;
+    ~Lock();
 
    private:
     Family& family_;
@@ -67,8 +68,8 @@ class Family : public pf_family {
   // The rest needs the lock.
   Policy policy() noexcept;
   void set_policy(const Policy& wanted) noexcept;
-  void* allocate_block(const BlockRequest& request, bool& zeroed) noexcept;
-  void* resize_block(Page& page, Block& block, const BlockRequest& request) noexcept;
+  void* allocate_block(BlockRequest request, bool& zeroed) noexcept;
+  void* resize_block(Page& page, Block& block, BlockRequest request) noexcept;
   std::size_t lend(Bin& bin, Borrower& borrower, std::span<pf_cell> out) noexcept;
   std::size_t take_back(Bin& bin, std::span<const pf_cell> cells) noexcept;
   std::size_t free_all(OriginId freed_at) noexcept;
@@ -110,12 +111,13 @@ class Family : public pf_family {
  private:
   // Past the last class for anything that no cell holds.
   std::size_t class_of(std::size_t bytes) const noexcept {
-    const std::size_t padded = bytes == 0 ? align : os::round_up(bytes, align);
+    const std::size_t padded = bytes == 0 ? align : round_up(bytes, align);
     if (padded > kMaxStride) return size_class::kCount;
     return bytes == size ? 0 : size_class::of(padded);
   }
 
   bool allows(std::size_t wanted, std::size_t replaced) const noexcept;
+  std::uint64_t enter_epoch() noexcept;
   void count_allocation(std::size_t bytes) noexcept;
   void update_peak() noexcept {
     peak_bytes_ = std::max(peak_bytes_, blocks.live_bytes() + lent_bytes_);
@@ -126,12 +128,16 @@ class Family : public pf_family {
   std::array<std::atomic<Bin*>, size_class::kCount> bins_{};
 
  public:
-  // Fast paths read the fields above, so what the lock guards has other cache lines.
+  // Fast paths read the fields above, so what the lock protects has other cache lines.
   alignas(64) BlockHeap blocks;
 
-  // Written under the lock and locks::epochs together.
-  std::uint64_t epoch = 0;
+  // Written under the lock and locks::epochs together, so the freeze is enough to read them.
+  std::uint64_t epoch = 0;  // The epoch of the family's latest block.
   ListHook epoch_hook;
+
+  // The families that have allocated inside a scope, latest first. With this list a scope's check
+  // costs what the scope allocated, and not what the heap holds.
+  static auto& by_epoch() noexcept { return immortal<List<Family, &Family::epoch_hook>>(); }
 
  private:
   os::Mutex& lock_;

@@ -1,9 +1,9 @@
 #include "heap/registry.hpp"
 
-#include "heap/intern_table.hpp"
-#include "heap/locks.hpp"
-#include "heap/meta.hpp"
-#include "heap/text.hpp"
+#include "base/intern_table.hpp"
+#include "heap/origins/text.hpp"
+#include "heap/pages/locks.hpp"
+#include "heap/pages/side.hpp"
 
 namespace pagefam::heap::registry {
 namespace {
@@ -20,23 +20,24 @@ constinit InternTable<Name, 13> names;
 constinit std::atomic<Family*> head{nullptr};
 Family* tail = nullptr;
 
-std::uint64_t hash_of(const char* text) noexcept { return mix(0, os::address_of(text)); }
+std::uint64_t hash_of(const char* text) noexcept { return mix(0, address_of(text)); }
 
 Family::Policy policy_of(Family& family) noexcept {
-  const Family::Guard guard(family);
+  const Family::Lock lock(family);
   return family.policy();
 }
 
 // Under locks::registry.
 Family* add(const Key& key, bool variant) noexcept {
+  PF_ASSERT(locks::registry.is_held());
   const char* text = intern_text(key.name);
   if (text == nullptr) return nullptr;
-  auto* name = meta::create<Name>(Name{text, nullptr, variant});
+  auto* name = side::create<Name>(Name{text, nullptr, variant});
   if (name == nullptr) return nullptr;
   Family* family =
-      meta::create<Family>(text, key.size, key.align, tail != nullptr ? tail->number + 1 : 0);
+      side::create<Family>(text, key.size, key.align, tail != nullptr ? tail->number + 1 : 0);
   if (family == nullptr) {
-    meta::release(name, sizeof(Name));
+    side::release(name, sizeof(Name));
     return nullptr;
   }
   (tail != nullptr ? tail->next : head).store(family, std::memory_order_release);
@@ -86,7 +87,7 @@ void add_alias(std::string_view name, Family& family) noexcept {
   const os::Lock lock(locks::registry);
   const char* text = intern_text(name);
   if (text == nullptr || find(key) != nullptr) return;
-  if (auto* alias = meta::create<Name>(Name{text, &family})) names.insert(hash_of(text), *alias);
+  if (auto* alias = side::create<Name>(Name{text, &family})) names.insert(hash_of(text), *alias);
 }
 
 Family* find_variant(const Family& base, std::size_t size, std::size_t align) noexcept {
@@ -109,7 +110,7 @@ Family* find_or_add_variant(Family& base, const Key& key) noexcept {
   for (bool settled = false; !settled;) {
     const Family::Policy policy = policy_of(base);
     {
-      const Family::Guard guard(*variant);
+      const Family::Lock lock(*variant);
       variant->set_policy(policy);
     }
     settled = policy == policy_of(base);

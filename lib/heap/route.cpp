@@ -1,9 +1,9 @@
 #include "heap/route.hpp"
 
-#include "heap/epoch.hpp"
-#include "heap/locks.hpp"
-#include "heap/meta.hpp"
-#include "heap/settings.hpp"
+#include "heap/origins/epoch.hpp"
+#include "heap/pages/locks.hpp"
+#include "heap/pages/settings.hpp"
+#include "heap/pages/side.hpp"
 
 // `used`, because C++ sites name it only in assembly, which LTO does not read.
 [[gnu::used]] const pf_route pf_detail_unbound = {0};
@@ -11,7 +11,7 @@
 namespace pagefam::heap::routes {
 namespace {
 
-Route* armed = nullptr;  // Guarded by locks::routes.
+Route* armed = nullptr;  // Protected by locks::routes.
 
 }  // namespace
 
@@ -21,7 +21,7 @@ Route* find_or_add(Family& family, std::uintptr_t key) noexcept {
   if (Route* route = find(&family, key)) return route;
   const os::Lock lock(locks::routes);
   if (Route* route = find(&family, key)) return route;
-  auto* route = meta::create<Route>(family, key);
+  auto* route = side::create<Route>(family, key);
   if (route != nullptr) table.insert(hash_of(&family, key), *route);
   return route;
 }
@@ -38,12 +38,13 @@ OriginId origin_for(Route& route, const Caller& caller) noexcept {
 }
 
 void arm(Route& route, OriginId origin) noexcept {
+  PF_ASSERT(origin != kNoOrigin && fits_tag(origin));
   const Bin* singles = route.family.bin_for(route.family.size);
   const std::uint64_t word = std::uint64_t{origin} << 32 | (singles != nullptr ? singles->slot : 0);
   if (__atomic_load_n(&route.slot_and_tag, __ATOMIC_RELAXED) == word) return;
 
   const os::Lock lock(locks::routes);
-  if (!route.family.may_use_runs() || epochs::current() != 0) return;
+  if (!route.family.may_use_runs() || epochs::current != 0) return;
   if (Route::tag_of(route) == kNoOrigin) route.next_armed = std::exchange(armed, &route);
   __atomic_store_n(&route.slot_and_tag, word, __ATOMIC_RELAXED);
 }

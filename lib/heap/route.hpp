@@ -5,8 +5,8 @@
 
 #include <pagefam/detail/site.h>
 
+#include "base/intern_table.hpp"
 #include "heap/family.hpp"
-#include "heap/intern_table.hpp"
 
 namespace pagefam::heap {
 
@@ -22,7 +22,7 @@ struct Route : pf_route {
   const std::uintptr_t key;  // A return address, or the first origin of a site that has a record.
   Route* next_in_bucket = nullptr;
   std::atomic<OriginId> origin{kNoOrigin};
-  Route* next_armed = nullptr;  // Guarded by locks::routes.
+  Route* next_armed = nullptr;  // Protected by locks::routes.
 };
 
 namespace routes {
@@ -30,7 +30,7 @@ namespace routes {
 extern constinit InternTable<Route, 15> table;  // Written under locks::routes.
 
 inline std::uint64_t hash_of(const Family* family, std::uintptr_t key) noexcept {
-  return (os::address_of(family) ^ key) * kHashFactor;
+  return (address_of(family) ^ key) * kHashFactor;
 }
 
 // The family is only compared, so it may be null.

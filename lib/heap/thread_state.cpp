@@ -2,7 +2,7 @@
 
 #include <pthread.h>
 
-#include "heap/meta.hpp"
+#include "heap/pages/side.hpp"
 #include "os/life_sign.hpp"
 
 namespace pagefam::heap::thread_state {
@@ -52,10 +52,10 @@ State* claim_state() noexcept {
        state = state->next) {
     if (try_claim(*state)) return state;
   }
-  auto* table = static_cast<char*>(meta::allocate(kTableBytes));
-  State* state = table != nullptr ? meta::create<State>() : nullptr;
+  auto* table = static_cast<char*>(side::allocate(kTableBytes));
+  State* state = table != nullptr ? side::create<State>() : nullptr;
   if (state == nullptr) {
-    meta::release(table, kTableBytes);
+    side::release(table, kTableBytes);
     return nullptr;
   }
   state->table = table;
@@ -85,7 +85,7 @@ Cache* cache_for(Bin& bin) noexcept {
   if (current == nullptr && !attach()) return nullptr;
   pf_cache& cells = *pf_detail_cache(bin.slot);
   if (cells.owner != nullptr) return static_cast<Cache*>(cells.owner);
-  auto* cache = meta::create<Cache>(cells, bin);
+  auto* cache = side::create<Cache>(cells, bin);
   if (cache != nullptr) cache->next_in_thread = std::exchange(current->caches, cache);
   return cache;
 }

@@ -2,7 +2,7 @@
 
 #include <bit>
 
-#include "heap/page_map.hpp"
+#include "heap/pages/page_map.hpp"
 
 namespace pagefam::heap {
 namespace {
@@ -48,7 +48,7 @@ class Validator {
     const auto check_block = [&](Block& block) {
       require(block.previous() == previous, "a block does not lead back to its neighbour");
       require(page_map::find(block.data()) == &page, "the page map misses a block");
-      require(os::address_of(block.data()) % family_.align == 0, "a block is misaligned");
+      require(address_of(block.data()) % family_.align == 0, "a block is misaligned");
       require(!merges || previous == nullptr || !previous->is_free() || !block.is_free(),
               "two free neighbours were not merged");
       if (block.is_live()) {
@@ -93,7 +93,7 @@ class Validator {
 }  // namespace
 
 const char* find_flaw(Family& family, bool quiet) noexcept {
-  const Family::Guard guard(family);
+  const Family::Lock lock(family);
   Validator validator(family);
   validator.check_blocks();
   family.for_each_bin([&](const Bin& bin) { validator.check_bin(bin, quiet); });

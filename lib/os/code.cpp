@@ -3,9 +3,9 @@
 #include <dlfcn.h>
 #include <link.h>
 #include <sys/auxv.h>
-#include <unwind.h>
 
 #include <array>
+#include <utility>
 
 #include "os/memory.hpp"
 
@@ -14,21 +14,6 @@ extern "C" const void* _Unwind_Find_FDE(const void* code, struct dwarf_eh_bases*
 
 namespace pagefam::os {
 namespace {
-
-struct Unwinding {
-  const void* first;
-  std::span<const void*> frames;
-  std::size_t depth = 0;
-};
-
-_Unwind_Reason_Code add_frame(_Unwind_Context* context, void* argument) {
-  auto& state = *static_cast<Unwinding*>(argument);
-  const auto* address = reinterpret_cast<const void*>(_Unwind_GetIP(context));
-  if (address == nullptr) return _URC_END_OF_STACK;
-  if (state.depth == 0 && address != state.first) return _URC_NO_REASON;  // Still our own frames.
-  state.frames[state.depth++] = address;
-  return state.depth == state.frames.size() ? _URC_END_OF_STACK : _URC_NO_REASON;
-}
 
 const link_map* link_map_of(const void* address) noexcept {
 #if __GLIBC_PREREQ(2, 35)
@@ -49,33 +34,44 @@ Module module_of(const void* address) noexcept {
   return module != nullptr ? Module{module->l_name, module->l_addr} : Module{};
 }
 
+void unwind(FunctionRef<_Unwind_Context*, bool&> visit) noexcept {
+  // A static program that was linked without --eh-frame-hdr drops its unwind tables late in its
+  // exit. The unwinder would then abort, so it is asked first whether it can find its own.
+  std::array<void*, 3> bases{};
+  if (getauxval(AT_BASE) == 0 &&
+      _Unwind_Find_FDE(reinterpret_cast<const void*>(&_Unwind_Backtrace),
+                       reinterpret_cast<dwarf_eh_bases*>(bases.data())) == nullptr)
+    return;
+  const auto step = [](_Unwind_Context* context, void* argument) {
+    bool done = _Unwind_GetIP(context) == 0;
+    if (!done) (*static_cast<decltype(visit)*>(argument))(context, done);
+    return done ? _URC_END_OF_STACK : _URC_NO_REASON;
+  };
+  _Unwind_Backtrace(step, &visit);
+}
+
 std::span<const void*> capture_stack(const void* first, std::span<const void*> frames) noexcept {
-  // The unwinder may call malloc, which may be us.
+  // The unwinder may call malloc, which may be ours and would then come back here.
   [[gnu::tls_model("initial-exec")]] static thread_local bool unwinding = false;
-  Unwinding state{first, frames};
-  if (frames.size() > 1 && !unwinding) {
-    unwinding = true;
-    if (can_unwind()) _Unwind_Backtrace(add_frame, &state);
+  std::size_t depth = 0;
+  if (frames.size() > 1 && !std::exchange(unwinding, true)) {
+    unwind([&](_Unwind_Context* context, bool& done) {
+      const auto* address = reinterpret_cast<const void*>(_Unwind_GetIP(context));
+      if (depth != 0 || address == first) frames[depth++] = address;  // Earlier ones are ours.
+      done = depth == frames.size();
+    });
     unwinding = false;
   }
   frames[0] = first;
-  return frames.first(state.depth != 0 ? state.depth : 1);
-}
-
-bool can_unwind() noexcept {
-  std::array<void*, 3> bases{};
-  return getauxval(AT_BASE) != 0 ||
-         _Unwind_Find_FDE(reinterpret_cast<const void*>(&_Unwind_Backtrace),
-                          reinterpret_cast<dwarf_eh_bases*>(bases.data())) != nullptr;
+  return frames.first(std::max<std::size_t>(depth, 1));
 }
 
 bool in_signal_handler() noexcept {
   int interrupted = 0;
-  const auto check = [](_Unwind_Context* context, void* flag) {
-    _Unwind_GetIPInfo(context, static_cast<int*>(flag));
-    return *static_cast<int*>(flag) != 0 ? _URC_END_OF_STACK : _URC_NO_REASON;
-  };
-  if (can_unwind()) _Unwind_Backtrace(check, &interrupted);
+  unwind([&](_Unwind_Context* context, bool& done) {
+    _Unwind_GetIPInfo(context, &interrupted);
+    done = interrupted != 0;
+  });
   return interrupted != 0;
 }
 

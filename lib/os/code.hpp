@@ -1,8 +1,10 @@
 // Where code is: stacks, and the modules that addresses belong to.
 #pragma once
 
-#include <cstdint>
-#include <span>
+#include <unwind.h>
+
+#include "base/bytes.hpp"
+#include "base/function_ref.hpp"
 
 namespace pagefam::os {
 
@@ -17,9 +19,8 @@ Module module_of(const void* address) noexcept;
 // It reads unwind tables, so it needs no frame pointers.
 std::span<const void*> capture_stack(const void* first, std::span<const void*> frames) noexcept;
 
-// Not so late in the exit of a static program that was linked without --eh-frame-hdr. The unwinder
-// would abort there.
-bool can_unwind() noexcept;
+// Calls visit(frame, done) for each caller, from the innermost outwards, until it sets `done`.
+void unwind(FunctionRef<_Unwind_Context*, bool&> visit) noexcept;
 
 // Whether a signal handler is among the callers.
 bool in_signal_handler() noexcept;

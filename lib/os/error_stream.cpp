@@ -11,7 +11,7 @@
 #include <initializer_list>
 
 #include "os/descriptor.hpp"
-#include "os/errno_keeper.hpp"
+#include "os/keepers.hpp"
 
 namespace pagefam::os::error_stream {
 namespace {

@@ -5,7 +5,7 @@
 #include <cstdio>
 
 #include "os/descriptor.hpp"
-#include "os/errno_keeper.hpp"
+#include "os/keepers.hpp"
 
 namespace pagefam::os {
 namespace {

@@ -50,7 +50,7 @@ void visit_line(std::string_view line, const std::byte*& guard_end,
 
 }  // namespace
 
-Reading read_some(std::span<const std::byte> range, std::span<std::byte> buffer) noexcept {
+Reading read_some(Range range, std::span<std::byte> buffer) noexcept {
   const std::size_t wanted = std::min(buffer.size(), range.size());
   const iovec to{buffer.data(), wanted};
   const iovec from{const_cast<std::byte*>(range.data()), wanted};
@@ -82,7 +82,7 @@ bool for_each_mapping(FunctionRef<const Mapping&> visit) {
 MemoryReader::MemoryReader(std::span<std::byte> buffer) noexcept
     : buffer_(buffer), page_flags_("/proc/thread-self/pagemap", O_RDONLY) {}
 
-void MemoryReader::read(std::span<const std::byte> range, FunctionRef<const Piece&> visit) {
+void MemoryReader::read(Range range, FunctionRef<const Piece&> visit) {
   constexpr std::uint64_t kPresentOrSwapped = std::uint64_t{3} << 62;
   const auto page = static_cast<std::size_t>(getpagesize());
   const std::byte* at = range.data() + -address_of(range.data()) % sizeof(void*);

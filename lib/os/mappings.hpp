@@ -1,16 +1,15 @@
 // The process's memory as the kernel sees it. Nothing here allocates.
 #pragma once
 
-#include <cstddef>
-#include <span>
+#include "base/bytes.hpp"
 
+#include "base/function_ref.hpp"
 #include "os/descriptor.hpp"
-#include "os/function_ref.hpp"
 
 namespace pagefam::os {
 
 struct Mapping {
-  std::span<const std::byte> memory;
+  Range memory;
   bool may_hold_pointers;  // Writable, or anonymous and so once writable. Never a device.
   bool shared;
   bool is_main_stack;
@@ -21,12 +20,12 @@ struct Mapping {
 bool for_each_mapping(FunctionRef<const Mapping&> visit);
 
 struct Reading {
-  std::span<const std::byte> bytes;  // Empty for a page that cannot be read.
+  Range bytes;  // Empty for a page that cannot be read.
   std::size_t advance;
 };
 
 // Reads the start of a range that may be unmapped, or a file that was cut short, without a signal.
-Reading read_some(std::span<const std::byte> range, std::span<std::byte> buffer) noexcept;
+Reading read_some(Range range, std::span<std::byte> buffer) noexcept;
 
 // The same for whole mappings.
 class MemoryReader {
@@ -35,13 +34,13 @@ class MemoryReader {
 
   struct Piece {
     const std::byte* source;
-    std::span<const std::byte> copy;
+    Range copy;
   };
 
   explicit MemoryReader(std::span<std::byte> buffer) noexcept;
 
   // Hands out what can be read of a range, in pieces that keep the alignment of its words.
-  void read(std::span<const std::byte> range, FunctionRef<const Piece&> visit);
+  void read(Range range, FunctionRef<const Piece&> visit);
 
   // A private page that was never touched holds no pointer, and a program may map terabytes.
   bool skip_untouched = true;

@@ -5,7 +5,7 @@
 
 #include <algorithm>
 
-#include "os/errno_keeper.hpp"
+#include "os/keepers.hpp"
 
 namespace pagefam::os {
 namespace {
@@ -51,6 +51,7 @@ bool can_map(std::size_t bytes) noexcept {
 }
 
 bool unmap(void* base, std::size_t bytes) noexcept {
+  PF_ASSERT(address_of(base) % real_page_size() == 0);
   const ErrnoKeeper keeper;
   return munmap(base, round_up(bytes, page_size())) == 0;
 }
@@ -61,7 +62,10 @@ bool remap(void* base, std::size_t bytes, std::size_t new_bytes, void* target) n
   return mremap(base, bytes, new_bytes, flags, target) != MAP_FAILED;
 }
 
-void decommit(void* base, std::size_t bytes) noexcept { advise(base, bytes, MADV_DONTNEED); }
+void decommit(void* base, std::size_t bytes) noexcept {
+  PF_ASSERT(address_of(base) % page_size() == 0 && bytes % page_size() == 0);
+  advise(base, bytes, MADV_DONTNEED);
+}
 
 void prefault(void* base, std::size_t bytes) noexcept { advise(base, bytes, kPopulateWrite); }
 

@@ -1,32 +1,9 @@
 // Address space and physical memory. Nothing here changes errno.
 #pragma once
 
-#include <cstddef>
-#include <cstdint>
-#include <span>
+#include "base/bytes.hpp"
 
 namespace pagefam::os {
-
-inline constexpr std::size_t kKiB = 1024;
-inline constexpr std::size_t kMiB = 1024 * kKiB;
-
-// `align` is a power of two.
-constexpr std::size_t round_up(std::size_t value, std::size_t align) noexcept {
-  return (value + align - 1) & ~(align - 1);
-}
-
-inline std::uintptr_t address_of(const void* pointer) noexcept {
-  return reinterpret_cast<std::uintptr_t>(pointer);
-}
-
-// By address, so the pointer need not belong to the range, or to anything.
-inline bool contains(std::span<const std::byte> range, const void* pointer) noexcept {
-  return address_of(pointer) - address_of(range.data()) < range.size();
-}
-
-inline std::byte* align_up(std::byte* pointer, std::size_t align) noexcept {
-  return pointer + (round_up(address_of(pointer), align) - address_of(pointer));
-}
 
 std::size_t page_size() noexcept;
 

@@ -2,17 +2,32 @@
 
 #include <pthread.h>
 
+#include <atomic>
+#include <cerrno>
 #include <mutex>
+
+#include "base/assert.hpp"
 
 namespace pagefam::os {
 
 // Needs no constructor or destructor to run, and spins briefly before it sleeps.
 class Mutex {
  public:
-  void lock() noexcept { pthread_mutex_lock(&mutex_); }
-  void unlock() noexcept { pthread_mutex_unlock(&mutex_); }
+  void lock() noexcept {
+    PF_ASSERT(!is_held());
+    pthread_mutex_lock(&mutex_);
+    if constexpr (kAsserts) holder_.store(&errno, std::memory_order_relaxed);
+  }
+  void unlock() noexcept {
+    PF_ASSERT(is_held());
+    if constexpr (kAsserts) holder_.store(nullptr, std::memory_order_relaxed);
+    pthread_mutex_unlock(&mutex_);
+  }
 
-  // Within a second.
+  // Tells whether the calling thread holds the lock. It is meant for assertions alone.
+  bool is_held() const noexcept { return holder_.load(std::memory_order_relaxed) == &errno; }
+
+  // Tells whether the lock can be had within a second.
   bool comes_free() noexcept {
     timespec deadline{};
     clock_gettime(CLOCK_REALTIME, &deadline);
@@ -22,6 +37,8 @@ class Mutex {
 
  private:
   pthread_mutex_t mutex_ = PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
+  // The address of errno names a thread, and unlike its id stays the same through fork.
+  std::atomic<const int*> holder_{nullptr};
 };
 
 using Lock = std::lock_guard<Mutex>;

@@ -32,8 +32,7 @@ const std::byte* top_of_stack(const mcontext_t& context) noexcept {
   return reinterpret_cast<const std::byte*>(context.gregs[REG_RSP] - kRedZone);
 }
 
-void for_each_register_area(const mcontext_t& context,
-                            FunctionRef<std::span<const std::byte>> visit) {
+void for_each_register_area(const mcontext_t& context, FunctionRef<Range> visit) {
   visit(std::as_bytes(std::span(context.gregs).first(REG_RIP)));
   visit(std::as_bytes(std::span(context.fpregs->_xmm)));
 
@@ -59,8 +58,7 @@ const std::byte* top_of_stack(const mcontext_t& context) noexcept {
   return reinterpret_cast<const std::byte*>(context.sp);
 }
 
-void for_each_register_area(const mcontext_t& context,
-                            FunctionRef<std::span<const std::byte>> visit) {
+void for_each_register_area(const mcontext_t& context, FunctionRef<Range> visit) {
   constexpr std::size_t kVectorRecordBytes = 528;  // The first record: a header, and v0 to v31.
   visit(std::as_bytes(std::span(context.regs)));
   visit(std::as_bytes(std::span(context.__reserved).first(kVectorRecordBytes)));

@@ -3,10 +3,9 @@
 
 #include <ucontext.h>
 
-#include <cstddef>
-#include <span>
+#include "base/bytes.hpp"
 
-#include "os/function_ref.hpp"
+#include "base/function_ref.hpp"
 
 namespace pagefam::os {
 
@@ -15,7 +14,6 @@ const std::byte* top_of_stack(const mcontext_t& context) noexcept;
 
 // Visits the saved registers, and none of the old stack contents that lie between them. The vector
 // ones count too, since memmove carries pointers in them. For one thread at a time.
-void for_each_register_area(const mcontext_t& context,
-                            FunctionRef<std::span<const std::byte>> visit);
+void for_each_register_area(const mcontext_t& context, FunctionRef<Range> visit);
 
 }  // namespace pagefam::os

@@ -4,7 +4,7 @@
 #include <cstddef>
 #include <span>
 
-#include "os/function_ref.hpp"
+#include "base/function_ref.hpp"
 
 namespace pagefam::os {
 

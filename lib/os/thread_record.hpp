@@ -2,8 +2,7 @@
 // nothing is found, and a scan then reads more than it has to.
 #pragma once
 
-#include <cstddef>
-#include <span>
+#include "base/bytes.hpp"
 
 #include "os/mappings.hpp"
 
@@ -11,16 +10,16 @@ namespace pagefam::os {
 
 // What glibc keeps on top of a thread's stack.
 struct ThreadRecord {
-  std::span<const std::byte> whole;
+  Range whole;
   // Once the thread has ended. Its argument and result are stale when nobody can join it any more.
-  std::span<const std::byte> in_use;
+  Range in_use;
 };
 
 // The first in a piece of memory, or an empty one.
 ThreadRecord find_thread_record(const MemoryReader::Piece& piece) noexcept;
 
 struct ThreadStack {
-  std::span<const std::byte> usable;  // Up to the record.
+  Range usable;  // Up to the record.
   bool has_glibcs_guard = false;
 };
 

@@ -4,7 +4,6 @@
 #include <linux/futex.h>
 #include <pthread.h>
 #include <sys/syscall.h>
-#include <unwind.h>
 
 #include <algorithm>
 #include <atomic>
@@ -17,7 +16,7 @@
 
 #include "os/code.hpp"
 #include "os/descriptor.hpp"
-#include "os/errno_keeper.hpp"
+#include "os/keepers.hpp"
 #include "os/memory.hpp"
 #include "os/registers.hpp"
 #include "os/stack.hpp"
@@ -136,45 +135,32 @@ std::uintptr_t start_of_fibers() noexcept {
 #endif
 }
 
-struct Search {
-  const void* return_address;  // Or null, to look for the caller of exit().
-  bool past_exit = false;
-  bool found = false;
-  bool on_other_stack = false;
-  std::uintptr_t fiber_start = start_of_fibers();
-  ThreadRoots roots{};
-};
-
-_Unwind_Reason_Code check_frame(_Unwind_Context* context, void* argument) {
-  auto& search = *static_cast<Search*>(argument);
-  const auto* frame = reinterpret_cast<const std::byte*>(_Unwind_GetCFA(context));
-  search.on_other_stack =
-      _Unwind_GetIP(context) == search.fiber_start || frame < search.roots.stack_top;
-  if (search.on_other_stack || _Unwind_GetIP(context) == 0) return _URC_END_OF_STACK;
-  if (search.found) return _URC_NO_REASON;
-
-  search.found = search.past_exit || _Unwind_GetIP(context) == address_of(search.return_address);
-  // If the frame is never found, the innermost one stands: that can hide a leak, not invent one.
-  if (search.found || search.roots.stack_top == nullptr) {
-    search.roots.stack_top = frame;
-    std::ranges::transform(kSavedRegisters, search.roots.registers.begin(),
-                           [&](int number) { return _Unwind_GetGR(context, number); });
-  }
-  search.past_exit =
-      search.return_address == nullptr &&
-      _Unwind_GetRegionStart(context) == reinterpret_cast<std::uintptr_t>(&std::exit);
-  return _URC_NO_REASON;
-}
-
 }  // namespace
 
+// A null return address stands for that of the call of exit().
 ThreadRoots roots_at_call(const void* return_address) noexcept {
-  Search search{return_address};
-  if (can_unwind()) _Unwind_Backtrace(check_frame, &search);
-  // A fiber's or a signal's stack may be an array in a frame, with frames in use below it.
-  if (search.on_other_stack) search.roots.stack_top = nullptr;
-  search.roots.record = reinterpret_cast<const void*>(pthread_self());
-  return search.roots;
+  const std::uintptr_t fiber_start = start_of_fibers();
+  ThreadRoots roots{.record = reinterpret_cast<const void*>(pthread_self())};
+  bool past_exit = false;
+  bool found = false;
+  unwind([&](_Unwind_Context* context, bool& done) {
+    const auto* frame = reinterpret_cast<const std::byte*>(_Unwind_GetCFA(context));
+    // A fiber's or a signal's stack may be an array in a frame, with frames in use below it.
+    done = _Unwind_GetIP(context) == fiber_start || frame < roots.stack_top;
+    if (done) roots.stack_top = nullptr;
+    if (done || found) return;
+
+    found = past_exit || _Unwind_GetIP(context) == address_of(return_address);
+    // If the frame is never found, the innermost one stands: that can hide a leak, not invent one.
+    if (found || roots.stack_top == nullptr) {
+      roots.stack_top = frame;
+      std::ranges::transform(kSavedRegisters, roots.registers.begin(),
+                             [&](int number) { return _Unwind_GetGR(context, number); });
+    }
+    past_exit = return_address == nullptr &&
+                _Unwind_GetRegionStart(context) == reinterpret_cast<std::uintptr_t>(&std::exit);
+  });
+  return roots;
 }
 
 ThreadRoots roots_at_exit() noexcept { return roots_at_call(nullptr); }
@@ -199,7 +185,7 @@ StoppedThreads::~StoppedThreads() {
   if (memory_ != nullptr) unmap(memory_, kStateBytes);
 }
 
-std::span<const std::byte> StoppedThreads::own_state() const noexcept {
+Range StoppedThreads::own_state() const noexcept {
   return {memory_, memory_ != nullptr ? kStateBytes : 0};
 }
 
@@ -237,6 +223,11 @@ void StoppedThreads::stop(int thread) noexcept {
     return;
   }
   ++count_;
+}
+
+bool is_only_thread() noexcept {
+  int count = 0;
+  return for_each_thread([&](int /*thread*/) { ++count; }) && count == 1;
 }
 
 bool is_last_thread() noexcept {

@@ -4,9 +4,8 @@
 #include <ucontext.h>
 
 #include <array>
-#include <cstddef>
 #include <cstdint>
-#include <span>
+#include "base/bytes.hpp"
 
 namespace pagefam::os {
 
@@ -39,7 +38,7 @@ class StoppedThreads {
 
   std::span<const ThreadRoots> roots() const noexcept { return {roots_, count_}; }
   bool all_stopped() const noexcept { return all_stopped_; }
-  std::span<const std::byte> own_state() const noexcept;
+  Range own_state() const noexcept;
 
  private:
   bool stop_new_threads() noexcept;
@@ -53,7 +52,10 @@ class StoppedThreads {
   bool all_stopped_ = true;
 };
 
-// Whether every other thread has ended.
+// Tells whether the process has no other thread. It gives false if that cannot be learnt.
+bool is_only_thread() noexcept;
+
+// Tells whether the main thread and every other but the caller have ended.
 bool is_last_thread() noexcept;
 
 }  // namespace pagefam::os

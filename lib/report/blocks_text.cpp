@@ -46,7 +46,7 @@ std::string format_blocks(heap::Family& family, Symbols& symbols) {
     for (const stats::BlockLayout& block : page.blocks) {
       text += fmt::format(
           "    {} {} size {:<6} offset {:<6} prev {:<14} next {:<14}{}", block.address,
-          name_of(block.state), block.bytes, os::address_of(block.address) - os::address_of(base),
+          name_of(block.state), block.bytes, address_of(block.address) - address_of(base),
           address_or_dash(block.previous), address_or_dash(block.next), origin_of(block, symbols));
       text.erase(text.find_last_not_of(' ') + 1).push_back('\n');
     }

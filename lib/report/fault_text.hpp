@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "heap/fault.hpp"
+#include "heap/origins/fault.hpp"
 #include "report/symbols.hpp"
 
 namespace pagefam::report {

@@ -5,10 +5,9 @@
 
 #include <string>
 
-#include "heap/locks.hpp"
-#include "os/errno_keeper.hpp"
+#include "heap/pages/locks.hpp"
 #include "os/error_stream.hpp"
-#include "os/uncancellable.hpp"
+#include "os/keepers.hpp"
 
 namespace pagefam::report {
 namespace {
@@ -18,7 +17,7 @@ struct Destination {
   void* context = nullptr;
 };
 
-Destination destination;  // Guarded by locks::registry.
+Destination destination;  // Protected by locks::registry.
 
 // Set while the callback runs. A message that the callback itself causes goes to stderr.
 [[gnu::tls_model("initial-exec")]] thread_local bool in_callback = false;
@@ -61,6 +60,7 @@ void set_log_callback(pf_log_callback callback, void* context) noexcept {
 }
 
 void log(pf_log_level level, std::string_view message) noexcept {
+  PF_ASSERT(!heap::locks::any_family_is_held());
   const os::ErrnoKeeper keeper;
   const os::Uncancellable uncancellable;
   if (message.ends_with('\n')) message.remove_suffix(1);

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "heap/settings.hpp"
-#include "stats/large_stack.hpp"
+#include "heap/pages/settings.hpp"
+#include "leaks/large_stack.hpp"
 
 namespace pagefam::report {
 namespace {
@@ -47,7 +47,7 @@ const std::vector<stats::Frame>& Symbols::resolve(const heap::Frame& frame) {
   if (!frames.empty()) return frames;
   const std::string path = path_of(frame);
   // A return address may already belong to the next line.
-  stats::on_large_stack(
+  leaks::on_large_stack(
       [&] { frames = modules_.try_emplace(path, path).first->second.frames_at(frame.offset - 1); });
   for (stats::Frame& resolved : frames) {
     resolved.module = path;

@@ -3,7 +3,7 @@
 #include <map>
 #include <string>
 
-#include "heap/origin.hpp"
+#include "heap/origins/origin.hpp"
 #include "report/debug_info.hpp"
 
 namespace pagefam::report {

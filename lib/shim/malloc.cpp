@@ -4,10 +4,11 @@
 #include <unistd.h>
 
 #include <cstdlib>
-#include <cstring>
 
-#include "heap/page_map.hpp"
-#include "runtime/configuration.hpp"
+#include "heap/pages/page_map.hpp"
+#include "process/configuration.hpp"
+#include "process/fork.hpp"
+#include "process/start.hpp"
 #include "shim/dispatch.hpp"
 
 namespace {
@@ -21,14 +22,12 @@ using namespace pagefam;
     shim::free(block, caller);
     return nullptr;
   }
-  const heap::Route* route = runtime::untyped::fast_route(bytes, caller);
-  void* cell = route != nullptr ? heap::try_reallocate(*route, block, bytes) : nullptr;
-  return cell != nullptr ? cell : shim::calls().reallocate(block, bytes, caller);
+  return shim::calls().reallocate(block, bytes, caller);
 }
 
 // An alignment that is no power of two is rounded up to one.
 void* allocate_aligned(std::size_t align, std::size_t bytes, const void* caller) noexcept {
-  if (align <= SIZE_MAX / 2 + 1) return shim::allocate_slowly(bytes, std::bit_ceil(align), caller);
+  if (align <= SIZE_MAX / 2 + 1) return shim::allocate_aligned(bytes, std::bit_ceil(align), caller);
   errno = EINVAL;
   return nullptr;
 }
@@ -40,16 +39,15 @@ void* allocate_aligned(std::size_t align, std::size_t bytes, const void* caller)
 
 // A malloc in the executable comes before ours, and a check that saw nothing must not pass.
 [[gnu::constructor]] void check_that_malloc_is_ours() {
-  if (runtime::untyped::host() != nullptr || runtime::leak_mode() == runtime::LeakMode::kOff)
-    return;
-  const runtime::OwnWork own_work;
+  if (api::untyped::host() != nullptr || process::leak_mode() == process::LeakMode::kOff) return;
+  const process::UncancellableOwnWork own_work;
   void* (*volatile in_use)(std::size_t) = &malloc;
   void* probe = in_use(1);
   const bool ours = heap::page_map::find(probe) != nullptr;
   void (*volatile free_in_use)(void*) = &free;
   free_in_use(probe);
   if (!ours)
-    runtime::configuration::complain(
+    process::configuration::complain(
         "this program has a malloc of its own, so its blocks cannot be checked");
 }
 
@@ -63,9 +61,7 @@ PF_API void* malloc(std::size_t bytes) noexcept { return shim::allocate(bytes, P
 PF_API void free(void* block) noexcept { shim::free(block, PF_CALLER); }
 
 PF_API void* calloc(std::size_t count, std::size_t size) noexcept {
-  const std::size_t bytes = runtime::bytes_for(count, size);
-  if (void* cell = shim::try_allocate(bytes, PF_CALLER)) return std::memset(cell, 0, bytes);
-  return shim::calls().allocate(bytes, shim::kAlign, heap::Fill::kZero, PF_CALLER);
+  return shim::allocate(api::bytes_for(count, size), PF_CALLER, heap::Fill::kZero);
 }
 
 PF_API void* realloc(void* block, std::size_t bytes) noexcept {
@@ -73,7 +69,7 @@ PF_API void* realloc(void* block, std::size_t bytes) noexcept {
 }
 
 PF_API void* reallocarray(void* block, std::size_t count, std::size_t size) noexcept {
-  return resize(block, runtime::bytes_for(count, size), PF_CALLER);
+  return resize(block, api::bytes_for(count, size), PF_CALLER);
 }
 
 PF_API void* memalign(std::size_t align, std::size_t bytes) noexcept {
@@ -100,7 +96,7 @@ PF_API void* valloc(std::size_t bytes) noexcept {
 }
 
 PF_API void* pvalloc(std::size_t bytes) noexcept {
-  return allocate_aligned(os::page_size(), std::max(bytes, os::round_up(bytes, os::page_size())),
+  return allocate_aligned(os::page_size(), std::max(bytes, round_up(bytes, os::page_size())),
                           PF_CALLER);
 }
 

@@ -18,9 +18,10 @@ constexpr Align kPlain{shim::kAlign};
 
 [[gnu::always_inline]] inline void* new_or_throw(std::size_t bytes, Align align,
                                                  const void* caller) {
-  if (void* cell = align <= kPlain ? shim::try_allocate(bytes, caller) : nullptr) return cell;
-  return detail::insist(
-      [&] { return shim::allocate_slowly(bytes, static_cast<std::size_t>(align), caller); });
+  return detail::insist([&] {
+    return align <= kPlain ? shim::allocate(bytes, caller)
+                           : shim::allocate_aligned(bytes, static_cast<std::size_t>(align), caller);
+  });
 }
 
 void* new_or_null(std::size_t bytes, Align align, const void* caller) noexcept {

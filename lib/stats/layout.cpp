@@ -34,7 +34,7 @@ PageLayout layout_of(const heap::Run& run) {
 ScratchVector<PageLayout> layout_of(heap::Family& family) {
   ScratchVector<PageLayout> pages;
   {
-    const heap::Family::Guard guard(family);
+    const heap::Family::Lock lock(family);
     for (const heap::Page& page : family.blocks.pages()) pages.push_back(layout_of(page));
     family.for_each_bin([&](const heap::Bin& bin) {
       bin.for_each_run([&](const heap::Run& run) { pages.push_back(layout_of(run)); });

@@ -1,7 +1,7 @@
 #include "stats/usage.hpp"
 
 #include "fixed/heap.hpp"
-#include "heap/locks.hpp"
+#include "heap/pages/locks.hpp"
 #include "heap/registry.hpp"
 #include "stats/scratch.hpp"
 
@@ -33,7 +33,7 @@ Occupancy occupancy_of(const heap::Family& family) noexcept {
 
 FamilyUsage usage_of(heap::Family& family, Detail detail) {
   FamilyUsage row{.name = family.name, .size = family.size};
-  const heap::Family::Guard guard(family);
+  const heap::Family::Lock lock(family);
   row.usage = family.usage();
   family.for_each_bin([&](const heap::Bin& bin) { row.runs += bin.run_count(); });
   if (detail == Detail::kOccupancy) row.occupancy = occupancy_of(family);
@@ -66,7 +66,7 @@ std::vector<FamilyUsage> usage_by_family(Detail detail) {
   });
   add_fixed_heaps(rows);
   for (FamilyUsage& row : rows)
-    row.pages = os::round_up(row.usage.committed_bytes, os::page_size()) / os::page_size();
+    row.pages = round_up(row.usage.committed_bytes, os::page_size()) / os::page_size();
   sort_largest_first(rows);
   return rows;
 }

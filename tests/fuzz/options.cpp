@@ -1,14 +1,15 @@
 // Any bytes as a variable, and as a C++ type's name.
-#include "runtime/options.hpp"
+#include "process/options.hpp"
 
 #include <cstdlib>
 #include <memory>
 
-#include "runtime/report_file.hpp"
-#include "runtime/type_name.hpp"
+#include "api/type_name.hpp"
+#include "process/report_file.hpp"
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
-  using namespace pagefam::runtime;
+  using namespace pagefam::process;
+  using pagefam::api::readable_name;
   const std::string text(reinterpret_cast<const char*>(data), size);
   const std::string entry = "PAGEFAM_" + text;
   const char* environment[] = {entry.c_str(), nullptr};

@@ -1,12 +1,12 @@
 // Any bytes as a suppression file. What was accepted must read back the same.
-#include "stats/suppressions.hpp"
+#include "leaks/suppressions.hpp"
 
 #include <cstdlib>
 
 #include "report/wording.hpp"
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
-  using pagefam::stats::Suppressions;
+  using pagefam::leaks::Suppressions;
   const std::string_view bytes(reinterpret_cast<const char*>(data), size);
   const Suppressions parsed = Suppressions::parse(bytes);
   for (const auto& rule : parsed.rules) {

@@ -10,7 +10,7 @@
 #include <pagefam/xmalloc.h>
 
 #include "heap/validate.hpp"
-#include "runtime/inspection.hpp"
+#include "process/inspection.hpp"
 
 class HeapModel {
  public:
@@ -77,7 +77,7 @@ class HeapModel {
     for (const auto& [address, block] : live_)
       expected[{kNames[block.choice % kTypes], line_of(block.choice)}] += {1, block.bytes};
     decltype(expected) reported;
-    for (const auto& leak : pagefam::runtime::Inspection(nullptr).leaks().leaks)
+    for (const auto& leak : pagefam::process::Inspection(nullptr).leaks().leaks)
       reported[{leak.family, leak.location.site.line}] += leak.amount;
     require(reported == expected, "the leak report differs from the model");
   }

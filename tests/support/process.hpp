@@ -66,7 +66,7 @@ class Process : public testing::Test {
 
   // The line of a test program that has a comment with this mark.
   static int line_of(const std::string& file, const std::string& mark) {
-    std::ifstream source(SOURCE_DIR "/tests/process/programs/" + file);
+    std::ifstream source(SOURCE_DIR "/tests/whole_process/programs/" + file);
     int number = 1;
     for (std::string line;
          std::getline(source, line) && line.find('@' + mark) == std::string::npos;)

@@ -10,10 +10,10 @@
 #include <pagefam/xmalloc.h>
 #include <pagefam/pagefam.hpp>
 
-#include "heap/page_map.hpp"
+#include "heap/pages/page_map.hpp"
 #include "heap/registry.hpp"
 #include "heap/validate.hpp"
-#include "runtime/inspection.hpp"
+#include "process/inspection.hpp"
 
 using testing::HasSubstr;
 using testing::Not;
@@ -58,7 +58,7 @@ inline size_t run_count(pf_family* family) {
 }
 
 inline std::vector<pagefam::stats::Leak> leaks_now() {
-  return pagefam::runtime::Inspection(nullptr).leaks().leaks;
+  return pagefam::process::Inspection(nullptr).leaks().leaks;
 }
 
 // The file:line of the call. Its argument is for an allocation on that same line.

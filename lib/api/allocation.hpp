@@ -1,0 +1,53 @@
+#pragma once
+
+#include <cerrno>
+
+#include "heap/allocate.hpp"
+#include "heap/origins/epoch.hpp"
+
+namespace pagefam::api {
+
+inline void* or_enomem(void* block) noexcept {
+  if (block == nullptr) errno = ENOMEM;
+  return block;
+}
+
+// An overflow gives a size that the heap refuses.
+inline std::size_t bytes_for(std::size_t count, std::size_t size) noexcept {
+  std::size_t bytes = 0;
+  return __builtin_mul_overflow(count, size, &bytes) ? SIZE_MAX : bytes;
+}
+
+inline heap::Route* route_for(heap::Family& family, std::uintptr_t key) noexcept {
+  return heap::with_room([&] { return heap::routes::find_or_add(family, key); });
+}
+
+// Gives the route in a site's word. On the site's first call it stores there what find() gives,
+// which is null on failure. The release pairs with the acquire here and in the inline fast path.
+template <class Find>
+heap::Route* bind(const pf_route*& word, Find find) noexcept {
+  const pf_route* bound = __atomic_load_n(&word, __ATOMIC_ACQUIRE);
+  if (bound != &pf_detail_unbound) return static_cast<heap::Route*>(const_cast<pf_route*>(bound));
+  heap::Route* route = find();
+  if (route != nullptr) __atomic_store_n(&word, route, __ATOMIC_RELEASE);
+  return route;
+}
+
+// A container's code is shared by many lines, so only a stack finds the program's own. That takes
+// microseconds, which a cold family or an open scope can afford.
+inline std::uint16_t container_depth(bool hot) noexcept {
+  constexpr std::uint16_t kDepth = 16;  // Enough even without optimisation.
+  return !hot || heap::epochs::current != 0 ? kDepth : 0;
+}
+
+// Allocates for a caller that is known only by an address. It sets errno on failure.
+inline void* allocate_from(heap::Family& family, std::size_t bytes,
+                           const heap::Caller& caller) noexcept {
+  heap::Route* route =
+      route_for(family, address_of(caller.site != nullptr ? caller.site : caller.address));
+  if (route == nullptr) return or_enomem(nullptr);
+  void* cell = heap::try_allocate(*route, bytes);
+  return cell != nullptr ? cell : or_enomem(heap::allocate(*route, bytes, caller));
+}
+
+}  // namespace pagefam::api

@@ -1,0 +1,69 @@
+// The entry points behind pagefam.hpp.
+#include <pagefam/detail/objects.hpp>
+
+#include "api/allocation.hpp"
+#include "api/families.hpp"
+#include "heap/registry.hpp"
+#include "process/start.hpp"
+
+namespace pagefam::api {
+namespace {
+
+using detail::Form;
+
+// What a larger or more aligned derived class is counted under.
+heap::Family* derived_family(heap::Family& base, std::size_t size, std::size_t align) noexcept {
+  if (heap::Family* known = heap::registry::find_variant(base, size, align)) return known;
+  constexpr std::string_view kSuffix = " (derived)";
+  std::array<char, 512> name;
+  std::size_t length = std::string_view(base.name).copy(name.data(), name.size() - kSuffix.size());
+  length += kSuffix.copy(&name[length], kSuffix.size());
+  return add_family({name.data(), length}, size, align, &base);
+}
+
+heap::Family* aligned_family(heap::Family& base, std::size_t align) noexcept {
+  heap::Family* known = heap::registry::find_variant(base, 1, align);
+  return known != nullptr ? known : add_family(base.name, 1, align, &base);
+}
+
+void* allocate(const detail::Request& request) noexcept {
+  heap::Caller caller{.address = request.caller, .site = request.place.code};
+  heap::Route* route = bind(*request.place.route, [&] {
+    heap::Family* family = heap::Family::from(pf_detail_register(request.type));
+    return family != nullptr ? route_for(*family, address_of(request.place.code)) : nullptr;
+  });
+  if (route == nullptr) return nullptr;
+  heap::Family& family = route->family;
+
+  const bool derived = request.form == Form::kObject && request.bytes != family.size;
+  if (!derived && request.align <= std::max(family.align, heap::Block::kAlign)) {
+    if (request.form == Form::kContainer) caller.depth = container_depth(family.blocks.hot);
+    return heap::allocate(*route, request.bytes, caller);
+  }
+  // Plain new is not told the alignment, but it divides the size.
+  const std::size_t align =
+      std::max(request.align, std::min(request.bytes & -request.bytes, heap::Block::kAlign));
+  heap::Family* variant =
+      derived_family(family, request.form == Form::kObject ? request.bytes : 1, align);
+  return variant != nullptr ? allocate_from(*variant, request.bytes, caller) : nullptr;
+}
+
+}  // namespace
+}  // namespace pagefam::api
+
+using namespace pagefam;
+
+void* pf_detail_take_array(const pf_route* const* route, size_t bytes) noexcept {
+  return heap::try_allocate(*__atomic_load_n(route, __ATOMIC_ACQUIRE), bytes);  // See bind().
+}
+
+void* pf_detail_new(const detail::Request* request) noexcept { return api::allocate(*request); }
+
+void* pf_detail_allocate_bytes(pf_family* handle, size_t bytes, size_t align,
+                               const void* caller) noexcept {
+  heap::Family* family = heap::Family::from(handle);
+  if (align > family->align) family = api::aligned_family(*family, align);
+  if (family == nullptr) return nullptr;
+  return api::allocate_from(*family, bytes,
+                            {.address = caller, .depth = api::container_depth(family->blocks.hot)});
+}

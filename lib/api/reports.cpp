@@ -1,0 +1,148 @@
+// The entry points that look at the heap.
+#include <cerrno>
+
+#include "heap/origins/epoch.hpp"
+#include "heap/registry.hpp"
+#include "heap/route.hpp"
+#include "heap/validate.hpp"
+#include "process/exit.hpp"
+#include "process/faults.hpp"
+#include "process/inspection.hpp"
+#include "process/report_file.hpp"
+#include "report/blocks_text.hpp"
+#include "report/leak_text.hpp"
+#include "report/log.hpp"
+#include "report/usage_text.hpp"
+#include "report/wording.hpp"
+#include "stats/usage.hpp"
+
+using namespace pagefam;
+
+namespace {
+
+// Runs the work of an entry point that reports. Gives `otherwise` if memory runs out.
+template <class Result, class Work>
+Result attempt(Result otherwise, Work work) noexcept {
+  process::start();
+  try {
+    const process::UncancellableOwnWork own_work;
+    return work();
+  } catch (const std::exception&) {
+    report::log(PF_LOG_ERROR, "pagefam: there is no memory left for a report");
+    errno = ENOMEM;
+    return otherwise;
+  }
+}
+
+bool is_open(const pf_scope* scope) noexcept { return scope != nullptr && scope->epoch != 0; }
+
+void print(FILE* stream, const std::string& text) noexcept {
+  if (stream == nullptr) return report::log(PF_LOG_INFO, text);
+  std::fwrite(text.data(), 1, text.size(), stream);
+}
+
+}  // namespace
+
+void pf_print_usage(FILE* stream) noexcept {
+  attempt(false, [&] {
+    print(stream, report::format_usage(stats::usage_by_family(stats::Detail::kCounts)));
+    return true;
+  });
+}
+
+void pf_print_blocks(FILE* stream, const pf_family* only) noexcept {
+  attempt(false, [&] {
+    report::Symbols symbols(process::program_path());
+    heap::registry::for_each([&](heap::Family& family) {
+      if (only != nullptr ? &family == only : !family.internal)
+        print(stream, report::format_blocks(family, symbols));
+    });
+    return true;
+  });
+}
+
+[[gnu::noinline]] size_t pf_report_leaks() noexcept {
+  return attempt(leaks::kUnknownCount, [caller = __builtin_return_address(0)] {
+    const stats::Snapshot snapshot = process::Inspection(caller).leaks();
+    const std::size_t blocks = leaks::count_leaks(snapshot);
+    const std::string text =
+        (blocks != 0 ? report::format_leaks(snapshot) : "") + report::format_survivors(snapshot);
+    if (!text.empty()) report::log(blocks != 0 ? PF_LOG_ERROR : PF_LOG_INFO, text);
+    return blocks;
+  });
+}
+
+[[gnu::noinline]] int pf_write_report(const char* path) noexcept {
+  if (path == nullptr) {
+    errno = EINVAL;
+    return -1;
+  }
+  return attempt(-1, [path, caller = __builtin_return_address(0)] {
+    return process::report_file::write(process::report_file::expand(path),
+                                       process::Inspection(caller).everything())
+               ? 0
+               : -1;
+  });
+}
+
+pf_scope pf_scope_open() noexcept {
+  process::start();
+  const pf_scope scope{heap::epochs::open_scope()};
+  heap::routes::disarm_all();
+  return scope;
+}
+
+void pf_scope_close(pf_scope* scope) noexcept {
+  if (!is_open(scope)) return;
+  scope->epoch = 0;
+  heap::epochs::close_scope();
+}
+
+[[gnu::noinline]] size_t pf_scope_leaked_blocks(const pf_scope* scope) noexcept {
+  if (!is_open(scope)) return 0;
+  return attempt(leaks::kUnknownCount, [scope, caller = __builtin_return_address(0)] {
+    return process::Inspection(caller, scope->epoch).count_leaks();
+  });
+}
+
+[[gnu::noinline]] size_t pf_scope_visit(const pf_scope* scope, pf_leak_visitor visit,
+                                        void* context) noexcept {
+  if (!is_open(scope)) return 0;
+  return attempt(leaks::kUnknownCount, [=, caller = __builtin_return_address(0)] {
+    const stats::Snapshot snapshot = process::Inspection(caller, scope->epoch).leaks();
+    for (const stats::Leak& leak : snapshot.leaks) {
+      if (!leak.direct || visit == nullptr) continue;
+      const std::string text = report::format_leak(snapshot, leak);
+      const stats::Frame& site = leak.location.site;
+      const pf_leak handed{leak.family.c_str(), site.file.c_str(), site.line,
+                           leak.amount.blocks,  leak.amount.bytes, text.c_str()};
+      const process::UncancellableOwnWork programs_work(false);
+      visit(&handed, context);
+    }
+    return leaks::count_leaks(snapshot);
+  });
+}
+
+void pf_set_log_callback(pf_log_callback callback, void* context) noexcept {
+  report::set_log_callback(callback, context);
+}
+
+void pf_set_fault_handler(pf_fault_handler handler, void* context) noexcept {
+  process::set_fault_handler(handler, context);
+}
+
+void pf_detail_skip_exit_check() noexcept { process::exit_check_skipped = true; }
+
+int pf_validate() noexcept {
+  return attempt(0, [] {
+    int sound = 1;
+    heap::registry::for_each([&](heap::Family& family) {
+      const char* flaw = sound != 0 ? heap::find_flaw(family, false) : nullptr;
+      if (flaw == nullptr) return;
+      report::log(PF_LOG_ERROR,
+                  "pagefam: in family " + report::printable(family.name) + ", " + flaw);
+      sound = 0;
+    });
+    return sound;
+  });
+}

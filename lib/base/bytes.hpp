@@ -1,0 +1,51 @@
+// Arithmetic on sizes and addresses.
+#pragma once
+
+#include <algorithm>
+#include <bit>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+
+#include "base/assert.hpp"
+
+namespace pagefam {
+
+using Range = std::span<const std::byte>;
+
+inline constexpr std::size_t kKiB = 1024;
+inline constexpr std::size_t kMiB = 1024 * kKiB;
+
+// `align` is a power of two.
+constexpr std::size_t round_up(std::size_t value, std::size_t align) noexcept {
+  PF_ASSERT(std::has_single_bit(align));
+  return (value + align - 1) & ~(align - 1);
+}
+
+inline std::uintptr_t address_of(const void* pointer) noexcept {
+  return reinterpret_cast<std::uintptr_t>(pointer);
+}
+
+// By address, so the pointer need not belong to the range, or to anything.
+inline bool contains(std::span<const std::byte> range, const void* pointer) noexcept {
+  return address_of(pointer) - address_of(range.data()) < range.size();
+}
+
+inline std::byte* align_up(std::byte* pointer, std::size_t align) noexcept {
+  return pointer + (round_up(address_of(pointer), align) - address_of(pointer));
+}
+
+// Multiples of `unit`, and from eight units on four sizes to a doubling: under 25% is wasted.
+// A multiple of a power of two stays a multiple of it.
+constexpr std::size_t round_to_class(std::size_t bytes, std::size_t unit) noexcept {
+  return round_up(bytes, std::max(unit, std::bit_floor(bytes) / 4));
+}
+
+// Forces the compiler to have the value in a register here, and to forget what it knew about it.
+template <class Value>
+Value in_register(Value value) noexcept {
+  __asm__ volatile("" : "+r"(value));
+  return value;
+}
+
+}  // namespace pagefam

@@ -1,0 +1,22 @@
+#pragma once
+
+namespace pagefam {
+
+// A callback that, unlike std::function, never allocates. It must not outlive what it was made of.
+template <class... Arguments>
+class FunctionRef {
+ public:
+  template <class Callable>
+  FunctionRef(const Callable& callable) noexcept
+      : callable_(&callable), call_([](const void* self, Arguments... arguments) {
+          (*static_cast<const Callable*>(self))(arguments...);
+        }) {}
+
+  void operator()(Arguments... arguments) const { call_(callable_, arguments...); }
+
+ private:
+  const void* callable_;
+  void (*call_)(const void*, Arguments...);
+};
+
+}  // namespace pagefam

@@ -1,0 +1,180 @@
+#pragma once
+
+#include "base/intern_table.hpp"
+#include "heap/origins/origin.hpp"
+#include "os/sanitizer.hpp"
+
+namespace pagefam::heap {
+
+// A meta block, which its data block follows. Subtleties:
+//  - The span covers both, and any remainder too small to be a block. A free so recovers it.
+//  - The seal is a checksum of the fields and of the block's address. Check intact() before
+//    trusting or changing a block, because every change seals it anew.
+//  - A free block keeps its queue links where a live one keeps size, epoch and guard. So they are
+//    outside the data that a dangling pointer reaches.
+//  - A block that a neighbour absorbs stays readable as kMerged, which names a later double free.
+class alignas(16) Block {
+ public:
+  enum class State : std::uint8_t {
+    kFree,
+    kLive,
+    kQuarantined,  // Freed, and held back from reuse.
+    kMerged,
+    kLost,  // Stands in for smashed meta blocks. It is never used again.
+  };
+
+  static constexpr std::uint32_t kFamily = 0;  // The owner of every block outside a fixed heap.
+  static constexpr std::size_t kAlign = 16;
+  static constexpr std::size_t kMetaBytes = 48;
+  static constexpr std::size_t kMinSpan = kMetaBytes + kAlign;
+
+  static constexpr std::size_t span_for(std::size_t bytes) noexcept {
+    return std::max(kMinSpan, kMetaBytes + round_up(bytes, kAlign));
+  }
+
+  static Block& at(std::byte* start) noexcept { return *reinterpret_cast<Block*>(start); }
+  static Block& of(const void* data) noexcept {
+    return at(static_cast<std::byte*>(const_cast<void*>(data)) - kMetaBytes);
+  }
+
+  // Writes a new meta block.
+  PF_NO_ASAN static Block& format(std::byte* start, std::size_t span, std::size_t previous_span,
+                                  bool last, State state = State::kFree) noexcept {
+    PF_ASSERT(address_of(start) % kAlign == 0 && span >= kMinSpan && span <= UINT32_MAX);
+    Block& block = at(start);
+    block.span_ = static_cast<std::uint32_t>(span);
+    block.previous_span_ = static_cast<std::uint32_t>(previous_span);
+    block.origin_ = block.freed_at_ = kNoOrigin;
+    block.state_ = state;
+    block.last_ = last ? 1 : 0;
+    block.reseal();
+    return block;
+  }
+
+  std::byte* start() noexcept { return reinterpret_cast<std::byte*>(this); }
+  std::byte* data() noexcept { return start() + kMetaBytes; }
+  PF_NO_ASAN std::size_t span() const noexcept { return span_; }
+  PF_NO_ASAN std::size_t previous_span() const noexcept { return previous_span_; }
+  std::size_t capacity() const noexcept { return span() - kMetaBytes; }
+  PF_NO_ASAN Block* next() noexcept { return last_ != 0 ? nullptr : &at(start() + span_); }
+  PF_NO_ASAN Block* previous() noexcept {
+    return previous_span_ == 0 ? nullptr : &at(start() - previous_span_);
+  }
+
+  PF_NO_ASAN State state() const noexcept { return state_; }
+  bool is_free() const noexcept { return state() == State::kFree; }
+  bool is_live() const noexcept { return state() == State::kLive; }
+  PF_NO_ASAN OriginId origin() const noexcept { return origin_; }
+  PF_NO_ASAN OriginId freed_at() const noexcept { return is_live() ? kNoOrigin : freed_at_; }
+  PF_NO_ASAN std::size_t bytes() const noexcept { return words_[kBytes]; }  // As asked for.
+  PF_NO_ASAN std::uint64_t epoch() const noexcept { return words_[kEpoch]; }
+  PF_NO_ASAN Block* next_in_quarantine() const noexcept {
+    return reinterpret_cast<Block*>(words_[kEpoch]);
+  }
+
+  PF_NO_ASAN bool intact() const noexcept { return seal_ == checksum(); }
+  PF_NO_ASAN bool is_live_in(std::uint32_t owner) const noexcept {
+    return intact() && is_live() && freed_at_ == owner;
+  }
+  bool in_chain() const noexcept { return intact() && state() != State::kMerged; }
+  PF_NO_ASAN bool front_intact() const noexcept { return words_[kFrontZone] == kFrontPattern; }
+
+  PF_NO_ASAN void mark_live(std::size_t bytes, OriginId origin, std::uint64_t epoch,
+                            std::uint32_t owner = kFamily) noexcept {
+    words_[kBytes] = bytes;
+    words_[kEpoch] = epoch;
+    words_[kFrontZone] = kFrontPattern;
+    origin_ = origin;
+    freed_at_ = owner;
+    set_state(State::kLive);
+  }
+  PF_NO_ASAN void mark_freed(State state, OriginId freed_at) noexcept {
+    words_[kEpoch] = 0;
+    freed_at_ = freed_at;
+    set_state(state);
+  }
+  PF_NO_ASAN void set_state(State state) noexcept {
+    state_ = state;
+    reseal();
+  }
+  PF_NO_ASAN void set_span(std::size_t span, bool last) noexcept {
+    span_ = static_cast<std::uint32_t>(span);
+    last_ = last ? 1 : 0;
+    reseal();
+  }
+  PF_NO_ASAN void set_previous_span(std::size_t span) noexcept {
+    previous_span_ = static_cast<std::uint32_t>(span);
+    reseal();
+  }
+  PF_NO_ASAN void set_next_in_quarantine(Block* next) noexcept {
+    words_[kEpoch] = address_of(next);
+    reseal();
+  }
+
+ private:
+  friend struct QueueLinks;
+
+  enum Word { kBytes, kEpoch, kFrontZone };
+  static constexpr std::uint64_t kFrontPattern = 0xFAFAFAFAFAFAFAFA;
+
+  PF_NO_ASAN std::uint32_t checksum() const noexcept {
+    const std::uint64_t flags = std::uint64_t{last_} << 8 | static_cast<std::uint8_t>(state_);
+    std::uint64_t hash =
+        mix(address_of(this) ^ flags << 48, std::uint64_t{span_} << 32 | previous_span_);
+    hash = mix(hash, std::uint64_t{origin_} << 32 | freed_at_);
+    if (state_ == State::kLive || state_ == State::kQuarantined) {
+      hash = mix(mix(hash, words_[kBytes]), words_[kEpoch]);
+    }
+    return static_cast<std::uint32_t>(hash >> 32);
+  }
+  PF_NO_ASAN void reseal() noexcept { seal_ = checksum(); }
+
+  std::uint32_t seal_;  // First, so that the shortest overrun from below changes it.
+  std::uint32_t span_;
+  std::uint32_t previous_span_;  // 0 in a page's first block.
+  OriginId origin_;
+  OriginId freed_at_;  // While live, the owner: a fixed heap can lie inside another's block.
+  State state_;
+  std::uint8_t last_;
+  std::uint16_t colour_;  // In the free queue's tree.
+  std::uint64_t words_[3];
+};
+
+static_assert(sizeof(Block) == Block::kMetaBytes);
+
+// The memory that one chain of blocks covers.
+using Chain = std::span<std::byte>;
+
+inline void skip_gap(Chain /*gap*/) noexcept {}
+
+// Gives the first block that matches, or null. On the way it visits each gap, which reaches from a
+// smashed meta block to the next intact one.
+template <class Matches, class OnGap = void (*)(Chain)>
+Block* find_in_chain(Chain chain, Matches matches, OnGap on_gap = skip_gap) {
+  std::size_t offset = 0;
+  while (offset < chain.size()) {
+    Block& block = Block::at(&chain[offset]);
+    if (block.in_chain()) {
+      offset += block.span();
+      if (matches(block)) return &block;
+      continue;
+    }
+    std::size_t end = offset + Block::kMinSpan;
+    while (end + Block::kMinSpan <= chain.size() && !Block::at(&chain[end]).in_chain()) {
+      end += Block::kAlign;
+    }
+    if (end + Block::kMinSpan > chain.size()) end = chain.size();
+    on_gap(chain.subspan(offset, end - offset));
+    offset = end;
+  }
+  return nullptr;
+}
+
+// Visits every block and every gap, in order.
+template <class OnBlock, class OnGap = void (*)(Chain)>
+void walk_chain(Chain chain, OnBlock on_block, OnGap on_gap = skip_gap) {
+  const auto visit = [&](Block& block) { return on_block(block), false; };
+  find_in_chain(chain, visit, on_gap);
+}
+
+}  // namespace pagefam::heap

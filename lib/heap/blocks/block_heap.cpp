@@ -1,0 +1,308 @@
+#include "heap/blocks/block_heap.hpp"
+
+#include "heap/blocks/red_zone.hpp"
+#include "heap/pages/page_map.hpp"
+#include "heap/pages/page_pool.hpp"
+#include "heap/pages/side.hpp"
+
+namespace pagefam::heap {
+namespace {
+
+// A larger page would be pinned by one live block too often.
+constexpr std::size_t kLargestUsualPage = 64 * kKiB;
+
+}  // namespace
+
+BlockHeap::BlockHeap(Family& family, std::size_t align) noexcept
+    : space_(std::max(align, Block::kAlign)),
+      family_(family),
+      align_(align),
+      data_offset_(round_up(Block::kMetaBytes, align)) {}
+
+Chain BlockHeap::chain_of(const Page& page) noexcept {
+  const Chain rest = page.memory().subspan(page.data_offset - Block::kMetaBytes);
+  // A huge block's size does not fit a span, so its chain is a token one.
+  return page.kind == Page::Kind::kHuge ? rest.first(Block::kMinSpan) : rest;
+}
+
+void* BlockHeap::allocate(const BlockRequest& request, bool& zeroed) noexcept {
+  PF_ASSERT(locks::any_family_is_held());
+  const std::size_t room = std::max(request.bytes + red_zone::bytes(), Block::kAlign);
+  zeroed = false;
+  Block* block = is_huge(room) ? take_huge(room, zeroed) : take(room);
+  if (block == nullptr) return nullptr;
+
+  Page& page = *page_map::find(block->data());
+  ++page.occupied;
+  ++live_blocks_;
+  make_live(page, *block, request);
+  if (settings.sanitizer) os::sanitizer::allocated(block->data(), block->bytes());
+  red_zone::paint(*block);
+  // Valgrind takes a new block for uninitialised, so calloc has to write its zeros in any case.
+  if (settings.sanitizer) zeroed = false;
+  repair_if_damaged();
+  return block->data();
+}
+
+Block* BlockHeap::take(std::size_t bytes) noexcept {
+  if (Block* block = space_.take(bytes)) return block;
+
+  // Merging visits every block, so it waits until enough frees have paid for it.
+  if (space_.coalescing == PF_COALESCE_DEFERRED && frees_since_coalescing_ > live_blocks_ / 8)
+    coalesce();
+  repair_if_damaged();
+  if (Block* block = space_.take(bytes)) return block;
+
+  bool fresh = false;
+  Page* page = add_page(Page::Kind::kBlocks, page_bytes_for(bytes), fresh);
+  if (page == nullptr) return nullptr;
+  space_.add(chain_of(*page));
+  repair_if_damaged();
+  return space_.take(bytes);
+}
+
+Block* BlockHeap::take_huge(std::size_t bytes, bool& zeroed) noexcept {
+  Page* page = add_page(Page::Kind::kHuge, page_bytes_for(bytes), zeroed);
+  return page != nullptr ? &Block::format(chain_of(*page).data(), Block::kMinSpan, 0, true)
+                         : nullptr;
+}
+
+std::size_t BlockHeap::page_bytes_for(std::size_t bytes) const noexcept {
+  const std::size_t least = data_offset_ + round_up(bytes, Block::kAlign);
+  const bool never_reused = is_huge(bytes) && (!hot || least > settings.reserve_bytes / 2);
+  if (never_reused) return round_up(least, os::page_size());
+  const std::size_t usual = hot ? std::min(std::bit_floor(page_bytes_ / 4), kLargestUsualPage) : 0;
+  return round_to_class(std::max(least, usual), os::page_size());
+}
+
+Page* BlockHeap::add_page(Page::Kind kind, std::size_t bytes, bool& fresh) noexcept {
+  PageOwner& owner = kind == Page::Kind::kHuge ? huge_owner_ : owner_;
+  const page_pool::PageRequest request{&family_, &owner, kind, bytes,
+                                       std::max(align_, os::page_size())};
+  Page* page = page_pool::reuse(request);
+  fresh = page == nullptr;
+  if (fresh) {
+    page = side::create<Page>();
+    if (page == nullptr) return nullptr;
+    page->data_offset = data_offset_;
+    if (!page_pool::create(*page, request)) {
+      side::release(page, sizeof(Page));
+      return nullptr;
+    }
+  }
+  page->in_use = true;
+  page->epoch = 0;
+  pages_.push_back(*page);
+  page_bytes_ += bytes;
+  return page;
+}
+
+void BlockHeap::remove_page(Page& page) noexcept {
+  PF_ASSERT(page.in_use && page_bytes_ >= page.bytes);
+  pages_.erase(PageList::s_iterator_to(page));
+  page_bytes_ -= page.bytes;
+  page.in_use = false;
+  page.occupied = 0;
+  page_pool::retire(page, hot);
+}
+
+void BlockHeap::make_live(Page& page, Block& block, const BlockRequest& request) noexcept {
+  block.mark_live(request.bytes, request.origin, request.epoch);
+  live_bytes_ += request.bytes;
+  if (request.epoch <= page.epoch) return;
+  page.epoch = request.epoch;
+  pages_.erase(PageList::s_iterator_to(page));
+  pages_.push_front(page);
+}
+
+Block* BlockHeap::find_live(Page& page, const void* data) noexcept {
+  PF_ASSERT(locks::any_family_is_held());
+  if (!page.in_use) {
+    const Tombstone last = page.last_freed.address == data ? page.last_freed : Tombstone{};
+    note(Fault{.kind = PF_FAULT_DOUBLE_FREE,
+               .address = data,
+               .allocated = last.allocated,
+               .freed = last.freed});
+    return nullptr;
+  }
+  const bool has_meta = data >= page.base + data_offset_ && address_of(data) % Block::kAlign == 0;
+  if (has_meta && Block::of(data).is_live_in(Block::kFamily)) return &Block::of(data);
+
+  const std::optional<Fault> fault = BlockSpace::diagnose(chain_of(page), data);
+  if (fault && fault->kind == PF_FAULT_SMASHED_META) rebuild(space_.queue().placement());
+  note(fault);
+  return nullptr;
+}
+
+void BlockHeap::free(Page& page, Block& block, OriginId freed_at) noexcept {
+  PF_ASSERT(block.is_live() && page.in_use);
+  PF_ASSERT(live_blocks_ != 0 && live_bytes_ >= block.bytes());
+  check_red_zones(block);
+  --live_blocks_;
+  live_bytes_ -= block.bytes();
+  if (settings.red_zones() && block.bytes() <= Quarantine::kLargestBlock) {
+    hold(block, freed_at);
+    while (quarantine_.is_overfull()) evict_oldest();
+    return;
+  }
+  if (settings.sanitizer) os::sanitizer::freed(block.data(), block.bytes());
+  block.mark_freed(Block::State::kFree, freed_at);
+  recycle(page, block);
+}
+
+void BlockHeap::recycle(Page& page, Block& block) noexcept {
+  PF_ASSERT(block.is_free() && page.occupied != 0);
+  page.last_freed = {block.data(), block.origin(), block.freed_at()};
+  if (page.kind == Page::Kind::kHuge) return remove_page(page);
+
+  --page.occupied;
+  ++frees_since_coalescing_;
+  space_.put(block);
+  repair_if_damaged();
+  if (page.occupied != 0) return;
+  space_.withdraw(chain_of(page));
+  remove_page(page);
+  repair_if_damaged();
+}
+
+void BlockHeap::hold(Block& block, OriginId freed_at) noexcept {
+  block.mark_freed(Block::State::kQuarantined, freed_at);
+  if (settings.sanitizer) os::sanitizer::freed(block.data(), block.bytes());
+  red_zone::paint(block);
+  quarantine_.push(block);
+}
+
+void BlockHeap::evict_oldest() noexcept {
+  if (!quarantine_.oldest()->intact()) return rebuild(space_.queue().placement());
+  Block& block = quarantine_.pop();
+  check_red_zones(block);
+  block.set_state(Block::State::kFree);
+  recycle(*page_map::find(block.data()), block);
+}
+
+void BlockHeap::empty_quarantine() noexcept {
+  while (quarantine_.oldest() != nullptr) evict_oldest();
+}
+
+void* BlockHeap::resize(Page& page, Block& block, const BlockRequest& request) noexcept {
+  PF_ASSERT(block.is_live() && page.family == &family_);
+  const bool huge = page.kind == Page::Kind::kHuge;
+  // With red zones a block always moves, which exposes a pointer kept from before.
+  if (settings.red_zones() || huge != is_huge(request.bytes)) return nullptr;
+  check_red_zones(block);
+  const std::size_t old_bytes = block.bytes();
+
+  Block* resized = &block;
+  if (huge) {
+    const std::size_t old_page_bytes = page.bytes;
+    const std::size_t bytes = page_bytes_for(request.bytes);
+    if (bytes != page.bytes && !page_pool::resize_huge(page, bytes, align_)) return nullptr;
+    page_bytes_ += page.bytes - old_page_bytes;
+    resized = &Block::format(chain_of(page).data(), Block::kMinSpan, 0, true);
+  } else if (!space_.resize(block, request.bytes)) {
+    repair_if_damaged();
+    return nullptr;
+  }
+  live_bytes_ -= old_bytes;
+  make_live(page, *resized, request);
+  repair_if_damaged();
+  return resized->data();
+}
+
+void BlockHeap::free_all(OriginId freed_at) noexcept {
+  PF_ASSERT(locks::any_family_is_held());
+  check();
+  live_blocks_ = live_bytes_ = 0;
+  if (settings.red_zones()) {
+    for (const Page& page : pages_) {
+      walk_chain(chain_of(page), [&](Block& block) {
+        if (block.is_live()) hold(block, freed_at);
+      });
+    }
+    while (quarantine_.is_overfull()) evict_oldest();
+    return;
+  }
+  while (!pages_.empty()) {
+    walk_chain(chain_of(pages_.front()), [&](Block& block) {
+      block.mark_freed(Block::State::kMerged, block.is_live() ? freed_at : block.freed_at());
+    });
+    remove_page(pages_.front());
+  }
+  space_.begin_rebuild(space_.queue().placement());
+}
+
+void BlockHeap::set_coalescing(pf_coalescing coalescing) noexcept {
+  space_.coalescing = coalescing;
+  coalesce();
+  repair_if_damaged();
+}
+
+void BlockHeap::coalesce() noexcept {
+  for (Page& page : pages_) space_.coalesce(chain_of(page));
+  frees_since_coalescing_ = 0;
+}
+
+void BlockHeap::check_red_zones(Block& block) noexcept {
+  const bool live = block.is_live();
+  const bool underflow = live && !block.front_intact();
+  if (!underflow && red_zone::are_intact(block)) return;
+  const pf_fault_kind kind = underflow ? PF_FAULT_UNDERFLOW
+                             : live    ? PF_FAULT_OVERFLOW
+                                       : PF_FAULT_WRITE_AFTER_FREE;
+  if (underflow) block.mark_live(block.bytes(), block.origin(), block.epoch());
+  note(Fault{.kind = kind,
+             .address = block.data(),
+             .allocated = block.origin(),
+             .freed = block.freed_at()});
+  red_zone::paint(block);
+}
+
+void BlockHeap::check() noexcept {
+  PF_ASSERT(locks::any_family_is_held());
+  for (Page& page : pages_) {
+    walk_chain(
+        chain_of(page),
+        [&](Block& block) {
+          const bool has_red_zones = block.is_live() || block.state() == Block::State::kQuarantined;
+          if (has_red_zones && !fault_) check_red_zones(block);
+        },
+        [&](Chain gap) { space_.queue().report_damage(Block::at(gap.data())); });
+  }
+  repair_if_damaged();
+}
+
+void BlockHeap::repair_if_damaged() noexcept {
+  const Block* damage = space_.damage();
+  if (damage == nullptr) return;
+  rebuild(space_.queue().placement());
+  // Counts only if the rebuild found every seal intact, which leaves the links.
+  note(Fault{.kind = PF_FAULT_SMASHED_META, .address = damage + 1});
+}
+
+// Recounts too, since nothing is known any more about a lost block.
+void BlockHeap::rebuild(pf_placement placement) noexcept {
+  PF_ASSERT(locks::any_family_is_held());
+  space_.begin_rebuild(placement);
+  quarantine_.clear();
+  live_blocks_ = live_bytes_ = 0;
+  for (Page& page : pages_) {
+    note(space_.rebuild(chain_of(page)));
+    page.occupied = 0;
+    walk_chain(chain_of(page), [&](Block& block) {
+      if (!block.is_free()) ++page.occupied;
+      if (block.is_live()) {
+        ++live_blocks_;
+        live_bytes_ += block.bytes();
+      } else if (block.state() == Block::State::kQuarantined) {
+        block.set_next_in_quarantine(nullptr);
+        quarantine_.push(block);
+      }
+    });
+  }
+}
+
+void BlockHeap::note(const std::optional<Fault>& fault) noexcept {
+  if (!fault_) fault_ = fault;
+}
+
+}  // namespace pagefam::heap

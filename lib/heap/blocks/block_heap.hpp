@@ -1,0 +1,93 @@
+#pragma once
+
+#include <optional>
+#include <utility>
+
+#include "heap/blocks/block_space.hpp"
+#include "heap/blocks/quarantine.hpp"
+#include "heap/pages/page.hpp"
+
+namespace pagefam::heap {
+
+struct BlockRequest {
+  std::size_t bytes;
+  OriginId origin;
+  std::uint64_t epoch = 0;
+  std::size_t replaced = 0;  // Bytes of the same family that will be freed once this succeeds.
+};
+
+// One family's blocks, ordinary and huge, and the pages that hold them. The family's lock protects
+// it.
+class BlockHeap {
+ public:
+  // Past this, rounding a page up wastes more than a mapping costs.
+  static constexpr std::size_t kHugeBytes = kMiB;
+
+  BlockHeap(Family& family, std::size_t align) noexcept;
+
+  // `zeroed` tells whether the memory came fresh from the kernel.
+  void* allocate(const BlockRequest& request, bool& zeroed) noexcept;
+
+  // The live block whose data this is. Otherwise null, and a fault is pending.
+  Block* find_live(Page& page, const void* data) noexcept;
+  void free(Page& page, Block& block, OriginId freed_at) noexcept;
+  // Gives the data's address, or null if the block would have to be copied.
+  void* resize(Page& page, Block& block, const BlockRequest& request) noexcept;
+  void free_all(OriginId freed_at) noexcept;
+
+  void set_placement(pf_placement placement) noexcept { rebuild(placement); }
+  void set_coalescing(pf_coalescing coalescing) noexcept;
+  void empty_quarantine() noexcept;
+  // Looks at every meta block, red zone and poisoned block, until it finds a fault.
+  void check() noexcept;
+
+  // The first fault since the last call.
+  std::optional<Fault> take_fault() noexcept { return std::exchange(fault_, std::nullopt); }
+
+  static Chain chain_of(const Page& page) noexcept;
+
+  // The page with the latest epoch comes first.
+  const PageList& pages() const noexcept { return pages_; }
+  BlockSpace& space() noexcept { return space_; }
+  std::size_t live_blocks() const noexcept { return live_blocks_; }
+  std::size_t live_bytes() const noexcept { return live_bytes_; }
+  std::size_t free_blocks() const noexcept { return space_.queue().size() + quarantine_.blocks(); }
+  std::size_t committed_bytes() const noexcept {
+    return page_bytes_ + owner_.reserved_bytes + huge_owner_.reserved_bytes;
+  }
+
+  std::atomic<bool> hot{false};  // Empty pages then join the reserve, and new pages are larger.
+
+ private:
+  Block* take(std::size_t bytes) noexcept;
+  Block* take_huge(std::size_t bytes, bool& zeroed) noexcept;
+  bool is_huge(std::size_t bytes) const noexcept { return data_offset_ + bytes > kHugeBytes; }
+  std::size_t page_bytes_for(std::size_t bytes) const noexcept;
+  Page* add_page(Page::Kind kind, std::size_t bytes, bool& fresh) noexcept;
+  void remove_page(Page& page) noexcept;
+  void make_live(Page& page, Block& block, const BlockRequest& request) noexcept;
+  void recycle(Page& page, Block& block) noexcept;
+  void hold(Block& block, OriginId freed_at) noexcept;
+  void evict_oldest() noexcept;
+  void check_red_zones(Block& block) noexcept;
+  void coalesce() noexcept;
+  void repair_if_damaged() noexcept;
+  void rebuild(pf_placement placement) noexcept;
+  void note(const std::optional<Fault>& fault) noexcept;
+
+  BlockSpace space_;
+  Family& family_;
+  std::size_t align_;
+  std::size_t data_offset_;
+  PageOwner owner_;
+  PageOwner huge_owner_;
+  PageList pages_;
+  Quarantine quarantine_;
+  std::size_t live_blocks_ = 0;
+  std::size_t live_bytes_ = 0;
+  std::size_t page_bytes_ = 0;
+  std::size_t frees_since_coalescing_ = 0;
+  std::optional<Fault> fault_;
+};
+
+}  // namespace pagefam::heap

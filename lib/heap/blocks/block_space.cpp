@@ -1,0 +1,156 @@
+#include "heap/blocks/block_space.hpp"
+
+namespace pagefam::heap {
+
+void BlockSpace::add(Chain chain) noexcept {
+  queue_.insert(Block::format(chain.data(), chain.size(), 0, true));
+}
+
+void BlockSpace::withdraw(Chain chain) noexcept {
+  walk_chain(
+      chain,
+      [&](Block& block) {
+        if (block.is_free()) queue_.erase(block);
+        block.set_state(Block::State::kMerged);
+      },
+      [&](Chain gap) { queue_.report_damage(Block::at(gap.data())); });
+}
+
+Block* BlockSpace::take(std::size_t bytes) noexcept {
+  Block* block = queue_.find(Block::span_for(bytes));
+  if (!is_sound(block)) return nullptr;
+  queue_.erase(*block);
+  if (Block* rest = split(*block, bytes)) queue_.insert(*rest);
+  return block;
+}
+
+Block* BlockSpace::take_aligned(std::size_t bytes, std::size_t align) noexcept {
+  if (align <= granule_) return take(bytes);
+  Block* block = queue_.find(Block::span_for(bytes) + align + Block::kMetaBytes);
+  if (!is_sound(block)) return nullptr;
+  queue_.erase(*block);
+  if (align_up(block->data(), align) != block->data()) {
+    Block& front = *block;  // What lies before the aligned address has to be a block too.
+    const auto skipped = align_up(front.data() + Block::kMinSpan, align) - front.data();
+    block = &cut(front, static_cast<std::size_t>(skipped));
+    queue_.insert(front);
+  }
+  if (Block* rest = split(*block, bytes)) queue_.insert(*rest);
+  return block;
+}
+
+void BlockSpace::put(Block& block) noexcept {
+  PF_ASSERT(block.intact() && block.is_free());
+  Block* merged = &block;
+  if (coalescing == PF_COALESCE_IMMEDIATE) {
+    absorb_free_successors(block);
+    if (can_merge(block.previous())) {
+      merged = block.previous();
+      queue_.erase(*merged);
+      absorb(*merged, block);
+    }
+  }
+  queue_.insert(*merged);
+}
+
+bool BlockSpace::resize(Block& block, std::size_t bytes) noexcept {
+  PF_ASSERT(block.intact() && block.is_live());
+  std::size_t room = block.span();
+  for (Block* next = block.next(); can_merge(next); next = next->next()) room += next->span();
+  if (room < Block::span_for(bytes)) return false;
+  absorb_free_successors(block);
+  if (Block* rest = split(block, bytes)) queue_.insert(*rest);
+  return true;
+}
+
+void BlockSpace::coalesce(Chain chain) noexcept {
+  for (Block* block = &Block::at(chain.data()); is_sound(block); block = block->next()) {
+    if (!block->is_free() || !can_merge(block->next())) continue;
+    queue_.erase(*block);
+    absorb_free_successors(*block);
+    queue_.insert(*block);
+  }
+}
+
+std::optional<Fault> BlockSpace::rebuild(Chain chain) noexcept {
+  std::optional<Fault> fault;
+  Block* previous = nullptr;
+  const auto relink = [&](Block& block) {
+    block.set_previous_span(previous != nullptr ? previous->span() : 0);
+    if (block.is_free()) queue_.insert(block);
+    previous = &block;
+  };
+  walk_chain(chain, relink, [&](Chain gap) {
+    Block& lost =
+        Block::format(gap.data(), gap.size(), 0, gap.end() == chain.end(), Block::State::kLost);
+    const OriginId neighbour = previous != nullptr ? previous->origin() : kNoOrigin;
+    if (!fault)
+      fault = {.kind = PF_FAULT_SMASHED_META, .address = lost.data(), .neighbour = neighbour};
+    relink(lost);
+  });
+  return fault;
+}
+
+std::optional<Fault> BlockSpace::diagnose(Chain chain, const void* pointer) noexcept {
+  std::optional<Fault> fault = Fault{.kind = PF_FAULT_INTERIOR_POINTER, .address = pointer};
+  const auto on_block = [&](Block& block) {
+    if (!contains({block.start(), block.span()}, pointer)) return;
+    if (block.state() == Block::State::kLost) return fault.reset();
+    if (!block.is_live()) fault->kind = PF_FAULT_DOUBLE_FREE;
+
+    // The pointer may have had a meta block of its own before a merge.
+    const bool has_room = pointer >= block.data() && address_of(pointer) % Block::kAlign == 0;
+    const Block* known = has_room && Block::of(pointer).intact() ? &Block::of(pointer) : nullptr;
+    if (known != nullptr && !known->is_live()) fault->kind = PF_FAULT_DOUBLE_FREE;
+    if (known == nullptr && block.is_live()) known = &block;
+    if (known == nullptr) return;
+    fault->allocated = known->origin();
+    fault->freed = known->freed_at();
+  };
+  walk_chain(chain, on_block, [&](Chain gap) {
+    if (contains(gap, pointer)) fault->kind = PF_FAULT_SMASHED_META;
+  });
+  return fault;
+}
+
+bool BlockSpace::is_sound(const Block* block) noexcept {
+  if (block == nullptr) return false;
+  if (block->in_chain()) return true;
+  queue_.report_damage(*block);
+  return false;
+}
+
+void BlockSpace::set_span(Block& block, std::size_t span, bool last) noexcept {
+  block.set_span(span, last);
+  if (is_sound(block.next())) block.next()->set_previous_span(span);
+}
+
+void BlockSpace::absorb(Block& block, Block& next) noexcept {
+  PF_ASSERT(block.next() == &next && next.is_free());
+  next.set_state(Block::State::kMerged);
+  set_span(block, block.span() + next.span(), next.next() == nullptr);
+}
+
+void BlockSpace::absorb_free_successors(Block& block) noexcept {
+  while (can_merge(block.next())) {
+    queue_.erase(*block.next());
+    absorb(block, *block.next());
+  }
+}
+
+// Gives the free block that follows the first `span` bytes.
+Block& BlockSpace::cut(Block& block, std::size_t span) noexcept {
+  PF_ASSERT(span >= Block::kMinSpan && span + Block::kMinSpan <= block.span());
+  const bool last = block.next() == nullptr;
+  Block& rest = Block::format(block.start() + span, block.span() - span, span, last);
+  if (is_sound(rest.next())) rest.next()->set_previous_span(rest.span());
+  block.set_span(span, false);
+  return rest;
+}
+
+Block* BlockSpace::split(Block& block, std::size_t bytes) noexcept {
+  const std::size_t span = round_up(Block::span_for(bytes), granule_);
+  return span + Block::kMinSpan <= block.span() ? &cut(block, span) : nullptr;
+}
+
+}  // namespace pagefam::heap

@@ -1,0 +1,84 @@
+#pragma once
+
+#include <boost/intrusive/set.hpp>
+#include <boost/intrusive/trivial_value_traits.hpp>
+
+#include <pagefam/pagefam.h>
+
+#include "heap/blocks/block.hpp"
+#include "heap/pages/page.hpp"
+
+namespace pagefam::heap {
+
+// Boost.Intrusive's view of a free block. Each link carries check bits, so an overwritten one is
+// never followed.
+struct QueueLinks {
+  using node = Block;
+  using node_ptr = Block*;
+  using const_node_ptr = const Block*;
+  using color = bool;
+
+  static Block* get_parent(const Block* block) noexcept;
+  static Block* get_left(const Block* block) noexcept;
+  static Block* get_right(const Block* block) noexcept;
+  static color get_color(const Block* block) noexcept;
+  static void set_parent(Block* block, Block* parent) noexcept;
+  static void set_left(Block* block, Block* left) noexcept;
+  static void set_right(Block* block, Block* right) noexcept;
+  static void set_color(Block* block, color value) noexcept;
+  static color black() noexcept { return true; }
+  static color red() noexcept { return false; }
+
+ private:
+  static Block* load(const Block* block, int link) noexcept;
+  static void store(Block* block, int link, Block* target) noexcept;
+};
+
+// Free blocks, ordered by size or by address as the placement policy needs.
+// Once damaged it finds nothing and ignores changes, until reset() empties it.
+class FreeQueue {
+ public:
+  FreeQueue() noexcept;
+
+  void reset(pf_placement placement) noexcept;
+  void insert(Block& block) noexcept;
+  void erase(Block& block) noexcept;
+
+  // The policy's choice among the blocks with at least this span, or null.
+  Block* find(std::size_t span) noexcept;
+
+  std::size_t size() const noexcept { return size_; }
+  pf_placement placement() const noexcept { return placement_; }
+  bool is_ordered_and_free() noexcept;
+
+  const Block* damage() const noexcept { return damage_; }
+  void report_damage(const Block& block) noexcept { damage_ = &block; }
+
+ private:
+  struct Order {
+    bool by_size;
+    bool operator()(const Block& a, const Block& b) const noexcept {
+      return by_size && a.span() != b.span() ? a.span() < b.span() : &a < &b;
+    }
+  };
+  using Traits = boost::intrusive::trivial_value_traits<QueueLinks, boost::intrusive::normal_link>;
+  using Tree = boost::intrusive::multiset<Block, boost::intrusive::value_traits<Traits>,
+                                          boost::intrusive::compare<Order>,
+                                          boost::intrusive::constant_time_size<false>>;
+
+  template <class Operation>
+  void catching_damage(Operation operation) noexcept;
+  Block* choose(std::size_t span) noexcept;
+
+  Block* header() noexcept { return tree_.end().pointed_node(); }
+  // In constant time, which the tree's own rbegin() is not.
+  Block* last() noexcept { return size_ != 0 ? QueueLinks::get_right(header()) : nullptr; }
+
+  Tree tree_;
+  std::size_t size_ = 0;
+  pf_placement placement_ = PF_LARGEST_FIRST;
+  std::uintptr_t rover_ = 0;  // Where next fit resumes.
+  const Block* damage_ = nullptr;
+};
+
+}  // namespace pagefam::heap

@@ -1,0 +1,36 @@
+// Finds the live cell or block that a pointer names, or else says what is wrong with the pointer.
+#pragma once
+
+#include "heap/family.hpp"
+#include "heap/pages/page_map.hpp"
+
+namespace pagefam::heap {
+
+Fault diagnose_unmapped(const void* pointer) noexcept;
+Fault diagnose_cell(const Run& run, const void* pointer) noexcept;
+
+// Calls on_cell(run, index), or on_block(page, block) with the family locked. Raises a fault
+// instead if the pointer is not a live allocation.
+template <class OnCell, class OnBlock>
+void with_live(const void* pointer, const Caller& caller, OnCell on_cell,
+               OnBlock on_block) noexcept {
+  Page* page = page_map::find(pointer);
+  if (page == nullptr) return raise(diagnose_unmapped(pointer), caller);
+  if (page->kind == Page::Kind::kRun) {
+    auto& run = static_cast<Run&>(*page);
+    const std::size_t index = run.layout.index_of(pointer);
+    if (run.cell(index) == pointer && run.tag(index) > 0) return on_cell(run, index);
+    return raise(diagnose_cell(run, pointer), caller);
+  }
+  Family& family = *page->family;
+  const Family::Lock lock(family, caller);
+  if (Block* block = family.blocks.find_live(*page, pointer)) on_block(*page, *block);
+}
+
+// Gives the bytes that were asked for. Raises a fault for anything but a live allocation.
+std::optional<std::size_t> size_of(const void* block, const Caller& caller) noexcept;
+
+// Lets the live allocation that a pointer is inside outlive main. Gives false if there is none.
+bool ignore(const void* pointer) noexcept;
+
+}  // namespace pagefam::heap

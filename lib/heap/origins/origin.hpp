@@ -1,0 +1,58 @@
+// Where a block was allocated or freed. Origins are interned, named by small ids, and hold copies
+// of everything, so that they outlive an unloaded plugin.
+#pragma once
+
+#include <limits>
+
+#include <pagefam/detail/cells.h>
+
+#include "heap/pages/page.hpp"
+
+namespace pagefam::heap {
+
+inline constexpr OriginId kIgnoredOrigin = 1;  // Replaces the origin of a block that may survive.
+
+// An allocation whose origin does not fit a tag becomes a block, whose meta block has room.
+constexpr bool fits_tag(OriginId origin) noexcept {
+  return origin <= OriginId{std::numeric_limits<pf_tag>::max()};
+}
+
+// What an entry point knows of its caller.
+struct Caller {
+  const void* address = nullptr;  // The return address.
+  const char* file = nullptr;
+  const char* function = nullptr;
+  int line = 0;
+  std::uint16_t depth = 0;     // Frames wanted even when stacks are off.
+  const void* site = nullptr;  // Stands for `address`, which a compiler may share among calls.
+};
+
+struct Frame {
+  const char* module;     // Empty for the program itself.
+  std::uintptr_t offset;  // Of the return address, in the module's file.
+
+  bool operator==(const Frame&) const = default;
+};
+
+struct Origin {
+  Origin* next_in_bucket = nullptr;
+  const char* file = "";
+  const char* function = "";
+  int line = 0;
+  OriginId id = kNoOrigin;
+  std::uint32_t generation = 0;  // The forks that lie between the first process and this origin.
+  std::span<const Frame> frames;
+};
+
+// Records up to `depth` frames, and always the caller's own. kNoOrigin when memory has run out.
+OriginId intern_origin(const Caller& caller, std::size_t depth = 0) noexcept;
+
+const Origin& origin_of(OriginId id) noexcept;
+
+// Whether the origin belongs to a process that this one was forked from.
+bool is_inherited(const Origin& origin) noexcept;
+
+// For a new child: the origins so far become inherited.
+void begin_generation() noexcept;
+
+}  // namespace pagefam::heap

@@ -1,0 +1,85 @@
+#include "heap/pages/arena.hpp"
+
+#include <algorithm>
+#include <cstdint>
+
+#include "heap/pages/locks.hpp"
+#include "heap/pages/page_map.hpp"
+#include "os/memory.hpp"
+#include "os/sanitizer.hpp"
+
+namespace pagefam::heap {
+namespace {
+
+constexpr std::size_t kLargePage = 2 * kMiB;
+// A chunk is a quarter of what came before, so mappings stay few and little address space idles.
+constexpr std::size_t kSmallestChunk = 2 * kMiB;
+constexpr std::size_t kLargestChunk = 64 * kMiB;
+// Fresh addresses start this far below the retired ones, clear of where the kernel maps next.
+constexpr std::size_t kRetirementGap = 4096 * kMiB;
+
+std::uintptr_t lowest_used = UINTPTR_MAX;
+std::uintptr_t retired_from = UINTPTR_MAX;
+
+std::byte* map_fresh(std::size_t bytes, std::size_t align) noexcept {
+  const void* hint = nullptr;
+  if (retired_from != UINTPTR_MAX) {
+    const std::uintptr_t ceiling = std::min(lowest_used, retired_from - kRetirementGap);
+    hint = reinterpret_cast<const void*>(ceiling - bytes - align);
+  }
+  std::byte* base = os::map(bytes, align, hint);
+  if (base == nullptr) return nullptr;
+  if (address_of(base) + bytes > retired_from || !page_map::prepare(base, bytes)) {
+    os::unmap(base, bytes);
+    return nullptr;
+  }
+  lowest_used = std::min(lowest_used, address_of(base));
+  return base;
+}
+
+}  // namespace
+
+std::byte* Arena::take(std::size_t bytes, std::size_t align) noexcept {
+  PF_ASSERT(locks::pool.is_held());
+  const bool fits = round_up(address_of(cursor_), align) + bytes <= address_of(end_);
+  if (!fits && !grow(bytes, align)) return nullptr;
+  std::byte* base = align_up(cursor_, align);
+  cursor_ = base + bytes;
+  return base;
+}
+
+bool Arena::grow(std::size_t bytes, std::size_t align) noexcept {
+  const std::size_t usual = std::clamp(mapped_ / 4, kSmallestChunk, kLargestChunk);
+  std::size_t size = round_up(std::max(usual, bytes), kLargePage);
+  std::byte* chunk = map_fresh(size, large_pages_ ? kLargePage : align);
+  if (chunk == nullptr) chunk = map_fresh(size = bytes, align);
+  if (chunk == nullptr) return false;
+
+  settle();
+  os::allow_large_pages(chunk, size, large_pages_);
+  os::sanitizer::add_roots(chunk, size);
+  settled_ = cursor_ = chunk;
+  end_ = chunk + size;
+  mapped_ += size;
+  return true;
+}
+
+void Arena::settle() noexcept {
+  if (!large_pages_ || settled_ >= cursor_) return;
+  std::byte* until = std::min(align_up(cursor_, kLargePage), end_);
+  os::allow_large_pages(settled_, static_cast<std::size_t>(until - settled_), false);
+  settled_ = until;
+}
+
+void Arena::trim() noexcept {
+  PF_ASSERT(locks::pool.is_held());
+  settle();
+  if (cursor_ < settled_) os::decommit(cursor_, static_cast<std::size_t>(settled_ - cursor_));
+}
+
+void Arena::retire_addresses() noexcept {
+  PF_ASSERT(locks::pool.is_held());
+  retired_from = lowest_used;
+}
+
+}  // namespace pagefam::heap

@@ -1,0 +1,60 @@
+// All that a leak check may know of the heap: what is live, and which memory is the heap's own.
+// It is read-only. Everything but points_into() needs the freeze.
+#pragma once
+
+#include "base/function_ref.hpp"
+#include "heap/origins/origin.hpp"
+#include "heap/pages/locks.hpp"
+#include "heap/runs/run.hpp"
+#include "os/sanitizer.hpp"
+
+namespace pagefam::heap {
+
+// While these are false, a leak check can skip most of its work.
+inline constinit std::atomic<bool> anything_ignored{false};
+inline constinit std::atomic<bool> anything_untyped{false};
+
+// The family or fixed heap that an allocation belongs to.
+struct Owner {
+  const char* name;
+  std::size_t number;  // No two owners have the same.
+  std::size_t rank;    // Roughly how many live allocations it has.
+  bool untyped = false;
+  bool ignored = false;
+  bool internal = false;
+};
+
+// A live block, as opposed to a cell.
+struct Allocation {
+  const std::byte* address;
+  std::size_t bytes;
+  OriginId origin;
+  std::uint64_t epoch;
+};
+
+// Visits the live blocks and the runs of every family. With an epoch other than 0, it visits only
+// the blocks of that epoch or later.
+void for_each_live(std::uint64_t since, FunctionRef<const Owner&, const Allocation&> on_block,
+                   FunctionRef<const Owner&, const Cells&> on_run);
+
+// Visits the memory of the heap's own records, whose pointers are not the program's.
+// `visit` must not use side memory.
+void for_each_private_range(FunctionRef<Range> visit);
+
+// Visits the parts of a range that lie outside the heap's pages.
+void for_each_part_outside_pages(Range range, FunctionRef<Range> visit);
+
+PF_UNCHECKED inline std::uintptr_t read_word(std::uintptr_t at) noexcept {
+  using AnyWord [[gnu::may_alias]] = std::uintptr_t;
+  return *reinterpret_cast<const AnyWord*>(at);
+}
+
+// Tells whether an address counts as a pointer to an allocation.
+inline bool points_into(const std::byte* data, std::size_t bytes, std::uintptr_t address) noexcept {
+  const std::uintptr_t offset = address - address_of(data);
+  if (offset < bytes || offset == 0) return true;
+  // `new T[0]` stores the count, and gives the address after it.
+  return offset == bytes && bytes == sizeof(std::size_t) && read_word(address_of(data)) == 0;
+}
+
+}  // namespace pagefam::heap

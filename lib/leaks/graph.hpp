@@ -1,0 +1,186 @@
+#pragma once
+
+#include <optional>
+
+#include "heap/pages/settings.hpp"
+#include "leaks/groups.hpp"
+#include "os/mappings.hpp"
+
+namespace pagefam::leaks {
+
+// Live blocks as nodes, and the words in them that point into other live blocks as edges.
+// A node costs five bytes. The freeze must be held for as long as the graph is used.
+class Graph {
+ public:
+  enum class State : std::uint8_t {
+    kAbsent,     // A cell that is not live.
+    kSuspect,    // A leak, unless something clears it.
+    kExempt,     // Older than the scope, or inherited through fork.
+    kReachable,  // Untyped, and the program can still get at it.
+    kExcused,    // Ignored or suppressed, or held by such a block.
+    kPointedAt,  // A leak that another leak points to.
+    kTried,      // Such a leak, after the search for cycles has passed it.
+    kExplained,  // A leak that has been given its cause.
+  };
+
+  struct Node {
+    const std::byte* address;
+    std::size_t bytes;
+    std::size_t id;
+  };
+
+  Graph(std::uint64_t since, Reach reach);
+
+  State& state(const Node& node) noexcept { return states_[node.id]; }
+  std::uint32_t group_of(const Node& node) const noexcept { return group_ids_[node.id]; }
+  const ScratchVector<Group>& groups() const noexcept { return groups_.all; }
+
+  template <class Visit>
+  [[gnu::flatten]] void for_each(std::initializer_list<State> states, Visit visit) {
+    unsigned wanted = 0;
+    for (const State state : states) wanted |= bit_of(state);
+    for (std::size_t id = 0; id < blocks_.size(); ++id) {
+      if ((bit_of(states_[id]) & wanted) != 0) visit(block(id));
+    }
+    for (const Run& run : runs_) {
+      const State* const of_run = &states_[run.first_id];
+      const heap::RunLayout& layout = run.cells->layout;
+      for (std::size_t index = layout.first, end = layout.end; index < end; ++index) {
+        if ((bit_of(of_run[index]) & wanted) != 0) visit(cell(run, index));
+      }
+    }
+  }
+
+  // Calls visit(target) for each aligned word of a range that points at or into a live block.
+  template <class Visit>
+  [[gnu::always_inline]] void for_each_target(Range range, Visit visit) {
+    const std::uintptr_t lowest = lowest_;
+    const std::uintptr_t extent = extent_;
+    const bool watched = heap::settings.sanitizer;
+    const std::uintptr_t end = address_of(range.data() + range.size()) & -kWord;
+    for (auto at = round_up(address_of(range.data()), kWord); at < end; at += kWord) {
+      const std::uintptr_t word =
+          watched ? os::sanitizer::as_defined(heap::read_word(at)) : heap::read_word(at);
+      if (PF_UNLIKELY(word - lowest < extent)) visit_node_at(word, visit);
+    }
+  }
+
+  template <class Visit>
+  [[gnu::always_inline]] void for_each_target(const Node& node, Visit visit) {
+    if (node.id < blocks_.size() && blocks_[node.id].home == Home::kDestroyedHeap) return;
+    // A whole page may be, or at any moment become, a guard page, as in a coroutine's stack.
+    const std::uintptr_t start = address_of(node.address);
+    const bool has_page = round_up(start, kSmallestPage) + kSmallestPage <= start + node.bytes;
+    for (Range rest(node.address, node.bytes); !rest.empty();) {
+      Range part = rest;
+      std::size_t advance = rest.size();
+      if (PF_UNLIKELY(has_page)) {
+        const os::Reading reading = read_with_care(rest);
+        part = reading.bytes;
+        advance = reading.advance;
+      }
+      for_each_target(part, [&](const Node& target) {
+        if (target.id != node.id) visit(target);
+      });
+      rest = rest.subspan(advance);
+    }
+  }
+
+  // Goes from a node through every target for which enter(target) is true. That call must change
+  // the target's state. The stack is our own, so a list of any length will do.
+  template <class Enter>
+  void flood(const Node& start, Enter enter) {
+    flood_with_holders(start,
+                       [&](const Node& target, const Node& /*holder*/) { return enter(target); });
+  }
+
+  // The same, with enter(target, holder).
+  template <class Enter>
+  [[gnu::flatten, gnu::noinline]] void flood_with_holders(const Node& start, Enter enter) {
+    for (Node node = start;;) {
+      Node next{};  // Kept off the stack, which a list then never touches.
+      for_each_target(node, [&](const Node& target) {
+        if (!enter(target, node)) return;
+        if (next.address != nullptr) push(next.address, next.bytes, next.id);
+        next = target;
+      });
+      if (next.address == nullptr) {
+        if (stack_.empty()) return;
+        next = stack_.back();
+        stack_.pop_back();
+      }
+      node = next;
+    }
+  }
+
+ private:
+  static constexpr std::uintptr_t kWord = sizeof(void*);
+  static constexpr std::size_t kSmallestPage = 4096;
+
+  struct Block : heap::Allocation {
+    heap::Owner owner;
+    Home home;
+  };
+  struct Run {
+    const heap::Cells* cells = nullptr;
+    heap::Owner owner{};
+    std::size_t first_id = 0;  // The id of a cell is this plus its index.
+  };
+
+  using Index = ScratchVector<std::pair<std::uintptr_t, std::size_t>>;  // Ids by address.
+
+  static constexpr unsigned bit_of(State state) noexcept {
+    return 1U << static_cast<unsigned>(state);
+  }
+
+  static Node cell(const Run& run, std::size_t index) noexcept {
+    return {run.cells->cell(index), run.cells->bytes_of(index), run.first_id + index};
+  }
+
+  Node block(std::size_t id) const noexcept { return {blocks_[id].address, blocks_[id].bytes, id}; }
+
+  template <class Visit>
+  [[gnu::always_inline]] void visit_node_at(std::uintptr_t address, Visit& visit) {
+    if (const Run* run = place_of_run(address)) {
+      const Node node = cell(*run, run->cells->layout.index_of(reinterpret_cast<void*>(address)));
+      if (states_[node.id] != State::kAbsent &&
+          heap::points_into(node.address, node.bytes, address))
+        visit(node);
+    } else if (const std::optional<std::size_t> id = block_at(family_blocks_, address)) {
+      visit(block(*id));
+    }
+    if (PF_LIKELY(fixed_blocks_.empty())) return;
+    if (const std::optional<std::size_t> id = block_at(fixed_blocks_, address)) visit(block(*id));
+  }
+
+  // The place in the hash table that has the address's run, or else the empty one where it belongs.
+  const Run*& place_of_run(std::uintptr_t address) noexcept {
+    const auto* pointer = reinterpret_cast<const void*>(address);
+    for (std::size_t hash = mix(0, address / PF_RUN_BYTES) >> 32;; ++hash) {
+      const Run*& run = runs_by_address_[hash & (runs_by_address_.size() - 1)];
+      if (run == nullptr || contains({run->cells->start, PF_RUN_BYTES}, pointer)) return run;
+    }
+  }
+  std::optional<std::size_t> block_at(const Index& index, std::uintptr_t address) const noexcept;
+  os::Reading read_with_care(Range range);
+  // By its parts, so that the caller's node can stay in registers.
+  void push(const std::byte* address, std::size_t bytes, std::size_t id);
+  void add_node(std::size_t id, std::uint32_t group, std::size_t bytes, bool recent);
+  void cover(const std::byte* address, std::size_t bytes) noexcept;
+
+  Groups groups_;
+  ScratchVector<Block> blocks_;  // Their ids are their indices. Cells follow.
+  Index family_blocks_;
+  Index fixed_blocks_;
+  ScratchVector<Run> runs_;
+  ScratchVector<const Run*> runs_by_address_;
+  ScratchVector<State> states_;
+  ScratchVector<std::uint32_t> group_ids_;
+  ScratchVector<Node> stack_;
+  ScratchVector<std::byte> buffer_;
+  std::uintptr_t lowest_ = UINTPTR_MAX;
+  std::uintptr_t highest_ = 0;
+  std::uintptr_t extent_ = 0;
+};
+
+}  // namespace pagefam::leaks

@@ -1,0 +1,94 @@
+#include "leaks/ownership.hpp"
+
+namespace pagefam::leaks {
+namespace {
+
+using Node = Graph::Node;
+using State = Graph::State;
+
+class Explainer {
+ public:
+  explicit Explainer(Graph& graph) : graph_(graph) {
+    result.entries.resize(graph.groups().size() * Ownership::kRoles);
+  }
+
+  // Makes a node a cause, and gives it every leak it reaches that has none yet.
+  void explain(const Node& cause, Ownership::Role role) {
+    const std::uint64_t cause_entry = record(cause, role);
+    if (!anything_held) return;
+    graph_.flood_with_holders(cause, [&](const Node& node, const Node& holder) {
+      if (graph_.state(node) != State::kPointedAt && graph_.state(node) != State::kTried)
+        return false;
+      const std::uint64_t holder_entry =
+          holder.id == cause.id ? cause_entry
+                                : Ownership::entry_of(graph_.group_of(holder), Ownership::kHeld);
+      result.holdings[{cause_entry << 32 | holder_entry, record(node, Ownership::kHeld)}] +=
+          {1, node.bytes};
+      return true;
+    });
+  }
+
+  Ownership result;
+  bool anything_held = true;
+
+ private:
+  std::uint64_t record(const Node& node, Ownership::Role role) {
+    PF_ASSERT(graph_.state(node) != State::kExplained);
+    graph_.state(node) = State::kExplained;
+    const std::uint64_t index = Ownership::entry_of(graph_.group_of(node), role);
+    Ownership::Entry& entry = result.entries[index];
+    if (entry.amount.blocks < entry.samples.size())
+      entry.samples[entry.amount.blocks] = stats::HiddenAddress(address_of(node.address));
+    entry.amount += {1, node.bytes};
+    return index;
+  }
+
+  Graph& graph_;
+};
+
+// Tells whether there were any. It goes in order of address, which the prefetcher can follow.
+bool mark_pointed_at(Graph& graph) {
+  bool any = false;
+  graph.for_each({State::kSuspect, State::kPointedAt}, [&](const Node& node) {
+    graph.for_each_target(node, [&](const Node& target) {
+      if (graph.state(target) != State::kSuspect) return;
+      graph.state(target) = State::kPointedAt;
+      any = true;
+    });
+  });
+  return any;
+}
+
+// What is left lies in or below a cycle. Search from each node in turn: no earlier search reached
+// the last start, so nothing outside its own cycle points to it. The same holds of each start
+// before it that the later ones do not reach. Small families go first, so that a cycle is named
+// after its owner and not after one of the many parts.
+ScratchVector<Node> find_cycle_starts(Graph& graph) {
+  ScratchVector<Node> starts;
+  graph.for_each({State::kPointedAt}, [&](const Node& start) {
+    starts.push_back(start);
+    graph.state(start) = State::kTried;
+    graph.flood(start, [&](const Node& node) {
+      if (graph.state(node) != State::kPointedAt) return false;
+      graph.state(node) = State::kTried;
+      return true;
+    });
+  });
+  return starts;
+}
+
+}  // namespace
+
+Ownership find_ownership(Graph& graph) {
+  Explainer explainer(graph);
+  explainer.anything_held = mark_pointed_at(graph);
+  graph.for_each({State::kSuspect},
+                 [&](const Node& node) { explainer.explain(node, Ownership::kCause); });
+  const ScratchVector<Node> starts = find_cycle_starts(graph);
+  for (auto start = starts.rbegin(); start != starts.rend(); ++start) {
+    if (graph.state(*start) == State::kTried) explainer.explain(*start, Ownership::kCycle);
+  }
+  return std::move(explainer.result);
+}
+
+}  // namespace pagefam::leaks

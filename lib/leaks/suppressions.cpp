@@ -1,0 +1,102 @@
+#include "leaks/suppressions.hpp"
+
+#include <algorithm>
+
+#include "base/decode.hpp"
+
+namespace pagefam::leaks {
+namespace {
+
+bool remove_prefix(std::string_view& text, std::string_view prefix) noexcept {
+  if (!text.starts_with(prefix)) return false;
+  text.remove_prefix(prefix.size());
+  return true;
+}
+
+bool remove_suffix(std::string_view& text, std::string_view suffix) noexcept {
+  if (!text.ends_with(suffix)) return false;
+  text.remove_suffix(suffix.size());
+  return true;
+}
+
+std::string_view trim(std::string_view text) noexcept {
+  // A no-break space comes with text pasted from a page, and a BOM with files joined by cat.
+  constexpr std::string_view kBlanks[] = {" ", "\t", "\f", "\v", "\xC2\xA0", "\xEF\xBB\xBF"};
+  const auto strip = [&](std::string_view blank) {
+    return remove_prefix(text, blank) || remove_suffix(text, blank);
+  };
+  while (std::ranges::any_of(kBlanks, strip)) {
+  }
+  return text;
+}
+
+std::string_view take_line(std::string_view& text) noexcept {
+  const std::string_view line = text.substr(0, text.find_first_of("\r\n"));
+  text.remove_prefix(line.size());
+  remove_prefix(text, "\r");
+  remove_prefix(text, "\n");
+  return line;
+}
+
+std::string_view without_comment(std::string_view line) noexcept {
+  if (line.starts_with('#')) return {};
+  // Only after a blank: the names of lambdas have a # in them.
+  return trim(line.substr(0, std::min(line.find(" #"), line.find("\t#"))));
+}
+
+}  // namespace
+
+Suppressions Suppressions::parse(std::string_view bytes) {
+  Suppressions result;
+  const std::string decoded = to_utf8(bytes);
+  std::string_view text = decoded;
+  for (int number = 1; !text.empty(); ++number) {
+    const std::string_view line = without_comment(trim(take_line(text)));
+    if (line.empty()) continue;
+    const std::size_t colon = line.find(':');
+    const std::string_view kind =
+        colon != std::string_view::npos ? trim(line.substr(0, colon)) : "";
+    const std::string_view pattern = trim(line.substr(colon + 1));
+    if (kind != "leak" && kind != "type") {
+      result.bad_lines.push_back({number, std::string(line), "a rule starts with leak: or type:"});
+    } else if (pattern.empty()) {
+      result.bad_lines.push_back({number, std::string(line), "the pattern is empty"});
+    } else {
+      result.rules.push_back(
+          {kind == "leak" ? Rule::Kind::kLeak : Rule::Kind::kType, std::string(pattern), number});
+    }
+  }
+  return result;
+}
+
+std::optional<std::size_t> Suppressions::match(std::string_view family,
+                                               const stats::Location& location) const {
+  const auto found = std::ranges::find_if(rules, [&](const Rule& rule) {
+    if (rule.kind == Rule::Kind::kType) return matches(rule.pattern, family);
+    const auto frame_matches = [&](const stats::Frame& frame) {
+      return matches(rule.pattern, frame.function) || matches(rule.pattern, frame.file) ||
+             matches(rule.pattern, frame.module);
+    };
+    return frame_matches(location.site) || std::ranges::any_of(location.stack, frame_matches);
+  });
+  if (found == rules.end()) return std::nullopt;
+  return static_cast<std::size_t>(found - rules.begin());
+}
+
+bool matches(std::string_view pattern, std::string_view text) noexcept {
+  if (text.empty()) return false;
+  bool at_start = remove_prefix(pattern, "^");
+  const bool at_end = remove_suffix(pattern, "$");
+  for (;; at_start = false) {
+    const std::string_view part = pattern.substr(0, pattern.find('*'));
+    const bool last = part.size() == pattern.size();
+    if (last && at_end) return at_start ? text == part : text.ends_with(part);
+    const std::size_t at = text.find(part);
+    if (at == std::string_view::npos || (at_start && at != 0)) return false;
+    if (last) return true;
+    text.remove_prefix(at + part.size());
+    pattern.remove_prefix(part.size() + 1);
+  }
+}
+
+}  // namespace pagefam::leaks

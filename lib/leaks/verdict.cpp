@@ -1,0 +1,257 @@
+#include "leaks/verdict.hpp"
+
+#include "leaks/large_stack.hpp"
+#include "leaks/ownership.hpp"
+#include "leaks/roots.hpp"
+
+namespace pagefam::leaks {
+namespace {
+
+using stats::Leak;
+using Node = Graph::Node;
+using State = Graph::State;
+
+// The rule, if any, for each family name and origin. Matching allocates, so it is done unfrozen.
+using Matches = std::map<std::pair<const char*, heap::OriginId>, std::optional<std::size_t>>;
+
+struct Findings {
+  ScratchVector<Group> groups;
+  Ownership ownership;
+  ScratchVector<Amount> reachable;   // By group.
+  ScratchVector<Amount> suppressed;  // By rule.
+  Amount ignored;
+};
+
+Reach reach_of(const LeakQuery& query) noexcept {
+  return query.since != 0 ? Reach::kRecentOnly : Reach::kWholeHeap;
+}
+
+ScratchVector<Group> list_groups(std::uint64_t since) {
+  Groups groups;
+  const heap::locks::Freeze freeze;
+  const auto count = [&](const heap::Owner& owner, heap::OriginId origin, std::size_t bytes) {
+    const std::uint32_t group = groups.find(owner, origin);
+    groups.all[group].amount += {1, bytes};
+  };
+  walk_live(
+      since, [&](auto& owner, auto& found, Home) { count(owner, found.origin, found.bytes); },
+      [&](const heap::Owner& owner, const heap::Cells& cells) {
+        cells.for_each_live(
+            [&](std::size_t i, auto origin) { count(owner, origin, cells.bytes_of(i)); });
+      });
+  return std::move(groups.all);
+}
+
+bool is_suspect(const Group& group) noexcept { return !group.ignored && !group.exempt; }
+
+// Whether a block outside these groups could clear a suspect among them.
+bool others_matter(const LeakQuery& query, const ScratchVector<Group>& groups) {
+  if (std::ranges::none_of(groups, is_suspect)) return false;
+  return heap::anything_ignored || !query.suppressions.rules.empty() ||
+         std::ranges::any_of(groups,
+                             [](const Group& group) { return group.untyped && is_suspect(group); });
+}
+
+// Tries the rules on the groups that are new, and tells whether any of those matched.
+bool match_rules(const LeakQuery& query, const ScratchVector<Group>& groups, Matches& matches) {
+  if (query.suppressions.rules.empty()) return false;
+  bool any = false;
+  for (const Group& group : groups) {
+    if (group.ignored || matches.contains({group.family, group.origin})) continue;
+    const auto rule = query.suppressions.match(group.family, query.locate(group.origin));
+    matches[{group.family, group.origin}] = rule;
+    any = any || rule;
+  }
+  return any;
+}
+
+// What counts the group's blocks as suppressed, or null.
+Amount* counter_for(const Group& group, const Matches& matches, Findings& findings) {
+  const auto tried = matches.find({group.family, group.origin});
+  if (tried == matches.end() || !tried->second) return nullptr;
+  return &findings.suppressed[*tried->second];
+}
+
+// Clears a node and all that it holds, and adds the suspects among them to `cleared`.
+void excuse(Graph& graph, const Node& start, Amount& cleared) {
+  const auto enter = [&](const Node& node) {
+    const State before = std::exchange(graph.state(node), State::kExcused);
+    if (before == State::kSuspect) cleared += {1, node.bytes};
+    return before != State::kExcused;
+  };
+  if (enter(start)) graph.flood(start, enter);
+}
+
+void excuse_ignored(Graph& graph, Findings& findings) {
+  if (std::ranges::none_of(graph.groups(), &Group::ignored)) return;
+  graph.for_each({State::kSuspect, State::kExempt}, [&](const Node& node) {
+    if (graph.groups()[graph.group_of(node)].ignored) excuse(graph, node, findings.ignored);
+  });
+}
+
+void excuse_suppressed(Graph& graph, const Matches& matches, Findings& findings) {
+  if (matches.empty()) return;
+  ScratchVector<Amount*> counters;
+  for (const Group& group : graph.groups())
+    counters.push_back(counter_for(group, matches, findings));
+  // A rule gets its own blocks first, or one whose blocks are all held would look unused.
+  graph.for_each({State::kSuspect}, [&](const Node& node) {
+    Amount* counter = counters[graph.group_of(node)];
+    if (counter == nullptr) return;
+    *counter += {1, node.bytes};
+    graph.state(node) = State::kExempt;
+  });
+  graph.for_each({State::kExempt}, [&](const Node& node) {
+    if (Amount* counter = counters[graph.group_of(node)]) excuse(graph, node, *counter);
+  });
+}
+
+void mark_reachable(Graph& graph, const os::StoppedThreads& threads, Findings& findings) {
+  findings.reachable.resize(graph.groups().size());
+  const auto enter = [&](const Node& node) {
+    const std::uint32_t group = graph.group_of(node);
+    if (graph.state(node) != State::kSuspect || !graph.groups()[group].untyped) return false;
+    graph.state(node) = State::kReachable;
+    findings.reachable[group] += {1, node.bytes};
+    return true;
+  };
+  graph.for_each({State::kExempt}, [&](const Node& node) { graph.flood(node, enter); });
+  graph.for_each({State::kSuspect}, [&](const Node& node) {
+    if (!graph.groups()[graph.group_of(node)].untyped) graph.flood(node, enter);
+  });
+  for_each_root(threads, [&](Range range) {
+    graph.for_each_target(range, [&](const Node& node) {
+      if (enter(node)) graph.flood(node, enter);
+    });
+  });
+}
+
+Findings analyse(const LeakQuery& query, Reach reach, const Matches& matches) {
+  Findings findings;
+  findings.suppressed.resize(query.suppressions.rules.size());
+  const heap::locks::Freeze freeze;
+  // A running thread could move the only pointer to a block behind the scan.
+  std::optional<os::StoppedThreads> threads;
+  if (heap::anything_untyped && reach == Reach::kWholeHeap) threads.emplace(query.own_roots);
+
+  Graph graph(query.since, reach);
+  excuse_ignored(graph, findings);
+  if (threads) mark_reachable(graph, *threads, findings);
+  excuse_suppressed(graph, matches, findings);
+  findings.ownership = find_ownership(graph);
+  findings.groups = graph.groups();
+  return findings;
+}
+
+// With no memory for a graph, every typed block counts as a cause.
+Findings without_graph(const LeakQuery& query, const ScratchVector<Group>& groups,
+                       const Matches& matches) {
+  Findings findings;
+  findings.groups = groups;
+  findings.suppressed.resize(query.suppressions.rules.size());
+  findings.ownership.entries.resize(groups.size() * Ownership::kRoles);
+  for (std::uint32_t id = 0; id < groups.size(); ++id) {
+    const Group& group = groups[id];
+    if (group.exempt || group.untyped) continue;
+    Amount* suppressed = counter_for(group, matches, findings);
+    Amount& own = findings.ownership.entries[Ownership::entry_of(id, Ownership::kCause)].amount;
+    (group.ignored ? findings.ignored : suppressed != nullptr ? *suppressed : own) += group.amount;
+  }
+  return findings;
+}
+
+stats::Site site_of(const LeakQuery& query, const Group& group, Amount amount) {
+  return {group.family, query.locate(group.origin), amount};
+}
+
+std::vector<Leak> list_leaks(const LeakQuery& query, const Findings& findings) {
+  std::vector<Leak> leaks;
+  std::map<std::uint64_t, std::size_t> index_of;
+  for (std::size_t id = 0; id < findings.ownership.entries.size(); ++id) {
+    const Ownership::Entry& entry = findings.ownership.entries[id];
+    if (entry.amount.blocks == 0) continue;
+    index_of[id] = leaks.size();
+    const std::size_t role = id % Ownership::kRoles;
+    const std::size_t sampled = std::min(entry.amount.blocks, entry.samples.size());
+    leaks.push_back({site_of(query, findings.groups[id / Ownership::kRoles], entry.amount),
+                     role != Ownership::kHeld,
+                     role == Ownership::kCycle,
+                     {entry.samples.begin(), entry.samples.begin() + sampled},
+                     {}});
+  }
+  for (const auto& [key, amount] : findings.ownership.holdings) {
+    const auto [above, held] = key;
+    leaks[index_of[above >> 32]].holds.push_back(
+        {index_of[held], index_of[above & UINT32_MAX], amount});
+  }
+  tidy(leaks);
+  return leaks;
+}
+
+// Other threads run between one freeze and the next, so whatever was decided before an analysis is
+// checked against the groups that it met.
+Findings judge(const LeakQuery& query, Reach reach, bool& complete) {
+  Matches matches;
+  try {
+    for (Findings findings;;) {
+      if (reach == Reach::kWholeHeap && matches.empty() && !query.suppressions.rules.empty())
+        match_rules(query, list_groups(0), matches);
+      on_large_stack([&] { findings = analyse(query, reach, matches); });
+      if (reach == Reach::kRecentOnly) {
+        if (!others_matter(query, findings.groups)) return findings;
+        reach = Reach::kWholeHeap;
+      } else if (!match_rules(query, findings.groups, matches)) {
+        return findings;
+      }
+    }
+  } catch (const std::bad_alloc&) {
+    complete = false;
+    const ScratchVector<Group> groups = list_groups(query.since);
+    match_rules(query, groups, matches);
+    return without_graph(query, groups, matches);
+  }
+}
+
+// Typed blocks can be judged without following pointers, but untyped ones cannot.
+std::size_t if_all_judged(std::size_t count, bool complete) noexcept {
+  return complete || !heap::anything_untyped ? count : kUnknownCount;
+}
+
+}  // namespace
+
+void find_leaks(const LeakQuery& query, stats::Snapshot& snapshot) {
+  const Findings findings = judge(query, reach_of(query), snapshot.complete);
+
+  snapshot.leaks = list_leaks(query, findings);
+  snapshot.ignored = findings.ignored;
+  for (std::size_t i = 0; i < findings.suppressed.size(); ++i) {
+    const Rule& rule = query.suppressions.rules[i];
+    snapshot.suppressions.push_back({rule.text(), rule.line, findings.suppressed[i]});
+  }
+  for (std::size_t i = 0; query.list_sites && i < findings.groups.size(); ++i) {
+    if (findings.groups[i].exempt) continue;
+    snapshot.sites.push_back(site_of(query, findings.groups[i], findings.groups[i].amount));
+  }
+  for (std::size_t i = 0; query.list_reachable && i < findings.reachable.size(); ++i) {
+    if (findings.reachable[i].blocks != 0)
+      snapshot.reachable.push_back(site_of(query, findings.groups[i], findings.reachable[i]));
+  }
+  tidy(snapshot.sites);
+  tidy(snapshot.reachable);
+}
+
+std::size_t count_leaks(const stats::Snapshot& snapshot) noexcept {
+  return if_all_judged(total(snapshot.leaks).blocks, snapshot.complete);
+}
+
+std::size_t count_leaks(const LeakQuery& query) {
+  const ScratchVector<Group> groups = list_groups(query.since);
+  bool complete = true;
+  const Findings findings = others_matter(query, groups) ? judge(query, Reach::kWholeHeap, complete)
+                                                         : without_graph(query, groups, {});
+  std::size_t count = 0;
+  for (const Ownership::Entry& entry : findings.ownership.entries) count += entry.amount.blocks;
+  return if_all_judged(count, complete);
+}
+
+}  // namespace pagefam::leaks

@@ -1,0 +1,73 @@
+#include "os/sanitizer.hpp"
+
+#if __has_include(<valgrind/memcheck.h>)
+#include <valgrind/memcheck.h>
+#define PF_VALGRIND(request) request
+#else
+#define PF_VALGRIND(request)
+#endif
+
+// NOLINTBEGIN(bugprone-reserved-identifier): the sanitizers' own interface
+extern "C" {
+[[gnu::weak]] void __asan_poison_memory_region(const volatile void*, std::size_t);
+[[gnu::weak]] void __asan_unpoison_memory_region(const volatile void*, std::size_t);
+[[gnu::weak]] void __lsan_register_root_region(const void*, std::size_t);
+[[gnu::weak]] void __lsan_unregister_root_region(const void*, std::size_t);
+}
+// NOLINTEND(bugprone-reserved-identifier)
+
+namespace pagefam::os::sanitizer {
+namespace {
+
+void poison(const void* base, std::size_t bytes) noexcept {
+  if (__asan_poison_memory_region != nullptr) __asan_poison_memory_region(base, bytes);
+}
+
+void unpoison(const void* base, std::size_t bytes) noexcept {
+  if (__asan_unpoison_memory_region != nullptr) __asan_unpoison_memory_region(base, bytes);
+}
+
+}  // namespace
+
+bool present() noexcept {
+  // Only Memcheck answers this request, so Valgrind's profilers see the ordinary heap.
+  [[maybe_unused]] char probe[2] = {};
+  PF_VALGRIND(if (VALGRIND_GET_VBITS(&probe[0], &probe[1], 1) == 1) return true);
+  return __asan_poison_memory_region != nullptr;
+}
+
+void forbid(const void* base, std::size_t bytes) noexcept {
+  poison(base, bytes);
+  PF_VALGRIND(VALGRIND_MAKE_MEM_NOACCESS(base, bytes));
+}
+
+void forget(const void* base, std::size_t bytes) noexcept { unpoison(base, bytes); }
+
+void allocated(const void* block, std::size_t bytes) noexcept {
+  unpoison(block, bytes);
+  PF_VALGRIND(VALGRIND_MALLOCLIKE_BLOCK(block, bytes, 0, 0));
+}
+
+void freed(const void* block, std::size_t bytes) noexcept {
+  poison(block, bytes);
+  PF_VALGRIND(VALGRIND_FREELIKE_BLOCK(block, 0));
+}
+
+void add_roots(const void* base, std::size_t bytes) noexcept {
+  if (__lsan_register_root_region != nullptr) __lsan_register_root_region(base, bytes);
+}
+
+void remove_roots(const void* base, std::size_t bytes) noexcept {
+  if (__lsan_unregister_root_region != nullptr) __lsan_unregister_root_region(base, bytes);
+}
+
+void pause() noexcept { PF_VALGRIND(VALGRIND_DISABLE_ERROR_REPORTING); }
+
+void resume() noexcept { PF_VALGRIND(VALGRIND_ENABLE_ERROR_REPORTING); }
+
+std::uintptr_t as_defined(std::uintptr_t word) noexcept {
+  PF_VALGRIND(VALGRIND_MAKE_MEM_DEFINED(&word, sizeof word));
+  return word;
+}
+
+}  // namespace pagefam::os::sanitizer

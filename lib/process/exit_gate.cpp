@@ -1,0 +1,86 @@
+#include "process/exit_gate.hpp"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <atomic>
+#include <chrono>
+#include <cstdlib>
+
+#include "heap/untyped.hpp"
+#include "os/threads.hpp"
+
+namespace pagefam::process::exit_gate {
+namespace {
+
+// The waiting thread may hold a lock that the report needs.
+constexpr std::chrono::seconds kLongestCheck{60};
+// After the verdict the first thread may get stuck, as on a full pipe.
+constexpr std::chrono::seconds kLongestEnd{1};
+// For threads that come at once. glibc has room for 32 handlers before it calls malloc.
+constexpr int kHoldingHandlers = 24;
+
+constexpr int kPending = -1;
+
+std::atomic<pid_t> checking_process{0};
+std::atomic<int> last_verdict{kPending};  // Otherwise the status that replaces a 0.
+[[gnu::tls_model("initial-exec")]] thread_local bool may_exit = false;
+
+// A child that ran no fork handlers has its parent's state, and no thread to wait for.
+bool must_wait() noexcept { return !may_exit && checking_process == getpid(); }
+
+int with_verdict(int status) noexcept {
+  return last_verdict > 0 && status % 256 == 0 ? last_verdict.load() : status;
+}
+
+void add_holding_handler() noexcept {
+  const heap::UncancellableOwnWork own_work;
+  on_exit(
+      [](int status, void* /*unused*/) {
+        if (must_wait()) add_holding_handler();  // In place of the one that this thread took.
+        hold_exit(status);
+      },
+      nullptr);
+}
+
+}  // namespace
+
+bool enter(bool holds_others) noexcept {
+  if (pid_t none = 0; !checking_process.compare_exchange_strong(none, getpid())) return false;
+  may_exit = true;
+  // A log callback may start a thread during the check, so a lone thread adds one handler.
+  const int handlers = !holds_others ? 0 : os::is_only_thread() ? 1 : kHoldingHandlers;
+  for (int i = 0; i < handlers; ++i) add_holding_handler();
+  return true;
+}
+
+bool is_entered() noexcept { return checking_process != 0; }
+
+int publish(int verdict, int status) noexcept {
+  last_verdict = verdict;
+  return with_verdict(status);
+}
+
+int wait_for_verdict(int status) noexcept {
+  using Clock = std::chrono::steady_clock;
+  if (!must_wait()) return status;
+  const os::Uncancellable uncancellable;
+  for (auto deadline = Clock::now() + kLongestCheck; Clock::now() < deadline; usleep(10'000)) {
+    if (last_verdict != kPending) deadline = std::min(deadline, Clock::now() + kLongestEnd);
+  }
+  may_exit = true;
+  return with_verdict(status);
+}
+
+void hold_exit(int status) {
+  if (const int final_status = wait_for_verdict(status); final_status != status)
+    std::exit(final_status);
+}
+
+void after_fork_in_child() noexcept {
+  checking_process = 0;
+  last_verdict = kPending;
+  may_exit = false;
+}
+
+}  // namespace pagefam::process::exit_gate

@@ -1,0 +1,82 @@
+#include "process/fork.hpp"
+
+#include <unistd.h>
+
+#include "heap/thread_state.hpp"
+#include "os/error_stream.hpp"
+#include "process/exit.hpp"
+#include "process/exit_gate.hpp"
+#include "process/report_file.hpp"
+#include "process/snapshot_signal.hpp"
+#include "process/start.hpp"
+
+// NOLINTBEGIN(bugprone-reserved-identifier): glibc exports these, and no longer declares them
+extern "C" int __register_atfork(void (*)(), void (*)(), void (*)(), void* module) noexcept;
+extern "C" void _IO_list_lock() noexcept;
+extern "C" void _IO_list_unlock() noexcept;
+extern "C" void _IO_list_resetlock() noexcept;
+// NOLINTEND(bugprone-reserved-identifier)
+
+namespace pagefam::process {
+namespace {
+
+// Both are written at start, or in a new child while it has one thread.
+pid_t own_pid = 0;
+bool forked = false;
+
+// fork takes stdio's list lock after the handlers, but a thread that holds it may be in malloc.
+// Only behind malloc are ours the last handlers to run, which makes it safe to take it early.
+[[gnu::tls_model("initial-exec")]] thread_local bool holds_stdio_list = false;
+
+void before_fork() noexcept {
+  holds_stdio_list = heap::anything_untyped;
+  if (holds_stdio_list) _IO_list_lock();
+  heap::locks::lock_all();
+}
+
+void after_fork_in_parent() noexcept {
+  heap::locks::unlock_all();
+  if (holds_stdio_list) _IO_list_unlock();
+}
+
+void after_fork_in_child() noexcept {
+  if (holds_stdio_list) _IO_list_resetlock();
+  heap::locks::unlock_all();
+  heap::thread_state::after_fork_in_child();
+  heap::begin_generation();
+  heap::routes::disarm_all();
+  note_process_id();
+  forked = true;
+  exit_check_skipped = false;
+  exit_gate::after_fork_in_child();
+  os::error_stream::after_fork_in_child();
+  report_file::after_fork_in_child();
+  snapshot_signal::after_fork_in_child();
+}
+
+}  // namespace
+
+void note_process_id() noexcept { own_pid = getpid(); }
+
+void handle_forks() noexcept {
+  static constinit std::atomic<bool> handled{false};
+  if (handled.exchange(true)) return;
+  start_heap();
+  // They are registered with no owning module, because glibc drops a module's fork handlers at its
+  // destructors, and the last leak check comes after those.
+  __register_atfork(before_fork, after_fork_in_parent, after_fork_in_child, nullptr);
+}
+
+bool is_forked() noexcept { return forked || getpid() != own_pid; }
+
+bool is_child() noexcept {
+  return forked || (options().parent != 0 && options().parent != own_pid);
+}
+
+bool is_unchecked_child() noexcept { return is_child() && options().children == LeakMode::kOff; }
+
+LeakMode leak_mode() noexcept {
+  return is_child() ? options().children.value_or(options().leaks) : options().leaks;
+}
+
+}  // namespace pagefam::process

@@ -1,0 +1,166 @@
+#include "process/options.hpp"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <bit>
+#include <charconv>
+#include <csignal>
+#include "base/quantity.hpp"
+
+namespace pagefam::process {
+namespace {
+
+constexpr std::string_view kPrefix = "PAGEFAM_";
+
+template <class Value>
+bool choose(std::string_view text, Value& value,
+            std::initializer_list<std::pair<std::string_view, Value>> choices) noexcept {
+  const auto chosen = std::ranges::find(choices, text, &std::pair<std::string_view, Value>::first);
+  if (chosen != choices.end()) value = chosen->second;
+  return chosen != choices.end();
+}
+
+bool parse_flag(std::string_view text, bool& value) noexcept {
+  return choose(text, value, {{"0", false}, {"1", true}});
+}
+
+// A mistyped mode fails, because the one that was meant may have been `fail`.
+bool parse_mode(std::string_view text, LeakMode& mode) noexcept {
+  mode = LeakMode::kFail;
+  return choose(
+      text, mode,
+      {{"off", LeakMode::kOff}, {"report", LeakMode::kReport}, {"fail", LeakMode::kFail}});
+}
+
+template <class Number>
+bool parse_number(std::string_view text, Number& value, Number least, Number most) noexcept {
+  Number number = 0;
+  const auto [end, error] = std::from_chars(text.begin(), text.end(), number);
+  const bool valid = error == std::errc() && end == text.end() && number >= least && number <= most;
+  if (valid) value = number;
+  return valid;
+}
+
+enum class Percent : bool { kPlain, kStartsPattern };
+
+bool parse_path(std::string_view text, Path& path,
+                Percent percent = Percent::kStartsPattern) noexcept {
+  std::size_t length = 0;
+  if (Path directory;
+      !text.starts_with('/') && getcwd(directory.data(), directory.size()) != nullptr) {
+    for (const char* c = directory.data(); *c != '\0' && length + 3 <= path.size(); ++c) {
+      path[length++] = *c;
+      if (*c == '%' && percent == Percent::kStartsPattern) path[length++] = '%';
+    }
+    path[length++] = '/';
+  }
+  const bool fits = length + text.size() < path.size();
+  path[fits ? length + text.copy(&path[length], text.size()) : 0] = '\0';
+  return fits;
+}
+
+bool parse_signal(std::string_view text, int& signal) noexcept {
+  if (text.starts_with("SIG")) text.remove_prefix(3);
+  return choose(text, signal,
+                {{"USR1", SIGUSR1}, {"USR2", SIGUSR2}, {"HUP", SIGHUP}, {"QUIT", SIGQUIT}}) ||
+         parse_number(text, signal, SIGRTMIN, SIGRTMAX);
+}
+
+bool parse_checks(std::string_view text, Options& options) noexcept {
+  options.basic_checks = text == "basic";
+  return choose(text, options.heap.full_checks, {{"basic", false}, {"full", true}});
+}
+
+bool parse_page_size(std::string_view text, Options& options) noexcept {
+  const std::size_t bytes = parse_bytes(text).value_or(0);
+  const bool valid = std::has_single_bit(bytes) && bytes <= PF_RUN_BYTES;
+  if (valid) options.page_size = bytes;
+  return valid;
+}
+
+bool parse_reserve(std::string_view text, Options& options) noexcept {
+  const std::optional<std::size_t> bytes = parse_bytes(text);
+  if (bytes) options.heap.reserve_bytes = *bytes;
+  return bytes.has_value();
+}
+
+bool parse_placement(std::string_view text, Options& options) noexcept {
+  return choose(text, options.heap.placement,
+                {{"largest", PF_LARGEST_FIRST},
+                 {"best", PF_BEST_FIT},
+                 {"first", PF_FIRST_FIT},
+                 {"next", PF_NEXT_FIT}});
+}
+
+struct Variable {
+  std::string_view name;
+  const char* expected;
+  bool (*parse)(std::string_view, Options&);
+};
+
+using Text = std::string_view;
+
+constexpr Variable kVariables[] = {
+    {"LEAKS", "report, fail or off", [](Text t, Options& o) { return parse_mode(t, o.leaks); }},
+    {"CHILDREN", "report, fail or off",
+     [](Text t, Options& o) { return parse_mode(t, o.children.emplace()); }},
+    {"PARENT", "a process id",
+     [](Text t, Options& o) { return parse_number(t, o.parent, 1, INT_MAX); }},
+    {"EXIT_CODE", "a number from 0 to 255",
+     [](Text t, Options& o) { return parse_number(t, o.exit_code, 0, 255); }},
+    {"USAGE", "0 or 1", [](Text t, Options& o) { return parse_flag(t, o.usage); }},
+    {"SITES", "0 or 1", [](Text t, Options& o) { return parse_flag(t, o.sites); }},
+    {"REACHABLE", "0 or 1", [](Text t, Options& o) { return parse_flag(t, o.reachable); }},
+    {"REPORT", "a shorter path", [](Text t, Options& o) { return parse_path(t, o.report); }},
+    {"SNAPSHOT", "a shorter path", [](Text t, Options& o) { return parse_path(t, o.snapshot); }},
+    {"SUPPRESSIONS", "a shorter path",
+     [](Text t, Options& o) { return parse_path(t, o.suppressions, Percent::kPlain); }},
+    {"SIGNAL", "USR1, USR2, HUP, QUIT or the number of a real-time signal",
+     [](Text t, Options& o) { return parse_signal(t, o.snapshot_signal); }},
+    {"STACKS", "a number from 0 to 64",
+     [](Text t, Options& o) {
+       return parse_number<std::size_t>(t, o.heap.stack_depth, 0, heap::kMaxStackDepth);
+     }},
+    {"CHECKS", "basic or full", parse_checks},
+    {"RESERVE", "a size, such as 0, 512K or 64M", parse_reserve},
+    {"PLACEMENT", "largest, best, first or next", parse_placement},
+    {"PAGE_SIZE", "a power of two up to 64K", parse_page_size},
+};
+
+// One letter missing, added or changed, or two swapped. Any other name may be some script's own.
+bool is_near(std::string_view a, std::string_view b) noexcept {
+  while (!a.empty() && !b.empty() && a.front() == b.front()) a.remove_prefix(1), b.remove_prefix(1);
+  while (!a.empty() && !b.empty() && a.back() == b.back()) a.remove_suffix(1), b.remove_suffix(1);
+  return (a.size() <= 1 && b.size() <= 1) ||
+         (a.size() == 2 && b.size() == 2 && a[0] == b[1] && a[1] == b[0]);
+}
+
+std::optional<BadOption> parse_entry(std::string_view entry, Options& options) noexcept {
+  const std::size_t equals = entry.find('=');
+  if (!entry.starts_with(kPrefix) || equals == std::string_view::npos || equals + 1 == entry.size())
+    return std::nullopt;
+  const std::string_view name = entry.substr(kPrefix.size(), equals - kPrefix.size());
+  for (const Variable& variable : kVariables) {
+    if (variable.name != name) continue;
+    if (variable.parse(entry.substr(equals + 1), options)) return std::nullopt;
+    return BadOption{entry, variable.expected, {}};
+  }
+  for (const Variable& variable : kVariables) {
+    if (is_near(variable.name, name)) return BadOption{entry, nullptr, variable.name};
+  }
+  return std::nullopt;
+}
+
+}  // namespace
+
+void parse_options(const char* const* environment, Options& options) noexcept {
+  for (; environment != nullptr && *environment != nullptr; ++environment) {
+    const std::optional<BadOption> bad = parse_entry(*environment, options);
+    if (bad && options.bad_count < options.bad.size()) options.bad[options.bad_count++] = *bad;
+  }
+  if (options.snapshot_signal != 0 && options.snapshot[0] == '\0')
+    parse_path("pagefam-%p-%n.json", options.snapshot);
+}
+
+}  // namespace pagefam::process

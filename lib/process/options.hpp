@@ -1,0 +1,50 @@
+// The environment variables. They are read with no allocation, since malloc may be waiting on it.
+#pragma once
+
+#include <array>
+#include <climits>
+#include <optional>
+#include <string_view>
+
+#include <pagefam/pagefam.h>
+
+#include "heap/pages/settings.hpp"
+
+namespace pagefam::process {
+
+enum class LeakMode { kOff, kReport, kFail };
+
+using Path = std::array<char, PATH_MAX>;  // Absolute, so that a chdir does not move it. Or empty.
+
+struct BadOption {
+  std::string_view entry;  // NAME=value
+  const char* expected;    // Null if it is the name that is wrong.
+  std::string_view meant;
+};
+
+struct Options {
+  bool prints_at_exit() const noexcept { return usage || sites || reachable; }
+
+  heap::Settings heap;
+  std::size_t page_size = 0;
+  LeakMode leaks = LeakMode::kReport;
+  std::optional<LeakMode> children;
+  int parent = 0;  // Every other process counts as a child.
+  int exit_code = 23;
+  bool usage = false;
+  bool sites = false;
+  bool reachable = false;
+  bool basic_checks = false;  // Asked for by name, which holds even under a sanitizer.
+  int snapshot_signal = 0;
+  Path report{};
+  Path snapshot{};
+  Path suppressions{};
+
+  std::array<BadOption, 16> bad{};
+  std::size_t bad_count = 0;
+};
+
+// `environment` is a null-terminated array of NAME=value, which must outlive `options`.
+void parse_options(const char* const* environment, Options& options) noexcept;
+
+}  // namespace pagefam::process

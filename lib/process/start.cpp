@@ -1,0 +1,80 @@
+#include "process/start.hpp"
+
+#include <pthread.h>
+#include <sys/auxv.h>
+#include <unistd.h>
+
+#include "fixed/heap.hpp"
+#include "heap/family.hpp"
+#include "os/code.hpp"
+#include "os/error_stream.hpp"
+#include "process/configuration.hpp"
+#include "process/exit.hpp"
+#include "process/faults.hpp"
+#include "process/fork.hpp"
+#include "process/snapshot_signal.hpp"
+
+namespace pagefam::process {
+namespace {
+
+// Both are written once, at start.
+constinit Options the_options;
+Path program;
+
+std::atomic<bool> started{false};
+std::atomic<bool> loaded{false};
+
+void start_once() noexcept {
+  const os::ErrnoKeeper keeper;
+  if (getauxval(AT_SECURE) == 0) parse_options(environ, the_options);
+  os::simulate_page_size(the_options.page_size);
+  heap::settings = the_options.heap;
+  heap::settings.sanitizer = !the_options.basic_checks && os::sanitizer::present();
+  heap::fault_handler = on_fault;
+  if (readlink("/proc/self/exe", program.data(), program.size() - 1) < 0) {
+    std::string_view(program_invocation_name).copy(program.data(), program.size() - 1);
+  }
+  note_process_id();
+  prepare_for_exit();
+  // These are built now, so that no fork or stopped thread can be caught in the middle of it.
+  heap::Family::by_epoch();
+  fixed::Heap::all();
+  heap::for_each_private_range([](Range) {});
+  started = true;
+}
+
+// The part of starting that may allocate.
+void load() noexcept {
+  if (loaded.exchange(true)) return;
+  const os::ErrnoKeeper keeper;
+  const UncancellableOwnWork own_work;
+  // Exit and thread-end handlers lead into this module, also if it is a plugin with its own copy.
+  os::pin_module(&the_options);
+  handle_forks();
+  if (leak_mode() != LeakMode::kOff || the_options.prints_at_exit()) os::error_stream::remember();
+  if (is_unchecked_child()) return;
+  configuration::load();
+  snapshot_signal::listen();
+}
+
+}  // namespace
+
+void start_heap() noexcept {
+  static pthread_once_t once = PTHREAD_ONCE_INIT;
+  if (!started) pthread_once(&once, start_once);
+}
+
+void start() noexcept {
+  start_heap();
+  if (!loaded) load();
+}
+
+bool heap_has_started() noexcept { return started; }
+
+bool has_started() noexcept { return loaded; }
+
+const Options& options() noexcept { return the_options; }
+
+const char* program_path() noexcept { return program.data(); }
+
+}  // namespace pagefam::process

@@ -1,0 +1,22 @@
+// Starting the library in a process, and what it learnt at that moment.
+#pragma once
+
+#include "heap/untyped.hpp"
+#include "process/options.hpp"
+
+namespace pagefam::process {
+
+using heap::UncancellableOwnWork;
+
+// Reads the options and sets the heap up, once. It does not allocate, so malloc may call it.
+void start_heap() noexcept;
+// The same, and then the rest: fork handlers, suppressions, messages about bad options.
+void start() noexcept;
+
+bool heap_has_started() noexcept;
+bool has_started() noexcept;
+
+const Options& options() noexcept;
+const char* program_path() noexcept;
+
+}  // namespace pagefam::process
