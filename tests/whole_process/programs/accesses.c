@@ -14,13 +14,13 @@ static void poke(size_t count, long offset) {
   xfree(block);
 }
 
-static void overflow(void) { poke(1, sizeof(item_t)); }
-static void underflow(void) { poke(1, -1); }
-static void huge_overflow(void) { poke(51200, 51200 * sizeof(item_t)); }
+SCENARIO(overflow) { poke(1, sizeof(item_t)); }
+SCENARIO(underflow) { poke(1, -1); }
+SCENARIO(huge_overflow) { poke(51200, 51200 * sizeof(item_t)); }
 
-static void overflow_never_freed(void) { hot_block(1)[sizeof(item_t)] = 1; }
+SCENARIO(overflow_never_freed) { hot_block(1)[sizeof(item_t)] = 1; }
 
-static void after_free(void) {
+SCENARIO(after_free) {
   volatile char* block = hot_block(1);
   xfree(block);
   item_t* next = xmalloc(item_t, 1);
@@ -28,13 +28,13 @@ static void after_free(void) {
   xfree(next);
 }
 
-static void after_free_then_reuse(void) {
+SCENARIO(after_free_then_reuse) {
   after_free();
   for (int i = 0; i < 20000; ++i) xfree(xmalloc(item_t, 100));
   _Exit(0);
 }
 
-static void correct(void) {
+SCENARIO(correct) {
   item_t* items[400] = {0};
   for (size_t i = 0; i < 4000; ++i) {
     const size_t count = i % 1000 == 0 ? 300000 : 1 + i % 7;
@@ -50,7 +50,7 @@ static void correct(void) {
   xfree(zeroed);
 }
 
-static void holds_malloc(void) {
+SCENARIO(holds_malloc) {
   static item_t* volatile holders[2];
   for (size_t i = 0; i < 2; ++i) {
     pf_ignore(holders[i] = xmalloc(item_t, 1 + i * 100000));
@@ -58,18 +58,13 @@ static void holds_malloc(void) {
   }
 }
 
-static void after_release(void) {
+SCENARIO(after_release) {
   volatile char* block = hot_block(1);
   pf_release_family(pf_find("item_t"));
   block[5] = 1;
 }
 
 int main(int argc, char** argv) {
-  static const scenario_t scenarios[] = {SCENARIO(overflow),      SCENARIO(underflow),
-                                         SCENARIO(huge_overflow), SCENARIO(overflow_never_freed),
-                                         SCENARIO(after_free),    SCENARIO(after_free_then_reuse),
-                                         SCENARIO(correct),       SCENARIO(after_release),
-                                         SCENARIO(holds_malloc)};
   PF_REGISTER(item_t);
-  return ACT_OUT(scenarios);
+  return act_out(argc, argv);
 }

@@ -25,14 +25,14 @@ struct Holder {
 
 item_t* const at_namespace_scope = xmalloc(item_t, 1);
 
-void destructors() {
+SCENARIO(destructors) {
   static const Holder local;
   thread_local const Holder of_main_thread;
   std::thread([] { thread_local const Holder of_other_thread; }).join();
 }
 
 // Streams are flushed after the report.
-void after_the_report() {
+SCENARIO(after_the_report) {
   const auto write = [](void*, const char*, size_t bytes) {
     for (int i = 0; i < 1000; ++i) xfree(xmalloc(item_t, 1));
     CHECK(::write(1, "late", 4) == 4);
@@ -50,7 +50,7 @@ struct Gadget {
 
 void* volatile sink;
 
-void objects() {
+SCENARIO(objects) {
   for (int i = 0; i < 300; ++i) {
     sink = new Widget;                         // @first_new
     sink = new Widget;                         // @second_new
@@ -67,7 +67,5 @@ void objects() {
 
 int main(int argc, char** argv) {
   call_at_library_end([] { xfree(at_namespace_scope); });
-  static const scenario_t scenarios[] = {SCENARIO(destructors), SCENARIO(after_the_report),
-                                         SCENARIO(objects)};
-  return ACT_OUT(scenarios);
+  return act_out(argc, argv);
 }

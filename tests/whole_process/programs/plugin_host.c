@@ -1,6 +1,5 @@
 /* Loads a plugin late and unloads it. Usage: plugin_host PLUGIN FUNCTION */
 #include <dlfcn.h>
-#include <pthread.h>
 
 #ifdef HOST_HAS_PAGEFAM
 #include <pagefam/xmalloc.h>
@@ -22,9 +21,8 @@ int main(int argc, char** argv) {
   void* plugin = argc == 3 ? dlopen(argv[1], RTLD_NOW) : NULL;
   CHECK(plugin != NULL);
   *(void**)&function = dlsym(plugin, argv[2]);
-  pthread_t thread;
   pthread_barrier_init(&barrier, NULL, 2);
-  pthread_create(&thread, NULL, call_and_outlive, NULL);
+  const pthread_t thread = start_thread(call_and_outlive, NULL);
   pthread_barrier_wait(&barrier);
   CHECK(dlclose(plugin) == 0);
   pthread_barrier_wait(&barrier);

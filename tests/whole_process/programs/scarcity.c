@@ -61,7 +61,7 @@ static int work_through_a_failure(void) {
   return failures;
 }
 
-static void each_mapping_fails(void) {
+SCENARIO(each_mapping_fails) {
   int failed_runs = 0;
   for (long call = 0;; ++call) {
     const pid_t child = fork();
@@ -115,7 +115,7 @@ static uintptr_t* slot_of_page(uintptr_t address) {
 }
 
 /* For a limit of 256 MiB. */
-static void exhaust_and_carry_on(void) {
+SCENARIO(exhaust_and_carry_on) {
   add_families(0);
   item_t* first = fill(pf_register("first", 1000, 8));
   for (const item_t* item = first; item != NULL; item = item->next) {
@@ -135,14 +135,14 @@ static void exhaust_and_carry_on(void) {
   CHECK(pf_validate() == 1);
 }
 
-static void exit_exhausted(void) {
+SCENARIO(exit_exhausted) {
   fill(PF_REGISTER(item_t));
   static void* volatile taken;
   while ((taken = malloc(100)) != NULL) {
   }
 }
 
-static void alternate_pages(void) {
+SCENARIO(alternate_pages) {
   enum { COUNT = 60000 };
   static void* pages[COUNT];
   pf_family* family = pf_register("page", 65000, 8);
@@ -156,9 +156,4 @@ static void alternate_pages(void) {
   pf_release_family(family);
 }
 
-int main(int argc, char** argv) {
-  static const scenario_t scenarios[] = {SCENARIO(each_mapping_fails),
-                                         SCENARIO(exhaust_and_carry_on), SCENARIO(exit_exhausted),
-                                         SCENARIO(alternate_pages)};
-  return ACT_OUT(scenarios);
-}
+int main(int argc, char** argv) { return act_out(argc, argv); }

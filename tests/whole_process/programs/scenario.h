@@ -2,6 +2,9 @@
 #ifndef PAGEFAM_TESTS_SCENARIO_H
 #define PAGEFAM_TESTS_SCENARIO_H
 
+#include <limits.h>
+#include <pthread.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -14,25 +17,55 @@
     }                                                                         \
   } while (0)
 
-typedef struct {
+typedef struct scenario_t {
   const char* name;
   void (*act)(void);
+  const struct scenario_t* next;
 } scenario_t;
 
-#define SCENARIO(function) \
-  { #function, function }
+static const scenario_t* scenarios;
 
-static inline int act_out(const scenario_t* scenarios, size_t count, int argc, char** argv) {
-  for (size_t i = 0; argc > 1 && i < count; ++i) {
-    if (strcmp(scenarios[i].name, argv[1]) != 0) continue;
-    scenarios[i].act();
-    return 0;
-  }
-  return 99;
+/* Defines a function and lists it under its name before main starts. The function is never inlined,
+ * so that stacks and suppressions can name it. */
+#define SCENARIO(function)                                         \
+  static void function(void);                                      \
+  __attribute__((constructor)) static void list_##function(void) { \
+    static scenario_t entry = {#function, function, NULL};         \
+    entry.next = scenarios;                                        \
+    scenarios = &entry;                                            \
+  }                                                                \
+  __attribute__((noinline)) static void function(void)
+
+/* Runs the scenario that the first argument names, and gives the status for main to return. */
+static inline int act_out(int argc, char** argv) {
+  const scenario_t* scenario = scenarios;
+  while (argc > 1 && scenario != NULL && strcmp(scenario->name, argv[1]) != 0)
+    scenario = scenario->next;
+  CHECK(argc > 1 && scenario != NULL);
+  scenario->act();
+  return 0;
 }
 
-#define ACT_OUT(scenarios) \
-  act_out(scenarios, sizeof(scenarios) / sizeof((scenarios)[0]), argc, argv)
+static inline pthread_t start_thread(void* (*work)(void*), void* argument) {
+  pthread_t thread;
+  CHECK(pthread_create(&thread, NULL, work, argument) == 0);
+  return thread;
+}
+
+static inline void run_on_the_smallest_stack(void* (*work)(void*)) {
+  pthread_attr_t attributes;
+  pthread_attr_init(&attributes);
+  CHECK(pthread_attr_setstacksize(&attributes, PTHREAD_STACK_MIN) == 0);
+  pthread_t thread;
+  CHECK(pthread_create(&thread, &attributes, work, NULL) == 0);
+  pthread_join(thread, NULL);
+}
+
+static inline void block_all_signals(void) {
+  sigset_t all;
+  sigfillset(&all);
+  pthread_sigmask(SIG_BLOCK, &all, NULL);
+}
 
 typedef struct item_t {
   struct item_t* next;

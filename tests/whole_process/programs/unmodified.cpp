@@ -6,7 +6,6 @@
 #include <unistd.h>
 
 #include <atomic>
-#include <csignal>
 #include <cstdint>
 #include <new>
 #include <thread>
@@ -20,6 +19,7 @@ namespace {
 
 void* volatile global;
 thread_local void* volatile per_thread;
+std::atomic<bool> ready;  // A scenario's thread sets this once the main thread may go on.
 
 bool aligned(void* block, size_t align) {
   const bool result = block != nullptr && reinterpret_cast<uintptr_t>(block) % align == 0;
@@ -28,7 +28,7 @@ bool aligned(void* block, size_t align) {
 }
 
 // It holds on glibc too.
-void contract() {
+SCENARIO(contract) {
   const volatile size_t odd = 100;
   const volatile size_t vast = SIZE_MAX - 100;
   for (size_t bytes = 0; bytes < 20000; bytes += 1 + bytes / 100) {
@@ -65,27 +65,27 @@ void contract() {
   CHECK(false);
 }
 
-[[gnu::noinline]] void lose() {
+SCENARIO(lose) {
   global = new char[123];  // @lose
   global = nullptr;
 }
 
-void lose_hot() {
+SCENARIO(lose_hot) {
   std::vector<char*> blocks(1000);
   for (char*& block : blocks) block = new char[24];
   for (size_t i = 1; i < blocks.size(); ++i) delete[] blocks[i];
 }
 
-void lose_in_ended_thread() {
+SCENARIO(lose_in_ended_thread) {
   std::thread([] { per_thread = new char[123]; }).join();
 }
 
-void lose_and_quick_exit() {
+SCENARIO(lose_and_quick_exit) {
   lose();
   _exit(0);
 }
 
-void keep_everywhere() {
+SCENARIO(keep_everywhere) {
   global = &(new char[1000])[500];
   per_thread = new void*(new int);
   void* own = mmap(nullptr, size_t{1} << 30, PROT_READ | PROT_WRITE,
@@ -93,26 +93,24 @@ void keep_everywhere() {
   CHECK(own != MAP_FAILED);
   static_cast<void**>(own)[123456789] = &(new char[5 << 20])[4 << 20];
 
-  static std::atomic<int> ready;
+  static std::atomic<int> started;
   for (const bool spins : {false, true}) {
     std::thread([spins] {
-      sigset_t all;
-      sigfillset(&all);
-      pthread_sigmask(SIG_BLOCK, &all, nullptr);
+      block_all_signals();
       per_thread = new int;
       void* in_register = new int;
-      for (++ready;;) {
+      for (++started;;) {
         if (!spins) pause();
         __asm__ volatile("" : "+r"(in_register));
       }
     }).detach();
   }
-  while (ready < 2) std::this_thread::yield();
+  while (started < 2) std::this_thread::yield();
   void* volatile on_stack = new int;
   exit(on_stack == nullptr ? 1 : 0);
 }
 
-void main_thread_leaves_first() {
+SCENARIO(main_thread_leaves_first) {
   std::thread([main_thread = pthread_self()] {
     pthread_join(main_thread, nullptr);
     lose();
@@ -121,21 +119,17 @@ void main_thread_leaves_first() {
   pthread_exit(nullptr);
 }
 
-void lose_thread_argument() {
-  pthread_t thread;
-  pthread_create(
-      &thread, nullptr, [](void* argument) { return argument; }, new char[123]);
-  pthread_join(thread, nullptr);
+SCENARIO(lose_thread_argument) {
+  pthread_join(start_thread([](void* argument) { return argument; }, new char[123]), nullptr);
 }
 
 // At many moments, memmove has some of the pointers in vector registers alone.
-void keep_in_vector_registers() {
+SCENARIO(keep_in_vector_registers) {
   static void* blocks[64];
-  static std::atomic<bool> moving;
   for (void*& block : blocks) block = new int;
   std::thread([] {
     constexpr size_t kBytes = sizeof blocks - sizeof(void*);
-    for (moving = true;;) {
+    for (ready = true;;) {
       void* moved = blocks[0];
       memmove(&blocks[0], &blocks[1], kBytes);
       blocks[63] = moved;
@@ -143,44 +137,32 @@ void keep_in_vector_registers() {
       blocks[0] = moved;
     }
   }).detach();
-  while (!moving) std::this_thread::yield();
+  while (!ready) std::this_thread::yield();
   usleep(1000);
 }
 
-void keep_an_empty_array() {
+SCENARIO(keep_an_empty_array) {
   const volatile size_t none = 0;
   global = new std::vector<int>[none];
 }
 
-void exit_on_a_small_stack() {
-  pthread_attr_t attributes;
-  pthread_attr_init(&attributes);
-  CHECK(pthread_attr_setstacksize(&attributes, PTHREAD_STACK_MIN) == 0);
-  pthread_t thread;
-  pthread_create(
-      &thread, &attributes,
-      [](void*) -> void* {
-        lose();
-        exit(0);
-      },
-      nullptr);
-  pthread_join(thread, nullptr);
+SCENARIO(exit_on_a_small_stack) {
+  run_on_the_smallest_stack([](void*) -> void* {
+    lose();
+    exit(0);
+  });
 }
 
 // Their stacks overflow glibc's cache, which makes an ending thread free after its destructors.
-void detach_idle_threads() {
+SCENARIO(detach_idle_threads) {
   for (int round = 0; round < 20; ++round) {
-    for (int i = 0; i < 16; ++i) {
-      pthread_t thread;
-      CHECK(pthread_create(
-                &thread, nullptr, [](void* none) { return usleep(2000), none; }, nullptr) == 0);
-      pthread_detach(thread);
-    }
+    for (int i = 0; i < 16; ++i)
+      pthread_detach(start_thread([](void* none) { return usleep(2000), none; }, nullptr));
     usleep(10000);
   }
 }
 
-void keep_behind_a_guard_page() {
+SCENARIO(keep_behind_a_guard_page) {
   auto* stack = static_cast<void**>(operator new (65536, std::align_val_t{4096}));
   stack[1000] = new int;
   global = stack;
@@ -196,7 +178,7 @@ ucontext_t fiber;
   global = suspended[0];
 }
 
-void keep_below_a_fiber() {
+SCENARIO(keep_below_a_fiber) {
   char stack[1 << 18];
   getcontext(&fiber);
   fiber.uc_stack = {stack, 0, sizeof stack};
@@ -206,8 +188,7 @@ void keep_below_a_fiber() {
 }
 
 // The lower of two fibers in one mapping is suspended, and the upper one runs.
-void keep_in_a_slab_of_fibers() {
-  static std::atomic<bool> ready;
+SCENARIO(keep_in_a_slab_of_fibers) {
   std::thread([] {
     constexpr size_t kBytes = 1 << 18;
     auto* slab = static_cast<char*>(
@@ -249,15 +230,14 @@ void* sleep_forever(void* /*unused*/) {
   exit(kept[0] == nullptr ? 1 : 0);
 }
 
-void keep_below_a_threads_stack() {
+SCENARIO(keep_below_a_threads_stack) {
   alignas(64) char stack[1 << 18];
   start_on_stack(stack, sizeof stack, sleep_forever);
   keep_in_a_frame_and_exit();
 }
 
 // The key's slot looks like the bounds of a stack that starts at address 1.
-void keep_beside_a_key() {
-  static std::atomic<bool> ready;
+SCENARIO(keep_beside_a_key) {
   global = new int;
   std::thread([] {
     pthread_key_t key;
@@ -270,22 +250,21 @@ void keep_beside_a_key() {
 }
 
 // The last flush of stdio never ends, and a watchdog has to.
-void end_by_watchdog() {
-  static std::atomic<bool> flushing;
+SCENARIO(end_by_watchdog) {
   const cookie_io_functions_t stuck{nullptr,
                                     [](void*, const char*, size_t) -> ssize_t {
-                                      for (flushing = true;;) pause();
+                                      for (ready = true;;) pause();
                                     },
                                     nullptr, nullptr};
   fputc('x', fopencookie(nullptr, "w", stuck));
   std::thread([] {
-    while (!flushing) usleep(1000);
+    while (!ready) usleep(1000);
     _exit(7);
   }).detach();
 }
 
 // One guarded mapping has an ended thread's stack, reused for data, and above it a live thread's.
-void keep_around_supplied_stacks() {
+SCENARIO(keep_around_supplied_stacks) {
   constexpr size_t kBytes = 1 << 18;
   constexpr size_t kWords = kBytes / sizeof(void*);
   auto* arena = static_cast<void**>(
@@ -298,7 +277,7 @@ void keep_around_supplied_stacks() {
 }
 
 // The signal that stops the main thread ends its pause.
-void lose_while_main_pauses() {
+SCENARIO(lose_while_main_pauses) {
   std::thread([] {
     usleep(20000);
     lose();
@@ -309,7 +288,7 @@ void lose_while_main_pauses() {
 }
 
 // A child that is forked during the check at exit must not inherit its locks.
-void fork_during_exit() {
+SCENARIO(fork_during_exit) {
   for (int i = 0; i < 100000; ++i) global = new void*(global);
   std::thread([] {
     for (signal(SIGCHLD, SIG_IGN);; usleep(200)) {
@@ -327,8 +306,7 @@ void fork_during_exit() {
 }
 
 // The frame of the signal that stops the thread lands on those words, and has gaps.
-void lose_below_a_sleeping_thread() {
-  static std::atomic<bool> ready;
+SCENARIO(lose_below_a_sleeping_thread) {
   static volatile uintptr_t inverted;
   std::thread([] { inverted = ~reinterpret_cast<uintptr_t>(new char[123]); }).join();
   std::thread([] {
@@ -340,7 +318,7 @@ void lose_below_a_sleeping_thread() {
 }
 
 // Forks while others allocate under the lock of a library's fork handler, and under stdio's.
-void fork_among_locks() {
+SCENARIO(fork_among_locks) {
   std::thread([] {
     for (;;) allocate_under_library_lock();
   }).detach();
@@ -363,29 +341,4 @@ void fork_among_locks() {
 
 }  // namespace
 
-int main(int argc, char** argv) {
-  static const scenario_t scenarios[] = {SCENARIO(contract),
-                                         SCENARIO(lose),
-                                         SCENARIO(lose_hot),
-                                         SCENARIO(lose_in_ended_thread),
-                                         SCENARIO(lose_and_quick_exit),
-                                         SCENARIO(keep_everywhere),
-                                         SCENARIO(lose_thread_argument),
-                                         SCENARIO(keep_behind_a_guard_page),
-                                         SCENARIO(keep_below_a_fiber),
-                                         SCENARIO(keep_below_a_threads_stack),
-                                         SCENARIO(keep_beside_a_key),
-                                         SCENARIO(end_by_watchdog),
-                                         SCENARIO(keep_around_supplied_stacks),
-                                         SCENARIO(lose_while_main_pauses),
-                                         SCENARIO(fork_during_exit),
-                                         SCENARIO(keep_in_a_slab_of_fibers),
-                                         SCENARIO(lose_below_a_sleeping_thread),
-                                         SCENARIO(keep_in_vector_registers),
-                                         SCENARIO(keep_an_empty_array),
-                                         SCENARIO(exit_on_a_small_stack),
-                                         SCENARIO(detach_idle_threads),
-                                         SCENARIO(fork_among_locks),
-                                         SCENARIO(main_thread_leaves_first)};
-  return ACT_OUT(scenarios);
-}
+int main(int argc, char** argv) { return act_out(argc, argv); }

@@ -1,9 +1,5 @@
 /* Ways to reach the exit. */
-#include <dlfcn.h>
 #include <fcntl.h>
-#include <limits.h>
-#include <pthread.h>
-#include <signal.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/time.h>
@@ -16,33 +12,33 @@
 
 static item_t* kept;
 
-__attribute__((noinline)) static void leak(void) {
+SCENARIO(leak) {
   kept = xcalloc(item_t, 1); /* @leak */
   printf("buffered");
 }
 
-static void clean(void) { xfree(xmalloc(item_t, 3)); }
+SCENARIO(clean) { xfree(xmalloc(item_t, 3)); }
 
-static void leak_and_fail(void) {
+SCENARIO(leak_and_fail) {
   leak();
   exit(7);
 }
 
-__attribute__((noinline)) static void outer_function(void) {
+SCENARIO(outer_function) {
   leak(); /* @outer */
   fflush(stdout);
 }
 
-static void leak_by_address(void) { kept = pf_alloc(pf_find("item_t"), 2); /* @address */ }
+SCENARIO(leak_by_address) { kept = pf_alloc(pf_find("item_t"), 2); /* @address */ }
 
 static void free_kept(void) { xfree(kept); }
 
-static void freed_at_exit(void) {
+SCENARIO(freed_at_exit) {
   atexit(free_kept);
   leak();
 }
 
-static void long_list(void) {
+SCENARIO(long_list) {
   for (int i = 0; i < 10000000; ++i) {
     item_t* item = xmalloc(item_t, 1);
     item->next = kept;
@@ -51,7 +47,7 @@ static void long_list(void) {
 }
 
 /* A session holds a name and a list of items, and each item a text. */
-static void nested(void) {
+SCENARIO(nested) {
   void** session = pf_alloc(pf_register("session", sizeof(void*), sizeof(void*)), 2);
   for (int i = 0; i < 300; ++i) {
     item_t* item = xcalloc(item_t, 1);
@@ -64,7 +60,7 @@ static void nested(void) {
   session[1] = pf_alloc(pf_register("name", 5, 1), 1);
 }
 
-static void close_stderr(void) {
+SCENARIO(close_stderr) {
   leak();
   fclose(stderr);
   CHECK(open("reused", O_WRONLY | O_CREAT, 0600) == 2);
@@ -82,7 +78,7 @@ static void in_child(void (*act)(void)) {
   fflush(stdout);
 }
 
-static void child_closes_stderr(void) { in_child(close_stderr); }
+SCENARIO(child_closes_stderr) { in_child(close_stderr); }
 
 static item_t* same_line(void) { return xcalloc(item_t, 1); }
 
@@ -91,7 +87,7 @@ static void leak_two(void) {
   same_line();
 }
 
-static void forks(void) {
+SCENARIO(forks) {
   item_t* inherited[500];
   for (int i = 0; i < 500; ++i) inherited[i] = same_line();
   in_child(clean);
@@ -99,9 +95,9 @@ static void forks(void) {
   for (int i = 0; i < 500; ++i) xfree(inherited[i]);
 }
 
-static void spawns(void) { CHECK(system("verdict leak") != 0); }
+SCENARIO(spawns) { CHECK(system("verdict leak") != 0); }
 
-static void daemonizes(void) {
+SCENARIO(daemonizes) {
   CHECK(daemon(1, 0) == 0);
   for (int i = 0; i < 10000 && access("stop", F_OK) != 0; ++i) usleep(10000);
   close(creat("ended", 0600));
@@ -118,16 +114,15 @@ static void* churn(void* prints) {
 
 static void* read_forever(void* stream) { return fgetc(stream) == 0 ? stream : NULL; }
 
-static void busy_threads(void) {
-  pthread_t thread;
+SCENARIO(busy_threads) {
   int ends[2];
   CHECK(pipe(ends) == 0);
-  pthread_create(&thread, NULL, read_forever, fdopen(ends[0], "r"));
-  for (int i = 0; i < 3; ++i) pthread_create(&thread, NULL, churn, i == 0 ? &kept : NULL);
+  start_thread(read_forever, fdopen(ends[0], "r"));
+  for (int i = 0; i < 3; ++i) start_thread(churn, i == 0 ? &kept : NULL);
   usleep(20000);
 }
 
-static void fork_storm(void) {
+SCENARIO(fork_storm) {
   busy_threads();
   for (int i = 0; i < 1000; ++i) {
     const pid_t child = fork();
@@ -143,12 +138,11 @@ static void fork_storm(void) {
   _exit(0);
 }
 
-static void snapshots(void) {
+SCENARIO(snapshots) {
   leak();
   raise(SIGUSR2);
-  sigset_t all; /* The second time, as a program that reads its signals from a descriptor. */
-  sigfillset(&all);
-  pthread_sigmask(SIG_BLOCK, &all, NULL);
+  /* The second signal finds them all blocked, as in a program that reads them from a descriptor. */
+  block_all_signals();
   while (access("snap-1.json", F_OK) != 0) usleep(1000);
   for (int i = 0; i < 1000; ++i) same_line();
   kill(getpid(), SIGUSR2);
@@ -156,14 +150,14 @@ static void snapshots(void) {
   CHECK(pf_write_report("asked.json") == 0 && pf_write_report("missing/asked.json") == -1);
 }
 
-static void odd_names(void) {
+SCENARIO(odd_names) {
   pf_alloc(pf_register("std::map<a,b>", 8, 8), 1);
   pf_alloc(pf_register("</script><b id=\"x\">&\x1b[2J\xff", 8, 8), 1);
 }
 
 static void exit_now(int number) { exit(number == SIGALRM ? 0 : 1); }
 
-static void exit_in_handler(void) {
+SCENARIO(exit_in_handler) {
   pf_ignore_family(pf_find("item_t"));
   pf_pin_to_blocks(pf_find("item_t"));
   const struct sigaction action = {.sa_handler = exit_now};
@@ -173,7 +167,7 @@ static void exit_in_handler(void) {
 }
 
 /* With no descriptor to be had, as in a chroot. */
-static void guard_page_without_proc(void) {
+SCENARIO(guard_page_without_proc) {
   const size_t page = (size_t)getpagesize();
   char* stack = pf_alloc(pf_register("stack", page, page), 3);
   leak();
@@ -199,12 +193,11 @@ static void* make_guard_pages(void* family) {
   return NULL;
 }
 
-static void guard_pages_come_and_go(void) {
+SCENARIO(guard_pages_come_and_go) {
   pf_family* family = pf_register("stack", (size_t)getpagesize(), (size_t)getpagesize());
   pf_ignore_family(family);
   for (int i = 0; i < 20; ++i) pf_alloc(family, 16);
-  pthread_t thread;
-  pthread_create(&thread, NULL, make_guard_pages, family);
+  start_thread(make_guard_pages, family);
   pf_set_log_callback(stay_silent, NULL);
   for (int i = 0; i < 300; ++i, usleep(100)) CHECK(pf_report_leaks() == 0);
 }
@@ -219,9 +212,8 @@ static void* take_jobs(void* unused) {
 }
 
 /* For a rule that suppresses item_t. */
-static void suppressed_blocks_come_and_go(void) {
-  pthread_t thread;
-  pthread_create(&thread, NULL, take_jobs, NULL);
+SCENARIO(suppressed_blocks_come_and_go) {
+  start_thread(take_jobs, NULL);
   pf_set_log_callback(stay_silent, NULL);
   for (int i = 0; i < 2000; ++i) CHECK(pf_report_leaks() == 0);
 }
@@ -230,25 +222,22 @@ static void* exit_too(void* unused) { exit(unused == NULL ? 0 : 1); }
 
 static void let_another_thread_exit(pf_log_level level, const char* message, void* context) {
   (void)level;
-  pthread_t thread;
-  pthread_create(&thread, NULL, exit_too, context);
-  sigset_t all; /* The timer's signals then go to that thread. */
-  sigfillset(&all);
-  pthread_sigmask(SIG_BLOCK, &all, NULL);
+  start_thread(exit_too, context);
+  block_all_signals(); /* The timer's signals then go to that thread. */
   usleep(100000);
   fputs(message, stderr);
 }
 
 static void tick(int number) { (void)number; }
 
-static void two_exits(void) {
+SCENARIO(two_exits) {
   leak();
   sigaction(SIGALRM, &(struct sigaction){.sa_handler = tick}, NULL);
   setitimer(ITIMER_REAL, &(struct itimerval){{0, 200}, {0, 200}}, NULL);
   pf_set_log_callback(let_another_thread_exit, NULL);
 }
 
-static void exit_with_cancel_pending(void) {
+SCENARIO(exit_with_cancel_pending) {
   leak();
   pthread_cancel(pthread_self());
   CHECK(pf_report_leaks() == 1);
@@ -266,11 +255,9 @@ static void exit_at_once(const pf_leak* leak, void* context) {
   exit(0);
 }
 
-static void exit_from_a_visitor(void) {
+SCENARIO(exit_from_a_visitor) {
   const pf_scope scope = pf_scope_open();
-  pthread_t thread;
-  pthread_create(&thread, NULL, lose_untyped, NULL);
-  pthread_join(thread, NULL);
+  pthread_join(start_thread(lose_untyped, NULL), NULL);
   pf_scope_visit(&scope, exit_at_once, NULL);
   CHECK(0);
 }
@@ -282,44 +269,11 @@ static void* free_twice(void* unused) {
   return unused;
 }
 
-static void fault_on_a_small_stack(void) {
-  pthread_attr_t attributes;
-  pthread_attr_init(&attributes);
-  CHECK(pthread_attr_setstacksize(&attributes, PTHREAD_STACK_MIN) == 0);
-  pthread_t thread;
-  pthread_create(&thread, &attributes, free_twice, NULL);
-  pthread_join(thread, NULL);
-}
+SCENARIO(fault_on_a_small_stack) { run_on_the_smallest_stack(free_twice); }
 
-static void main_thread_ends(void) { pthread_exit(NULL); }
+SCENARIO(main_thread_ends) { pthread_exit(NULL); }
 
 int main(int argc, char** argv) {
-  static const scenario_t scenarios[] = {SCENARIO(leak),
-                                         SCENARIO(clean),
-                                         SCENARIO(leak_and_fail),
-                                         SCENARIO(outer_function),
-                                         SCENARIO(leak_by_address),
-                                         SCENARIO(freed_at_exit),
-                                         SCENARIO(long_list),
-                                         SCENARIO(nested),
-                                         SCENARIO(close_stderr),
-                                         SCENARIO(child_closes_stderr),
-                                         SCENARIO(forks),
-                                         SCENARIO(spawns),
-                                         SCENARIO(daemonizes),
-                                         SCENARIO(busy_threads),
-                                         SCENARIO(fork_storm),
-                                         SCENARIO(snapshots),
-                                         SCENARIO(exit_in_handler),
-                                         SCENARIO(guard_page_without_proc),
-                                         SCENARIO(guard_pages_come_and_go),
-                                         SCENARIO(suppressed_blocks_come_and_go),
-                                         SCENARIO(two_exits),
-                                         SCENARIO(exit_with_cancel_pending),
-                                         SCENARIO(exit_from_a_visitor),
-                                         SCENARIO(fault_on_a_small_stack),
-                                         SCENARIO(main_thread_ends),
-                                         SCENARIO(odd_names)};
   PF_REGISTER(item_t);
-  return ACT_OUT(scenarios);
+  return act_out(argc, argv);
 }
