@@ -10,11 +10,12 @@
 namespace pagefam::api::untyped {
 namespace {
 
-// An executable exports nothing unless asked to, but its notes are always there to be read.
+// The ELF note that leads to a copy's table of calls. A symbol would not do: an executable exports
+// nothing unless asked to, but its notes can always be read.
 struct Note {
   ElfW(Nhdr) header;
   std::array<char, 20> name;
-  std::int32_t distance;  // From this field to the calls.
+  std::int32_t distance;  // The table of calls lies this many bytes from this field.
 };
 constexpr std::array<char, 20> kNoteName{PF_ABI_NAME(untyped)};
 
@@ -31,13 +32,15 @@ const Calls* find_in(const std::byte* notes, std::size_t bytes, std::size_t alig
   return nullptr;
 }
 
-// A copy that nothing leads to stays asleep.
+// Only the copy that the process uses starts itself. A copy stays idle if the dynamic loader bound
+// its symbols to another, or if the executable has a copy of its own.
 [[gnu::constructor(101)]] void on_load() noexcept {
   if (heap::page_map::is_the_published_copy() && host() == nullptr) process::start();
 }
 
 }  // namespace
 
+// Emits this copy's Note.
 __asm__(".pushsection .note.pagefam, \"a\", %note\n"
         ".p2align 2\n"
         ".long 20, 4, 1\n"
@@ -50,7 +53,8 @@ const Calls* host() noexcept {
   const std::span headers(reinterpret_cast<const ElfW(Phdr)*>(getauxval(AT_PHDR)),
                           getauxval(AT_PHNUM));
   const auto self = std::ranges::find(headers, ElfW(Word){PT_PHDR}, &ElfW(Phdr)::p_type);
-  if (self == headers.end()) return nullptr;  // A static program, which nothing is preloaded into.
+  // Such a program is static, so nothing is preloaded into it.
+  if (self == headers.end()) return nullptr;
   const std::byte* base = reinterpret_cast<const std::byte*>(headers.data()) - self->p_vaddr;
   for (const ElfW(Phdr) & header : headers) {
     const Calls* calls = header.p_type == PT_NOTE

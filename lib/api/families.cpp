@@ -1,7 +1,6 @@
 // The entry points that register and configure families.
 #include "api/families.hpp"
 
-#include <bit>
 #include <cerrno>
 #include <cstring>
 

@@ -1,12 +1,11 @@
+// Finding and adding families, for the entry points that need to.
 #pragma once
-
-#include <pagefam/pagefam.h>
 
 #include "heap/family.hpp"
 
 namespace pagefam::api {
 
-// C callers can pass any number.
+// These checks are needed because a C caller can pass any number as an enum.
 inline bool is_valid(pf_placement value) noexcept {
   return static_cast<unsigned>(value) <= PF_NEXT_FIT;
 }
@@ -14,10 +13,12 @@ inline bool is_valid(pf_coalescing value) noexcept {
   return static_cast<unsigned>(value) <= PF_COALESCE_DEFERRED;
 }
 
-// The family that a type was registered as, under this spelling or, in C++, any other. Or null.
+// Gives the family that a type was registered as, or null. In C the spelling must match, and in C++
+// any spelling of the type will do.
 heap::Family* find_family(const pf_type& type) noexcept;
 
-// With a base, a variant of it. Null with errno set on failure.
+// Finds or adds a family, which is a variant of `base` if that is given. On failure it gives null
+// and sets errno.
 heap::Family* add_family(std::string_view name, std::size_t size, std::size_t align,
                          heap::Family* base = nullptr) noexcept;
 

@@ -8,7 +8,6 @@
 #include "fixed/buddy.hpp"
 #include "fixed/bump.hpp"
 #include "fixed/free_list.hpp"
-#include "heap/family.hpp"
 #include "heap/pages/side.hpp"
 #include "process/start.hpp"
 #include "report/log.hpp"
@@ -22,7 +21,7 @@ struct pf_fixed {
 
 namespace {
 
-// Of a caller's buffer, what is aligned and makes whole basic blocks.
+// Gives the capacity that is left once the buffer is aligned and cut to whole basic blocks.
 std::size_t usable_bytes(const pf_fixed_config& config) noexcept {
   const std::size_t skipped = std::min(config.capacity, -address_of(config.buffer) % fixed::kAlign);
   return (config.capacity - skipped) / config.block_size * config.block_size;

@@ -11,7 +11,7 @@ namespace {
 
 using detail::Form;
 
-// What a larger or more aligned derived class is counted under.
+// Gives the family that a larger or more aligned derived class is counted under.
 heap::Family* derived_family(heap::Family& base, std::size_t size, std::size_t align) noexcept {
   if (heap::Family* known = heap::registry::find_variant(base, size, align)) return known;
   constexpr std::string_view kSuffix = " (derived)";
@@ -40,7 +40,7 @@ void* allocate(const detail::Request& request) noexcept {
     if (request.form == Form::kContainer) caller.depth = container_depth(family.blocks.hot);
     return heap::allocate(*route, request.bytes, caller);
   }
-  // Plain new is not told the alignment, but it divides the size.
+  // Plain new is not told the type's alignment, but an alignment always divides the size.
   const std::size_t align =
       std::max(request.align, std::min(request.bytes & -request.bytes, heap::Block::kAlign));
   heap::Family* variant =

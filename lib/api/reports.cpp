@@ -1,4 +1,4 @@
-// The entry points that look at the heap.
+// The entry points for reports, scopes, validation, and the log and fault callbacks.
 #include <cerrno>
 
 #include "heap/origins/epoch.hpp"

@@ -14,7 +14,7 @@ void replace_all(std::string& text, std::string_view from, std::string_view to) 
     text.replace(at, from.size(), to);
 }
 
-// The arguments of `name` if it is an instance of the template, and else none.
+// Gives the template arguments of `name`, or none if it is not an instance of that template.
 std::vector<std::string> arguments_of(std::string_view name, std::string_view template_name) {
   if (!name.starts_with(template_name) || !name.substr(template_name.size()).starts_with('<') ||
       !name.ends_with('>'))
@@ -37,11 +37,11 @@ std::vector<std::string> arguments_of(std::string_view name, std::string_view te
 struct NodeName {
   std::string_view node;
   std::string_view container;
-  std::string_view map;  // The container, if the value is a pair with a constant key.
+  std::string_view map;  // This replaces `container` if the value is a pair with a constant key.
   std::string_view part = "node";
 };
 
-// libstdc++'s names.
+// These are the node types of libstdc++. Those of another library keep their own names.
 constexpr NodeName kNodeNames[] = {
     {"std::_Rb_tree_node", "std::set", "std::map"},
     {"std::__detail::_Hash_node", "std::unordered_set", "std::unordered_map"},
@@ -91,7 +91,8 @@ std::string_view plain_name(std::string_view spelled) noexcept {
     if (spelled.ends_with(suffix)) spelled.remove_suffix(suffix.size() - 1);
   }
   const auto remove = [&](std::string_view prefix) {
-    if (prefix == "const " && spelled.ends_with('*')) return false;  // It is the target's.
+    // In `const char*` the const belongs to what is pointed at, so it is part of the type.
+    if (prefix == "const " && spelled.ends_with('*')) return false;
     if (!spelled.starts_with(prefix) || spelled.size() == prefix.size()) return false;
     spelled.remove_prefix(prefix.size());
     return true;
@@ -102,7 +103,7 @@ std::string_view plain_name(std::string_view spelled) noexcept {
 }
 
 std::string readable_name(std::string_view signature) {
-  // gcc ends it with "[with T = int]", and clang with "[T = int]".
+  // gcc ends the signature with "[with T = int]", and clang with "[T = int]".
   const std::size_t start = signature.find("T = ") + 4;
   std::string name(signature.substr(start, signature.size() - start - 1));
   constexpr std::pair<std::string_view, std::string_view> kSimpler[] = {

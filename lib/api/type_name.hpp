@@ -1,3 +1,4 @@
+// Turns the ways in which programs and compilers spell a type into a family's name.
 #pragma once
 
 #include <string>
@@ -5,11 +6,11 @@
 
 namespace pagefam::api {
 
-// Without `struct`, `const` and the like in front, so that C and C++ name a type alike.
+// Strips `struct`, `const` and the like from the front, so that C and C++ name a type alike.
 std::string_view plain_name(std::string_view spelled) noexcept;
 
-// The name that a person would write, from the signature of a template instantiated with the type.
-// A container's nodes are named after the container.
+// Gives the name that a person would write, from the signature of a template instantiated with the
+// type. A container's nodes are named after the container.
 std::string readable_name(std::string_view signature);
 
 }  // namespace pagefam::api

@@ -26,7 +26,7 @@ inline std::uintptr_t address_of(const void* pointer) noexcept {
   return reinterpret_cast<std::uintptr_t>(pointer);
 }
 
-// By address, so the pointer need not belong to the range, or to anything.
+// This compares addresses as numbers, so the pointer may be any value at all.
 inline bool contains(std::span<const std::byte> range, const void* pointer) noexcept {
   return address_of(pointer) - address_of(range.data()) < range.size();
 }
@@ -35,8 +35,9 @@ inline std::byte* align_up(std::byte* pointer, std::size_t align) noexcept {
   return pointer + (round_up(address_of(pointer), align) - address_of(pointer));
 }
 
-// Multiples of `unit`, and from eight units on four sizes to a doubling: under 25% is wasted.
-// A multiple of a power of two stays a multiple of it.
+// Rounds up to a size class. Classes are multiples of `unit`, and from eight units on there are
+// four to each doubling, so under 25% is wasted. A multiple of a power of two stays a multiple of
+// it.
 constexpr std::size_t round_to_class(std::size_t bytes, std::size_t unit) noexcept {
   return round_up(bytes, std::max(unit, std::bit_floor(bytes) / 4));
 }

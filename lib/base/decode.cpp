@@ -13,7 +13,8 @@ struct Encoding {
   bool big_endian;
 };
 
-// Without a mark, the zero bytes of a first character in ASCII tell.
+// Without a byte-order mark, the first character is taken to be ASCII, and its zero bytes show the
+// encoding.
 Encoding detect(std::string_view bytes) noexcept {
   if (bytes.size() < 2) return {1, false};
   if (bytes.starts_with("\0\0"sv)) return {4, true};

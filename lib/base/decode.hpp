@@ -1,3 +1,4 @@
+// Decodes text files, whichever Unicode encoding an editor or a shell saved them in.
 #pragma once
 
 #include <string>
@@ -5,7 +6,7 @@
 
 namespace pagefam {
 
-// The text of a file saved as UTF-8, UTF-16 or UTF-32, with or without a byte-order mark.
+// Converts UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, to UTF-8 without one.
 std::string to_utf8(std::string_view bytes);
 
 }  // namespace pagefam

@@ -1,8 +1,9 @@
+// A reference to a callable. Unlike std::function it never allocates, and it must not outlive the
+// callable.
 #pragma once
 
 namespace pagefam {
 
-// A callback that, unlike std::function, never allocates. It must not outlive what it was made of.
 template <class... Arguments>
 class FunctionRef {
  public:

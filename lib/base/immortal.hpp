@@ -1,3 +1,5 @@
+// Globals that stay usable before the first static constructor and after the last destructor, as
+// the heap has to.
 #pragma once
 
 #include <cstddef>
@@ -5,8 +7,7 @@
 
 namespace pagefam {
 
-// The one T of the process, built on first use and never destroyed: the heap works before the
-// first static constructor and after the last destructor.
+// Gives the only T, which is built on first use and never destroyed.
 template <class T>
 T& immortal() noexcept {
   alignas(T) static std::byte storage[sizeof(T)];

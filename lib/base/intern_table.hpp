@@ -1,3 +1,4 @@
+// Hashing, and the table in which the heap interns names, origins and routes.
 #pragma once
 
 #include <array>
@@ -7,7 +8,8 @@
 
 namespace pagefam {
 
-// 2^64 divided by the golden ratio: a product with it depends on every input bit in its high bits.
+// This is 2^64 divided by the golden ratio. The high bits of a product with it depend on every bit
+// of the input.
 inline constexpr std::uint64_t kHashFactor = 0x9E3779B97F4A7C15;
 
 constexpr std::uint64_t mix(std::uint64_t hash, std::uint64_t value) noexcept {
@@ -19,7 +21,7 @@ constexpr std::uint64_t mix(std::uint64_t hash, std::uint64_t value) noexcept {
 template <class Node, unsigned kBucketBits>
 class InternTable {
  public:
-  // The newest node that matches.
+  // Gives the newest node that matches, or null.
   template <class Matches>
   Node* find(std::uint64_t hash, Matches matches) const noexcept {
     Node* node = buckets_[hash >> kShift].load(std::memory_order_acquire);  // Pairs with insert.

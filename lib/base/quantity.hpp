@@ -1,3 +1,4 @@
+// Parses sizes as people write them in options.
 #pragma once
 
 #include <charconv>
@@ -7,7 +8,7 @@
 
 namespace pagefam {
 
-// "4096", "512K", "16 MiB", "1gb". Every suffix is a power of 1024.
+// Accepts forms such as "4096", "512K", "16 MiB", "1gb". Every suffix is a power of 1024.
 inline std::optional<std::size_t> parse_bytes(std::string_view text) noexcept {
   std::size_t number = 0;
   const auto [end, error] = std::from_chars(text.begin(), text.end(), number);

@@ -11,7 +11,8 @@ constexpr auto kFibonacci = [] {
   return numbers;
 }();
 
-// A 2 is 1 + 1, which the sequence cannot show since it has a single 1.
+// Gives the order of a left child. A segment of 2 splits into 1 + 1, which is a special case
+// because the sequence has only one 1.
 constexpr std::size_t left_order(std::size_t parent) noexcept {
   return parent < 2 ? 0 : parent - 2;
 }
@@ -33,7 +34,7 @@ std::size_t Buddy::bytes_of(std::size_t order) const noexcept {
   return kFibonacci[order] * block_size_;
 }
 
-// Largest first, which takes the fewest segments.
+// Cuts the buffer into free segments. Taking the largest first gives the fewest.
 void Buddy::partition() noexcept {
   std::size_t at = 0;
   for (std::size_t order = kOrders; order-- != 0;) {
@@ -56,7 +57,8 @@ void Buddy::list(Segment& segment) noexcept {
   segment.reseal();
   auto& free_list = free_lists_[segment.order];
   if (!free_list.empty() && !free_list.front().intact()) damage_ = &free_list.front();
-  if (damage_ == nullptr) free_list.push_front(segment);  // Otherwise take_fault() will.
+  // After damage, take_fault() rebuilds the lists and adds the segment then.
+  if (damage_ == nullptr) free_list.push_front(segment);
 }
 
 void Buddy::unlist(Segment& segment) noexcept {
@@ -87,7 +89,7 @@ void* Buddy::allocate(const Allocation& wanted, std::size_t align) noexcept {
   return data;
 }
 
-// Gives the smaller child that is large enough, and lists the other.
+// Gives the smaller child that is large enough, and puts the other on its free list.
 Buddy::Segment& Buddy::split(Segment& parent, std::size_t wanted_order) noexcept {
   PF_ASSERT(parent.order > wanted_order);
   const std::size_t order = parent.order;
@@ -100,7 +102,7 @@ Buddy::Segment& Buddy::split(Segment& parent, std::size_t wanted_order) noexcept
   return left_fits ? left : right;
 }
 
-// Gives the parent, or null if the buddy is in use or split.
+// Merges a segment with its buddy and gives the parent, or null if the buddy is in use or split.
 Buddy::Segment* Buddy::merge(Segment& segment) noexcept {
   if (segment.depth == 0) return nullptr;
   std::byte* at = segment.is_right ? segment.start() - bytes_of(left_order(segment.order + 1U))
@@ -137,7 +139,7 @@ std::optional<std::size_t> Buddy::free(std::byte* data) noexcept {
   return bytes;
 }
 
-// Steps over a smashed header, until a seal matches.
+// After a smashed header, the walk goes on one basic block at a time until a seal matches.
 template <class Visit>
 void Buddy::for_each_segment(Visit visit) const {
   for (std::size_t at = 0; at < memory_.size();) {

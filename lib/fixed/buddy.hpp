@@ -1,6 +1,5 @@
+// The buddy strategy of a fixed heap.
 #pragma once
-
-#include <array>
 
 #include "fixed/record.hpp"
 
@@ -27,11 +26,13 @@ class Buddy final : public Strategy {
  private:
   struct Segment {
     std::uint32_t seal;
-    std::uint32_t data_offset;  // 0 while free.
+    std::uint32_t data_offset;  // This is 0 while the segment is free.
     std::uint8_t order;
-    std::uint8_t depth;      // Splits since the first partition. At 0 there is no buddy.
-    std::uint8_t is_right;   // The left/right bit.
-    std::uint8_t inherited;  // The inheritance bit.
+    std::uint8_t depth;     // How often it was split. At depth 0 there is no buddy.
+    std::uint8_t is_right;  // Whether this is the right child of its parent.
+    // A left child keeps its parent's `is_right` here, and a right child its parent's `inherited`,
+    // so that a merge can restore both.
+    std::uint8_t inherited;
     alignas(kAlign) ListHook hook;
 
     std::byte* start() noexcept { return reinterpret_cast<std::byte*>(this); }
@@ -41,7 +42,7 @@ class Buddy final : public Strategy {
   };
   static_assert(sizeof(Segment) == kHeaderBytes);
 
-  // Enough for 4 GiB of the smallest basic blocks.
+  // This is enough for 4 GiB of the smallest basic blocks.
   static constexpr std::size_t kOrders = 42;
 
   std::size_t bytes_of(std::size_t order) const noexcept;

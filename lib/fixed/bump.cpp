@@ -24,7 +24,7 @@ std::optional<std::size_t> Bump::free(std::byte* data) noexcept {
   return Record(memory_, data).bytes();
 }
 
-// Steps over padding, and over a smashed record, until a seal matches.
+// Over padding or a smashed record, the walk goes on in small steps until a seal matches.
 template <class Visit>
 void Bump::for_each_record(Visit visit) const {
   for (std::size_t at = 0; at < used_;) {

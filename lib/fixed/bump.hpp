@@ -1,3 +1,4 @@
+// The bump strategy of a fixed heap.
 #pragma once
 
 #include "fixed/record.hpp"

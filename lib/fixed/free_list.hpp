@@ -1,3 +1,4 @@
+// The free-list strategy of a fixed heap: a family's blocks and placement policies, in one buffer.
 #pragma once
 
 #include "fixed/heap.hpp"
@@ -5,7 +6,6 @@
 
 namespace pagefam::fixed {
 
-// The blocks and placement policies of a family, over one buffer.
 class FreeList final : public Strategy {
  public:
   FreeList(std::span<std::byte> memory, std::size_t block_size, pf_placement placement,
@@ -19,7 +19,8 @@ class FreeList final : public Strategy {
   std::optional<heap::Fault> take_fault() noexcept override;
 
  private:
-  // Differs from that of a family, and of any heap around or inside this one.
+  // Marks this heap's live blocks. It differs from Block::kFamily, and from the mark of any heap
+  // around or inside this one, so their blocks cannot be freed here.
   std::uint32_t owner() const noexcept {
     return static_cast<std::uint32_t>(address_of(chain_.data())) | 1;
   }

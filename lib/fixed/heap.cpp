@@ -1,13 +1,9 @@
 #include "fixed/heap.hpp"
 
-#include <bit>
-
 #include "base/immortal.hpp"
 #include "heap/family.hpp"
 #include "heap/origins/epoch.hpp"
 #include "heap/origins/text.hpp"
-#include "heap/pages/locks.hpp"
-#include "heap/pages/settings.hpp"
 #include "heap/pages/side.hpp"
 
 namespace pagefam::fixed {
@@ -52,7 +48,8 @@ void Heap::destroy(Heap& heap) noexcept {
     heap.for_each_live([&](const Allocation& found) {
       if (leaked != nullptr && count < live) leaked[count++] = found;
     });
-    heap.strategy_->reset();  // Or a new heap in the same buffer would accept the old pointers.
+    // The reset erases the headers, or a new heap in the same buffer would accept the old pointers.
+    heap.strategy_->reset();
     heap.strategy_ = nullptr;
     heap.leaked_ = {leaked, count};
     heap.memory_ = {};

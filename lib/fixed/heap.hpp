@@ -1,9 +1,8 @@
+// What all fixed-capacity heaps share: locking, counting, and the interface of a strategy.
 #pragma once
 
 #include <optional>
 #include <span>
-
-#include <pagefam/pagefam.h>
 
 #include "heap/origins/fault.hpp"
 #include "heap/view.hpp"
@@ -27,7 +26,7 @@ class Strategy {
  public:
   struct Space {
     std::size_t free_blocks = 0;
-    std::size_t free_bytes = 0;  // Whole blocks, with the room for their headers.
+    std::size_t free_bytes = 0;  // This counts whole blocks, headers included.
     std::size_t largest_free = 0;
     std::size_t meta_bytes = 0;
 
@@ -40,15 +39,15 @@ class Strategy {
 
   virtual ~Strategy() = default;
 
-  // `wanted.address` is not used. Null when there is no room.
+  // `wanted.address` is not used. Gives null when there is no room.
   virtual void* allocate(const Allocation& wanted, std::size_t align) noexcept = 0;
-  // Gives the bytes that were asked for, or nothing if this is not a live block. The pointer is
-  // aligned and inside the buffer.
+  // Frees a block. Gives the bytes that were asked for, or nothing if this is not a live block. The
+  // caller has checked that the pointer is aligned and inside the buffer.
   virtual std::optional<std::size_t> free(std::byte* data) noexcept = 0;
   virtual void reset() noexcept = 0;
   virtual void for_each_live(Visitor visit) const = 0;
   virtual Space space() const noexcept = 0;
-  // Damage that the last operation ran into, and worked around.
+  // Gives the damage that the last operation ran into and worked around, if there was any.
   virtual std::optional<heap::Fault> take_fault() noexcept { return std::nullopt; }
 };
 
@@ -57,13 +56,14 @@ class Heap {
   ListHook hook_;
 
  public:
-  // Listed from now on. Null when memory has run out. `mapped` says that the memory is ours.
+  // Makes a heap and adds it to all(), or gives null when memory has run out. `mapped` says that
+  // the library mapped the memory, so destroy() has to unmap it.
   static Heap* create(const char* name, std::size_t block_size, std::span<std::byte> memory,
                       bool mapped, Strategy& strategy) noexcept;
   // A heap with live blocks stays listed, as a record of them, because they have leaked.
   static void destroy(Heap& heap) noexcept;
 
-  // Needs the freeze, which also protects changes to the list.
+  // Gives every heap. The caller must hold a heap::locks::Freeze, which protects the list.
   static List<Heap, &Heap::hook_>& all() noexcept;
 
   Heap(const char* name, std::size_t block_size, std::span<std::byte> memory, bool mapped,
@@ -75,7 +75,7 @@ class Heap {
   bool is_hot() const noexcept;
   bool contains(const void* pointer) const noexcept;
 
-  // The rest needs the lock or the freeze.
+  // The functions after lock() need the caller to hold that lock or a heap::locks::Freeze.
   os::Mutex& lock() const noexcept;
   pf_usage usage() const noexcept;
   Strategy::Space space() const noexcept {
@@ -97,12 +97,12 @@ class Heap {
   std::span<std::byte> memory_;
   bool mapped_;
   Strategy* strategy_;
-  std::span<Allocation> leaked_;  // Once destroyed.
+  std::span<Allocation> leaked_;  // The blocks that were live when the heap was destroyed.
   std::size_t live_blocks_ = 0;
   std::size_t live_bytes_ = 0;
   std::size_t peak_bytes_ = 0;
   std::uint64_t epoch_ = 0;
-  std::atomic<std::size_t> allocations_{0};  // Written under the lock.
+  std::atomic<std::size_t> allocations_{0};  // It is written under the lock, and read without it.
 };
 
 }  // namespace pagefam::fixed

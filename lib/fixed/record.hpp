@@ -1,13 +1,14 @@
+// The header that bump and buddy heaps keep for each allocation.
 #pragma once
 
 #include "base/intern_table.hpp"
 #include "fixed/heap.hpp"
-#include "os/memory.hpp"
 
 namespace pagefam::fixed {
 
-// The 16 bytes before a data block of a bump or buddy heap. Its seal depends on its address and on
-// its heap's, which tells a block from any other pointer, even one of a heap inside this one.
+// A view of the 16 bytes before a data block. Their seal is a checksum that includes their address
+// and their heap's. That tells a block from any other pointer, even a block of a heap inside this
+// one.
 class Record {
  public:
   static constexpr std::size_t kBytes = 16;

@@ -9,13 +9,14 @@ namespace pagefam::heap::registry {
 namespace {
 
 struct Name {
-  const char* text;  // Interned, so compared by address.
+  const char* text;  // The text is interned, so it is compared by address.
   Family* family;
-  bool of_variant = false;  // Found by name alone, so that no registration is given it.
+  // find() skips a variant's name, so that registering a type never gives a variant.
+  bool of_variant = false;
   Name* next_in_bucket = nullptr;
 };
 
-// Written under locks::registry.
+// These are written under locks::registry.
 constinit InternTable<Name, 13> names;
 constinit std::atomic<Family*> head{nullptr};
 Family* tail = nullptr;
@@ -27,7 +28,6 @@ Family::Policy policy_of(Family& family) noexcept {
   return family.policy();
 }
 
-// Under locks::registry.
 Family* add(const Key& key, bool variant) noexcept {
   PF_ASSERT(locks::registry.is_held());
   const char* text = intern_text(key.name);
@@ -106,7 +106,8 @@ Family* find_or_add_variant(Family& base, const Key& key) noexcept {
     }
   }
   if (variant == nullptr) return nullptr;
-  // Again if the base changed meanwhile, since this may have overwritten that change.
+  // Copies the base's policy to the variant. If the base changed meanwhile, the copy may have
+  // overwritten that change in the variant, so it is made again.
   for (bool settled = false; !settled;) {
     const Family::Policy policy = policy_of(base);
     {

@@ -17,7 +17,7 @@ struct Key {
 Family* find(const Key& key) noexcept;
 Family* find_by_name(std::string_view name) noexcept;
 
-// Null when memory has run out.
+// Gives null when memory has run out.
 Family* find_or_add(const Key& key) noexcept;
 
 // Lets another spelling of the type lead to the family, unless that spelling is taken.

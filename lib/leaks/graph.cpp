@@ -57,7 +57,8 @@ void Graph::add_node(std::size_t id, std::uint32_t group, std::size_t bytes, boo
 
 [[gnu::noinline]] os::Reading Graph::read_with_care(Range range) {
   const auto start = address_of(range.data());
-  if (start % kWord != 0) return {{}, -start % kWord};  // A copy would hide that it is no word.
+  // Skip to the next aligned word, because a copy in the buffer would lose the misalignment.
+  if (start % kWord != 0) return {{}, -start % kWord};
   buffer_.resize(os::MemoryReader::kBufferBytes);
   return os::read_some(range, buffer_);
 }

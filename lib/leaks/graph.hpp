@@ -1,21 +1,19 @@
+// The graph of pointers between live blocks, which the leak check searches.
 #pragma once
 
-#include <optional>
-
-#include "heap/pages/settings.hpp"
 #include "leaks/groups.hpp"
 #include "os/mappings.hpp"
 
 namespace pagefam::leaks {
 
-// Live blocks as nodes, and the words in them that point into other live blocks as edges.
-// A node costs five bytes. The freeze must be held for as long as the graph is used.
+// Live blocks as nodes, and the words in them that point into other live blocks as edges. A node
+// costs five bytes. A heap::locks::Freeze must be held for as long as the graph is used.
 class Graph {
  public:
   enum class State : std::uint8_t {
     kAbsent,     // A cell that is not live.
     kSuspect,    // A leak, unless something clears it.
-    kExempt,     // Older than the scope, or inherited through fork.
+    kExempt,     // No leak: it is older than the scope, inherited, or the library's own.
     kReachable,  // Untyped, and the program can still get at it.
     kExcused,    // Ignored or suppressed, or held by such a block.
     kPointedAt,  // A leak that another leak points to.
@@ -87,18 +85,18 @@ class Graph {
   }
 
   // Goes from a node through every target for which enter(target) is true. That call must change
-  // the target's state. The stack is our own, so a list of any length will do.
+  // the target's state. The search does not recurse, so a list of any length is safe.
   template <class Enter>
   void flood(const Node& start, Enter enter) {
     flood_with_holders(start,
                        [&](const Node& target, const Node& /*holder*/) { return enter(target); });
   }
 
-  // The same, with enter(target, holder).
+  // Floods in the same way, but calls enter(target, holder).
   template <class Enter>
   [[gnu::flatten, gnu::noinline]] void flood_with_holders(const Node& start, Enter enter) {
     for (Node node = start;;) {
-      Node next{};  // Kept off the stack, which a list then never touches.
+      Node next{};  // The last target is kept here, so following a list never touches `stack_`.
       for_each_target(node, [&](const Node& target) {
         if (!enter(target, node)) return;
         if (next.address != nullptr) push(next.address, next.bytes, next.id);
@@ -153,7 +151,8 @@ class Graph {
     if (const std::optional<std::size_t> id = block_at(fixed_blocks_, address)) visit(block(*id));
   }
 
-  // The place in the hash table that has the address's run, or else the empty one where it belongs.
+  // Gives the place in the hash table that has the address's run, or else the empty one where it
+  // belongs.
   const Run*& place_of_run(std::uintptr_t address) noexcept {
     const auto* pointer = reinterpret_cast<const void*>(address);
     for (std::size_t hash = mix(0, address / PF_RUN_BYTES) >> 32;; ++hash) {
@@ -163,13 +162,13 @@ class Graph {
   }
   std::optional<std::size_t> block_at(const Index& index, std::uintptr_t address) const noexcept;
   os::Reading read_with_care(Range range);
-  // By its parts, so that the caller's node can stay in registers.
+  // It takes a node by its parts, so that the caller's node can stay in registers.
   void push(const std::byte* address, std::size_t bytes, std::size_t id);
   void add_node(std::size_t id, std::uint32_t group, std::size_t bytes, bool recent);
   void cover(const std::byte* address, std::size_t bytes) noexcept;
 
   Groups groups_;
-  ScratchVector<Block> blocks_;  // Their ids are their indices. Cells follow.
+  ScratchVector<Block> blocks_;  // A block's id is its index here. The ids of cells come after.
   Index family_blocks_;
   Index fixed_blocks_;
   ScratchVector<Run> runs_;

@@ -1,5 +1,5 @@
-// The one walk over everything that is live, which sorts it into groups by owner and origin.
-// The caller holds the freeze.
+// The one walk over everything that is live, which sorts it into groups by owner and origin. The
+// caller must hold a heap::locks::Freeze.
 #pragma once
 
 #include "fixed/heap.hpp"
@@ -40,7 +40,8 @@ class Groups {
   ScratchMap<std::uint32_t> numbers_;
 };
 
-// A fixed heap may lie inside a family's block. Once it is destroyed, its memory cannot be read.
+// Where a block lives. Fixed heaps are told apart because one may lie inside a family's block, and
+// because the memory of a destroyed one cannot be read.
 enum class Home : std::uint8_t { kFamily, kFixedHeap, kDestroyedHeap };
 
 // Calls on_block(owner, allocation, home) and on_run(owner, cells), for all that was allocated in

@@ -3,8 +3,8 @@
 #include <atomic>
 #include <memory>
 
+#include "base/bytes.hpp"
 #include "heap/pages/side.hpp"
-#include "os/memory.hpp"
 #include "os/sanitizer.hpp"
 #include "os/stack.hpp"
 
@@ -14,7 +14,7 @@ namespace {
 // libdw takes some 160 KiB to read a line table. Only what is touched costs memory.
 constexpr std::size_t kStackBytes = kMiB;
 
-// One is kept, since a test suite checks after every test.
+// One stack is kept for reuse, since a test suite checks after every test.
 constinit std::atomic<void*> spare_stack{nullptr};
 
 void put_stack_by(void* stack) noexcept {

@@ -12,7 +12,7 @@ class Explainer {
     result.entries.resize(graph.groups().size() * Ownership::kRoles);
   }
 
-  // Makes a node a cause, and gives it every leak it reaches that has none yet.
+  // Makes a node a cause, and assigns to it every leak it reaches that has no cause yet.
   void explain(const Node& cause, Ownership::Role role) {
     const std::uint64_t cause_entry = record(cause, role);
     if (!anything_held) return;
@@ -46,7 +46,8 @@ class Explainer {
   Graph& graph_;
 };
 
-// Tells whether there were any. It goes in order of address, which the prefetcher can follow.
+// Marks the leaks that another leak points to, and tells whether there were any. It goes in order
+// of address, which the prefetcher can follow.
 bool mark_pointed_at(Graph& graph) {
   bool any = false;
   graph.for_each({State::kSuspect, State::kPointedAt}, [&](const Node& node) {
@@ -59,10 +60,10 @@ bool mark_pointed_at(Graph& graph) {
   return any;
 }
 
-// What is left lies in or below a cycle. Search from each node in turn: no earlier search reached
-// the last start, so nothing outside its own cycle points to it. The same holds of each start
-// before it that the later ones do not reach. Small families go first, so that a cycle is named
-// after its owner and not after one of the many parts.
+// Every leak that is still unexplained lies in or below a cycle. Search from each node in turn: no
+// earlier search reached the last start, so nothing outside its own cycle points to it. The same
+// holds of each start before it that the later ones do not reach. Small families go first, so that
+// a cycle is named after its owner and not after one of the many parts.
 ScratchVector<Node> find_cycle_starts(Graph& graph) {
   ScratchVector<Node> starts;
   graph.for_each({State::kPointedAt}, [&](const Node& start) {

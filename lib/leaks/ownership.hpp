@@ -1,3 +1,4 @@
+// Works out who holds whom among leaked blocks, so that a report can name the causes.
 #pragma once
 
 #include "leaks/graph.hpp"
@@ -17,7 +18,9 @@ struct Ownership {
   }
 
   ScratchVector<Entry> entries;
-  ScratchMap<Amount> holdings;  // By entries: the cause's above the holder's, then the held one.
+  // A key's first half has the cause's entry in its high 32 bits and the holder's in its low ones.
+  // The second half is the entry that is held.
+  ScratchMap<Amount> holdings;
 };
 
 // Sorts the graph's suspects into causes and the blocks that they hold, in linear time.

@@ -2,7 +2,6 @@
 
 #include "fixed/heap.hpp"
 #include "leaks/scratch.hpp"
-#include "os/mappings.hpp"
 #include "os/registers.hpp"
 #include "os/thread_record.hpp"
 
@@ -41,7 +40,8 @@ void add_ended_stack(Range mapping, os::MemoryReader& reader, ScratchVector<Rang
   holes.emplace_back(end_of(record.in_use), end_of(record.whole));
 }
 
-// Where stale pointers lie: our own records, and what is not in use of each stack.
+// Lists the holes, which the scan skips because pointers there must not count: side memory, the
+// buffers of fixed heaps, and the unused part of each stack.
 ScratchVector<Range> list_holes(const os::StoppedThreads& threads,
                                 const ScratchVector<os::Mapping>& mappings,
                                 os::MemoryReader& reader) {
@@ -56,7 +56,8 @@ ScratchVector<Range> list_holes(const os::StoppedThreads& threads,
         std::ranges::none_of(stacks, starts_here))
       add_ended_stack(mapping.memory, reader, holes);
   }
-  // These come last, with room made first, because growing a scratch vector adds such a range.
+  // The heap's private ranges come last, with room made first, because growing a scratch vector can
+  // add such a range.
   std::size_t count = 0;
   heap::for_each_private_range([&](Range) { ++count; });
   holes.reserve(holes.size() + count + 2);
@@ -76,7 +77,7 @@ void for_each_root(const os::StoppedThreads& threads, FunctionRef<Range> visit) 
 
   ScratchVector<std::byte> buffer(os::MemoryReader::kBufferBytes);
   ScratchVector<os::Mapping> mappings;
-  // Room first, so that no mapping of ours comes and goes while the list is read.
+  // Room is reserved first, so that no mapping of ours comes and goes while the list is read.
   std::size_t count = 0;
   os::for_each_mapping([&](const os::Mapping&) { ++count; });
   mappings.reserve(count + 8);

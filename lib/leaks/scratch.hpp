@@ -21,7 +21,7 @@ struct ResumeAndThrow {
 template <class T>
 using ScratchVector = std::vector<T, stats::ScratchAllocator<T, ResumeAndThrow>>;
 
-// A map that is looked into once for each live block. Few of those keys differ, so it keeps the
+// A map that is looked into once for each live block. Few of the keys differ, so it keeps the
 // latest entries in a small table in front of the tree.
 template <class Value>
 class ScratchMap {

@@ -40,7 +40,7 @@ std::string_view take_line(std::string_view& text) noexcept {
 
 std::string_view without_comment(std::string_view line) noexcept {
   if (line.starts_with('#')) return {};
-  // Only after a blank: the names of lambdas have a # in them.
+  // Within a line, # starts a comment only after a blank, because the names of lambdas contain one.
   return trim(line.substr(0, std::min(line.find(" #"), line.find("\t#"))));
 }
 

@@ -1,9 +1,8 @@
+// The rules of a suppression file: parsing them, and matching them against leaks.
 #pragma once
 
 #include <optional>
-#include <string>
 #include <string_view>
-#include <vector>
 
 #include "stats/snapshot.hpp"
 
@@ -26,10 +25,10 @@ struct Suppressions {
     const char* reason;
   };
 
-  // The bytes of a file in UTF-8 or UTF-16. Good lines are kept even if others are bad.
+  // Parses a file's bytes, in UTF-8, UTF-16 or UTF-32. Good lines are kept even if others are bad.
   static Suppressions parse(std::string_view bytes);
 
-  // The index of the first rule that matches.
+  // Gives the index of the first rule that matches.
   std::optional<std::size_t> match(std::string_view family, const stats::Location& location) const;
 
   std::vector<Rule> rules;

@@ -11,7 +11,8 @@ using stats::Leak;
 using Node = Graph::Node;
 using State = Graph::State;
 
-// The rule, if any, for each family name and origin. Matching allocates, so it is done unfrozen.
+// The rule, if any, for each family name and origin. Matching allocates, so it is done while the
+// heap is not frozen.
 using Matches = std::map<std::pair<const char*, heap::OriginId>, std::optional<std::size_t>>;
 
 struct Findings {
@@ -44,7 +45,7 @@ ScratchVector<Group> list_groups(std::uint64_t since) {
 
 bool is_suspect(const Group& group) noexcept { return !group.ignored && !group.exempt; }
 
-// Whether a block outside these groups could clear a suspect among them.
+// Tells whether a block outside these groups could clear a suspect among them.
 bool others_matter(const LeakQuery& query, const ScratchVector<Group>& groups) {
   if (std::ranges::none_of(groups, is_suspect)) return false;
   return heap::anything_ignored || !query.suppressions.rules.empty() ||
@@ -65,7 +66,7 @@ bool match_rules(const LeakQuery& query, const ScratchVector<Group>& groups, Mat
   return any;
 }
 
-// What counts the group's blocks as suppressed, or null.
+// Gives the counter of the rule that suppresses the group, or null if no rule does.
 Amount* counter_for(const Group& group, const Matches& matches, Findings& findings) {
   const auto tried = matches.find({group.family, group.origin});
   if (tried == matches.end() || !tried->second) return nullptr;
@@ -94,7 +95,8 @@ void excuse_suppressed(Graph& graph, const Matches& matches, Findings& findings)
   ScratchVector<Amount*> counters;
   for (const Group& group : graph.groups())
     counters.push_back(counter_for(group, matches, findings));
-  // A rule gets its own blocks first, or one whose blocks are all held would look unused.
+  // A rule gets its own blocks first, or a rule whose blocks are all held by another rule's would
+  // look unused.
   graph.for_each({State::kSuspect}, [&](const Node& node) {
     Amount* counter = counters[graph.group_of(node)];
     if (counter == nullptr) return;

@@ -6,15 +6,15 @@
 #include "heap/view.hpp"
 #include "leaks/suppressions.hpp"
 #include "os/threads.hpp"
-#include "stats/snapshot.hpp"
 
 namespace pagefam::leaks {
 
 struct LeakQuery {
   std::uint64_t since = 0;  // A scope's epoch, or 0 for the life of the process.
   const Suppressions& suppressions;
-  std::function<const stats::Location&(heap::OriginId)> locate;  // Called with no lock held.
-  const os::ThreadRoots& own_roots;  // Of the calling thread, from before it entered our code.
+  std::function<const stats::Location&(heap::OriginId)> locate;  // It is called with no lock held.
+  // The calling thread's stack and registers, as they were before it entered the library.
+  const os::ThreadRoots& own_roots;
   bool list_sites = false;
   bool list_reachable = false;
 };
@@ -25,10 +25,11 @@ void find_leaks(const LeakQuery& query, stats::Snapshot& snapshot);
 // A check that could not be made must not look like a clean one.
 inline constexpr std::size_t kUnknownCount = SIZE_MAX;
 
-// The leaked blocks that find_leaks() found, or kUnknownCount if it had to leave some unjudged.
+// Counts the blocks that find_leaks() found, or gives kUnknownCount if it left some unjudged.
 std::size_t count_leaks(const stats::Snapshot& snapshot) noexcept;
 
-// The same number alone, which takes no memory for each block where nothing could clear one.
+// Gives the same count without making a snapshot. If nothing could clear a suspect it builds no
+// graph, and so takes no memory for each block.
 std::size_t count_leaks(const LeakQuery& query);
 
 }  // namespace pagefam::leaks

@@ -7,8 +7,6 @@
 #include <array>
 #include <utility>
 
-#include "os/memory.hpp"
-
 // NOLINTNEXTLINE(bugprone-reserved-identifier): the unwinder exports it, but has no header for it
 extern "C" const void* _Unwind_Find_FDE(const void* code, struct dwarf_eh_bases* bases);
 
@@ -17,7 +15,7 @@ namespace {
 
 const link_map* link_map_of(const void* address) noexcept {
 #if __GLIBC_PREREQ(2, 35)
-  dl_find_object found;  // Takes no lock, unlike dladdr.
+  dl_find_object found;  // _dl_find_object takes no lock, unlike dladdr.
   return _dl_find_object(const_cast<void*>(address), &found) == 0 ? found.dlfo_link_map : nullptr;
 #else
   Dl_info info;
@@ -57,7 +55,8 @@ std::span<const void*> capture_stack(const void* first, std::span<const void*> f
   if (frames.size() > 1 && !std::exchange(unwinding, true)) {
     unwind([&](_Unwind_Context* context, bool& done) {
       const auto* address = reinterpret_cast<const void*>(_Unwind_GetIP(context));
-      if (depth != 0 || address == first) frames[depth++] = address;  // Earlier ones are ours.
+      // The frames before `first` are the library's own.
+      if (depth != 0 || address == first) frames[depth++] = address;
       done = depth == frames.size();
     });
     unwinding = false;
@@ -76,7 +75,7 @@ bool in_signal_handler() noexcept {
 }
 
 void* open_library(const char* name, int flags) noexcept {
-  // Looked up, because naming it makes every static link print a warning.
+  // dlopen is looked up, because naming it makes every static link print a warning.
   void* function = getauxval(AT_BASE) != 0 ? dlsym(RTLD_DEFAULT, "dlopen") : nullptr;
   return function != nullptr ? reinterpret_cast<decltype(&dlopen)>(function)(name, flags) : nullptr;
 }

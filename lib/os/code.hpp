@@ -9,7 +9,8 @@
 namespace pagefam::os {
 
 struct Module {
-  const char* path = "";    // Empty for the program itself. Valid while the module is loaded.
+  // The path is empty for the program itself, and valid while the module is loaded.
+  const char* path = "";
   std::uintptr_t bias = 0;  // An address minus this is the address in the module's file.
 };
 
@@ -22,10 +23,10 @@ std::span<const void*> capture_stack(const void* first, std::span<const void*> f
 // Calls visit(frame, done) for each caller, from the innermost outwards, until it sets `done`.
 void unwind(FunctionRef<_Unwind_Context*, bool&> visit) noexcept;
 
-// Whether a signal handler is among the callers.
+// Tells whether a signal handler is among the callers.
 bool in_signal_handler() noexcept;
 
-// dlopen, but null in a static program, which cannot set a library up properly.
+// Calls dlopen. In a static program, which cannot set a library up properly, it gives null.
 void* open_library(const char* name, int flags) noexcept;
 
 // Keeps the module that holds `address` loaded for good.

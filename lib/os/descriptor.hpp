@@ -1,3 +1,4 @@
+// Owners of file descriptors.
 #pragma once
 
 #include <fcntl.h>
@@ -29,7 +30,8 @@ class Descriptor {
 class KeptDescriptor {
  public:
   void keep_copy_of(int descriptor) noexcept {
-    // Above the numbers that shells and programs pick for themselves, and under the usual limit.
+    // This is above the numbers that shells and programs pick for themselves, and under the usual
+    // limit.
     constexpr int kHighNumber = 700;
     if (fstat(descriptor, &file_) != 0) return;
     number_ = fcntl(descriptor, F_DUPFD_CLOEXEC, kHighNumber);

@@ -1,9 +1,6 @@
 #include "os/error_stream.hpp"
 
-#include <fcntl.h>
 #include <poll.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 #include <atomic>
 #include <csignal>
@@ -16,7 +13,7 @@
 namespace pagefam::os::error_stream {
 namespace {
 
-// Written once, at start.
+// Both are written once, at start.
 constinit KeptDescriptor original;
 pid_t copy_holder = 0;
 
@@ -45,7 +42,8 @@ void write_all(int descriptor, std::string_view text) noexcept {
   pthread_sigmask(SIG_SETMASK, &before, nullptr);
 }
 
-// For a process that has lost both descriptors: an ancestor may still hold the stream.
+// Writes through another process's descriptor. A process that has closed both stderr and the copy
+// can still reach the stream, if an ancestor holds it.
 bool write_through(pid_t process, int descriptor, std::string_view text) noexcept {
   char path[64];
   std::snprintf(path, sizeof path, "/proc/%d/fd/%d", process, descriptor);

@@ -8,7 +8,8 @@ namespace pagefam::os::error_stream {
 // Keeps a private copy of descriptor 2.
 void remember() noexcept;
 
-// Drops the copy if a reader could be waiting for its end: a daemon must be able to detach.
+// Drops the copy if it is a pipe or a socket. A reader waits until every writer has closed it, so
+// the copy would keep a daemon from detaching.
 void after_fork_in_child() noexcept;
 
 // From now on writes go only where standard error led at the start. By exit, descriptor 2 may be

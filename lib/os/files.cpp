@@ -1,7 +1,6 @@
 #include "os/files.hpp"
 
 #include <array>
-#include <cerrno>
 #include <cstdio>
 
 #include "os/descriptor.hpp"
@@ -48,7 +47,8 @@ bool write_file(const std::string& path, std::string_view bytes) {
       return false;
     }
   }
-  // A pipe, a device, a link, or a file in a directory that we may not add to.
+  // Renaming will not do for a pipe, a device, a link, or a file in a directory that we may not add
+  // to, so those are written in place.
   return write_to(Descriptor(path.c_str(), O_WRONLY | O_CREAT | O_TRUNC), bytes);
 }
 

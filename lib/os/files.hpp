@@ -1,4 +1,4 @@
-// Whole files. Failure gives false and leaves the cause in errno.
+// Reading and writing whole files. Failure gives false and leaves the cause in errno.
 #pragma once
 
 #include <string>

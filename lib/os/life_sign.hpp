@@ -1,3 +1,5 @@
+// Tells whether the thread that claimed something still exists. A LifeSign is a robust mutex, which
+// the kernel marks when its holder ends, however late in that thread's life it was taken.
 #pragma once
 
 #include <pthread.h>
@@ -6,8 +8,6 @@
 
 namespace pagefam::os {
 
-// Tells whether the thread that claimed something still exists. It is a robust mutex, which the
-// kernel marks when its holder ends, however late in that thread's life it was taken.
 class LifeSign {
  public:
   enum class Claim { kRefused, kVacant, kAbandoned };

@@ -2,14 +2,11 @@
 
 #include <sys/uio.h>
 
-#include <algorithm>
 #include <array>
 #include <cerrno>
 #include <charconv>
 #include <cstring>
 #include <string_view>
-
-#include "os/memory.hpp"
 
 namespace pagefam::os {
 namespace {
@@ -56,16 +53,17 @@ Reading read_some(Range range, std::span<std::byte> buffer) noexcept {
   const iovec from{const_cast<std::byte*>(range.data()), wanted};
   const ssize_t got = process_vm_readv(gettid(), &to, 1, &from, 1, 0);
   if (got > 0) return {buffer.first(static_cast<std::size_t>(got)), static_cast<std::size_t>(got)};
-  // A sandbox forbids the call, which leaves reading in place.
+  // Any other error is taken to mean that a sandbox forbids the call, so the range is read in
+  // place.
   if (errno != EFAULT) return {range.first(wanted), wanted};
   const auto page = static_cast<std::size_t>(getpagesize());
   return {{}, std::min(range.size(), page - address_of(range.data()) % page)};
 }
 
 bool for_each_mapping(FunctionRef<const Mapping&> visit) {
-  // Not /proc/self, which is empty once the main thread has ended.
+  // /proc/self/maps would not do, because it is empty once the main thread has ended.
   const Descriptor maps("/proc/thread-self/maps", O_RDONLY);
-  std::array<char, 8192> buffer;  // Holds a line with the longest path.
+  std::array<char, 8192> buffer;  // This holds a line with the longest path.
   std::size_t held = 0;
   const std::byte* guard_end = nullptr;
   for (;;) {

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "base/bytes.hpp"
-
 #include "base/function_ref.hpp"
 #include "os/descriptor.hpp"
 
@@ -10,24 +9,26 @@ namespace pagefam::os {
 
 struct Mapping {
   Range memory;
-  bool may_hold_pointers;  // Writable, or anonymous and so once writable. Never a device.
+  // It is writable, or anonymous and so may once have been. Devices never count.
+  bool may_hold_pointers;
   bool shared;
   bool is_main_stack;
-  bool is_above_guard;  // Anonymous, and right above a guard page, as a thread's stack is.
+  bool is_above_guard;  // It is anonymous and right above a guard page, as a thread's stack is.
 };
 
-// In order of address. False if the list cannot be read.
+// Visits the mappings in order of address. Gives false if the list cannot be read.
 bool for_each_mapping(FunctionRef<const Mapping&> visit);
 
 struct Reading {
-  Range bytes;  // Empty for a page that cannot be read.
+  Range bytes;  // This is empty for a page that cannot be read.
   std::size_t advance;
 };
 
-// Reads the start of a range that may be unmapped, or a file that was cut short, without a signal.
+// Reads the start of a range. It raises no signal even if the range is unmapped, or maps a file
+// that was cut short.
 Reading read_some(Range range, std::span<std::byte> buffer) noexcept;
 
-// The same for whole mappings.
+// Reads whole mappings, as safely as read_some() does.
 class MemoryReader {
  public:
   static constexpr std::size_t kBufferBytes = 64 * std::size_t{1024};

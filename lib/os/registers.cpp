@@ -2,7 +2,6 @@
 
 #include <array>
 #include <csignal>
-#include <cstdint>
 #include <cstring>
 
 #if defined(__x86_64__)
@@ -22,21 +21,24 @@ struct Component {
   unsigned offset = 0;
 };
 
-// The upper halves of ymm, the masks, the upper halves of zmm, zmm16 to zmm31, and r16 to r31.
+// These hold the upper halves of ymm, the masks, the upper halves of zmm, zmm16 to zmm31, and r16
+// to r31.
 constinit std::array<Component, 5> components{{{2}, {5}, {6}, {7}, {19}}};
 
 }  // namespace
 
 const std::byte* top_of_stack(const mcontext_t& context) noexcept {
-  constexpr std::ptrdiff_t kRedZone = 128;  // In use, though below the pointer.
-  return reinterpret_cast<const std::byte*>(context.gregs[REG_RSP] - kRedZone);
+  // The ABI lets a function use this much below the stack pointer.
+  constexpr std::ptrdiff_t kLeafArea = 128;
+  return reinterpret_cast<const std::byte*>(context.gregs[REG_RSP] - kLeafArea);
 }
 
 void for_each_register_area(const mcontext_t& context, FunctionRef<Range> visit) {
   visit(std::as_bytes(std::span(context.gregs).first(REG_RIP)));
   visit(std::as_bytes(std::span(context.fpregs->_xmm)));
 
-  // The legacy area ends by saying whether more follows, and that starts with what is in use.
+  // The end of the legacy FXSAVE area says whether an XSAVE area follows. That area starts with a
+  // mask of the components that are in use.
   const auto* area = reinterpret_cast<const std::byte*>(context.fpregs);
   _fpx_sw_bytes more{};
   std::memcpy(&more, area + sizeof *context.fpregs - sizeof more, sizeof more);

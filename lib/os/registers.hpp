@@ -4,16 +4,16 @@
 #include <ucontext.h>
 
 #include "base/bytes.hpp"
-
 #include "base/function_ref.hpp"
 
 namespace pagefam::os {
 
-// The lowest address of its stack that the interrupted code may be using.
+// Gives the lowest address of its stack that the interrupted code may be using.
 const std::byte* top_of_stack(const mcontext_t& context) noexcept;
 
 // Visits the saved registers, and none of the old stack contents that lie between them. The vector
-// ones count too, since memmove carries pointers in them. For one thread at a time.
+// ones count too, since memmove carries pointers in them. Only one thread may call this at a time,
+// because it caches the processor's layout without a lock.
 void for_each_register_area(const mcontext_t& context, FunctionRef<Range> visit);
 
 }  // namespace pagefam::os

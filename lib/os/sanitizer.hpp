@@ -5,18 +5,20 @@
 #include <cstddef>
 #include <cstdint>
 
-// For code that touches meta blocks, which the program may not.
+// Marks code that touches meta blocks, which are poisoned so that the program cannot.
 #define PF_NO_ASAN __attribute__((no_sanitize("address")))
-// For code that reads the program's own memory, while other threads may be writing it.
+// Marks code that reads the program's own memory, while other threads may be writing it.
 #define PF_UNCHECKED __attribute__((no_sanitize("address", "thread")))
 
 namespace pagefam::os::sanitizer {
 
-// Whether the process runs under a tool that checks accesses.
+// Tells whether the process runs under a sanitizer that checks accesses: ASan or Memcheck.
 bool present() noexcept;
 
+// Makes the sanitizer report any access to the range.
 void forbid(const void* base, std::size_t bytes) noexcept;
-void forget(const void* base, std::size_t bytes) noexcept;  // Before the range is unmapped.
+// Lifts ASan's poison from a range that is about to be unmapped.
+void forget(const void* base, std::size_t bytes) noexcept;
 void allocated(const void* block, std::size_t bytes) noexcept;
 void freed(const void* block, std::size_t bytes) noexcept;
 
@@ -24,11 +26,13 @@ void freed(const void* block, std::size_t bytes) noexcept;
 void add_roots(const void* base, std::size_t bytes) noexcept;
 void remove_roots(const void* base, std::size_t bytes) noexcept;
 
-// Valgrind's counterpart of PF_NO_ASAN, for the calling thread. Pauses nest.
+// These stop and restart Valgrind's error reports for the calling thread, as PF_NO_ASAN does for
+// ASan. Pauses nest.
 void pause() noexcept;
 void resume() noexcept;
 
-// A scan reads uninitialised words. Valgrind would otherwise doubt all that follows from them.
+// Tells Valgrind that a word is initialised. A scan reads uninitialised words, and Valgrind would
+// otherwise report every branch that depends on one.
 std::uintptr_t as_defined(std::uintptr_t word) noexcept;
 
 }  // namespace pagefam::os::sanitizer

@@ -15,7 +15,7 @@ struct Excursion {
   ucontext_t back{};
 };
 
-// Atomic for this thread's own signal handler.
+// It is atomic because it is read by this thread's own signal handler.
 [[gnu::tls_model("initial-exec")]] constinit thread_local std::atomic<Excursion*> excursion{
     nullptr};
 
@@ -29,7 +29,7 @@ void do_work() noexcept {
 
 }  // namespace
 
-// Out of line, so that all its caller's data lies above the excursion.
+// This is out of line, so that all its caller's data lies above the excursion.
 [[gnu::noinline]] void run_on_stack(std::span<std::byte> stack, FunctionRef<> work) {
   Excursion call{work};
   getcontext(&call.there);

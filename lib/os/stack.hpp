@@ -8,10 +8,12 @@
 
 namespace pagefam::os {
 
-// Lets an exception through. The caller's registers are saved on the stack that it leaves.
+// Runs `work` on the stack, and passes on a std::exception that it throws. The caller's registers
+// are saved on the stack that is left, where a scan finds them.
 void run_on_stack(std::span<std::byte> stack, FunctionRef<> work);
 
-// During that call, the lowest address in use of the stack that was left. Otherwise null.
+// During run_on_stack(), gives the lowest address in use of the stack that was left. Otherwise it
+// gives null.
 const std::byte* top_of_left_stack() noexcept;
 
 }  // namespace pagefam::os

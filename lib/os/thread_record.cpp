@@ -1,23 +1,20 @@
 #include "os/thread_record.hpp"
 
-#include <algorithm>
 #include <array>
-#include <cstdint>
 #include <cstring>
-
-#include "os/memory.hpp"
 
 namespace pagefam::os {
 namespace {
 
-constexpr std::size_t kPage = 4096;  // More than a record takes.
+constexpr std::size_t kPage = 4096;  // A record is smaller than this.
 using RecordWords = std::array<std::uintptr_t, kPage / sizeof(void*)>;
 
 }  // namespace
 
 ThreadRecord find_thread_record(const MemoryReader::Piece& piece) noexcept {
-  // On x86-64: a pointer to itself, one to the thread's table of TLS, and one to itself again.
-  // Joining sets the thread's id to -1, and detaching adds a third pointer to itself.
+  // On x86-64 a record starts with a pointer to itself, one to the thread's table of TLS, and one
+  // to itself again. Joining sets the thread's id to -1, and detaching adds a third pointer to
+  // itself.
   constexpr std::size_t kRecordAlign = 64;
   constexpr std::size_t kIdWord = 90;
   RecordWords words;
@@ -37,10 +34,12 @@ ThreadRecord find_thread_record(const MemoryReader::Piece& piece) noexcept {
   return {};
 }
 
-// Three words in a row give the stack's lowest address, its size and the size of its guard.
+// The record has three words in a row that give the stack's lowest address, its size and the size
+// of its guard pages.
 ThreadStack stack_of(const void* record) noexcept {
   constexpr std::size_t kSmallestStack = 16 * kKiB;
-  constexpr std::size_t kMostAboveRecord = 64 * kKiB;  // It is aligned as thread-local data is.
+  // The record is aligned as thread-local data is, which can leave a gap above it.
+  constexpr std::size_t kMostAboveRecord = 64 * kKiB;
   if (record == nullptr) return {};
   const auto* top = static_cast<const std::byte*>(record);
   RecordWords words{};
@@ -51,7 +50,8 @@ ThreadStack stack_of(const void* record) noexcept {
     const std::uintptr_t lowest = words[i];
     const std::size_t bytes = words[i + 1];
     const std::size_t guard = words[i + 2];
-    // A key's slot, which comes earlier, is a small number and then a pointer.
+    // The slot of a pthread key comes earlier in the record and must not match. It is a small
+    // number and then a pointer.
     if (bytes >= lowest || bytes < kSmallestStack || guard >= bytes || guard % kPage != 0) continue;
     if (lowest + guard >= address_of(top) || lowest + bytes - address_of(top) > kMostAboveRecord)
       continue;

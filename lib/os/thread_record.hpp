@@ -2,8 +2,6 @@
 // nothing is found, and a scan then reads more than it has to.
 #pragma once
 
-#include "base/bytes.hpp"
-
 #include "os/mappings.hpp"
 
 namespace pagefam::os {
@@ -11,19 +9,20 @@ namespace pagefam::os {
 // What glibc keeps on top of a thread's stack.
 struct ThreadRecord {
   Range whole;
-  // Once the thread has ended. Its argument and result are stale when nobody can join it any more.
+  // The part that still counts once the thread has ended. When nobody can join the thread any more,
+  // its argument and result are stale and are left out.
   Range in_use;
 };
 
-// The first in a piece of memory, or an empty one.
+// Gives the first record in a piece of memory, or an empty one.
 ThreadRecord find_thread_record(const MemoryReader::Piece& piece) noexcept;
 
 struct ThreadStack {
-  Range usable;  // Up to the record.
+  Range usable;  // This reaches from above the guard page up to the record.
   bool has_glibcs_guard = false;
 };
 
-// Empty for the main thread, and for null.
+// Gives the stack that a record describes. It is empty for the main thread, and for null.
 ThreadStack stack_of(const void* record) noexcept;
 
 }  // namespace pagefam::os

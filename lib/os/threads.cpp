@@ -2,12 +2,9 @@
 
 #include <dirent.h>
 #include <linux/futex.h>
-#include <pthread.h>
 #include <sys/syscall.h>
 
-#include <algorithm>
 #include <atomic>
-#include <cerrno>
 #include <chrono>
 #include <csignal>
 #include <cstdio>
@@ -32,15 +29,15 @@ constexpr std::array kSavedRegisters{19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29}
 #error "pagefam supports x86-64 and AArch64"
 #endif
 
-// glibc's own signal for setuid in threads. A program can neither block it nor wait for it, and
-// glibc's handler ignores one that was queued as ours are, so a late one does no harm.
+// This is glibc's own signal for setuid in threads. A program can neither block it nor wait for it,
+// and glibc's handler ignores one that was queued as ours are, so a late one does no harm.
 constexpr int kStopSignal = 33;
 constexpr std::size_t kMaxThreads = 16384;
 constexpr std::size_t kStateBytes = kMaxThreads * (sizeof(ThreadRoots) + sizeof(int));
 // A thread can be stuck in the kernel. Its whole stack is then scanned, without its registers.
 constexpr std::chrono::seconds kPatience{2};
 
-// The kernel's layout, which is not glibc's.
+// This is struct sigaction in the kernel's layout, which differs from glibc's.
 struct KernelAction {
   void (*handler)(int, siginfo_t*, void*);
   unsigned long flags;
@@ -83,8 +80,8 @@ void on_signal(int number, siginfo_t* info, void* context) noexcept {
   while (releases == round) wait_while(releases, round, nullptr);
 }
 
-// glibc refuses sigaction for its own signal. Its entry is changed in place, which keeps the
-// restorer. There is one as soon as it has started a thread.
+// glibc refuses sigaction for its own signal, so the kernel's entry is changed directly, keeping
+// glibc's restorer. glibc installs that entry when it first starts a thread.
 bool install_handler() noexcept {
   KernelAction action{};
   syscall(SYS_rt_sigaction, kStopSignal, nullptr, &action, sizeof action.mask);
@@ -96,7 +93,8 @@ bool install_handler() noexcept {
   return syscall(SYS_rt_sigaction, kStopSignal, &action, nullptr, sizeof action.mask) == 0;
 }
 
-// A main thread that has called pthread_exit stays listed.
+// The thread's state has to be read, because a main thread that has called pthread_exit stays
+// listed in /proc.
 bool has_ended(int thread) noexcept {
   char text[128] = {};
   std::snprintf(text, sizeof text, "/proc/self/task/%d/stat", thread);
@@ -122,7 +120,7 @@ bool for_each_thread(Visit visit) noexcept {
   return tasks.is_open();
 }
 
-// Where the function of a fiber from makecontext returns to.
+// Gives the address that a fiber from makecontext returns to, which marks the end of its stack.
 std::uintptr_t start_of_fibers() noexcept {
   alignas(16) std::array<std::uintptr_t, 32> stack{};
   ucontext_t context{};
@@ -218,7 +216,8 @@ void StoppedThreads::stop(int thread) noexcept {
        wait_while(arrivals, before, &pause), arrivals == before;) {
     const bool ended = has_ended(thread);
     if (!ended && std::chrono::steady_clock::now() < deadline) continue;
-    if (wanted_thread.exchange(0) == 0) continue;  // It has just begun to answer.
+    // The thread has just entered the handler, so it will arrive soon.
+    if (wanted_thread.exchange(0) == 0) continue;
     all_stopped_ = all_stopped_ && ended;
     return;
   }

@@ -4,24 +4,27 @@
 #include <ucontext.h>
 
 #include <array>
-#include <cstdint>
+
 #include "base/bytes.hpp"
 
 namespace pagefam::os {
 
 struct ThreadRoots {
-  const std::byte* stack_top = nullptr;  // What lies below is not in use. Null if unknown.
-  const void* record = nullptr;          // pthread_self()
-  std::array<std::uintptr_t, 11>
-      registers{};                          // Of the calling thread: those that a call preserves.
-  const mcontext_t* interrupted = nullptr;  // Of any other, for as long as it is stopped.
+  // What lies below this is not in use. It is null if unknown.
+  const std::byte* stack_top = nullptr;
+  const void* record = nullptr;  // This is glibc's record of the thread: its pthread_self().
+  // For the calling thread, these are the registers that a call preserves.
+  std::array<std::uintptr_t, 11> registers{};
+  // For any other thread, this has its registers, and is valid for as long as it is stopped.
+  const mcontext_t* interrupted = nullptr;
 };
 
-// The calling thread as it was when it called the function that returns to `return_address`.
-// Our own frames are left out: their unused slots hold pointers from earlier calls.
+// Gives the calling thread's roots as they were when it called the function that returns to
+// `return_address`. The library's frames are left out, because their unused slots hold pointers
+// from earlier calls.
 ThreadRoots roots_at_call(const void* return_address) noexcept;
 
-// The same, for the call of exit().
+// Gives the calling thread's roots as they were when it called exit().
 ThreadRoots roots_at_exit() noexcept;
 
 // Holds every other thread in a signal handler. Only one may exist at a time, and its owner must
@@ -33,7 +36,7 @@ class StoppedThreads {
   StoppedThreads& operator=(const StoppedThreads&) = delete;
   ~StoppedThreads();
 
-  // Lets them go before the destructor does.
+  // Lets the threads go before the destructor does.
   static void resume() noexcept;
 
   std::span<const ThreadRoots> roots() const noexcept { return {roots_, count_}; }

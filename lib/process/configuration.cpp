@@ -15,7 +15,7 @@ namespace {
 
 using report::printable;
 
-// Thousands of rules fit. A larger file is some other file.
+// Thousands of rules fit. A larger file was probably named by mistake.
 constexpr std::size_t kLargestFile = kMiB;
 constexpr std::size_t kMostBadLines = 10;
 constexpr std::size_t kQuotedBytes = 80;

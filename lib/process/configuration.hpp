@@ -1,7 +1,6 @@
-// The options that can be wrong. Each fault in them is logged, and fails a run that gates on leaks.
+// Loads what the options name, and tracks mistakes in them. Each mistake is logged, and fails the
+// run under PAGEFAM_LEAKS=fail.
 #pragma once
-
-#include <string_view>
 
 #include "leaks/suppressions.hpp"
 
@@ -12,6 +11,7 @@ void load() noexcept;
 
 const leaks::Suppressions& suppressions() noexcept;
 
+// Logs a mistake. From then on is_sound() gives false.
 void complain(std::string_view problem);
 bool is_sound() noexcept;
 

@@ -34,7 +34,8 @@ int finish(int status, const os::ThreadRoots& roots) noexcept {
   return exit_gate::publish(failed ? options().exit_code : 0, status);
 }
 
-// So that the report comes after the program's output. Another thread may hold the stream.
+// Flushes stdout, so that the report comes after the program's output. It does not wait for the
+// stream's lock, which another thread may hold.
 void flush_output() noexcept {
   if (ftrylockfile(stdout) != 0) return;
   fflush_unlocked(stdout);

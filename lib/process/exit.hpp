@@ -5,10 +5,10 @@
 
 namespace pagefam::process {
 
-// Set for a process that must end with no check, such as the child of a death test.
+// This is set in a process that must end with no check, such as the child of a death test.
 inline constinit std::atomic<bool> exit_check_skipped{false};
 
-// Puts address space by for the report, in case the program uses up the rest.
+// Reserves address space for the report, in case the program uses up the rest.
 void prepare_for_exit() noexcept;
 
 // Runs the check at exit for a process that is about to call _exit. Gives the status to use.

@@ -36,7 +36,7 @@ void print(const stats::Snapshot& snapshot) {
   if (has_news || options().reachable) text += report::format_survivors(snapshot);
   if (!text.empty()) report::log(leaked ? PF_LOG_ERROR : PF_LOG_INFO, text);
 
-  // Not through the log, where a prefix would hide them from the runner.
+  // Annotations bypass the log, because a logger's prefix would hide them from GitHub's runner.
   if (leaked && variable("GITHUB_ACTIONS") == "true") {
     os::error_stream::write(report::format_annotations(snapshot, variable("GITHUB_WORKSPACE"),
                                                        leak_mode() == LeakMode::kFail));

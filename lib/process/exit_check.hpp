@@ -1,11 +1,12 @@
+// The leak check at exit, and what it prints and writes.
 #pragma once
 
 #include "os/threads.hpp"
 
 namespace pagefam::process {
 
-// Prints and writes what the options ask for. False if something leaked, or if the check could not
-// be made as it was asked for.
+// Prints and writes what the options ask for. Gives false if something leaked, or if the check
+// could not be made as it was asked for.
 bool check_at_exit(const os::ThreadRoots& roots) noexcept;
 
 }  // namespace pagefam::process

@@ -2,7 +2,6 @@
 
 #include <unistd.h>
 
-#include <algorithm>
 #include <atomic>
 #include <chrono>
 #include <cstdlib>
@@ -13,17 +12,18 @@
 namespace pagefam::process::exit_gate {
 namespace {
 
-// The waiting thread may hold a lock that the report needs.
+// The wait has a limit, because the waiting thread may hold a lock that the report needs.
 constexpr std::chrono::seconds kLongestCheck{60};
-// After the verdict the first thread may get stuck, as on a full pipe.
+// The wait after the verdict is short, because the first thread may get stuck, as on a full pipe.
 constexpr std::chrono::seconds kLongestEnd{1};
-// For threads that come at once. glibc has room for 32 handlers before it calls malloc.
+// Each thread that calls exit() takes one handler, so this many can be held at the same instant.
+// glibc has room for 32 handlers before it calls malloc.
 constexpr int kHoldingHandlers = 24;
 
 constexpr int kPending = -1;
 
 std::atomic<pid_t> checking_process{0};
-std::atomic<int> last_verdict{kPending};  // Otherwise the status that replaces a 0.
+std::atomic<int> last_verdict{kPending};  // Once published, this is the status that replaces 0.
 [[gnu::tls_model("initial-exec")]] thread_local bool may_exit = false;
 
 // A child that ran no fork handlers has its parent's state, and no thread to wait for.
@@ -37,7 +37,8 @@ void add_holding_handler() noexcept {
   const heap::UncancellableOwnWork own_work;
   on_exit(
       [](int status, void* /*unused*/) {
-        if (must_wait()) add_holding_handler();  // In place of the one that this thread took.
+        // This thread has used a handler up, so it adds one for the next thread.
+        if (must_wait()) add_holding_handler();
         hold_exit(status);
       },
       nullptr);

@@ -9,7 +9,8 @@ namespace pagefam::process::exit_gate {
 bool enter(bool holds_others) noexcept;
 bool is_entered() noexcept;
 
-// Each gives the status to end with. A verdict is the status that replaces 0, and is 0 for a pass.
+// The checking thread publishes its verdict, and the others wait for it. A verdict is the status
+// that replaces 0, and is 0 for a pass. Both calls give the status to end with.
 int publish(int verdict, int status) noexcept;
 int wait_for_verdict(int status) noexcept;
 

@@ -2,7 +2,6 @@
 
 #include <cstdlib>
 
-#include "heap/pages/locks.hpp"
 #include "os/keepers.hpp"
 #include "process/start.hpp"
 #include "report/fault_text.hpp"
@@ -11,7 +10,7 @@
 namespace pagefam::process {
 namespace {
 
-std::pair<pf_fault_handler, void*> handler;  // Protected by locks::registry.
+std::pair<pf_fault_handler, void*> handler;  // It is protected by locks::registry.
 
 std::string describe(const heap::Fault& fault) noexcept {
   // Describing allocates, and a broken heap behind malloc may raise another fault.
@@ -24,7 +23,7 @@ std::string describe(const heap::Fault& fault) noexcept {
     report::Symbols symbols(program_path());
     text = report::format_fault(fault, symbols);
   } catch (const std::exception&) {
-    text.clear();  // The kind alone will have to do.
+    text.clear();  // on_fault() then reports only the kind of fault.
   }
   describing = false;
   return text;

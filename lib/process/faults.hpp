@@ -1,3 +1,4 @@
+// What happens once the heap has noticed misuse, such as a double free.
 #pragma once
 
 #include "heap/origins/fault.hpp"

@@ -24,8 +24,10 @@ namespace {
 pid_t own_pid = 0;
 bool forked = false;
 
-// fork takes stdio's list lock after the handlers, but a thread that holds it may be in malloc.
-// Only behind malloc are ours the last handlers to run, which makes it safe to take it early.
+// fork takes stdio's list lock after the handlers have run. A thread that holds that lock may be
+// waiting in malloc, so our handler takes it before the heap's locks. This is done only when
+// pagefam serves malloc or new, because only then is our handler the last to run, which makes it
+// safe.
 [[gnu::tls_model("initial-exec")]] thread_local bool holds_stdio_list = false;
 
 void before_fork() noexcept {

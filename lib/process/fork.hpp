@@ -7,15 +7,16 @@ namespace pagefam::process {
 
 void note_process_id() noexcept;
 
-// Registers the fork handlers, once. Behind malloc they have to come before all others: those may
-// allocate, or wait for a thread that does, and so must not run while the heap is locked.
+// Registers the fork handlers, once. When pagefam serves malloc they have to come before all
+// others: those may allocate, or wait for a thread that does, and so must not run while the heap is
+// locked.
 void handle_forks() noexcept;
 
 // Tells whether this process came from fork or vfork since the library started.
 bool is_forked() noexcept;
-// Forked from the process that started, or not the one that PAGEFAM_PARENT names.
+// Tells whether this process was forked, or is not the one that PAGEFAM_PARENT names.
 bool is_child() noexcept;
-// A child that PAGEFAM_CHILDREN=off leaves alone: it checks, prints and writes nothing.
+// Tells whether PAGEFAM_CHILDREN=off applies, so that nothing is checked, printed or written.
 bool is_unchecked_child() noexcept;
 LeakMode leak_mode() noexcept;
 

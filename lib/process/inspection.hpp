@@ -1,3 +1,4 @@
+// Ties the leak check to this process's options, suppressions and symbols.
 #pragma once
 
 #include "leaks/verdict.hpp"
@@ -6,16 +7,16 @@
 
 namespace pagefam::process {
 
-// One look at the heap, with the process's options and suppressions.
+// One look at the heap. While it exists, what the thread allocates counts as the library's own.
 class Inspection {
  public:
-  // For an entry point, which passes its return address.
+  // An entry point passes its return address, so that the library's frames are not scanned.
   explicit Inspection(const void* return_address, std::uint64_t since = 0);
   explicit Inspection(const os::ThreadRoots& roots, std::uint64_t since = 0);
 
   std::size_t count_leaks() const { return leaks::count_leaks(query_); }
   stats::Snapshot leaks(bool with_sites = false);
-  // All that the JSON report has.
+  // Gives all that the JSON report has.
   stats::Snapshot everything();
 
  private:

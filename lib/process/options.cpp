@@ -2,10 +2,8 @@
 
 #include <unistd.h>
 
-#include <algorithm>
-#include <bit>
-#include <charconv>
 #include <csignal>
+
 #include "base/quantity.hpp"
 
 namespace pagefam::process {
@@ -25,7 +23,7 @@ bool parse_flag(std::string_view text, bool& value) noexcept {
   return choose(text, value, {{"0", false}, {"1", true}});
 }
 
-// A mistyped mode fails, because the one that was meant may have been `fail`.
+// A mistyped mode counts as `fail`, because that may be the one that was meant.
 bool parse_mode(std::string_view text, LeakMode& mode) noexcept {
   mode = LeakMode::kFail;
   return choose(
@@ -128,7 +126,8 @@ constexpr Variable kVariables[] = {
     {"PAGE_SIZE", "a power of two up to 64K", parse_page_size},
 };
 
-// One letter missing, added or changed, or two swapped. Any other name may be some script's own.
+// Tells whether two names differ by one missing, added or changed letter, or by two swapped ones.
+// Only such a name is taken for a typo, since any other may be some script's own variable.
 bool is_near(std::string_view a, std::string_view b) noexcept {
   while (!a.empty() && !b.empty() && a.front() == b.front()) a.remove_prefix(1), b.remove_prefix(1);
   while (!a.empty() && !b.empty() && a.back() == b.back()) a.remove_suffix(1), b.remove_suffix(1);

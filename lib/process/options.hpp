@@ -1,4 +1,5 @@
-// The environment variables. They are read with no allocation, since malloc may be waiting on it.
+// The environment variables. Parsing them does not allocate, because it may happen inside the first
+// call of malloc.
 #pragma once
 
 #include <array>
@@ -14,11 +15,12 @@ namespace pagefam::process {
 
 enum class LeakMode { kOff, kReport, kFail };
 
-using Path = std::array<char, PATH_MAX>;  // Absolute, so that a chdir does not move it. Or empty.
+// A path is absolute, so that a chdir does not move it, or empty if the option is not set.
+using Path = std::array<char, PATH_MAX>;
 
 struct BadOption {
   std::string_view entry;  // NAME=value
-  const char* expected;    // Null if it is the name that is wrong.
+  const char* expected;    // This is null if it is the name that is wrong.
   std::string_view meant;
 };
 
@@ -34,7 +36,7 @@ struct Options {
   bool usage = false;
   bool sites = false;
   bool reachable = false;
-  bool basic_checks = false;  // Asked for by name, which holds even under a sanitizer.
+  bool basic_checks = false;  // PAGEFAM_CHECKS=basic was set, which holds even under a sanitizer.
   int snapshot_signal = 0;
   Path report{};
   Path snapshot{};

@@ -16,7 +16,7 @@
 namespace pagefam::process::report_file {
 namespace {
 
-// Written at start.
+// Both are written at start.
 constinit os::KeptDescriptor lock;
 bool taken = false;
 
@@ -40,7 +40,8 @@ void claim() {
   const char* pattern = options().report.data();
   if (*pattern == '\0' || is_child() || has_process_id(pattern) || is_special(pattern)) return;
   const os::Descriptor file(expand(pattern).c_str(), O_WRONLY | O_CREAT);
-  if (!file.is_open()) return;  // It may be writable by the end, and is reported then if not.
+  // The file may be writable by exit. If it is not, the failure is reported then.
+  if (!file.is_open()) return;
   taken = flock(file.number(), LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK;
   if (taken) return;
   lock.keep_copy_of(file.number());

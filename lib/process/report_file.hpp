@@ -1,8 +1,6 @@
 // Where JSON reports go.
 #pragma once
 
-#include <string>
-
 #include "stats/snapshot.hpp"
 
 namespace pagefam::process::report_file {
@@ -16,10 +14,10 @@ std::string path_at_exit();
 
 // Replaces %p with the process id, %n with `number` and %% with %.
 std::string expand(std::string_view pattern, unsigned number = 0);
-// The pattern with ".%p" before its extension, unless it has %p or names a device.
+// Gives the pattern with ".%p" before its extension, unless it has %p or names a device.
 std::string with_process_id(std::string pattern);
 
-// Logs a failure, and leaves its cause in errno.
+// Writes a snapshot as JSON. On failure it logs a message, and leaves the cause in errno.
 bool write(const std::string& path, const stats::Snapshot& snapshot);
 
 }  // namespace pagefam::process::report_file

@@ -1,6 +1,5 @@
 #include "process/snapshot_signal.hpp"
 
-#include <pthread.h>
 #include <semaphore.h>
 
 #include <csignal>
@@ -35,12 +34,14 @@ void on_signal(int /*number*/) noexcept {
 
 void* serve(void* /*unused*/) noexcept {
   pthread_setname_np(pthread_self(), "pagefam");
-  // A program that reads its signals from a descriptor blocks them in all of its own threads.
+  // This thread has to take the signal, because a program that reads its signals from a descriptor
+  // blocks them in all of its own threads.
   sigset_t wanted;
   sigemptyset(&wanted);
   sigaddset(&wanted, options().snapshot_signal);
   pthread_sigmask(SIG_UNBLOCK, &wanted, nullptr);
-  // It wakes each second, since it must not keep a process alive whose own threads have all ended.
+  // The thread wakes each second, since it must not keep a process alive whose own threads have all
+  // ended.
   for (unsigned written = 0; !os::is_last_thread();) {
     timespec deadline{};
     clock_gettime(CLOCK_MONOTONIC, &deadline);
@@ -66,7 +67,7 @@ bool start_thread() noexcept {
   return created;
 }
 
-bool listening = false;  // Written at start.
+bool listening = false;  // It is written at start.
 
 }  // namespace
 

@@ -36,19 +36,21 @@ void start_once() noexcept {
   }
   note_process_id();
   prepare_for_exit();
-  // These are built now, so that no fork or stopped thread can be caught in the middle of it.
+  // These statics are built now, so that no fork or stopped thread can be caught while building
+  // one.
   heap::Family::by_epoch();
   fixed::Heap::all();
   heap::for_each_private_range([](Range) {});
   started = true;
 }
 
-// The part of starting that may allocate.
+// This is the part of starting that may allocate.
 void load() noexcept {
   if (loaded.exchange(true)) return;
   const os::ErrnoKeeper keeper;
   const UncancellableOwnWork own_work;
-  // Exit and thread-end handlers lead into this module, also if it is a plugin with its own copy.
+  // Exit and thread-end handlers lead into this module, so it must stay loaded even if it is a
+  // plugin with its own copy of the library.
   os::pin_module(&the_options);
   handle_forks();
   if (leak_mode() != LeakMode::kOff || the_options.prints_at_exit()) os::error_stream::remember();

@@ -10,7 +10,8 @@ using heap::UncancellableOwnWork;
 
 // Reads the options and sets the heap up, once. It does not allocate, so malloc may call it.
 void start_heap() noexcept;
-// The same, and then the rest: fork handlers, suppressions, messages about bad options.
+// Calls start_heap(), and then does what may allocate: fork handlers, suppressions, and messages
+// about bad options.
 void start() noexcept;
 
 bool heap_has_started() noexcept;

@@ -56,7 +56,7 @@ namespace {
 
 std::string demangle(const char* name) {
   if (name == nullptr) return "";
-  std::string symbol(name, std::strcspn(name, "@"));  // Without its version.
+  std::string symbol(name, std::strcspn(name, "@"));  // This drops the symbol's version.
   if (!symbol.starts_with("_Z")) return symbol;
   const std::unique_ptr<char, void (*)(void*)> readable(
       abi::__cxa_demangle(symbol.c_str(), nullptr, nullptr, nullptr), std::free);
@@ -69,8 +69,8 @@ class DebugInfo::Reader {
  public:
   explicit Reader(const std::string& path) {
     if (!dw_.usable) return;
-    // Separate debug files by build id alone. The standard search may ask a debuginfod server,
-    // and an exit must not wait for the network.
+    // Separate debug files are looked up by build id alone. The standard search may ask a
+    // debuginfod server, and an exit must not wait for the network.
     callbacks_.find_debuginfo = dw_.dwfl_build_id_find_debuginfo;
     session_ = dw_.dwfl_begin(&callbacks_);
     if (session_ == nullptr) return;

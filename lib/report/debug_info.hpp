@@ -1,8 +1,7 @@
+// Looks up the function, file and line of a code address.
 #pragma once
 
 #include <memory>
-#include <string>
-#include <vector>
 
 #include "stats/snapshot.hpp"
 
@@ -17,8 +16,8 @@ class DebugInfo {
   DebugInfo& operator=(const DebugInfo&) = delete;
   ~DebugInfo();
 
-  // Function, file and line of an address, then of each call that was inlined to put it there.
-  // Never empty: what is unknown stays blank.
+  // Gives the function, file and line of an address, then of each call that was inlined to put it
+  // there. There is always at least one frame, in which what is unknown stays blank.
   std::vector<stats::Frame> frames_at(std::uintptr_t address);
 
  private:

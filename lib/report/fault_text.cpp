@@ -12,7 +12,7 @@ struct Explanation {
   const char* advice;
 };
 
-// In the order of pf_fault_kind.
+// These are in the order of pf_fault_kind.
 constexpr Explanation kExplanations[] = {
     {"double free", "The block is not live. Free each block once, and drop its pointer after."},
     {"foreign pointer",

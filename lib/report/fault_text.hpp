@@ -1,16 +1,15 @@
+// The message for a fault, such as a double free.
 #pragma once
-
-#include <string>
 
 #include "heap/origins/fault.hpp"
 #include "report/symbols.hpp"
 
 namespace pagefam::report {
 
-// What happened, to which type, where, and what to do about it.
+// Says what happened, to which type, where, and what to do about it.
 std::string format_fault(const heap::Fault& fault, Symbols& symbols);
 
-// The kind alone, for when there is no memory to say more.
+// Names the kind alone, for when there is no memory to say more.
 const char* name_of(pf_fault_kind kind) noexcept;
 
 }  // namespace pagefam::report

@@ -9,7 +9,7 @@ namespace {
 
 using Json = nlohmann::ordered_json;
 
-// As text, since JSON numbers are often read as doubles.
+// Addresses are written as text, since JSON numbers are often read as doubles.
 std::string hex(std::uintptr_t value) { return fmt::format("{:#x}", value); }
 
 template <class Item, class Convert>

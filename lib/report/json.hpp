@@ -1,12 +1,11 @@
+// Writes a snapshot as the JSON report that docs/options.md describes.
 #pragma once
-
-#include <string>
 
 #include "stats/snapshot.hpp"
 
 namespace pagefam::report {
 
-// Raised only by a change that an older reader would misread. See docs/options.md.
+// Raise this only for a change that an older reader would misread.
 inline constexpr int kJsonVersion = 1;
 
 std::string format_json(const stats::Snapshot& snapshot);

@@ -9,7 +9,8 @@
 namespace pagefam::report {
 namespace {
 
-// More would push the place off the screen, and the lines below list them all.
+// More families would push the call site off the screen, and the lines under the headline list them
+// all.
 constexpr std::size_t kFamiliesInHeadline = 3;
 
 std::string from(const stats::Site& site, std::size_t blocks) {

@@ -1,27 +1,28 @@
+// The leak report as text.
 #pragma once
-
-#include <string>
 
 #include "stats/snapshot.hpp"
 
 namespace pagefam::report {
 
-// "1 session_t from server.c:88, holding 4,000 message_t"
+// Gives a line such as "1 session_t from server.c:88, holding 4,000 message_t"
 std::string headline(const stats::Snapshot& snapshot, const stats::Leak& leak);
 
-// The headline, then sizes, addresses, the stack and what is held.
+// Gives the headline, then sizes, addresses, the stack and what is held.
 std::string format_leak(const stats::Snapshot& snapshot, const stats::Leak& leak);
 
-// "leaked 2 blocks (72 bytes)", "has no leaks" or "was not fully checked"
+// Gives "leaked 2 blocks (72 bytes)", "has no leaks" or "was not fully checked"
 std::string verdict(const stats::Snapshot& snapshot);
 
-// The verdict, then each cause.
+// Gives the verdict, then each cause.
 std::string format_leaks(const stats::Snapshot& snapshot);
 
-// What was suppressed or ignored, the rules that matched nothing, and reachable blocks if listed.
+// Lists what was suppressed or ignored, the rules that matched nothing, and reachable blocks if
+// listed.
 std::string format_survivors(const stats::Snapshot& snapshot);
 
-// Workflow commands, which GitHub Actions shows at the lines under `workspace`.
+// Gives the workflow commands that make GitHub Actions show each cause at its line. Paths are made
+// relative to `workspace`.
 std::string format_annotations(const stats::Snapshot& snapshot, std::string_view workspace,
                                bool failing);
 

@@ -17,9 +17,9 @@ struct Destination {
   void* context = nullptr;
 };
 
-Destination destination;  // Protected by locks::registry.
+Destination destination;  // It is protected by locks::registry.
 
-// Set while the callback runs. A message that the callback itself causes goes to stderr.
+// This is set while the callback runs. A message that the callback itself causes goes to stderr.
 [[gnu::tls_model("initial-exec")]] thread_local bool in_callback = false;
 
 constexpr spdlog::level::level_enum kLevels[] = {spdlog::level::info, spdlog::level::warn,
@@ -65,7 +65,8 @@ void log(pf_log_level level, std::string_view message) noexcept {
   const os::Uncancellable uncancellable;
   if (message.ends_with('\n')) message.remove_suffix(1);
   try {
-    // A logger for each message: nothing then has to outlive static destructors, or survive fork.
+    // Each message gets a new logger, so that none has to outlive static destructors or survive
+    // fork.
     spdlog::logger logger("pagefam", std::make_shared<Sink>());
     logger.set_error_handler([&](const std::string&) { write_plainly(message); });
     logger.log(kLevels[level], spdlog::string_view_t(message.data(), message.size()));

@@ -9,7 +9,8 @@ namespace pagefam::report {
 
 void set_log_callback(pf_log_callback callback, void* context) noexcept;
 
-// No lock of the heap may be held. A final newline is dropped.
+// Logs a message, without its final newline. No lock of the heap may be held, because logging
+// allocates and may call the program.
 void log(pf_log_level level, std::string_view message) noexcept;
 
 }  // namespace pagefam::report

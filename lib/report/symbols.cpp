@@ -1,7 +1,5 @@
 #include "report/symbols.hpp"
 
-#include <algorithm>
-
 #include "heap/pages/settings.hpp"
 #include "leaks/large_stack.hpp"
 
@@ -17,7 +15,7 @@ bool is_in_our_header(const stats::Frame& frame) noexcept {
          (frame.file.empty() && frame.function.starts_with("pagefam::"));
 }
 
-// Code that allocates on the program's behalf: a container, strdup, fopen.
+// Recognises code that allocates on the program's behalf, such as a container, strdup or fopen.
 bool is_in_standard_library(const stats::Frame& frame) noexcept {
   return has(frame.file, "/include/c++/") || has(frame.module, "/libc.so") ||
          has(frame.module, "/libstdc++.so") ||
@@ -46,7 +44,8 @@ const std::vector<stats::Frame>& Symbols::resolve(const heap::Frame& frame) {
   std::vector<stats::Frame>& frames = frames_[{frame.module, frame.offset}];
   if (!frames.empty()) return frames;
   const std::string path = path_of(frame);
-  // A return address may already belong to the next line.
+  // The byte before the return address is looked up, since that address may belong to the next
+  // line.
   leaks::on_large_stack(
       [&] { frames = modules_.try_emplace(path, path).first->second.frames_at(frame.offset - 1); });
   for (stats::Frame& resolved : frames) {

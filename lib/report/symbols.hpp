@@ -1,14 +1,14 @@
+// Turns origins into places that a person can find.
 #pragma once
 
 #include <map>
-#include <string>
 
 #include "heap/origins/origin.hpp"
 #include "report/debug_info.hpp"
 
 namespace pagefam::report {
 
-// Turns origins into places that a person can find. It keeps what it has read, for one report.
+// Caches the debug information that it has read. One is made for each report.
 class Symbols {
  public:
   explicit Symbols(std::string program) noexcept : program_(std::move(program)) {}

@@ -1,3 +1,4 @@
+// Lays out text tables with aligned columns.
 #pragma once
 
 #include <string>
@@ -5,10 +6,11 @@
 
 namespace pagefam::report {
 
-// A name, then figures. The first row is the heading.
+// A row is a name and then figures. The first row is the heading.
 using Row = std::vector<std::string>;
 
-// Fits 100 columns. A name too long for its column gets lines of its own, so nothing is cut.
+// The table fits 100 columns. A name too long for its column gets lines of its own, so nothing is
+// cut.
 std::string format_table(const std::vector<Row>& rows);
 
 }  // namespace pagefam::report

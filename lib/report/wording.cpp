@@ -29,7 +29,8 @@ Character decode(std::string_view text) noexcept {
   return code < kLeast[length] || code > 0x10FFFF || surrogate ? kInvalid : Character{code, length};
 }
 
-// Controls, the marks that reorder a line, and two that XML forbids.
+// This covers the control characters, the marks that break or reorder a line, and two code points
+// that XML forbids.
 bool is_unsafe(char32_t code) noexcept {
   return code < 0x20 || (code >= 0x7F && code < 0xA0) || (code >= 0x2028 && code <= 0x202E) ||
          (code >= 0x2066 && code <= 0x2069) || code == 0xFFFE || code == 0xFFFF;

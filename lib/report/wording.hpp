@@ -1,17 +1,16 @@
 // The small pieces that every report is made of.
 #pragma once
 
-#include <string>
 #include <string_view>
 
 #include "stats/snapshot.hpp"
 
 namespace pagefam::report {
 
-// A user's text with whatever could steer a terminal, or is not UTF-8, spelled out as \xNN.
+// Makes a user's text safe to print: what could steer a terminal, or is not UTF-8, becomes \xNN.
 std::string printable(std::string_view text);
 
-// The columns that printable text takes, and the longest start of it that fits some columns.
+// These give the width of printable text on a terminal, and its longest start that fits a width.
 std::size_t columns_of(std::string_view text) noexcept;
 std::string_view fitting_prefix(std::string_view text, std::size_t columns) noexcept;
 
@@ -19,9 +18,9 @@ std::string with_commas(std::size_t number);                      // 4,000
 std::string count_of(std::size_t number, std::string_view noun);  // 1 block, 2 blocks
 std::string describe(const stats::Amount& amount);                // 2 blocks (72 bytes)
 
-// file:line, which editors link. Failing that, module+offset.
+// Gives file:line, which editors turn into a link, or module+offset if the line is unknown.
 std::string place_of(const stats::Frame& frame);
-// The same, with the function.
+// Gives the place and then the function.
 std::string describe(const stats::Frame& frame);
 
 }  // namespace pagefam::report

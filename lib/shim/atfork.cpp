@@ -10,7 +10,7 @@ namespace {
 
 using RegisterAtfork = int (*)(Handler, Handler, Handler, void*);
 
-// Looked up once, at start: dlsym waits for the loader's lock, and clears dlerror.
+// It is looked up once, at start, because dlsym waits for the loader's lock and clears dlerror.
 RegisterAtfork glibc_register_atfork() noexcept {
   static constinit std::atomic<void*> found{nullptr};
   if (found == nullptr) found = dlsym(RTLD_NEXT, "__register_atfork");
@@ -21,7 +21,8 @@ RegisterAtfork glibc_register_atfork() noexcept {
 
 }  // namespace
 
-// Weak, because a static program has glibc's own. Its constructors come in the right order.
+// This is weak, because a static program has glibc's own definition. Such a program needs no help,
+// since its constructors run in the right order.
 // NOLINTNEXTLINE(bugprone-reserved-identifier): glibc's name
 extern "C" [[gnu::weak]] PF_API int __register_atfork(Handler prepare, Handler parent,
                                                       Handler child, void* module) {

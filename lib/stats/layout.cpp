@@ -1,7 +1,5 @@
 #include "stats/layout.hpp"
 
-#include <algorithm>
-
 namespace pagefam::stats {
 namespace {
 

@@ -7,11 +7,13 @@
 namespace pagefam::stats {
 
 struct BlockLayout {
-  const void* address;  // Of the data, as are the neighbours.
+  // These three point to the data of the block and of its neighbours, not to their meta blocks.
+  const void* address;
   const void* previous;
   const void* next;
   heap::Block::State state;
-  std::size_t bytes;  // Asked for if live, else the room.
+  // This is the size asked for if the block is live, and otherwise its capacity.
+  std::size_t bytes;
   heap::OriginId origin;
 };
 
@@ -20,13 +22,13 @@ struct PageLayout {
   std::size_t bytes = 0;
   heap::Page::Kind kind = heap::Page::Kind::kBlocks;
   ScratchVector<BlockLayout> blocks{};
-  // For a run.
+  // Only a run has these.
   std::size_t stride = 0;
   std::size_t cells = 0;
   std::size_t live_cells = 0;
 };
 
-// In order of address.
+// Gives the family's pages and runs in order of address.
 ScratchVector<PageLayout> layout_of(heap::Family& family);
 
 }  // namespace pagefam::stats

@@ -1,4 +1,5 @@
-// Containers for use while the heap is locked. They never call malloc or new, which may be us.
+// Containers for use while the heap is locked. They use side memory, because malloc and new may be
+// served by this very heap.
 #pragma once
 
 #include <vector>

@@ -30,7 +30,7 @@ bool larger(const Amount& a, const Amount& b) noexcept {
   return std::tie(a.bytes, a.blocks) > std::tie(b.bytes, b.blocks);
 }
 
-// Gives each old entry's new index.
+// Joins the leaks of one place and kind, and gives each old entry's new index.
 std::vector<std::size_t> join(std::vector<Leak>& leaks) {
   std::map<std::tuple<Place, bool, bool>, std::size_t> seen;
   std::vector<Leak> joined;
@@ -100,7 +100,7 @@ void renumber_holdings(std::vector<Leak>& leaks, const std::vector<std::size_t>&
 
 }  // namespace
 
-// Digit by digit, so that the address is never whole in a register or on the stack.
+// This works digit by digit, so that the address is never whole in a register or on the stack.
 std::string HiddenAddress::hex() const {
   std::string digits;
   for (int shift = 60; shift >= 0; shift -= 4) {
@@ -117,11 +117,13 @@ std::vector<Branch> ownership_tree(const Snapshot& snapshot, const Leak& cause) 
 
   std::vector<Branch> tree;
   std::vector<Branch> pending;
-  const auto open = [&](std::size_t holder, std::size_t depth) {  // Only the first time.
+  // A holder's entries are taken out here, so opening it again adds nothing.
+  const auto open = [&](std::size_t holder, std::size_t depth) {
     const std::vector<const Holding*> held = std::exchange(by_holder[holder], {});
     for (auto next = held.rbegin(); next != held.rend(); ++next) pending.push_back({*next, depth});
   };
-  // The second round finds something only in an edited report, of which nothing may be lost.
+  // The second round finds something only in a report that was edited. It makes sure that no
+  // holding is left out even then.
   for (const bool from_cause : {true, false}) {
     for (const Holding& holding : cause.holds) {
       if (snapshot.leaks[holding.holder].direct == from_cause) open(holding.holder, 0);

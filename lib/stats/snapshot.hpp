@@ -22,14 +22,14 @@ struct Amount {
   bool operator==(const Amount&) const = default;
 };
 
-// How many pages are 0, 10, ... 100% full of live bytes, to the nearest.
+// How many pages are 0, 10, ... 100% full of live bytes, rounded to the nearest tenth.
 using Occupancy = std::array<std::size_t, 11>;
 
 struct FamilyUsage {
   std::string name;
   std::size_t size = 0;
   pf_usage usage{};
-  std::size_t pages = 0;  // VM pages, as committed.
+  std::size_t pages = 0;  // The committed bytes, in VM pages.
   std::size_t runs = 0;
   Occupancy occupancy{};
 };
@@ -46,9 +46,7 @@ struct Frame {
 
 struct Location {
   Frame site;                // The innermost frame that is the program's own.
-  std::vector<Frame> stack;  // Empty unless more than the call site was recorded.
-
-  auto operator<=>(const Location&) const = default;
+  std::vector<Frame> stack;  // This is empty unless more than the call site was recorded.
 };
 
 // The live blocks of one family from one place.
@@ -65,22 +63,25 @@ struct Holding {
   Amount amount;
 };
 
-// Kept inverted. Another check may scan it, and would take a plain one for a pointer to the leak.
+// An address that is stored inverted. Another check may scan this memory, and would take a plain
+// address for a pointer to the leak.
 class HiddenAddress {
  public:
   explicit HiddenAddress(std::uintptr_t address = 0) noexcept : inverted_(~address) {}
-  std::string hex() const;  // 0x7f3a5c200030
+  std::string hex() const;  // Gives text such as 0x7f3a5c200030.
 
  private:
   std::uintptr_t inverted_;
 };
 
 struct Leak : Site {
-  // Nothing leaked points to a direct leak, except in a cycle, where one member stands for it.
+  // A direct leak is a cause: no other leak points to it, or it is the member that stands for a
+  // cycle.
   bool direct = true;
   bool cycle = false;
   std::vector<HiddenAddress> samples;
-  std::vector<Holding> holds;  // For a direct leak: all it reaches that no other was given.
+  // A direct leak lists here all that it reaches and that was not assigned to another cause.
+  std::vector<Holding> holds;
 };
 
 struct RuleUse {
@@ -93,9 +94,9 @@ struct Snapshot {
   std::string program;
   int pid = 0;
   std::vector<FamilyUsage> families;  // Largest first.
-  std::vector<Leak> leaks;            // Direct before indirect, then largest first with holdings.
+  std::vector<Leak> leaks;            // Direct ones first, then by size with what they hold.
   std::vector<Site> sites;            // All that is live, leaked or not. Largest first.
-  std::vector<Site> reachable;        // Untyped and not leaked. Only on request.
+  std::vector<Site> reachable;        // Untyped blocks that did not leak, if they were asked for.
   std::vector<RuleUse> suppressions;
   Amount ignored;
   bool complete = true;  // False if pointers could not be followed, for lack of memory or /proc.
@@ -103,10 +104,10 @@ struct Snapshot {
 
 struct Branch {
   const Holding* holding;
-  std::size_t depth;  // 0 if the cause itself is the holder.
+  std::size_t depth;  // This is 0 if the cause itself is the holder.
 };
 
-// A cause's holdings, each followed by those that it leads to.
+// Lists a cause's holdings, each followed by those that it leads to.
 std::vector<Branch> ownership_tree(const Snapshot& snapshot, const Leak& cause);
 
 Amount total(const std::vector<Leak>& leaks) noexcept;

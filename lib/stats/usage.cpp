@@ -1,7 +1,6 @@
 #include "stats/usage.hpp"
 
 #include "fixed/heap.hpp"
-#include "heap/pages/locks.hpp"
 #include "heap/registry.hpp"
 #include "stats/scratch.hpp"
 
@@ -61,7 +60,7 @@ std::vector<FamilyUsage> usage_by_family(Detail detail) {
   heap::registry::for_each([&](heap::Family& family) {
     if (family.internal) return;
     FamilyUsage row = usage_of(family, detail);
-    // The program did not ask for the untyped families, so unused ones are no news.
+    // The program did not ask for the untyped families, so unused ones are left out.
     if (!family.untyped || row.usage.peak_bytes != 0) rows.push_back(std::move(row));
   });
   add_fixed_heaps(rows);

@@ -1,15 +1,14 @@
+// Collects the figures of the usage table.
 #pragma once
-
-#include <vector>
 
 #include "stats/snapshot.hpp"
 
 namespace pagefam::stats {
 
-// Occupancy visits every block, so it is left out unless wanted.
+// Measuring occupancy visits every block, so it is left out unless wanted.
 enum class Detail : bool { kCounts, kOccupancy };
 
-// Every family and fixed heap, largest first.
+// Gives the usage of every family and fixed heap, largest first.
 std::vector<FamilyUsage> usage_by_family(Detail detail);
 
 }  // namespace pagefam::stats

@@ -1,3 +1,4 @@
+// The meta block, and walks along a chain of blocks.
 #pragma once
 
 #include "base/intern_table.hpp"
@@ -7,20 +8,20 @@
 namespace pagefam::heap {
 
 // A meta block, which its data block follows. Subtleties:
-//  - The span covers both, and any remainder too small to be a block. A free so recovers it.
+//  - The span covers both, and any remainder too small to be a block. So a free recovers it.
 //  - The seal is a checksum of the fields and of the block's address. Check intact() before
 //    trusting or changing a block, because every change seals it anew.
-//  - A free block keeps its queue links where a live one keeps size, epoch and guard. So they are
-//    outside the data that a dangling pointer reaches.
+//  - A free block keeps its queue links where a live one keeps size, epoch and front red zone.
+//    So the links are outside the data that a dangling pointer reaches.
 //  - A block that a neighbour absorbs stays readable as kMerged, which names a later double free.
 class alignas(16) Block {
  public:
   enum class State : std::uint8_t {
     kFree,
     kLive,
-    kQuarantined,  // Freed, and held back from reuse.
+    kQuarantined,  // The block is freed, and held back from reuse.
     kMerged,
-    kLost,  // Stands in for smashed meta blocks. It is never used again.
+    kLost,  // The block stands in for smashed meta blocks, and is never used again.
   };
 
   static constexpr std::uint32_t kFamily = 0;  // The owner of every block outside a fixed heap.
@@ -66,7 +67,8 @@ class alignas(16) Block {
   bool is_live() const noexcept { return state() == State::kLive; }
   PF_NO_ASAN OriginId origin() const noexcept { return origin_; }
   PF_NO_ASAN OriginId freed_at() const noexcept { return is_live() ? kNoOrigin : freed_at_; }
-  PF_NO_ASAN std::size_t bytes() const noexcept { return words_[kBytes]; }  // As asked for.
+  // This is the size that was asked for, which may be less than the capacity.
+  PF_NO_ASAN std::size_t bytes() const noexcept { return words_[kBytes]; }
   PF_NO_ASAN std::uint64_t epoch() const noexcept { return words_[kEpoch]; }
   PF_NO_ASAN Block* next_in_quarantine() const noexcept {
     return reinterpret_cast<Block*>(words_[kEpoch]);
@@ -129,14 +131,16 @@ class alignas(16) Block {
   }
   PF_NO_ASAN void reseal() noexcept { seal_ = checksum(); }
 
-  std::uint32_t seal_;  // First, so that the shortest overrun from below changes it.
+  std::uint32_t seal_;  // It comes first, so that even the shortest overrun from below changes it.
   std::uint32_t span_;
-  std::uint32_t previous_span_;  // 0 in a page's first block.
+  std::uint32_t previous_span_;  // This is 0 in a page's first block.
   OriginId origin_;
-  OriginId freed_at_;  // While live, the owner: a fixed heap can lie inside another's block.
+  // While the block is live, this names its owner instead. A fixed heap can lie inside another's
+  // block, so the address alone does not tell whose block it is.
+  OriginId freed_at_;
   State state_;
   std::uint8_t last_;
-  std::uint16_t colour_;  // In the free queue's tree.
+  std::uint16_t colour_;  // Red or black, as a node of the free queue's tree.
   std::uint64_t words_[3];
 };
 

@@ -138,7 +138,7 @@ void BlockSpace::absorb_free_successors(Block& block) noexcept {
   }
 }
 
-// Gives the free block that follows the first `span` bytes.
+// Cuts a block after its first `span` bytes, and gives the rest as a free block.
 Block& BlockSpace::cut(Block& block, std::size_t span) noexcept {
   PF_ASSERT(span >= Block::kMinSpan && span + Block::kMinSpan <= block.span());
   const bool last = block.next() == nullptr;

@@ -1,16 +1,16 @@
+// Splitting and merging of blocks, for families and free-list heaps alike.
 #pragma once
 
 #include <optional>
 
-#include "heap/blocks/block.hpp"
 #include "heap/blocks/free_queue.hpp"
 #include "heap/origins/fault.hpp"
 
 namespace pagefam::heap {
 
-// Splitting and merging over chains that the caller owns and locks.
-// An operation that meets a smashed block leaves it alone and marks the space damaged. The owner
-// then calls begin_rebuild(), and rebuild() with each chain.
+// Manages the free blocks of chains that the caller owns and locks. An operation that meets a
+// smashed block leaves it alone and marks the space damaged. The owner then calls begin_rebuild(),
+// and rebuild() with each chain.
 class BlockSpace {
  public:
   // Blocks are cut at multiples of `granule`, so all share the alignment of a chain's first.
@@ -21,7 +21,7 @@ class BlockSpace {
   // Takes a chain's free blocks out of the queue.
   void withdraw(Chain chain) noexcept;
 
-  // A block with room for `bytes`, which the caller marks live, or null.
+  // Each gives a block with room for `bytes`, which the caller then marks live, or null.
   Block* take(std::size_t bytes) noexcept;
   Block* take_aligned(std::size_t bytes, std::size_t align) noexcept;
   // Takes back a block that has been marked free.

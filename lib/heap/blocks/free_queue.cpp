@@ -1,6 +1,5 @@
 #include "heap/blocks/free_queue.hpp"
 
-#include <algorithm>
 #include <csetjmp>
 
 namespace pagefam::heap {
@@ -10,7 +9,7 @@ enum Link { kParent, kLeft, kRight };
 
 // A link is 16 check bits above a 48-bit address.
 constexpr std::uint64_t kCheckBits = std::uint64_t{0xFFFF} << 48;
-// Unlikely in data.
+// These values are unlikely in a program's data, so an overwritten colour is noticed.
 constexpr std::uint16_t kRed = 0xC3A5;
 constexpr std::uint16_t kBlack = 0xD296;
 
@@ -101,7 +100,8 @@ void FreeQueue::insert(Block& block) noexcept {
 void FreeQueue::erase(Block& block) noexcept {
   PF_ASSERT(damage_ != nullptr || size_ != 0);
   catching_damage([&] {
-    Tree::node_algorithms::erase(header(), &block);  // The tree's own also seeks the successor.
+    // tree_.erase() would also look for the successor, which is not needed.
+    Tree::node_algorithms::erase(header(), &block);
     --size_;
   });
 }

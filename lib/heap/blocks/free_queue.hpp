@@ -1,3 +1,4 @@
+// The free queue: a red-black tree whose links live in the meta blocks of free blocks.
 #pragma once
 
 #include <boost/intrusive/set.hpp>
@@ -6,7 +7,6 @@
 #include <pagefam/pagefam.h>
 
 #include "heap/blocks/block.hpp"
-#include "heap/pages/page.hpp"
 
 namespace pagefam::heap {
 
@@ -44,7 +44,7 @@ class FreeQueue {
   void insert(Block& block) noexcept;
   void erase(Block& block) noexcept;
 
-  // The policy's choice among the blocks with at least this span, or null.
+  // Gives the policy's choice among the blocks with at least this span, or null.
   Block* find(std::size_t span) noexcept;
 
   std::size_t size() const noexcept { return size_; }
@@ -71,7 +71,7 @@ class FreeQueue {
   Block* choose(std::size_t span) noexcept;
 
   Block* header() noexcept { return tree_.end().pointed_node(); }
-  // In constant time, which the tree's own rbegin() is not.
+  // Gives the last block in constant time, which the tree's own rbegin() does not.
   Block* last() noexcept { return size_ != 0 ? QueueLinks::get_right(header()) : nullptr; }
 
   Tree tree_;

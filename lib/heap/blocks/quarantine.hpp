@@ -1,7 +1,5 @@
+// Delays the reuse of freed blocks, under full checks or a sanitizer.
 #pragma once
-
-#include <atomic>
-#include <cstddef>
 
 #include "heap/blocks/block.hpp"
 
@@ -10,12 +8,13 @@ namespace pagefam::heap {
 // One family's freed blocks that wait, oldest first, so that a stale access still finds poison.
 class Quarantine {
  public:
-  // Poisoning a larger block would push out all the others.
+  // A larger block is not held, because it would push out all the others.
   static constexpr std::size_t kLargestBlock = 8 * kMiB;
 
   void push(Block& block) noexcept {
     PF_ASSERT(block.state() == Block::State::kQuarantined);
-    // A smashed tail is left for pop() to find.
+    // If the newest block is smashed, it is left alone: writing the link would seal it anew and
+    // hide the damage.
     if (newest_ != nullptr && newest_->intact()) newest_->set_next_in_quarantine(&block);
     if (newest_ == nullptr) oldest_ = &block;
     newest_ = &block;
@@ -49,8 +48,10 @@ class Quarantine {
   }
 
  private:
-  static constexpr std::size_t kSharedBytes = 32 * kMiB;  // For all families together.
-  static constexpr std::size_t kOwnBytes = 256 * kKiB;    // Kept however full the others are.
+  // All families together may hold this much.
+  static constexpr std::size_t kSharedBytes = 32 * kMiB;
+  // One family may hold this much, however full the others are.
+  static constexpr std::size_t kOwnBytes = 256 * kKiB;
 
   static std::size_t weight(const Block& block) noexcept { return Block::span_for(block.bytes()); }
 

@@ -1,5 +1,5 @@
 // Red zones and poison: byte patterns around a live block and inside a freed one, which a stray
-// write disturbs. They are used with full checks. Under a sanitizer the tool watches those bytes.
+// write disturbs. They are used with full checks. A sanitizer watches those bytes itself.
 #pragma once
 
 #include <cstring>
@@ -13,8 +13,8 @@ namespace pagefam::heap::red_zone {
 inline constexpr int kPattern = 0xFB;
 inline constexpr int kPoison = 0xFD;
 
-// The size of the zone after the data. The zone before the data is the last word of the meta block,
-// which is there in every mode.
+// Gives the size of the zone after the data. The zone before the data is the last word of the meta
+// block, which is there in every mode.
 inline std::size_t bytes() noexcept { return settings.red_zones() ? Block::kAlign : 0; }
 
 // A sanitizer sees a stray access itself, and would object to our writing the patterns.

@@ -8,7 +8,8 @@
 
 namespace pagefam::heap::epochs {
 
-// The epoch that a new block gets, which is 0 while no scope is open. Written under locks::routes.
+// The epoch that a new block gets, which is 0 while no scope is open. It is written under
+// locks::routes.
 inline constinit std::atomic<std::uint64_t> current{0};
 
 // Both are protected by locks::routes.

@@ -19,7 +19,7 @@ struct Fault {
   OriginId noticed = kNoOrigin;    // The call that ran into the fault.
 };
 
-inline void (*fault_handler)(const Fault&) noexcept = nullptr;  // Set once, at start.
+inline void (*fault_handler)(const Fault&) noexcept = nullptr;  // It is set once, at start.
 
 // Fills in where the fault was noticed, and hands it upward. No lock may be held.
 inline void raise(Fault fault, const Caller& caller) noexcept {

@@ -1,8 +1,5 @@
 #include "heap/origins/origin.hpp"
 
-#include <algorithm>
-#include <array>
-#include <atomic>
 #include <cstring>
 #include <memory>
 
@@ -21,12 +18,12 @@ using Chunk = std::array<const Origin*, kPerChunk>;
 
 constexpr Origin kUnknown;
 
-// Written under locks::origins.
+// These are written under locks::origins.
 constinit InternTable<Origin, 15> origins;
-std::array<Chunk*, 32768> by_id;  // 268 million origins: memory runs out first.
+std::array<Chunk*, 32768> by_id;  // This holds 268 million origins, so memory runs out first.
 constinit std::atomic<OriginId> next_id{kIgnoredOrigin + 1};
 
-std::uint32_t generation = 0;  // Changes only in a new child, which has one thread.
+std::uint32_t generation = 0;  // It changes only in a new child, which has one thread.
 
 // The paths are hashed by address, which is quick, and compared by content, which is safe when a
 // plugin is replaced by another. Equal origins that are interned twice are merged in reports.

@@ -10,7 +10,8 @@
 
 namespace pagefam::heap {
 
-inline constexpr OriginId kIgnoredOrigin = 1;  // Replaces the origin of a block that may survive.
+// pf_ignore() replaces a block's origin with this, so that it is not reported as a leak.
+inline constexpr OriginId kIgnoredOrigin = 1;
 
 // An allocation whose origin does not fit a tag becomes a block, whose meta block has room.
 constexpr bool fits_tag(OriginId origin) noexcept {
@@ -23,15 +24,14 @@ struct Caller {
   const char* file = nullptr;
   const char* function = nullptr;
   int line = 0;
-  std::uint16_t depth = 0;     // Frames wanted even when stacks are off.
-  const void* site = nullptr;  // Stands for `address`, which a compiler may share among calls.
+  std::uint16_t depth = 0;  // How many frames to record even when PAGEFAM_STACKS is off.
+  // If set, this is recorded in place of `address`, which a compiler may share among calls.
+  const void* site = nullptr;
 };
 
 struct Frame {
-  const char* module;     // Empty for the program itself.
-  std::uintptr_t offset;  // Of the return address, in the module's file.
-
-  bool operator==(const Frame&) const = default;
+  const char* module;     // The path is empty for the program itself.
+  std::uintptr_t offset;  // The return address, as an address in the module's file.
 };
 
 struct Origin {
@@ -40,19 +40,20 @@ struct Origin {
   const char* function = "";
   int line = 0;
   OriginId id = kNoOrigin;
-  std::uint32_t generation = 0;  // The forks that lie between the first process and this origin.
+  std::uint32_t generation = 0;  // How many forks lie between the first process and this origin.
   std::span<const Frame> frames;
 };
 
-// Records up to `depth` frames, and always the caller's own. kNoOrigin when memory has run out.
+// Records up to `depth` frames, and always the caller's own. Gives kNoOrigin when memory has run
+// out.
 OriginId intern_origin(const Caller& caller, std::size_t depth = 0) noexcept;
 
 const Origin& origin_of(OriginId id) noexcept;
 
-// Whether the origin belongs to a process that this one was forked from.
+// Tells whether the origin belongs to a process that this one was forked from.
 bool is_inherited(const Origin& origin) noexcept;
 
-// For a new child: the origins so far become inherited.
+// A new child calls this after fork, so that all origins so far count as inherited.
 void begin_generation() noexcept;
 
 }  // namespace pagefam::heap

@@ -16,7 +16,7 @@ struct Text {
   char* characters() noexcept { return reinterpret_cast<char*>(this + 1); }
 };
 
-constinit InternTable<Text, 13> texts;  // Written under locks::origins.
+constinit InternTable<Text, 13> texts;  // It is written under locks::origins.
 
 std::uint64_t hash_of(std::string_view text) noexcept {
   return std::hash<std::string_view>{}(text);

@@ -1,14 +1,15 @@
+// Interned strings, such as the names of types, files and modules.
 #pragma once
 
 #include <string_view>
 
 namespace pagefam::heap {
 
-// A copy that outlives the module the text came from. Equal texts give the same pointer.
-// Null when memory has run out.
+// Gives a copy that outlives the module the text came from, or null when memory has run out. Equal
+// texts give the same pointer.
 const char* intern_text(std::string_view text) noexcept;
 
-// The same pointer, but only if the text was interned before.
+// Gives the interned copy of a text, or null if there is none yet.
 const char* find_text(std::string_view text) noexcept;
 
 // Interns a text, and tells whether this call was the first to.
