@@ -7,7 +7,7 @@
 #include <string.h>
 
 #ifdef BENCH_MALLOC
-#include "on_malloc.h" /* the benchmark's comparison */
+#include "on_malloc.h" /* The benchmark also builds this program on malloc, to compare. */
 #else
 #include <pagefam/xmalloc.h>
 #endif
@@ -92,7 +92,7 @@ static void add_occurrence(word_t* word, unsigned file, line_t line) {
   } else if (posting->lines[posting->count - 1] == line) {
     return;
   }
-  if ((posting->count & (posting->count - 1)) == 0) { /* full at each power of two */
+  if ((posting->count & (posting->count - 1)) == 0) { /* It is full at each power of two. */
     const size_t room = posting->count != 0 ? (size_t)posting->count * 2 : 1;
     posting->lines = checked(xrealloc(posting->lines, line_t, room));
   }
@@ -126,7 +126,7 @@ static int by_text(const void* a, const void* b) {
   return strcmp(((const bucket_t*)a)->first->text, ((const bucket_t*)b)->first->text);
 }
 
-/* word, occurrences, then file:line,line... for each file, with tabs between */
+/* Prints each word, its count, and file:line,line... for each file, with tabs between. */
 static void print_words(const table_t* table, char** paths) {
   bucket_t* sorted = checked(xmalloc(bucket_t, table->words + 1));
   size_t count = 0;
@@ -148,7 +148,7 @@ static void print_words(const table_t* table, char** paths) {
   xfree(sorted);
 }
 
-/* Gives the number of occurrences. */
+/* Frees the table, and gives the number of occurrences that it held. */
 static size_t destroy(table_t* table, int forget_postings) {
   size_t occurrences = 0;
   for (size_t i = 0; i < table->size; ++i) {

@@ -10,7 +10,7 @@
 
 namespace {
 
-pagefam::FixedHeap* heap = nullptr;  // While set, new[] and delete[] use it.
+pagefam::FixedHeap* heap = nullptr;  // While this is set, new[] and delete[] use it.
 
 class Ackermann {
  public:

@@ -1,7 +1,6 @@
 #include "diff.hpp"
 
 #include <algorithm>
-#include <charconv>
 #include <map>
 #include <stdexcept>
 

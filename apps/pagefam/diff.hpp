@@ -1,7 +1,7 @@
+// The comparison of two reports that `pagefam diff` prints.
 #pragma once
 
 #include <optional>
-#include <string>
 
 #include "stats/snapshot.hpp"
 
@@ -9,7 +9,7 @@ namespace pagefam::command {
 
 // How much the total may grow.
 struct Budget {
-  // "64K" or "10%". Throws std::invalid_argument.
+  // Accepts a size such as "64K" or a share such as "10%". Throws std::invalid_argument otherwise.
   static Budget parse(const std::string& text);
 
   double amount;
@@ -21,7 +21,8 @@ struct Difference {
   bool over_budget = false;
 };
 
-// Growth by type and by line, largest first. With `peak`, peaks are compared, which lines lack.
+// Lists growth by type and by line, largest first. With `peak` it compares peaks, and by type only,
+// because no peak is recorded for a line.
 Difference compare(const stats::Snapshot& before, const stats::Snapshot& after, bool peak,
                    std::optional<Budget> budget);
 

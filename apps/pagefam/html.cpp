@@ -18,7 +18,7 @@ namespace {
 using report::count_of;
 using report::with_commas;
 
-// What fits a screen. The table has them all.
+// These limits keep each section to about a screen. The table still lists every family.
 constexpr std::size_t kChartedFamilies = 15;
 constexpr std::size_t kOpenLeaks = 10;
 constexpr double kMostSquares = 150;

@@ -1,12 +1,10 @@
+// Renders a report as one HTML page that needs no other file.
 #pragma once
-
-#include <string>
 
 #include "stats/snapshot.hpp"
 
 namespace pagefam::command {
 
-// One page that needs no other file.
 std::string format_html(const stats::Snapshot& snapshot);
 
 }  // namespace pagefam::command

@@ -1,13 +1,12 @@
+// Renders reports as JUnit XML, for CI systems.
 #pragma once
-
-#include <string>
-#include <vector>
 
 #include "stats/snapshot.hpp"
 
 namespace pagefam::command {
 
-// A suite for each process, with a failed case for each cause of leaks, or else one that passed.
+// Each process becomes a suite with a failed case for each cause of leaks. A process with no leak
+// gets one case, which passes unless the check was incomplete.
 std::string format_junit(const std::vector<stats::Snapshot>& processes);
 
 }  // namespace pagefam::command

@@ -15,7 +15,7 @@ namespace {
 
 namespace fs = std::filesystem;
 
-// As env and timeout have them.
+// These are the exit statuses that env and timeout use for the same failures.
 constexpr int kCannotCheck = 125;
 constexpr int kCannotRun = 126;
 constexpr int kNotFound = 127;
@@ -33,7 +33,7 @@ std::string find_program(const std::string& name) {
   return "";
 }
 
-// Beside this command as it was installed, or as it was built.
+// Looks relative to this command, first as it is installed and then as it lies in the build tree.
 fs::path find_preload_library() {
   const fs::path own_directory = fs::read_symlink("/proc/self/exe").parent_path();
   for (const char* directory : {PAGEFAM_LIB_FROM_BIN, "../lib"}) {

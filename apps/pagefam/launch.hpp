@@ -1,3 +1,4 @@
+// Starts a program under the preload library, for `pagefam run`.
 #pragma once
 
 #include <map>
@@ -6,8 +7,8 @@
 
 namespace pagefam::command {
 
-// Becomes the program, with the preload library and these variables. So its streams, signals and
-// status need no passing on. Returns only on failure, with a message printed and a shell's status.
+// Replaces this process with the program, so streams, signals and the status need no passing on. It
+// returns only on failure, after printing a message, and gives the status that a shell would.
 int launch(const std::vector<std::string>& words,
            const std::map<std::string, std::string>& variables);
 

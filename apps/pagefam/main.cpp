@@ -76,7 +76,8 @@ class Run {
     };
     command->add_option_function<int>(flag, set, help)->check(CLI::Range(0, most));
   }
-  // Absolute, because a child may start in another directory. A % in that part is no pattern.
+  // The path is made absolute, because a child may start in another directory. Where the path is a
+  // pattern, each % in the added directory is doubled so that it is not expanded.
   CLI::Option* add_path(const char* flag, const std::string& name, const char* help) {
     return add(flag, name, help)->type_name("PATH")->transform([name](const std::string& path) {
       std::string directory;
@@ -134,7 +135,7 @@ class Report {
     const auto is_output = [&](const std::string& file) {
       return std::filesystem::equivalent(file, path, error);
     };
-    // As in `--html *.json`, where the first report would be taken for the output.
+    // This catches `--html *.json`, where the first report would be taken for the output.
     if (std::ranges::any_of(files_, is_output) ||
         (path.ends_with(".json") && std::filesystem::exists(path, error))) {
       throw std::runtime_error("will not overwrite the report " + report::printable(path));

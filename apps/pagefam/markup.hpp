@@ -1,3 +1,4 @@
+// Escaping that the HTML and JUnit writers share.
 #pragma once
 
 #include <string>
@@ -5,7 +6,7 @@
 
 namespace pagefam::command {
 
-// Printable text, made safe for an element or a quoted attribute of XML or HTML.
+// Makes printable text safe inside an element or a quoted attribute.
 inline std::string escape(std::string_view text) {
   std::string safe;
   for (const char c : text) {

@@ -6,15 +6,13 @@
 
 #include <cstring>
 #include <fstream>
-#include <sstream>
-#include <vector>
 
 #include "report/wording.hpp"
 
 namespace pagefam::command {
 namespace {
 
-// As many as the kernel follows.
+// A script's interpreter may be a script too. The kernel follows a chain of this length.
 constexpr int kMostInterpreters = 5;
 
 template <class Record>

@@ -1,13 +1,12 @@
 #include "read_report.hpp"
 
-#include <algorithm>
 #include <cstring>
 #include <map>
 #include <nlohmann/json.hpp>
 
+#include "base/bytes.hpp"
 #include "base/decode.hpp"
 #include "os/files.hpp"
-#include "os/memory.hpp"
 #include "report/json.hpp"
 #include "report/wording.hpp"
 
@@ -16,7 +15,8 @@ namespace {
 
 using Json = nlohmann::json;
 
-// Room for some 100,000 call sites with their stacks. Parsing takes ten times as much memory.
+// This is room for some 100,000 call sites with their stacks. Parsing takes ten times as much
+// memory.
 constexpr std::size_t kLargestReport = 512 * kMiB;
 
 [[noreturn]] void reject(const std::string& key, const char* problem) {
@@ -25,7 +25,7 @@ constexpr std::size_t kLargestReport = 512 * kMiB;
 
 enum Need { kOptional, kRequired };
 
-// Null for an optional field that is absent.
+// Gives null for an optional field that is absent.
 const Json* field(const Json& object, const char* key, Json::value_t type, Need need) {
   const auto found = object.find(key);
   if (found == object.end() && need == kRequired) reject(key, "is missing");

@@ -1,8 +1,7 @@
+// Reads JSON reports back into snapshots, and merges them.
 #pragma once
 
-#include <string>
 #include <string_view>
-#include <vector>
 
 #include "stats/snapshot.hpp"
 
@@ -12,7 +11,7 @@ namespace pagefam::command {
 stats::Snapshot parse_report(std::string_view bytes);
 stats::Snapshot read_report(const std::string& path);
 
-// As if the processes had been one.
+// Sums the snapshots as if the processes had been one.
 stats::Snapshot merge(const std::vector<stats::Snapshot>& processes);
 
 }  // namespace pagefam::command

@@ -20,14 +20,14 @@ typedef struct pf_fixed_config {
   const char* name;
   size_t block_size; /* the unit of every allocation: a multiple of 16, and 32 or more for buddy */
   size_t capacity;   /* rounded down to whole basic blocks */
-  void* buffer;      /* of `capacity` bytes, which must outlive the heap, or NULL to map one */
-  pf_placement placement; /* these two for a free list */
+  void* buffer;      /* `capacity` bytes that outlive the heap, or NULL to have them mapped */
+  pf_placement placement; /* only a free list uses this and coalescing */
   pf_coalescing coalescing;
 } pf_fixed_config;
 
 typedef struct pf_fixed_space {
   pf_usage usage;    /* committed_bytes is the capacity */
-  size_t free_bytes; /* both with the room that headers will take */
+  size_t free_bytes; /* this and largest_free include the room that headers will take */
   size_t largest_free;
 } pf_fixed_space;
 
@@ -43,13 +43,13 @@ PF_API void* pf_fixed_alloc_at(pf_fixed* heap, size_t bytes, size_t align, const
                                int line) PF_NOEXCEPT;
 #define PF_FIXED_ALLOC(heap, bytes) pf_fixed_alloc_at((heap), (bytes), 16, __FILE__, __LINE__)
 
-/* Gives 0, or -1 with nothing changed if this is not NULL or a live block of the heap. */
+/* Gives 0 for NULL or a live block of the heap. Any other pointer gives -1 and changes nothing. */
 PF_API int pf_fixed_free(pf_fixed* heap, void* block) PF_NOEXCEPT;
 
 /* Frees every block. */
 PF_API void pf_fixed_reset(pf_fixed* heap) PF_NOEXCEPT;
 
-/* Takes time in proportion to the number of blocks. */
+/* Measures usage and free space, in time proportional to the number of blocks. */
 PF_API pf_fixed_space pf_fixed_measure(const pf_fixed* heap) PF_NOEXCEPT;
 
 PF_END_C

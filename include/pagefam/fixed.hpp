@@ -10,7 +10,7 @@
 #include <pagefam/fixed.h>
 #include <pagefam/detail/objects.hpp>
 
-// For std::pmr, which has no way to refuse a pointer: one that cannot be freed is a fault.
+// These serve std::pmr. It has no way to refuse a pointer, so one that cannot be freed is a fault.
 extern "C" {
 PF_API void* pf_detail_fixed_allocate(pf_fixed*, size_t bytes, size_t align,
                                       const void* caller) noexcept PF_ABI(fixed_allocate);
@@ -44,20 +44,20 @@ class FixedHeap : public std::pmr::memory_resource {
   // Blocks that are still live count as leaked. Call reset() first if that is intended.
   ~FixedHeap() override { pf_fixed_destroy(heap_); }
 
-  // Null when the heap is full.
+  // Gives null when the heap is full.
   void* try_allocate(std::size_t bytes, std::size_t align = alignof(std::max_align_t),
                      const char* file = __builtin_FILE(), int line = __builtin_LINE()) noexcept {
     return pf_fixed_alloc_at(heap_, bytes, align, file, line);
   }
 
-  // False, with nothing changed, if this is not null or a live block of the heap.
+  // Gives true for null or a live block of the heap. Any other pointer changes nothing.
   bool try_free(void* block) noexcept { return pf_fixed_free(heap_, block) == 0; }
 
   void reset() noexcept { pf_fixed_reset(heap_); }
   pf_fixed_space measure() const noexcept { return pf_fixed_measure(heap_); }
 
  private:
-  // Out of line, so that its return address is in the code that allocates.
+  // This is out of line, so that its return address is in the code that allocates.
   [[gnu::noinline]] void* do_allocate(std::size_t bytes, std::size_t align) override {
     void* block = pf_detail_fixed_allocate(heap_, bytes, align, __builtin_return_address(0));
     if (block == nullptr) detail::throw_bad_alloc();

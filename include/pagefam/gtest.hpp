@@ -17,7 +17,8 @@ class LeakListener : public testing::EmptyTestEventListener {
  public:
   void OnTestStart(const testing::TestInfo&) override { scope_.emplace(); }
 
-  // Listeners hear of an end in reverse order, so the printer and the XML see these failures.
+  // GoogleTest tells listeners of a test's end in reverse order, so this one runs before the
+  // printer and the XML writer, and they see its failures.
   void OnTestEnd(const testing::TestInfo& test) override {
     bool blamed = false;
     const std::size_t leaked = scope_->for_each_leak([&](const pf_leak& leak) {
@@ -36,7 +37,8 @@ class LeakListener : public testing::EmptyTestEventListener {
 };
 
 inline void add_leak_listener() {
-  // A threadsafe death test runs the program again, and ends it with the fixture still set up.
+  // The exit check is skipped in the child of a threadsafe death test, because such a test runs the
+  // program again, and ends it with the fixture still set up.
   for (const std::string& argument : testing::internal::GetArgvs()) {
     if (argument.rfind("--gtest_internal_run_death_test", 0) == 0) pf_detail_skip_exit_check();
   }

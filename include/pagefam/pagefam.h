@@ -17,11 +17,11 @@ typedef struct pf_family pf_family;
 #define PF_REGISTER(...) \
   pf_detail_register(PF_DETAIL_STATIC(const pf_type, PF_DETAIL_TYPE(__VA_ARGS__)))
 
-/* The same for a type known only at run time. Name, size and alignment together identify a family.
+/* Registers a type known only at run time. Name, size and alignment together identify a family.
    Gives NULL with EINVAL for an empty name, a size of 0 or an alignment that is no power of two. */
 PF_API pf_family* pf_register(const char* name, size_t size, size_t align) PF_NOEXCEPT;
 
-/* The first family registered under the name, or NULL. */
+/* Gives the first family registered under the name, or NULL. */
 PF_API pf_family* pf_find(const char* name) PF_NOEXCEPT;
 
 /* Which free block serves a request. Largest and best fit take O(log n), the others O(n). */
@@ -55,7 +55,7 @@ PF_API size_t pf_release_family(pf_family* family) PF_NOEXCEPT;
 
 #define PF_ALLOC(type, count) PF_DETAIL_TYPED(type, pf_detail_alloc(PF_DETAIL_SITE(type), (count)))
 
-/* Zeroed. */
+/* Allocates as PF_ALLOC does, and zeroes the block. */
 #define PF_CALLOC(type, count) \
   PF_DETAIL_TYPED(type, pf_detail_calloc(PF_DETAIL_SITE(type), sizeof(type), (count)))
 
@@ -84,13 +84,13 @@ typedef struct pf_usage {
   size_t committed_bytes; /* pages that the family has not given back */
 } pf_usage;
 
-/* Exact while no other thread uses the family. All zero for NULL. */
+/* The figures are exact while no other thread uses the family, and all zero for NULL. */
 PF_API pf_usage pf_family_usage(const pf_family* family) PF_NOEXCEPT;
 
-/* A row for each family, largest first, and totals. A NULL stream means the log. */
+/* Prints a row for each family, largest first, and totals. A NULL stream means the log. */
 PF_API void pf_print_usage(FILE* stream) PF_NOEXCEPT;
 
-/* Every page and block of a family, or of all families for NULL. */
+/* Prints every page and block of a family, or of all families for NULL. */
 PF_API void pf_print_blocks(FILE* stream, const pf_family* family) PF_NOEXCEPT;
 
 /* ---- Leaks ----
@@ -135,9 +135,9 @@ PF_API void pf_scope_close(pf_scope* scope) PF_NOEXCEPT;
 
 typedef enum pf_log_level { PF_LOG_INFO, PF_LOG_WARNING, PF_LOG_ERROR } pf_log_level;
 
-/* Gets one message, which may have several lines and has no final newline. No lock is held, so it
-   may allocate. It gets the exit report too, after static destructors have run. Like a leak
-   visitor, it runs with cancellation disabled. */
+/* The callback gets one message, which may have several lines and has no final newline. No lock is
+   held, so it may allocate. It gets the exit report too, after static destructors have run. Like a
+   leak visitor, it runs with cancellation disabled. */
 typedef void (*pf_log_callback)(pf_log_level level, const char* message, void* context);
 
 /* NULL restores stderr. */

@@ -14,7 +14,7 @@
 
 namespace pagefam {
 
-// The family of T, for the functions of pagefam.h. Null only when memory has run out.
+// Gives the family of T, for the functions of pagefam.h, or null when memory has run out.
 template <class T>
 pf_family* family() noexcept {
   return pf_detail_register(&detail::kType<T>);
@@ -100,7 +100,7 @@ struct Deleter {
   }
 };
 
-// The size of a pointer.
+// Owns what make() gave. It is no larger than a plain pointer.
 template <class T>
 using Ptr = std::unique_ptr<T, Deleter<T>>;
 
@@ -124,7 +124,8 @@ PF_INLINE Ptr<T> make(Args&&... args) {
   return Ptr<T>(object);
 }
 
-// For any standard container. Its nodes become a family such as "std::map<int, int> node".
+// An allocator for any standard container. The nodes become a family such as "std::map<int, int>
+// node".
 template <class T>
 struct Allocator {
   using value_type = T;
@@ -175,7 +176,7 @@ class Resource : public std::pmr::memory_resource {
   std::size_t release() noexcept { return pf_release_family(family_); }
 
  private:
-  // Out of line, so that its return address is in the code that allocates.
+  // This is out of line, so that its return address is in the code that allocates.
   [[gnu::noinline]] void* do_allocate(std::size_t bytes, std::size_t align) override {
     const void* caller = __builtin_return_address(0);
     return detail::insist([&] { return pf_detail_allocate_bytes(family_, bytes, align, caller); });

@@ -20,7 +20,7 @@ inline void set_logger(std::shared_ptr<spdlog::logger> logger) {
   {
     static std::mutex lock;
     static auto* const kept = new std::vector<std::shared_ptr<spdlog::logger>>();
-    const std::lock_guard<std::mutex> guard(lock);
+    const std::lock_guard<std::mutex> held(lock);
     kept->push_back(std::move(logger));
   }
   const auto forward = [](pf_log_level level, const char* message, void* context) {

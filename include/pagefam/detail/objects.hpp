@@ -1,4 +1,5 @@
-// How the C++ classes reach the fast path. They have no macro to plant a static record with.
+// How the C++ classes reach the fast path. A C macro gives each call site a static record, but
+// these classes are not macros, so they reserve a word for each call site in assembly.
 #ifndef PAGEFAM_DETAIL_OBJECTS_HPP
 #define PAGEFAM_DETAIL_OBJECTS_HPP
 
@@ -13,8 +14,8 @@ namespace pagefam::detail {
 template <class T>
 inline constexpr pf_type kType{nullptr, &signature<std::remove_cv_t<T>>, sizeof(T), alignof(T)};
 
-// One inlined copy of an allocation: a word of its own for its route, and its address, from which
-// debug information gives the program's line.
+// Identifies one inlined copy of an allocation. It has a word of its own that points to its route,
+// and a code address, from which debug information gives the program's line.
 struct Place {
   const pf_route** route;
   const void* code;
@@ -28,13 +29,13 @@ struct Request {
   std::size_t bytes;
   std::size_t align;
   Form form;
-  const void* caller;  // Where a stack starts.
+  const void* caller;  // A recorded stack starts at this return address.
 };
 
 }  // namespace pagefam::detail
 
 extern "C" {
-// A cell from this thread's cache, or null.
+// Gives a cell from this thread's cache, or null.
 PF_API void* pf_detail_take_array(const pf_route* const* route, size_t bytes) noexcept
     PF_ABI(take_array);
 PF_API void* pf_detail_new(const pagefam::detail::Request*) noexcept PF_ABI(new);
@@ -52,8 +53,9 @@ namespace pagefam::detail {
 #define PF_DETAIL_LOAD_PLACE "adrp %0, .Lpf_route%=\nadd %0, %0, :lo12:.Lpf_route%=\nadr %1, ."
 #endif
 
-// A static variable would be shared by all the places that this is inlined into. The type is an
-// operand so that no optimiser takes the statements of two types for the same.
+// The word is reserved in assembly, because a static variable would be shared by all the places
+// that this is inlined into. The type is an operand so that no optimiser merges the statements of
+// two types.
 template <class T>
 PF_INLINE Place here() noexcept {
   Place place;
@@ -85,7 +87,7 @@ PF_INLINE void* insist(Attempt attempt) {
   }
 }
 
-// Out of line, so that the caller needs no stack frame for it.
+// This is out of line, so that the caller needs no stack frame for it.
 [[gnu::noinline, gnu::returns_nonnull]] inline void* allocate_slowly(Place place,
                                                                      const pf_type* type,
                                                                      std::size_t bytes,
