@@ -24,7 +24,8 @@ target_link_libraries(unit_tests PRIVATE pagefam_static pagefam_insides rapidche
 # Basic checks keep the fast path active under a sanitizer.
 function(add_unit_run name filter)
   add_test(NAME ${name} COMMAND unit_tests --gtest_brief=1 --gtest_filter=${filter})
-  set_tests_properties(${name} PROPERTIES ENVIRONMENT "PAGEFAM_LEAKS=fail;${ARGN}")
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT "PAGEFAM_LEAKS=fail;${ARGN}"
+                                          FAIL_REGULAR_EXPRESSION " 0 tests from")
 endfunction()
 
 if(PAGEFAM_SANITIZE MATCHES thread)

@@ -27,6 +27,7 @@ TEST(Families, OneTypeFromCAndCxxIsOneFamily) {
 
 TEST(Families, SpacesAndTheSpellingOfBoolDoNotChangeAName) {
   const auto family = [](const char* name) { return pf_register(name, 24, 8); };
+  ASSERT_TRUE(family("spaced*") && family("spaced**[3]") && PF_REGISTER(bool));
   EXPECT_EQ(family("spaced *"), family("spaced*"));
   EXPECT_EQ(family("spaced * * [3]"), family("spaced**[3]"));
   EXPECT_EQ(pf_find("spaced *"), family("spaced*"));
@@ -62,7 +63,7 @@ TEST(Families, AnUnregisteredTypeGetsNullAndOneMessage) {
     EXPECT_EQ(xcalloc(stranger, 1), nullptr);
     EXPECT_EQ(errno, EINVAL);
   }
-  EXPECT_THAT(log.messages, testing::ElementsAre(HasSubstr("Call PF_REGISTER(stranger)")));
+  EXPECT_THAT(log.messages, testing::ElementsAre(Says("Call PF_REGISTER(stranger)")));
 }
 
 TEST(Families, ImpossibleSizesGiveNullAndKeepTheOldBlock) {
@@ -84,10 +85,10 @@ TEST(Families, BadRegistrationsAreExplained) {
   const CapturedLog log;
   EXPECT_EQ(pf_register(nullptr, 8, 8), nullptr);
   EXPECT_EQ(pf_register("empty", 0, 8), nullptr);
+  errno = 0;
   EXPECT_EQ(pf_register("odd", 9, 3), nullptr);
   EXPECT_EQ(errno, EINVAL);
-  EXPECT_THAT(log.messages,
-              testing::ElementsAre(HasSubstr("name"), HasSubstr("size"), HasSubstr("alignment")));
+  EXPECT_THAT(log.messages, testing::ElementsAre(Says("name"), Says("size"), Says("alignment")));
   EXPECT_EQ(pf_find("odd"), nullptr);
 }
 

@@ -26,7 +26,8 @@ std::vector<pf_fixed_config> every_config() {
 class Fixed : public testing::TestWithParam<pf_fixed_config> {};
 
 TEST_P(Fixed, BlocksNeverOverlapKeepContentsAndMergeAgain) {
-  expect_property([](const std::vector<uint32_t>& steps) {
+  size_t served = 0;
+  expect_property([&](const std::vector<uint32_t>& steps) {
     std::vector<char> buffer(GetParam().capacity + 1);
     pf_fixed_config config = GetParam();
     config.buffer = &buffer[1];
@@ -45,6 +46,7 @@ TEST_P(Fixed, BlocksNeverOverlapKeepContentsAndMergeAgain) {
       const size_t align = size_t{1} << step / 7500 % 10;
       auto* block = static_cast<char*>(heap.try_allocate(bytes, align));
       if (block == nullptr) continue;
+      ++served;
       RC_ASSERT(reinterpret_cast<uintptr_t>(block) % align == 0U);
       RC_ASSERT(block > buffer.data() && block + bytes <= buffer.data() + buffer.size());
       RC_ASSERT(live.try_emplace(block, bytes, static_cast<char>(step)).second);
@@ -58,6 +60,7 @@ TEST_P(Fixed, BlocksNeverOverlapKeepContentsAndMergeAgain) {
     RC_ASSERT(heap.measure().usage.free_blocks == empty.usage.free_blocks);
     RC_ASSERT(heap.measure().free_bytes == empty.free_bytes);
   });
+  EXPECT_GT(served, 1000U);
 }
 
 TEST_P(Fixed, GivesNullWhenFullAndRefusesWhatItDoesNotOwn) {
@@ -85,10 +88,9 @@ TEST_P(Fixed, ShowsInTheTableTheLeakReportAndScopes) {
   const std::string place = here(heap.try_allocate(77));
   const CapturedLog log;
   EXPECT_EQ(pf_report_leaks(), 1U);
-  EXPECT_THAT(log.text(), HasSubstr(std::string("1 ") + GetParam().name + " from " + place));
+  EXPECT_THAT(log.text(), Says(std::string("1 ") + GetParam().name + " from " + place));
   pf_print_usage(nullptr);
-  EXPECT_THAT(log.messages.back(),
-              testing::ContainsRegex(std::string(GetParam().name) + "[ 0-9]+ 1 +77 "));
+  EXPECT_THAT(log.messages.back(), ContainsRegex(std::string(GetParam().name) + "[ 0-9]+ 1 +77 "));
   EXPECT_EQ(scope.leaked_blocks(), 1U);
   heap.reset();
   EXPECT_EQ(scope.leaked_blocks(), 0U);
@@ -132,7 +134,7 @@ TEST(Buddy, ASmashedHeaderIsReportedOnce) {
   const CapturedFaults faults;
   void* block = std::memset(heap.try_allocate(32), 'x', 64);
   EXPECT_TRUE(heap.try_free(block));
-  EXPECT_TRUE(heap.try_free(heap.try_allocate(32)));
+  EXPECT_TRUE(heap.try_free(heap.allocate(32, 1)));
   EXPECT_EQ(faults.kinds, std::vector{PF_FAULT_SMASHED_META});
 }
 
@@ -140,7 +142,7 @@ TEST(Bump, AFreeGivesNoRoomBackAndAResetGivesAll) {
   pagefam::BumpHeap heap("bump", 64, 128);
   void* first = heap.try_allocate(40);
   heap.try_free(first);
-  EXPECT_NE(heap.try_allocate(40), first);
+  EXPECT_NE(heap.allocate(40), first);
   EXPECT_EQ(heap.try_allocate(40), nullptr);
   heap.reset();
   EXPECT_EQ(heap.try_allocate(100), first);
@@ -149,6 +151,7 @@ TEST(Bump, AFreeGivesNoRoomBackAndAResetGivesAll) {
 
 TEST(FixedConfig, AHeapThatCouldNotBeMadeGivesNothing) {
   int local = 0;
+  errno = 0;
   EXPECT_EQ(PF_FIXED_ALLOC(nullptr, 1), nullptr);
   EXPECT_EQ(errno, EINVAL);
   EXPECT_EQ(pf_fixed_free(nullptr, &local), -1);
@@ -160,8 +163,7 @@ TEST(FixedConfig, ABadOneIsExplained) {
   const CapturedLog log;
   EXPECT_THROW(pagefam::BumpHeap("odd", 10, 1000), std::invalid_argument);
   EXPECT_THROW(pagefam::FreeListHeap("vast", 16, size_t{1} << 40), std::invalid_argument);
-  EXPECT_THAT(log.messages,
-              testing::ElementsAre(HasSubstr("multiple of 16"), HasSubstr("under 4 GiB")));
+  EXPECT_THAT(log.messages, testing::ElementsAre(Says("multiple of 16"), Says("under 4 GiB")));
 }
 
 TEST_P(Fixed, NeitherItNorAFamilyAcceptsThePointersOfAHeapInsideIt) {

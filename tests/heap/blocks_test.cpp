@@ -109,6 +109,7 @@ TEST(Placement, DeferredCoalescingMergesOnlyWhenNothingFits) {
 }
 
 TEST(Placement, BadArgumentsAreRefused) {
+  errno = 0;
   EXPECT_EQ(pf_set_placement(nullptr, PF_BEST_FIT), -1);
   EXPECT_EQ(errno, EINVAL);
 }
@@ -169,6 +170,7 @@ TEST(Blocks, EverySizeAndAlignmentWorksColdAndHot) {
 
 TEST(Blocks, APinnedFamilyStopsUsingRunsAtOnce) {
   pf_family* family = hot_family(24);
+  ASSERT_NE(run_count(family), 0U);
   pf_pin_to_blocks(family);
   pf_trim();
   const auto blocks = allocate_many(family, kHot);
@@ -195,7 +197,7 @@ TEST(Blocks, TheValidatorNoticesDamage) {
   block[-48] ^= 1;
   const CapturedLog log;
   EXPECT_EQ(pf_validate(), 0);
-  EXPECT_THAT(log.text(), HasSubstr("a meta block is smashed"));
+  EXPECT_THAT(log.text(), Says("a meta block is smashed"));
   block[-48] ^= 1;
   EXPECT_EQ(pf_validate(), 1);
   pf_free(block);

@@ -36,11 +36,10 @@ TEST_P(Misuse, ADoubleFreeIsNamedWithItsTypeAndLines) {
   const std::string first = (xfree(block), here());
   const std::string second = (xfree(block), here());
   EXPECT_EQ(faults.kinds, Kinds{PF_FAULT_DOUBLE_FREE});
-  EXPECT_THAT(faults.text(), HasSubstr("noticed at " + second));
-  EXPECT_THAT(faults.text(), HasSubstr(inside(family).name));
-  EXPECT_THAT(faults.text(), HasSubstr("allocated at "));
-  EXPECT_EQ(faults.text().find("freed at " + first) != std::string::npos,
-            GetParam() != Kind::kCell);
+  EXPECT_THAT(faults.text(), Says("noticed at " + second));
+  EXPECT_THAT(faults.text(), Says(inside(family).name));
+  EXPECT_THAT(faults.text(), Says("allocated at "));
+  EXPECT_EQ(testing::Value(faults.text(), Says("freed at " + first)), GetParam() != Kind::kCell);
   EXPECT_EQ(pf_family_usage(family).live_blocks, 1U);
 }
 
@@ -95,7 +94,7 @@ TEST(Foreign, AFaultAbortsWithoutAHandler) {
 template <class Scenario>
 void expect_in_child(Scenario scenario) {
   EXPECT_EXIT((scenario(), _exit(testing::Test::HasFailure() ? 1 : 0)), testing::ExitedWithCode(0),
-              "");
+              "^$");
 }
 
 TEST(Smashing, AnOverrunIsReportedOnceAndTheHeapGoesOn) {
@@ -106,7 +105,7 @@ TEST(Smashing, AnOverrunIsReportedOnceAndTheHeapGoesOn) {
     std::memset(blocks[1], 'x', 32 + 40);
     free_all(blocks);
     EXPECT_EQ(faults.kinds, Kinds{PF_FAULT_SMASHED_META});
-    EXPECT_THAT(faults.text(), HasSubstr("the block before it was allocated at"));
+    EXPECT_THAT(faults.text(), Says("the block before it was allocated at"));
     free_all(allocate_many(family, kHot));
     EXPECT_EQ(pf_family_usage(family).live_blocks, 0U);
     EXPECT_EQ(flaw_of(family), "");

@@ -139,7 +139,7 @@ TEST(Runs, MoreOriginsThanATagCanNameKeepTheirLines) {
               ? 0
               : 1);
   };
-  EXPECT_EXIT(leak_from_every_line(), testing::ExitedWithCode(0), "");
+  EXPECT_EXIT(leak_from_every_line(), testing::ExitedWithCode(0), "^$");
 }
 
 }  // namespace

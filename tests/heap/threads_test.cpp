@@ -89,7 +89,7 @@ TEST(Threads, ManyShareBlocksWhileOneInspects) {
   std::atomic<bool> done{false};
   std::thread inspector([&] {
     const CapturedLog log;
-    for (int round = 0; !done; ++round) {
+    for (int round = 0; round == 0 || !done; ++round) {
       std::this_thread::sleep_for(std::chrono::milliseconds(round < 50 ? 2 : 100));
       EXPECT_EQ(pf_validate(), 1) << log.text();
       pf_print_usage(nullptr);
@@ -144,7 +144,7 @@ TEST(Threads, AReportNeverSeesAHalfWrittenTag) {
   done = true;
   worker.join();
   const int first = std::stoi(place.substr(place.rfind(':') + 1));
-  EXPECT_THAT(lines, testing::IsSubsetOf({first, first + 1}));
+  EXPECT_THAT(lines, AllOf(Not(testing::IsEmpty()), testing::IsSubsetOf({first, first + 1})));
 }
 
 }  // namespace

@@ -41,7 +41,7 @@ TEST_F(Leaks, TheCauseComesFirstWithWhatItHolds) {
   session_with(4000);
   EXPECT_EQ(pf_report_leaks(), 4001U);
   EXPECT_THAT(log.text(),
-              HasSubstr("\n  1 session_t from " + session_line + ", holding 4,000 message_t\n"));
+              Says("\n  1 session_t from " + session_line + ", holding 4,000 message_t\n"));
   const auto leaks = leaks_now();
   ASSERT_EQ(leaks.size(), 2U);
   EXPECT_TRUE(leaks[0].direct && !leaks[0].cycle && !leaks[1].direct);
@@ -52,8 +52,8 @@ TEST_F(Leaks, ACycleIsNamedAfterItsOwner) {
   session_with(100, true);
   session_with(100, true);
   EXPECT_EQ(pf_report_leaks(), 202U);
-  EXPECT_THAT(log.text(), HasSubstr("2 session_t from " + session_line +
-                                    ", each in a cycle, holding 200 message_t"));
+  EXPECT_THAT(log.text(), Says("2 session_t from " + session_line +
+                               ", each in a cycle, holding 200 message_t"));
 }
 
 TEST_F(Leaks, TypesThatHoldEachOtherInTurnAreListedOnceForEachHolder) {
@@ -65,9 +65,8 @@ TEST_F(Leaks, TypesThatHoldEachOtherInTurnAreListedOnceForEachHolder) {
     session = next;
   }
   EXPECT_EQ(pf_report_leaks(), 21U);
-  EXPECT_THAT(log.text(),
-              testing::ContainsRegex("\n    holds 1 message_t [^\n]*\n      holds 10 session_t "
-                                     "[^\n]*\n        holds 9 message_t [^\n]*\n*$"));
+  EXPECT_THAT(log.text(), ContainsRegex("\n    holds 1 message_t [^\n]*\n      holds 10 session_t "
+                                        "[^\n]*\n        holds 9 message_t [^\n]*\n*$"));
 }
 
 TEST_F(Leaks, WhatHangsOffACycleIsNotACause) {
@@ -105,7 +104,7 @@ TEST_F(Leaks, AnIgnoredBlockExcusesWhatItHoldsAndNoMore) {
   pf_ignore(session_with(300));
   session_with(2);
   EXPECT_EQ(pf_report_leaks(), 3U);
-  EXPECT_THAT(log.text(), HasSubstr("ignored 301 blocks"));
+  EXPECT_THAT(log.text(), Says("ignored 301 blocks"));
 }
 
 TEST_F(Leaks, AnIgnoredBlockStaysSoThroughReallocButNotThroughReuse) {
@@ -192,8 +191,7 @@ TEST_F(Leaks, IgnoringWhatIsNoLiveBlockWarnsAndChangesNothing) {
   xfree(freed);
   pf_ignore(freed);
   pf_ignore(foreign.get());
-  EXPECT_THAT(log.messages,
-              testing::AllOf(testing::SizeIs(2), testing::Each(HasSubstr("not in a live block"))));
+  EXPECT_THAT(log.messages, AllOf(testing::SizeIs(2), testing::Each(Says("not in a live block"))));
   EXPECT_EQ(pf_report_leaks(), 1U);
 }
 
@@ -202,7 +200,7 @@ TEST_F(Leaks, ABlockOfAFixedHeapIsHeldWhateverItsBufferIs) {
     pagefam::BumpHeap inner("inner", 16, {pf_alloc(family, 1), 2048});
     session_t* holder = session_with(0);
     pf_ignore(holder);
-    holder->inbox = static_cast<message_t*>(inner.try_allocate(32));
+    holder->inbox = static_cast<message_t*>(inner.allocate(32));
     EXPECT_EQ(pf_report_leaks(), 0U);
     inner.reset();
     pf_release_family(family);

@@ -8,7 +8,6 @@
 namespace {
 
 using namespace pagefam::report;
-using testing::ContainsRegex;
 
 TEST(Table, HasARowForEachFamilyAndTotals) {
   EXPECT_EQ(format_usage({{"emp_t", 36, {3, 1, 108, 144, 192, 4096}, 1}, {"s", 56, {}, 0}}),
@@ -38,7 +37,7 @@ TEST(Table, ListsTheLargestFamilyFirst) {
   void* large = pf_alloc(pf_register("greater", 800, 8), 1);
   const CapturedLog log;
   pf_print_usage(nullptr);
-  EXPECT_LT(log.text().find("greater"), log.text().find("lesser"));
+  EXPECT_THAT(log.text(), ContainsRegex("\ngreater .*\nlesser "));
   free_all({small, large});
 }
 
@@ -56,7 +55,7 @@ TEST(BlockListing, ShowsBlocksWithNeighboursAndOriginsAndARunAsOneLine) {
   pf_print_blocks(nullptr, family);
   EXPECT_THAT(log.text(),
               ContainsRegex("0x[0-9a-f]+ live size 36 +offset 48 +prev - +next 0x[0-9a-f]+ "));
-  EXPECT_THAT(log.text(), HasSubstr(place));
+  EXPECT_THAT(log.text(), Says(place));
   EXPECT_THAT(log.text(),
               ContainsRegex("free size [0-9]+ +offset 144 +prev 0x[0-9a-f]+ +next -\n"));
   allocate_many(family, 163);
@@ -78,7 +77,7 @@ TEST(Annotations, NameAFileThatWasCompiledFromABuildFolderByItsPathFromTheRoot) 
   for (const std::string file : {"src/a.c", "./src/a.c", "../../src/a.c"}) {
     pagefam::stats::Snapshot snapshot;
     snapshot.leaks.push_back({{"t", {{"", file, 7, "", 0}, {}}, {1, 8}}, true, false, {}, {}});
-    EXPECT_THAT(format_annotations(snapshot, "/ws", true), HasSubstr(" file=src/a.c,line=7,"));
+    EXPECT_THAT(format_annotations(snapshot, "/ws", true), Says(" file=src/a.c,line=7,"));
   }
 }
 

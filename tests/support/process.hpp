@@ -1,17 +1,13 @@
 // Helpers for tests that run whole programs.
 #pragma once
 
-#include <gmock/gmock.h>
-#include <gtest/gtest.h>
 #include <sys/wait.h>
 
 #include <filesystem>
 #include <fstream>
 #include <nlohmann/json.hpp>
 
-using testing::ContainsRegex;
-using testing::HasSubstr;
-using testing::Not;
+#include "support/text.hpp"
 
 struct Outcome {
   int status;
@@ -28,34 +24,33 @@ class Process : public testing::Test {
   }
   ~Process() override { std::filesystem::remove_all(directory); }
 
-  // Runs a shell command with leaks failing, unless it says otherwise.
+  // Runs a shell command. Leaks fail it unless it sets PAGEFAM_LEAKS itself, and a pipeline fails
+  // when any of its commands does.
   Outcome run(const std::string& command) const {
     write(".script", command);
-    const int status = std::system(
-        ("cd '" + directory.string() +
-         "' && env -i PATH='" BIN_DIR
-         "':\"$PATH\" PAGEFAM_LEAKS=fail timeout 400 bash .script >.out 2>.err </dev/null")
-            .c_str());
-    return {WEXITSTATUS(status), read(".out"), read(".err")};
+    const int status =
+        std::system(("cd '" + directory.string() +
+                     "' && env -i PATH='" BIN_DIR "':\"$PATH\" PAGEFAM_LEAKS=fail timeout 400 bash "
+                     "-o pipefail .script >.out 2>.err </dev/null")
+                        .c_str());
+    return {WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status), read(".out"),
+            read(".err")};
   }
 
-  void expect_clean(const std::string& command) const {
-    const Outcome outcome = run(command);
-    EXPECT_EQ(outcome.status, 0) << command;
-    EXPECT_EQ(outcome.err, "") << command;
-  }
-
+  // The command must exit with this status and say this on stderr. An empty message means that
+  // stderr must be empty.
   Outcome expect(const std::string& command, int status, const std::string& message) const {
     Outcome outcome = run(command);
     EXPECT_EQ(outcome.status, status) << command << '\n' << outcome.err;
-    EXPECT_THAT(outcome.err, HasSubstr(message)) << command;
+    EXPECT_THAT(outcome.err, Says(message)) << command;
     return outcome;
   }
+  Outcome expect_clean(const std::string& command) const { return expect(command, 0, ""); }
 
   std::string read(const std::string& name) const {
-    std::ostringstream text;
-    text << std::ifstream(directory / name).rdbuf();
-    return text.str();
+    std::ifstream file(directory / name);
+    EXPECT_TRUE(file.is_open()) << name;
+    return {std::istreambuf_iterator<char>(file), {}};
   }
   nlohmann::json read_json(const std::string& name) const {
     return nlohmann::json::parse(read(name));
@@ -64,14 +59,16 @@ class Process : public testing::Test {
     std::ofstream(directory / name) << text;
   }
 
-  // The line of a test program that has a comment with this mark.
+  // Gives the number of the one line in a test program that has the comment "@mark".
   static int line_of(const std::string& file, const std::string& mark) {
     std::ifstream source(SOURCE_DIR "/tests/whole_process/programs/" + file);
-    int number = 1;
-    for (std::string line;
-         std::getline(source, line) && line.find('@' + mark) == std::string::npos;)
-      ++number;
-    return number;
+    std::vector<int> found;
+    std::string line;
+    for (int number = 1; std::getline(source, line); ++number) {
+      if (testing::Value(line, ContainsRegex('@' + mark + "\\b"))) found.push_back(number);
+    }
+    if (found.size() != 1) throw std::logic_error(file + " needs exactly one @" + mark);
+    return found[0];
   }
   static std::string marked(const std::string& file, const std::string& mark) {
     return file + ':' + std::to_string(line_of(file, mark));

@@ -1,9 +1,6 @@
 // Helpers for tests that run inside the test program.
 #pragma once
 
-#include <gmock/gmock.h>
-#include <gtest/gtest.h>
-
 #include <string>
 #include <vector>
 
@@ -14,9 +11,7 @@
 #include "heap/registry.hpp"
 #include "heap/validate.hpp"
 #include "process/inspection.hpp"
-
-using testing::HasSubstr;
-using testing::Not;
+#include "support/text.hpp"
 
 // Enough allocations to put a family on runs.
 constexpr size_t kHot = 500;
@@ -61,7 +56,8 @@ inline std::vector<pagefam::stats::Leak> leaks_now() {
   return pagefam::process::Inspection(nullptr).leaks().leaks;
 }
 
-// The file:line of the call. Its argument is for an allocation on that same line.
+// Gives the file:line of the call, to be matched with Says. The first argument is ignored, and lets
+// a test make an allocation on that same line.
 inline std::string here(const void* /*block*/ = nullptr, const char* file = __builtin_FILE(),
                         int line = __builtin_LINE()) {
   return std::string(file) + ':' + std::to_string(line);

@@ -6,8 +6,9 @@ using Command = Process;
 using Examples = Process;
 
 TEST_F(Command, ReportPrintsWhatTheProcessDidAndMergesSeveral) {
-  const std::string original = run("PAGEFAM_REPORT=a.json verdict leak; cp a.json b.json").err;
-  EXPECT_EQ(run("pagefam report a.json").out, original);
+  const std::string original =
+      expect("PAGEFAM_REPORT=a.json verdict leak; cp a.json b.json", 0, "leaked 1 block").err;
+  EXPECT_EQ(expect_clean("pagefam report a.json").out, original);
   const Outcome merged = run("pagefam report --fail-on-leaks a.json b.json");
   EXPECT_EQ(merged.status, 1);
   EXPECT_THAT(
@@ -21,8 +22,8 @@ TEST_F(Command, WhoHoldsWhomIsATreeInTextAndInThePage) {
                          " text [^\n]*\n    holds [12] name ");
   };
   EXPECT_THAT(run("PAGEFAM_REPORT=a.json verdict nested").err, tree("300"));
-  EXPECT_THAT(run("cp a.json b.json; pagefam report a.json b.json").out, tree("600"));
-  run("pagefam report --html a.html a.json");
+  EXPECT_THAT(expect_clean("cp a.json b.json; pagefam report a.json b.json").out, tree("600"));
+  expect_clean("pagefam report --html a.html a.json");
   EXPECT_THAT(
       read("a.html"),
       ContainsRegex("<ul><li>[^<]*item_t[^<]*<ul><li>[^<]*text[^<]*</ul><li>[^<]*name[^<]*</ul>"));
@@ -34,24 +35,24 @@ TEST_F(Command, AReportWithOnlyTheContractsFieldsOpens) {
   write(
       "a.json",
       R"({"version": 1, "families": [], "leaks": [{"family": "t", "blocks": 2, "bytes": 8, "file": "a.c", "line": 3, "kind": "indirect"}]})");
-  EXPECT_THAT(run("pagefam report a.json").out, HasSubstr("2 t from a.c:3"));
+  EXPECT_THAT(expect_clean("pagefam report a.json").out, Says("2 t from a.c:3"));
 }
 
 TEST_F(Command, AnIncompleteCheckNeverPasses) {
   write("a.json", R"({"version": 1, "complete": false, "families": [], "leaks": []})");
   EXPECT_THAT(expect("pagefam report --fail-on-leaks --junit a.xml a.json", 1, "").out,
-              HasSubstr("was not fully checked"));
-  EXPECT_THAT(read("a.xml"), HasSubstr("<error "));
+              Says("was not fully checked"));
+  EXPECT_THAT(read("a.xml"), Says("<error "));
 }
 
 TEST_F(Command, NamesStayTextInEveryFormat) {
   const Outcome outcome = run(
       "PAGEFAM_REPORT=a.json verdict odd_names; pagefam report --html a.html --junit a.xml a.json");
   for (const std::string& text : {outcome.out, outcome.err, read("a.html"), read("a.xml")})
-    EXPECT_THAT(text, Not(HasSubstr("\x1b")));
+    EXPECT_THAT(text, AllOf(Says("\\x1b[2J"), Not(Says("\x1b"))));
   for (const std::string& text : {read("a.html"), read("a.xml")}) {
-    EXPECT_THAT(text, HasSubstr("std::map&lt;a,b&gt;"));
-    EXPECT_THAT(text, Not(HasSubstr("<b id")));
+    EXPECT_THAT(text, Says("std::map&lt;a,b&gt;"));
+    EXPECT_THAT(text, Not(Says("<b id")));
   }
   EXPECT_EQ(run("python3 -c 'import xml.etree.ElementTree as x; "
                 "print(len(x.parse(\"a.xml\").findall(\".//failure\")))'")
@@ -76,11 +77,10 @@ TEST_F(Command, ABadFileGetsItsCause) {
 TEST_F(Command, DiffFindsGrowthBetweenSnapshotsAndHoldsABudget) {
   run("PAGEFAM_SIGNAL=USR2 PAGEFAM_SNAPSHOT=snap-%n.json verdict snapshots");
   EXPECT_EQ(read_json("asked.json")["families"][0]["live_blocks"], 1001);
-  const Outcome outcome = run("pagefam diff snap-1.json snap-2.json");
+  const Outcome outcome = expect_clean("pagefam diff snap-1.json snap-2.json");
   EXPECT_THAT(
       outcome.out,
       ContainsRegex("item_t +40 +40040 +.40000 +.1000\n.*verdict.c:[0-9]+\\s+0 +40000 +.40000"));
-  EXPECT_EQ(outcome.status, 0);
   EXPECT_EQ(run("pagefam diff --max-growth 40000 snap-1.json snap-2.json").status, 0);
   EXPECT_EQ(run("pagefam diff --max-growth 39K snap-1.json snap-2.json").status, 1);
   EXPECT_EQ(run("pagefam diff --peak --max-growth 10% snap-1.json snap-2.json").status, 1);
@@ -100,7 +100,7 @@ TEST_F(Examples, TheConcordanceListsEachWordWithItsLines) {
 TEST_F(Examples, TheConcordanceAgreesWithStandardToolsAndUsesRuns) {
   expect(
       "export LC_ALL=C; set -- /usr/include/*.h; PAGEFAM_REPORT=r.json concordance \"$@\" | cut "
-      "-f1,2 >ours; "
+      "-f1,2 >ours && "
       "grep -ahoE '\\w+' \"$@\" | sort | uniq -c | awk '{print $2 \"\\t\" $1}' | cmp - ours",
       0, "word_t");
   const nlohmann::json report = read_json("r.json");
@@ -109,20 +109,20 @@ TEST_F(Examples, TheConcordanceAgreesWithStandardToolsAndUsesRuns) {
 
 TEST_F(Examples, TheReadmeShowsTheRealExampleAndItsOutput) {
   const std::string readme = read(SOURCE_DIR "/README.md");
-  EXPECT_THAT(readme, HasSubstr(read(SOURCE_DIR "/apps/examples/employees.c")));
-  const Outcome outcome = expect("employees 2>&1 >table | grep ' from ' >&2", 0, "1 team_t from");
-  EXPECT_THAT(readme, HasSubstr(read("table")));
+  EXPECT_THAT(readme, Says(read(SOURCE_DIR "/apps/examples/employees.c")));
+  const Outcome outcome = expect("employees 2>&1 >table | grep ' from ' >&2", 23, "1 team_t from");
+  EXPECT_THAT(readme, Says(read("table")));
   std::istringstream lines(outcome.err);
-  for (std::string line; std::getline(lines, line);) EXPECT_THAT(readme, HasSubstr(line));
+  for (std::string line; std::getline(lines, line);) EXPECT_THAT(readme, Says(line));
 }
 
 TEST_F(Examples, MemtestRunsOnEveryHeapAndSaysWhenOneRunsOut) {
   for (const std::string flags :
        {"", "--policy next --deferred -b 64 -s 1M", "--heap bump -s 16MiB"}) {
-    const Outcome outcome = expect("memtest -n 4 " + flags, 0, "");
-    EXPECT_THAT(outcome.out, HasSubstr("Ackermann(3, 4) = 125\noperations: 20614\n"));
+    const Outcome outcome = expect_clean("memtest -n 4 " + flags);
+    EXPECT_THAT(outcome.out, Says("Ackermann(3, 4) = 125\noperations: 20614\n"));
   }
-  EXPECT_THAT(expect("memtest -n 4 -s 4K", 1, "").out, HasSubstr("The heap ran out"));
+  EXPECT_THAT(expect("memtest -n 4 -s 4K", 1, "").out, Says("The heap ran out"));
   expect("memtest -s huge", 2, "huge is not a size");
   expect("memtest -b 100", 2, "multiple of 16");
   expect("memtest -n 30", 2, "past 11");

@@ -22,7 +22,7 @@ TEST_F(Checks, FullOnesCatchASingleByteAndNameTheAllocation) {
     const Outcome outcome = expect("PAGEFAM_CHECKS=full accesses " + scenario + "; exit $?",
                                    kAborted, "pagefam: " + kind);
     EXPECT_THAT(outcome.err,
-                ContainsRegex("allocated at [^\n]*" + marked("accesses.c", "allocation")));
+                ContainsRegex("allocated at [^\n]*" + marked("accesses.c", "allocation") + "\\b"));
   }
   expect_clean("PAGEFAM_CHECKS=full accesses correct");
 }
@@ -63,9 +63,9 @@ TEST_F(Checks, FreeingAlternatePagesOfGigabytesMakesFewMappings) {
 }
 
 TEST_F(Checks, TheSharedLibraryHasASonameAndExportsOnlyOurNames) {
-  EXPECT_THAT(run("readelf -d " LIB_DIR "/libpagefam.so").out, HasSubstr("[libpagefam.so.1]"));
-  EXPECT_EQ(run("nm -D --defined-only " LIB_DIR
-                "/libpagefam.so | awk '{print substr($3, 1, 3)}' | sort -u")
+  EXPECT_THAT(expect_clean("readelf -d " LIB_DIR "/libpagefam.so").out, Says("[libpagefam.so.1]"));
+  EXPECT_EQ(expect_clean("nm -D --defined-only " LIB_DIR
+                         "/libpagefam.so | awk '{print substr($3, 1, 3)}' | sort -u")
                 .out,
             "pf_\n");
 }

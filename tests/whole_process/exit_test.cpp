@@ -44,13 +44,13 @@ TEST_F(Exit, BusyThreadsNeitherCrashNorHangIt) {
 TEST_F(Exit, AChildReportsOnlyItsOwnAndToItsOwnFile) {
   EXPECT_EQ(expect("PAGEFAM_REPORT=r.json verdict forks", 0, "leaked 2 blocks").out,
             "child 0\nchild 23\n");
-  EXPECT_EQ(read_json("r.json")["leaks"].size(), 0U);
-  EXPECT_EQ(run("ls r.*.json | wc -l").out, "2\n");
+  EXPECT_EQ(read_json("r.json")["leaks"], nlohmann::json::array());
+  EXPECT_EQ(expect_clean("ls r.*.json | wc -l").out, "2\n");
 }
 
 TEST_F(Exit, AnExecutedChildDoesNotShareTheParentsFile) {
   expect("PAGEFAM_REPORT=r.json verdict spawns && mv r.*.json child.json", 0, leak_line);
-  EXPECT_EQ(read_json("r.json")["leaks"].size(), 0U);
+  EXPECT_EQ(read_json("r.json")["leaks"], nlohmann::json::array());
   EXPECT_EQ(read_json("child.json")["leaks"].size(), 1U);
 }
 
@@ -58,8 +58,8 @@ TEST_F(Exit, NoChildHangsInAStormOfForks) { expect_clean("verdict fork_storm"); 
 
 TEST_F(Exit, ADaemonDoesNotKeepItsStartersPipeOpen) {
   expect_clean(
-      "verdict daemonizes 2>&1 | cat; test ! -e ended && touch stop && until test -e ended; do "
-      "sleep 0.01; done");
+      "verdict daemonizes 2>&1 | cat >&2 && test ! -e ended && touch stop && until test -e ended; "
+      "do sleep 0.01; done");
 }
 
 TEST_F(Exit, AnUnloadedPluginIsStillNamed) {
@@ -76,8 +76,9 @@ TEST_F(Exit, APluginSharesTheHeapOfAStaticHost) {
     const Outcome outcome =
         expect("plugin_host_with_pagefam " LIB_DIR "/libplugin_" + kind + ".so plugin_leaks", 23,
                "leaked 1 block");
-    EXPECT_THAT(outcome.out, HasSubstr("host sees 1\n"));
-    EXPECT_EQ(outcome.err.find(") leaked "), outcome.err.rfind(") leaked "));
+    EXPECT_THAT(outcome.out, Says("host sees 1\n"));
+    EXPECT_THAT(outcome.err,
+                AllOf(Says(") leaked "), Not(ContainsRegex("[)] leaked .*[)] leaked "))));
   }
 }
 
@@ -89,9 +90,11 @@ TEST_F(Exit, AThreadMayEndAfterTheLibraryIsClosed) {
 TEST_F(Exit, TheVerdictIsTheSameUnderTracersAndInEveryBuild) {
   for (const std::string way :
        {"verdict_shared", "verdict_stripped_down", "strace -o /dev/null verdict",
-        "gdb -nx -batch-silent -return-child-result -ex run --args verdict"}) {
+        "HOME=$PWD gdb -nx -batch-silent -return-child-result -ex 'set disable-randomization off' "
+        "-ex run "
+        "--args verdict"}) {
     expect(way + " leak", 23, leak_line);
-    expect(way + " freed_at_exit", 0, "");
+    EXPECT_EQ(expect_clean(way + " freed_at_exit").out, "buffered");
   }
 }
 
@@ -101,13 +104,14 @@ TEST_F(Exit, CoverageDataIsWrittenOnAFailingExit) {
           "GCOV_PREFIX=$PWD verdict_coverage leak; s=$?; find . -name '*.gcda' -size +0; exit $s",
           23, leak_line)
           .out,
-      HasSubstr("verdict.c.gcda"));
+      Says("verdict.c.gcda"));
 }
 
 TEST_F(Exit, TheReportSurvivesAClosedStderrAndAvoidsItsSuccessor) {
   expect("verdict close_stderr", 23, leak_line);
   EXPECT_EQ(read("reused"), "");
-  EXPECT_THAT(run("verdict child_closes_stderr 2>&1 | cat").out, HasSubstr(leak_line));
+  EXPECT_THAT(expect_clean("verdict child_closes_stderr 2>&1 | cat").out,
+              AllOf(Says(leak_line), Says("child 23")));
   EXPECT_EQ(read("reused"), "");
 }
 
@@ -127,7 +131,7 @@ TEST_F(Exit, SuppressionsAreCountedAndUnusedOnesNamed) {
   write("s", "leak:^nothing$\nleak:^leak$\n");
   const Outcome outcome = expect("PAGEFAM_SUPPRESSIONS=s verdict leak", 0,
                                  "suppressed 1 block (40 bytes) by leak:^leak$ (line 2)");
-  EXPECT_THAT(outcome.err, HasSubstr("leak:^nothing$ (line 1) matched nothing"));
+  EXPECT_THAT(outcome.err, Says("leak:^nothing$ (line 1) matched nothing"));
   write("s", "leak:outer_function");
   expect("PAGEFAM_SUPPRESSIONS=s verdict outer_function", 23, "matched nothing");
   expect("PAGEFAM_SUPPRESSIONS=s PAGEFAM_STACKS=3 verdict outer_function", 0, "suppressed 1 block");
@@ -141,16 +145,17 @@ TEST_F(Exit, StacksAndReturnAddressesBecomeLines) {
 }
 
 TEST_F(Exit, CxxLeaksPointAtTheUsersLine) {
+  const std::pair<std::string, std::string> leaks[] = {{"300 Widget", "first_new"},
+                                                       {"300 Widget", "second_new"},
+                                                       {"1 frame", "pmr"},
+                                                       {"300 Gadget", "make"},
+                                                       {"1 std::map<int, int> node", "map"}};
   for (const std::string build : {"static", "shared_first"}) {  // The second is not optimised.
-    const std::string report = run("lifetimes_" + build + " objects").err;
-    EXPECT_THAT(report,
-                ContainsRegex("300 Widget from [^\n]*" + marked("lifetimes.cpp", "first_new")));
-    EXPECT_THAT(report,
-                ContainsRegex("300 Widget from [^\n]*" + marked("lifetimes.cpp", "second_new")));
-    EXPECT_THAT(report, ContainsRegex("1 frame from [^\n]*" + marked("lifetimes.cpp", "pmr")));
-    EXPECT_THAT(report, ContainsRegex("300 Gadget from [^\n]*" + marked("lifetimes.cpp", "make")));
-    EXPECT_THAT(report, ContainsRegex("1 std::map<int, int> node from [^\n]*" +
-                                      marked("lifetimes.cpp", "map")));
+    const std::string report =
+        expect("lifetimes_" + build + " objects", 23, "leaked 902 blocks").err;
+    for (const auto& [what, mark] : leaks)
+      EXPECT_THAT(report, ContainsRegex(' ' + what + " from [^\n]*" +
+                                        marked("lifetimes.cpp", mark) + "\\b"));
   }
 }
 
@@ -171,9 +176,10 @@ TEST_F(Exit, ARuleCoversWhatAnotherThreadAllocatesDuringACheck) {
 }
 
 TEST_F(Exit, AScopeDoesNotBlameWhatAnotherThreadAllocatesDuringItsCheckAndKeeps) {
-  expect_clean(
-      "sample_suite_with_new --gtest_also_run_disabled_tests --gtest_filter=*Busy* >out || cat out "
-      ">&2");
+  EXPECT_THAT(
+      expect_clean("sample_suite_with_new --gtest_also_run_disabled_tests --gtest_filter=*Busy*")
+          .out,
+      Says("[  PASSED  ] 1 test"));
 }
 
 TEST_F(Exit, ASecondThreadsExitWaitsForTheVerdict) { expect("verdict two_exits", 23, leak_line); }
@@ -188,7 +194,8 @@ TEST_F(Exit, TheSmallestStackIsEnoughToNameAFault) {
 
 TEST_F(Exit, ARunThatDiesDoesNotLeaveAnEarlierReportStanding) {
   expect(
-      "export PAGEFAM_REPORT=r.json; verdict clean; verdict fault_on_a_small_stack; pagefam report "
+      "export PAGEFAM_REPORT=r.json; verdict clean && verdict fault_on_a_small_stack; pagefam "
+      "report "
       "r.json",
       2, "did not reach a normal exit");
 }
@@ -223,7 +230,6 @@ TEST_F(Exit, GitHubActionsGetsAnnotations) {
 TEST_F(Exit, ReadlineAndTheProgramsSpdlogAreUndisturbed) {
   const Outcome outcome = expect("echo hello | with_others", 23, "");
   EXPECT_THAT(outcome.out, ContainsRegex("own: read hello\nown: family .*leaked 1 block"));
-  EXPECT_EQ(outcome.err, "");
 }
 
 TEST_F(Exit, TheListenerFailsExactlyTheTestThatLeaked) {
@@ -237,27 +243,31 @@ TEST_F(Exit, TheListenerFailsExactlyTheTestThatLeaked) {
     for (const auto& test : results["testsuites"][0]["testsuite"]) {
       if (test.contains("failures")) failures[test["name"]] = test["failures"].dump();
     }
-    EXPECT_THAT(failures,
-                testing::ElementsAre(testing::Pair("FailsOtherwise", Not(HasSubstr("pagefam: "))),
-                                     testing::Pair("LeaksOne", HasSubstr("leaked 1 item_t"))))
+    EXPECT_THAT(failures, testing::ElementsAre(
+                              testing::Pair("FailsOtherwise", AllOf(Says("Expected equality"),
+                                                                    Not(Says("pagefam: ")))),
+                              testing::Pair("LeaksOne", Says("leaked 1 item_t"))))
         << program;
   }
   run("sample_suite --gtest_output=xml:r.xml");
-  EXPECT_THAT(read("r.xml"),
-              ContainsRegex("<failure message=\"[^\n]*" + marked("sample_suite.cpp", "test_leak")));
+  EXPECT_THAT(read("r.xml"), ContainsRegex("<failure message=\"[^\n]*" +
+                                           marked("sample_suite.cpp", "test_leak") + "\\b"));
 }
 
 TEST_F(Exit, ACheckThatCannotJudgeUntypedBlocksNeverPasses) {
   const Outcome outcome =
       expect("sample_suite_with_new --gtest_also_run_disabled_tests --gtest_filter=*Unscannable*",
              1, "was not fully checked");
-  EXPECT_THAT(outcome.out, HasSubstr("unknown: 1 1 1\n"));
-  EXPECT_THAT(outcome.out, HasSubstr("the leak check could not be made"));
+  EXPECT_THAT(outcome.out, Says("unknown: 1 1 1\n"));
+  EXPECT_THAT(outcome.out, Says("the leak check could not be made"));
 }
 
 TEST_F(Exit, AThreadsafeDeathTestIsNotBlamedForItsFixture) {
-  expect_clean(
-      "\"$(which sample_suite)\" --gtest_filter=*Dies --gtest_death_test_style=threadsafe");
+  EXPECT_THAT(
+      expect_clean(
+          "\"$(which sample_suite)\" --gtest_filter=*Dies --gtest_death_test_style=threadsafe")
+          .out,
+      Says("[  PASSED  ] 1 test"));
 }
 
 TEST_F(Exit, AStaticProgramNamesAnAddressByItsOffset) {
@@ -265,7 +275,10 @@ TEST_F(Exit, AStaticProgramNamesAnAddressByItsOffset) {
 }
 
 TEST_F(Exit, ExitingFromASignalHandlerDoesNotHang) {
-  expect("for i in 1 2 3 4; do verdict exit_in_handler || exit; done", 0, "");
+  // The check is skipped, with a notice, only when the signal finds the heap locked.
+  const Outcome outcome = run("for i in 1 2 3 4; do verdict exit_in_handler || exit; done");
+  EXPECT_EQ(outcome.status, 0);
+  EXPECT_THAT(outcome.err, ContainsRegex("^(pagefam: no leak check[^\n]* signal handler\n)*$"));
 }
 
 TEST_F(Exit, TheSnapshotThreadDoesNotKeepAProcessAlive) {

@@ -24,13 +24,10 @@ TEST_F(Preload, AnUnreachableBlockFailsAtItsLine) {
 
 TEST_F(Preload, GlobalsStacksRegistersTlsAndMappingsAreRoots) {
   expect_clean("for i in {1..10}; do pagefam run -- unmodified keep_everywhere || exit; done");
-  expect_clean("pagefam run -- unmodified keep_behind_a_guard_page");
-  expect_clean("pagefam run -- unmodified keep_below_a_fiber");
-  expect_clean("pagefam run -- unmodified keep_below_a_threads_stack");
-  expect_clean("pagefam run -- unmodified keep_beside_a_key");
-  expect_clean("pagefam run -- unmodified keep_around_supplied_stacks");
+  for (const std::string where : {"behind_a_guard_page", "below_a_fiber", "below_a_threads_stack",
+                                  "beside_a_key", "around_supplied_stacks", "in_a_slab_of_fibers"})
+    expect_clean("pagefam run -- unmodified keep_" + where);
   expect_clean("WITH_LIVE_THREAD=1 pagefam run -- unmodified keep_around_supplied_stacks");
-  expect_clean("pagefam run -- unmodified keep_in_a_slab_of_fibers");
   expect_clean("unmodified_with_new keep_everywhere");
   expect("pagefam run --reachable -- unmodified keep_everywhere", 0, "5,242,880 bytes");
 }
@@ -70,9 +67,8 @@ TEST_F(Preload, AThreadThatTheCheckWakesCannotEndTheProcessFirst) {
 TEST_F(Preload, AForkDuringTheLastCheckLeavesNobodyStuck) {
   // cat ends once every child has.
   expect_clean(
-      "set -o pipefail; for i in 1 2 3; do pagefam run -- unmodified fork_during_exit | timeout "
-      "100 cat || "
-      "exit; done");
+      "for i in 1 2 3; do pagefam run -- unmodified fork_during_exit | timeout 100 cat || exit; "
+      "done");
 }
 
 TEST_F(Preload, AWatchdogCanEndAProcessThatIsStuckAfterItsVerdict) {
@@ -87,23 +83,23 @@ TEST_F(Preload, AProgramThatLinksPagefamHasOneHeapAndOneReport) {
   for (const std::string program : {"verdict", "verdict_shared"}) {
     const Outcome outcome = expect("pagefam run --report r.json -- " + program + " leak", 23,
                                    "leaked 1 block (40 bytes)");
-    EXPECT_EQ(outcome.err.find("\ntotal "), outcome.err.rfind("\ntotal "));
-    EXPECT_THAT(read("r.json"), testing::AllOf(HasSubstr("\"item_t\""), HasSubstr("\"untyped(")));
+    EXPECT_THAT(outcome.err, AllOf(Says("\ntotal "), Not(ContainsRegex("\ntotal .*\ntotal "))));
+    EXPECT_THAT(read("r.json"), AllOf(Says("\"item_t\""), Says("\"untyped(")));
   }
 }
 
 TEST_F(Preload, StreamsSignalsAndStatusPassThrough) {
-  EXPECT_EQ(run("echo in | pagefam run -- cat").out, "in\n");
+  EXPECT_EQ(expect_clean("echo in | pagefam run -- cat").out, "in\n");
   expect("pagefam run -- sh -c 'echo err >&2; exit 5'", 5, "err");
   EXPECT_EQ(run("pagefam run -- sh -c 'kill -TERM $$'; exit $?").status, 128 + SIGTERM);
 }
 
 TEST_F(Preload, ArgumentsArriveAsTheyWereTyped) {
   for (const std::string separator : {"", "-- "}) {
-    EXPECT_EQ(
-        run("pagefam run --stacks 0x2 " + separator + "printf '%s|' '[a,b]' '[]' '' --help -- diff")
-            .out,
-        "[a,b]|[]||--help|--|diff|");
+    EXPECT_EQ(expect_clean("pagefam run --stacks 0x2 " + separator +
+                           "printf '%s|' '[a,b]' '[]' '' --help -- diff")
+                  .out,
+              "[a,b]|[]||--help|--|diff|");
   }
   expect("pagefam run --stakcs 2 -- true", 2, "no option --stakcs");
   expect("pagefam run --", 2, "needs a program");
@@ -146,9 +142,10 @@ TEST_F(Preload, RealProgramsGiveTheSameOutput) {
        {"/usr/bin/python3 t.py",
         "gcc -O2 -S -o - -I'" SOURCE_DIR "/include' '" SOURCE_DIR "/apps/examples/concordance.c'",
         "sqlite3 :memory: <'" SOURCE_DIR "/apps/bench/programs/orders.sql'"}) {
-    const std::string expected = run(command).out;
+    const std::string expected = expect_clean(command).out;
     EXPECT_NE(expected, "");
-    EXPECT_EQ(run("pagefam run --leaks report -- " + command).out, expected);
+    const Outcome outcome = run("pagefam run --leaks report -- " + command);
+    EXPECT_EQ(std::pair(outcome.status, outcome.out), std::pair(0, expected));
   }
 }
 

@@ -37,7 +37,7 @@ TEST_F(Sample, FailsOtherwise) {
 
 TEST_F(Sample, Dies) {
   EXPECT_DEATH(xfree(for_test->text), "interior pointer");
-  EXPECT_EXIT(exit(0), testing::ExitedWithCode(0), "");
+  EXPECT_EXIT(exit(0), testing::ExitedWithCode(0), "^$");
 }
 
 TEST(DISABLED_Busy, AnotherThreadsReachableBlockIsNoLeak) {

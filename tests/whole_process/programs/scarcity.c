@@ -152,7 +152,7 @@ SCENARIO(alternate_pages) {
   FILE* maps = fopen("/proc/self/maps", "r");
   int mappings = 0;
   for (int c; (c = fgetc(maps)) != EOF;) mappings += c == '\n';
-  CHECK(mappings < 1000);
+  CHECK(mappings > 0 && mappings < 1000);
   pf_release_family(family);
 }
 

@@ -335,7 +335,8 @@ SCENARIO(fork_among_locks) {
   }).detach();
   for (int i = 0; i < 60; ++i) {
     if (fork() == 0) _exit(0);
-    CHECK(wait(nullptr) > 0);
+    int status = -1;
+    CHECK(wait(&status) > 0 && status == 0);
   }
 }
 

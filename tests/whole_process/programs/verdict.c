@@ -73,7 +73,7 @@ static void in_child(void (*act)(void)) {
     exit(0);
   }
   int status = 0;
-  waitpid(child, &status, 0);
+  CHECK(waitpid(child, &status, 0) == child && WIFEXITED(status));
   printf("child %d\n", WEXITSTATUS(status));
   fflush(stdout);
 }
