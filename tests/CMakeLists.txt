@@ -21,13 +21,15 @@ endif()
 add_suite(unit_tests ${unit_sources})
 target_link_libraries(unit_tests PRIVATE pagefam_static pagefam_insides rapidcheck)
 
-# Basic checks keep the fast path active under a sanitizer.
+# Runs the unit tests that match a filter, with any further arguments as the environment. The run
+# fails if the filter matches nothing.
 function(add_unit_run name filter)
   add_test(NAME ${name} COMMAND unit_tests --gtest_brief=1 --gtest_filter=${filter})
   set_tests_properties(${name} PROPERTIES ENVIRONMENT "PAGEFAM_LEAKS=fail;${ARGN}"
                                           FAIL_REGULAR_EXPRESSION " 0 tests from")
 endfunction()
 
+# The runs with PAGEFAM_CHECKS=basic keep the fast path active, which a sanitizer would turn off.
 if(PAGEFAM_SANITIZE MATCHES thread)
   add_unit_run(threads Threads.* PAGEFAM_CHECKS=basic)
   return()

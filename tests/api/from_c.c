@@ -1,4 +1,4 @@
-/* The C side of families_test.cpp. */
+/* Allocates and frees from C, so that families_test.cpp can compare the two languages. */
 #include <pagefam/xmalloc.h>
 
 struct shared_type {

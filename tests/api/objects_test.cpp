@@ -31,7 +31,8 @@ struct alignas(256) Tile : Shape {
   using Shape::Shape;
 };
 
-// Two bases that differ in size and share a name, with derived classes that are alike.
+// These two bases share a name but differ in size, while their derived classes have one size. Only
+// the base can tell the families of the derived classes apart.
 namespace twins {
 struct Base : pagefam::Pooled<Base> {
   int value = 0;

@@ -120,7 +120,7 @@ TEST(Buddy, NineKiBOfThirteenBlocksTakesThreeAndLeavesTwoAndEight) {
 }
 
 TEST(Buddy, OtherCapacitiesArePartitionedAndNeverMerge) {
-  pagefam::BuddyHeap heap("twelve", kBasic, 12 * kBasic);  // 8 + 3 + 1
+  pagefam::BuddyHeap heap("twelve", kBasic, 12 * kBasic);  // It is cut into 8, 3 and 1.
   std::vector<void*> blocks;
   while (void* block = heap.try_allocate(1)) blocks.push_back(block);
   EXPECT_EQ(blocks.size(), 12U);

@@ -7,7 +7,7 @@ foreach(name operations suppressions options report)
   target_link_options(fuzz_${name} PRIVATE -fsanitize=fuzzer)
 endforeach()
 
-# The page needs its assets only to be present.
+# The HTML page is never shown here, so its style and script may be empty.
 configure_file(${PROJECT_SOURCE_DIR}/apps/pagefam/page_assets.hpp.in page_assets.hpp @ONLY)
 foreach(name diff html junit read_report)
   target_sources(fuzz_report PRIVATE ${PROJECT_SOURCE_DIR}/apps/pagefam/${name}.cpp)

@@ -1,4 +1,4 @@
-// Sequences of heap operations, against the model. A disagreement is an uncaught exception.
+// Fuzzes sequences of heap operations against the model, which throws when the two disagree.
 #include "support/model.hpp"
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {

@@ -1,4 +1,4 @@
-// Any bytes as a variable, and as a C++ type's name.
+// Fuzzes the parsers of environment variables, report paths and C++ type names.
 #include "process/options.hpp"
 
 #include <cstdlib>

@@ -1,4 +1,5 @@
-// Any bytes as a JSON report. One that is accepted must render, and be accepted when rewritten.
+// Fuzzes the reader of JSON reports: one that it accepts must render, and be accepted when
+// rewritten.
 #include <stdexcept>
 
 #include "diff.hpp"

@@ -1,4 +1,4 @@
-// Any bytes as a suppression file. What was accepted must read back the same.
+// Fuzzes the reader of suppression files: a rule that it accepts must read back the same.
 #include "leaks/suppressions.hpp"
 
 #include <cstdlib>

@@ -5,7 +5,7 @@
 
 namespace {
 
-using Counts = std::array<size_t, 3>;  // total, free, occupied
+using Counts = std::array<size_t, 3>;  // These are the total, free and occupied blocks.
 
 Counts counts(pf_family* family) {
   const pf_usage usage = pf_family_usage(family);
@@ -61,7 +61,7 @@ TEST(Blocks, ARemainderTooSmallForAMetaBlockComesBackWithTheFree) {
   EXPECT_NE(fence, nullptr);
 }
 
-// Leaves holes of 320, 160 and 640 bytes, in that order and before a larger tail.
+// The constructor leaves holes of 320, 160 and 640 bytes, in that order and before a larger tail.
 struct Holes {
   explicit Holes(pf_placement placement) {
     for (const size_t bytes : {320, 160, 640}) {

@@ -90,7 +90,8 @@ TEST(Foreign, AFaultAbortsWithoutAHandler) {
   EXPECT_EXIT(xfree(&on_stack), testing::KilledBySignal(SIGABRT), "pagefam: foreign pointer");
 }
 
-// A smashed block is lost for good, so these leave it to a child.
+// Runs a scenario in a child process, because a smashed block is lost for good and would disturb
+// later tests.
 template <class Scenario>
 void expect_in_child(Scenario scenario) {
   EXPECT_EXIT((scenario(), _exit(testing::Test::HasFailure() ? 1 : 0)), testing::ExitedWithCode(0),
@@ -119,7 +120,8 @@ TEST(Smashing, NoWordOfAnyMetaBlockCanLeadOutsideTheFamily) {
       for (size_t word = 1; word <= 6; ++word) {
         const CapturedFaults faults;
         pf_family* family = fresh_family(32);
-        // From known lines, which spares each message the reading of debug information.
+        // The site gives its own file and line, which spares each fault message the slow reading of
+        // debug information.
         pf_site site{&pf_detail_unbound, {inside(family).name, nullptr, 32, 8}, "a.c", "f", 1};
         std::array<void*, 12> blocks;
         for (void*& block : blocks) block = pf_detail_alloc(&site, 1);

@@ -124,7 +124,7 @@ TEST(Runs, WritingOverFreedCellsCannotSteerTheHeap) {
 TEST(Runs, MoreOriginsThanATagCanNameKeepTheirLines) {
   constexpr int kLines = 40000;
   pf_family* family = pf_register("crowded", 16, 8);
-  // In a child, because the ids are used up for good.
+  // This runs in a child process, because it uses up for good the origin ids that fit in a tag.
   const auto leak_from_every_line = [&] {
     for (int line = 1; line <= kLines; ++line) {
       pf_site site{&pf_detail_unbound, {"crowded", nullptr, 16, 8}, "many.c", "f", line};

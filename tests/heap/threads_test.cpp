@@ -33,7 +33,8 @@ TEST(Threads, ShortLivedOnesLeaveNothingBehind) {
   EXPECT_LT(pf_family_usage(family).committed_bytes, 200000U);
 }
 
-// ThreadSanitizer has taken the thread apart by then.
+// This test is outside the Threads suite, which runs under ThreadSanitizer, because the sanitizer
+// has already dropped its state for a thread when the last round of key destructors runs.
 TEST(KeyDestructors, AThreadThatFreesOnlyInItsLastOneStrandsNothing) {
   static pthread_key_t key;
   static std::vector<void*> blocks;

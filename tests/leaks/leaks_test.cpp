@@ -170,7 +170,8 @@ TEST_F(Leaks, ManyScopesUseUpNoOriginsAndRunsResumeAfterThem) {
 TEST_F(Leaks, AStalePointerIntoAnEmptiedRunExcusesNothing) {
   pf_family* emptied = fresh_family(8);
   std::vector<void*> cells;
-  // Until this thread's cache is empty, which leaves it a claim on a run with no cell lent.
+  // The loop allocates until this thread's cache is empty. Once another thread has freed every
+  // cell, this one still has a claim on a run that has no cell lent out.
   const auto cached = [&] {
     size_t count = 0;
     inside(emptied).for_each_bin([&](const auto& bin) { count += bin.cached_cells(); });

@@ -155,7 +155,7 @@ class HeapModel {
   char fill_ = 0;
 };
 
-// One operation, from three small numbers.
+// A step decodes three bytes into one operation, so that any random input is a valid sequence.
 struct Step {
   uint8_t operation;
   uint8_t choice;

@@ -13,7 +13,7 @@
 #include "process/inspection.hpp"
 #include "support/text.hpp"
 
-// Enough allocations to put a family on runs.
+// This many allocations make a family hot, so that it takes cells from runs in place of blocks.
 constexpr size_t kHot = 500;
 
 inline pf_family* fresh_family(size_t size, size_t align = 8) {

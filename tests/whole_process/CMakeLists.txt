@@ -8,7 +8,7 @@ target_compile_definitions(process_tests PRIVATE
   SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 gtest_discover_tests(process_tests)
 
-# Version 4, because Valgrind cannot read clang's 5.
+# The programs carry DWARF 4, because Valgrind cannot read the DWARF 5 that clang writes.
 add_compile_options(-gdwarf-4)
 function(add_program name source)
   add_executable(${name} programs/${source})

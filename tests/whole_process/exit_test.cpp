@@ -150,7 +150,8 @@ TEST_F(Exit, CxxLeaksPointAtTheUsersLine) {
                                                        {"1 frame", "pmr"},
                                                        {"300 Gadget", "make"},
                                                        {"1 std::map<int, int> node", "map"}};
-  for (const std::string build : {"static", "shared_first"}) {  // The second is not optimised.
+  // The shared_first build is not optimised, so the lines must be right without inlining too.
+  for (const std::string build : {"static", "shared_first"}) {
     const std::string report =
         expect("lifetimes_" + build + " objects", 23, "leaked 902 blocks").err;
     for (const auto& [what, mark] : leaks)

@@ -65,7 +65,7 @@ TEST_F(Preload, AThreadThatTheCheckWakesCannotEndTheProcessFirst) {
 }
 
 TEST_F(Preload, AForkDuringTheLastCheckLeavesNobodyStuck) {
-  // cat ends once every child has.
+  // Every child inherits the pipe, so cat times out if any of them is stuck.
   expect_clean(
       "for i in 1 2 3; do pagefam run -- unmodified fork_during_exit | timeout 100 cat || exit; "
       "done");

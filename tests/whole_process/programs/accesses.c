@@ -1,4 +1,4 @@
-/* Bad accesses, for full checks, AddressSanitizer and Valgrind to find. */
+/* Makes bad accesses for full checks, AddressSanitizer and Valgrind to find. */
 #include <pagefam/xmalloc.h>
 
 #include "scenario.h"

@@ -1,4 +1,4 @@
-// What C++ adds to the ways of reaching the exit.
+// Acts out what C++ adds to the ways of reaching the exit, such as destructors and operator new.
 #include <unistd.h>
 
 #include <map>
@@ -31,7 +31,7 @@ SCENARIO(destructors) {
   std::thread([] { thread_local const Holder of_other_thread; }).join();
 }
 
-// Streams are flushed after the report.
+// The C library flushes streams after the report, so this stream's writer allocates later still.
 SCENARIO(after_the_report) {
   const auto write = [](void*, const char*, size_t bytes) {
     for (int i = 0; i < 1000; ++i) xfree(xmalloc(item_t, 1));

@@ -1,3 +1,4 @@
+/* A plugin that allocates with pagefam, for plugin_host.c to load and unload. */
 #include <pagefam/xmalloc.h>
 
 #include "scenario.h"

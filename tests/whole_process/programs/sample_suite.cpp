@@ -1,4 +1,4 @@
-// A user's suite, of which exactly the tests named Leaks* leak.
+// Stands for a user's suite, in which only the tests named Leaks* and Loses* leak.
 #include <gtest/gtest.h>
 #include <sys/resource.h>
 
@@ -60,7 +60,7 @@ TEST(DISABLED_Busy, AnotherThreadsReachableBlockIsNoLeak) {
   EXPECT_EQ(leaked, 0U);
 }
 
-// With no descriptor to be had, the scan cannot learn where the program's memory is.
+// The limit leaves no descriptor to open, so the scan cannot learn where the program's memory is.
 TEST(DISABLED_Unscannable, LosesAnUntypedBlock) {
   pf_scope scope = pf_scope_open();
   rlimit files{};

@@ -1,4 +1,4 @@
-/* Running short of memory and of mappings. It is linked with --wrap=mmap and --wrap=mremap. */
+/* Runs short of memory and of mappings, with mmap and mremap wrapped by the linker to fail. */
 #include <errno.h>
 #include <sys/mman.h>
 #include <sys/wait.h>
@@ -17,7 +17,7 @@ static int fails(void) {
   return failing;
 }
 
-/* NOLINTBEGIN(bugprone-reserved-identifier): the linker's names */
+/* NOLINTBEGIN(bugprone-reserved-identifier): the linker chooses these names. */
 void* __real_mmap(void*, size_t, int, int, int, off_t);
 void* __real_mremap(void*, size_t, size_t, int, void*);
 
@@ -32,7 +32,8 @@ void* __wrap_mremap(void* old, size_t bytes, size_t new_bytes, int flags, void* 
 
 enum { BLOCKS = 3000 };
 
-/* Gives the number of calls that failed. Mapping fails from the chosen call until one does. */
+/* Gives the number of pagefam calls that failed. Every mapping fails from the chosen one on, until
+ * pagefam reports a failure, so that a retry inside the library cannot hide it. */
 static int work_through_a_failure(void) {
   static char* blocks[BLOCKS];
   int failures = 0;
@@ -106,7 +107,7 @@ static void add_families(int first) {
 
 enum { PAGE = 4096, MOST_PAGES = 2 * (256 << 20) / PAGE };
 
-/* The slot that holds the number of the address's page, or the empty one where it belongs. */
+/* Gives the slot that holds the number of the address's page, or the empty one where it belongs. */
 static uintptr_t* slot_of_page(uintptr_t address) {
   static uintptr_t seen[MOST_PAGES];
   size_t slot = address / PAGE * 40503 % MOST_PAGES;
@@ -114,7 +115,7 @@ static uintptr_t* slot_of_page(uintptr_t address) {
   return &seen[slot];
 }
 
-/* For a limit of 256 MiB. */
+/* The counts here assume that the test limits the address space to 256 MiB. */
 SCENARIO(exhaust_and_carry_on) {
   add_families(0);
   item_t* first = fill(pf_register("first", 1000, 8));

@@ -1,4 +1,5 @@
-// A program that knows nothing of pagefam.
+// Stands for a program that knows nothing of pagefam, and loses or keeps blocks from malloc and
+// new.
 #include <malloc.h>
 #include <sys/mman.h>
 #include <sys/wait.h>
@@ -27,7 +28,8 @@ bool aligned(void* block, size_t align) {
   return result;
 }
 
-// It holds on glibc too.
+// Checks what malloc and new promise. The test also runs this on glibc, to show that the promises
+// are glibc's own.
 SCENARIO(contract) {
   const volatile size_t odd = 100;
   const volatile size_t vast = SIZE_MAX - 100;
@@ -153,7 +155,8 @@ SCENARIO(exit_on_a_small_stack) {
   });
 }
 
-// Their stacks overflow glibc's cache, which makes an ending thread free after its destructors.
+// The stacks of these threads overflow glibc's cache of stacks. That makes an ending thread call
+// free after its destructors have run.
 SCENARIO(detach_idle_threads) {
   for (int round = 0; round < 20; ++round) {
     for (int i = 0; i < 16; ++i)
@@ -236,7 +239,8 @@ SCENARIO(keep_below_a_threads_stack) {
   keep_in_a_frame_and_exit();
 }
 
-// The key's slot looks like the bounds of a stack that starts at address 1.
+// In glibc's record of the thread, the key's slot looks like the bounds of a stack that starts at
+// address 1. A check that believed it would miss the global.
 SCENARIO(keep_beside_a_key) {
   global = new int;
   std::thread([] {
@@ -249,7 +253,7 @@ SCENARIO(keep_beside_a_key) {
   while (!ready) std::this_thread::yield();
 }
 
-// The last flush of stdio never ends, and a watchdog has to.
+// The last flush of stdio never returns, so a watchdog thread has to end the process.
 SCENARIO(end_by_watchdog) {
   const cookie_io_functions_t stuck{nullptr,
                                     [](void*, const char*, size_t) -> ssize_t {
@@ -276,7 +280,8 @@ SCENARIO(keep_around_supplied_stacks) {
   start_on_stack(&arena[2 * kWords], kBytes, sleep_forever);
 }
 
-// The signal that stops the main thread ends its pause.
+// The signal that stops the main thread for the check also ends its pause, so it races to exit with
+// status 0 before the verdict.
 SCENARIO(lose_while_main_pauses) {
   std::thread([] {
     usleep(20000);
@@ -305,7 +310,8 @@ SCENARIO(fork_during_exit) {
   for (size_t i = 0; i < std::size(words); ++i) words[i] = ~(i < 900 ? inverted : UINTPTR_MAX);
 }
 
-// The frame of the signal that stops the thread lands on those words, and has gaps.
+// The sleeping thread has left stale copies of the lost pointer below its stack pointer. The frame
+// of the signal that stops it lands on them and has unwritten gaps, which must not count as roots.
 SCENARIO(lose_below_a_sleeping_thread) {
   static volatile uintptr_t inverted;
   std::thread([] { inverted = ~reinterpret_cast<uintptr_t>(new char[123]); }).join();

@@ -1,4 +1,4 @@
-/* Ways to reach the exit. */
+/* Acts out the ways in which a C program that links pagefam can reach its exit. */
 #include <fcntl.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
@@ -166,7 +166,7 @@ SCENARIO(exit_in_handler) {
   for (;;) clean();
 }
 
-/* With no descriptor to be had, as in a chroot. */
+/* The limit leaves no descriptor to open, so the check cannot read /proc, as in a chroot. */
 SCENARIO(guard_page_without_proc) {
   const size_t page = (size_t)getpagesize();
   char* stack = pf_alloc(pf_register("stack", page, page), 3);
@@ -211,7 +211,7 @@ static void* take_jobs(void* unused) {
   return unused;
 }
 
-/* For a rule that suppresses item_t. */
+/* The test runs this with a rule that suppresses item_t, so no check may report a leak. */
 SCENARIO(suppressed_blocks_come_and_go) {
   start_thread(take_jobs, NULL);
   pf_set_log_callback(stay_silent, NULL);
