@@ -15,7 +15,7 @@ endfunction()
 
 set(unit_sources heap/threads_test.cpp)
 if(NOT PAGEFAM_SANITIZE MATCHES thread)
-  file(GLOB unit_sources CONFIGURE_DEPENDS
+  file(GLOB_RECURSE unit_sources CONFIGURE_DEPENDS
        heap/*.cpp fixed/*.cpp leaks/*.cpp report/*.cpp process/*.cpp api/*.c*)
 endif()
 add_suite(unit_tests ${unit_sources})

@@ -1,3 +1,4 @@
+// Tests how types are registered and find their families, from C and from C++.
 #include "support/support.hpp"
 
 extern "C" void* shared_from_c();
@@ -63,7 +64,7 @@ TEST(Families, AnUnregisteredTypeGetsNullAndOneMessage) {
     EXPECT_EQ(xcalloc(stranger, 1), nullptr);
     EXPECT_EQ(errno, EINVAL);
   }
-  EXPECT_THAT(log.messages, testing::ElementsAre(Says("Call PF_REGISTER(stranger)")));
+  EXPECT_THAT(log.messages, ElementsAre(Says("Call PF_REGISTER(stranger)")));
 }
 
 TEST(Families, ImpossibleSizesGiveNullAndKeepTheOldBlock) {
@@ -88,7 +89,7 @@ TEST(Families, BadRegistrationsAreExplained) {
   errno = 0;
   EXPECT_EQ(pf_register("odd", 9, 3), nullptr);
   EXPECT_EQ(errno, EINVAL);
-  EXPECT_THAT(log.messages, testing::ElementsAre(Says("name"), Says("size"), Says("alignment")));
+  EXPECT_THAT(log.messages, ElementsAre(Says("name"), Says("size"), Says("alignment")));
   EXPECT_EQ(pf_find("odd"), nullptr);
 }
 

@@ -1,8 +1,7 @@
+// Tests the C++ interface: pooled classes, make, allocators and memory resources.
 #include <deque>
 #include <forward_list>
 #include <list>
-#include <map>
-#include <set>
 #include <unordered_map>
 #include <unordered_set>
 

@@ -1,15 +1,10 @@
-#include <cstring>
+// Tests what every kind of fixed heap promises, under every policy.
 #include <list>
-#include <map>
-
-#include <pagefam/fixed.hpp>
 
 #include "support/property.hpp"
 #include "support/support.hpp"
 
 namespace {
-
-constexpr size_t kBasic = 4096;
 
 std::vector<pf_fixed_config> every_config() {
   std::vector<pf_fixed_config> configs{{PF_FIXED_BUMP, "bump", 16, 40000, nullptr, {}, {}},
@@ -106,65 +101,6 @@ TEST_P(Fixed, BlocksLiveAtItsEndAreLeaks) {
 
 INSTANTIATE_TEST_SUITE_P(All, Fixed, testing::ValuesIn(every_config()),
                          [](const auto& info) { return std::to_string(info.index); });
-
-TEST(Buddy, NineKiBOfThirteenBlocksTakesThreeAndLeavesTwoAndEight) {
-  alignas(16) static char buffer[13 * kBasic];
-  pagefam::BuddyHeap heap("thirteen", kBasic, {buffer, sizeof buffer});
-  void* block = heap.try_allocate(9 * size_t{1024});
-  EXPECT_EQ(block, buffer + 2 * kBasic + 32);
-  EXPECT_EQ(heap.measure().usage.free_blocks, 2U);
-  EXPECT_EQ(heap.measure().free_bytes, 10 * kBasic);
-  EXPECT_EQ(heap.measure().largest_free, 8 * kBasic);
-  heap.try_free(block);
-  EXPECT_EQ(heap.measure().largest_free, 13 * kBasic);
-}
-
-TEST(Buddy, OtherCapacitiesArePartitionedAndNeverMerge) {
-  pagefam::BuddyHeap heap("twelve", kBasic, 12 * kBasic);  // It is cut into 8, 3 and 1.
-  std::vector<void*> blocks;
-  while (void* block = heap.try_allocate(1)) blocks.push_back(block);
-  EXPECT_EQ(blocks.size(), 12U);
-  for (void* block : blocks) heap.try_free(block);
-  EXPECT_EQ(heap.measure().usage.free_blocks, 3U);
-  EXPECT_EQ(heap.measure().largest_free, 8 * kBasic);
-}
-
-TEST(Buddy, ASmashedHeaderIsReportedOnce) {
-  pagefam::BuddyHeap heap("smashed", 64, 2 * size_t{64});
-  const CapturedFaults faults;
-  void* block = std::memset(heap.try_allocate(32), 'x', 64);
-  EXPECT_TRUE(heap.try_free(block));
-  EXPECT_TRUE(heap.try_free(heap.allocate(32, 1)));
-  EXPECT_EQ(faults.kinds, std::vector{PF_FAULT_SMASHED_META});
-}
-
-TEST(Bump, AFreeGivesNoRoomBackAndAResetGivesAll) {
-  pagefam::BumpHeap heap("bump", 64, 128);
-  void* first = heap.try_allocate(40);
-  heap.try_free(first);
-  EXPECT_NE(heap.allocate(40), first);
-  EXPECT_EQ(heap.try_allocate(40), nullptr);
-  heap.reset();
-  EXPECT_EQ(heap.try_allocate(100), first);
-  heap.reset();
-}
-
-TEST(FixedConfig, AHeapThatCouldNotBeMadeGivesNothing) {
-  int local = 0;
-  errno = 0;
-  EXPECT_EQ(PF_FIXED_ALLOC(nullptr, 1), nullptr);
-  EXPECT_EQ(errno, EINVAL);
-  EXPECT_EQ(pf_fixed_free(nullptr, &local), -1);
-  pf_fixed_reset(nullptr);
-  EXPECT_EQ(pf_fixed_measure(nullptr).free_bytes, 0U);
-}
-
-TEST(FixedConfig, ABadOneIsExplained) {
-  const CapturedLog log;
-  EXPECT_THROW(pagefam::BumpHeap("odd", 10, 1000), std::invalid_argument);
-  EXPECT_THROW(pagefam::FreeListHeap("vast", 16, size_t{1} << 40), std::invalid_argument);
-  EXPECT_THAT(log.messages, testing::ElementsAre(Says("multiple of 16"), Says("under 4 GiB")));
-}
 
 TEST_P(Fixed, NeitherItNorAFamilyAcceptsThePointersOfAHeapInsideIt) {
   pagefam::FixedHeap outer(GetParam());

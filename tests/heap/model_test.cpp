@@ -1,3 +1,4 @@
+// Tests random sequences of heap operations against a plain model.
 #include "support/property.hpp"
 
 #include <rapidcheck/state.h>

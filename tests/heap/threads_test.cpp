@@ -1,10 +1,8 @@
+// Tests that counts and reports stay exact while threads share a family.
 #include <pthread.h>
 
 #include <climits>
-#include <cstring>
 #include <random>
-#include <set>
-#include <thread>
 
 #include "support/support.hpp"
 

@@ -1,3 +1,4 @@
+// Tests how suppression files are read and what their rules match.
 #include "leaks/suppressions.hpp"
 
 #include <gtest/gtest.h>

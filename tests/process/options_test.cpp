@@ -1,3 +1,4 @@
+// Tests how the PAGEFAM_ variables are read, and how the path of a report is expanded.
 #include "process/options.hpp"
 
 #include <gtest/gtest.h>

@@ -9,6 +9,8 @@
 
 #include "support/text.hpp"
 
+using Text = testing::Matcher<std::string>;
+
 struct Outcome {
   int status;
   std::string out;
@@ -28,24 +30,27 @@ class Process : public testing::Test {
   // when any of its commands does.
   Outcome run(const std::string& command) const {
     write(".script", command);
-    const int status =
-        std::system(("cd '" + directory.string() +
-                     "' && env -i PATH='" BIN_DIR "':\"$PATH\" PAGEFAM_LEAKS=fail timeout 400 bash "
-                     "-o pipefail .script >.out 2>.err </dev/null")
-                        .c_str());
-    return {WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status), read(".out"),
-            read(".err")};
+    const std::string shell = "cd '" + directory.string() +
+                              "' && env -i PATH='" BIN_DIR
+                              "':\"$PATH\" PAGEFAM_LEAKS=fail timeout 400 bash -o pipefail .script "
+                              ">.out 2>.err </dev/null";
+    const int end = std::system(shell.c_str());
+    return {WIFEXITED(end) ? WEXITSTATUS(end) : 128 + WTERMSIG(end), read(".out"), read(".err")};
   }
 
-  // The command must exit with this status and say this on stderr. An empty message means that
-  // stderr must be empty.
-  Outcome expect(const std::string& command, int status, const std::string& message) const {
+  // The command must exit with this status, say this on stderr and print what matches `out`. An
+  // empty message means that stderr must be empty.
+  Outcome expect(const std::string& command, int status, const std::string& message,
+                 const Text& out = testing::_) const {
     Outcome outcome = run(command);
     EXPECT_EQ(outcome.status, status) << command << '\n' << outcome.err;
     EXPECT_THAT(outcome.err, Says(message)) << command;
+    EXPECT_THAT(outcome.out, out) << command;
     return outcome;
   }
-  Outcome expect_clean(const std::string& command) const { return expect(command, 0, ""); }
+  Outcome expect_clean(const std::string& command, const Text& out = testing::_) const {
+    return expect(command, 0, "", out);
+  }
 
   std::string read(const std::string& name) const {
     std::ifstream file(directory / name);
@@ -74,5 +79,6 @@ class Process : public testing::Test {
     return file + ':' + std::to_string(line_of(file, mark));
   }
 
+  const std::string leak_line = marked("verdict.c", "leak");  // Most scenarios leak from here.
   std::filesystem::path directory;
 };

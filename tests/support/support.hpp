@@ -1,10 +1,17 @@
 // Helpers for tests that run inside the test program.
 #pragma once
 
+#include <array>
+#include <cstring>
+#include <map>
+#include <set>
+#include <sstream>
 #include <string>
+#include <thread>
 #include <vector>
 
 #include <pagefam/xmalloc.h>
+#include <pagefam/fixed.hpp>
 #include <pagefam/pagefam.hpp>
 
 #include "heap/pages/page_map.hpp"
@@ -46,6 +53,13 @@ inline std::string flaw_of(pf_family* family) {
   return flaw != nullptr ? flaw : "";
 }
 
+using Counts = std::array<size_t, 3>;  // These are the total, free and occupied blocks.
+
+inline Counts counts(pf_family* family) {
+  const pf_usage usage = pf_family_usage(family);
+  return {usage.live_blocks + usage.free_blocks, usage.free_blocks, usage.live_blocks};
+}
+
 inline size_t run_count(pf_family* family) {
   size_t runs = 0;
   inside(family).for_each_bin([&](const pagefam::heap::Bin& bin) { runs += bin.run_count(); });
@@ -61,6 +75,14 @@ inline std::vector<pagefam::stats::Leak> leaks_now() {
 inline std::string here(const void* /*block*/ = nullptr, const char* file = __builtin_FILE(),
                         int line = __builtin_LINE()) {
   return std::string(file) + ':' + std::to_string(line);
+}
+
+// Runs a scenario in a child process. It is for those that would disturb later tests, because they
+// smash a block or use something up for good.
+template <class Scenario>
+void expect_in_child(Scenario scenario) {
+  EXPECT_EXIT((scenario(), _exit(testing::Test::HasFailure() ? 1 : 0)), testing::ExitedWithCode(0),
+              "^$");
 }
 
 class CapturedLog {

@@ -1,7 +1,8 @@
 pagefam_require(spdlog libspdlog-dev CONFIG)
 pagefam_require(nlohmann_json nlohmann-json3-dev CONFIG)
 
-add_suite(process_tests apps_test.cpp checks_test.cpp exit_test.cpp preload_test.cpp)
+file(GLOB process_sources CONFIGURE_DEPENDS *_test.cpp)
+add_suite(process_tests ${process_sources})
 target_link_libraries(process_tests PRIVATE nlohmann_json::nlohmann_json)
 target_compile_definitions(process_tests PRIVATE
   BIN_DIR="$<TARGET_FILE_DIR:process_tests>" LIB_DIR="'$<TARGET_FILE_DIR:pagefam_shared>'"

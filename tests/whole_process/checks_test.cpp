@@ -1,3 +1,4 @@
+// Tests that full checks, the sanitizers and Valgrind catch bad accesses to our blocks.
 #include "support/process.hpp"
 
 namespace {
@@ -44,56 +45,6 @@ TEST_F(Checks, ValgrindSeesInside) {
   expect(valgrind + "overflow", 5, "0 bytes after a block of size 40");
   expect(valgrind + "after_free", 5, "inside a block of size 40 free'd");
   expect_clean(valgrind + "correct");
-}
-
-TEST_F(Checks, EveryFailedMappingGivesNullAndLosesNothing) {
-  expect_clean("scarcity each_mapping_fails");
-}
-
-TEST_F(Checks, AnExhaustedAddressSpaceCanBeUsedAgainByAnotherType) {
-  expect_clean("ulimit -v 262144; scarcity exhaust_and_carry_on");
-}
-
-TEST_F(Checks, TheExitReportComesOutWithNoMemoryLeft) {
-  expect("ulimit -v 262144; scarcity exit_exhausted", 23, " item_t from ");
-}
-
-TEST_F(Checks, FreeingAlternatePagesOfGigabytesMakesFewMappings) {
-  expect_clean("scarcity alternate_pages");
-}
-
-TEST_F(Checks, TheSharedLibraryHasASonameAndExportsOnlyOurNames) {
-  EXPECT_THAT(expect_clean("readelf -d " LIB_DIR "/libpagefam.so").out, Says("[libpagefam.so.1]"));
-  EXPECT_EQ(expect_clean("nm -D --defined-only " LIB_DIR
-                         "/libpagefam.so | awk '{print substr($3, 1, 3)}' | sort -u")
-                .out,
-            "pf_\n");
-}
-
-TEST_F(Checks, HeadersOfAnotherLayoutFailToLink) {
-  expect("cp -r '" SOURCE_DIR
-         "/include' . && sed -i s/pf_abi1_/pf_abi0_/ include/pagefam/detail/config.h && "
-         "cc -Iinclude '" SOURCE_DIR "/apps/examples/employees.c' " LIB_DIR "/libpagefam.so",
-         1, "undefined reference to `pf_abi0_");
-}
-
-TEST_F(Checks, PublicHeadersCompileStrictlyAsC11AndCxx17) {
-  write("a.c",
-        "#include <pagefam/xmalloc.h>\n#include <pagefam/fixed.h>\nstruct s { int i; };\n"
-        "void f(void);\nvoid f(void) { PF_REGISTER(struct s); xfree(xrealloc(xcalloc(struct s, 1), "
-        "struct s, 2)); xfree(xmalloc(int[4], 1)); }\n");
-  write("a.cpp",
-        "#include \"a.c\"\n#include <pagefam/pagefam.hpp>\n#include <pagefam/fixed.hpp>\n"
-        "struct P : pagefam::Pooled<P> { int i; };\nvoid g() { delete new P; pagefam::make<s>(1); "
-        "}\n");
-  const std::string flags =
-      " -O2 -fPIC -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wcast-qual -Werror -c "
-      "-I'" SOURCE_DIR "/include' ";
-  for (const std::string compile :
-       {"gcc -std=c11 a.c", "clang -std=c11 a.c", "g++ -std=c++17 a.cpp",
-        "clang++ -std=c++17 -fno-exceptions a.cpp"}) {
-    expect_clean(compile + flags);
-  }
 }
 
 }  // namespace

@@ -1,6 +1,5 @@
-/* Shared by the test programs, each of which acts out the scenario that its argument names. */
-#ifndef PAGEFAM_TESTS_SCENARIO_H
-#define PAGEFAM_TESTS_SCENARIO_H
+/* Lets a test program define scenarios, and act out the one that its argument names. */
+#pragma once
 
 #include <limits.h>
 #include <pthread.h>
@@ -38,10 +37,9 @@ static const scenario_t* scenarios;
 
 /* Runs the scenario that the first argument names, and gives the status for main to return. */
 static inline int act_out(int argc, char** argv) {
-  const scenario_t* scenario = scenarios;
-  while (argc > 1 && scenario != NULL && strcmp(scenario->name, argv[1]) != 0)
-    scenario = scenario->next;
-  CHECK(argc > 1 && scenario != NULL);
+  const scenario_t* scenario = argc > 1 ? scenarios : NULL;
+  while (scenario != NULL && strcmp(scenario->name, argv[1]) != 0) scenario = scenario->next;
+  CHECK(scenario != NULL);
   scenario->act();
   return 0;
 }
@@ -52,13 +50,15 @@ static inline pthread_t start_thread(void* (*work)(void*), void* argument) {
   return thread;
 }
 
-static inline void run_on_the_smallest_stack(void* (*work)(void*)) {
+/* Starts a thread on a stack of this size, which the C library provides if `stack` is null. */
+static inline pthread_t start_on_stack(void* stack, size_t bytes, void* (*work)(void*)) {
   pthread_attr_t attributes;
   pthread_attr_init(&attributes);
-  CHECK(pthread_attr_setstacksize(&attributes, PTHREAD_STACK_MIN) == 0);
+  CHECK(pthread_attr_setstacksize(&attributes, bytes) == 0);
+  CHECK(stack == NULL || pthread_attr_setstack(&attributes, stack, bytes) == 0);
   pthread_t thread;
   CHECK(pthread_create(&thread, &attributes, work, NULL) == 0);
-  pthread_join(thread, NULL);
+  return thread;
 }
 
 static inline void block_all_signals(void) {
@@ -71,5 +71,3 @@ typedef struct item_t {
   struct item_t* next;
   char text[28];
 } item_t;
-
-#endif

@@ -18,6 +18,8 @@ void allocate_under_library_lock();
 
 namespace {
 
+constexpr size_t kStack = 1 << 18;  // A stack of this many bytes has ample room for any scenario.
+
 void* volatile global;
 thread_local void* volatile per_thread;
 std::atomic<bool> ready;  // A scenario's thread sets this once the main thread may go on.
@@ -149,10 +151,11 @@ SCENARIO(keep_an_empty_array) {
 }
 
 SCENARIO(exit_on_a_small_stack) {
-  run_on_the_smallest_stack([](void*) -> void* {
+  const auto lose_and_exit = [](void*) -> void* {
     lose();
     exit(0);
-  });
+  };
+  pthread_join(start_on_stack(nullptr, PTHREAD_STACK_MIN, lose_and_exit), nullptr);
 }
 
 // The stacks of these threads overflow glibc's cache of stacks. That makes an ending thread call
@@ -174,6 +177,20 @@ SCENARIO(keep_behind_a_guard_page) {
 
 ucontext_t fiber;
 
+void make_fiber(ucontext_t& context, void* stack, void (*work)()) {
+  getcontext(&context);
+  context.uc_stack = {stack, 0, kStack};
+  makecontext(&context, work, 0);
+}
+
+// Maps a guard with two stacks above it, and gives the lower stack.
+char* map_two_stacks() {
+  void* guard =
+      mmap(nullptr, 3 * kStack, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  CHECK(guard != MAP_FAILED && mprotect(guard, kStack, PROT_NONE) == 0);
+  return static_cast<char*>(guard) + kStack;
+}
+
 [[gnu::noinline]] void switch_to_fiber() {
   void* volatile suspended[100] = {new int};
   ucontext_t here;
@@ -182,45 +199,23 @@ ucontext_t fiber;
 }
 
 SCENARIO(keep_below_a_fiber) {
-  char stack[1 << 18];
-  getcontext(&fiber);
-  fiber.uc_stack = {stack, 0, sizeof stack};
-  makecontext(
-      &fiber, [] { exit(0); }, 0);
+  char stack[kStack];
+  make_fiber(fiber, stack, [] { exit(0); });
   switch_to_fiber();
 }
 
 // The lower of two fibers in one mapping is suspended, and the upper one runs.
 SCENARIO(keep_in_a_slab_of_fibers) {
   std::thread([] {
-    constexpr size_t kBytes = 1 << 18;
-    auto* slab = static_cast<char*>(
-        mmap(nullptr, 3 * kBytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
-    CHECK(slab != MAP_FAILED && mprotect(slab, kBytes, PROT_NONE) == 0);
+    char* stacks = map_two_stacks();
     ucontext_t lower;
-    getcontext(&lower);
-    getcontext(&fiber);
-    lower.uc_stack = {slab + kBytes, 0, kBytes};
-    fiber.uc_stack = {slab + 2 * kBytes, 0, kBytes};
-    makecontext(&lower, switch_to_fiber, 0);
-    makecontext(
-        &fiber,
-        [] {
-          for (ready = true;;) pause();
-        },
-        0);
+    make_fiber(lower, stacks, switch_to_fiber);
+    make_fiber(fiber, stacks + kStack, [] {
+      for (ready = true;;) pause();
+    });
     setcontext(&lower);
   }).detach();
   while (!ready) std::this_thread::yield();
-}
-
-pthread_t start_on_stack(void* stack, size_t bytes, void* (*work)(void*)) {
-  pthread_attr_t attributes;
-  pthread_attr_init(&attributes);
-  pthread_attr_setstack(&attributes, stack, bytes);
-  pthread_t thread;
-  CHECK(pthread_create(&thread, &attributes, work, nullptr) == 0);
-  return thread;
 }
 
 void* sleep_forever(void* /*unused*/) {
@@ -234,8 +229,8 @@ void* sleep_forever(void* /*unused*/) {
 }
 
 SCENARIO(keep_below_a_threads_stack) {
-  alignas(64) char stack[1 << 18];
-  start_on_stack(stack, sizeof stack, sleep_forever);
+  alignas(64) char stack[kStack];
+  start_on_stack(stack, kStack, sleep_forever);
   keep_in_a_frame_and_exit();
 }
 
@@ -255,12 +250,10 @@ SCENARIO(keep_beside_a_key) {
 
 // The last flush of stdio never returns, so a watchdog thread has to end the process.
 SCENARIO(end_by_watchdog) {
-  const cookie_io_functions_t stuck{nullptr,
-                                    [](void*, const char*, size_t) -> ssize_t {
-                                      for (ready = true;;) pause();
-                                    },
-                                    nullptr, nullptr};
-  fputc('x', fopencookie(nullptr, "w", stuck));
+  const auto stuck = [](void*, const char*, size_t) -> ssize_t {
+    for (ready = true;;) pause();
+  };
+  fputc('x', fopencookie(nullptr, "w", {nullptr, stuck, nullptr, nullptr}));
   std::thread([] {
     while (!ready) usleep(1000);
     _exit(7);
@@ -269,15 +262,10 @@ SCENARIO(end_by_watchdog) {
 
 // One guarded mapping has an ended thread's stack, reused for data, and above it a live thread's.
 SCENARIO(keep_around_supplied_stacks) {
-  constexpr size_t kBytes = 1 << 18;
-  constexpr size_t kWords = kBytes / sizeof(void*);
-  auto* arena = static_cast<void**>(
-      mmap(nullptr, 3 * kBytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
-  CHECK(arena != MAP_FAILED && mprotect(arena, kBytes, PROT_NONE) == 0);
-  pthread_join(start_on_stack(&arena[kWords], kBytes, [](void* none) { return none; }), nullptr);
-  arena[kWords + 10] = new int;
-  if (getenv("WITH_LIVE_THREAD") == nullptr) return;
-  start_on_stack(&arena[2 * kWords], kBytes, sleep_forever);
+  char* stacks = map_two_stacks();
+  pthread_join(start_on_stack(stacks, kStack, [](void* none) { return none; }), nullptr);
+  reinterpret_cast<void**>(stacks)[10] = new int;
+  if (getenv("WITH_LIVE_THREAD") != nullptr) start_on_stack(stacks + kStack, kStack, sleep_forever);
 }
 
 // The signal that stops the main thread for the check also ends its pause, so it races to exit with

@@ -269,7 +269,9 @@ static void* free_twice(void* unused) {
   return unused;
 }
 
-SCENARIO(fault_on_a_small_stack) { run_on_the_smallest_stack(free_twice); }
+SCENARIO(fault_on_a_small_stack) {
+  pthread_join(start_on_stack(NULL, PTHREAD_STACK_MIN, free_twice), NULL);
+}
 
 SCENARIO(main_thread_ends) { pthread_exit(NULL); }
 

@@ -1,9 +1,5 @@
-#include <cstring>
-#include <set>
-
+// Tests the runs of equal cells that serve a hot family.
 #include "support/support.hpp"
-
-namespace {
 
 TEST(Runs, AHotFamilyUsesRunsAndCountsExactly) {
   pf_family* family = fresh_family(24);
@@ -86,30 +82,6 @@ TEST(Runs, ARunThatLostItsTableEntryIsStillServed) {
   EXPECT_EQ(flaw_of(family), "");
 }
 
-TEST(Runs, MemoryPastTheReserveGoesBackAndTrimReturnsTheRest) {
-  pf_trim();
-  pf_family* family = fresh_family(1000);
-  free_all(allocate_many(family, 64000));
-  const size_t kept = pf_family_usage(family).committed_bytes;
-  EXPECT_GT(kept, 8U << 20);
-  EXPECT_LT(kept, 18U << 20);
-  EXPECT_EQ(pf_trim(), kept);
-  EXPECT_EQ(pf_family_usage(family).committed_bytes, 0U);
-}
-
-TEST(Runs, AnAddressNeverChangesTypeEvenAfterTrim) {
-  std::set<uintptr_t> pages;
-  pf_family* first = fresh_family(48);
-  const auto blocks = allocate_many(first, 20000);
-  for (void* block : blocks) pages.insert(reinterpret_cast<uintptr_t>(block) / 4096);
-  free_all(blocks);
-  pf_trim();
-  pf_family* second = fresh_family(48);
-  for (void* block : allocate_many(second, 20000))
-    ASSERT_FALSE(pages.contains(reinterpret_cast<uintptr_t>(block) / 4096));
-  pf_release_family(second);
-}
-
 TEST(Runs, WritingOverFreedCellsCannotSteerTheHeap) {
   pf_family* family = hot_family(32);
   const auto cells = allocate_many(family, 5000);
@@ -120,26 +92,3 @@ TEST(Runs, WritingOverFreedCellsCannotSteerTheHeap) {
   EXPECT_EQ(flaw_of(family), "");
   pf_release_family(family);
 }
-
-TEST(Runs, MoreOriginsThanATagCanNameKeepTheirLines) {
-  constexpr int kLines = 40000;
-  pf_family* family = pf_register("crowded", 16, 8);
-  // This runs in a child process, because it uses up for good the origin ids that fit in a tag.
-  const auto leak_from_every_line = [&] {
-    for (int line = 1; line <= kLines; ++line) {
-      pf_site site{&pf_detail_unbound, {"crowded", nullptr, 16, 8}, "many.c", "f", line};
-      pf_detail_alloc(&site, 1);
-    }
-    std::set<int> lines;
-    for (const auto& leak : leaks_now())
-      lines.insert(leak.amount.blocks == 1 && leak.family == "crowded" ? leak.location.site.line
-                                                                       : 0);
-    _exit(lines.size() == kLines && *lines.begin() == 1 && *lines.rbegin() == kLines &&
-                  run_count(family) != 0
-              ? 0
-              : 1);
-  };
-  EXPECT_EXIT(leak_from_every_line(), testing::ExitedWithCode(0), "^$");
-}
-
-}  // namespace

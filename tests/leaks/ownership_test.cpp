@@ -1,0 +1,69 @@
+// Tests how leaks are grouped, and which of them are named as causes.
+#include "leaks/sessions.hpp"
+
+TEST_F(Leaks, TheCauseComesFirstWithWhatItHolds) {
+  session_with(4000);
+  EXPECT_EQ(pf_report_leaks(), 4001U);
+  EXPECT_THAT(log.text(),
+              Says("\n  1 session_t from " + session_line + ", holding 4,000 message_t\n"));
+  const auto leaks = leaks_now();
+  ASSERT_EQ(leaks.size(), 2U);
+  EXPECT_TRUE(leaks[0].direct && !leaks[0].cycle && !leaks[1].direct);
+  EXPECT_EQ(leaks[1].amount.bytes, 4000 * sizeof(message_t));
+}
+
+// The owners have a family of their own, which no earlier test can have made hot. The check tries
+// blocks before cells, so it would name the cycle after a message if only the owners were cells.
+TEST_F(Leaks, ACycleIsNamedAfterItsOwner) {
+  struct owner_t : session_t {};
+  pf_family* owners = PF_REGISTER(owner_t);
+  for (int i = 0; i < 2; ++i) session_with<owner_t>(100, true);
+  EXPECT_EQ(pf_report_leaks(), 202U);
+  EXPECT_THAT(log.text(),
+              Says("2 owner_t from " + session_line + ", each in a cycle, holding 200 message_t"));
+  pf_release_family(owners);
+}
+
+TEST_F(Leaks, TypesThatHoldEachOtherInTurnAreListedOnceForEachHolder) {
+  session_t* session = xcalloc(session_t, 1);
+  for (int i = 0; i < 10; ++i) {
+    session->inbox = xcalloc(message_t, 1);
+    session_t* next = session_with(0);
+    session->inbox->session = next;
+    session = next;
+  }
+  EXPECT_EQ(pf_report_leaks(), 21U);
+  EXPECT_THAT(log.text(), ContainsRegex("\n    holds 1 message_t [^\n]*\n      holds 10 session_t "
+                                        "[^\n]*\n        holds 9 message_t [^\n]*\n*$"));
+}
+
+TEST_F(Leaks, WhatHangsOffACycleIsNotACause) {
+  session_t* below = session_with(0);
+  message_t* ring = xcalloc(message_t, 1);
+  ring->next = new (xmalloc(message_t, 1)) message_t{ring, below};
+  const auto leaks = leaks_now();
+  ASSERT_EQ(std::ranges::count_if(leaks, &pagefam::stats::Leak::direct), 1);
+  EXPECT_TRUE(leaks[0].cycle);
+  EXPECT_EQ(leaks[0].family, "message_t");
+}
+
+TEST_F(Leaks, ABlockThatPointsToItselfIsNoCycle) {
+  message_t* message = xcalloc(message_t, 1);
+  message->next = message;
+  EXPECT_FALSE(leaks_now().at(0).cycle);
+}
+
+TEST_F(Leaks, ManyFromOneLineAreOneEntryAndTheLargestIsFirst) {
+  session_with(0);
+  for (int i = 0; i < 100000; ++i) xcalloc(message_t, 1);
+  const auto leaks = leaks_now();
+  ASSERT_EQ(leaks.size(), 2U);
+  EXPECT_EQ(leaks[0].amount.blocks, 100000U);
+  EXPECT_EQ(leaks[0].samples.size(), 3U);
+}
+
+TEST_F(Leaks, ASampleIsTheBlocksAddress) {
+  std::ostringstream address;
+  address << session_with(0);
+  EXPECT_EQ(leaks_now().at(0).samples.at(0).hex(), address.str());
+}

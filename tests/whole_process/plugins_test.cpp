@@ -1,0 +1,26 @@
+// Tests pagefam inside libraries that a program loads late and unloads.
+#include "support/process.hpp"
+
+using Plugins = Process;
+
+TEST_F(Plugins, AnUnloadedPluginIsStillNamed) {
+  const std::string line = marked("plugin.c", "plugin");
+  expect("plugin_host " LIB_DIR "/libplugin_shared.so plugin_leaks", 23, line, "unloaded\n");
+  expect("plugin_host " LIB_DIR "/libplugin_static.so plugin_leaks", 23, line);
+  expect("PAGEFAM_STACKS=4 plugin_host " LIB_DIR "/libplugin_shared.so plugin_leaks", 23,
+         "in call_and_outlive");
+}
+
+TEST_F(Plugins, APluginSharesTheHeapOfAStaticHost) {
+  for (const std::string kind : {"shared", "static"}) {
+    const Outcome outcome =
+        expect("plugin_host_with_pagefam " LIB_DIR "/libplugin_" + kind + ".so plugin_leaks", 23,
+               "leaked 1 block", Says("host sees 1\n"));
+    EXPECT_THAT(outcome.err, AllOf(Says(") leaked "), Not(ContainsRegex("(\\) leaked .*){2}"))));
+  }
+}
+
+TEST_F(Plugins, AThreadMayEndAfterTheLibraryIsClosed) {
+  for (const std::string kind : {"shared", "static"})
+    expect_clean("plugin_host " LIB_DIR "/libplugin_" + kind + ".so plugin_churns");
+}

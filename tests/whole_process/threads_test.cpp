@@ -1,0 +1,47 @@
+// Tests leak checks that run while other threads allocate, exit or are cancelled.
+#include "support/process.hpp"
+
+using OtherThreads = Process;
+
+TEST_F(OtherThreads, BusyThreadsNeitherCrashNorHangTheExit) {
+  expect_clean(
+      "for i in {1..20}; do verdict busy_threads 2>/dev/null; [[ $? =~ ^(0|23)$ ]] || exit 1; "
+      "done");
+}
+
+TEST_F(OtherThreads, AnotherThreadMayMakeGuardPagesDuringACheck) {
+  expect_clean("verdict guard_pages_come_and_go");
+}
+
+TEST_F(OtherThreads, ARuleCoversWhatAnotherThreadAllocatesDuringACheck) {
+  expect_clean("echo type:item_t >s; PAGEFAM_SUPPRESSIONS=s verdict suppressed_blocks_come_and_go");
+}
+
+TEST_F(OtherThreads, AScopeDoesNotBlameWhatAnotherThreadAllocatesDuringItsCheckAndKeeps) {
+  expect_clean("sample_suite_with_new --gtest_also_run_disabled_tests --gtest_filter=*Busy*",
+               Says("[  PASSED  ] 1 test"));
+}
+
+TEST_F(OtherThreads, ASecondThreadsExitWaitsForTheVerdict) {
+  expect("verdict two_exits", 23, leak_line);
+}
+
+TEST_F(OtherThreads, APendingCancellationDoesNotAbortACheck) {
+  expect("verdict exit_with_cancel_pending", 23, leak_line);
+}
+
+TEST_F(OtherThreads, TheSnapshotThreadDoesNotKeepAProcessAlive) {
+  expect_clean("PAGEFAM_SIGNAL=USR2 verdict main_thread_ends");
+}
+
+TEST_F(OtherThreads, AThreadThatTheCheckWakesCannotEndTheProcessFirst) {
+  expect("pagefam run -- unmodified lose_while_main_pauses", 23, "leaked 1 block (123 bytes)");
+}
+
+TEST_F(OtherThreads, AWatchdogCanEndAProcessThatIsStuckAfterItsVerdict) {
+  expect("timeout 50 pagefam run -- unmodified end_by_watchdog", 7, "");
+}
+
+TEST_F(OtherThreads, DetachedThreadsComeAndGo) {
+  expect_clean("pagefam run -- unmodified detach_idle_threads");
+}
