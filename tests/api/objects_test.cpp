@@ -172,8 +172,9 @@ TEST_F(Objects, DerivedClassesAndLargerAlignmentsFollowTheirFamily) {
   pf_set_placement(limited.family(), PF_BEST_FIT);
   EXPECT_THROW((void)limited.allocate(1000, 64), std::bad_alloc);
   pagefam::heap::Family* aligned_variant = inside(limited.family()).first_variant;
-  EXPECT_EQ(aligned_variant->policy().placement, PF_BEST_FIT);
   EXPECT_NE(pf_register("limited", 1, 64), aligned_variant);
+  const pagefam::heap::Family::Lock lock(*aligned_variant);
+  EXPECT_EQ(aligned_variant->policy().placement, PF_BEST_FIT);
 }
 
 }  // namespace
