@@ -1,4 +1,5 @@
 // Tests the runs of equal cells that serve a hot family.
+#include "heap/pages/locks.hpp"
 #include "support/support.hpp"
 
 TEST(Runs, AHotFamilyUsesRunsAndCountsExactly) {
@@ -76,7 +77,10 @@ TEST(Runs, ARunThatLostItsTableEntryIsStillServed) {
   };
   pf_family* family = PF_REGISTER(unlisted);
   const auto blocks = allocate_many(family, kHot);
-  pagefam::heap::page_map::withdraw_run(pagefam::heap::page_map::find(blocks.back())->base);
+  {
+    const pagefam::os::Lock lock(pagefam::heap::locks::pool);
+    pagefam::heap::page_map::withdraw_run(pagefam::heap::page_map::find(blocks.back())->base);
+  }
   for (void* block : blocks) xfree(xrealloc(block, unlisted, 1));
   EXPECT_EQ(pf_family_usage(family).live_blocks, 0U);
   EXPECT_EQ(flaw_of(family), "");
