@@ -1,8 +1,6 @@
 // Tests that full checks, the sanitizers and Valgrind catch bad accesses to our blocks.
 #include "support/process.hpp"
 
-namespace {
-
 using Checks = Process;
 
 constexpr int kAborted = 128 + SIGABRT;
@@ -46,5 +44,3 @@ TEST_F(Checks, ValgrindSeesInside) {
   expect(valgrind + "after_free", 5, "inside a block of size 40 free'd");
   expect_clean(valgrind + "correct");
 }
-
-}  // namespace
