@@ -6,7 +6,7 @@ LEFT = 130
 UNIT = 150  # pixels for a ratio of 1
 LONGEST = 4.0
 BAR = 11
-COLOURS = ["#1a7f5a", "#9aa5b1", "#e0a030", "#5b8dd6", "#c2667a"]
+COLOURS = {"pagefam": "#1a7f5a", "glibc": "#9aa5b1"}
 
 
 def text(x: float, y: float, words: str, anchor: str = "start") -> str:
@@ -17,21 +17,21 @@ def box(x: float, y: float, width: float, height: float, colour: str) -> str:
     return f'<rect x="{x:.0f}" y="{y:.0f}" width="{width:.0f}" height="{height}" fill="{colour}"/>'
 
 
-def draw(ratios: dict[str, dict[str, float]], names: list[str]) -> str:
-    """`ratios` maps each workload to the ratio of each allocator in `names`."""
-    parts = [text(LEFT, 16, "Time over the fastest malloc on each workload. Shorter is faster.")]
-    for index, name in enumerate(names):
+def draw(ratios: dict[str, dict[str, float]]) -> str:
+    """`ratios` maps each workload to the ratio of each allocator."""
+    parts = [text(LEFT, 16, "Time over the fastest other malloc. Shorter is faster.")]
+    for index, (name, colour) in enumerate(COLOURS.items()):
         x = LEFT + index * 110
-        parts += [box(x, 27, BAR, BAR, COLOURS[index]), text(x + 16, 37, name)]
+        parts += [box(x, 27, BAR, BAR, colour), text(x + 16, 37, name)]
     y = 54
     for workload, row in ratios.items():
-        parts.append(text(LEFT - 8, y + 2.8 * BAR, workload, "end"))
-        for name, colour in zip(names, COLOURS):
+        parts.append(text(LEFT - 8, y + 1.3 * BAR, workload, "end"))
+        for name, colour in COLOURS.items():
             width = UNIT * min(row[name], LONGEST)
             parts += [box(LEFT, y, width, BAR - 1, colour)]
             parts += [text(LEFT + width + 4, y + BAR - 2, f"{row[name]:.2f}")]
             y += BAR
-        y += BAR
+        y += BAR // 2
     background = [box(0, 0, 780, y, "white"), box(LEFT + UNIT, 48, 1, y - 54, "#ccc")]
     start = f'<svg xmlns="http://www.w3.org/2000/svg" width="780" height="{y}"'
     style = 'font-family="sans-serif" font-size="11">'

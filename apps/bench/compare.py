@@ -7,7 +7,7 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -20,18 +20,12 @@ PEERS = {
     "jemalloc": "libjemalloc.so",
     "tcmalloc": "libtcmalloc_minimal.so.4",
 }
-# pagefam asks for transparent huge pages by default, and these peers only when told to.
-LARGE_PAGES = {
-    "mimalloc": {"MIMALLOC_LARGE_OS_PAGES": "1"},
-    "jemalloc": {"MALLOC_CONF": "thp:always"},
-}
 OURS = {
     "C static": "c_static",
     "C shared": "c_shared",
     "C++ static": "cxx_static",
     "C++ shared": "cxx_shared",
     "Pooled": "pooled",
-    "C aligned": "c_aligned",
 }
 POOLS = {"boost::pool": "boost_pool", "pmr pool": "pmr_pool", "free list": "free_list"}
 TARGETS = {
@@ -39,17 +33,39 @@ TARGETS = {
     "churn_32k": 0.9,
     "churn_1m": 0.9,
     "tree": 0.85,
+    "tree_16": 0.85,
     "arrays": 1.2,
     "handoff": 0.5,
     "one_thread": None,
     "two_threads": None,
     "map": 1.0,
-    "concordance": 1.0,
+    "concordance": 0.95,
+}
+HABITS = {
+    "small": 1.1,
+    "medium": 1.3,
+    "medium_2": 1.3,
+    "large": 1.2,
+    "buffer": 1.1,
+    "several_mb": 1.2,
+    "grow_by_half": 1.2,
+    "grow_to_fit": 1.2,
+    "aligned": 1.3,
+    "waves": 1.1,
+    "heirs": 1.2,
+}
+SOURCE = str(PROGRAMS.parent / "map.cpp")
+UNMODIFIED = {
+    "Lua": ["lua5.4", str(PROGRAMS / "tables.lua")],
+    "Python": ["/usr/bin/python3", str(PROGRAMS / "objects.py")],
+    "SQLite": ["sqlite3", ":memory:", f".read {PROGRAMS / 'orders.sql'}"],
+    "clang++": ["clang++", "-std=c++17", "-O2", "-S", "-o-", "-DBENCH_MALLOC", SOURCE],
 }
 CORPUS_BYTES = 30_000_000
 FEW_RUNS = 3  # For what is slow, and not near any target.
 
 Samples = dict[str, list[float]]
+Ratios = dict[str, dict[str, float]]
 
 
 @dataclass
@@ -76,25 +92,29 @@ class Command:
 def preload(library: str) -> dict[str, str]:
     if not library:
         return {}
-    path = Command(["gcc", f"-print-file-name={library}"]).output().strip()
-    if not Path(path).is_absolute():  # The loader would only warn, and glibc would be measured.
-        sys.exit(f"{library} is not installed; ./dev bench installs it")
+    path = library if "/" in library else Command(["gcc", f"-print-file-name={library}"]).output()
+    path = path.strip()
+    # The loader would only warn, and glibc would be measured.
+    if not Path(path).is_absolute() or not Path(path).is_file():
+        sys.exit(f"cannot find the library {library}")
     return {"LD_PRELOAD": path, "LSAN_OPTIONS": "exitcode=0"}
 
 
 def on_mallocs(words: list[str]) -> dict[str, Command]:
-    libraries = PEERS | {"LSan": "liblsan.so"}
-    return {name: Command(words, preload(library)) for name, library in libraries.items()}
+    return {name: Command(words, preload(library)) for name, library in PEERS.items()}
+
+
+def under_lsan(command: Command) -> Command:
+    return Command(command.words, command.env | preload("liblsan.so"))
 
 
 def interleave(
     commands: dict[str, Command], measure: Callable[[Command], float], runs: int
 ) -> Samples:
     samples: Samples = {name: [] for name in commands}
-    for run in range(runs):
+    for _ in range(runs):
         for name, command in commands.items():
-            if name != "LSan" or run < FEW_RUNS:
-                samples[name].append(measure(command))
+            samples[name].append(measure(command))
     return samples
 
 
@@ -124,6 +144,25 @@ def print_times(corner: str, results: dict[str, Samples], names: list[str]) -> N
     print_table(corner, rows)
 
 
+def print_ratios(
+    corner: str, results: dict[str, Samples], targets: Mapping[str, float | None]
+) -> Ratios:
+    """Prints each of our builds' time over the fastest peer's, and gives every such ratio."""
+    rows = {}
+    ratios = {}
+    for name, samples in results.items():
+        times = medians(samples)
+        best = min(PEERS, key=times.__getitem__)
+        row = {label: value / times[best] for label, value in times.items()}
+        ours = [label for label in row if label not in PEERS and label not in POOLS]
+        rows[name] = {"fastest malloc": best, "target": str(targets.get(name) or "")}
+        rows[name] |= {"over glibc": f"{row[ours[0]] / row['glibc']:.2f}"}
+        rows[name] |= {label: f"{row[label]:.2f}" for label in ours}
+        ratios[name] = row | {"pagefam": row[ours[0]]}
+    print_table(corner, rows)
+    return ratios
+
+
 def corpus() -> list[str]:
     files: list[str] = []
     size = 0
@@ -139,10 +178,17 @@ class Bench:
     build: Path
     runs: int
     only: list[str]
-    chart_path: Path | None
+    ratios: Ratios = field(default_factory=dict)
 
     def program(self, name: str) -> str:
         return str(self.build / "bench" / name)
+
+    def preloaded(self, words: list[str]) -> dict[str, Command]:
+        ours = Command(words, preload(str(self.build / "lib" / "libpagefam_preload.so")))
+        return {"preloaded": ours} | on_mallocs(words)
+
+    def chosen(self, names: Iterable[str]) -> list[str]:
+        return [name for name in names if not self.only or name in self.only]
 
     def builds_of(self, name: str, arguments: list[str], pools: bool = False) -> dict[str, Command]:
         commands = {}
@@ -153,6 +199,9 @@ class Bench:
 
     def workload(self, name: str) -> dict[str, Command]:
         arguments = [f"--benchmark_filter=^{name}/", "--benchmark_format=json"]
+        if name in HABITS:
+            typed = Command([self.program("habits_c_static"), *arguments])
+            return self.preloaded([self.program("habits_malloc"), *arguments]) | {"typed": typed}
         pools = name.startswith(("batch", "churn", "tree"))
         return self.builds_of("map" if name == "map" else "workloads", arguments, pools)
 
@@ -163,52 +212,42 @@ class Bench:
         commands = self.builds_of(name, ["--quiet", *corpus()])
         return interleave(commands, Command.milliseconds, self.runs)
 
-    def speed(self) -> None:
-        results = {name: self.sample(name) for name in TARGETS if name in (self.only or TARGETS)}
-        rows = {}
-        ratios = {}
-        for name, samples in results.items():
-            times = medians(samples)
-            best = min(PEERS, key=times.__getitem__)
-            row = {label: value / times[best] for label, value in times.items()}
-            ours = row.get("C static") or row["C++ static"]
-            rows[name] = {"fastest malloc": best, "target": str(TARGETS[name] or "")}
-            rows[name] |= {label: f"{row[label]:.2f}" for label in OURS if label in row}
-            rows[name]["over glibc"] = f"{ours / row['glibc']:.2f}"
-            ratios[name] = row | {"pagefam": ours}
-        print_table("Time over the fastest malloc", rows)
-        print_times("ns a pair (concordance: ms)", results, list(OURS))
-        print_times("ns a pair (concordance: ms)", results, [*PEERS, "LSan", *POOLS])
+    def compare(self, corner: str, targets: Mapping[str, float | None]) -> dict[str, Samples]:
+        results = {name: self.sample(name) for name in self.chosen(targets)}
+        if results:
+            self.ratios |= print_ratios(corner, results, targets)
+            names = list(dict.fromkeys(name for samples in results.values() for name in samples))
+            print_times("ns a call or pair (concordance: ms)", results, names)
+        return results
+
+    def typed(self) -> None:
+        results = self.compare("Typed", TARGETS)
         if "one_thread" in results and "two_threads" in results:
             one, two = medians(results["one_thread"]), medians(results["two_threads"])
             gains = {name: f"{one[name] / two[name]:.2f}" for name in one}
             print_table("Throughput", {"two threads over one": gains})
-        if self.chart_path:
-            self.chart_path.write_text(chart.draw(ratios, ["pagefam", *PEERS]))
+
+    def habits(self) -> None:
+        self.compare("Habit", HABITS)
 
     def checks(self) -> None:
         commands = self.workload("churn_32k")
         options = {"PAGEFAM_STACKS": ["4", "16"], "PAGEFAM_CHECKS": ["full"]}
-        chosen = {"default": commands["C static"], "LSan": commands["LSan"]}
+        chosen = {"default": commands["C static"], "LSan": under_lsan(commands["glibc"])}
         for name, values in options.items():
             chosen |= {f"{name}={v}": Command(chosen["default"].words, {name: v}) for v in values}
         samples = interleave(chosen, Command.nanoseconds_a_pair, FEW_RUNS)
         print_times("ns a pair", {"churn_32k": samples}, list(chosen))
 
     def growth(self) -> None:
-        names = ["C static", *PEERS]
-        results = {}
-        for workload in ["churn_1m", "churn_10m"]:
-            commands = {k: v for k, v in self.workload(workload).items() if k in names}
-            for peer, env in LARGE_PAGES.items():
-                commands[f"{peer}, THP"] = Command(commands[peer].words, commands[peer].env | env)
-            results[workload] = interleave(commands, Command.nanoseconds_a_pair, FEW_RUNS)
-        print_times("ns a pair", results, list(commands))
+        commands = {k: v for k, v in self.workload("churn_10m").items() if k not in POOLS}
+        samples = interleave(commands, Command.nanoseconds_a_pair, FEW_RUNS)
+        print_ratios("Growth", {"churn_10m": samples}, {})
 
     def memory(self) -> None:
         rows: dict[str, dict[str, str]] = {}
         for name, command in self.builds_of("footprint", []).items():
-            for experiment in command.output().split() if name != "LSan" else []:
+            for experiment in command.output().split():
                 output = Command([*command.words, experiment], command.env).output()
                 for line in output.splitlines():
                     label, figure = line.split("\t")
@@ -220,48 +259,54 @@ class Bench:
         print_times("ms", {"a small program, start to exit": samples}, list(commands))
 
     def programs(self) -> None:
-        source = str(PROGRAMS.parent / "map.cpp")
-        programs = {
-            "Lua": ["lua5.4", str(PROGRAMS / "tables.lua")],
-            "Python": ["/usr/bin/python3", str(PROGRAMS / "objects.py")],
-            "SQLite": ["sqlite3", ":memory:", f".read {PROGRAMS / 'orders.sql'}"],
-            "clang++": ["clang++", "-std=c++17", "-O2", "-S", "-o-", "-DBENCH_MALLOC", source],
-        }
         results = {}
-        for name, words in programs.items():
-            ours = {"LD_PRELOAD": str(self.build / "lib" / "libpagefam_preload.so")}
-            commands = {"pagefam": Command(words, ours)} | on_mallocs(words)
-            if name == "SQLite":
-                del commands["LSan"]  # Debian 12's sqlite3 crashes when it is preloaded.
+        for name in self.chosen(UNMODIFIED):
+            print(f"{name}...", file=sys.stderr)
+            commands = self.preloaded(UNMODIFIED[name])
             for command in commands.values():
                 command.env["PYTHONMALLOC"] = "malloc"
             results[name] = interleave(commands, Command.milliseconds, self.runs)
-        print_times("ms, unmodified", results, ["pagefam", *PEERS, "LSan"])
-        rows = {}
-        for name, samples in results.items():
-            times = medians(samples)
-            rows[name] = {peer: f"{times['pagefam'] / times[peer]:.2f}" for peer in PEERS}
-        print_table("pagefam's time over", rows)
+        if results:
+            self.ratios |= print_ratios("Unmodified", results, {"Lua": 1.1})
+            print_times("ms", results, ["preloaded", *PEERS])
 
     def placement(self) -> None:
         print(Command([self.program("placement"), str(PROGRAMS / "orders.sql")]).output())
 
 
+def add_peer(text: str) -> str:
+    name, _, path = text.partition("=")
+    if not name or not Path(path).is_file():
+        raise argparse.ArgumentTypeError(f"{text} is not NAME=PATH with the path of a library")
+    PEERS[name] = str(Path(path).resolve())
+    return name
+
+
 def main() -> None:
-    parts = ["speed", "checks", "growth", "memory", "programs", "placement"]
+    timed = ["typed", "habits", "programs"]
+    parts = [*timed, "checks", "growth", "memory", "placement"]
+    workloads = [*TARGETS, *HABITS, *UNMODIFIED]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("build", type=Path, help="a build with PAGEFAM_BUILD_BENCH")
     parser.add_argument("--part", action="append", choices=parts, help="default: all")
-    parser.add_argument("--only", action="append", choices=TARGETS, help="workloads to time")
+    parser.add_argument("--only", action="append", choices=workloads, help="workloads to time")
     parser.add_argument("--runs", type=int, default=9, help="for each median (default: 9)")
-    parser.add_argument("--chart", type=Path, help="where to draw the ratios")
+    parser.add_argument("--chart", type=Path, help="where to draw the ratios of a whole run")
+    parser.add_argument(
+        "--peer",
+        action="append",
+        type=add_peer,
+        metavar="NAME=PATH",
+        help="a further malloc to preload, or another build of a known one",
+    )
     arguments = parser.parse_args()
     if arguments.runs < 2:
         parser.error("a spread needs at least 2 runs")
-    whole_chart = None if arguments.only else arguments.chart
-    bench = Bench(arguments.build.resolve(), arguments.runs, arguments.only, whole_chart)
-    for part in arguments.part or (["speed"] if arguments.only else parts):
+    bench = Bench(arguments.build.resolve(), arguments.runs, arguments.only)
+    for part in arguments.part or (timed if arguments.only else parts):
         getattr(bench, part)()
+    if arguments.chart and len(bench.ratios) == len(workloads):
+        arguments.chart.write_text(chart.draw(bench.ratios))
 
 
 if __name__ == "__main__":

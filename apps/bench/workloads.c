@@ -4,6 +4,7 @@
 #include <stdint.h>
 
 #include "allocator.h"
+#include "tools.h"
 
 /* clang-format off */
 typedef struct point BASE(point) { double x, y; } point;
@@ -27,18 +28,6 @@ enum { MOST_SLOTS = 10000000, STEPS = 3200000 };
 
 static void* slots[MOST_SLOTS];
 static volatile uint64_t sink;
-
-/* Makes the compiler keep the writes to an object. */
-static void* used(void* object) {
-  __asm__ volatile("" : : "r"(object) : "memory");
-  return object;
-}
-
-static uint64_t next_random(uint64_t* state) {
-  return *state = *state * 6364136223846793005U + 1442695040888963407U;
-}
-
-static size_t below(uint64_t random, size_t limit) { return (random >> 32) * limit >> 32; }
 
 static inline point* new_point(size_t value) {
   point* object = NEW(point);
@@ -128,6 +117,13 @@ static size_t tree(size_t deepest) {
   return nodes;
 }
 
+/* The same with one depth, whose trees outgrow the processor's nearer caches. */
+static size_t deep_tree(size_t depth) {
+  size_t nodes = 0;
+  for (int round = 0; round < 100; ++round) nodes += demolish((node*)used(build(depth + 1)));
+  return nodes;
+}
+
 #ifdef DELETE_ANY
 
 /* ---- arrays ---- */
@@ -211,6 +207,7 @@ const workload_t workloads[] = {
     {"churn_1m", 1000000, fill_slots, churn, empty_slots},
     {"churn_10m", MOST_SLOTS, fill_slots, churn, empty_slots},
     {"tree", 18, NULL, tree, NULL},
+    {"tree_16", 16, NULL, deep_tree, NULL},
 #ifdef DELETE_ANY
     {"arrays", 4096, NULL, arrays, NULL},
     {"handoff", 0, NULL, handoff, NULL},
