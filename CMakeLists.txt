@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22)
-project(pagefam VERSION 1.0.0 LANGUAGES C CXX
+project(pagefam VERSION 1.1.0 LANGUAGES C CXX
         DESCRIPTION "A per-type heap with accounting and leak checking always on")
 
 option(BUILD_SHARED_LIBS "Build libpagefam as a shared library" OFF)

@@ -56,7 +56,7 @@ function(pagefam_add_library target type)
   add_library(${target} ${type} ${ARGN} $<TARGET_OBJECTS:pagefam_objects>)
   set_target_properties(${target} PROPERTIES
     OUTPUT_NAME pagefam LINKER_LANGUAGE CXX
-    VERSION ${pagefam_VERSION} SOVERSION ${pagefam_VERSION_MAJOR})
+    SOVERSION 2) # This is the number in PF_ABI_NAME.
   target_include_directories(${target} PUBLIC
     $<BUILD_INTERFACE:${pagefam_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
   if(type STREQUAL SHARED)

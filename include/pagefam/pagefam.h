@@ -53,7 +53,8 @@ PF_API size_t pf_release_family(pf_family* family) PF_NOEXCEPT;
    Failure gives NULL and sets errno: EINVAL for an unregistered type, ENOMEM when memory runs out
    or the size overflows. A count of 0 gives a block of no bytes, which must be freed. */
 
-#define PF_ALLOC(type, count) PF_DETAIL_TYPED(type, pf_detail_alloc(PF_DETAIL_SITE(type), (count)))
+#define PF_ALLOC(type, count) \
+  PF_DETAIL_TYPED(type, pf_detail_alloc(PF_DETAIL_SITE(type), sizeof(type), (count)))
 
 /* Allocates as PF_ALLOC does, and zeroes the block. */
 #define PF_CALLOC(type, count) \
@@ -69,7 +70,7 @@ PF_API size_t pf_release_family(pf_family* family) PF_NOEXCEPT;
 PF_API void* pf_alloc(pf_family* family, size_t count) PF_NOEXCEPT;
 PF_API void pf_free(void* block) PF_NOEXCEPT;
 
-/* Gives the reserve and the calling thread's cached cells back to the kernel. Returns the bytes. */
+/* Gives the reserve and the threads' cached cells back to the kernel. Returns the bytes. */
 PF_API size_t pf_trim(void) PF_NOEXCEPT;
 
 /* ---- Usage ---- */

@@ -1,11 +1,10 @@
 // The entry points that allocate and free.
 #include "api/allocation.hpp"
 
-#include <cstring>
-
 #include "api/families.hpp"
 #include "heap/lookup.hpp"
 #include "heap/origins/text.hpp"
+#include "heap/reallocate.hpp"
 #include "process/start.hpp"
 #include "report/log.hpp"
 #include "report/wording.hpp"
@@ -17,10 +16,10 @@ heap::Caller caller_of(const pf_site& site, const void* return_address) noexcept
   return {return_address, site.file, site.function, site.line};
 }
 
-// The inline code has already tried the cache for a single object, but not for an array.
-void* try_array(const pf_site& site, std::size_t bytes) noexcept {
+heap::Shortcut shortcut_of(const pf_site& site) noexcept {
   const pf_route* route = __atomic_load_n(&site.route, __ATOMIC_ACQUIRE);  // See bind().
-  return bytes != site.type.size ? heap::try_allocate(*route, bytes) : nullptr;
+  return route != &pf_detail_unbound ? static_cast<const heap::Route*>(route)->shortcut()
+                                     : heap::Shortcut{heap::no_slots, 0};
 }
 
 void explain_unregistered(const pf_site& site) noexcept {
@@ -56,11 +55,40 @@ heap::Route* find_route(const pf_site& site, const heap::Caller& caller) noexcep
   return route;
 }
 
-[[gnu::noinline]] void* allocate_at(pf_site& site, std::size_t bytes, const void* return_address,
-                                    heap::Fill fill) noexcept {
-  const heap::Caller caller = caller_of(site, return_address);
-  heap::Route* route = bind(site.route, [&] { return find_route(site, caller); });
-  return route != nullptr ? or_enomem(heap::allocate(*route, bytes, caller, fill)) : nullptr;
+heap::Route* route_of(pf_site& site, const void* return_address) noexcept {
+  return bind(site.route, [&] { return find_route(site, caller_of(site, return_address)); });
+}
+
+[[gnu::noinline]] void* allocate_after_miss(pf_site& site, heap::Request request,
+                                            const void* return_address) noexcept {
+  heap::Route* route = route_of(site, return_address);
+  return route != nullptr
+             ? or_enomem(heap::allocate(*route, request, caller_of(site, return_address)))
+             : nullptr;
+}
+
+[[gnu::noinline]] void* reallocate_after_miss(pf_site& site, void* block, std::size_t bytes,
+                                              const void* return_address) noexcept {
+  heap::Route* route = route_of(site, return_address);
+  return route != nullptr
+             ? or_enomem(heap::reallocate(*route, block, bytes, caller_of(site, return_address)))
+             : nullptr;
+}
+
+[[gnu::always_inline]] inline void* allocate_at(pf_site& site, heap::Request request,
+                                                const void* return_address) noexcept {
+  void* cell = heap::try_allocate(shortcut_of(site), request);
+  return cell != nullptr ? cell : allocate_after_miss(site, request, return_address);
+}
+
+// The inline code has already tried the cache for a small size, unless its alignment is large.
+[[gnu::always_inline]] inline void* allocate_after_inline(pf_site& site, std::size_t count,
+                                                          heap::Fill fill,
+                                                          const void* return_address) noexcept {
+  const heap::Request request{bytes_for(count, site.type.size), fill};
+  const bool tried = request.bytes <= PF_SMALL_BYTES && site.type.align < heap::kTagScale;
+  return tried ? allocate_after_miss(site, request, return_address)
+               : allocate_at(site, request, return_address);
 }
 
 }  // namespace
@@ -73,22 +101,19 @@ using namespace pagefam::api;
 // Each entry point is kept out of line, even by LTO, so that it has a return address of its own.
 
 [[gnu::noinline]] void* pf_detail_alloc_slow(pf_site* site, size_t count) noexcept {
-  const std::size_t bytes = bytes_for(count, site->type.size);
-  if (void* cell = try_array(*site, bytes)) return cell;
-  return allocate_at(*site, bytes, __builtin_return_address(0), heap::Fill::kAny);
+  return allocate_after_inline(*site, count, heap::Fill::kAny, __builtin_return_address(0));
 }
 
 [[gnu::noinline]] void* pf_detail_calloc_slow(pf_site* site, size_t count) noexcept {
-  const std::size_t bytes = bytes_for(count, site->type.size);
-  if (void* cell = try_array(*site, bytes)) return std::memset(cell, 0, bytes);
-  return allocate_at(*site, bytes, __builtin_return_address(0), heap::Fill::kZero);
+  return allocate_after_inline(*site, count, heap::Fill::kZero, __builtin_return_address(0));
 }
 
 [[gnu::noinline]] void* pf_detail_realloc_slow(pf_site* site, void* block, size_t count) noexcept {
   const std::size_t bytes = bytes_for(count, site->type.size);
-  const heap::Caller caller = caller_of(*site, __builtin_return_address(0));
-  heap::Route* route = bind(site->route, [&] { return find_route(*site, caller); });
-  return route != nullptr ? or_enomem(heap::reallocate(*route, block, bytes, caller)) : nullptr;
+  const void* caller = __builtin_return_address(0);
+  if (block == nullptr) return allocate_at(*site, {bytes}, caller);
+  void* cell = heap::try_reallocate(shortcut_of(*site), block, bytes);
+  return cell != nullptr ? cell : reallocate_after_miss(*site, block, bytes, caller);
 }
 
 [[gnu::noinline]] void pf_detail_free_slow(void* block, const char* file, int line) noexcept {
@@ -106,7 +131,7 @@ using namespace pagefam::api;
 }
 
 [[gnu::noinline]] void pf_free(void* block) noexcept {
-  if (pf_detail_push(address_of(block)) != 0 || block == nullptr) return;
+  if (heap::run_table::push(block) || block == nullptr) return;
   process::start_heap();
   heap::free(block, {__builtin_return_address(0)});
 }

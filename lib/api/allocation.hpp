@@ -1,3 +1,4 @@
+// What the entry points that allocate have in common.
 #pragma once
 
 #include <cerrno>
@@ -19,6 +20,7 @@ inline std::size_t bytes_for(std::size_t count, std::size_t size) noexcept {
 }
 
 inline heap::Route* route_for(heap::Family& family, std::uintptr_t key) noexcept {
+  if (heap::Route* known = heap::routes::find(&family, key)) return known;
   return heap::with_room([&] { return heap::routes::find_or_add(family, key); });
 }
 
@@ -46,8 +48,8 @@ inline void* allocate_from(heap::Family& family, std::size_t bytes,
   heap::Route* route =
       route_for(family, address_of(caller.site != nullptr ? caller.site : caller.address));
   if (route == nullptr) return or_enomem(nullptr);
-  void* cell = heap::try_allocate(*route, bytes);
-  return cell != nullptr ? cell : or_enomem(heap::allocate(*route, bytes, caller));
+  void* cell = heap::try_allocate(route->shortcut(), {bytes});
+  return cell != nullptr ? cell : or_enomem(heap::allocate(*route, {bytes}, caller));
 }
 
 }  // namespace pagefam::api

@@ -4,7 +4,7 @@
 #include <sys/auxv.h>
 
 #include "api/untyped.hpp"
-#include "heap/pages/page_map.hpp"
+#include "heap/runs/run_table.hpp"
 #include "process/start.hpp"
 
 namespace pagefam::api::untyped {
@@ -35,7 +35,7 @@ const Calls* find_in(const std::byte* notes, std::size_t bytes, std::size_t alig
 // Only the copy that the process uses starts itself. A copy stays idle if the dynamic loader bound
 // its symbols to another, or if the executable has a copy of its own.
 [[gnu::constructor(101)]] void on_load() noexcept {
-  if (heap::page_map::is_the_published_copy() && host() == nullptr) process::start();
+  if (heap::run_table::is_the_published_copy() && host() == nullptr) process::start();
 }
 
 }  // namespace

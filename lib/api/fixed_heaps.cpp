@@ -9,6 +9,7 @@
 #include "fixed/bump.hpp"
 #include "fixed/free_list.hpp"
 #include "heap/pages/side.hpp"
+#include "os/memory.hpp"
 #include "process/start.hpp"
 #include "report/log.hpp"
 

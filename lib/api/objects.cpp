@@ -37,8 +37,13 @@ void* allocate(const detail::Request& request) noexcept {
 
   const bool derived = request.form == Form::kObject && request.bytes != family.size;
   if (!derived && request.align <= std::max(family.align, heap::Block::kAlign)) {
+    // The inline code has tried the cache only for a small size.
+    void* cell = request.bytes > PF_SMALL_BYTES
+                     ? heap::try_allocate(route->shortcut(), {request.bytes})
+                     : nullptr;
+    if (cell != nullptr) return cell;
     if (request.form == Form::kContainer) caller.depth = container_depth(family.blocks.hot);
-    return heap::allocate(*route, request.bytes, caller);
+    return heap::allocate(*route, {request.bytes}, caller);
   }
   // Plain new is not told the type's alignment, but an alignment always divides the size.
   const std::size_t align =
@@ -52,10 +57,6 @@ void* allocate(const detail::Request& request) noexcept {
 }  // namespace pagefam::api
 
 using namespace pagefam;
-
-void* pf_detail_take_array(const pf_route* const* route, size_t bytes) noexcept {
-  return heap::try_allocate(*__atomic_load_n(route, __ATOMIC_ACQUIRE), bytes);  // See bind().
-}
 
 void* pf_detail_new(const detail::Request* request) noexcept { return api::allocate(*request); }
 

@@ -1,8 +1,7 @@
 #include "api/untyped.hpp"
 
-#include <cstring>
-
 #include "heap/lookup.hpp"
+#include "heap/reallocate.hpp"
 #include "process/exit.hpp"
 #include "process/fork.hpp"
 #include "process/start.hpp"
@@ -18,21 +17,46 @@ heap::Route* route_of(std::size_t bytes, std::size_t align, const void* caller) 
   return family != nullptr ? route_for(*family, address_of(caller)) : nullptr;
 }
 
-void* allocate(std::size_t bytes, std::size_t align, heap::Fill fill, const void* caller) noexcept {
-  heap::Route* route = align <= kAlign ? heap::untyped::fast_route(bytes, caller) : nullptr;
-  void* cell = route != nullptr ? heap::try_allocate(*route, bytes) : nullptr;
-  if (cell == nullptr) return allocate_after_miss(route, bytes, align, fill, caller);
-  return fill == heap::Fill::kZero ? std::memset(cell, 0, bytes) : cell;
+[[gnu::noinline]] void* allocate_after_miss(std::size_t bytes, std::size_t align, heap::Fill fill,
+                                            const void* caller) noexcept {
+  heap::Route* route = route_of(bytes, align, caller);
+  // Our own blocks are scanned for pointers, so they must start with no stale ones.
+  if (heap::thread_state::is_own_work()) fill = heap::Fill::kZero;
+  return or_enomem(route != nullptr ? heap::allocate(*route, {bytes, fill}, {caller}) : nullptr);
 }
 
-void* reallocate(void* block, std::size_t bytes, const void* caller) noexcept {
+template <heap::Fill kFill>
+[[gnu::noinline]] void* allocate_filled(std::size_t bytes, std::size_t align,
+                                        const void* caller) noexcept {
+  const std::size_t room = std::max(std::max(bytes, align), round_up(bytes, align));
+  void* cell = heap::try_allocate(heap::untyped::shortcut(align, caller), {bytes, kFill, room});
+  return cell != nullptr ? cell : allocate_after_miss(bytes, align, kFill, caller);
+}
+
+// Without zeros to write, the fast path makes no call, and so needs no stack frame.
+void* allocate(std::size_t bytes, std::size_t align, heap::Fill fill, const void* caller) noexcept {
+  return fill == heap::Fill::kAny ? allocate_filled<heap::Fill::kAny>(bytes, align, caller)
+                                  : allocate_filled<heap::Fill::kZero>(bytes, align, caller);
+}
+
+[[gnu::noinline]] void* reallocate_after_miss(void* block, std::size_t bytes,
+                                              const void* caller) noexcept {
   heap::Route* route = route_of(bytes, kAlign, caller);
   return or_enomem(route != nullptr ? heap::reallocate(*route, block, bytes, {caller}) : nullptr);
 }
 
-void free(void* block, const void* caller) noexcept {
+void* reallocate(void* block, std::size_t bytes, const void* caller) noexcept {
+  void* cell = heap::try_reallocate(heap::untyped::shortcut(kAlign, caller), block, bytes);
+  return cell != nullptr ? cell : reallocate_after_miss(block, bytes, caller);
+}
+
+[[gnu::noinline]] void free_after_miss(void* block, const void* caller) noexcept {
   process::start_heap();
-  if (pf_detail_push(address_of(block)) == 0) heap::free(block, {caller});
+  heap::free(block, {caller});
+}
+
+void free(void* block, const void* caller) noexcept {
+  if (!heap::run_table::push(block)) free_after_miss(block, caller);
 }
 
 std::size_t size_of(const void* block, const void* caller) noexcept {
@@ -40,18 +64,17 @@ std::size_t size_of(const void* block, const void* caller) noexcept {
   return heap::size_of(block, {caller}).value_or(0);
 }
 
-constexpr Calls kCalls{
-    allocate, reallocate, free, size_of, process::finish_early, process::handle_forks};
+constexpr Calls kCalls{heap::malloc_sites,
+                       heap::malloc_slots,
+                       allocate,
+                       allocate_after_miss,
+                       reallocate,
+                       free,
+                       size_of,
+                       process::finish_early,
+                       process::handle_forks};
 
 }  // namespace
-
-void* allocate_after_miss(heap::Route* route, std::size_t bytes, std::size_t align, heap::Fill fill,
-                          const void* caller) noexcept {
-  if (route == nullptr) route = route_of(bytes, align, caller);
-  // Our own blocks are scanned for pointers, so they must start with no stale ones.
-  if (heap::UncancellableOwnWork::active) fill = heap::Fill::kZero;
-  return or_enomem(route != nullptr ? heap::allocate(*route, bytes, {caller}, fill) : nullptr);
-}
 
 extern "C" const Calls pf_detail_untyped = kCalls;
 extern "C" [[gnu::used]] const Calls pf_own_untyped = kCalls;

@@ -35,13 +35,6 @@ inline std::byte* align_up(std::byte* pointer, std::size_t align) noexcept {
   return pointer + (round_up(address_of(pointer), align) - address_of(pointer));
 }
 
-// Rounds up to a size class. Classes are multiples of `unit`, and from eight units on there are
-// four to each doubling, so under 25% is wasted. A multiple of a power of two stays a multiple of
-// it.
-constexpr std::size_t round_to_class(std::size_t bytes, std::size_t unit) noexcept {
-  return round_up(bytes, std::max(unit, std::bit_floor(bytes) / 4));
-}
-
 // Forces the compiler to have the value in a register here, and to forget what it knew about it.
 template <class Value>
 Value in_register(Value value) noexcept {

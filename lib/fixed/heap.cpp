@@ -5,6 +5,7 @@
 #include "heap/origins/epoch.hpp"
 #include "heap/origins/text.hpp"
 #include "heap/pages/side.hpp"
+#include "os/memory.hpp"
 
 namespace pagefam::fixed {
 namespace {

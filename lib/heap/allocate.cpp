@@ -1,111 +1,90 @@
 #include "heap/allocate.hpp"
 
-#include <cstring>
-
 #include "heap/lookup.hpp"
 #include "heap/origins/epoch.hpp"
 #include "heap/thread_state.hpp"
+#include "os/memory.hpp"
 
 namespace pagefam::heap {
 namespace {
 
-// The bin that should serve a request, or null if it has to be a block.
-Bin* choose_bin(const Family& family, std::size_t bytes, OriginId origin) noexcept {
-  const bool allowed = fits_tag(origin) && family.may_use_runs() && epochs::current == 0;
-  return allowed ? family.bin_for(bytes) : nullptr;
+// Memory that has been used before may still be mostly untouched, as a sparse table is. Writing
+// zeros would make it resident, so the kernel is asked for new pages instead.
+void clear(void* data, std::size_t bytes) noexcept {
+  constexpr std::size_t kWorthAsking = 128 * kKiB;
+  auto* start = static_cast<std::byte*>(data);
+  // Valgrind takes a new block for uninitialised, so under it every byte is written.
+  if (bytes >= kWorthAsking && !settings.sanitizer) {
+    std::byte* const end = start + bytes;
+    const std::span whole_pages(align_up(start, os::page_size()),
+                                end - address_of(end) % os::page_size());
+    if (!os::is_mostly_resident(whole_pages) &&
+        os::decommit(whole_pages.data(), whole_pages.size())) {
+      std::fill(start, whole_pages.data(), std::byte{0});
+      return std::fill(whole_pages.data() + whole_pages.size(), end, std::byte{0});
+    }
+  }
+  std::memset(start, 0, bytes);
 }
 
-pf_cell take_cell(Bin& bin) noexcept {
-  Cache* cache = thread_state::cache_for(bin);
-  return cache != nullptr ? cache->take() : pf_cell{};
-}
-
-void* take_block(Family& family, const BlockRequest& request, const Caller& caller,
-                 bool& zeroed) noexcept {
+void* take_block(Family& family, const BlockRequest& request, Fill fill,
+                 const Caller& caller) noexcept {
+  bool zeroed = false;
   const auto attempt = [&] {
     const Family::Lock lock(family, caller);
+    // A scan may stop this thread as soon as the lock is free, and must then find the address.
     return in_register(family.allocate_block(request, zeroed));
   };
-  return family.limit != SIZE_MAX ? attempt() : with_room(attempt, request.bytes);
-}
-
-OriginId find_origin(Route& route, const Caller& caller) noexcept {
-  return with_room([&] { return routes::origin_for(route, caller); });
-}
-
-void* allocate_as(Route& route, const BlockRequest& request, const Caller& caller,
-                  Fill fill) noexcept {
-  const std::size_t bytes = request.bytes;
-  const OriginId origin = request.origin;
-  Family& family = route.family;
-  void* data = nullptr;
-  bool zeroed = false;
-  if (Bin* bin = choose_bin(family, bytes, origin)) {
-    const bool is_route_origin = origin == route.origin.load(std::memory_order_relaxed);
-    if (is_route_origin && settings.stack_depth == 0) routes::arm(route, origin);
-    if (const pf_cell cell = take_cell(*bin); cell.data != nullptr)
-      data = stamp(cell, origin, bytes, bin->layout.holds_arrays());
-  }
-  if (data == nullptr) data = take_block(family, request, caller, zeroed);
-  if (data != nullptr && fill == Fill::kZero && !zeroed) std::memset(data, 0, bytes);
+  void* data = family.limit != SIZE_MAX ? attempt() : with_room(attempt, request.bytes);
+  if (data != nullptr && fill == Fill::kZero && !zeroed) clear(data, request.bytes);
   return data;
 }
 
 void free_cell(Run& run, std::size_t index) noexcept {
   run.set_tag(index, -run.tag(index));
-  const pf_cell cell = run.entry(index);
-  Cache* cache = thread_state::cache_for(run.bin);
-  if (cache != nullptr && cache->keep(cell)) return;
-  const Family::Lock lock(*run.family);
-  run.family->take_back(run.bin, {&cell, 1});
+  thread_state::keep(run, run.entry(index));
 }
 
 }  // namespace
 
-void* allocate(Route& route, std::size_t bytes, const Caller& caller, Fill fill) noexcept {
-  if (bytes > kMaxBytes) return nullptr;
-  const OriginId origin = find_origin(route, caller);
-  return origin != kNoOrigin ? allocate_as(route, {bytes, origin}, caller, fill) : nullptr;
+void* hand_out(const RunLayout& layout, pf_cell cell, pf_tag tag, std::size_t bytes,
+               Fill fill) noexcept {
+  const bool is_zero =
+      fill == Fill::kZero && PF_DETAIL_LOAD(*cell.tag) == 0 && Run::of(cell.data).came_zeroed;
+  void* data = RunLayout::stamp(layout.holds, cell, tag, bytes);
+  if (fill == Fill::kZero && !is_zero) clear(data, bytes);
+  return data;
 }
 
-void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& caller) noexcept {
-  if (block == nullptr) return allocate(route, bytes, caller);
+void* allocate_as(Route& route, const BlockRequest& request, Fill fill,
+                  const Caller& caller) noexcept {
   Family& family = route.family;
-  OriginId origin = find_origin(route, caller);
-  if (origin == kNoOrigin || bytes > kMaxBytes) return nullptr;
+  const bool may_be_cell =
+      fits_tag(request.origin) && family.may_use_runs() && epochs::current == 0;
+  if (Bin* bin = may_be_cell ? family.bin_for(request.room) : nullptr) {
+    routes::arm(route, request.origin);
+    if (const pf_cell cell = thread_state::take(*bin); cell.data != nullptr)
+      return hand_out(bin->layout, cell, tag_for(request.origin), request.bytes, fill);
+  }
+  void* data = take_block(family, request, fill, caller);
+  thread_state::do_chores();
+  return data;
+}
 
-  std::optional<std::size_t> old_bytes;
-  void* resized = nullptr;
-  const auto on_cell = [&](Run& run, std::size_t index) {
-    old_bytes = run.bytes_of(index);
-    if (static_cast<OriginId>(run.tag(index)) == kIgnoredOrigin) origin = kIgnoredOrigin;
-    if (choose_bin(family, bytes, origin) == &run.bin)
-      resized = stamp(run.entry(index), origin, bytes, run.layout.holds_arrays());
-  };
-  with_live(block, caller, on_cell, [&](Page& page, Block& meta) {
-    old_bytes = meta.bytes();
-    if (meta.origin() == kIgnoredOrigin) origin = kIgnoredOrigin;
-    if (page.family != &family) return;
-    resized = family.resize_block(page, meta, {bytes, origin});
-  });
-  if (resized != nullptr || !old_bytes) return resized;
-
-  const std::size_t replaced = page_map::find(block)->family == &family ? *old_bytes : 0;
-  resized = allocate_as(route, {.bytes = bytes, .origin = origin, .replaced = replaced}, caller,
-                        Fill::kAny);
-  if (resized == nullptr) return nullptr;
-  std::memcpy(resized, block, std::min(bytes, *old_bytes));
-  if (pf_detail_push(address_of(block)) == 0) free(block, caller);
-  return resized;
+void* allocate(Route& route, const Request& request, const Caller& caller) noexcept {
+  const OriginId origin = request.bytes <= kMaxBytes ? find_origin(route, caller) : kNoOrigin;
+  return origin != kNoOrigin ? allocate_as(route, {request.bytes, origin}, request.fill, caller)
+                             : nullptr;
 }
 
 void free(void* block, const Caller& caller) noexcept {
   const Page* page = page_map::find(block);
-  // Before the lock is taken, since this may ask the dynamic loader.
+  // This comes before the lock is taken, since it may ask the dynamic loader.
   const OriginId freed_at =
       page != nullptr && page->kind != Page::Kind::kRun ? intern_origin(caller) : kNoOrigin;
-  with_live(block, caller, free_cell,
-            [&](Page& page, Block& meta) { page.family->blocks.free(page, meta, freed_at); });
+  with_live(block, caller, free_cell, [&](Page& page, Block& found) {
+    page.owner->family.blocks.free(page, found, freed_at);
+  });
 }
 
 }  // namespace pagefam::heap

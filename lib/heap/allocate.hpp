@@ -1,7 +1,11 @@
-// Allocating, resizing and freeing. A null result means that memory has run out.
+// Allocating and freeing. A null result means that memory has run out.
 #pragma once
 
+#include <cstring>
+
+#include "heap/cache.hpp"
 #include "heap/route.hpp"
+#include "heap/runs/run_table.hpp"
 #include "heap/upkeep.hpp"
 
 namespace pagefam::heap {
@@ -14,24 +18,65 @@ inline constexpr std::size_t kMaxAlign = 1024 * kMiB;
 
 enum class Fill : bool { kAny, kZero };
 
+struct Request {
+  std::size_t bytes;
+  Fill fill = Fill::kAny;
+  std::size_t room = bytes;  // The size class is chosen by this, which may be more than `bytes`.
+};
+
+// Makes a cell live that the caller has taken from a cache or a bin.
+void* hand_out(const RunLayout& layout, pf_cell cell, pf_tag tag, std::size_t bytes,
+               Fill fill) noexcept;
+
+// The flag tells a sweep when it may not take the last cell. See Cache::drain_if_closed().
+[[gnu::always_inline]] inline void* try_allocate_large(std::uint32_t slot, pf_tag tag,
+                                                       std::size_t bytes, Fill fill) noexcept {
+  pf_thread* thread = pf_detail_thread;
+  pf_cache* cache = pf_detail_cache(thread, slot);
+  if (PF_UNLIKELY(cache->owner == nullptr)) return nullptr;
+  pf_cell cell{};
+  __atomic_store_n(&thread->is_popping, 1, __ATOMIC_RELAXED);
+  std::atomic_signal_fence(std::memory_order_seq_cst);
+  const bool popped = pf_detail_pop(cache, &cell) != 0;
+  __atomic_store_n(&thread->is_popping, 0, __ATOMIC_RELEASE);
+  if (PF_UNLIKELY(!popped)) return nullptr;
+  if (fill == Fill::kAny) return RunLayout::stamp(RunLayout::Holds::kLargeArrays, cell, tag, bytes);
+  return hand_out(static_cast<const Cache*>(cache->owner)->layout, cell, tag, bytes, fill);
+}
+
 // The fast path for a size known only at run time. Null sends the caller to allocate().
-[[gnu::always_inline]] inline void* try_allocate(const pf_route& route,
-                                                 std::size_t bytes) noexcept {
-  const OriginId origin = Route::tag_of(route);
-  if (PF_UNLIKELY(origin == kNoOrigin || bytes > kMaxStride)) return nullptr;
-  const Family& family = static_cast<const Route&>(route).family;
-  pf_cell cell;
-  if (pf_detail_pop(family.slot_for(bytes), &cell) == 0) return nullptr;
-  return stamp(cell, origin, bytes, bytes != family.size);
+[[gnu::always_inline]] inline void* try_allocate(const Shortcut& shortcut,
+                                                 Request request) noexcept {
+  const auto [bytes, fill, room] = request;
+  const auto& [slots, tag, object_bytes] = shortcut;
+  if (PF_UNLIKELY(tag == 0 || room > kMaxStride)) return nullptr;
+  void* data = nullptr;
+  if (bytes == object_bytes) {
+    pf_detail_take_cell(PF_DETAIL_LOAD(slots.by_class[0]), tag, &data);
+  } else if (const auto slot =
+                 room <= PF_SMALL_BYTES ? PF_DETAIL_LOAD(slots.by_step[Slots::step_of(room)]) : 0) {
+    pf_detail_take_cell(slot, tag + static_cast<pf_tag>(bytes), &data);
+  } else {
+    return try_allocate_large(PF_DETAIL_LOAD(slots.by_class[size_class::of(room)]), tag, bytes,
+                              fill);
+  }
+  // Knowing the size to be bounded, gcc would use a string instruction, which is slow to start.
+  return fill == Fill::kZero && data != nullptr ? std::memset(data, 0, in_register(bytes)) : data;
 }
 
 // The one slow entry, for every request that the fast path could not serve.
-void* allocate(Route& route, std::size_t bytes, const Caller& caller,
-               Fill fill = Fill::kAny) noexcept;
+void* allocate(Route& route, const Request& request, const Caller& caller) noexcept;
 
-// On failure, or after a fault, the block stays as it was.
-void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& caller) noexcept;
+// The same, once the origin is known.
+void* allocate_as(Route& route, const BlockRequest& request, Fill fill,
+                  const Caller& caller) noexcept;
 
+// Gives the origin of a call, or kNoOrigin when memory has run out.
+inline OriginId find_origin(Route& route, const Caller& caller) noexcept {
+  return with_room([&] { return routes::origin_for(route, caller); });
+}
+
+// The slow path of a free, for whatever run_table::push() has refused.
 void free(void* block, const Caller& caller) noexcept;
 
 }  // namespace pagefam::heap

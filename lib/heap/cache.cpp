@@ -1,123 +1,189 @@
 #include "heap/cache.hpp"
 
-#include <algorithm>
-#include <bit>
+#include <utility>
 
-#include "heap/family.hpp"
 #include "heap/pages/settings.hpp"
 #include "heap/pages/side.hpp"
+#include "os/sanitizer.hpp"
 
 namespace pagefam::heap {
 namespace {
 
-// The usual capacity is a run's worth of cells, within these bounds.
-constexpr std::size_t kFewestCells = 16;
-constexpr std::size_t kMostUsualCells = 512;
-// What a shrinking family's cache may keep from the kernel.
-constexpr std::size_t kPinnedRuns = 16;
+// The usual capacity makes a miss cheap next to the work on its cells. More cells would keep too
+// many runs from the kernel after frees in random order.
+constexpr std::size_t kUsualBytes = 32 * kKiB;
+constexpr std::size_t kMostUsualCells = 128;
+// A cache through which cells stream in order may be this much larger, for fewer misses.
+constexpr std::size_t kStreamFactor = 4;
+constexpr std::size_t kCellsToARunInOrder = 16;
+// Small cells come out of a cache in the order of their frees, and out of runs in order of address.
+// Past the size of the processor's own cache, that order is worth more than the misses saved.
+constexpr std::size_t kMostSmallBytes = kMiB;
+// Cached cells count towards the peak, so a refill is never larger than this.
+constexpr std::size_t kLargestBatch = 256;
+// One cache may have at most this part of the budget.
+constexpr std::size_t kLargestShare = 8;
 
-// What all grown caches may hold together is bounded by the size of the reserve.
+// These need no order, since they only steer the sizes of caches.
 constinit std::atomic<std::size_t> charged_in_all{0};
+constinit std::atomic<bool> any_refused{false};
+
+template <class Value>
+void store(Value& place, Value value) noexcept {
+  __atomic_store_n(&place, value, __ATOMIC_RELAXED);
+}
 
 }  // namespace
 
-Cache::Cache(pf_cache& cells, Bin& bin) noexcept : bin_(bin), borrower_{cells} {
+Cache::Cache(pf_cache& cells, Bin& bin) noexcept
+    : layout(bin.layout),
+      bin_(bin),
+      borrower_{cells},
+      usual_(std::min(kUsualBytes / bin.layout.stride, kMostUsualCells)) {
   cells.owner = this;
-  const Family::Lock lock(bin.family);
   bin.add_borrower(borrower_);
 }
 
-pf_cell Cache::take() noexcept {
-  if (count() == 0) refill();
+pf_cell Cache::take(std::size_t shard) noexcept {
+  if (closed_) flush();
+  if (count() == 0) refill(shard);
   pf_cell cell{};
-  pf_detail_pop(bin_.slot, &cell);
+  if (pf_detail_pop(&cells(), &cell) == 0) bin_.lend(shard, {&cell, 1});
   return cell;
 }
 
-void Cache::refill() noexcept {
+void Cache::refill(std::size_t shard) noexcept {
   PF_ASSERT(count() == 0);
-  const Family::Lock lock(bin_.family);
-  if (capacity() < usual_capacity()) resize(usual_capacity());
-  if (spilled_ != 0) resize(std::bit_ceil(capacity() + std::exchange(spilled_, 0)));
-
-  // Batches start small, because cached cells count towards the peak.
-  const std::size_t batch =
-      std::min({std::max<std::size_t>(taken_ / 16, 4), usual_capacity() / 2, capacity()});
-  set_count(bin_.family.lend(bin_, borrower_, {cells().bottom, batch}));
+  seen_top_ = nullptr;
+  const std::size_t share = settings.cache_bytes / kLargestShare;
+  const std::size_t most = (layout.stride < kKiB ? std::min(share, kMostSmallBytes) : share) /
+                           (layout.stride + sizeof(pf_cell));
+  if (const std::size_t spilled = std::exchange(spilled_, 0); spilled != 0 && spilled <= most) {
+    resize(std::max(capacity_, std::min(std::bit_ceil(capacity_ + spilled), most)));
+  } else if (capacity_ < usual_) {
+    resize(std::min(2 * capacity_ + usual_ / 16 + 1, usual_));
+  } else if (capacity_ < kStreamFactor * usual_ && taken_ / 16 > usual_) {
+    resize(kStreamFactor * usual_);
+  }
+  // A cache past the usual size leaves room for frees. A smaller one may be filled.
+  const std::size_t room = capacity_ > usual_ ? (capacity_ + 1) / 2 : capacity_;
+  const std::size_t batch = std::min({std::max<std::size_t>(taken_ / 16, 4), room, kLargestBatch});
+  if (batch != 0) set_count(bin_.lend(shard, {storage_, batch}));
   taken_ += count();
 }
 
-bool Cache::keep(pf_cell cell) noexcept {
-  if (count() == capacity()) spill();
-  if (capacity() == 0) return false;
+void Cache::keep(pf_cell cell) noexcept {
+  if (closed_) flush();
+  if (count() == capacity_) spill();
+  if (count() == capacity_) {
+    ++spilled_;
+    return void(bin_.take_back({&cell, 1}));
+  }
   *cells().top = cell;
   set_count(count() + 1);
-  return true;
 }
 
 void Cache::spill() noexcept {
-  PF_ASSERT(count() == capacity());
-  const Family::Lock lock(bin_.family);
-  if (capacity() == 0) return resize(usual_capacity());
+  PF_ASSERT(count() == capacity_);
+  seen_top_ = nullptr;
+  if (capacity_ < usual_) return resize(std::min(2 * capacity_ + usual_ / 16 + 1, usual_));
 
-  const bool shrinking = spilled_ != 0;
-  const std::size_t spilled = shrinking ? count() : count() / 2;
-  const std::size_t runs = bin_.family.take_back(bin_, {cells().bottom, spilled});
-  std::copy(cells().bottom + spilled, cells().top, cells().bottom);
+  // The older half goes. If frees keep coming, all go, and the cache gives up what it had gained.
+  const bool shrinks = spilled_ >= capacity_;
+  const std::size_t spilled = shrinks ? count() : (count() + 1) / 2;
+  const std::size_t runs = bin_.take_back({storage_, spilled});
+  std::copy(storage_ + spilled, cells().top, storage_);
   set_count(count() - spilled);
   spilled_ += spilled;
-  if (shrinking) resize(std::clamp(spilled * kPinnedRuns / runs, kFewestCells, usual_capacity()));
+  // Cells that come in order keep few runs from the kernel, so more of them may wait.
+  if (shrinks) resize(runs * kCellsToARunInOrder <= spilled ? kStreamFactor * usual_ : usual_);
 }
 
 void Cache::flush() noexcept {
-  if (storage_ == 0) return;
-  const Family::Lock lock(bin_.family);
-  bin_.family.take_back(bin_, {cells().bottom, count()});
-  bin_.unclaim(borrower_);
-  charge(0);
-  side::release(cells().bottom, storage_ * sizeof(pf_cell));
-  cells().bottom = cells().limit = nullptr;
+  const pf_cell* first = borrower_.first.exchange(storage_, std::memory_order_relaxed);
+  if (first != cells().top) bin_.take_back({first, cells().top});
+  closed_ = false;
+  taken_ = spilled_ = 0;
   set_count(0);
-  storage_ = taken_ = spilled_ = 0;
+  resize(0);
 }
 
 void Cache::set_count(std::size_t count) noexcept {
-  PF_ASSERT(count <= capacity());
-  __atomic_store_n(&cells().top, cells().bottom + count, __ATOMIC_RELAXED);
+  PF_ASSERT(count <= stored_);
+  store(cells().top, storage_ + count);
 }
 
-std::size_t Cache::usual_capacity() const noexcept {
-  return std::clamp(std::bit_floor(bin_.layout.cells()), kFewestCells, kMostUsualCells);
-}
-
-// For an empty cache. Does nothing if the budget or memory does not allow it.
+// Does nothing if the budget or memory does not allow it. Storage for the usual capacity is kept
+// for good, since a thread that comes later is likely to want it.
 void Cache::resize(std::size_t capacity) noexcept {
-  PF_ASSERT(count() == 0);
+  PF_ASSERT(count() <= capacity && !closed_);
   if (!charge(capacity)) return;
-  if (capacity > storage_) {
-    auto* storage = static_cast<pf_cell*>(side::allocate(capacity * sizeof(pf_cell)));
-    if (storage == nullptr) return;
-    side::release(cells().bottom, storage_ * sizeof(pf_cell));
-    cells().bottom = storage;
-    storage_ = capacity;
+  if (capacity > stored_ || (capacity == 0 && stored_ > usual_)) {
+    PF_ASSERT(count() == 0);
+    const std::size_t entries = capacity != 0 ? std::max(capacity, usual_) : 0;
+    auto* storage =
+        static_cast<pf_cell*>(entries != 0 ? side::allocate(entries * sizeof(pf_cell)) : nullptr);
+    if (storage == nullptr && entries != 0) return void(charge(capacity_));
+    side::release(std::exchange(storage_, storage),
+                  std::exchange(stored_, entries) * sizeof(pf_cell));
+    borrower_.first.store(storage_, std::memory_order_relaxed);
     set_count(0);
   }
-  cells().limit = cells().bottom + capacity;
+  capacity_ = capacity;
+  store(cells().bottom, storage_);
+  store(cells().limit, storage_ + capacity);
 }
 
 bool Cache::charge(std::size_t capacity) noexcept {
-  const std::size_t bytes =
-      capacity > usual_capacity() ? capacity * (bin_.layout.stride + sizeof(pf_cell)) : 0;
+  const std::size_t bytes = capacity * (layout.stride + sizeof(pf_cell));
   if (bytes == charged_) return true;
-  if (bytes > settings.reserve_bytes / 4) return false;  // One cache may not take it all.
-  const std::size_t more = bytes - charged_;             // Wraps when it is less.
-  const std::size_t total = charged_in_all.fetch_add(more, std::memory_order_relaxed) + more;
-  if (bytes > charged_ && total > settings.reserve_bytes) {
-    charged_in_all.fetch_sub(more, std::memory_order_relaxed);
+  const std::size_t more = bytes - charged_;  // It wraps around when the cache shrinks.
+  if (bytes > charged_ && capacity > usual_ &&
+      charged_in_all.load(std::memory_order_relaxed) + more > settings.cache_bytes) {
+    if (!are_short_of_room()) any_refused.store(true, std::memory_order_relaxed);
     return false;
   }
+  charged_in_all.fetch_add(more, std::memory_order_relaxed);
   charged_ = bytes;
   return true;
+}
+
+bool Cache::was_idle() noexcept {
+  const pf_cell* top = PF_DETAIL_LOAD(cells().top);
+  return std::exchange(seen_top_, top) == top;
+}
+
+void Cache::close() noexcept {
+  closed_ = true;
+  store(cells().bottom, reinterpret_cast<pf_cell*>(-sizeof(pf_cell)));
+  store(cells().limit, static_cast<pf_cell*>(nullptr));
+}
+
+// The storage stays, since a late push may still write to it. The cache's own thread finds the
+// cache closed at its next miss, and deals with whatever is left.
+void Cache::drain_if_closed(bool is_popping) noexcept {
+  if (!closed_ || !is_open()) return;
+  pf_cell* const first = borrower_.first.load(std::memory_order_relaxed);
+  pf_cell* end = __atomic_load_n(&cells().top, __ATOMIC_ACQUIRE);  // Pairs with pop and push.
+  os::sanitizer::acquired(&cells().top);
+  // Inline code does not say when it is popping, so the top cell of its caches always stays.
+  if (end != first && (is_popping || layout.holds != RunLayout::Holds::kLargeArrays)) --end;
+  borrower_.first.store(end, std::memory_order_relaxed);
+  bin_.take_back({first, end});
+  charge(0);
+}
+
+bool Cache::are_short_of_room() noexcept {
+  return any_refused.load(std::memory_order_relaxed) ||
+         charged_in_all.load(std::memory_order_relaxed) > settings.cache_bytes;
+}
+
+void Cache::forget_refusals() noexcept { any_refused.store(false, std::memory_order_relaxed); }
+
+void Cache::reset_budget(const Cache* survivors) noexcept {
+  charged_in_all = 0;
+  for (; survivors != nullptr; survivors = survivors->next_in_thread)
+    charged_in_all += survivors->charged_;
 }
 
 }  // namespace pagefam::heap

@@ -1,48 +1,65 @@
+// The slow side of one thread's cache of one bin: refilling it, spilling it, and choosing its size.
+//
+// A cache starts small, since each cell in it can keep a whole run from the kernel. It grows when
+// cells that it spilled are wanted again, and shrinks once it has spilled as much as it holds with
+// no refill between. All caches share one budget, and a sweep takes back what lies idle in them.
 #pragma once
 
 #include "heap/runs/bin.hpp"
 
 namespace pagefam::heap {
 
-// The slow side of one thread's cache of one bin: refilling it, spilling it, and choosing its size.
-//
-// A cache starts small, since each cell in it can pin a whole run. It grows only when cells that
-// it spilled are wanted again, and shrinks as soon as it spills twice with no refill between.
+// Whoever calls these functions must have the thread's state to itself. See thread_state.hpp.
 class Cache {
  public:
   Cache(pf_cache& cells, Bin& bin) noexcept;
 
   // Pops a cell, refilling the cache if it is empty. The data is null when memory has run out.
-  pf_cell take() noexcept;
-  // Keeps a freed cell, making room if it has to. False if the cache has no storage.
-  bool keep(pf_cell cell) noexcept;
-  // Gives back every cell, the claimed run and the storage.
+  pf_cell take(std::size_t shard) noexcept;
+  // Keeps a freed cell, making room if it has to, or else gives it to the bin.
+  void keep(pf_cell cell) noexcept;
+  // Gives back every cell. The cache's thread must not be on a fast path.
   void flush() noexcept;
 
+  // Tells whether the cache has been left alone since the last call.
+  bool was_idle() noexcept;
+  bool is_open() const noexcept { return charged_ != 0; }
+
+  // Another thread takes the cells in two steps, with a fence of all threads between. After that
+  // fence at most one push or pop can still be under way, and that touches only the top entry.
+  void close() noexcept;
+  void drain_if_closed(bool is_popping) noexcept;
+
+  // Tells whether caches hold more than their budget, or one has lately been refused room.
+  static bool are_short_of_room() noexcept;
+  static void forget_refusals() noexcept;
+  // In a new child, only the caches of its one thread count against the budget.
+  static void reset_budget(const Cache* survivors) noexcept;
+
+  const RunLayout layout;  // This copy saves realloc a load.
   Cache* next_in_thread = nullptr;
 
  private:
-  std::size_t count() const noexcept {
-    return static_cast<std::size_t>(cells().top - cells().bottom);
-  }
-  std::size_t capacity() const noexcept {
-    return static_cast<std::size_t>(cells().limit - cells().bottom);
-  }
   pf_cache& cells() const noexcept { return borrower_.cells; }
+  std::size_t count() const noexcept { return static_cast<std::size_t>(cells().top - storage_); }
   void set_count(std::size_t count) noexcept;
 
-  std::size_t usual_capacity() const noexcept;
-  void refill() noexcept;
+  void refill(std::size_t shard) noexcept;
   void spill() noexcept;
   void resize(std::size_t capacity) noexcept;
   bool charge(std::size_t capacity) noexcept;
 
   Bin& bin_;
-  Borrower borrower_;        // Its pointers change under the family's lock, except `top`.
-  std::size_t storage_ = 0;  // Entries, which may be more than the capacity.
-  std::size_t charged_ = 0;  // Bytes of the shared budget.
-  std::size_t taken_ = 0;    // Cells ever refilled.
-  std::size_t spilled_ = 0;  // Cells spilled since the last refill.
+  Borrower borrower_;
+  const std::size_t usual_;  // A cache may have this capacity whatever the budget says.
+  pf_cell* storage_ = nullptr;
+  std::size_t stored_ = 0;  // The storage has this many entries, which may be more than are used.
+  std::size_t capacity_ = 0;
+  std::size_t charged_ = 0;  // The cache has this many bytes of the budget.
+  std::size_t taken_ = 0;    // It counts the cells that were ever refilled.
+  std::size_t spilled_ = 0;  // It counts the cells that were spilled since the last refill.
+  const pf_cell* seen_top_ = nullptr;  // A miss resets this, so that the cache does not look idle.
+  bool closed_ = false;
 };
 
 }  // namespace pagefam::heap

@@ -1,7 +1,9 @@
 #include "heap/family.hpp"
 
 #include "heap/origins/epoch.hpp"
+#include "heap/pages/reserve.hpp"
 #include "heap/pages/settings.hpp"
+#include "heap/pages/side.hpp"
 
 namespace pagefam::heap {
 
@@ -13,8 +15,10 @@ Family::Lock::Lock(Family& family, const Caller& caller) noexcept
 
 Family::Lock::~Lock() {
   std::optional<Fault> fault = family_.blocks.take_fault();
+  family_.peak_.set_in_blocks(family_.blocks.live_bytes());
   if (settings.sanitizer) os::sanitizer::resume();
   family_.lock_.unlock();
+  reserve::purge();
   if (!fault) return;
   fault->family = family_.name;
   raise(*fault, caller_);
@@ -25,7 +29,9 @@ Family::Family(const char* name, std::size_t size, std::size_t align, std::size_
       size(size),
       align(align),
       number(number),
-      blocks(*this, align),
+      object_bytes_(round_up(size, align) <= PF_SMALL_BYTES ? size : SIZE_MAX),
+      owner{*this, name},
+      blocks(owner, align),
       lock_(locks::families[number % locks::families.size()]) {}
 
 Family::Policy Family::policy() noexcept {
@@ -40,6 +46,16 @@ void Family::set_policy(const Policy& wanted) noexcept {
   limit = wanted.limit;
   pinned = wanted.pinned;
   ignored = wanted.ignored;
+  for (std::size_t index = 0; index < size_class::kCount; ++index) publish_slots(index);
+}
+
+void Family::make_untyped(bool is_internal) noexcept {
+  PF_ASSERT(lock_.is_held());
+  blocks.set_placement(settings.placement);
+  blocks.hot = true;  // Programs expect a malloc not to make a system call for each free.
+  object_bytes_ = SIZE_MAX;
+  internal = is_internal;
+  owner.is_untyped = true;
 }
 
 // Gives the epoch for a new block, and moves the family to the front of the list by epoch.
@@ -60,8 +76,7 @@ void* Family::allocate_block(BlockRequest request, bool& zeroed) noexcept {
   if (!allows(request.bytes, request.replaced)) return nullptr;
   void* data = blocks.allocate(request, zeroed);
   if (data == nullptr) return nullptr;
-  count_allocation(request.bytes);
-  update_peak();
+  count_allocation(request.room);
   return data;
 }
 
@@ -69,59 +84,70 @@ void* Family::resize_block(Page& page, Block& block, BlockRequest request) noexc
   PF_ASSERT(lock_.is_held());
   request.epoch = enter_epoch();
   if (!allows(request.bytes, block.bytes())) return nullptr;
-  void* data = blocks.resize(page, block, request);
-  update_peak();
-  return data;
+  return blocks.resize(page, block, request);
 }
 
 bool Family::allows(std::size_t wanted, std::size_t replaced) const noexcept {
   if (wanted <= replaced) return true;
   const std::size_t bytes = wanted - replaced;
   const std::size_t most = limit;
-  if (most == SIZE_MAX || blocks.live_bytes() + lent_bytes_ + bytes <= most) return true;
+  if (most == SIZE_MAX || blocks.live_bytes() + peak_.lent() + bytes <= most) return true;
   return usage().live_bytes + bytes <= most;  // Cells from before the limit may have been freed.
 }
 
 void Family::count_allocation(std::size_t bytes) noexcept {
-  if (++allocations_ == kHotAllocations) blocks.hot = true;
+  // A large block costs system calls and page faults of its own, so fewer make a family hot.
+  const std::uint8_t weight = bytes > kMaxStride       ? kHotAllocations / 2
+                              : bytes > PF_SMALL_BYTES ? 8
+                                                       : 1;
+  if ((allocations_ += weight) >= kHotAllocations)
+    blocks.hot.store(true, std::memory_order_relaxed);
 
   const std::size_t index = class_of(bytes);
-  if (index == bins_.size() || bin_for(bytes) != nullptr) return;
-  if (!may_use_runs() || settings.red_zones() || ++heat_[index] < kHotAllocations) return;
+  if (index == size_class::kCount || bin_for(bytes) != nullptr) return;
+  if (!may_use_runs() || settings.red_zones() || (heat_[index] += weight) < kHotAllocations) return;
   heat_[index] = 0;
-  Bin* bin = index == 0 ? Bin::create(*this, round_up(std::max(size, kMinStride), align), size)
-                        : Bin::create(*this, size_class::kStrides[index], 0);
+  if (bins_ == nullptr) bins_ = side::create<Bins>();
+  if (bins_ == nullptr) return;
+  bins_.load()->by_class[index] = Bin::create(owner, peak_, layout_for(index));
+  publish_slots(index);
+}
+
+RunLayout Family::layout_for(std::size_t index) const noexcept {
+  using Holds = RunLayout::Holds;
+  if (index == 0) return {Holds::kObjects, round_up(std::max(size, kMinStride), align), size};
+  const std::size_t stride = size_class::stride(index);
+  // Padding for a large alignment can put a size too far from the stride for the tag to hold it.
+  return {stride <= PF_SMALL_BYTES && align < kTagScale ? Holds::kSmallArrays : Holds::kLargeArrays,
+          stride, 0};
+}
+
+// Opens a bin to the fast paths, or closes it if the family may not use runs.
+void Family::publish_slots(std::size_t index) noexcept {
+  Bins* bins = bins_;
+  const Bin* bin = bins != nullptr ? bins->by_class[index].load() : nullptr;
   if (bin == nullptr) return;
-  bins_[index].store(bin, std::memory_order_release);
-  slots_[index].store(bin->slot, std::memory_order_relaxed);
-}
-
-std::size_t Family::lend(Bin& bin, Borrower& borrower, std::span<pf_cell> out) noexcept {
-  PF_ASSERT(lock_.is_held());
-  const std::size_t before = bin.lent_bytes();
-  const std::size_t count = bin.lend(borrower, out);
-  lent_bytes_ += bin.lent_bytes() - before;
-  update_peak();
-  return count;
-}
-
-std::size_t Family::take_back(Bin& bin, std::span<const pf_cell> cells) noexcept {
-  PF_ASSERT(lock_.is_held());
-  const std::size_t before = bin.lent_bytes();
-  const std::size_t stretches = bin.take_back(cells);
-  lent_bytes_ -= before - bin.lent_bytes();
-  return stretches;
+  const bool serves_malloc = is_untyped() && !internal && align == PF_SMALL_STEP;
+  for (Slots* slots : {&bins->slots, serves_malloc ? &malloc_slots : &bins->slots}) {
+    const auto set = [&](std::uint32_t& entry) {
+      __atomic_store_n(&entry, may_use_runs() ? bin->slot : 0, __ATOMIC_RELAXED);
+    };
+    if (bin->layout.holds != RunLayout::Holds::kSmallArrays) {
+      set(slots->by_class[index]);
+      continue;
+    }
+    for (std::size_t step = 0; step <= Slots::step_of(bin->layout.stride); ++step) {
+      if (size_class::of(round_up(std::max<std::size_t>(step * PF_SMALL_STEP, 1), align)) == index)
+        set(slots->by_step[step]);
+    }
+  }
 }
 
 std::size_t Family::free_all(OriginId freed_at) noexcept {
   PF_ASSERT(lock_.is_held());
   const std::size_t count = usage().live_blocks;
   blocks.free_all(freed_at);
-  lent_bytes_ = 0;
-  for_each_bin([&](Bin& bin) {
-    bin.free_all();
-    lent_bytes_ += bin.lent_bytes();
-  });
+  for_each_bin([](Bin& bin) { bin.free_all(); });
   return count;
 }
 
@@ -130,16 +156,16 @@ pf_usage Family::usage() const noexcept {
   pf_usage usage{.live_blocks = blocks.live_blocks(),
                  .free_blocks = blocks.free_blocks(),
                  .live_bytes = blocks.live_bytes(),
-                 .peak_bytes = peak_bytes_,
+                 .peak_bytes = peak_.most(),
                  .meta_bytes = (blocks.live_blocks() + blocks.free_blocks()) * Block::kMetaBytes,
-                 .committed_bytes = blocks.committed_bytes()};
+                 .committed_bytes = blocks.page_bytes() + owner.reserved_bytes};
   for_each_bin([&](const Bin& bin) {
     const Bin::Totals live = bin.live();
     usage.live_blocks += live.cells;
-    usage.free_blocks += bin.run_count() * bin.layout.cells() - live.cells;
+    usage.free_blocks += bin.run_count() * bin.layout.cells - live.cells;
     usage.live_bytes += live.bytes;
-    usage.meta_bytes += bin.run_count() * bin.layout.meta_bytes;
-    usage.committed_bytes += bin.committed_bytes();
+    usage.meta_bytes += bin.run_count() * bin.layout.cells * bin.layout.bytes_a_tag();
+    usage.committed_bytes += bin.run_count() * bin.layout.run_bytes;
   });
   return usage;
 }

@@ -1,27 +1,25 @@
+// A family: a registered type, with its blocks, its bins and its policy.
 #pragma once
-
-#include <array>
-#include <atomic>
 
 #include <pagefam/pagefam.h>
 
 #include "base/immortal.hpp"
 #include "heap/blocks/block_heap.hpp"
 #include "heap/runs/bin.hpp"
-#include "heap/runs/size_class.hpp"
-#include "os/mutex.hpp"
+#include "heap/slots.hpp"
 
 struct pf_family {};
 
 namespace pagefam::heap {
 
-// By then blocks have cost about as much time and memory as starting a run does.
+// After this many allocations, blocks have cost about as much as starting a run does.
 inline constexpr std::size_t kHotAllocations = 64;
 
-// A registered type, with its blocks and its bins. Families are never destroyed.
+// Families are never destroyed.
 class Family : public pf_family {
  public:
-  // Holds the family's lock, and raises any fault that was found once it has let go.
+  // Holds the family's lock. Once it has let go, it gives back any memory that is due, and raises
+  // any fault that was found.
   class Lock {
    public:
     explicit Lock(Family& family, const Caller& caller = {}) noexcept;
@@ -34,27 +32,7 @@ class Family : public pf_family {
     Caller caller_;
   };
 
-  Family(const char* name, std::size_t size, std::size_t align, std::size_t number) noexcept;
-
-  static Family* from(const pf_family* handle) noexcept {
-    return static_cast<Family*>(const_cast<pf_family*>(handle));
-  }
-
-  // The bin that serves this many bytes, or null while such requests are cold or too large.
-  Bin* bin_for(std::size_t bytes) const noexcept {
-    const std::size_t index = class_of(bytes);
-    return index < bins_.size() ? bins_[index].load(std::memory_order_acquire) : nullptr;
-  }
-
-  // That bin's slot, or 0. For at most kMaxStride bytes, which need no padding here: only aligned
-  // classes ever have a bin.
-  std::uint32_t slot_for(std::size_t bytes) const noexcept {
-    return slots_[bytes == size ? 0 : size_class::of(bytes)].load(std::memory_order_relaxed);
-  }
-
-  bool may_use_runs() const noexcept { return !pinned && limit == SIZE_MAX; }
-
-  // All that a program can set.
+  // This is all that a program can set.
   struct Policy {
     pf_placement placement;
     pf_coalescing coalescing;
@@ -65,24 +43,56 @@ class Family : public pf_family {
     bool operator==(const Policy&) const = default;
   };
 
-  // The rest needs the lock.
+  Family(const char* name, std::size_t size, std::size_t align, std::size_t number) noexcept;
+
+  static Family* from(const pf_family* handle) noexcept {
+    return static_cast<Family*>(const_cast<pf_family*>(handle));
+  }
+
+  // Gives the bin that serves this many bytes, or null while such requests are cold or too large.
+  Bin* bin_for(std::size_t bytes) const noexcept {
+    const Bins* bins = bins_.load(std::memory_order_acquire);
+    const std::size_t index = class_of(bytes);
+    return bins != nullptr && index < size_class::kCount
+               ? bins->by_class[index].load(std::memory_order_acquire)
+               : nullptr;
+  }
+
+  const Slots& slots() const noexcept {
+    const Bins* bins = bins_.load(std::memory_order_acquire);
+    return bins != nullptr ? bins->slots : no_slots;
+  }
+
+  // Gives the size of a request that the bin for single objects serves, or SIZE_MAX if none does.
+  std::size_t object_bytes() const noexcept {
+    return object_bytes_.load(std::memory_order_relaxed);
+  }
+
+  bool is_untyped() const noexcept { return owner.is_untyped; }
+  bool may_use_runs() const noexcept { return !pinned && limit == SIZE_MAX; }
+
+  // The rest of the functions need the lock.
   Policy policy() noexcept;
   void set_policy(const Policy& wanted) noexcept;
+  // Makes this a family that serves malloc or new, whose blocks leak only if nothing reaches them.
+  void make_untyped(bool is_internal) noexcept;
   void* allocate_block(BlockRequest request, bool& zeroed) noexcept;
   void* resize_block(Page& page, Block& block, BlockRequest request) noexcept;
-  std::size_t lend(Bin& bin, Borrower& borrower, std::span<pf_cell> out) noexcept;
-  std::size_t take_back(Bin& bin, std::span<const pf_cell> cells) noexcept;
   std::size_t free_all(OriginId freed_at) noexcept;
   pf_usage usage() const noexcept;
 
+  // The visitor runs under locks::AllShards.
   template <class Visit>
   void for_each_bin(Visit visit) const {
-    for (const std::atomic<Bin*>& entry : bins_) {
-      if (Bin* bin = entry.load(std::memory_order_relaxed)) visit(*bin);
+    const Bins* bins = bins_.load(std::memory_order_acquire);
+    if (bins == nullptr) return;
+    const locks::AllShards still;
+    for (const std::atomic<Bin*>& entry : bins->by_class) {
+      if (Bin* bin = entry.load(std::memory_order_acquire)) visit(*bin);
     }
   }
 
-  // This family, then those that serve its derived classes or larger alignments.
+  // Visits this family, and then those that serve its derived classes or larger alignments.
   template <class Visit>
   void for_each_variant(Visit visit) {
     visit(*this);
@@ -93,46 +103,50 @@ class Family : public pf_family {
   const char* const name;
   const std::size_t size;
   const std::size_t align;
-  const std::size_t number;                     // In order of registration.
-  std::atomic<const char*> signature{nullptr};  // Of its C++ type, once one has registered it.
+  const std::size_t number;                     // Families are numbered in order of registration.
+  std::atomic<const char*> signature{nullptr};  // It is set once a C++ type has registered here.
 
-  // Written under locks::registry.
+  // These are written under locks::registry.
   std::atomic<Family*> next{nullptr};
   std::atomic<Family*> first_variant{nullptr};
   std::atomic<Family*> next_variant{nullptr};
-  std::atomic<bool> follows_base{false};  // A variant that has been given its base's policy.
+  std::atomic<bool> follows_base{false};  // A variant sets this once it has its base's policy.
 
-  std::atomic<bool> untyped{false};   // Serves malloc or new: only unreachable blocks are leaks.
-  std::atomic<bool> internal{false};  // Serves malloc while the library itself is the caller.
+  std::atomic<bool> internal{false};  // The family serves malloc when the library is the caller.
   std::atomic<bool> ignored{false};
   std::atomic<bool> pinned{false};
   std::atomic<std::size_t> limit{SIZE_MAX};
 
  private:
-  // Past the last class for anything that no cell holds.
+  // Only a hot family pays for these tables. Stores release under the lock, and loads acquire.
+  struct Bins {
+    Slots slots;
+    std::array<std::atomic<Bin*>, size_class::kCount> by_class{};
+  };
+
+  // Gives size_class::kCount for anything that no cell holds.
   std::size_t class_of(std::size_t bytes) const noexcept {
     const std::size_t padded = bytes == 0 ? align : round_up(bytes, align);
-    if (padded > kMaxStride) return size_class::kCount;
-    return bytes == size ? 0 : size_class::of(padded);
+    if (padded > kMaxStride || align > kUnit) return size_class::kCount;
+    return bytes == object_bytes() ? 0 : size_class::of(padded);
   }
 
   bool allows(std::size_t wanted, std::size_t replaced) const noexcept;
   std::uint64_t enter_epoch() noexcept;
   void count_allocation(std::size_t bytes) noexcept;
-  void update_peak() noexcept {
-    peak_bytes_ = std::max(peak_bytes_, blocks.live_bytes() + lent_bytes_);
-  }
+  RunLayout layout_for(std::size_t index) const noexcept;
+  void publish_slots(std::size_t index) noexcept;
 
-  std::array<std::atomic<std::uint32_t>, size_class::kCount> slots_{};
-  // Stored with release under the lock, and loaded with acquire without it.
-  std::array<std::atomic<Bin*>, size_class::kCount> bins_{};
+  std::atomic<std::size_t> object_bytes_;
+  std::atomic<Bins*> bins_{nullptr};
 
  public:
-  // Fast paths read the fields above, so what the lock protects has other cache lines.
-  alignas(64) BlockHeap blocks;
+  // Fast paths read the fields above, so what changes often has other cache lines.
+  alignas(64) PageOwner owner;
+  BlockHeap blocks;
 
-  // Written under the lock and locks::epochs together, so the freeze is enough to read them.
-  std::uint64_t epoch = 0;  // The epoch of the family's latest block.
+  // These are written under the lock and locks::epochs together, so the freeze keeps them still.
+  std::uint64_t epoch = 0;  // It is the epoch of the family's latest block.
   ListHook epoch_hook;
 
   // The families that have allocated inside a scope, latest first. With this list a scope's check
@@ -143,8 +157,7 @@ class Family : public pf_family {
   os::Mutex& lock_;
   std::array<std::uint8_t, size_class::kCount> heat_{};
   std::size_t allocations_ = 0;
-  std::size_t lent_bytes_ = 0;
-  std::size_t peak_bytes_ = 0;
+  Peak peak_;
 };
 
 }  // namespace pagefam::heap

@@ -31,31 +31,29 @@ void find_huge(const void* pointer, Visit visit) noexcept {
 Fault diagnose_unmapped(const void* pointer) noexcept {
   Fault fault{.kind = PF_FAULT_FOREIGN_POINTER, .address = pointer};
   find_huge(pointer, [&](const Page& page) {
-    fault = {PF_FAULT_INTERIOR_POINTER, pointer, page.family->name,
+    fault = {PF_FAULT_INTERIOR_POINTER, pointer, page.owner->name,
              Block::of(page.base + page.data_offset).origin()};
   });
-  Tombstone tombstone;
-  Family* family = nullptr;
-  if (fault.family != nullptr || !page_pool::find_tombstone(pointer, tombstone, family))
-    return fault;
-  return {PF_FAULT_DOUBLE_FREE, pointer, family->name, tombstone.allocated, tombstone.freed};
+  const auto last = fault.family == nullptr ? page_pool::find_tombstone(pointer) : std::nullopt;
+  return last ? Fault{PF_FAULT_DOUBLE_FREE, pointer, last->family, last->allocated, last->freed}
+              : fault;
 }
 
 Fault diagnose_cell(const Run& run, const void* pointer) noexcept {
-  const std::size_t index = run.layout.index_of(pointer);
-  const bool is_cell =
-      run.cell(index) == pointer && index >= run.layout.first && index < run.layout.end;
-  return {.kind = is_cell ? PF_FAULT_DOUBLE_FREE : PF_FAULT_INTERIOR_POINTER,
-          .address = pointer,
-          .family = run.family->name,
-          .allocated = static_cast<OriginId>(std::abs(run.tag(index)))};
+  Fault fault{PF_FAULT_INTERIOR_POINTER, pointer, run.owner->name};
+  if (!contains(run.range(), pointer)) return fault;
+  const std::size_t index = run.index_of(pointer);
+  if (run.cell(index) == pointer) fault.kind = PF_FAULT_DOUBLE_FREE;
+  if (const pf_tag tag = run.tag(index); tag != 0 && tag != INT32_MIN)
+    fault.allocated = run.layout.origin_in(std::abs(tag));
+  return fault;
 }
 
 std::optional<std::size_t> size_of(const void* block, const Caller& caller) noexcept {
   std::optional<std::size_t> bytes;
   with_live(
       block, caller, [&](Run& run, std::size_t index) { bytes = run.bytes_of(index); },
-      [&](Page&, Block& meta) { bytes = meta.bytes(); });
+      [&](Page&, Block& found) { bytes = found.bytes(); });
   return bytes;
 }
 
@@ -67,12 +65,17 @@ bool ignore(const void* pointer) noexcept {
     find_huge(pointer, [&](const Page& huge) { found = ignore_in(huge, pointer); });
   } else if (page->kind == Page::Kind::kRun) {
     const auto& run = static_cast<const Run&>(*page);
-    const std::size_t index = run.layout.index_of(pointer);
+    if (!contains(run.range(), pointer)) return false;
+    const std::size_t index = run.index_of(pointer);
     found = run.tag(index) > 0;
-    if (found) run.set_tag(index, kIgnoredOrigin);
+    if (found)
+      RunLayout::stamp(run.layout.holds, run.entry(index), tag_for(kIgnoredOrigin),
+                       run.bytes_of(index));
   } else {
-    const Family::Lock lock(*page->family);
-    found = page->in_use && ignore_in(*page, pointer);
+    Family& family = page->owner->family;
+    const Family::Lock lock(family);
+    found = page_map::find(pointer) == page && page->owner == &family.owner &&
+            ignore_in(*page, pointer);
   }
   return found;
 }

@@ -14,17 +14,22 @@ Fault diagnose_cell(const Run& run, const void* pointer) noexcept;
 template <class OnCell, class OnBlock>
 void with_live(const void* pointer, const Caller& caller, OnCell on_cell,
                OnBlock on_block) noexcept {
-  Page* page = page_map::find(pointer);
-  if (page == nullptr) return raise(diagnose_unmapped(pointer), caller);
-  if (page->kind == Page::Kind::kRun) {
-    auto& run = static_cast<Run&>(*page);
-    const std::size_t index = run.layout.index_of(pointer);
-    if (run.cell(index) == pointer && run.tag(index) > 0) return on_cell(run, index);
-    return raise(diagnose_cell(run, pointer), caller);
+  for (;;) {
+    Page* page = page_map::find(pointer);
+    if (page == nullptr) return raise(diagnose_unmapped(pointer), caller);
+    if (page->kind == Page::Kind::kRun) {
+      auto& run = static_cast<Run&>(*page);
+      const std::size_t index = contains(run.range(), pointer) ? run.index_of(pointer) : 0;
+      if (run.cell(index) == pointer && run.tag(index) > 0) return on_cell(run, index);
+      return raise(diagnose_cell(run, pointer), caller);
+    }
+    Family& family = page->owner->family;
+    const Family::Lock lock(family, caller);
+    // If the pointer is stale, its page may have gone while this thread waited for the lock.
+    if (page_map::find(pointer) != page || page->owner != &family.owner) continue;
+    if (Block* block = family.blocks.find_live(*page, pointer)) on_block(*page, *block);
+    return;
   }
-  Family& family = *page->family;
-  const Family::Lock lock(family, caller);
-  if (Block* block = family.blocks.find_live(*page, pointer)) on_block(*page, *block);
 }
 
 // Gives the bytes that were asked for. Raises a fault for anything but a live allocation.

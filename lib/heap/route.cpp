@@ -1,12 +1,13 @@
 #include "heap/route.hpp"
 
+#include "heap/call_sites.hpp"
 #include "heap/origins/epoch.hpp"
 #include "heap/pages/locks.hpp"
 #include "heap/pages/settings.hpp"
 #include "heap/pages/side.hpp"
 
-// `used`, because C++ sites name it only in assembly, which LTO does not read.
-[[gnu::used]] const pf_route pf_detail_unbound = {0};
+// It is marked `used`, because C++ sites name it only in assembly, which LTO does not read.
+[[gnu::used]] const pf_route pf_detail_unbound = {0, nullptr};
 
 namespace pagefam::heap::routes {
 namespace {
@@ -18,7 +19,6 @@ Route* armed = nullptr;  // Protected by locks::routes.
 constinit InternTable<Route, 15> table;
 
 Route* find_or_add(Family& family, std::uintptr_t key) noexcept {
-  if (Route* route = find(&family, key)) return route;
   const os::Lock lock(locks::routes);
   if (Route* route = find(&family, key)) return route;
   auto* route = side::create<Route>(family, key);
@@ -38,21 +38,30 @@ OriginId origin_for(Route& route, const Caller& caller) noexcept {
 }
 
 void arm(Route& route, OriginId origin) noexcept {
-  PF_ASSERT(origin != kNoOrigin && fits_tag(origin));
-  const Bin* singles = route.family.bin_for(route.family.size);
-  const std::uint64_t word = std::uint64_t{origin} << 32 | (singles != nullptr ? singles->slot : 0);
-  if (__atomic_load_n(&route.slot_and_tag, __ATOMIC_RELAXED) == word) return;
+  // With stacks, each call has an origin of its own, which is not the route's.
+  if (settings.stack_depth != 0 || origin != route.origin.load(std::memory_order_relaxed)) return;
+  const Family& family = route.family;
+  const pf_tag tag = tag_for(origin);
+  const std::uint64_t word =
+      static_cast<std::uint64_t>(tag) << 32 | PF_DETAIL_LOAD(family.slots().by_class[0]);
+  const auto lacks_entry = [&] {
+    return family.is_untyped() && !family.internal && malloc_sites.find(route.key) == 0;
+  };
+  if (PF_DETAIL_LOAD(route.slot_and_tag) == word && !lacks_entry()) return;
 
   const os::Lock lock(locks::routes);
-  if (!route.family.may_use_runs() || epochs::current != 0) return;
-  if (Route::tag_of(route) == kNoOrigin) route.next_armed = std::exchange(armed, &route);
-  __atomic_store_n(&route.slot_and_tag, word, __ATOMIC_RELAXED);
+  if (!family.may_use_runs() || epochs::current != 0) return;
+  if (route.tag() == 0) route.next_armed = std::exchange(armed, &route);
+  if (route.array_slots == nullptr) route.array_slots = family.slots().by_step.data();
+  __atomic_store_n(&route.slot_and_tag, word, __ATOMIC_RELEASE);
+  if (lacks_entry()) malloc_sites.add(route.key, tag);
 }
 
 void disarm_all() noexcept {
   const os::Lock lock(locks::routes);
   for (; armed != nullptr; armed = armed->next_armed) {
     __atomic_store_n(&armed->slot_and_tag, 0, __ATOMIC_RELAXED);
+    if (armed->family.is_untyped()) malloc_sites.drop(armed->key);
   }
 }
 

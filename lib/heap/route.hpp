@@ -10,16 +10,24 @@
 
 namespace pagefam::heap {
 
-struct Route : pf_route {
-  Route(Family& family, std::uintptr_t key) noexcept : pf_route{0}, family(family), key(key) {}
+// All that a fast path needs to know of a call site. With a tag of 0 it leads to the slow path.
+struct Shortcut {
+  const Slots& slots;
+  pf_tag tag;
+  std::size_t object_bytes = SIZE_MAX;  // A request of this size is for a single object.
+};
 
-  // The tag of an armed route, or kNoOrigin.
-  static OriginId tag_of(const pf_route& route) noexcept {
-    return static_cast<OriginId>(__atomic_load_n(&route.slot_and_tag, __ATOMIC_RELAXED) >> 32);
-  }
+struct Route : pf_route {
+  Route(Family& family, std::uintptr_t key) noexcept
+      : pf_route{0, nullptr}, family(family), key(key) {}
+
+  // Gives 0 unless the route is armed.
+  pf_tag tag() const noexcept { return static_cast<pf_tag>(PF_DETAIL_LOAD(slot_and_tag) >> 32); }
+  Shortcut shortcut() const noexcept { return {family.slots(), tag(), family.object_bytes()}; }
 
   Family& family;
-  const std::uintptr_t key;  // A return address, or the first origin of a site that has a record.
+  const std::uintptr_t
+      key;  // It is a return address, or the first origin of a site that has a record.
   Route* next_in_bucket = nullptr;
   std::atomic<OriginId> origin{kNoOrigin};
   Route* next_armed = nullptr;  // Protected by locks::routes.
@@ -40,10 +48,10 @@ inline Route* find(const Family* family, std::uintptr_t key) noexcept {
   });
 }
 
-// Null when memory has run out.
+// This takes a lock, so try find() first. Gives null when memory has run out.
 Route* find_or_add(Family& family, std::uintptr_t key) noexcept;
 
-// The origin of an allocation through the route, or kNoOrigin when memory has run out.
+// Gives the origin of an allocation through the route, or kNoOrigin when memory has run out.
 OriginId origin_for(Route& route, const Caller& caller) noexcept;
 
 // Does nothing unless the family may use runs and no scope is open.

@@ -2,48 +2,94 @@
 
 #include <pthread.h>
 
+#include <utility>
+
+#include "heap/pages/reserve.hpp"
+#include "heap/pages/settings.hpp"
 #include "heap/pages/side.hpp"
 #include "os/life_sign.hpp"
+#include "os/scheduler.hpp"
 
 namespace pagefam::heap::thread_state {
 namespace {
 
-constexpr std::size_t kTableBytes = Bin::kMaxBins * sizeof(pf_cache);
+// It is never written, so it costs no memory. It spares the fast path a test for a new thread.
+constinit struct {
+  pf_thread header;
+  std::array<char, Bin::kTableBytes> slots;
+} no_caches{};
 
-// Never written, so it costs no memory. It spares the fast path a test for a new thread.
-alignas(pf_cache) char no_caches[kTableBytes];
-
-// Owned by the thread that has claimed `life`. It is handed on when that thread ends.
+// The thread that has claimed `life` owns the state.
 struct State {
+  // Whoever changes this from kNobody may use the slow side of the caches. A sweeper also holds
+  // locks::sweep. Taking it acquires, and giving it up releases.
+  enum class User : std::uint8_t { kNobody, kOwner, kSweeper };
+
+  // Gives kNobody on success, and otherwise the user that is in the way.
+  User try_enter(User as) noexcept {
+    User before = User::kNobody;
+    user.compare_exchange_strong(before, as, std::memory_order_acquire);
+    return before;
+  }
+  void leave() noexcept { user.store(User::kNobody, std::memory_order_release); }
+
+  template <class Visit>
+  void for_each_cache(Visit visit) const noexcept {
+    for (Cache* cache = caches; cache != nullptr; cache = cache->next_in_thread) visit(*cache);
+  }
+
   os::LifeSign life;
-  char* table = nullptr;
+  pf_thread* table = nullptr;
   Cache* caches = nullptr;
   State* next = nullptr;
-
-  void flush() const noexcept {
-    for (Cache* cache = caches; cache != nullptr; cache = cache->next_in_thread) cache->flush();
-  }
+  std::atomic<User> user{User::kNobody};
+  bool has_open_caches = false;
 };
 
-// Only grows. Pushing releases, and reading acquires.
+// The list only grows. Pushing releases, and reading acquires.
 constinit std::atomic<State*> states{nullptr};
 
 [[gnu::tls_model("initial-exec")]] thread_local State* current = nullptr;
 [[gnu::tls_model("initial-exec")]] thread_local bool ended = false;
+[[gnu::tls_model("initial-exec")]] thread_local bool own_work = false;
+
+void show_caches() noexcept {
+  pf_detail_thread = current != nullptr && !own_work ? current->table : &no_caches.header;
+}
+
+// Gives false if a signal handler has interrupted this very thread while it was inside.
+bool enter(State& state) noexcept {
+  for (State::User user; (user = state.try_enter(State::User::kOwner)) != State::User::kNobody;) {
+    if (user == State::User::kOwner) return false;
+    const os::Lock wait_for_sweeper(locks::sweep);
+  }
+  return true;
+}
+
+void empty(State& state) noexcept {
+  if (enter(state)) {
+    state.for_each_cache([](Cache& cache) { cache.flush(); });
+    state.has_open_caches = false;
+    state.leave();
+  }
+  threads_in_shard[state.table->shard].fetch_sub(1, std::memory_order_relaxed);
+}
 
 void on_thread_end(void* /*state*/) noexcept {
   // An earlier thread on this stack may have set the key after its own destructors had run.
   if (current == nullptr) return;
-  pf_detail_caches = no_caches;
   ended = true;
-  current->flush();
-  std::exchange(current, nullptr)->life.vacate();
+  State& state = *std::exchange(current, nullptr);
+  show_caches();
+  empty(state);
+  state.life.vacate();
+  reserve::purge();
 }
 
 // A thread whose first free comes in its last key destructor never gets on_thread_end.
 bool try_claim(State& state) noexcept {
   const os::LifeSign::Claim claim = state.life.try_claim();
-  if (claim == os::LifeSign::Claim::kAbandoned) state.flush();
+  if (claim == os::LifeSign::Claim::kAbandoned) empty(state);
   return claim != os::LifeSign::Claim::kRefused;
 }
 
@@ -52,10 +98,10 @@ State* claim_state() noexcept {
        state = state->next) {
     if (try_claim(*state)) return state;
   }
-  auto* table = static_cast<char*>(side::allocate(kTableBytes));
+  auto* table = static_cast<pf_thread*>(side::allocate(Bin::kTableBytes));
   State* state = table != nullptr ? side::create<State>() : nullptr;
   if (state == nullptr) {
-    side::release(table, kTableBytes);
+    side::release(table, Bin::kTableBytes);
     return nullptr;
   }
   state->table = table;
@@ -66,44 +112,134 @@ State* claim_state() noexcept {
   return state;
 }
 
+// Takes the first of the shards with the fewest threads, so an ended thread's runs are soon reused.
+std::uint8_t join_shard() noexcept {
+  for (;;) {
+    std::uint8_t shard = 0;
+    std::uint32_t fewest = UINT32_MAX;
+    for (std::uint8_t other = 0; other < settings.shards; ++other) {
+      if (const std::uint32_t count = threads_in_shard[other]; count < fewest)
+        shard = other, fewest = count;
+    }
+    if (threads_in_shard[shard].compare_exchange_strong(fewest, fewest + 1)) return shard;
+  }
+}
+
 bool attach() noexcept {
   static pthread_key_t key;
   static bool has_key;
-  static pthread_once_t once = PTHREAD_ONCE_INIT;  // Unlike a static's guard, it survives fork.
+  static pthread_once_t once = PTHREAD_ONCE_INIT;  // Unlike the lock of a static, it survives fork.
   pthread_once(&once, [] { has_key = pthread_key_create(&key, on_thread_end) == 0; });
 
   current = ended ? nullptr : claim_state();
   if (current == nullptr) return false;
-  pf_detail_caches = current->table;
-  if (has_key) pthread_setspecific(key, current);  // Last, since it may call malloc.
+  current->table->shard = join_shard();
+  show_caches();
+  if (has_key) pthread_setspecific(key, current);  // This comes last, since it may call malloc.
   return true;
+}
+
+// Calls use(cache) with one of the two caches of a bin. Gives false if the thread cannot have it.
+template <class Use>
+bool with_cache(Bin& bin, const Run* freed_in, Use use) noexcept {
+  if ((current == nullptr && !attach()) || !enter(*current)) return false;
+  const bool is_foreign = freed_in != nullptr &&
+                          freed_in->shard.load(std::memory_order_relaxed) != current->table->shard;
+  pf_cache& cells = pf_detail_cache(current->table, bin.slot)[is_foreign ? 1 : 0];
+  auto* cache = static_cast<Cache*>(cells.owner);
+  if (cache == nullptr && (cache = side::create<Cache>(cells, bin)) != nullptr)
+    cache->next_in_thread = std::exchange(current->caches, cache);
+  if (cache != nullptr) use(*cache);
+  current->has_open_caches = true;
+  current->leave();
+  return cache != nullptr;
+}
+
+void sweep_one(State& state, Sweep which) noexcept {
+  PF_ASSERT(locks::sweep.is_held());
+  if (state.try_enter(State::User::kSweeper) != State::User::kNobody) return;
+  bool any_closed = false;
+  if (std::exchange(state.has_open_caches, false) || &state == current) {
+    state.for_each_cache([&](Cache& cache) {
+      if (which == Sweep::kIdleCaches && cache.is_open() && !cache.was_idle()) {
+        state.has_open_caches = true;
+      } else if (&state == current) {
+        cache.flush();
+      } else if (cache.is_open()) {
+        cache.close();
+        any_closed = true;
+      }
+    });
+  }
+  if (any_closed && os::fence_other_threads()) {
+    const bool is_popping = __atomic_load_n(&state.table->is_popping, __ATOMIC_ACQUIRE) != 0;
+    state.for_each_cache([&](Cache& cache) { cache.drain_if_closed(is_popping); });
+  }
+  state.leave();
 }
 
 }  // namespace
 
-Cache* cache_for(Bin& bin) noexcept {
-  if (current == nullptr && !attach()) return nullptr;
-  pf_cache& cells = *pf_detail_cache(bin.slot);
-  if (cells.owner != nullptr) return static_cast<Cache*>(cells.owner);
-  auto* cache = side::create<Cache>(cells, bin);
-  if (cache != nullptr) cache->next_in_thread = std::exchange(current->caches, cache);
-  return cache;
+// Time passes only on slow paths, since the library has no thread of its own. Idle caches are
+// swept once a second, or every few ticks of the clock while other caches want the room.
+void do_chores() noexcept {
+  constexpr std::uint64_t kSecond = 1000;
+  constexpr std::uint64_t kWhenShort = 20;
+  static constinit std::atomic<std::uint64_t> swept_at{0};
+  static constinit std::atomic<std::uint64_t> decayed_at{0};
+
+  reserve::purge();
+  const std::uint64_t now = os::coarse_milliseconds();
+  std::uint64_t last = swept_at.load(std::memory_order_relaxed);
+  if (now < last + kWhenShort || (now < last + kSecond && !Cache::are_short_of_room())) return;
+  if (!swept_at.compare_exchange_strong(last, now)) return;
+  sweep(Sweep::kIdleCaches);
+  if (last = decayed_at; now >= last + kSecond && decayed_at.compare_exchange_strong(last, now))
+    reserve::decay(now - last);
 }
 
-void flush() noexcept {
-  for (State* state = states.load(std::memory_order_acquire); state != nullptr;
-       state = state->next) {
-    if (state == current) {
-      state->flush();
-    } else if (try_claim(*state)) {
-      state->life.vacate();
-    }
-  }
+pf_cell take(Bin& bin) noexcept {
+  pf_cell cell{};
+  if (!with_cache(bin, nullptr, [&](Cache& cache) { cell = cache.take(current->table->shard); }))
+    bin.lend(0, {&cell, 1});
+  do_chores();
+  return cell;
 }
+
+void keep(Run& run, pf_cell cell) noexcept {
+  Bin& bin = run.bin;
+  if (!with_cache(bin, &run, [&](Cache& cache) { cache.keep(cell); })) bin.take_back({&cell, 1});
+  do_chores();
+}
+
+void sweep(Sweep which) noexcept {
+  State* const first = states.load(std::memory_order_acquire);
+  for (State* state = first; which == Sweep::kAllCaches && state != nullptr; state = state->next) {
+    if (state != current && try_claim(*state)) state->life.vacate();
+  }
+  // The lock is let go between threads, so that none of them waits for the whole sweep.
+  for (State* state = first; state != nullptr; state = state->next) {
+    const os::Lock lock(locks::sweep);
+    sweep_one(*state, which);
+  }
+  Cache::forget_refusals();
+  reserve::purge();
+}
+
+bool set_own_work(bool own) noexcept {
+  const bool before = std::exchange(own_work, own);
+  show_caches();
+  return before;
+}
+
+bool is_own_work() noexcept { return own_work; }
 
 void after_fork_in_child() noexcept {
+  for (auto& count : threads_in_shard) count = 0;
+  Cache::reset_budget(current != nullptr ? current->caches : nullptr);
   states.store(current, std::memory_order_relaxed);
   if (current == nullptr) return;
+  threads_in_shard[current->table->shard] = 1;
   current->next = nullptr;
   current->life.reset();  // It was claimed under the parent's thread id.
   current->life.try_claim();
@@ -111,4 +247,4 @@ void after_fork_in_child() noexcept {
 
 }  // namespace pagefam::heap::thread_state
 
-__thread char* pf_detail_caches = pagefam::heap::thread_state::no_caches;
+__thread pf_thread* pf_detail_thread = &pagefam::heap::thread_state::no_caches.header;

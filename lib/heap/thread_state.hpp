@@ -1,18 +1,31 @@
-// Each thread's caches, from its first need of one to its end.
+// Each thread's table of caches, from its first need of one to its end. The table is then handed on
+// to a later thread. No lock may be held when these functions are called.
 #pragma once
 
 #include "heap/cache.hpp"
 
 namespace pagefam::heap::thread_state {
 
-// Null for a thread that is ending, or when memory has run out. Such a thread works uncached.
-Cache* cache_for(Bin& bin) noexcept;
+// The slow paths of a cell. A thread that is ending, or has no memory for a table, works uncached.
+// The data is null when memory has run out.
+pf_cell take(Bin& bin) noexcept;
+void keep(Run& run, pf_cell cell) noexcept;
 
-// Flushes the caches of the calling thread, and of threads that ended without doing so.
-void flush() noexcept;
+// Gives back memory that has become due with time.
+void do_chores() noexcept;
 
-// In a new child. The caches of the threads that stayed behind may be half changed, so they are
-// never touched again.
+enum class Sweep : bool { kIdleCaches, kAllCaches };
+
+// Takes cells back from the caches of all threads. Of a small size, another thread keeps one cell.
+void sweep(Sweep which) noexcept;
+
+// Says whether this thread's calls of malloc are the library's own, and gives the earlier answer.
+// Meanwhile its caches are hidden from the fast paths, which spares those a test.
+bool set_own_work(bool own) noexcept;
+bool is_own_work() noexcept;
+
+// The caches of the threads that stayed behind may be half changed, so the child never touches
+// them.
 void after_fork_in_child() noexcept;
 
 }  // namespace pagefam::heap::thread_state

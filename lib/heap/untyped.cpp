@@ -9,17 +9,14 @@ namespace {
 
 Family* add(const char* name, std::size_t align, bool internal = false) noexcept {
   Family* family = with_room([&] { return registry::find_or_add({name, 1, align}); });
-  if (family == nullptr || family->untyped) return family;
+  if (family == nullptr || family->is_untyped()) return family;
   anything_untyped = true;
   const Family::Lock lock(*family);
-  family->blocks.set_placement(settings.placement);
-  family->blocks.hot = true;  // Programs expect a malloc not to make a system call for each free.
-  family->internal = internal;
-  family->untyped = true;
+  if (!family->is_untyped()) family->make_untyped(internal);
   return family;
 }
 
-// One for each power of two from 16 bytes to 1 MiB, and one for the rest.
+// There is one for each power of two from 16 bytes to 1 MiB, and one for the rest.
 constexpr std::size_t kFamilies = 18;
 constinit std::array<std::atomic<Family*>, kFamilies> families{};
 
@@ -42,16 +39,13 @@ Family* family_by_size(std::size_t bytes) noexcept {
 }  // namespace
 
 Family* family_for(std::size_t bytes, std::size_t align) noexcept {
-  if (UncancellableOwnWork::active) return add("pagefam's own", std::max(align, kAlign), true);
-  if (align > kAlign) {
-    std::array<char, 48> name;
-    std::snprintf(name.data(), name.size(), "untyped(align %zu)", align);
-    return add(name.data(), align);
-  }
-  Family* family = family_by_size(bytes);
-  if (bytes <= kMaxStride && cell_families[units_of(bytes)] != family)
-    cell_families[units_of(bytes)] = family;
-  return family;
+  if (thread_state::is_own_work()) return add("pagefam's own", std::max(align, kAlign), true);
+  if (align <= kAlign) return family_by_size(bytes);
+  std::atomic<Family*>& entry = aligned_families[static_cast<std::size_t>(std::countr_zero(align))];
+  if (Family* known = entry.load(std::memory_order_acquire)) return known;
+  std::array<char, 48> name;
+  std::snprintf(name.data(), name.size(), "untyped(align %zu)", align);
+  return entry = add(name.data(), align);
 }
 
 }  // namespace pagefam::heap::untyped

@@ -3,6 +3,8 @@
 #pragma once
 
 #include "heap/allocate.hpp"
+#include "heap/call_sites.hpp"
+#include "heap/thread_state.hpp"
 #include "heap/view.hpp"
 #include "os/keepers.hpp"
 
@@ -12,12 +14,11 @@ namespace pagefam::heap {
 // The thread cannot be cancelled meanwhile, since that would unwind through noexcept frames.
 class UncancellableOwnWork {
  public:
-  explicit UncancellableOwnWork(bool own = true) noexcept : before_(std::exchange(active, own)) {}
+  explicit UncancellableOwnWork(bool own = true) noexcept
+      : before_(thread_state::set_own_work(own)) {}
   UncancellableOwnWork(const UncancellableOwnWork&) = delete;
   UncancellableOwnWork& operator=(const UncancellableOwnWork&) = delete;
-  ~UncancellableOwnWork() { active = before_; }
-
-  [[gnu::tls_model("initial-exec")]] static inline constinit thread_local bool active = false;
+  ~UncancellableOwnWork() { thread_state::set_own_work(before_); }
 
  private:
   os::Uncancellable uncancellable_;
@@ -32,15 +33,16 @@ inline constexpr std::size_t kAlign = alignof(std::max_align_t);
 // Gives null when memory has run out.
 Family* family_for(std::size_t bytes, std::size_t align) noexcept;
 
-// By size in units of kAlign, as far as cells go. Null until such a size has been asked for.
-inline constinit std::array<std::atomic<Family*>, kMaxStride / kAlign + 1> cell_families{};
+// The index is the alignment's power of two. An entry is null until that alignment is asked for.
+inline constinit std::array<std::atomic<Family*>, 64> aligned_families{};
 
-constexpr std::size_t units_of(std::size_t bytes) noexcept { return (bytes + kAlign - 1) / kAlign; }
-// The route of the fast path, or null.
-inline Route* fast_route(std::size_t bytes, const void* caller) noexcept {
-  if (PF_UNLIKELY(bytes > kMaxStride || UncancellableOwnWork::active)) return nullptr;
-  return routes::find(cell_families[units_of(bytes)].load(std::memory_order_relaxed),
-                      address_of(caller));
+// Gives the way into the fast path for a call from this address. `align` is a power of two.
+inline Shortcut shortcut(std::size_t align, const void* caller) noexcept {
+  const pf_tag tag = malloc_sites.find(address_of(caller));
+  if (align <= kAlign) return {malloc_slots, tag};
+  const Family* family = aligned_families[static_cast<std::size_t>(std::countr_zero(align))].load(
+      std::memory_order_acquire);
+  return {family != nullptr ? family->slots() : no_slots, tag};
 }
 
 }  // namespace untyped

@@ -8,7 +8,8 @@ namespace pagefam::heap {
 // Gives up idle address space if that is what is lacking. Tells whether to try again.
 bool make_room(std::size_t bytes) noexcept;
 
-// For anything that may need a mapping, and gives zero or null without one. No lock may be held.
+// Runs an attempt that gives zero or null when a mapping fails, and runs it again if room can be
+// made. No lock may be held.
 template <class Attempt>
 auto with_room(Attempt attempt, std::size_t bytes = 0) noexcept {
   const auto result = attempt();

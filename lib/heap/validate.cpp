@@ -25,7 +25,7 @@ class Validator {
     std::size_t live = 0;
     bin.for_each_run([&](const Run& run) {
       check_run(const_cast<Run&>(run));
-      lent += bin.layout.cells() - run.free_cells;
+      lent += bin.layout.cells - run.free_cells;
       run.for_each_live([&](std::size_t, OriginId) { ++live; });
     });
     require(lent == bin.lent_cells(), "the count of lent cells is wrong");
@@ -40,7 +40,7 @@ class Validator {
   }
 
   void check_page(const Page& page) noexcept {
-    require(page.family == &family_ && page.in_use, "a page is in the wrong list");
+    require(page.owner == &family_.owner, "a page is in the wrong list");
     const Chain chain = BlockHeap::chain_of(page);
     const bool merges = family_.blocks.space().coalescing == PF_COALESCE_IMMEDIATE;
     Block* previous = nullptr;
@@ -72,11 +72,11 @@ class Validator {
   void check_run(Run& run) noexcept {
     require(page_map::find(run.base) == &run, "the page map misses a run");
     std::size_t free_cells = 0;
-    for (std::size_t word = 0; word < Run::bitmap_bytes(run.layout) / 8; ++word) {
+    for (std::size_t word = 0; word < run.bitmap_words(); ++word) {
       for (std::uint64_t bits = run.bitmap()[word]; bits != 0; bits &= bits - 1) {
         const std::size_t index = word * 64 + static_cast<std::size_t>(std::countr_zero(bits));
-        require(index >= run.layout.first && index < run.layout.end, "a free cell is out of range");
-        require(run.tag(index) <= 0, "a live cell is marked free");
+        require(index < run.layout.cells, "a free cell is out of range");
+        require(index >= run.layout.cells || run.tag(index) <= 0, "a live cell is marked free");
         ++free_cells;
       }
     }

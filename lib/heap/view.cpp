@@ -2,8 +2,10 @@
 
 #include "heap/pages/page_map.hpp"
 #include "heap/pages/page_pool.hpp"
+#include "heap/pages/reserve.hpp"
 #include "heap/pages/side.hpp"
 #include "heap/registry.hpp"
+#include "heap/runs/run_table.hpp"
 
 namespace pagefam::heap {
 
@@ -13,8 +15,8 @@ void for_each_live(std::uint64_t since, FunctionRef<const Owner&, const Allocati
   const auto visit = [&](const Family& family) {
     std::size_t count = family.blocks.live_blocks();
     family.for_each_bin([&](const Bin& bin) { count += bin.lent_cells(); });
-    const Owner owner{family.name,    family.number * 2, count,
-                      family.untyped, family.ignored,    family.internal};
+    const Owner owner{family.name,         family.number * 2, count,
+                      family.is_untyped(), family.ignored,    family.internal};
     for (const Page& page : family.blocks.pages()) {
       if (page.epoch < since) break;
       walk_chain(BlockHeap::chain_of(page), [&](Block& block) {
@@ -35,6 +37,8 @@ void for_each_live(std::uint64_t since, FunctionRef<const Owner&, const Allocati
 
 void for_each_private_range(FunctionRef<Range> visit) {
   visit(page_pool::own_state());
+  visit(std::as_bytes(std::span(run_table::entries)));
+  reserve::for_each_stale_range(visit);
   side::for_each_mapping(visit);
 }
 

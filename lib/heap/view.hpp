@@ -37,7 +37,7 @@ struct Allocation {
 void for_each_live(std::uint64_t since, FunctionRef<const Owner&, const Allocation&> on_block,
                    FunctionRef<const Owner&, const Cells&> on_run);
 
-// Visits the memory of the heap's own records, whose pointers are not the program's.
+// Visits the heap's own records and its idle memory, whose pointers are not the program's.
 // `visit` must not use side memory.
 void for_each_private_range(FunctionRef<Range> visit);
 

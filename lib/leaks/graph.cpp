@@ -16,7 +16,11 @@ Graph::Graph(std::uint64_t since, Reach reach) {
   std::ranges::sort(runs_, {}, [](auto& r) { return std::pair(r.owner.rank, r.cells->start); });
 
   std::size_t nodes = blocks_.size();
-  for (Run& run : runs_) run.first_id = std::exchange(nodes, nodes + run.cells->layout.places);
+  std::size_t units = 0;
+  for (Run& run : runs_) {
+    run.first_id = std::exchange(nodes, nodes + run.cells->layout.cells);
+    units += run.cells->layout.run_bytes / heap::kUnit;
+  }
   states_.resize(nodes);
   group_ids_.resize(nodes);
 
@@ -32,10 +36,12 @@ Graph::Graph(std::uint64_t since, Reach reach) {
   std::ranges::sort(family_blocks_);
   std::ranges::sort(fixed_blocks_);
 
-  runs_by_address_.resize(std::bit_ceil(4 * runs_.size() + 1));
+  runs_by_address_.resize(std::bit_ceil(4 * units + 1));
   for (const Run& run : runs_) {
-    place_of_run(address_of(run.cells->start)) = &run;
-    cover(run.cells->start, PF_RUN_BYTES);
+    const Range range = run.cells->range();
+    for (std::size_t offset = 0; offset < range.size(); offset += heap::kUnit)
+      place_of_run(address_of(&range[offset])) = &run;
+    cover(range.data(), range.size());
     run.cells->for_each_live([&](std::size_t index, heap::OriginId origin) {
       add_node(run.first_id + index, groups_.find(run.owner, origin), run.cells->bytes_of(index),
                since == 0);

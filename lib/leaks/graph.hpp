@@ -37,13 +37,17 @@ class Graph {
   [[gnu::flatten]] void for_each(std::initializer_list<State> states, Visit visit) {
     unsigned wanted = 0;
     for (const State state : states) wanted |= bit_of(state);
-    for (std::size_t id = 0; id < blocks_.size(); ++id) {
-      if ((bit_of(states_[id]) & wanted) != 0) visit(block(id));
-    }
-    for (const Run& run : runs_) {
+    // Blocks and runs are each sorted by their owner's rank, and are merged here by that.
+    for (std::size_t id = 0, next_run = 0; id < blocks_.size() || next_run < runs_.size();) {
+      if (id < blocks_.size() &&
+          (next_run == runs_.size() || blocks_[id].owner.rank <= runs_[next_run].owner.rank)) {
+        if ((bit_of(states_[id]) & wanted) != 0) visit(block(id));
+        ++id;
+        continue;
+      }
+      const Run& run = runs_[next_run++];
       const State* const of_run = &states_[run.first_id];
-      const heap::RunLayout& layout = run.cells->layout;
-      for (std::size_t index = layout.first, end = layout.end; index < end; ++index) {
+      for (std::size_t index = 0, end = run.cells->layout.cells; index < end; ++index) {
         if ((bit_of(of_run[index]) & wanted) != 0) visit(cell(run, index));
       }
     }
@@ -140,7 +144,7 @@ class Graph {
   template <class Visit>
   [[gnu::always_inline]] void visit_node_at(std::uintptr_t address, Visit& visit) {
     if (const Run* run = place_of_run(address)) {
-      const Node node = cell(*run, run->cells->layout.index_of(reinterpret_cast<void*>(address)));
+      const Node node = cell(*run, run->cells->index_of(reinterpret_cast<void*>(address)));
       if (states_[node.id] != State::kAbsent &&
           heap::points_into(node.address, node.bytes, address))
         visit(node);
@@ -155,9 +159,9 @@ class Graph {
   // belongs.
   const Run*& place_of_run(std::uintptr_t address) noexcept {
     const auto* pointer = reinterpret_cast<const void*>(address);
-    for (std::size_t hash = mix(0, address / PF_RUN_BYTES) >> 32;; ++hash) {
+    for (std::size_t hash = mix(0, address / heap::kUnit) >> 32;; ++hash) {
       const Run*& run = runs_by_address_[hash & (runs_by_address_.size() - 1)];
-      if (run == nullptr || contains({run->cells->start, PF_RUN_BYTES}, pointer)) return run;
+      if (run == nullptr || contains(run->cells->range(), pointer)) return run;
     }
   }
   std::optional<std::size_t> block_at(const Index& index, std::uintptr_t address) const noexcept;

@@ -3,23 +3,23 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include <algorithm>
+#include <array>
 
 #include "os/keepers.hpp"
 
 namespace pagefam::os {
 namespace {
 
-// MADV_POPULATE_WRITE, which older headers lack. Kernels before 5.14 refuse it, harmlessly.
+// This is MADV_POPULATE_WRITE, which older headers lack. Kernels before 5.14 refuse it, harmlessly.
 constexpr int kPopulateWrite = 23;
 
 std::size_t simulated_page_size = 0;  // Set once, at start.
 
 std::size_t real_page_size() noexcept { return static_cast<std::size_t>(getpagesize()); }
 
-void advise(void* base, std::size_t bytes, int advice) noexcept {
+bool advise(const void* base, std::size_t bytes, int advice) noexcept {
   const ErrnoKeeper keeper;
-  madvise(base, bytes, advice);
+  return madvise(const_cast<void*>(base), bytes, advice) == 0;
 }
 
 }  // namespace
@@ -56,21 +56,34 @@ bool unmap(void* base, std::size_t bytes) noexcept {
   return munmap(base, round_up(bytes, page_size())) == 0;
 }
 
-bool remap(void* base, std::size_t bytes, std::size_t new_bytes, void* target) noexcept {
+std::byte* remap(void* base, std::size_t bytes, std::size_t new_bytes, bool may_move) noexcept {
   const ErrnoKeeper keeper;
-  const int flags = target != nullptr ? MREMAP_MAYMOVE | MREMAP_FIXED : 0;
-  return mremap(base, bytes, new_bytes, flags, target) != MAP_FAILED;
+  void* moved = mremap(base, bytes, new_bytes, may_move ? MREMAP_MAYMOVE : 0);
+  return moved != MAP_FAILED ? static_cast<std::byte*>(moved) : nullptr;
 }
 
-void decommit(void* base, std::size_t bytes) noexcept {
-  PF_ASSERT(address_of(base) % page_size() == 0 && bytes % page_size() == 0);
-  advise(base, bytes, MADV_DONTNEED);
+bool decommit(void* base, std::size_t bytes) noexcept {
+  PF_ASSERT(address_of(base) % real_page_size() == 0 && bytes % page_size() == 0);
+  return advise(base, bytes, MADV_DONTNEED);
+}
+
+void allow_large_pages(const void* base, std::size_t bytes, bool allow) noexcept {
+  const std::size_t lead = address_of(base) % real_page_size();
+  advise(static_cast<const std::byte*>(base) - lead, lead + bytes,
+         allow ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
 }
 
 void prefault(void* base, std::size_t bytes) noexcept { advise(base, bytes, kPopulateWrite); }
 
-void allow_large_pages(void* base, std::size_t bytes, bool allow) noexcept {
-  advise(base, bytes, allow ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+bool is_mostly_resident(Range range) noexcept {
+  const ErrnoKeeper keeper;
+  std::array<unsigned char, 1024> flags;
+  const std::size_t pages = std::min(range.size() / real_page_size(), flags.size());
+  if (mincore(const_cast<std::byte*>(range.data()), pages * real_page_size(), flags.data()) != 0)
+    return false;
+  const auto resident = std::count_if(flags.begin(), flags.begin() + pages,
+                                      [](unsigned char flag) { return (flag & 1) != 0; });
+  return pages != 0 && 4 * static_cast<std::size_t>(resident) >= 3 * pages;
 }
 
 }  // namespace pagefam::os

@@ -1,29 +1,36 @@
-// Address space and physical memory. Nothing here changes errno.
+// Address space and physical memory, as the kernel hands them out. Nothing here changes errno.
 #pragma once
 
 #include "base/bytes.hpp"
 
 namespace pagefam::os {
 
+// This is the size of a transparent huge page where ordinary pages have 4 KiB.
+inline constexpr std::size_t kLargePage = 2 * kMiB;
+
 std::size_t page_size() noexcept;
 
 // Acts from now on as if pages had this size, a multiple of the real one. Call before any mapping.
 void simulate_page_size(std::size_t bytes) noexcept;
 
-// Zeroed memory, aligned to at least a page, or null. The kernel may ignore `hint`.
+// Gives zeroed memory, aligned to at least a page, or null. The kernel may ignore `hint`.
 std::byte* map(std::size_t bytes, std::size_t align = 1, const void* hint = nullptr) noexcept;
 bool can_map(std::size_t bytes) noexcept;
 bool unmap(void* base, std::size_t bytes) noexcept;
 
-// Resizes a mapping, in place or, given a mapped `target` of the new size, by moving its pages.
-bool remap(void* base, std::size_t bytes, std::size_t new_bytes, void* target = nullptr) noexcept;
+// Resizes a mapping without copying. Gives its address, or null with nothing changed.
+std::byte* remap(void* base, std::size_t bytes, std::size_t new_bytes, bool may_move) noexcept;
 
-// Gives the memory back and keeps the addresses.
-void decommit(void* base, std::size_t bytes) noexcept;
+// Gives the memory back and keeps the addresses. It fails for memory that the program has locked.
+bool decommit(void* base, std::size_t bytes) noexcept;
 
-// Faults a range in with one call, where the kernel can.
+// Says whether the kernel may back a range with large pages, now or later.
+void allow_large_pages(const void* base, std::size_t bytes, bool allow) noexcept;
+
+// Makes a range resident with one call, where the kernel can. Its contents do not change.
 void prefault(void* base, std::size_t bytes) noexcept;
 
-void allow_large_pages(void* base, std::size_t bytes, bool allow) noexcept;
+// Tells whether at least three quarters of a range are resident, judging by its first few MiB.
+bool is_mostly_resident(Range range) noexcept;
 
 }  // namespace pagefam::os

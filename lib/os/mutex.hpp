@@ -1,3 +1,4 @@
+// The lock that the heap uses. It is a pthread mutex, so that ThreadSanitizer understands it.
 #pragma once
 
 #include <pthread.h>
@@ -10,13 +11,18 @@
 
 namespace pagefam::os {
 
-// Needs no constructor or destructor to run, and spins briefly before it sleeps.
+// It needs no constructor or destructor to run, and spins briefly before it sleeps.
 class Mutex {
  public:
   void lock() noexcept {
     PF_ASSERT(!is_held());
     pthread_mutex_lock(&mutex_);
     if constexpr (kAsserts) holder_.store(&errno, std::memory_order_relaxed);
+  }
+  bool try_lock() noexcept {
+    const bool taken = pthread_mutex_trylock(&mutex_) == 0;
+    if (kAsserts && taken) holder_.store(&errno, std::memory_order_relaxed);
+    return taken;
   }
   void unlock() noexcept {
     PF_ASSERT(is_held());

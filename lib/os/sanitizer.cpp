@@ -13,6 +13,7 @@ extern "C" {
 [[gnu::weak]] void __asan_unpoison_memory_region(const volatile void*, std::size_t);
 [[gnu::weak]] void __lsan_register_root_region(const void*, std::size_t);
 [[gnu::weak]] void __lsan_unregister_root_region(const void*, std::size_t);
+[[gnu::weak]] void __tsan_acquire(void*);
 }
 // NOLINTEND(bugprone-reserved-identifier)
 
@@ -59,6 +60,10 @@ void add_roots(const void* base, std::size_t bytes) noexcept {
 
 void remove_roots(const void* base, std::size_t bytes) noexcept {
   if (__lsan_unregister_root_region != nullptr) __lsan_unregister_root_region(base, bytes);
+}
+
+void acquired(void* atomic) noexcept {
+  if (__tsan_acquire != nullptr) __tsan_acquire(atomic);
 }
 
 void pause() noexcept { PF_VALGRIND(VALGRIND_DISABLE_ERROR_REPORTING); }

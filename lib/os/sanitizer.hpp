@@ -31,6 +31,9 @@ void remove_roots(const void* base, std::size_t bytes) noexcept;
 void pause() noexcept;
 void resume() noexcept;
 
+// Tells ThreadSanitizer of an acquiring load, which it cannot see in a library built without it.
+void acquired(void* atomic) noexcept;
+
 // Tells Valgrind that a word is initialised. A scan reads uninitialised words, and Valgrind would
 // otherwise report every branch that depends on one.
 std::uintptr_t as_defined(std::uintptr_t word) noexcept;

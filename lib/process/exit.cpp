@@ -2,6 +2,7 @@
 
 #include "os/code.hpp"
 #include "os/error_stream.hpp"
+#include "os/memory.hpp"
 #include "process/exit_check.hpp"
 #include "process/exit_gate.hpp"
 #include "process/fork.hpp"

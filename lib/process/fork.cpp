@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include "heap/pages/reserve.hpp"
 #include "heap/thread_state.hpp"
 #include "os/error_stream.hpp"
 #include "process/exit.hpp"
@@ -45,6 +46,7 @@ void after_fork_in_child() noexcept {
   if (holds_stdio_list) _IO_list_resetlock();
   heap::locks::unlock_all();
   heap::thread_state::after_fork_in_child();
+  heap::reserve::after_fork_in_child();
   heap::begin_generation();
   heap::routes::disarm_all();
   note_process_id();

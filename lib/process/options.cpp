@@ -5,6 +5,7 @@
 #include <csignal>
 
 #include "base/quantity.hpp"
+#include "heap/pages/page.hpp"
 
 namespace pagefam::process {
 namespace {
@@ -72,15 +73,17 @@ bool parse_checks(std::string_view text, Options& options) noexcept {
 
 bool parse_page_size(std::string_view text, Options& options) noexcept {
   const std::size_t bytes = parse_bytes(text).value_or(0);
-  const bool valid = std::has_single_bit(bytes) && bytes <= PF_RUN_BYTES;
+  const bool valid = std::has_single_bit(bytes) && bytes <= heap::kUnit;
   if (valid) options.page_size = bytes;
   return valid;
 }
 
 bool parse_reserve(std::string_view text, Options& options) noexcept {
   const std::optional<std::size_t> bytes = parse_bytes(text);
-  if (bytes) options.heap.reserve_bytes = *bytes;
-  return bytes.has_value();
+  if (!bytes) return false;
+  options.heap.reserve_bytes = options.heap.cache_bytes = *bytes;
+  options.heap.reserve_learns = false;
+  return true;
 }
 
 bool parse_placement(std::string_view text, Options& options) noexcept {

@@ -8,6 +8,8 @@
 #include "heap/family.hpp"
 #include "os/code.hpp"
 #include "os/error_stream.hpp"
+#include "os/memory.hpp"
+#include "os/scheduler.hpp"
 #include "process/configuration.hpp"
 #include "process/exit.hpp"
 #include "process/faults.hpp"
@@ -30,6 +32,9 @@ void start_once() noexcept {
   os::simulate_page_size(the_options.page_size);
   heap::settings = the_options.heap;
   heap::settings.sanitizer = !the_options.basic_checks && os::sanitizer::present();
+  // With more shards than processors, threads that run at the same time seldom share one.
+  heap::settings.shards = std::clamp<std::size_t>(2 * os::processor_count(), 8, heap::kMaxShards);
+  os::prepare_fences();
   heap::fault_handler = on_fault;
   if (readlink("/proc/self/exe", program.data(), program.size() - 1) < 0) {
     std::string_view(program_invocation_name).copy(program.data(), program.size() - 1);

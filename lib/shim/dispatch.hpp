@@ -1,10 +1,11 @@
-// How the replacements reach the heap. In the preload library the fast paths are inline. Global new
-// alone is compiled into programs, which see only what the library exports.
+// How the replacements reach the heap. Small sizes take the fast path right here. The preload
+// library has the tables inside it, while global new alone is compiled into programs, and reaches
+// them through what the library exports.
 #pragma once
 
 #include "api/untyped.hpp"
 
-// The replaced function's own caller.
+// This is the replaced function's own caller.
 #define PF_CALLER __builtin_return_address(0)
 
 namespace pagefam::shim {
@@ -12,52 +13,75 @@ namespace pagefam::shim {
 using api::untyped::Calls;
 using api::untyped::kAlign;
 using api::untyped::pf_detail_untyped;
+using heap::Fill;
 
 #if PAGEFAM_PRELOAD
 
+// If the executable has a copy of the library, this copy's tables stay empty, and so every call
+// goes on to that one.
+inline constinit std::atomic<const Calls*> chosen{nullptr};
+
+[[gnu::noinline, gnu::cold]] inline const Calls& choose() noexcept {
+  const Calls* host = api::untyped::host();
+  return *(chosen = host != nullptr ? host : &pf_detail_untyped);
+}
+
 inline const Calls& calls() noexcept {
-  static constinit std::atomic<const Calls*> chosen{nullptr};
   const Calls* known = chosen.load(std::memory_order_relaxed);
-  if (known != nullptr) return *known;
-  known = api::untyped::host();
-  return *(chosen = known != nullptr ? known : &pf_detail_untyped);
+  return known != nullptr ? *known : choose();
 }
-
-[[gnu::noinline]] inline void* after_miss(heap::Route* route, std::size_t bytes, heap::Fill fill,
-                                          const void* caller) noexcept {
-  // This copy has a route only if it is the one in use.
-  return route != nullptr ? api::untyped::allocate_after_miss(route, bytes, kAlign, fill, caller)
-                          : calls().allocate(bytes, kAlign, fill, caller);
-}
-
-[[gnu::always_inline]] inline void* allocate(std::size_t bytes, const void* caller,
-                                             heap::Fill fill = heap::Fill::kAny) noexcept {
-  heap::Route* route = heap::untyped::fast_route(bytes, caller);
-  void* cell = PF_LIKELY(route != nullptr) ? heap::try_allocate(*route, bytes) : nullptr;
-  if (PF_UNLIKELY(cell == nullptr)) return after_miss(route, bytes, fill, caller);
-  return fill == heap::Fill::kZero ? __builtin_memset(cell, 0, bytes) : cell;
-}
+inline const heap::CallSites& sites() noexcept { return heap::malloc_sites; }
+inline const heap::Slots& slots() noexcept { return heap::malloc_slots; }
+inline const pf_run_entry* runs() noexcept { return heap::run_table::entries.data(); }
 
 #else
 
 inline const Calls& calls() noexcept { return pf_detail_untyped; }
-
-inline void* allocate(std::size_t bytes, const void* caller) noexcept {
-  return calls().allocate(bytes, kAlign, heap::Fill::kAny, caller);
-}
+inline const heap::CallSites& sites() noexcept { return calls().sites; }
+inline const heap::Slots& slots() noexcept { return calls().slots; }
+inline const pf_run_entry* runs() noexcept { return pf_detail_runs; }
 
 #endif
 
-inline void* allocate_aligned(std::size_t bytes, std::size_t align, const void* caller) noexcept {
-  return calls().allocate(bytes, align, heap::Fill::kAny, caller);
+// These are out of line, so that the fast paths need no stack frame.
+[[gnu::noinline]] inline void* allocate_any(std::size_t bytes, std::size_t align, Fill fill,
+                                            const void* caller) noexcept {
+  return calls().allocate(bytes, align, fill, caller);
+}
+[[gnu::noinline]] inline void* allocate_after_miss(std::size_t bytes, std::size_t align, Fill fill,
+                                                   const void* caller) noexcept {
+  return calls().allocate_after_miss(bytes, align, fill, caller);
+}
+[[gnu::noinline]] inline void* reallocate_any(void* block, std::size_t bytes,
+                                              const void* caller) noexcept {
+  return calls().reallocate(block, bytes, caller);
+}
+[[gnu::noinline]] inline void free_any(void* block, const void* caller) noexcept {
+  if (block != nullptr) calls().free(block, caller);
 }
 
-[[gnu::noinline]] inline void free_slowly(void* block, const void* caller) noexcept {
-  calls().free(block, caller);
+// Off the fast path it gives what slowly(function) does, where `function` is one of those above.
+template <class Slowly>
+[[gnu::always_inline]] inline void* allocate(std::size_t bytes, Fill fill, const void* caller,
+                                             Slowly slowly) {
+  pf_tag tag = 0;
+  if (PF_UNLIKELY(bytes > PF_SMALL_BYTES || !sites().find_in(0, address_of(caller), tag)))
+    return slowly(allocate_any);
+  const std::uint32_t slot = PF_DETAIL_LOAD(slots().by_step[heap::Slots::step_of(bytes)]);
+  void* cell = nullptr;
+  if (pf_detail_take_cell(slot, tag + static_cast<pf_tag>(bytes), &cell) == 0)
+    return slowly(allocate_after_miss);
+  return fill == Fill::kZero ? std::memset(cell, 0, in_register(bytes)) : cell;
+}
+
+[[gnu::always_inline]] inline void* allocate(std::size_t bytes, Fill fill,
+                                             const void* caller) noexcept {
+  return allocate(bytes, fill, caller,
+                  [=](auto* function) { return function(bytes, kAlign, fill, caller); });
 }
 
 [[gnu::always_inline]] inline void free(void* block, const void* caller) noexcept {
-  if (pf_detail_push(address_of(block)) == 0 && block != nullptr) free_slowly(block, caller);
+  if (PF_UNLIKELY(pf_detail_push(runs(), address_of(block)) == 0)) free_any(block, caller);
 }
 
 }  // namespace pagefam::shim

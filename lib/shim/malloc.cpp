@@ -6,6 +6,7 @@
 #include <cstdlib>
 
 #include "heap/pages/page_map.hpp"
+#include "os/memory.hpp"
 #include "process/configuration.hpp"
 #include "process/fork.hpp"
 #include "process/start.hpp"
@@ -17,17 +18,20 @@ using namespace pagefam;
 
 [[gnu::always_inline]] inline void* resize(void* block, std::size_t bytes,
                                            const void* caller) noexcept {
-  if (block == nullptr) return shim::allocate(bytes, caller);
+  if (block == nullptr) return shim::allocate(bytes, heap::Fill::kAny, caller);
   if (bytes == 0) {
     shim::free(block, caller);
     return nullptr;
   }
-  return shim::calls().reallocate(block, bytes, caller);
+  return shim::reallocate_any(block, bytes, caller);
 }
 
 // An alignment that is no power of two is rounded up to one.
 void* allocate_aligned(std::size_t align, std::size_t bytes, const void* caller) noexcept {
-  if (align <= SIZE_MAX / 2 + 1) return shim::allocate_aligned(bytes, std::bit_ceil(align), caller);
+  if (PF_LIKELY(align != 0 && (align & (align - 1)) == 0))
+    return shim::allocate_any(bytes, align, heap::Fill::kAny, caller);
+  if (align <= SIZE_MAX / 2 + 1)
+    return shim::allocate_any(bytes, std::bit_ceil(align), heap::Fill::kAny, caller);
   errno = EINVAL;
   return nullptr;
 }
@@ -56,12 +60,14 @@ void* allocate_aligned(std::size_t align, std::size_t bytes, const void* caller)
 // NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): glibc's are reserved names
 extern "C" {
 
-PF_API void* malloc(std::size_t bytes) noexcept { return shim::allocate(bytes, PF_CALLER); }
+PF_API void* malloc(std::size_t bytes) noexcept {
+  return shim::allocate(bytes, heap::Fill::kAny, PF_CALLER);
+}
 
 PF_API void free(void* block) noexcept { shim::free(block, PF_CALLER); }
 
 PF_API void* calloc(std::size_t count, std::size_t size) noexcept {
-  return shim::allocate(api::bytes_for(count, size), PF_CALLER, heap::Fill::kZero);
+  return shim::allocate(api::bytes_for(count, size), heap::Fill::kZero, PF_CALLER);
 }
 
 PF_API void* realloc(void* block, std::size_t bytes) noexcept {
@@ -100,7 +106,7 @@ PF_API void* pvalloc(std::size_t bytes) noexcept {
                           PF_CALLER);
 }
 
-// What was asked for, so that the bytes in a report are all that the program may use.
+// It gives what was asked for, so that the bytes in a report are all that the program may use.
 PF_API std::size_t malloc_usable_size(void* block) noexcept {
   return block != nullptr ? shim::calls().size_of(block, PF_CALLER) : 0;
 }

@@ -1,11 +1,12 @@
 // Every replaceable operator new and delete.
 #include <new>
+#include <utility>
 
 #include <pagefam/detail/objects.hpp>
 
 #include "shim/dispatch.hpp"
 
-// Out of line even under LTO, so that each has a return address of its own.
+// The operators stay out of line even under LTO, so that each has a return address of its own.
 #define PF_OPERATOR __attribute__((visibility("default"), noinline))
 
 namespace {
@@ -16,11 +17,21 @@ using NoThrow = const std::nothrow_t&;
 
 constexpr Align kPlain{shim::kAlign};
 
+// The first attempt is the given one. If that fails, the new handler is called between the others.
+[[gnu::noinline]] void* insist(decltype(shim::Calls::allocate) attempt, std::size_t bytes,
+                               std::size_t align, const void* caller) {
+  return detail::insist([&] {
+    return std::exchange(attempt, shim::allocate_any)(bytes, align, shim::Fill::kAny, caller);
+  });
+}
+
 [[gnu::always_inline]] inline void* new_or_throw(std::size_t bytes, Align align,
                                                  const void* caller) {
-  return detail::insist([&] {
-    return align <= kPlain ? shim::allocate(bytes, caller)
-                           : shim::allocate_aligned(bytes, static_cast<std::size_t>(align), caller);
+  if (align > kPlain)
+    return insist(shim::allocate_any, bytes, std::bit_ceil(static_cast<std::size_t>(align)),
+                  caller);
+  return shim::allocate(bytes, shim::Fill::kAny, caller, [=](auto* attempt) {
+    return insist(attempt, bytes, shim::kAlign, caller);
   });
 }
 
@@ -34,7 +45,7 @@ void* new_or_null(std::size_t bytes, Align align, const void* caller) noexcept {
 
 }  // namespace
 
-// What pagefam::new asks the linker for, so that this file is taken from its archive even when
+// pagefam::new asks the linker for this, so that this file is taken from its archive even when
 // only libraries call new.
 extern "C" PF_API const char pf_detail_replaces_new = 1;
 

@@ -22,7 +22,7 @@ PageLayout layout_of(const heap::Run& run) {
                     .bytes = run.bytes,
                     .kind = run.kind,
                     .stride = run.layout.stride,
-                    .cells = run.layout.cells()};
+                    .cells = run.layout.cells};
   run.for_each_live([&](std::size_t, heap::OriginId) { ++layout.live_cells; });
   return layout;
 }

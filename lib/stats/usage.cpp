@@ -2,6 +2,7 @@
 
 #include "fixed/heap.hpp"
 #include "heap/registry.hpp"
+#include "os/memory.hpp"
 #include "stats/scratch.hpp"
 
 namespace pagefam::stats {
@@ -61,7 +62,7 @@ std::vector<FamilyUsage> usage_by_family(Detail detail) {
     if (family.internal) return;
     FamilyUsage row = usage_of(family, detail);
     // The program did not ask for the untyped families, so unused ones are left out.
-    if (!family.untyped || row.usage.peak_bytes != 0) rows.push_back(std::move(row));
+    if (!family.is_untyped() || row.usage.peak_bytes != 0) rows.push_back(std::move(row));
   });
   add_fixed_heaps(rows);
   for (FamilyUsage& row : rows)

@@ -147,3 +147,79 @@ TEST(Threads, AReportNeverSeesAHalfWrittenTag) {
 }
 
 }  // namespace
+
+TEST(Threads, ACellFromAnotherThreadsRunIsNotReusedHere) {
+  pf_family* family = hot_family(16);
+  void* theirs = pf_alloc(family, 1);
+  std::thread([&] {
+    pf_free(pf_alloc(family, 1));
+    pf_free(theirs);
+    void* own = pf_alloc(family, 1);
+    EXPECT_NE(&pagefam::heap::Run::of(own), &pagefam::heap::Run::of(theirs));
+    pf_free(own);
+  }).join();
+}
+
+TEST(Threads, TheFreeCellsThatAnEndedOneLeftAreUsedByOthers) {
+  pf_family* family = hot_family(64);
+  std::vector<void*> blocks;
+  std::thread([&] { blocks = allocate_many(family, 50000); }).join();
+  for (size_t i = 0; i < blocks.size(); ++i) {
+    if (i % 10 != 0) pf_free(blocks[i]);
+  }
+  const size_t runs = run_count(family);
+  allocate_many(family, 40000);
+  EXPECT_LE(run_count(family), runs + 1);
+  EXPECT_EQ(flaw_of(family), "");
+  EXPECT_EQ(pf_release_family(family), 45000U);
+}
+
+TEST(Threads, TrimTakesBackWhatAnIdleOneHasCached) {
+  pf_family* small = fresh_family(100);
+  pf_family* large = fresh_family(100000);
+  std::atomic<int> phase{0};
+  std::thread worker([&] {
+    for (const int wanted : {2, 3}) {
+      for (int round = 0; round < 5; ++round) {
+        free_all(allocate_many(small, 3000));
+        free_all(allocate_many(large, 20));
+      }
+      for (phase = wanted == 2 ? 1 : 3; phase != wanted;) std::this_thread::yield();
+    }
+  });
+  while (phase != 1) std::this_thread::yield();
+  EXPECT_GT(std::min(run_count(small), run_count(large)), 2U);
+  pf_trim();
+  EXPECT_EQ(run_count(small), 1U);
+  EXPECT_EQ(run_count(large), 0U);
+  EXPECT_EQ(flaw_of(small) + flaw_of(large), "");
+  phase = 2;
+  worker.join();
+  EXPECT_EQ(flaw_of(small) + flaw_of(large), "");
+}
+
+// A cell that was both swept and popped would soon be handed to two threads at once.
+TEST(Threads, SweepingCachesThatAreInUseLosesAndDoublesNothing) {
+  pf_family* family = fresh_family(sizeof(size_t));
+  std::atomic<bool> done{false};
+  std::atomic<size_t> corrupt{0};
+  const auto work = [&](size_t mark) {
+    for (size_t round = 0; !done; ++round) {
+      std::array<size_t*, 3> held{};
+      for (size_t*& cell : held)
+        *(cell = static_cast<size_t*>(pf_alloc(family, mark % 2 == 0 ? 1 : 2000))) = mark;
+      for (size_t* cell : held) corrupt += std::exchange(*cell, 0) != mark ? 1 : 0;
+      for (size_t i = 0; i < held.size(); ++i) xfree(held[(i + round) % held.size()]);
+    }
+  };
+  {
+    std::vector<std::jthread> threads;
+    for (size_t mark = 1; mark <= 12; ++mark) threads.emplace_back(work, mark);
+    const auto end = std::chrono::steady_clock::now() + std::chrono::seconds(1);
+    while (std::chrono::steady_clock::now() < end) pf_trim();
+    done = true;
+  }
+  EXPECT_EQ(corrupt, 0U);
+  EXPECT_EQ(flaw_of(family), "");
+  EXPECT_EQ(run_count(family), 0U);
+}

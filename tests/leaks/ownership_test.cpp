@@ -12,16 +12,20 @@ TEST_F(Leaks, TheCauseComesFirstWithWhatItHolds) {
   EXPECT_EQ(leaks[1].amount.bytes, 4000 * sizeof(message_t));
 }
 
-// The owners have a family of their own, which no earlier test can have made hot. The check tries
-// blocks before cells, so it would name the cycle after a message if only the owners were cells.
-TEST_F(Leaks, ACycleIsNamedAfterItsOwner) {
+TEST_F(Leaks, ACycleIsNamedAfterItsOwnerWhetherThatIsABlockOrACell) {
   struct owner_t : session_t {};
   pf_family* owners = PF_REGISTER(owner_t);
-  for (int i = 0; i < 2; ++i) session_with<owner_t>(100, true);
-  EXPECT_EQ(pf_report_leaks(), 202U);
-  EXPECT_THAT(log.text(),
-              Says("2 owner_t from " + session_line + ", each in a cycle, holding 200 message_t"));
-  pf_release_family(owners);
+  pf_set_limit(messages, 1 << 30);  // This keeps the parts blocks.
+  for (const size_t warming : {size_t{0}, kHot}) {
+    free_all(allocate_many(owners, warming));
+    pf_trim();
+    for (int i = 0; i < 2; ++i) session_with<owner_t>(100, true);
+    EXPECT_EQ(pf_report_leaks(), 202U);
+    EXPECT_THAT(log.messages.back(), Says("2 owner_t from " + session_line +
+                                          ", each in a cycle, holding 200 message_t"));
+    for (pf_family* family : {owners, messages}) pf_release_family(family);
+  }
+  pf_set_limit(messages, SIZE_MAX);
 }
 
 TEST_F(Leaks, TypesThatHoldEachOtherInTurnAreListedOnceForEachHolder) {

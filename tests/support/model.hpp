@@ -120,7 +120,7 @@ class HeapModel {
               "call",
               line_of(choice)};
     return static_cast<char*>(old != nullptr ? pf_detail_realloc(&site, old, count)
-                                             : pf_detail_alloc(&site, count));
+                                             : pf_detail_alloc(&site, site.type.size, count));
   }
 
   void add(char* address, size_t choice, size_t count) {

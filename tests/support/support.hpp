@@ -16,7 +16,9 @@
 
 #include "heap/pages/page_map.hpp"
 #include "heap/registry.hpp"
+#include "heap/runs/run_table.hpp"
 #include "heap/validate.hpp"
+#include "os/memory.hpp"
 #include "process/inspection.hpp"
 #include "support/text.hpp"
 

@@ -48,6 +48,8 @@ add_program(accesses_asan accesses.c pagefam_shared)
 add_flags(accesses_asan -fsanitize=address)
 add_program(scarcity scarcity.c pagefam_static -Wl,--wrap=mmap,--wrap=mremap)
 
+add_program(habits habits.c)
+add_flags(habits -fno-builtin)
 add_program(unmodified unmodified.cpp keeper)
 add_program(unmodified_with_new unmodified.cpp pagefam::new keeper)
 add_flags(unmodified -fno-builtin)

@@ -49,3 +49,7 @@ TEST_F(Roots, ALeakIsFoundInCodeWithoutUnwindTables) {
   expect("cc -fno-asynchronous-unwind-tables a.c && pagefam run -- ./a.out", 23,
          "leaked 1 block (7 bytes)");
 }
+
+TEST_F(Roots, IdleMemoryIsNone) {
+  expect("pagefam run -- unmodified lose_through_idle_memory", 23, "leaked 1 block (123 bytes)");
+}

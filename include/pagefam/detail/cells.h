@@ -1,10 +1,10 @@
 /* The fast path: taking a cell from this thread's cache, and putting one back.
 
-   A run is 64 KiB, aligned to its size. Cell i lies at i * stride and its tag at i * 2, so the
-   tags take the place of the first few cells:
+   A run is one or more units of 64 KiB, cut into equal cells. Each cell has a tag, which lies in
+   front of the cells when they are small, and in the run's record when they are large.
 
        run    | tags | cell | cell | cell | ...                         |
-       tag    > 0: live, the origin's id    < 0: freed, minus that id    0: never used
+       tag    > 0: live, and names the origin    < 0: freed, and minus that    0: never used
        cache  bottom [ entry entry entry ] top ............ limit
 
    No link is kept inside a free cell, so a write after free cannot steer the heap. */
@@ -16,12 +16,13 @@
 PF_BEGIN_C
 
 enum {
-  PF_RUN_SHIFT = 16,
-  PF_RUN_BYTES = 1 << PF_RUN_SHIFT,
-  PF_RUN_TABLE_ENTRIES = 1 << 16 /* 4 GiB of runs before two share an entry */
+  PF_UNIT_SHIFT = 16,
+  PF_RUN_TABLE_ENTRIES = 1 << 18, /* Two units share an entry only if they lie 16 GiB apart. */
+  PF_SMALL_BYTES = 8192,          /* The inline path serves arrays up to this size, */
+  PF_SMALL_STEP = 16              /* and finds their caches in a table with this step. */
 };
 
-typedef int16_t pf_tag;
+typedef int32_t pf_tag;
 
 /* The tag's address could be worked out from the cell's, but the next allocation would wait for
    that: a processor holds its load of `top` back until earlier stores have their addresses. */
@@ -30,77 +31,106 @@ typedef struct pf_cell {
   pf_tag* tag;
 } pf_cell;
 
-/* One thread's free cells of one bin. Only that thread writes it; statistics read `top`. */
+/* One thread's free cells of one bin. Only that thread writes `top`. Another thread may close the
+   cache by raising `bottom` and lowering `limit`, in order to take back cells that lie idle. */
 typedef struct pf_cache {
   pf_cell* top;
   pf_cell* bottom;
   pf_cell* limit;
-  void* owner; /* the library's state for this cache */
+  void* owner; /* This leads to the library's state for the cache. */
 } pf_cache;
 
-/* The front of the page map, indexed by address. Written before a run's first cell is handed out.
-   A run whose entry is taken is found by the slow path. */
+/* The start of a thread's table of caches. A slot is a byte offset into the table, where two caches
+   lie. The first holds cells of the thread's own shard, and serves its allocations. The second only
+   collects cells of other shards, so that two threads never keep writing to one line of tags. */
+typedef struct pf_thread {
+  pf_cache none[2]; /* These are at slot 0, and are always both empty and full. */
+  uint8_t shard;
+  uint8_t is_popping; /* The library sets this while it pops a large cell. */
+} pf_thread;
+
+/* The front of the page map, with an entry for each unit of a run. An offset from the first cell,
+   multiplied by `inverse` and rotated right by `shift`, is the cell's index if the offset is a
+   multiple of the stride, and is vast otherwise. So one comparison checks a pointer. */
 typedef struct pf_run_entry {
-  uintptr_t base;
-  /* Of the stride. An offset times this has the cell's index in its high half, and a low half that
-     is under PF_RUN_BYTES exactly when the offset is a multiple of the stride. */
-  uint32_t reciprocal;
+  uint64_t minus_start; /* It is negated so that a leak scan does not take it for a pointer. */
+  uint64_t inverse;     /* Times the odd factor of the stride, this gives 1. */
+  pf_tag* tags;
   uint32_t slot;
+  uint16_t cells; /* An unused entry has none. */
+  uint8_t shift;  /* The stride has this many factors of 2. */
+  uint8_t shard;
 } pf_run_entry;
 
-/* A thread's caches. A slot is a byte offset into them, and the cache at slot 0 is always both
-   empty and full. A new thread starts with a table in which all are like that. */
-PF_API extern __thread char* pf_detail_caches PF_ABI(caches)
+/* A new thread starts with a table in which every cache is both empty and full. */
+PF_API extern __thread pf_thread* pf_detail_thread PF_ABI(thread)
     __attribute__((tls_model("initial-exec")));
 PF_API extern const pf_run_entry* const pf_detail_runs PF_ABI(runs);
 
-PF_INLINE pf_cache* pf_detail_cache(uint32_t slot) {
-  return PF_CAST(pf_cache*, PF_CAST(void*, pf_detail_caches + slot));
+#define PF_DETAIL_LOAD(place) __atomic_load_n(&(place), __ATOMIC_RELAXED)
+
+PF_INLINE pf_cache* pf_detail_cache(pf_thread* thread, size_t slot) {
+  return PF_CAST(pf_cache*, PF_CAST(void*, PF_BIT_CAST(char*, thread) + slot));
 }
 
-/* Gives 0 when the cache is empty. */
-PF_INLINE int pf_detail_pop(uint32_t slot, pf_cell* cell) {
-  pf_cache* cache = pf_detail_cache(slot);
+/* Gives 0 when the cache is empty. The stores of `top` here and below release, which pairs with the
+   load by a thread that has closed the cache. */
+PF_INLINE int pf_detail_pop(pf_cache* cache, pf_cell* cell) {
   pf_cell* top = cache->top;
-  if (PF_UNLIKELY(top == cache->bottom)) return 0;
+  if (PF_UNLIKELY(top <= PF_DETAIL_LOAD(cache->bottom))) return 0;
   cell->data = top[-1].data;
   cell->tag = top[-1].tag;
-  __atomic_store_n(&cache->top, top - 1, __ATOMIC_RELAXED);
+  __atomic_store_n(&cache->top, top - 1, __ATOMIC_RELEASE);
   return 1;
 }
 
-PF_INLINE const pf_run_entry* pf_detail_run_of(uintptr_t address) {
-  return &pf_detail_runs[(address >> PF_RUN_SHIFT) % PF_RUN_TABLE_ENTRIES];
+/* Pops a cell from this thread's cache and makes it live. Gives 0 when the cache is empty. */
+PF_INLINE int pf_detail_take_cell(uint32_t slot, pf_tag tag, void** data) {
+  pf_cell cell;
+  if (!pf_detail_pop(pf_detail_cache(pf_detail_thread, slot), &cell)) return 0;
+  /* A scan may stop this thread as soon as the cell is live. By then the address has to be in the
+     thread's hands, and not something that the compiler has put off loading. */
+  __asm__("" : "+r"(cell.data), "+r"(cell.tag));
+  __atomic_store_n(cell.tag, tag, __ATOMIC_RELAXED);
+  if (!cell.data) __builtin_unreachable();
+  *data = cell.data;
+  return 1;
 }
 
-/* Gives 0 unless the address starts a cell of the run. An unused entry, with slot 0, proves
- * nothing. */
+PF_INLINE const pf_run_entry* pf_detail_run_of(const pf_run_entry* runs, uintptr_t address) {
+  return &runs[(address >> PF_UNIT_SHIFT) % PF_RUN_TABLE_ENTRIES];
+}
+
+/* Gives 0 unless the address starts a cell of the run. */
 PF_INLINE int pf_detail_find_tag(const pf_run_entry* run, uintptr_t address, pf_tag** tag) {
-  const uintptr_t base = __atomic_load_n(&run->base, __ATOMIC_RELAXED);
-  const uint64_t offset = address - base;
-  const uint64_t scaled = offset * __atomic_load_n(&run->reciprocal, __ATOMIC_RELAXED);
-  if (PF_UNLIKELY(offset >= PF_RUN_BYTES || PF_CAST(uint32_t, scaled) >= PF_RUN_BYTES)) return 0;
-  *tag = PF_BIT_CAST(pf_tag*, base + (scaled >> 32) * sizeof(pf_tag));
+  const uint64_t scaled = (address + run->minus_start) * run->inverse;
+  const uint64_t index = scaled >> (run->shift & 63) | scaled << (-run->shift & 63);
+  if (PF_UNLIKELY(index >= PF_DETAIL_LOAD(run->cells))) return 0;
+  *tag = run->tags + index;
   return 1;
 }
 
 /* Frees a live cell. Gives 0, with nothing changed, for any other pointer or a full cache. */
-PF_INLINE int pf_detail_push(uintptr_t address) {
-  const pf_run_entry* run = pf_detail_run_of(address);
-  pf_cache* cache = pf_detail_cache(__atomic_load_n(&run->slot, __ATOMIC_RELAXED));
-  pf_cell* top = cache->top;
+PF_INLINE int pf_detail_push(const pf_run_entry* runs, uintptr_t address) {
+  const pf_run_entry* run = pf_detail_run_of(runs, address);
+  pf_thread* thread = pf_detail_thread;
+  pf_cache* cache;
+  pf_cell* top;
   pf_tag* tag;
-  pf_tag origin;
+  pf_tag live;
 
   if (!pf_detail_find_tag(run, address, &tag)) return 0;
-  if (PF_UNLIKELY(top == cache->limit)) return 0; /* also stops NULL, whose entry has slot 0 */
-  origin = __atomic_load_n(tag, __ATOMIC_RELAXED);
-  if (PF_UNLIKELY(origin <= 0)) return 0;
+  cache = pf_detail_cache(thread, run->slot);
+  if (PF_UNLIKELY(PF_DETAIL_LOAD(run->shard) != thread->shard)) ++cache;
+  top = cache->top;
+  if (PF_UNLIKELY(top >= PF_DETAIL_LOAD(cache->limit))) return 0;
+  live = PF_DETAIL_LOAD(*tag);
+  if (PF_UNLIKELY(live <= 0)) return 0;
 
   top->data = PF_BIT_CAST(void*, address);
-  __atomic_store_n(tag, PF_CAST(pf_tag, -origin), __ATOMIC_RELAXED);
+  __atomic_store_n(tag, -live, __ATOMIC_RELAXED);
   top->tag = tag;
-  __atomic_store_n(&cache->top, top + 1, __ATOMIC_RELAXED);
+  __atomic_store_n(&cache->top, top + 1, __ATOMIC_RELEASE);
   return 1;
 }
 

@@ -35,9 +35,6 @@ struct Request {
 }  // namespace pagefam::detail
 
 extern "C" {
-// Gives a cell from this thread's cache, or null.
-PF_API void* pf_detail_take_array(const pf_route* const* route, size_t bytes) noexcept
-    PF_ABI(take_array);
 PF_API void* pf_detail_new(const pagefam::detail::Request*) noexcept PF_ABI(new);
 PF_API void* pf_detail_allocate_bytes(pf_family*, size_t bytes, size_t align,
                                       const void* caller) noexcept PF_ABI(bytes);
@@ -116,7 +113,8 @@ PF_INLINE bool take(Place place, std::size_t bytes, std::size_t align, Form form
                     void** cell) noexcept {
   if (align > alignof(T)) return false;
   if (bytes == kType<T>.size) return pf_detail_take(place.route, cell) != 0;
-  return form != Form::kObject && (*cell = pf_detail_take_array(place.route, bytes)) != nullptr;
+  return form != Form::kObject && bytes <= PF_SMALL_BYTES &&
+         pf_detail_take_array(place.route, bytes, cell) != 0;
 }
 
 template <class T>

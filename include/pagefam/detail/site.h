@@ -6,11 +6,13 @@
 
 PF_BEGIN_C
 
-/* A call site's way into the fast path: a slot in the low half, a tag in the high half, or zero
-   to send the site to the slow path. The library owns it, and so never has to write to a module
+/* A call site's way into the fast path. The library owns it, and so never has to write to a module
    that may have been unloaded. */
 typedef struct pf_route {
+  /* The low half is the slot for single objects, and the high half is the site's tag. Zero sends
+     the site to the slow path. Its stores release, and so publish `array_slots`. */
   uint64_t slot_and_tag;
+  const uint32_t* array_slots; /* The index is the size, in steps of PF_SMALL_STEP. */
 } pf_route;
 
 typedef struct pf_type {
@@ -44,26 +46,40 @@ PF_INLINE void* pf_detail_keep_frame(void* result) {
   return result;
 }
 
-PF_INLINE int pf_detail_take(const pf_route* const* route, void** data) {
-  /* Acquire pairs with the release that binds the site, after the route was built. */
-  const pf_route* bound = __atomic_load_n(route, __ATOMIC_ACQUIRE);
-  const uint64_t word = __atomic_load_n(&bound->slot_and_tag, __ATOMIC_RELAXED);
-  pf_cell cell;
-  if (!pf_detail_pop(PF_CAST(uint32_t, word), &cell)) return 0;
-  __atomic_store_n(cell.tag, PF_CAST(pf_tag, word >> 32), __ATOMIC_RELAXED);
-  *data = cell.data;
-  return 1;
+/* Each of these gives 0 to send its caller to the slow path. Their first load pairs with the
+   release that binds the site, after the route was built. */
+PF_INLINE int pf_detail_take(const pf_route* const* site, void** data) {
+  const uint64_t word = PF_DETAIL_LOAD(__atomic_load_n(site, __ATOMIC_ACQUIRE)->slot_and_tag);
+  return pf_detail_take_cell(PF_CAST(uint32_t, word), PF_CAST(pf_tag, word >> 32), data);
 }
 
-PF_INLINE void* pf_detail_alloc(pf_site* site, size_t count) {
+/* An array's tag has the bytes that were asked for added to it. */
+PF_INLINE int pf_detail_take_array(const pf_route* const* site, size_t bytes, void** data) {
+  const pf_route* route = __atomic_load_n(site, __ATOMIC_ACQUIRE);
+  const pf_tag tag = PF_CAST(pf_tag, __atomic_load_n(&route->slot_and_tag, __ATOMIC_ACQUIRE) >> 32);
+  if (PF_UNLIKELY(tag == 0)) return 0;
+  return pf_detail_take_cell(
+      PF_DETAIL_LOAD(route->array_slots[(bytes + PF_SMALL_STEP - 1) / PF_SMALL_STEP]),
+      tag + PF_CAST(pf_tag, bytes), data);
+}
+
+PF_INLINE int pf_detail_take_any(pf_site* site, size_t size, size_t count, void** data) {
+  if (count == 1) return pf_detail_take(&site->route, data);
+  return count <= PF_SMALL_BYTES / size && pf_detail_take_array(&site->route, count * size, data);
+}
+
+PF_INLINE void* pf_detail_alloc(pf_site* site, size_t size, size_t count) {
   void* data;
-  if (PF_LIKELY(count == 1 && pf_detail_take(&site->route, &data))) return data;
+  if (PF_LIKELY(size != 0 && pf_detail_take_any(site, size, count, &data))) return data;
   return pf_detail_keep_frame(pf_detail_alloc_slow(site, count));
 }
 
 PF_INLINE void* pf_detail_calloc(pf_site* site, size_t size, size_t count) {
   void* data;
-  if (PF_LIKELY(count == 1 && pf_detail_take(&site->route, &data))) {
+  if (PF_LIKELY(size != 0 && pf_detail_take_any(site, size, count, &data))) {
+    size *= count;
+    /* Knowing a bound but not the size, gcc would use a string instruction, which starts slowly. */
+    if (!__builtin_constant_p(size)) __asm__("" : "+r"(size));
     return __builtin_memset(data, 0, size);
   }
   return pf_detail_keep_frame(pf_detail_calloc_slow(site, count));
@@ -75,7 +91,7 @@ PF_INLINE void* pf_detail_realloc(pf_site* site, void* block, size_t count) {
 
 PF_INLINE void pf_detail_free(const volatile void* block, const char* file, int line) {
   const uintptr_t address = PF_BIT_CAST(uintptr_t, block);
-  if (PF_LIKELY(pf_detail_push(address))) return;
+  if (PF_LIKELY(pf_detail_push(pf_detail_runs, address))) return;
   if (address != 0) pf_detail_free_slow(PF_BIT_CAST(void*, address), file, line);
 }
 

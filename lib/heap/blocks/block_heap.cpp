@@ -1,9 +1,10 @@
 #include "heap/blocks/block_heap.hpp"
 
+#include "base/immortal.hpp"
 #include "heap/blocks/red_zone.hpp"
 #include "heap/pages/page_map.hpp"
-#include "heap/pages/page_pool.hpp"
 #include "heap/pages/side.hpp"
+#include "os/memory.hpp"
 
 namespace pagefam::heap {
 namespace {
@@ -11,11 +12,29 @@ namespace {
 // A larger page would be pinned by one live block too often.
 constexpr std::size_t kLargestUsualPage = 64 * kKiB;
 
+// A record is reused only as another record of a page. So a thread that frees a block twice, and
+// looks its page up just as that goes, reads nothing worse than a record that is out of date.
+// The list is protected by locks::pool.
+PageList& spare_records() noexcept { return immortal<PageList>(); }
+
+Page* take_record() noexcept {
+  const os::Lock lock(locks::pool);
+  if (spare_records().empty()) return side::create<Page>();
+  Page& page = spare_records().front();
+  spare_records().pop_front();
+  return &page;
+}
+
+void put_record_by(Page& page) noexcept {
+  const os::Lock lock(locks::pool);
+  spare_records().push_front(page);
+}
+
 }  // namespace
 
-BlockHeap::BlockHeap(Family& family, std::size_t align) noexcept
+BlockHeap::BlockHeap(PageOwner& owner, std::size_t align) noexcept
     : space_(std::max(align, Block::kAlign)),
-      family_(family),
+      owner_(owner),
       align_(align),
       data_offset_(round_up(Block::kMetaBytes, align)) {}
 
@@ -53,8 +72,7 @@ Block* BlockHeap::take(std::size_t bytes) noexcept {
   repair_if_damaged();
   if (Block* block = space_.take(bytes)) return block;
 
-  bool fresh = false;
-  Page* page = add_page(Page::Kind::kBlocks, page_bytes_for(bytes), fresh);
+  Page* page = add_page(Page::Kind::kBlocks, page_bytes_for(bytes));
   if (page == nullptr) return nullptr;
   space_.add(chain_of(*page));
   repair_if_damaged();
@@ -62,48 +80,48 @@ Block* BlockHeap::take(std::size_t bytes) noexcept {
 }
 
 Block* BlockHeap::take_huge(std::size_t bytes, bool& zeroed) noexcept {
-  Page* page = add_page(Page::Kind::kHuge, page_bytes_for(bytes), zeroed);
-  return page != nullptr ? &Block::format(chain_of(*page).data(), Block::kMinSpan, 0, true)
-                         : nullptr;
+  Page* page = add_page(Page::Kind::kHuge, page_bytes_for(bytes));
+  if (page == nullptr) return nullptr;
+  zeroed = page->came_zeroed;
+  return &Block::format(chain_of(*page).data(), Block::kMinSpan, 0, true);
 }
 
 std::size_t BlockHeap::page_bytes_for(std::size_t bytes) const noexcept {
   const std::size_t least = data_offset_ + round_up(bytes, Block::kAlign);
-  const bool never_reused = is_huge(bytes) && (!hot || least > settings.reserve_bytes / 2);
-  if (never_reused) return round_up(least, os::page_size());
+  if (is_huge(bytes)) return round_up(least, hot ? kUnit : os::page_size());
   const std::size_t usual = hot ? std::min(std::bit_floor(page_bytes_ / 4), kLargestUsualPage) : 0;
-  return round_to_class(std::max(least, usual), os::page_size());
+  return round_up(std::max(least, usual), os::page_size());
 }
 
-Page* BlockHeap::add_page(Page::Kind kind, std::size_t bytes, bool& fresh) noexcept {
-  PageOwner& owner = kind == Page::Kind::kHuge ? huge_owner_ : owner_;
-  const page_pool::PageRequest request{&family_, &owner, kind, bytes,
-                                       std::max(align_, os::page_size())};
-  Page* page = page_pool::reuse(request);
-  fresh = page == nullptr;
-  if (fresh) {
-    page = side::create<Page>();
-    if (page == nullptr) return nullptr;
-    page->data_offset = data_offset_;
-    if (!page_pool::create(*page, request)) {
-      side::release(page, sizeof(Page));
-      return nullptr;
-    }
+Page* BlockHeap::add_page(Page::Kind kind, std::size_t bytes) noexcept {
+  Page* page = take_record();
+  if (page == nullptr) return nullptr;
+  page->data_offset = static_cast<std::uint32_t>(data_offset_);
+  page->occupied = page->epoch = 0;
+  const bool huge = kind == Page::Kind::kHuge;
+  // A first huge block is most often a buffer. If it is sparse after all, little is lost.
+  const bool is_first_buffer = huge && !std::exchange(had_huge_, true) && bytes <= 16 * kMiB;
+  if (!page_pool::fill(*page, {owner_, kind, bytes, std::max(align_, os::page_size()),
+                               huge && (huge_fill_.expects_dense() || is_first_buffer)})) {
+    put_record_by(*page);
+    return nullptr;
   }
-  page->in_use = true;
-  page->epoch = 0;
+  if (huge && !is_first_buffer) huge_fill_.watch(*page);
   pages_.push_back(*page);
   page_bytes_ += bytes;
   return page;
 }
 
-void BlockHeap::remove_page(Page& page) noexcept {
-  PF_ASSERT(page.in_use && page_bytes_ >= page.bytes);
+void BlockHeap::remove_page(Page& page, const Tombstone& last_freed) noexcept {
+  PF_ASSERT(page.owner == &owner_ && page_bytes_ >= page.bytes);
   pages_.erase(PageList::s_iterator_to(page));
   page_bytes_ -= page.bytes;
-  page.in_use = false;
-  page.occupied = 0;
-  page_pool::retire(page, hot);
+  // A huge block that was filled without large pages is better made anew, with them. With red
+  // zones it is always unmapped, so that a later access to it crashes.
+  const bool unmaps =
+      page.kind == Page::Kind::kHuge && (huge_fill_.was_filled(page) || settings.red_zones());
+  page_pool::retire(page, hot && !unmaps, last_freed);
+  put_record_by(page);
 }
 
 void BlockHeap::make_live(Page& page, Block& block, const BlockRequest& request) noexcept {
@@ -117,14 +135,6 @@ void BlockHeap::make_live(Page& page, Block& block, const BlockRequest& request)
 
 Block* BlockHeap::find_live(Page& page, const void* data) noexcept {
   PF_ASSERT(locks::any_family_is_held());
-  if (!page.in_use) {
-    const Tombstone last = page.last_freed.address == data ? page.last_freed : Tombstone{};
-    note(Fault{.kind = PF_FAULT_DOUBLE_FREE,
-               .address = data,
-               .allocated = last.allocated,
-               .freed = last.freed});
-    return nullptr;
-  }
   const bool has_meta = data >= page.base + data_offset_ && address_of(data) % Block::kAlign == 0;
   if (has_meta && Block::of(data).is_live_in(Block::kFamily)) return &Block::of(data);
 
@@ -135,7 +145,7 @@ Block* BlockHeap::find_live(Page& page, const void* data) noexcept {
 }
 
 void BlockHeap::free(Page& page, Block& block, OriginId freed_at) noexcept {
-  PF_ASSERT(block.is_live() && page.in_use);
+  PF_ASSERT(block.is_live());
   PF_ASSERT(live_blocks_ != 0 && live_bytes_ >= block.bytes());
   check_red_zones(block);
   --live_blocks_;
@@ -152,8 +162,8 @@ void BlockHeap::free(Page& page, Block& block, OriginId freed_at) noexcept {
 
 void BlockHeap::recycle(Page& page, Block& block) noexcept {
   PF_ASSERT(block.is_free() && page.occupied != 0);
-  page.last_freed = {block.data(), block.origin(), block.freed_at()};
-  if (page.kind == Page::Kind::kHuge) return remove_page(page);
+  const Tombstone tombstone{block.data(), block.origin(), block.freed_at(), owner_.name};
+  if (page.kind == Page::Kind::kHuge) return remove_page(page, tombstone);
 
   --page.occupied;
   ++frees_since_coalescing_;
@@ -161,7 +171,7 @@ void BlockHeap::recycle(Page& page, Block& block) noexcept {
   repair_if_damaged();
   if (page.occupied != 0) return;
   space_.withdraw(chain_of(page));
-  remove_page(page);
+  remove_page(page, tombstone);
   repair_if_damaged();
 }
 
@@ -185,7 +195,7 @@ void BlockHeap::empty_quarantine() noexcept {
 }
 
 void* BlockHeap::resize(Page& page, Block& block, const BlockRequest& request) noexcept {
-  PF_ASSERT(block.is_live() && page.family == &family_);
+  PF_ASSERT(block.is_live() && page.owner == &owner_);
   const bool huge = page.kind == Page::Kind::kHuge;
   // With red zones a block always moves, which exposes a pointer kept from before.
   if (settings.red_zones() || huge != is_huge(request.bytes)) return nullptr;
@@ -275,11 +285,11 @@ void BlockHeap::repair_if_damaged() noexcept {
   const Block* damage = space_.damage();
   if (damage == nullptr) return;
   rebuild(space_.queue().placement());
-  // Counts only if the rebuild found every seal intact, which leaves the links.
+  // If the rebuild found every seal intact, it noted no fault, and a link must have been smashed.
   note(Fault{.kind = PF_FAULT_SMASHED_META, .address = damage + 1});
 }
 
-// Recounts too, since nothing is known any more about a lost block.
+// This recounts the blocks too, since nothing is known any more about a lost block.
 void BlockHeap::rebuild(pf_placement placement) noexcept {
   PF_ASSERT(locks::any_family_is_held());
   space_.begin_rebuild(placement);

@@ -1,3 +1,4 @@
+// One family's blocks, ordinary and huge, and the pages that hold them.
 #pragma once
 
 #include <optional>
@@ -5,7 +6,7 @@
 
 #include "heap/blocks/block_space.hpp"
 #include "heap/blocks/quarantine.hpp"
-#include "heap/pages/page.hpp"
+#include "heap/pages/page_pool.hpp"
 
 namespace pagefam::heap {
 
@@ -13,22 +14,22 @@ struct BlockRequest {
   std::size_t bytes;
   OriginId origin;
   std::uint64_t epoch = 0;
-  std::size_t replaced = 0;  // Bytes of the same family that will be freed once this succeeds.
+  std::size_t replaced = 0;  // The family will get these bytes back once this succeeds.
+  std::size_t room = bytes;  // A cell should have this much, because it is likely to grow.
 };
 
-// One family's blocks, ordinary and huge, and the pages that hold them. The family's lock protects
-// it.
+// The family's lock protects it.
 class BlockHeap {
  public:
-  // Past this, rounding a page up wastes more than a mapping costs.
+  // Past this size a block has a page to itself, which can be resized without copying.
   static constexpr std::size_t kHugeBytes = kMiB;
 
-  BlockHeap(Family& family, std::size_t align) noexcept;
+  BlockHeap(PageOwner& owner, std::size_t align) noexcept;
 
   // `zeroed` tells whether the memory came fresh from the kernel.
   void* allocate(const BlockRequest& request, bool& zeroed) noexcept;
 
-  // The live block whose data this is. Otherwise null, and a fault is pending.
+  // Gives the live block whose data this is. Otherwise it gives null, and a fault is pending.
   Block* find_live(Page& page, const void* data) noexcept;
   void free(Page& page, Block& block, OriginId freed_at) noexcept;
   // Gives the data's address, or null if the block would have to be copied.
@@ -41,7 +42,7 @@ class BlockHeap {
   // Looks at every meta block, red zone and poisoned block, until it finds a fault.
   void check() noexcept;
 
-  // The first fault since the last call.
+  // Gives the first fault since the last call.
   std::optional<Fault> take_fault() noexcept { return std::exchange(fault_, std::nullopt); }
 
   static Chain chain_of(const Page& page) noexcept;
@@ -52,9 +53,7 @@ class BlockHeap {
   std::size_t live_blocks() const noexcept { return live_blocks_; }
   std::size_t live_bytes() const noexcept { return live_bytes_; }
   std::size_t free_blocks() const noexcept { return space_.queue().size() + quarantine_.blocks(); }
-  std::size_t committed_bytes() const noexcept {
-    return page_bytes_ + owner_.reserved_bytes + huge_owner_.reserved_bytes;
-  }
+  std::size_t page_bytes() const noexcept { return page_bytes_; }
 
   std::atomic<bool> hot{false};  // Empty pages then join the reserve, and new pages are larger.
 
@@ -63,8 +62,8 @@ class BlockHeap {
   Block* take_huge(std::size_t bytes, bool& zeroed) noexcept;
   bool is_huge(std::size_t bytes) const noexcept { return data_offset_ + bytes > kHugeBytes; }
   std::size_t page_bytes_for(std::size_t bytes) const noexcept;
-  Page* add_page(Page::Kind kind, std::size_t bytes, bool& fresh) noexcept;
-  void remove_page(Page& page) noexcept;
+  Page* add_page(Page::Kind kind, std::size_t bytes) noexcept;
+  void remove_page(Page& page, const Tombstone& last_freed = {}) noexcept;
   void make_live(Page& page, Block& block, const BlockRequest& request) noexcept;
   void recycle(Page& page, Block& block) noexcept;
   void hold(Block& block, OriginId freed_at) noexcept;
@@ -76,11 +75,11 @@ class BlockHeap {
   void note(const std::optional<Fault>& fault) noexcept;
 
   BlockSpace space_;
-  Family& family_;
+  PageOwner& owner_;
   std::size_t align_;
   std::size_t data_offset_;
-  PageOwner owner_;
-  PageOwner huge_owner_;
+  page_pool::FillWatch huge_fill_;
+  bool had_huge_ = false;
   PageList pages_;
   Quarantine quarantine_;
   std::size_t live_blocks_ = 0;

@@ -2,21 +2,12 @@
 // of everything, so that they outlive an unloaded plugin.
 #pragma once
 
-#include <limits>
-
-#include <pagefam/detail/cells.h>
-
 #include "heap/pages/page.hpp"
 
 namespace pagefam::heap {
 
 // pf_ignore() replaces a block's origin with this, so that it is not reported as a leak.
 inline constexpr OriginId kIgnoredOrigin = 1;
-
-// An allocation whose origin does not fit a tag becomes a block, whose meta block has room.
-constexpr bool fits_tag(OriginId origin) noexcept {
-  return origin <= OriginId{std::numeric_limits<pf_tag>::max()};
-}
 
 // What an entry point knows of its caller.
 struct Caller {

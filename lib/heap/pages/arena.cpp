@@ -11,7 +11,6 @@
 namespace pagefam::heap {
 namespace {
 
-constexpr std::size_t kLargePage = 2 * kMiB;
 // A chunk is a quarter of what came before, so mappings stay few and little address space idles.
 constexpr std::size_t kSmallestChunk = 2 * kMiB;
 constexpr std::size_t kLargestChunk = 64 * kMiB;
@@ -50,31 +49,36 @@ std::byte* Arena::take(std::size_t bytes, std::size_t align) noexcept {
 
 bool Arena::grow(std::size_t bytes, std::size_t align) noexcept {
   const std::size_t usual = std::clamp(mapped_ / 4, kSmallestChunk, kLargestChunk);
-  std::size_t size = round_up(std::max(usual, bytes), kLargePage);
-  std::byte* chunk = map_fresh(size, large_pages_ ? kLargePage : align);
-  if (chunk == nullptr) chunk = map_fresh(size = bytes, align);
+  std::size_t size = round_up(std::max(usual, bytes), os::kLargePage);
+  std::byte* chunk = map_fresh(size, large_pages_ ? os::kLargePage : align);
+  if (chunk == nullptr && !large_pages_) chunk = map_fresh(size = bytes, align);
   if (chunk == nullptr) return false;
 
-  settle();
-  os::allow_large_pages(chunk, size, large_pages_);
+  if (large_pages_) {
+    trim();
+    // A mapping that is split before its first write never joins up again, and asking for each
+    // large page splits it for a moment. So the first one is faulted in right away.
+    os::allow_large_pages(chunk, size, true);
+    __atomic_store_n(reinterpret_cast<char*>(chunk), 0, __ATOMIC_RELAXED);
+  }
+  // The kernel would otherwise refill memory that has gone back, to make large pages of it.
+  os::allow_large_pages(chunk, size, false);
   os::sanitizer::add_roots(chunk, size);
-  settled_ = cursor_ = chunk;
+  cursor_ = chunk;
   end_ = chunk + size;
   mapped_ += size;
   return true;
 }
 
-void Arena::settle() noexcept {
-  if (!large_pages_ || settled_ >= cursor_) return;
-  std::byte* until = std::min(align_up(cursor_, kLargePage), end_);
-  os::allow_large_pages(settled_, static_cast<std::size_t>(until - settled_), false);
-  settled_ = until;
+void Arena::trim() noexcept {
+  PF_ASSERT(locks::pool.is_held() && large_pages_);
+  os::decommit(cursor_, static_cast<std::size_t>(align_up(cursor_, os::kLargePage) - cursor_));
 }
 
-void Arena::trim() noexcept {
+void Arena::unmap_rest() noexcept {
   PF_ASSERT(locks::pool.is_held());
-  settle();
-  if (cursor_ < settled_) os::decommit(cursor_, static_cast<std::size_t>(settled_ - cursor_));
+  std::byte* const first = large_pages_ ? align_up(cursor_, os::kLargePage) : cursor_;
+  if (first != end_ && os::unmap(first, static_cast<std::size_t>(end_ - first))) end_ = first;
 }
 
 void Arena::retire_addresses() noexcept {

@@ -1,7 +1,6 @@
 #include "heap/pages/locks.hpp"
 
-#include <initializer_list>
-
+#include "heap/pages/settings.hpp"
 #include "os/sanitizer.hpp"
 
 namespace pagefam::heap::locks {
@@ -10,18 +9,42 @@ namespace {
 [[gnu::tls_model("initial-exec")]] thread_local bool frozen = false;
 
 template <class Visit>
+void for_each_of_bins(Visit visit) noexcept {
+  visit(sweep);
+  for (os::Mutex& lock : std::span(shards).first(settings.shards)) visit(lock);
+}
+
+template <class Visit>
+void for_each_of_freeze(Visit visit) noexcept {
+  for (os::Mutex& lock : families) visit(lock);
+  for_each_of_bins(visit);
+  for (os::Mutex* lock : {&pool, &side}) visit(*lock);
+}
+
+template <class Visit>
 void for_each_in_order(Visit visit) noexcept {
   for (os::Mutex* lock : {&registry, &routes}) visit(*lock);
   for (os::Mutex& lock : families) visit(lock);
+  for_each_of_bins(visit);
   for (os::Mutex* lock : {&epochs, &origins, &pool, &side}) visit(*lock);
 }
 
+void take(os::Mutex& lock) noexcept { lock.lock(); }
+void let_go(os::Mutex& lock) noexcept { lock.unlock(); }
+
 }  // namespace
+
+AllShards::AllShards() noexcept {
+  if (!frozen) for_each_of_bins(take);
+}
+
+AllShards::~AllShards() {
+  if (!frozen) for_each_of_bins(let_go);
+}
 
 Freeze::Freeze() noexcept {
   PF_ASSERT(!frozen);
-  for (os::Mutex& lock : families) lock.lock();
-  for (os::Mutex* lock : {&pool, &side}) lock->lock();
+  for_each_of_freeze(take);
   frozen = true;
   os::sanitizer::pause();
 }
@@ -29,8 +52,7 @@ Freeze::Freeze() noexcept {
 Freeze::~Freeze() {
   os::sanitizer::resume();
   frozen = false;
-  for (os::Mutex* lock : {&pool, &side}) lock->unlock();
-  for (os::Mutex& lock : families) lock.unlock();
+  for_each_of_freeze(let_go);
 }
 
 bool Freeze::held_by_this_thread() noexcept { return frozen; }
@@ -41,12 +63,8 @@ bool are_obtainable() noexcept {
   return all;
 }
 
-void lock_all() noexcept {
-  for_each_in_order([](os::Mutex& lock) { lock.lock(); });
-}
+void lock_all() noexcept { for_each_in_order(take); }
 
-void unlock_all() noexcept {
-  for_each_in_order([](os::Mutex& lock) { lock.unlock(); });
-}
+void unlock_all() noexcept { for_each_in_order(let_go); }
 
 }  // namespace pagefam::heap::locks

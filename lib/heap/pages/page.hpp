@@ -1,7 +1,10 @@
+// The record of a page, and of who owns it.
 #pragma once
 
+#include <array>
 #include <atomic>
-#include <boost/intrusive/set_hook.hpp>
+
+#include <pagefam/detail/cells.h>
 
 #include "base/bytes.hpp"
 #include "base/list.hpp"
@@ -9,6 +12,9 @@
 namespace pagefam::heap {
 
 class Family;
+
+// Runs start at a multiple of this, and are a whole number of them long.
+inline constexpr std::size_t kUnit = std::size_t{1} << PF_UNIT_SHIFT;
 
 // The id of an interned origin. Pages only store these; origins/origin.hpp gives them meaning.
 using OriginId = std::uint32_t;
@@ -19,11 +25,24 @@ struct Tombstone {
   const void* address = nullptr;
   OriginId allocated = kNoOrigin;
   OriginId freed = kNoOrigin;
+  const char* family = nullptr;
 };
 
-// Who a page goes back to. Pages never change owner, so an address never changes type.
+// A set of addresses that may serve each other's purposes. Protected by locks::pool.
+struct Pool {
+  std::size_t purged_bytes = 0;  // These went back to the kernel lately, and are not missed yet.
+  std::uint64_t purged_at = 0;   // The time is in milliseconds.
+};
+
+// A family, as the page pool knows it. A typed family has pools of its own, so that an address
+// never changes type. Untyped families share theirs, and all families share the huge blocks' pool.
 struct PageOwner {
-  std::atomic<std::size_t> reserved_bytes{0};  // Idle but resident. Written under locks::pool.
+  Family& family;
+  const char* const name;
+  std::atomic<bool> is_untyped{false};
+  std::atomic<std::size_t> reserved_bytes{
+      0};                       // Its part of the reserve. Written under locks::pool.
+  std::array<Pool, 2> pools{};  // The index is the kind of page.
 };
 
 // The record of one page. It lives in side memory, outside the page.
@@ -32,25 +51,19 @@ struct Page {
 
   std::span<std::byte> memory() const noexcept { return {base, bytes}; }
 
-  // Fixed while the page map leads here.
+  // These are fixed while the page map leads here.
   std::byte* base = nullptr;
   std::size_t bytes = 0;
-  Family* family = nullptr;
   PageOwner* owner = nullptr;
-  std::size_t data_offset = 0;  // Of the first data block. It keeps the family's alignment.
+  Pool* pool = nullptr;
+  std::uint32_t data_offset = 0;  // The first data block starts here, suitably aligned.
   Kind kind = Kind::kBlocks;
+  bool came_zeroed = false;
 
-  // Protected by the family's lock.
-  bool in_use = false;
-  std::size_t occupied = 0;  // Blocks that are not free.
-  std::uint64_t epoch = 0;   // Of the latest block.
-  Tombstone last_freed;
-
-  // Protected by locks::pool.
-  bool resident = false;
-  boost::intrusive::set_member_hook<PlainLink> idle_hook;
-
-  ListHook hook;  // In the owner's list while in use, else in the reserve or in none.
+  // The lock of the list that the page is in protects these.
+  std::size_t occupied = 0;  // It counts the blocks that are not free.
+  std::uint64_t epoch = 0;   // It is the epoch of the latest block.
+  ListHook hook;
 };
 
 using PageList = List<Page, &Page::hook>;

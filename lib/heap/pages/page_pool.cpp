@@ -1,172 +1,164 @@
 #include "heap/pages/page_pool.hpp"
 
-#include <array>
-#include <boost/intrusive/set.hpp>
-#include <tuple>
+#include <unistd.h>
 
-#include "base/immortal.hpp"
+#include <utility>
+
 #include "heap/pages/arena.hpp"
 #include "heap/pages/locks.hpp"
 #include "heap/pages/page_map.hpp"
+#include "heap/pages/reserve.hpp"
 #include "heap/pages/settings.hpp"
-#include "heap/pages/side.hpp"
+#include "os/memory.hpp"
 #include "os/sanitizer.hpp"
 
 namespace pagefam::heap::page_pool {
 namespace {
 
-namespace intrusive = boost::intrusive;
+using Kind = Page::Kind;
+using reserve::idle;
 
-// Among an owner's pages of one size, resident ones come first, and then low addresses.
-struct IdleKey {
-  using type = std::tuple<std::uintptr_t, std::size_t, bool, std::uintptr_t>;
-  type operator()(const Page& page) const noexcept {
-    return {address_of(page.owner), page.bytes, !page.resident, address_of(page.base)};
-  }
-};
-
-using IdleSet =
-    intrusive::set<Page, intrusive::member_hook<Page, decltype(Page::idle_hook), &Page::idle_hook>,
-                   intrusive::key_of_value<IdleKey>>;
+// A smaller heap would gain little from a large page, for the memory that it takes.
+constexpr std::size_t kLeastHeapForLargePages = kMiB;
 
 // Protected by locks::pool.
-struct Pool {
-  IdleSet idle;
-  PageList reserve;  // Oldest first.
-  std::size_t reserved_bytes = 0;
-  Arena block_arena{false};
-  Arena run_arena{false};
-  Arena dense_arena{true};
-  std::array<std::pair<Tombstone, Family*>, 64> tombstones{};
+constinit struct {
+  std::array<Arena, 2> arenas;  // The index is the kind of page.
+  Arena large_pages{true};
+  std::array<Pool, 2> untyped_pools;
+  std::array<Tombstone, 256> tombstones;
   std::size_t buried = 0;
-};
+} state{};
 
-Pool& pool() noexcept { return immortal<Pool>(); }
-
-[[gnu::tls_model("initial-exec")]] thread_local std::size_t given_back = 0;
+Pool& pool_for(const Request& request) noexcept {
+  if (request.kind == Kind::kHuge) return reserve::huge_pool();
+  auto& pools = request.owner.is_untyped ? state.untyped_pools : request.owner.pools;
+  return pools[static_cast<std::size_t>(request.kind)];
+}
 
 // A huge page is entered only where its block starts, so that its size costs nothing.
-std::span<std::byte> mapped_part(const Page& page) noexcept {
-  return page.kind == Page::Kind::kHuge ? std::span(page.base + page.data_offset, 1)
-                                        : page.memory();
+void enter(const Page& page, Page* entry) noexcept {
+  if (page.kind == Kind::kHuge) return page_map::assign(page.base + page.data_offset, 1, entry);
+  page_map::assign(page.base, page.bytes, entry);
 }
 
-void enter(Page& page, Page* entry) noexcept {
-  page_map::assign(mapped_part(page).data(), mapped_part(page).size(), entry);
+std::byte* take_idle(const Pool& pool, Extent::State wanted, std::size_t bytes,
+                     std::size_t align) noexcept {
+  Extent* extent = idle().find(pool, wanted, bytes, align);
+  std::byte* base = extent != nullptr ? align_up(extent->base, align) : nullptr;
+  return base != nullptr && idle().cut(*extent, base, bytes) ? base : nullptr;
 }
 
-void leave_reserve(Page& page) noexcept {
-  PF_ASSERT(locks::pool.is_held());
-  PF_ASSERT(page.resident && pool().reserved_bytes >= page.bytes);
-  pool().reserve.erase(PageList::s_iterator_to(page));
-  pool().reserved_bytes -= page.bytes;
-  page.owner->reserved_bytes -= page.bytes;
+std::span<std::byte> large_pages_begun_by(const Page& page) noexcept {
+  return {align_up(page.base, os::kLargePage), align_up(page.base + page.bytes, os::kLargePage)};
 }
 
-void unmap_huge(Page& page) noexcept {
-  pool().tombstones[pool().buried++ % pool().tombstones.size()] = {page.last_freed, page.family};
-  enter(page, nullptr);
-  os::sanitizer::remove_roots(page.base, page.bytes);
-  os::sanitizer::forget(page.base, page.bytes);
-  os::unmap(page.base, page.bytes);
-  side::release(&page, sizeof page);
-}
-
-void give_back(Page& page) noexcept {
-  PF_ASSERT(locks::pool.is_held());
-  PF_ASSERT(!page.in_use);
-  given_back += page.bytes;
-  if (page.kind == Page::Kind::kHuge) return unmap_huge(page);
-  if (page.kind == Page::Kind::kRun) pool().dense_arena.settle();
-  os::decommit(page.base, page.bytes);
-  page.resident = false;
-  pool().idle.insert(page);
-}
-
-void shrink_reserve(std::size_t limit) noexcept {
-  while (pool().reserved_bytes > limit) {
-    Page& oldest = pool().reserve.front();
-    leave_reserve(oldest);
-    pool().idle.erase(IdleSet::s_iterator_to(oldest));
-    give_back(oldest);
+// Sets the page's base, which is null on failure. Gives what should be faulted in at once.
+std::span<std::byte> find_zeroed_memory(Page& page, const Request& request) noexcept {
+  Pool& pool = *page.pool;
+  const bool large = request.dense && request.kind == Kind::kRun &&
+                     reserve::used_bytes >= kLeastHeapForLargePages &&
+                     settings.reserve_bytes >= os::kLargePage;
+  if (large && (page.base = take_idle(pool, Extent::State::kEmpty, os::kLargePage,
+                                      os::kLargePage)) != nullptr) {
+    const std::span whole(page.base, os::kLargePage);
+    if (page.bytes < whole.size())
+      reserve::put(whole.subspan(page.bytes), pool, request.owner, true);
+    return whole;
   }
+  page.base = take_idle(pool, Extent::State::kEmpty, page.bytes, request.align);
+  if (page.base == nullptr && large &&
+      (page.base = state.large_pages.take(page.bytes, kUnit)) != nullptr)
+    return large_pages_begun_by(page);
+  if (page.base == nullptr) {
+    page.base =
+        request.kind == Kind::kHuge
+            ? os::map(page.bytes, request.align)
+            : state.arenas[static_cast<std::size_t>(request.kind)].take(page.bytes, request.align);
+  }
+  return request.dense && page.base != nullptr ? page.memory() : std::span<std::byte>();
 }
 
-std::byte* map_huge(std::size_t bytes, std::size_t align, std::size_t data_offset) noexcept {
-  std::byte* base = os::map(bytes, align);
-  if (base == nullptr || page_map::prepare(base + data_offset, 1)) return base;
-  os::unmap(base, bytes);
-  return nullptr;
+// Large pages are allowed only for the moment, so that the kernel never builds one by itself out of
+// memory that has gone back. A huge block goes back whole, and is left to fault as it is used.
+void warm(const Page& page, std::span<std::byte> memory) noexcept {
+  const bool large = memory.size() >= os::kLargePage;
+  if (large) os::allow_large_pages(memory.data(), memory.size(), true);
+  if (page.kind == Kind::kHuge) return;
+  if (large) __atomic_store_n(reinterpret_cast<char*>(memory.data()), 0, __ATOMIC_RELAXED);
+  os::prefault(memory.data(), memory.size());
+  if (large) os::allow_large_pages(memory.data(), memory.size(), false);
 }
 
-Arena& arena_for(const PageRequest& request) noexcept {
-  if (request.kind == Page::Kind::kBlocks) return pool().block_arena;
-  return request.dense ? pool().dense_arena : pool().run_arena;
+// Gives the new base of a huge page that is to be larger, or null.
+std::byte* grow_huge(const Page& page, std::size_t bytes, std::size_t align) noexcept {
+  std::byte* const end = page.base + page.bytes;
+  Extent* next = idle().containing(end);
+  if (next != nullptr && next->pool == page.pool && next->state == Extent::State::kReserved &&
+      page.bytes + next->bytes >= bytes && idle().cut(*next, end, bytes - page.bytes))
+    return page.base;
+  // The kernel chooses the address, so the old and the new size are never mapped together.
+  const bool may_move =
+      align <= static_cast<std::size_t>(getpagesize()) && page_map::prepare_anywhere();
+  std::byte* base = os::remap(page.base, page.bytes, bytes, may_move);
+  if (base == nullptr) return nullptr;
+  page_map::prepare(base + page.data_offset, 1);
+  reserve::note_fault(*page.pool, bytes - page.bytes);
+  return base;
 }
 
 }  // namespace
 
-Page* reuse(const PageRequest& request) noexcept {
-  Page* page = nullptr;
+bool fill(Page& page, const Request& request) noexcept {
+  PF_ASSERT(request.bytes % os::page_size() == 0);
+  std::span<std::byte> to_warm;
   {
     const os::Lock lock(locks::pool);
-    const auto found =
-        pool().idle.lower_bound({address_of(request.owner), request.bytes, false, 0});
-    if (found == pool().idle.end() || found->owner != request.owner) return nullptr;
-    if (found->bytes != request.bytes) return nullptr;
-    page = &*found;
-    pool().idle.erase(found);
-    if (page->resident) leave_reserve(*page);
+    page.bytes = request.bytes;
+    page.owner = &request.owner;
+    page.pool = &pool_for(request);
+    page.kind = request.kind;
+    page.base = take_idle(*page.pool, Extent::State::kReserved, page.bytes, request.align);
+    page.came_zeroed = page.base == nullptr;
+    if (page.came_zeroed) to_warm = find_zeroed_memory(page, request);
+    if (page.base == nullptr) return false;
+    if (page.came_zeroed) reserve::note_fault(*page.pool, std::max(page.bytes, to_warm.size()));
+    if (page.kind == Kind::kHuge && !page_map::prepare(page.base + page.data_offset, 1)) {
+      reserve::put(page.memory(), *page.pool, request.owner, false);
+      return false;
+    }
+    reserve::used_bytes += page.bytes;
+    enter(page, &page);
   }
-  if (request.dense && !page->resident) os::prefault(page->base, page->bytes);
-  return page;
-}
-
-bool create(Page& page, const PageRequest& request) noexcept {
-  PF_ASSERT(request.bytes % os::page_size() == 0);
-  const os::Lock lock(locks::pool);
-  const bool huge = request.kind == Page::Kind::kHuge;
-  page.base = huge ? map_huge(request.bytes, request.align, page.data_offset)
-                   : arena_for(request).take(request.bytes, request.align);
-  if (page.base == nullptr) return false;
-  page.bytes = request.bytes;
-  page.family = request.family;
-  page.owner = request.owner;
-  page.kind = request.kind;
-  if (huge) os::sanitizer::add_roots(page.base, page.bytes);
+  if (!to_warm.empty()) warm(page, to_warm);
+  if (page.kind == Kind::kHuge) os::sanitizer::add_roots(page.base, page.bytes);
   if (settings.sanitizer) os::sanitizer::forbid(page.base, page.bytes);
-  enter(page, &page);
   return true;
 }
 
-void retire(Page& page, bool keep) noexcept {
-  PF_ASSERT(!page.in_use && page_map::find(page.base + page.data_offset) == &page);
+void retire(Page& page, bool keep, const Tombstone& last_freed) noexcept {
+  PF_ASSERT(page_map::find(page.base + page.data_offset) == &page);
+  if (page.kind == Kind::kHuge) os::sanitizer::remove_roots(page.base, page.bytes);
   const os::Lock lock(locks::pool);
-  // One page may not push everything else out.
-  if (!keep || page.bytes > settings.reserve_bytes / 2) return give_back(page);
-  page.resident = true;
-  pool().idle.insert(page);
-  pool().reserve.push_back(page);
-  pool().reserved_bytes += page.bytes;
-  page.owner->reserved_bytes += page.bytes;
-  shrink_reserve(settings.reserve_bytes);
+  if (last_freed.address != nullptr)
+    state.tombstones[state.buried++ % state.tombstones.size()] = last_freed;
+  enter(page, nullptr);
+  reserve::used_bytes -= page.bytes;
+  reserve::put(page.memory(), *page.pool, *page.owner, keep);
 }
 
 bool resize_huge(Page& page, std::size_t bytes, std::size_t align) noexcept {
-  PF_ASSERT(page.kind == Page::Kind::kHuge && page.in_use);
+  PF_ASSERT(page.kind == Kind::kHuge && bytes != page.bytes);
   const os::Lock lock(locks::pool);
   std::byte* base = page.base;
-  if (!os::remap(page.base, page.bytes, bytes)) {
-    // The target is mapped first, so that nothing can fail once the pages have moved.
-    base = map_huge(bytes, align, page.data_offset);
-    if (base == nullptr) return false;
-    if (!os::remap(page.base, page.bytes, bytes, base)) {
-      os::unmap(base, bytes);
-      return false;
-    }
+  if (bytes < page.bytes) {
+    reserve::put(page.memory().subspan(bytes), *page.pool, *page.owner, true);
+  } else if (base = grow_huge(page, bytes, align); base == nullptr) {
+    return false;
   }
   os::sanitizer::remove_roots(page.base, page.bytes);
   enter(page, nullptr);
+  reserve::used_bytes += bytes - page.bytes;
   page.base = base;
   page.bytes = bytes;
   enter(page, &page);
@@ -174,41 +166,39 @@ bool resize_huge(Page& page, std::size_t bytes, std::size_t align) noexcept {
   return true;
 }
 
-bool find_tombstone(const void* address, Tombstone& found, Family*& family) noexcept {
+std::optional<Tombstone> find_tombstone(const void* address) noexcept {
   const os::Lock lock(locks::pool);
-  const std::size_t size = pool().tombstones.size();
-  for (std::size_t age = 1; age <= std::min(size, pool().buried); ++age) {
-    std::tie(found, family) = pool().tombstones[(pool().buried - age) % size];
-    if (found.address == address) return true;
+  for (std::size_t age = 1; age <= std::min(state.tombstones.size(), state.buried); ++age) {
+    const Tombstone& tombstone = state.tombstones[(state.buried - age) % state.tombstones.size()];
+    if (tombstone.address == address) return tombstone;
   }
-  return false;
+  const Extent* extent = idle().containing(address);
+  if (extent == nullptr) return std::nullopt;
+  // Memory of a shared pool may have been any family's.
+  const bool is_own = contains(std::as_bytes(std::span(extent->owner->pools)), extent->pool);
+  return Tombstone{.address = address, .family = is_own ? extent->owner->name : nullptr};
 }
 
 void trim() noexcept {
   const os::Lock lock(locks::pool);
-  shrink_reserve(0);
-  pool().dense_arena.trim();
+  state.large_pages.trim();
 }
 
-bool surrender(std::size_t wanted) noexcept {
+void unmap_spare_addresses() noexcept {
   const os::Lock lock(locks::pool);
-  std::size_t idle_bytes = 0;
-  for (const Page& page : pool().idle) idle_bytes += page.bytes;
-  if (idle_bytes == 0 || (idle_bytes < wanted && !os::can_map(wanted - idle_bytes))) return false;
-  shrink_reserve(0);
-  if (!pool().idle.empty()) Arena::retire_addresses();
-  // The records are not reused: a free of a stale pointer may be looking at one.
-  pool().idle.clear_and_dispose([](Page* page) {
-    enter(*page, nullptr);
-    page_map::withdraw_run(page->base);
-    os::sanitizer::forget(page->base, page->bytes);
-    os::unmap(page->base, page->bytes);
-  });
-  return true;
+  for (Arena& arena : state.arenas) arena.unmap_rest();
+  state.large_pages.unmap_rest();
 }
 
-Range own_state() noexcept { return std::as_bytes(std::span(&pool(), 1)); }
+Range own_state() noexcept { return std::as_bytes(std::span(&state, 1)); }
 
-std::size_t bytes_given_back() noexcept { return given_back; }
+bool FillWatch::look() noexcept {
+  constexpr std::size_t kTrustedPages = 16;  // The last of them is the next to be watched.
+  if (!watched_.empty() && os::is_mostly_resident(std::exchange(watched_, {})))
+    trusted_ = kTrustedPages;
+  return trusted_ != 0;
+}
+
+bool FillWatch::expects_dense() noexcept { return look() && --trusted_ != 0; }
 
 }  // namespace pagefam::heap::page_pool

@@ -1,48 +1,58 @@
-// Where pages come from and go to. An idle page waits here for its owner: resident while the
-// reserve has room for it, and after that as addresses alone.
+// Where pages come from and go to. A new page is cut from the idle memory of its pool if that has
+// room, and otherwise from addresses that have never been used.
 #pragma once
 
-#include <cstddef>
+#include <optional>
 
 #include "heap/pages/page.hpp"
 
 namespace pagefam::heap::page_pool {
 
-struct PageRequest {
-  Family* family;
-  PageOwner* owner;
+struct Request {
+  PageOwner& owner;
   Page::Kind kind;
   std::size_t bytes;
   std::size_t align;
-  bool dense = false;  // The owner is large, and will soon touch the whole page.
+  bool dense = false;  // All of the page will soon be written, so large pages waste nothing.
 };
 
-// An idle page of the owner with that size, or null.
-Page* reuse(const PageRequest& request) noexcept;
+// Gives `page` its memory and enters it in the page map. Gives false when memory has run out.
+bool fill(Page& page, const Request& request) noexcept;
 
-// Gives `page` new, zeroed memory and enters it in the page map. False when memory has run out.
-bool create(Page& page, const PageRequest& request) noexcept;
+// Takes the page's memory back. The caller must call reserve::purge() once it holds no lock.
+void retire(Page& page, bool keep, const Tombstone& last_freed = {}) noexcept;
 
-// With `keep`, the page joins the reserve. Otherwise its memory goes back at once.
-void retire(Page& page, bool keep) noexcept;
-
-// Resizes a huge page without copying, which may move it.
+// Resizes a huge page without copying, which may move it. Gives false with nothing changed.
 bool resize_huge(Page& page, std::size_t bytes, std::size_t align) noexcept;
 
-// Finds an unmapped huge block among the last few.
-bool find_tombstone(const void* address, Tombstone& found, Family*& family) noexcept;
+// Tells what is known of an address that was once in a page, and gives nothing for any other.
+std::optional<Tombstone> find_tombstone(const void* address) noexcept;
 
-// Empties the reserve.
+// Gives back the part of the latest large page that no family has been given yet.
 void trim() noexcept;
 
-// The last resort when address space has run out: unmaps the idle pages, if that makes room for
-// `wanted` bytes. No family is given their addresses again.
-bool surrender(std::size_t wanted) noexcept;
+// Unmaps the addresses that were mapped ahead of need.
+void unmap_spare_addresses() noexcept;
 
-// It has addresses in it that a leak scan must not take for the program's.
+// Gives the pool's own state. A leak scan must not take the addresses in it for the program's.
 Range own_state() noexcept;
 
-// All that the calling thread has ever given back to the kernel.
-std::size_t bytes_given_back() noexcept;
+// Learns whether a program writes all of its large allocations, or leaves most of them untouched,
+// as it does with stacks and sparse tables. Now and then a new page is watched to find out.
+class FillWatch {
+ public:
+  bool expects_dense() noexcept;
+  // Call this before a page goes. It tells whether that was the watched one, and was well filled.
+  bool was_filled(const Page& page) noexcept { return page.base == watched_.data() && look(); }
+  void watch(const Page& page) noexcept {
+    if (trusted_ == 0 && page.came_zeroed) watched_ = page.memory();
+  }
+
+ private:
+  bool look() noexcept;
+
+  Range watched_;
+  std::size_t trusted_ = 0;  // This many more pages are taken to be dense.
+};
 
 }  // namespace pagefam::heap::page_pool

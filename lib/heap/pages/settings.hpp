@@ -1,23 +1,29 @@
+// The options that the heap itself acts on.
 #pragma once
 
 #include <pagefam/pagefam.h>
 
-#include "os/memory.hpp"
+#include "base/bytes.hpp"
 
 namespace pagefam::heap {
 
 inline constexpr std::size_t kMaxStackDepth = 64;
 
-// Written once, before the first family exists.
+// They are written once, before the first family exists.
 struct Settings {
-  // Enough that a working set of some hundred thousand objects comes and goes with no system call.
+  // This lets some hundred thousand objects come and go with no system call.
   std::size_t reserve_bytes = 16 * kMiB;
+  // Unless the user has chosen its size, the reserve grows when memory that went back is missed.
+  bool reserve_learns = true;
+  // All threads' caches together have room for this much. About half of it is in use at a time.
+  std::size_t cache_bytes = 64 * kMiB;
+  std::size_t shards = 1;
   std::size_t stack_depth = 0;
   pf_placement placement = PF_LARGEST_FIRST;  // This one is for untyped families.
-  bool full_checks = false;                   // Red zones, poison and a quarantine.
+  bool full_checks = false;                   // Blocks get red zones, poison and a quarantine.
   bool sanitizer = false;                     // AddressSanitizer or Valgrind watches every access.
 
-  // Both need room around each object, which only blocks have.
+  // Both modes need room around each object, which only blocks have.
   bool red_zones() const noexcept { return full_checks || sanitizer; }
 };
 

@@ -19,7 +19,7 @@ struct Spare {
   Spare* next;
 };
 
-// Starts each mapping, so that a leak scan can leave them all out.
+// This starts each mapping, so that a leak scan can leave them all out.
 struct alignas(kLine) Mapping {
   std::size_t bytes;
   ListHook hook;
@@ -47,6 +47,7 @@ std::byte* add_mapping(std::size_t usable) noexcept {
   const std::size_t bytes = usable + sizeof(Mapping);
   std::byte* memory = os::map(bytes);
   if (memory == nullptr) return nullptr;
+  os::allow_large_pages(memory, bytes, false);  // Much of it is never touched.
   mappings().push_back(*new (memory) Mapping{bytes, {}});
   return memory + sizeof(Mapping);
 }

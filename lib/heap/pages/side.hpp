@@ -1,4 +1,4 @@
-// Memory for the heap's own records, kept apart from anything a program can overrun.
+// Side memory holds the heap's own records, and is kept apart from anything a program can overrun.
 #pragma once
 
 #include <new>
@@ -9,14 +9,14 @@
 
 namespace pagefam::heap::side {
 
-// Zeroed and aligned to a cache line, or null.
+// Gives zeroed memory that is aligned to a cache line, or null.
 void* allocate(std::size_t bytes) noexcept;
 void release(void* memory, std::size_t bytes) noexcept;
 
 // `visit` must not use side memory.
 void for_each_mapping(FunctionRef<Range> visit);
 
-// A T followed by `extra` bytes.
+// Makes a T that is followed by `extra` bytes.
 template <class T, class... Args>
 T* create_with_tail(std::size_t extra, Args&&... args) noexcept {
   void* memory = allocate(sizeof(T) + extra);

@@ -1,185 +1,230 @@
 #include "heap/runs/bin.hpp"
 
-#include <algorithm>
-#include <bit>
-#include <utility>
+#include <cstring>
 
-#include "heap/pages/locks.hpp"
-#include "heap/pages/page_map.hpp"
-#include "heap/pages/page_pool.hpp"
+#include "heap/pages/settings.hpp"
 #include "heap/pages/side.hpp"
 
 namespace pagefam::heap {
 namespace {
 
-// From 1 MiB on, a bin is taken to be one that fills whatever it is given.
-constexpr std::size_t kDenseRuns = 16;
+// A shard whose threads still run keeps this much free memory of a bin from other shards.
+constexpr std::size_t kKeptFromOthers = 4 * kMiB;
 
-constinit std::atomic<std::size_t> bins_made{0};
+constinit std::atomic<std::size_t> next_slot{Bin::kFirstSlot};
 
-void mark_free(Run& run, std::size_t index) noexcept {
-  PF_ASSERT(index >= run.layout.first && index < run.layout.end);
-  run.bitmap()[index / 64] |= std::uint64_t{1} << index % 64;
+void mark_free(Run& run, std::size_t word, std::uint64_t bits) noexcept {
+  PF_ASSERT(word < run.bitmap_words() && (run.bitmap()[word] & bits) == 0);
+  run.bitmap()[word] |= bits;
+}
+
+// Marks cells free for as long as they belong to the run, and gives their number. The bits of one
+// word are gathered in a register, since writing each one would wait for the one before.
+std::size_t mark_free(Run& run, std::span<const pf_cell> cells) noexcept {
+  const std::size_t count = run.layout.cells;
+  const auto index_of = [](const pf_cell& cell, const pf_tag* first) {
+    return (address_of(cell.tag) - address_of(first)) / sizeof(pf_tag);
+  };
+  auto next = cells.begin();
+  for (std::size_t index; next != cells.end() && (index = index_of(*next, run.tags)) < count;) {
+    const std::size_t word = index / 64;
+    const std::size_t in_word = std::min<std::size_t>(count - word * 64, 64);
+    const pf_tag* const first = run.tags + word * 64;
+    std::uint64_t bits = 0;
+    std::size_t bit = index % 64;
+    do {
+      bits |= std::uint64_t{1} << bit;
+    } while (++next != cells.end() && (bit = index_of(*next, first)) < in_word);
+    mark_free(run, word, bits);
+  }
+  return static_cast<std::size_t>(next - cells.begin());
 }
 
 }  // namespace
 
-Bin* Bin::create(Family& family, std::size_t stride, std::size_t object_bytes) noexcept {
-  const std::size_t number = bins_made.fetch_add(1, std::memory_order_relaxed) + 1;
-  if (number >= kMaxBins) return nullptr;
-  const auto slot = static_cast<std::uint32_t>(number * sizeof(pf_cache));
-  return side::create<Bin>(family, RunLayout(stride, object_bytes), slot);
+void Bin::Part::add(Run& run) noexcept {
+  PF_ASSERT(run.free_cells != 0);
+  runs.push_back(run);
+  partial.push_back(run);
+  add_free(run.free_cells);
+}
+
+void Bin::Part::remove(Run& run) noexcept {
+  runs.erase(runs.iterator_to(run));
+  partial.erase(partial.iterator_to(run));
+  add_free(-std::size_t{run.free_cells});
+}
+
+Bin* Bin::create(PageOwner& owner, Peak& peak, const RunLayout& layout) noexcept {
+  const std::size_t slot = next_slot.fetch_add(kSlotBytes, std::memory_order_relaxed);
+  if (slot >= kTableBytes) return nullptr;
+  return side::create<Bin>(owner, peak, layout, static_cast<std::uint32_t>(slot));
 }
 
 void Bin::add_borrower(Borrower& borrower) noexcept {
-  PF_ASSERT(locks::any_family_is_held());
-  borrower.next = std::exchange(borrowers_, &borrower);
-}
-
-std::size_t Bin::lend(Borrower& borrower, std::span<pf_cell> out) noexcept {
-  PF_ASSERT(locks::any_family_is_held());
-  std::size_t count = 0;
-  while (count < out.size()) {
-    if (borrower.claimed == nullptr || borrower.claimed->free_cells == 0) {
-      if (partial_.empty() && count != 0) break;  // A short batch is better than a new run.
-      unclaim(borrower);
-      if (partial_.empty() && add_run() == nullptr) break;
-      borrower.claimed = &partial_.front();
-      borrower.claimed->claimed = true;
-      partial_.pop_front();
-    }
-    count += lend_from(*borrower.claimed, out.first(out.size() - count));
+  borrower.next = borrowers_.load(std::memory_order_relaxed);
+  while (!borrowers_.compare_exchange_weak(borrower.next, &borrower, std::memory_order_acq_rel)) {
   }
-  if (count != out.size()) std::ranges::copy(out.last(count), out.begin());
-  lent_ += count;
-  return count;
 }
 
-// Fills `out` from its end.
-std::size_t Bin::lend_from(Run& run, std::span<pf_cell> out) noexcept {
-  PF_ASSERT(run.claimed && &run.bin == this);
-  const std::size_t count = std::min(out.size(), run.free_cells);
+std::size_t Bin::lend(std::size_t shard, std::span<pf_cell> out) noexcept {
+  const os::Lock lock(locks::shards[shard]);
+  Part* part = parts_[shard].load(std::memory_order_relaxed);
+  if (part == nullptr) parts_[shard].store(part = side::create<Part>(), std::memory_order_release);
+  if (part == nullptr) return 0;
+  if (part->partial.empty() && !adopt_run(*part, shard) && !add_run(*part, shard)) return 0;
+
+  // A short batch is better than a new run.
+  out = out.first(std::min(out.size(), part->free_cells.load(std::memory_order_relaxed)));
+  for (std::size_t left = out.size(); left != 0;) {
+    Run& run = part->partial.front();
+    left -= lend_from(run, out.first(left));
+    if (run.free_cells == 0) part->partial.pop_front();
+  }
+  part->add_free(-out.size());
+  peak_.add_lent(out.size() * layout.most_bytes);
+  return out.size();
+}
+
+// Fills `out` from its end, and gives the count.
+std::size_t Bin::lend_from(Run& run, std::span<pf_cell> out) const noexcept {
+  PF_ASSERT(&run.bin == this && run.free_cells != 0);
+  const std::size_t count = std::min<std::size_t>(out.size(), run.free_cells);
   const std::size_t stride = layout.stride;
-  const std::size_t shift = layout.tag_shift;
   pf_cell* next = out.data() + out.size();
   pf_cell* const last = next - count;
-  for (std::size_t word = run.first_word; next != last; ++word) {
-    const auto entry = [stride, shift, first = run.entry(word * 64)](std::size_t bit) {
-      return pf_cell{static_cast<std::byte*>(first.data) + bit * stride,
-                     first.tag + (bit << shift)};
-    };
+  std::size_t word = run.first_word;
+  for (; next != last; ++word) {
+    const pf_cell first = run.entry(word * 64);
     std::uint64_t bits = run.bitmap()[word];
-    if (bits == UINT64_MAX && next - last >= 64) {  // With no bits to look for, it is quicker.
+    if (bits == UINT64_MAX && next - last >= 64) {
+      // With no bits to look for, each entry is one addition and one store of both its halves.
+      using Entry [[gnu::vector_size(sizeof(pf_cell))]] = std::uintptr_t;
+      Entry entry{address_of(first.data), address_of(first.tag)};
 #pragma GCC unroll 8
-      for (std::size_t bit = 0; bit < 64; ++bit) *--next = entry(bit);
+      for (int bit = 0; bit < 64; ++bit, entry += Entry{stride, sizeof(pf_tag)})
+        std::memcpy(--next, &entry, sizeof entry);
       bits = 0;
     }
-    for (; bits != 0 && next != last; bits &= bits - 1)
-      *--next = entry(static_cast<std::size_t>(std::countr_zero(bits)));
+    for (; bits != 0 && next != last; bits &= bits - 1) {
+      const auto bit = static_cast<std::size_t>(std::countr_zero(bits));
+      *--next = {static_cast<std::byte*>(first.data) + bit * stride, first.tag + bit};
+    }
     run.bitmap()[word] = bits;
-    run.first_word = word;
   }
-  run.free_cells -= count;
+  run.first_word = static_cast<std::uint16_t>(word - 1);
+  run.free_cells -= static_cast<std::uint32_t>(count);
   return count;
 }
 
 std::size_t Bin::take_back(std::span<const pf_cell> cells) noexcept {
-  PF_ASSERT(locks::any_family_is_held());
-  std::size_t stretches = 0;
-  for (auto next = cells.begin(); next != cells.end(); ++stretches) {
-    auto& run = static_cast<Run&>(*page_map::find(next->data));
-    const std::uintptr_t tags = address_of(run.entry(0).tag);
-    const auto start = next;
-    for (; next != cells.end() && address_of(next->tag) - tags < PF_RUN_BYTES; ++next) {
-      mark_free(run, (address_of(next->tag) - tags) / sizeof(pf_tag) >> layout.tag_shift);
+  const std::size_t bytes = cells.size() * layout.most_bytes;
+  std::size_t visits = 0;
+  for (std::unique_lock<os::Mutex> lock; !cells.empty(); ++visits) {
+    Run& run = Run::of(cells.front().data);
+    // The run can change shard until its shard's lock is held.
+    for (os::Mutex* wanted;
+         (wanted = &locks::shards[run.shard.load(std::memory_order_relaxed)]) != lock.mutex();) {
+      lock = {};
+      lock = std::unique_lock(*wanted);
     }
-    refile(run, static_cast<std::size_t>(next - start));
+    const std::size_t returned = mark_free(run, cells);
+    refile(run, returned);
+    cells = cells.subspan(returned);
   }
-  return stretches;
+  peak_.remove_lent(bytes);
+  return visits;
 }
 
-// Puts a run where it belongs now that it has more free cells, or has lost its claim.
+// Puts a run where it belongs now that it has more free cells.
 void Bin::refile(Run& run, std::size_t returned) noexcept {
-  PF_ASSERT(&run.bin == this && run.in_use);
-  PF_ASSERT(lent_ >= returned && run.free_cells + returned <= layout.cells());
-  const bool listed = run.free_cells != 0 && returned != 0;
-  lent_ -= returned;
-  run.free_cells += returned;
+  PF_ASSERT(&run.bin == this && locks::shards[run.shard].is_held());
+  PF_ASSERT(returned != 0 && run.free_cells + returned <= layout.cells);
+  Part& part = *parts_[run.shard.load(std::memory_order_relaxed)].load(std::memory_order_relaxed);
+  if (run.free_cells == 0) part.partial.push_back(run);
+  run.free_cells += static_cast<std::uint32_t>(returned);
   run.first_word = 0;
-  if (run.claimed || run.free_cells == 0) return;
-  if (run.free_cells != layout.cells()) {
-    if (!listed) partial_.push_back(run);
-    return;
-  }
-  if (listed) partial_.erase(partial_.iterator_to(run));
-  runs_.erase(PageList::s_iterator_to(run));
-  run.in_use = false;
-  page_pool::retire(run, true);
+  part.add_free(returned);
+  if (run.free_cells != layout.cells) return;
+  part.remove(run);
+  run.destroy();
 }
 
-void Bin::unclaim(Borrower& borrower) noexcept {
-  PF_ASSERT(locks::any_family_is_held());
-  if (Run* run = std::exchange(borrower.claimed, nullptr)) {
-    run->claimed = false;
-    refile(*run, 0);
+// Free cells would be stranded in a shard whose threads have ended, or have moved on to other work.
+bool Bin::adopt_run(Part& part, std::size_t shard) noexcept {
+  for (std::size_t other = 0; other < settings.shards; ++other) {
+    Part* from = other != shard ? parts_[other].load(std::memory_order_acquire) : nullptr;
+    if (from == nullptr) continue;
+    const std::size_t kept =
+        threads_in_shard[other].load(std::memory_order_relaxed) != 0 ? kKeptFromOthers : 0;
+    if (from->free_cells.load(std::memory_order_relaxed) * layout.stride <= kept) continue;
+    const std::unique_lock<os::Mutex> lock(locks::shards[other], std::try_to_lock);
+    if (!lock || from->partial.empty()) continue;
+    Run& run = from->partial.front();
+    from->remove(run);
+    run.move_to_shard(shard);
+    part.add(run);
+    return true;
   }
+  return false;
+}
+
+bool Bin::add_run(Part& part, std::size_t shard) noexcept {
+  // A shard that has filled one run of small cells is taken to fill the next one too.
+  const bool small = layout.stride <= PF_SMALL_BYTES;
+  Run* run = Run::create(*this, shard, small ? !part.runs.empty() : part.fill.expects_dense());
+  if (run == nullptr) return false;
+  if (!small) part.fill.watch(*run);
+  part.add(*run);
+  return true;
 }
 
 void Bin::free_all() noexcept {
-  PF_ASSERT(locks::any_family_is_held());
-  for (auto next = runs_.begin(); next != runs_.end();) {
-    auto& run = static_cast<Run&>(*next++);
-    std::size_t freed = 0;
-    run.for_each_live([&](std::size_t index, OriginId origin) {
-      run.set_tag(index, -static_cast<int>(origin));
-      mark_free(run, index);
-      ++freed;
-    });
-    if (freed != 0) refile(run, freed);
-  }
+  for_each_part([&](Part& part) {
+    for (auto next = part.runs.begin(); next != part.runs.end();) {
+      auto& run = static_cast<Run&>(*next++);
+      std::size_t freed = 0;
+      run.for_each_live([&](std::size_t index, OriginId) {
+        run.set_tag(index, -run.tag(index));
+        mark_free(run, index / 64, std::uint64_t{1} << index % 64);
+        ++freed;
+      });
+      peak_.remove_lent(freed * layout.most_bytes);
+      if (freed != 0) refile(run, freed);
+    }
+  });
 }
 
-Run* Bin::add_run() noexcept {
-  const page_pool::PageRequest request{&family,      &owner_,      Page::Kind::kRun,
-                                       PF_RUN_BYTES, PF_RUN_BYTES, runs_.size() >= kDenseRuns};
-  auto* run = static_cast<Run*>(page_pool::reuse(request));
-  if (run == nullptr) {
-    run = side::create_with_tail<Run>(Run::bitmap_bytes(layout), *this, layout);
-    if (run == nullptr) return nullptr;
-    if (!page_pool::create(*run, request)) {
-      side::release(run, sizeof(Run) + Run::bitmap_bytes(layout));
-      return nullptr;
-    }
-    run->start = run->base;
-    std::fill_n(run->bitmap() + layout.first / 64,
-                Run::bitmap_bytes(layout) / 8 - layout.first / 64, UINT64_MAX);
-    run->bitmap()[layout.first / 64] &= UINT64_MAX << layout.first % 64;
-    if (layout.end % 64 != 0) run->bitmap()[layout.end / 64] &= ~(UINT64_MAX << layout.end % 64);
-    run->free_cells = layout.cells();
-    const os::Lock lock(locks::pool);
-    page_map::publish_run(run->base, reciprocal_of(layout.stride >> layout.tag_shift), slot);
-  }
-  run->in_use = true;
-  runs_.push_back(*run);
-  partial_.push_back(*run);
-  return run;
+std::size_t Bin::run_count() const noexcept {
+  std::size_t runs = 0;
+  for_each_part([&](const Part& part) { runs += part.runs.size(); });
+  return runs;
+}
+
+std::size_t Bin::lent_cells() const noexcept {
+  std::size_t lent = 0;
+  for_each_part(
+      [&](const Part& part) { lent += part.runs.size() * layout.cells - part.free_cells; });
+  return lent;
 }
 
 std::size_t Bin::cached_cells() const noexcept {
   std::size_t cached = 0;
-  for (const Borrower* borrower = borrowers_; borrower != nullptr; borrower = borrower->next) {
-    const pf_cell* top = __atomic_load_n(&borrower->cells.top, __ATOMIC_RELAXED);
-    cached += static_cast<std::size_t>(top - borrower->cells.bottom);
+  for (const Borrower* borrower = borrowers_.load(std::memory_order_acquire); borrower != nullptr;
+       borrower = borrower->next) {
+    const std::uintptr_t top = address_of(PF_DETAIL_LOAD(borrower->cells.top));
+    cached += (top - std::min(top, address_of(borrower->first.load(std::memory_order_relaxed)))) /
+              sizeof(pf_cell);
   }
   return cached;
 }
 
 Bin::Totals Bin::live() const noexcept {
   Totals totals;
-  if (!layout.holds_arrays()) {
+  if (layout.holds == RunLayout::Holds::kObjects) {
     // Busy threads can make one cell count in two caches.
-    totals.cells = lent_ - std::min(lent_, cached_cells());
-    totals.bytes = totals.cells * layout.object_bytes;
+    totals.cells = lent_cells() - std::min(lent_cells(), cached_cells());
+    totals.bytes = totals.cells * layout.most_bytes;
     return totals;
   }
   for_each_run([&](const Run& run) {

@@ -1,77 +1,128 @@
+// A bin: the runs of one family that have one stride. It lends cells to threads in batches.
+//
+// Each run belongs to a shard, and a thread borrows only from its own shard's runs. So threads
+// seldom meet at a lock, or share a cache line. Cells always return to the run that they came from.
 #pragma once
 
-#include <span>
-
+#include "heap/pages/locks.hpp"
+#include "heap/pages/page_pool.hpp"
 #include "heap/runs/run.hpp"
 
 namespace pagefam::heap {
 
-// A thread's cache as its bin sees it.
+// This counts the running threads of each shard.
+inline constinit std::array<std::atomic<std::uint32_t>, kMaxShards> threads_in_shard{};
+
+// A thread's cache as its bin sees it, in order to count the cells in it.
 struct Borrower {
   pf_cache& cells;
-  Run* claimed = nullptr;
+  std::atomic<pf_cell*> first{nullptr};  // It equals `bottom`, except while the cache is closed.
   Borrower* next = nullptr;
 };
 
-// The runs of one family that have one stride. The family's lock protects what changes.
+// The most bytes that a family has held. Cached cells count, since the fast path counts nothing.
+class Peak {
+ public:
+  void add_lent(std::size_t bytes) noexcept { raise((lent_ += bytes) + in_blocks_); }
+  void remove_lent(std::size_t bytes) noexcept { lent_ -= bytes; }
+  // The family's lock must be held.
+  void set_in_blocks(std::size_t bytes) noexcept {
+    if (bytes != in_blocks_.load(std::memory_order_relaxed)) raise((in_blocks_ = bytes) + lent_);
+  }
+
+  std::size_t lent() const noexcept { return lent_; }
+  std::size_t most() const noexcept { return most_; }
+
+ private:
+  void raise(std::size_t bytes) noexcept {
+    for (std::size_t most = most_; most < bytes && !most_.compare_exchange_weak(most, bytes);) {
+    }
+  }
+
+  // All accesses are in one total order, so of two changes that race, one sees the other.
+  std::atomic<std::size_t> lent_{0};
+  std::atomic<std::size_t> in_blocks_{0};
+  std::atomic<std::size_t> most_{0};
+};
+
 class Bin {
  public:
-  // Slots have to fit a thread's table, which is 1 MiB of address space.
-  static constexpr std::size_t kMaxBins = 32766;
+  // Slots have to fit a thread's table, which is 2 MiB of address space.
+  static constexpr std::size_t kSlotBytes = 2 * sizeof(pf_cache);
+  static constexpr std::size_t kTableBytes = 2 * kMiB;
+  static constexpr std::size_t kFirstSlot = 2 * kSlotBytes;  // The table's header comes before it.
 
   struct Totals {
     std::size_t cells = 0;
     std::size_t bytes = 0;
   };
 
-  // Null when memory or slots have run out. `object_bytes` is 0 for arrays.
-  static Bin* create(Family& family, std::size_t stride, std::size_t object_bytes) noexcept;
+  // Gives null when memory or slots have run out.
+  static Bin* create(PageOwner& owner, Peak& peak, const RunLayout& layout) noexcept;
 
-  Bin(Family& family, const RunLayout& layout, std::uint32_t slot) noexcept
-      : layout(layout), slot(slot), family(family) {}
+  Bin(PageOwner& owner, Peak& peak, const RunLayout& layout, std::uint32_t slot) noexcept
+      : layout(layout), slot(slot), owner(owner), peak_(peak) {}
 
+  // These three take the locks that they need. After the last two, call reserve::purge().
   void add_borrower(Borrower& borrower) noexcept;
-
-  // Fills the front of `out`, with the lowest address last. Gives the count: 0 if out of memory.
-  std::size_t lend(Borrower& borrower, std::span<pf_cell> out) noexcept;
-  // Gives how many times the cells went from one run to another.
+  // Fills the front of `out`, with the lowest address last. Gives the count, or 0 with no memory.
+  std::size_t lend(std::size_t shard, std::span<pf_cell> out) noexcept;
+  // Gives how many times the cells led to another run.
   std::size_t take_back(std::span<const pf_cell> cells) noexcept;
-  void unclaim(Borrower& borrower) noexcept;
+
+  // The rest needs locks::AllShards.
   void free_all() noexcept;
-
-  // Exact while no other thread uses the bin.
+  // The result is exact while no other thread uses the bin.
   Totals live() const noexcept;
-  // Cells in use or in caches, each at the most that it may hold.
-  std::size_t lent_bytes() const noexcept {
-    return lent_ * (layout.holds_arrays() ? layout.stride : layout.object_bytes);
-  }
-  std::size_t lent_cells() const noexcept { return lent_; }
+  // It counts the cells that are in use or in caches.
+  std::size_t lent_cells() const noexcept;
   std::size_t cached_cells() const noexcept;
-  std::size_t committed_bytes() const noexcept {
-    return runs_.size() * PF_RUN_BYTES + owner_.reserved_bytes;
-  }
+  std::size_t run_count() const noexcept;
 
-  std::size_t run_count() const noexcept { return runs_.size(); }
   template <class Visit>
   void for_each_run(Visit visit) const {
-    for (const Page& page : runs_) visit(static_cast<const Run&>(page));
+    for_each_part([&](const Part& part) {
+      for (const Page& page : part.runs) visit(static_cast<const Run&>(page));
+    });
   }
 
   const RunLayout layout;
   const std::uint32_t slot;
-  Family& family;
+  PageOwner& owner;
 
  private:
-  Run* add_run() noexcept;
-  std::size_t lend_from(Run& run, std::span<pf_cell> out) noexcept;
+  // One shard's runs, which that shard's lock protects.
+  struct Part {
+    PageList runs;
+    List<Run, &Run::partial_hook> partial;   // These have a free cell. The oldest comes first.
+    std::atomic<std::size_t> free_cells{0};  // Other shards read this without the lock, as a hint.
+    page_pool::FillWatch fill;
+
+    void add_free(std::size_t cells) noexcept {
+      free_cells.store(free_cells.load(std::memory_order_relaxed) + cells,
+                       std::memory_order_relaxed);
+    }
+    void add(Run& run) noexcept;
+    void remove(Run& run) noexcept;
+  };
+
+  template <class Visit>
+  void for_each_part(Visit visit) const {
+    PF_ASSERT(locks::sweep.is_held());
+    for (const std::atomic<Part*>& entry : parts_) {
+      if (Part* part = entry.load(std::memory_order_relaxed)) visit(*part);
+    }
+  }
+
+  bool adopt_run(Part& part, std::size_t shard) noexcept;
+  bool add_run(Part& part, std::size_t shard) noexcept;
+  std::size_t lend_from(Run& run, std::span<pf_cell> out) const noexcept;
   void refile(Run& run, std::size_t returned) noexcept;
 
-  // Fast paths read the fields above, so these have other cache lines.
-  alignas(64) PageOwner owner_;
-  PageList runs_;
-  List<Run, &Run::partial_hook> partial_;  // Unclaimed, and with a free cell. Oldest first.
-  Borrower* borrowers_ = nullptr;
-  std::size_t lent_ = 0;
+  Peak& peak_;
+  std::atomic<Borrower*> borrowers_{nullptr};  // It only grows. Pushing releases, reading acquires.
+  // A part is made on its shard's first loan. Storing it releases, for adopt_run() to acquire.
+  std::array<std::atomic<Part*>, kMaxShards> parts_{};
 };
 
 }  // namespace pagefam::heap

@@ -1,112 +1,147 @@
+// A run: a page that is cut into equal cells, with a tag for each in place of a meta block.
+// pagefam/detail/cells.h has the drawing.
 #pragma once
 
 #include "heap/origins/origin.hpp"
+#include "heap/runs/size_class.hpp"
 
 namespace pagefam::heap {
 
 class Bin;
 
-constexpr std::uint32_t reciprocal_of(std::size_t stride) noexcept {
-  return static_cast<std::uint32_t>(UINT32_MAX / stride + 1);
+// A live tag is its origin's id times this. For a small array the bytes that were asked for are
+// added. Those lie within this distance of the stride, so both can be read back.
+inline constexpr std::uint32_t kTagScale = 1024;
+
+// An allocation whose origin does not fit a tag becomes a block, whose meta block has room.
+constexpr bool fits_tag(OriginId origin) noexcept {
+  return origin < (INT32_MAX - PF_SMALL_BYTES) / kTagScale;
 }
 
-// How the runs of one bin are cut. See pagefam/detail/cells.h for the drawing.
-//
-// A cell that holds an array has a second tag right after its first, with minus the bytes that were
-// asked for. To the inline free that is a run of half the stride, every other cell of which is
-// never live.
+constexpr pf_tag tag_for(OriginId origin) noexcept {
+  PF_ASSERT(fits_tag(origin));
+  return static_cast<pf_tag>(origin * kTagScale);
+}
+
+// How the runs of one bin are cut, and how their tags are read.
 struct RunLayout {
-  RunLayout(std::size_t stride, std::size_t object_bytes) noexcept
-      : stride(static_cast<std::uint32_t>(stride)),
-        reciprocal(reciprocal_of(stride)),
-        object_bytes(static_cast<std::uint32_t>(object_bytes)),
-        tag_shift(holds_arrays() ? 1 : 0),
-        places(static_cast<std::uint32_t>((PF_RUN_BYTES + stride - 1) / stride)),
-        meta_bytes((places << tag_shift) * std::uint32_t{sizeof(pf_tag)}),
-        // Tags never share a cache line with a cell, which another thread may be writing.
-        first(static_cast<std::uint32_t>((round_up(meta_bytes, 64) + stride - 1) / stride)),
-        end(static_cast<std::uint32_t>(PF_RUN_BYTES / stride)) {}
+  enum class Holds : std::uint8_t {
+    kObjects,
+    kSmallArrays,
+    kLargeArrays,  // The size does not fit the tag, and is in a word kSizeDistance words after it.
+  };
+  static constexpr std::size_t kSizeDistance = 64;
 
-  bool holds_arrays() const noexcept { return object_bytes == 0; }
-  std::size_t cells() const noexcept { return end - first; }
+  // `object_bytes` matters only for single objects.
+  RunLayout(Holds holds, std::size_t stride, std::size_t object_bytes) noexcept;
 
-  std::size_t index_of(const void* address) const noexcept {
-    return address_of(address) % PF_RUN_BYTES * reciprocal >> 32;
+  // The offset is from the first cell, and must lie inside the run.
+  std::size_t index_at(std::size_t offset) const noexcept { return offset * reciprocal >> kPoint; }
+
+  OriginId origin_in(pf_tag tag) const noexcept {
+    return (static_cast<std::uint32_t>(tag) - tag_bias + kTagScale - 1) / kTagScale;
+  }
+  std::size_t bytes_in(const pf_tag* tag) const noexcept {
+    if (holds == Holds::kObjects) return most_bytes;
+    const auto word = static_cast<std::uint32_t>(
+        PF_DETAIL_LOAD(tag[holds == Holds::kLargeArrays ? kSizeDistance : 0]));
+    // An overrun may have hit the tag, and the result must still lie within the cell.
+    return std::min(holds == Holds::kLargeArrays ? word : stride - (stride - word) % kTagScale,
+                    stride);
   }
 
-  std::size_t bytes_of(const pf_tag* tag) const noexcept {
-    if (!holds_arrays()) return object_bytes;
-    const int bytes = -__atomic_load_n(tag + 1, __ATOMIC_RELAXED);
-    return std::min(static_cast<std::uint32_t>(bytes), stride);  // An overrun may have hit it.
+  // Makes a cell live.
+  static void* stamp(Holds holds, pf_cell cell, pf_tag tag, std::size_t bytes) noexcept {
+    PF_ASSERT(tag > 0 && bytes <= kMaxStride);
+    cell.data = in_register(cell.data);  // pf_detail_take_cell() says why.
+    const auto size = static_cast<pf_tag>(bytes);
+    if (holds == Holds::kLargeArrays)
+      __atomic_store_n(cell.tag + kSizeDistance, size, __ATOMIC_RELAXED);
+    __atomic_store_n(cell.tag, holds == Holds::kSmallArrays ? tag + size : tag, __ATOMIC_RELEASE);
+    return cell.data;
   }
 
+  bool has_tags_inside() const noexcept { return first_offset != 0; }
+  std::size_t bytes_a_tag() const noexcept {
+    return (holds == Holds::kLargeArrays ? 2 : 1) * sizeof(pf_tag);
+  }
+  std::size_t tag_bytes() const noexcept {
+    return (cells + (holds == Holds::kLargeArrays ? kSizeDistance : 0)) * sizeof(pf_tag);
+  }
+
+  // The reciprocal has this many binary places, which makes it exact for runs of up to 4 MiB.
+  static constexpr unsigned kPoint = 42;
+
+  Holds holds;
   std::uint32_t stride;
-  std::uint32_t reciprocal;
-  std::uint32_t object_bytes;  // 0 for arrays.
-  std::uint32_t tag_shift;
-  std::uint32_t places;  // Every address in the run has an index and a tag, but not always a cell.
-  std::uint32_t meta_bytes;
-  std::uint32_t first;  // The index of the first cell.
-  std::uint32_t end;
+  std::uint32_t most_bytes;       // No cell holds more than this.
+  std::uint32_t least_bytes = 0;  // A cell that is resized to less than this moves.
+  std::uint32_t class_index = 0;
+  std::uint32_t tag_bias;
+  std::uint32_t run_bytes = kUnit;
+  std::uint32_t cells = 0;
+  std::uint32_t first_offset = 0;  // The first cell lies this far into the run.
+  std::uint64_t reciprocal;
 };
-
-// Makes a cell live.
-inline void* stamp(pf_cell cell, OriginId origin, std::size_t bytes, bool is_array) noexcept {
-  PF_ASSERT(origin != kNoOrigin && fits_tag(origin) && bytes <= PF_RUN_BYTES);
-  // A scan may stop this thread as soon as the cell is live. By then the address has to be in the
-  // thread's hands, and not something that the compiler has put off loading.
-  cell.data = in_register(cell.data);
-  if (is_array) __atomic_store_n(cell.tag + 1, static_cast<pf_tag>(-bytes), __ATOMIC_RELAXED);
-  __atomic_store_n(cell.tag, static_cast<pf_tag>(origin), __ATOMIC_RELAXED);
-  if (cell.data == nullptr) __builtin_unreachable();
-  return cell.data;
-}
 
 // The cells and tags of one run. A tag is written by whichever thread holds its cell.
 struct Cells {
+  Range range() const noexcept { return {start, std::size_t{layout.cells} * layout.stride}; }
   std::byte* cell(std::size_t index) const noexcept { return start + index * layout.stride; }
-  pf_cell entry(std::size_t index) const noexcept { return {cell(index), tag_of(index)}; }
+  pf_cell entry(std::size_t index) const noexcept { return {cell(index), tags + index}; }
 
-  pf_tag* tag_of(std::size_t index) const noexcept {
-    PF_ASSERT(index < layout.places);
-    return reinterpret_cast<pf_tag*>(start) + (index << layout.tag_shift);
+  std::size_t index_of(const void* address) const noexcept {
+    PF_ASSERT(contains(range(), address));
+    return layout.index_at(address_of(address) - address_of(start));
   }
+
   pf_tag tag(std::size_t index) const noexcept {
-    return __atomic_load_n(tag_of(index), __ATOMIC_RELAXED);
+    PF_ASSERT(index < layout.cells);
+    return PF_DETAIL_LOAD(tags[index]);
   }
-  void set_tag(std::size_t index, int tag) const noexcept {
-    __atomic_store_n(tag_of(index), static_cast<pf_tag>(tag), __ATOMIC_RELAXED);
+  void set_tag(std::size_t index, pf_tag tag) const noexcept {
+    __atomic_store_n(&tags[index], tag, __ATOMIC_RELAXED);
   }
 
-  std::size_t bytes_of(std::size_t index) const noexcept { return layout.bytes_of(tag_of(index)); }
+  std::size_t bytes_of(std::size_t index) const noexcept { return layout.bytes_in(tags + index); }
 
   // Calls visit(index, origin).
   template <class Visit>
   void for_each_live(Visit visit) const {
-    for (std::size_t index = layout.first, end = layout.end; index < end; ++index) {
-      if (const pf_tag origin = tag(index); origin > 0) visit(index, static_cast<OriginId>(origin));
+    for (std::size_t index = 0, end = layout.cells; index < end; ++index) {
+      if (const pf_tag live = tag(index); live > 0) visit(index, layout.origin_in(live));
     }
   }
 
   const RunLayout& layout;
   std::byte* start = nullptr;
+  pf_tag* tags = nullptr;
 };
 
-// The record of a run. A bitmap follows it, with a bit set for each cell that no thread holds.
-// The family's lock protects the bitmap and the fields below.
+// The record of a run. A bitmap follows it, with a bit set for each cell that no thread holds, and
+// after that come the tags of large cells. The shard's lock protects the bitmap and the counts.
 struct Run : Page, Cells {
+  // Makes a run whose cells are all free, and shows it to the inline free. Gives null when memory
+  // has run out.
+  static Run* create(Bin& bin, std::size_t shard, bool dense) noexcept;
+  void destroy() noexcept;
+
+  // Gives the run of a cell that is live or cached.
+  static Run& of(const void* cell) noexcept;
+
   Run(Bin& bin, const RunLayout& layout) noexcept : Cells{layout}, bin(bin) {}
 
-  static std::size_t bitmap_bytes(const RunLayout& layout) noexcept {
-    return round_up(layout.end, 64) / 8;
-  }
+  // Both shards' locks must be held.
+  void move_to_shard(std::size_t other) noexcept;
+
+  std::size_t bitmap_words() const noexcept { return (layout.cells + 63) / 64; }
   std::uint64_t* bitmap() noexcept { return reinterpret_cast<std::uint64_t*>(this + 1); }
 
   Bin& bin;
-  std::size_t free_cells = 0;  // The number of bits that are set.
-  std::size_t first_word = 0;  // No bit is set before this word.
-  bool claimed = false;        // A thread refills from this run, so no other thread will.
   ListHook partial_hook;
+  std::atomic<std::uint16_t> shard{0};
+  std::uint16_t first_word = 0;  // No bit is set before this word.
+  std::uint32_t free_cells = 0;  // It counts the bits that are set.
 };
 
 }  // namespace pagefam::heap

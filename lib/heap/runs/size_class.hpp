@@ -1,45 +1,35 @@
-// Sizes that are rounded up, so that memory freed by one request can serve a similar one.
+// The sizes that cells for arrays come in. Rounding up lets memory that one request freed serve a
+// similar one. Class 0 is for single objects, which need no rounding.
 #pragma once
 
-#include <array>
+#include <pagefam/detail/cells.h>
 
 #include "base/bytes.hpp"
 
 namespace pagefam::heap {
 
-inline constexpr std::size_t kMinStride = 8;     // Keeps tags to a quarter of a run.
-inline constexpr std::size_t kMaxStride = 8192;  // Keeps seven cells in a run.
+inline constexpr std::size_t kMinStride = 8;  // This keeps tags to a third of a run.
+inline constexpr std::size_t kMaxStride = kMiB;
 
-// The classes of array cells. Class 0 is for single objects, which need no rounding.
 namespace size_class {
 
-inline constexpr std::size_t kUnit = 16;
-inline constexpr std::size_t kCount = 33;
-
-inline constexpr auto kStrides = [] {
-  std::array<std::uint16_t, kCount> strides{};
-  for (std::size_t i = 1; i < kCount; ++i) {
-    strides[i] = static_cast<std::uint16_t>(round_to_class(strides[i - 1] + 1U, kUnit));
-  }
-  return strides;
-}();
-static_assert(kStrides.back() == kMaxStride);
-
-inline constexpr auto kByUnits = [] {
-  std::array<std::uint8_t, kMaxStride / kUnit + 1> classes{};
-  std::uint8_t index = 1;
-  for (std::size_t units = 0; units < classes.size(); ++units) {
-    if (units * kUnit > kStrides[index]) ++index;
-    classes[units] = index;
-  }
-  return classes;
-}();
-
-// `bytes` is at most kMaxStride.
+// Sizes go up in steps of 16 bytes as far as 128, and then four to a doubling, so that under a
+// fifth of a cell is wasted. A multiple of a power of two stays a multiple of it when rounded.
 constexpr std::size_t of(std::size_t bytes) noexcept {
   PF_ASSERT(bytes <= kMaxStride);
-  return kByUnits[(bytes + kUnit - 1) / kUnit];
+  const std::size_t last = bytes - (bytes != 0 ? 1 : 0);
+  const auto step_shift = static_cast<std::size_t>(std::bit_width(last | 64)) - 3;
+  return 4 * (step_shift - 4) + (last >> step_shift) + 1;
 }
+
+constexpr std::size_t stride(std::size_t index) noexcept {
+  PF_ASSERT(index != 0);
+  return index <= 4 ? index * PF_SMALL_STEP : (5 + (index - 1) % 4) << (3 + (index - 1) / 4);
+}
+
+inline constexpr std::size_t kCount = of(kMaxStride) + 1;
+
+static_assert(stride(kCount - 1) == kMaxStride && stride(of(PF_SMALL_BYTES)) == PF_SMALL_BYTES);
 
 }  // namespace size_class
 }  // namespace pagefam::heap

@@ -1,4 +1,7 @@
 // Tests when pages go back to the system, and that they never pass to another family.
+#include <sys/syscall.h>
+
+#include "heap/pages/reserve.hpp"
 #include "support/support.hpp"
 
 TEST(Pages, MemoryPastTheReserveGoesBackAndTrimReturnsTheRest) {
@@ -10,6 +13,52 @@ TEST(Pages, MemoryPastTheReserveGoesBackAndTrimReturnsTheRest) {
   EXPECT_LT(kept, 18U << 20);
   EXPECT_EQ(pf_trim(), kept);
   EXPECT_EQ(pf_family_usage(family).committed_bytes, 0U);
+}
+
+TEST(Pages, TheReserveGrowsWhenMemoryIsMissedAndThenDecays) {
+  pf_trim();
+  pf_family* family = fresh_family(1000);
+  for (int wave = 0; wave < 2; ++wave) free_all(allocate_many(family, 64000));
+  EXPECT_GT(pf_family_usage(family).committed_bytes, 48U << 20);
+  pagefam::heap::reserve::decay(300'000);
+  EXPECT_LT(pf_family_usage(family).committed_bytes, 18U << 20);
+}
+
+TEST(Pages, OneSizeOfAFamilyReusesTheAddressesOfAnother) {
+  pf_family* family = fresh_family(1, 1);
+  std::set<uintptr_t> units;
+  for (size_t bytes = 100; bytes < 200000; bytes *= 2) {
+    const auto blocks = allocate_many(family, (8 << 20) / bytes, bytes);
+    for (void* block : blocks) units.insert(pagefam::address_of(block) / pagefam::heap::kUnit);
+    free_all(blocks);
+  }
+  EXPECT_LT(units.size() * pagefam::heap::kUnit, 24U << 20);
+}
+
+TEST(Pages, AHugeBlockIsCutFromFreedOnesAndGrowsIntoThem) {
+  using vast = char8_t;
+  pf_family* family = PF_REGISTER(vast);
+  free_all(allocate_many(family, 2, 2 << 20));
+  pf_trim();
+  vast* whole = xmalloc(vast, 12 << 20);
+  xfree(whole);
+  vast* part = xmalloc(vast, 2 << 20);
+  EXPECT_EQ(part, whole);
+  EXPECT_EQ(xrealloc(part, vast, 9 << 20), whole);
+  EXPECT_EQ(flaw_of(family), "");
+  pf_release_family(family);
+}
+
+TEST(Pages, LockedMemoryThatCouldNotGoBackIsStillZeroForCalloc) {
+  using locked = char16_t;
+  PF_REGISTER(locked);
+  locked* first = xmalloc(locked, 100);
+  // The system call is made directly, because a sanitizer turns mlock into nothing.
+  ASSERT_EQ(syscall(SYS_mlock, std::memset(first, 1, 200), 200), 0);
+  xfree(first);
+  locked* second = xcalloc(locked, 100);
+  EXPECT_TRUE(second == first && second[0] == 0 && second[99] == 0);
+  xfree(second);
 }
 
 TEST(Pages, AnAddressNeverChangesTypeEvenAfterTrim) {

@@ -5,7 +5,7 @@
 TEST(Runs, AHotFamilyUsesRunsAndCountsExactly) {
   pf_family* family = fresh_family(24);
   const auto blocks = allocate_many(family, 10000);
-  EXPECT_EQ(run_count(family), 4U);
+  EXPECT_EQ(run_count(family), 5U);
   EXPECT_EQ(pf_family_usage(family).live_blocks, 10000U);
   EXPECT_EQ(pf_family_usage(family).live_bytes, 240000U);
   free_all(blocks);
@@ -56,19 +56,91 @@ TEST(Runs, CallocZeroesReusedCells) {
   }
 }
 
-TEST(Runs, TheReciprocalIsExactForEveryStride) {
+TEST(Runs, AFreeFindsExactlyTheCellsAtEveryStride) {
   using namespace pagefam::heap;
-  for (size_t stride = kMinStride; stride <= kMaxStride; ++stride) {
-    const pf_run_entry run{PF_RUN_BYTES, reciprocal_of(stride), 0};
-    for (size_t index = 0; index * stride + 1 < PF_RUN_BYTES; ++index) {
-      pf_tag* tag = nullptr;
-      const uintptr_t cell = run.base + index * stride;
-      ASSERT_TRUE(pf_detail_find_tag(&run, cell, &tag) &&
-                  reinterpret_cast<uintptr_t>(tag) == run.base + 2 * index);
-      ASSERT_FALSE(pf_detail_find_tag(&run, cell + 1, &tag) ||
-                   pf_detail_find_tag(&run, cell - 1, &tag));
+  Bin& any_bin = *inside(hot_family(8)).bin_for(8);
+  std::vector<pf_tag> tags(kUnit / kMinStride);
+  const auto check = [&](const RunLayout& layout) {
+    pagefam::heap::Run run(any_bin, layout);
+    run.start = reinterpret_cast<std::byte*>(uintptr_t{1} << 40) + layout.first_offset;
+    run.tags = tags.data();
+    const pf_run_entry entry = run_table::describe(run, 0);
+    ASSERT_LE(layout.first_offset + run.range().size(), layout.run_bytes);
+    pf_tag* tag = nullptr;
+    const auto finds = [&](const std::byte* at) {
+      return pf_detail_find_tag(&entry, pagefam::address_of(at), &tag);
+    };
+    ASSERT_FALSE(finds(run.start - layout.stride) || finds(run.cell(layout.cells)) ||
+                 finds(nullptr));
+    for (size_t index = 0; index < layout.cells; ++index) {
+      const std::byte* cell = run.cell(index);
+      ASSERT_TRUE(finds(cell) && tag == &tags[index] &&
+                  run.index_of(cell + layout.stride - 1) == index);
+      ASSERT_FALSE(finds(cell + 1) || finds(cell - 1) || finds(cell + layout.stride / 2));
+    }
+  };
+  for (size_t stride = kMinStride; stride <= PF_SMALL_BYTES; ++stride)
+    check({RunLayout::Holds::kObjects, stride, stride});
+  for (size_t index = size_class::of(1024); index < size_class::kCount; ++index)
+    check({RunLayout::Holds::kLargeArrays, size_class::stride(index), 0});
+}
+
+TEST(Runs, EverySizeGetsTheSmallestClassThatHoldsIt) {
+  using namespace pagefam::heap;
+  for (size_t bytes = 0; bytes <= kMaxStride; bytes += bytes < 20000 ? 1 : 64) {
+    const size_t index = size_class::of(bytes);
+    ASSERT_TRUE(size_class::stride(index) >= bytes &&
+                (index == 1 || size_class::stride(index - 1) < bytes))
+        << bytes;
+  }
+}
+
+TEST(Runs, CellsOfEverySizeAndAlignmentRememberTheirBytes) {
+  for (const size_t align : {1, 64, 512, 1024, 4096, 65536}) {
+    pf_family* family = fresh_family(1, align);
+    for (const size_t bytes : {0, 2, 16, 17, 1000, 4097, 7169, 8192, 8193, 70000, 1 << 20}) {
+      free_all(allocate_many(family, 70, bytes));
+      void* cell = pf_alloc(family, bytes);
+      ASSERT_EQ(pagefam::heap::page_map::find(cell)->kind, pagefam::heap::Page::Kind::kRun)
+          << bytes;
+      EXPECT_EQ(pagefam::address_of(cell) % align, 0U);
+      EXPECT_EQ(pf_family_usage(family).live_bytes, bytes) << align;
+      pf_free(cell);
+    }
+    EXPECT_EQ(flaw_of(family), "");
+  }
+}
+
+TEST(Runs, CallocZeroesALargeCellWhereverItWasWritten) {
+  using sparse = unsigned char;
+  PF_REGISTER(sparse);
+  for (const size_t bytes : {20000, 300001, 3000000}) {
+    for (size_t round = 0; round < 40; ++round) {
+      sparse* data = xcalloc(sparse, bytes);
+      ASSERT_TRUE(data[0] == 0 && std::memcmp(data, data + 1, bytes - 1) == 0) << bytes;
+      data[round * 4099 % bytes] = data[bytes - 1 - round] = data[round] = 1;
+      xfree(data);
     }
   }
+}
+
+TEST(Runs, AGrowingBufferMovesOnceForEachDoubling) {
+  using growing = signed char;
+  pf_family* family = PF_REGISTER(growing);
+  size_t moves = 0;
+  for (int round = 0; round < 20; ++round) {
+    moves = 0;
+    growing* data = xmalloc(growing, 8192);
+    for (size_t bytes = 8192; bytes < 250000; bytes += 1000) {
+      data[bytes - 1] = 7;
+      growing* grown = xrealloc(data, growing, bytes + 1000);
+      moves += grown != data ? 1 : 0;
+      ASSERT_EQ((data = grown)[bytes - 1], 7);
+      ASSERT_EQ(pf_family_usage(family).live_bytes, bytes + 1000);
+    }
+    xfree(data);
+  }
+  EXPECT_LE(moves, 5U);
 }
 
 TEST(Runs, ARunThatLostItsTableEntryIsStillServed) {
@@ -77,10 +149,7 @@ TEST(Runs, ARunThatLostItsTableEntryIsStillServed) {
   };
   pf_family* family = PF_REGISTER(unlisted);
   const auto blocks = allocate_many(family, kHot);
-  {
-    const pagefam::os::Lock lock(pagefam::heap::locks::pool);
-    pagefam::heap::page_map::withdraw_run(pagefam::heap::page_map::find(blocks.back())->base);
-  }
+  pagefam::heap::run_table::withdraw(pagefam::heap::Run::of(blocks.back()));
   for (void* block : blocks) xfree(xrealloc(block, unlisted, 1));
   EXPECT_EQ(pf_family_usage(family).live_blocks, 0U);
   EXPECT_EQ(flaw_of(family), "");
@@ -92,7 +161,7 @@ TEST(Runs, WritingOverFreedCellsCannotSteerTheHeap) {
   free_all(cells);
   for (void* cell : cells) std::memset(cell, 0x41, 32);
   for (void* cell : allocate_many(family, 5000))
-    ASSERT_EQ(pagefam::heap::page_map::find(cell)->family, family);
+    ASSERT_EQ(pagefam::heap::page_map::find(cell)->owner, &inside(family).owner);
   EXPECT_EQ(flaw_of(family), "");
   pf_release_family(family);
 }

@@ -80,6 +80,18 @@ SCENARIO(lose_hot) {
   for (size_t i = 1; i < blocks.size(); ++i) delete[] blocks[i];
 }
 
+// The only copies of the pointer are left in memory that has gone back to the heap's reserve.
+SCENARIO(lose_through_idle_memory) {
+  std::thread([] {
+    char* lost = new char[123];
+    for (const size_t count : {100, 10000, 300000}) {
+      std::vector<std::vector<char*>> copies(3000000 / count, std::vector<char*>(count / 4, lost));
+      global = copies.data();
+    }
+    global = nullptr;
+  }).join();
+}
+
 SCENARIO(lose_in_ended_thread) {
   std::thread([] { per_thread = new char[123]; }).join();
 }

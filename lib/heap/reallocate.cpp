@@ -1,0 +1,50 @@
+#include "heap/reallocate.hpp"
+
+#include "heap/lookup.hpp"
+#include "heap/origins/epoch.hpp"
+
+namespace pagefam::heap {
+
+[[gnu::noinline]] void* move_contents(void* to, void* from, std::size_t bytes) noexcept {
+  std::memcpy(to, from, bytes);
+  if (!run_table::push(from)) free(from, {});
+  return to;
+}
+
+void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& caller) noexcept {
+  PF_ASSERT(block != nullptr);
+  Family& family = route.family;
+  OriginId origin = find_origin(route, caller);
+  if (origin == kNoOrigin || bytes > kMaxBytes) return nullptr;
+
+  std::optional<std::size_t> old_bytes;
+  void* resized = nullptr;
+  const auto on_cell = [&](Run& run, std::size_t index) {
+    old_bytes = run.bytes_of(index);
+    if (run.layout.origin_in(run.tag(index)) == kIgnoredOrigin) origin = kIgnoredOrigin;
+    if (!fits_tag(origin) || epochs::current != 0) return;
+    resized = resize_cell({family.slots(), tag_for(origin)}, run.entry(index), run.bin.slot,
+                          run.layout, bytes);
+    if (resized != nullptr) routes::arm(route, origin);
+  };
+  with_live(block, caller, on_cell, [&](Page& page, Block& found) {
+    old_bytes = found.bytes();
+    if (found.origin() == kIgnoredOrigin) origin = kIgnoredOrigin;
+    if (page.owner == &family.owner) resized = family.resize_block(page, found, {bytes, origin});
+  });
+  if (resized != nullptr || !old_bytes) return resized;
+
+  const bool same_family = page_map::find(block)->owner == &family.owner;
+  resized = allocate_as(route,
+                        {.bytes = bytes,
+                         .origin = origin,
+                         .replaced = same_family ? *old_bytes : 0,
+                         .room = room_to_grow(bytes, *old_bytes)},
+                        Fill::kAny, caller);
+  if (resized == nullptr) return nullptr;
+  std::memcpy(resized, block, std::min(bytes, *old_bytes));
+  if (!run_table::push(block)) free(block, caller);
+  return resized;
+}
+
+}  // namespace pagefam::heap

@@ -1,0 +1,54 @@
+// Resizing an allocation: where it is if there is room, and otherwise by moving it. Like
+// allocating, it has a fast path for cached cells and one slow entry, and the two share their
+// steps.
+#pragma once
+
+#include "heap/allocate.hpp"
+
+namespace pagefam::heap {
+
+// A large cell that grows is likely to grow again, so it moves once for each doubling.
+constexpr std::size_t room_to_grow(std::size_t bytes, std::size_t old_bytes) noexcept {
+  return bytes > old_bytes && bytes > PF_SMALL_BYTES && bytes <= kMaxStride ? std::bit_ceil(bytes)
+                                                                            : bytes;
+}
+
+// Keeps a live cell if its bin is the shortcut's, and could have been chosen for the new size.
+[[gnu::always_inline]] inline void* resize_cell(const Shortcut& shortcut, pf_cell cell,
+                                                std::uint32_t slot, const RunLayout& layout,
+                                                std::size_t bytes) noexcept {
+  if (bytes > layout.most_bytes || bytes < layout.least_bytes) return nullptr;
+  const std::uint32_t& wanted = layout.holds == RunLayout::Holds::kSmallArrays
+                                    ? shortcut.slots.by_step[Slots::step_of(bytes)]
+                                    : shortcut.slots.by_class[layout.class_index];
+  if (PF_DETAIL_LOAD(wanted) != slot) return nullptr;
+  return RunLayout::stamp(layout.holds, cell, shortcut.tag, bytes);
+}
+
+// Copies an allocation's contents, and frees it. It gives `to`.
+void* move_contents(void* to, void* from, std::size_t bytes) noexcept;
+
+// Null sends the caller to reallocate().
+[[gnu::always_inline]] inline void* try_reallocate(const Shortcut& shortcut, void* block,
+                                                   std::size_t bytes) noexcept {
+  const pf_run_entry& run = *pf_detail_run_of(run_table::entries.data(), address_of(block));
+  pf_tag* tag = nullptr;
+  if (shortcut.tag == 0 || pf_detail_find_tag(&run, address_of(block), &tag) == 0) return nullptr;
+  const auto* cache = static_cast<const Cache*>(pf_detail_cache(pf_detail_thread, run.slot)->owner);
+  if (cache == nullptr) return nullptr;
+  __builtin_prefetch(block);  // Its cache miss then overlaps the tag's.
+  const RunLayout& layout = cache->layout;
+  // The slow path deals with a cell that is ignored, or is not live.
+  if (PF_DETAIL_LOAD(*tag) <= tag_for(kIgnoredOrigin) + static_cast<pf_tag>(layout.tag_bias))
+    return nullptr;
+
+  if (void* kept = resize_cell(shortcut, {block, tag}, run.slot, layout, bytes)) return kept;
+  const std::size_t old_bytes = layout.bytes_in(tag);
+  void* moved = try_allocate(shortcut, {bytes, Fill::kAny, room_to_grow(bytes, old_bytes)});
+  return moved != nullptr ? move_contents(moved, block, std::min(bytes, old_bytes)) : nullptr;
+}
+
+// On failure, or after a fault, the block stays as it was.
+void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& caller) noexcept;
+
+}  // namespace pagefam::heap

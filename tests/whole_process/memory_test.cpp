@@ -1,0 +1,22 @@
+// Tests that common habits of unmodified programs do not make the heap waste memory.
+#include "support/process.hpp"
+
+using Memory = Process;
+
+TEST_F(Memory, ManyThreadsShareRuns) { expect_clean("pagefam run -- habits threads_keep_little"); }
+
+TEST_F(Memory, IdleThreadsLoseTheirCaches) {
+  expect_clean("pagefam run -- habits threads_go_idle");
+}
+
+TEST_F(Memory, CallocLeavesUntouchedPagesAlone) {
+  expect_clean("pagefam run -- habits sparse_tables");
+}
+
+TEST_F(Memory, EverySizeReusesTheSameAddresses) {
+  expect_clean("pagefam run -- habits drifting_sizes");
+}
+
+TEST_F(Memory, AHugeBlockGrowsWithoutRoomForBothSizes) {
+  expect_clean("pagefam run -- habits growth_within_a_limit");
+}

@@ -1,0 +1,108 @@
+/* Ways in which programs that know nothing of pagefam have made other heaps waste memory. Each
+   scenario aborts if the process grows past a generous bound. */
+#include <semaphore.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "scenario.h"
+
+#define MIB ((size_t)1 << 20)
+
+enum { ADDRESSES, RESIDENT };
+
+static size_t mebibytes(int kind) {
+  size_t pages[2] = {0, 0};
+  char text[100] = "";
+  FILE* file = fopen("/proc/self/statm", "r");
+  CHECK(file != NULL && fgets(text, sizeof text, file) != NULL && fclose(file) == 0);
+  char* rest = NULL;
+  pages[ADDRESSES] = strtoul(text, &rest, 10);
+  pages[RESIDENT] = strtoul(rest, NULL, 10);
+  return pages[kind] * (size_t)getpagesize() / MIB;
+}
+
+static sem_t ready;
+static sem_t may_end;
+
+static void wait_for_the_end(void) {
+  sem_post(&ready);
+  sem_wait(&may_end);
+}
+
+/* Gives what is resident once all the threads have done their work, one after the other. */
+static size_t resident_with_threads(size_t count, void* (*work)(void*)) {
+  static pthread_t threads[500];
+  sem_init(&ready, 0, 0);
+  sem_init(&may_end, 0, 0);
+  for (size_t i = 0; i < count; ++i) {
+    threads[i] = start_on_stack(NULL, MIB / 4, work);
+    sem_wait(&ready);
+  }
+  const size_t resident = mebibytes(RESIDENT);
+  for (size_t i = 0; i < count; ++i) sem_post(&may_end);
+  for (size_t i = 0; i < count; ++i) pthread_join(threads[i], NULL);
+  return resident;
+}
+
+static void* keep_one_of_each_size(void* unused) {
+  void* kept[32];
+  size_t count = 0;
+  for (size_t bytes = 16; bytes <= 2000; bytes += bytes / 4)
+    kept[count++] = memset(malloc(bytes), 1, bytes);
+  wait_for_the_end();
+  while (count != 0) free(kept[--count]);
+  return unused;
+}
+
+SCENARIO(threads_keep_little) { CHECK(resident_with_threads(500, keep_one_of_each_size) < 80); }
+
+/* Repeated requests make the thread's caches grow, to several MiB in all. */
+static void* serve_requests(void* unused) {
+  void* blocks[600];
+  for (int request = 0; request < 4; ++request) {
+    for (size_t i = 0; i < 600; ++i) blocks[i] = memset(malloc(32U << i % 12), 1, 32U << i % 12);
+    for (size_t i = 0; i < 600; ++i) free(blocks[i]);
+  }
+  wait_for_the_end();
+  return unused;
+}
+
+SCENARIO(threads_go_idle) { CHECK(resident_with_threads(200, serve_requests) < 200); }
+
+/* The second round gets memory that has been used, but is still almost untouched. */
+SCENARIO(sparse_tables) {
+  static char* tables[4096];
+  for (size_t bytes = MIB / 8; bytes <= 8 * MIB; bytes *= 8) {
+    for (int round = 0; round < 3; ++round) {
+      for (size_t i = 0; i < 512 * MIB / bytes; ++i) (tables[i] = calloc(bytes, 1))[bytes / 2] = 1;
+      CHECK(mebibytes(RESIDENT) < 80);
+      for (size_t i = 0; i < 512 * MIB / bytes; ++i) free(tables[i]);
+    }
+  }
+}
+
+SCENARIO(drifting_sizes) {
+  for (size_t bytes = 100; bytes < 4 * MIB; bytes += bytes / 3) {
+    void* list = NULL;
+    for (size_t total = 0; total < 32 * MIB; total += bytes)
+      list = memcpy(malloc(bytes), &list, sizeof list);
+    for (void* next; list != NULL; list = next) {
+      next = *(void**)list;
+      free(list);
+    }
+  }
+  CHECK(mebibytes(ADDRESSES) < 250);
+}
+
+SCENARIO(growth_within_a_limit) {
+  const size_t limit = (mebibytes(ADDRESSES) + 450) * MIB;
+  CHECK(setrlimit(RLIMIT_AS, &(struct rlimit){limit, limit}) == 0);
+  char* block = calloc(300, MIB);
+  CHECK(block != NULL);
+  block[299 * MIB] = 1;
+  char* grown = realloc(block, 400 * MIB);
+  CHECK(grown != NULL && grown[299 * MIB] == 1);
+  free(grown);
+}
+
+int main(int argc, char** argv) { return act_out(argc, argv); }
