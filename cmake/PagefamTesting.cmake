@@ -3,7 +3,7 @@
 # Makes CTest tests fail when they leak. Their other environment settings are kept.
 function(pagefam_fail_on_leaks)
   cmake_parse_arguments(PARSE_ARGV 0 arg "" "SUPPRESSIONS;STACKS" "")
-  set(settings PAGEFAM_LEAKS=fail)
+  set(settings PAGEFAM_LEAKS=fail PAGEFAM_DEFAULT_STACKS=12)
   if(DEFINED arg_SUPPRESSIONS)
     get_filename_component(file "${arg_SUPPRESSIONS}" ABSOLUTE)
     list(APPEND settings "PAGEFAM_SUPPRESSIONS=${file}")

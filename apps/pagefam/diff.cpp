@@ -70,8 +70,8 @@ Difference compare(const stats::Snapshot& before, const stats::Snapshot& after, 
       total.*side += amount;
     }
     for (const stats::Site& site : snapshot.sites) {
-      by_line[report::printable(site.family) + " from " + report::place_of(site.location.site)].*
-          side += site.amount;
+      by_line[report::printable(site.family) + " from " + report::describe(site.location)].*side +=
+          site.amount;
     }
   };
   add(before, &Change::before);

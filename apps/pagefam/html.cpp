@@ -8,6 +8,7 @@
 
 #include "markup.hpp"
 #include "page_assets.hpp"
+#include "report/frames.hpp"
 #include "report/leak_text.hpp"
 #include "report/usage_text.hpp"
 #include "report/wording.hpp"
@@ -110,8 +111,8 @@ void write_leaks(std::ostream& page, const stats::Snapshot& snapshot) {
          << escape(report::headline(snapshot, leak)) << "</summary><div class=note>"
          << count_of(leak.amount.bytes, "byte") << " from "
          << escape(report::describe(leak.location.site));
-    for (const stats::Frame& frame : leak.location.stack)
-      page << "<br>" << escape(report::describe(frame));
+    for (const stats::Frame& frame : report::callers_of(leak.location))
+      page << "<br>called from " << escape(report::describe(frame));
     page << "</div>";
     write_holdings(page, snapshot, leak);
     page << "</details>\n";

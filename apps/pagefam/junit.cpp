@@ -24,7 +24,8 @@ void write_suite(std::ostream& xml, const stats::Snapshot& process) {
     if (!leak.direct) continue;
     const stats::Frame& site = leak.location.site;
     xml << "    <testcase classname=\"" << program << "\" name=\""
-        << escape(report::printable(leak.family) + " from " + report::place_of(site)) << '"';
+        << escape(report::printable(leak.family) + " from " + report::describe(leak.location))
+        << '"';
     if (!site.file.empty())
       xml << " file=\"" << escape(report::printable(site.file)) << "\" line=\"" << site.line << '"';
     xml << ">\n      <failure type=\"leak\" message=\"" << escape(report::headline(process, leak))

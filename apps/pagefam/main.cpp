@@ -5,6 +5,7 @@
 #include <iostream>
 #include <span>
 
+#include "add_lines.hpp"
 #include "diff.hpp"
 #include "heap/pages/settings.hpp"
 #include "html.hpp"
@@ -30,7 +31,8 @@ class Run {
     const CLI::IsMember modes({"fail", "report", "off"});
     add_path("--report", "REPORT", "Write a JSON report at exit. %p is the process id");
     add_path("--suppressions", "SUPPRESSIONS", "Leaks to accept")->check(CLI::ExistingFile);
-    add_number("--stacks", "STACKS", "Frames to record for each allocation", heap::kMaxStackDepth);
+    add_number("--stacks", "STACKS", "Frames to record for each allocation. Default: 12",
+               heap::kMaxStackDepth);
     add("--leaks", "LEAKS", "What a leak does. Default: fail")->check(modes);
     add("--children", "CHILDREN", "What a leak in a child process does. Default: off")
         ->check(modes);
@@ -41,14 +43,14 @@ class Run {
         ->check(CLI::IsMember({"largest", "best", "first", "next"}));
     add("--signal", "SIGNAL", "Write a snapshot on this signal, such as USR2");
     add_path("--snapshot", "SNAPSHOT", "Where to. %n counts them. Default: pagefam-%p-%n.json");
-    add_flag("--usage", "USAGE", "Print the table at a clean exit too");
+    add_flag("--usage", "USAGE", "Print the table with every size class, at a clean exit too");
     add_flag("--sites", "SITES", "Print usage by call site");
     add_flag("--reachable", "REACHABLE", "List the blocks that are still reachable");
     command->prefix_command();  // A positional option would take [a,b] for a list.
     command->footer(
         "Examples:\n"
         "  pagefam run -- sort words.txt\n"
-        "  pagefam run --stacks 8 --suppressions known.supp -- ./server --once\n"
+        "  pagefam run --stacks 30 --suppressions known.supp -- ./server --once\n"
         "  pagefam run --children report --report out/%p.json -- make");
   }
 
@@ -91,9 +93,31 @@ class Run {
         flag, [this, name] { variables_["PAGEFAM_" + name] = "1"; }, help);
   }
 
-  std::map<std::string, std::string> variables_{{"PAGEFAM_LEAKS", "fail"},
-                                                {"PAGEFAM_CHILDREN", "off"}};
+  std::map<std::string, std::string> variables_{
+      {"PAGEFAM_LEAKS", "fail"},
+      {"PAGEFAM_CHILDREN", "off"},
+      {"PAGEFAM_DEFAULT_STACKS", std::to_string(heap::kUsualStackDepth)}};
 };
+
+void add_symbols_option(CLI::App& command, std::vector<std::string>& paths) {
+  command
+      .add_option("--symbols", paths,
+                  "A binary, debug file or directory to take missing lines from")
+      ->type_name("PATH")
+      ->check(CLI::ExistingPath)
+      ->allow_extra_args(false);
+}
+
+std::vector<stats::Snapshot> read_reports(const std::vector<std::string>& files,
+                                          const std::vector<std::string>& symbols) {
+  LineFinder finder(symbols);
+  std::vector<stats::Snapshot> snapshots;
+  for (const std::string& file : files) finder.add_lines(snapshots.emplace_back(read_report(file)));
+  for (const std::string& path : finder.unused_paths())
+    std::cerr << "pagefam: nothing in " << report::printable(path)
+              << " has the build id of a module that lacks lines\n";
+  return snapshots;
+}
 
 class Report {
  public:
@@ -104,6 +128,8 @@ class Report {
         ->type_name("PATH");
     command->add_option("--junit", junit_, "Write JUnit XML. - is standard output")
         ->type_name("PATH");
+    add_symbols_option(*command, symbols_);
+    command->add_flag("--usage", usage_, "Print a row for each of malloc's size classes");
     command->add_flag("--sites", sites_, "Print usage by call site too");
     command->add_flag("--fail-on-leaks", fail_,
                       "Exit with 1 if any report has a leak or is incomplete");
@@ -114,15 +140,15 @@ class Report {
   }
 
   int operator()() const {
-    std::vector<stats::Snapshot> processes(files_.size());
-    std::ranges::transform(files_, processes.begin(), read_report);
+    const std::vector<stats::Snapshot> processes = read_reports(files_, symbols_);
     const stats::Snapshot all = merge(processes);
     if (!html_.empty()) save(html_, format_html(all));
     if (!junit_.empty()) save(junit_, format_junit(processes));
     if (html_ != "-" && junit_ != "-") {
-      std::cout << report::format_usage(all.families)
-                << (sites_ ? report::format_sites(all.sites) : "") << report::format_leaks(all)
-                << report::format_survivors(all);
+      std::cout << report::format_leaks(all)
+                << report::format_usage(usage_ ? all.families
+                                               : report::with_untyped_as_one(all.families))
+                << (sites_ ? report::format_sites(all.sites) : "") << report::format_survivors(all);
     }
     return fail_ && (!all.leaks.empty() || !all.complete) ? kCheckFailed : 0;
   }
@@ -151,6 +177,8 @@ class Report {
   std::vector<std::string> files_;
   std::string html_;
   std::string junit_;
+  std::vector<std::string> symbols_;
+  bool usage_ = false;
   bool sites_ = false;
   bool fail_ = false;
 };
@@ -163,6 +191,7 @@ class Diff {
     command->add_option("new", after_, "The later report")->required();
     command->add_option("--max-growth", budget_, "Exit with 1 if the total grew by more")
         ->type_name("SIZE|PERCENT");
+    add_symbols_option(*command, symbols_);
     command->add_flag("--peak", peak_, "Compare peak bytes, which suits reports from exit");
     command->footer(
         "Examples:\n"
@@ -173,8 +202,8 @@ class Diff {
   int operator()() const {
     const std::optional<Budget> budget =
         command->count("--max-growth") != 0 ? std::optional(Budget::parse(budget_)) : std::nullopt;
-    const stats::Snapshot before = read_report(before_);
-    const Difference difference = compare(before, read_report(after_), peak_, budget);
+    const std::vector<stats::Snapshot> both = read_reports({before_, after_}, symbols_);
+    const Difference difference = compare(both[0], both[1], peak_, budget);
     std::cout << difference.text;
     return difference.over_budget ? kCheckFailed : 0;
   }
@@ -185,6 +214,7 @@ class Diff {
   std::string before_;
   std::string after_;
   std::string budget_;
+  std::vector<std::string> symbols_;
   bool peak_ = false;
 };
 

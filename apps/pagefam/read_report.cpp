@@ -61,9 +61,9 @@ stats::Amount read_amount(const Json& object) {
 }
 
 stats::Frame read_frame(const Json& object) {
-  return {get<std::string>(object, "function"), get<std::string>(object, "file", kRequired),
-          get<int>(object, "line", kRequired), get<std::string>(object, "module"),
-          from_hex(get<std::string>(object, "offset"))};
+  return {get<std::string>(object, "function"),         get<std::string>(object, "file", kRequired),
+          get<int>(object, "line", kRequired),          get<std::string>(object, "module"),
+          from_hex(get<std::string>(object, "offset")), get<std::string>(object, "build_id")};
 }
 
 stats::FamilyUsage read_family(const Json& object) {

@@ -15,6 +15,8 @@ namespace pagefam {
 // suite or an environment allocates is left to the check at exit.
 class LeakListener : public testing::EmptyTestEventListener {
  public:
+  LeakListener() { pf_detail_record_stacks(); }
+
   void OnTestStart(const testing::TestInfo&) override { scope_.emplace(); }
 
   // GoogleTest tells listeners of a test's end in reverse order, so this one runs before the

@@ -59,26 +59,27 @@ heap::Route* route_of(pf_site& site, const void* return_address) noexcept {
   return bind(site.route, [&] { return find_route(site, caller_of(site, return_address)); });
 }
 
-[[gnu::noinline]] void* allocate_after_miss(pf_site& site, heap::Request request,
+[[gnu::noinline]] void* allocate_after_miss(pf_site& site, std::size_t bytes, heap::Fill fill,
                                             const void* return_address) noexcept {
   heap::Route* route = route_of(site, return_address);
-  return route != nullptr
-             ? or_enomem(heap::allocate(*route, request, caller_of(site, return_address)))
-             : nullptr;
+  heap::Caller caller = caller_of(site, return_address);
+  caller.registers = PF_CALLERS_REGISTERS();
+  return route != nullptr ? or_enomem(heap::allocate(*route, {bytes, fill}, caller)) : nullptr;
 }
 
 [[gnu::noinline]] void* reallocate_after_miss(pf_site& site, void* block, std::size_t bytes,
                                               const void* return_address) noexcept {
   heap::Route* route = route_of(site, return_address);
-  return route != nullptr
-             ? or_enomem(heap::reallocate(*route, block, bytes, caller_of(site, return_address)))
-             : nullptr;
+  heap::Caller caller = caller_of(site, return_address);
+  caller.registers = PF_CALLERS_REGISTERS();
+  return route != nullptr ? or_enomem(heap::reallocate(*route, block, bytes, caller)) : nullptr;
 }
 
 [[gnu::always_inline]] inline void* allocate_at(pf_site& site, heap::Request request,
                                                 const void* return_address) noexcept {
   void* cell = heap::try_allocate(shortcut_of(site), request);
-  return cell != nullptr ? cell : allocate_after_miss(site, request, return_address);
+  return cell != nullptr ? cell
+                         : allocate_after_miss(site, request.bytes, request.fill, return_address);
 }
 
 // The inline code has already tried the cache for a small size, unless its alignment is large.
@@ -87,7 +88,7 @@ heap::Route* route_of(pf_site& site, const void* return_address) noexcept {
                                                           const void* return_address) noexcept {
   const heap::Request request{bytes_for(count, site.type.size), fill};
   const bool tried = request.bytes <= PF_SMALL_BYTES && site.type.align < heap::kTagScale;
-  return tried ? allocate_after_miss(site, request, return_address)
+  return tried ? allocate_after_miss(site, request.bytes, request.fill, return_address)
                : allocate_at(site, request, return_address);
 }
 
@@ -127,7 +128,9 @@ using namespace pagefam::api;
     return nullptr;
   }
   heap::Family& family = *heap::Family::from(handle);
-  return allocate_from(family, bytes_for(count, family.size), {__builtin_return_address(0)});
+  return allocate_from(
+      family, bytes_for(count, family.size),
+      {.address = __builtin_return_address(0), .registers = PF_CALLERS_REGISTERS()});
 }
 
 [[gnu::noinline]] void pf_free(void* block) noexcept {

@@ -35,11 +35,11 @@ heap::Route* bind(const pf_route*& word, Find find) noexcept {
   return route;
 }
 
-// A container's code is shared by many lines, so only a stack finds the program's own. That takes
-// microseconds, which a cold family or an open scope can afford.
+// A container's code is shared by many lines, so only a stack finds the program's own. A hot family
+// does without one, and so keeps the inline path, unless stacks are on or a scope is open.
 inline std::uint16_t container_depth(bool hot) noexcept {
-  constexpr std::uint16_t kDepth = 16;  // Enough even without optimisation.
-  return !hot || heap::epochs::current != 0 ? kDepth : 0;
+  constexpr std::uint16_t kDepth = 32;  // This is enough for nested containers, even unoptimised.
+  return !hot || heap::epochs::current != 0 || heap::stack_depth != 0 ? kDepth : 0;
 }
 
 // Allocates for a caller that is known only by an address. It sets errno on failure.

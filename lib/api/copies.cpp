@@ -5,32 +5,11 @@
 
 #include "api/untyped.hpp"
 #include "heap/runs/run_table.hpp"
+#include "os/modules.hpp"
 #include "process/start.hpp"
 
 namespace pagefam::api::untyped {
 namespace {
-
-// The ELF note that leads to a copy's table of calls. A symbol would not do: an executable exports
-// nothing unless asked to, but its notes can always be read.
-struct Note {
-  ElfW(Nhdr) header;
-  std::array<char, 20> name;
-  std::int32_t distance;  // The table of calls lies this many bytes from this field.
-};
-constexpr std::array<char, 20> kNoteName{PF_ABI_NAME(untyped)};
-
-const Calls* find_in(const std::byte* notes, std::size_t bytes, std::size_t align) noexcept {
-  for (std::size_t at = 0; at + sizeof(Note) <= bytes;) {
-    const auto& note = *reinterpret_cast<const Note*>(notes + at);
-    if (note.name == kNoteName)
-      return reinterpret_cast<const Calls*>(reinterpret_cast<const std::byte*>(&note.distance) +
-                                            note.distance);
-    at = round_up(
-        round_up(at + sizeof note.header + note.header.n_namesz, align) + note.header.n_descsz,
-        align);
-  }
-  return nullptr;
-}
 
 // Only the copy that the process uses starts itself. A copy stays idle if the dynamic loader bound
 // its symbols to another, or if the executable has a copy of its own.
@@ -40,7 +19,8 @@ const Calls* find_in(const std::byte* notes, std::size_t bytes, std::size_t alig
 
 }  // namespace
 
-// Emits this copy's Note.
+// An ELF note that holds the distance from itself to this copy's table of calls. A symbol would not
+// do: an executable exports nothing unless asked to, but its notes can always be read.
 __asm__(".pushsection .note.pagefam, \"a\", %note\n"
         ".p2align 2\n"
         ".long 20, 4, 1\n"
@@ -55,15 +35,12 @@ const Calls* host() noexcept {
   const auto self = std::ranges::find(headers, ElfW(Word){PT_PHDR}, &ElfW(Phdr)::p_type);
   // Such a program is static, so nothing is preloaded into it.
   if (self == headers.end()) return nullptr;
-  const std::byte* base = reinterpret_cast<const std::byte*>(headers.data()) - self->p_vaddr;
-  for (const ElfW(Phdr) & header : headers) {
-    const Calls* calls = header.p_type == PT_NOTE
-                             ? find_in(base + header.p_vaddr, header.p_memsz,
-                                       std::max<std::size_t>(header.p_align, 4))
-                             : nullptr;
-    if (calls != nullptr) return calls != &pf_own_untyped ? calls : nullptr;
-  }
-  return nullptr;
+  const Range note = os::find_note(address_of(headers.data()) - self->p_vaddr, headers.data(),
+                                   headers.size(), PF_ABI_NAME(untyped), 1);
+  if (note.empty()) return nullptr;
+  const auto* calls = reinterpret_cast<const Calls*>(
+      note.data() + *reinterpret_cast<const std::int32_t*>(note.data()));
+  return calls != &pf_own_untyped ? calls : nullptr;
 }
 
 }  // namespace pagefam::api::untyped

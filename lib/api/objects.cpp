@@ -26,8 +26,9 @@ heap::Family* aligned_family(heap::Family& base, std::size_t align) noexcept {
   return known != nullptr ? known : add_family(base.name, 1, align, &base);
 }
 
-void* allocate(const detail::Request& request) noexcept {
-  heap::Caller caller{.address = request.caller, .site = request.place.code};
+void* allocate(const detail::Request& request, const os::Registers& registers) noexcept {
+  heap::Caller caller{
+      .address = request.caller, .site = request.place.code, .registers = registers};
   heap::Route* route = bind(*request.place.route, [&] {
     heap::Family* family = heap::Family::from(pf_detail_register(request.type));
     return family != nullptr ? route_for(*family, address_of(request.place.code)) : nullptr;
@@ -58,7 +59,9 @@ void* allocate(const detail::Request& request) noexcept {
 
 using namespace pagefam;
 
-void* pf_detail_new(const detail::Request* request) noexcept { return api::allocate(*request); }
+void* pf_detail_new(const detail::Request* request) noexcept {
+  return api::allocate(*request, PF_CALLERS_REGISTERS());
+}
 
 void* pf_detail_allocate_bytes(pf_family* handle, size_t bytes, size_t align,
                                const void* caller) noexcept {
@@ -66,5 +69,7 @@ void* pf_detail_allocate_bytes(pf_family* handle, size_t bytes, size_t align,
   if (align > family->align) family = api::aligned_family(*family, align);
   if (family == nullptr) return nullptr;
   return api::allocate_from(*family, bytes,
-                            {.address = caller, .depth = api::container_depth(family->blocks.hot)});
+                            {.address = caller,
+                             .depth = api::container_depth(family->blocks.hot),
+                             .registers = PF_CALLERS_REGISTERS()});
 }

@@ -36,6 +36,13 @@ Result attempt(Result otherwise, Work work) noexcept {
 
 bool is_open(const pf_scope* scope) noexcept { return scope != nullptr && scope->epoch != 0; }
 
+// Gives the scope's count if that is plain without a search, as it is after most tests.
+std::optional<std::size_t> plain_count(const pf_scope* scope) noexcept {
+  if (!is_open(scope)) return 0;
+  if (heap::CellEpochs::lost >= scope->epoch) return leaks::kUnknownCount;
+  return leaks::is_anything_live_since(scope->epoch) ? std::nullopt : std::optional<std::size_t>(0);
+}
+
 void print(FILE* stream, const std::string& text) noexcept {
   if (stream == nullptr) return report::log(PF_LOG_INFO, text);
   std::fwrite(text.data(), 1, text.size(), stream);
@@ -99,7 +106,7 @@ void pf_scope_close(pf_scope* scope) noexcept {
 }
 
 [[gnu::noinline]] size_t pf_scope_leaked_blocks(const pf_scope* scope) noexcept {
-  if (!is_open(scope)) return 0;
+  if (const std::optional<std::size_t> count = plain_count(scope)) return *count;
   return attempt(leaks::kUnknownCount, [scope, caller = __builtin_return_address(0)] {
     return process::Inspection(caller, scope->epoch).count_leaks();
   });
@@ -107,7 +114,7 @@ void pf_scope_close(pf_scope* scope) noexcept {
 
 [[gnu::noinline]] size_t pf_scope_visit(const pf_scope* scope, pf_leak_visitor visit,
                                         void* context) noexcept {
-  if (!is_open(scope)) return 0;
+  if (const std::optional<std::size_t> count = plain_count(scope)) return *count;
   return attempt(leaks::kUnknownCount, [=, caller = __builtin_return_address(0)] {
     const stats::Snapshot snapshot = process::Inspection(caller, scope->epoch).leaks();
     for (const stats::Leak& leak : snapshot.leaks) {
@@ -129,6 +136,11 @@ void pf_set_log_callback(pf_log_callback callback, void* context) noexcept {
 
 void pf_set_fault_handler(pf_fault_handler handler, void* context) noexcept {
   process::set_fault_handler(handler, context);
+}
+
+void pf_detail_record_stacks() noexcept {
+  process::start();
+  process::record_stacks_by_default(heap::kUsualStackDepth);
 }
 
 void pf_detail_skip_exit_check() noexcept { process::exit_check_skipped = true; }

@@ -17,12 +17,27 @@ heap::Route* route_of(std::size_t bytes, std::size_t align, const void* caller) 
   return family != nullptr ? route_for(*family, address_of(caller)) : nullptr;
 }
 
+// The first thing that libstdc++ does is to put some 70 KB by for exceptions. That comes before any
+// code that uses it has run, and a C program has it only because of this library.
+bool is_emergency_pool(std::size_t bytes, const void* caller) noexcept {
+  static constinit std::atomic<bool> has_come{false};
+  if (bytes < 32 * kKiB || process::has_started() || has_come) return false;
+  const char* module = os::module_of(caller).name;
+  return module != nullptr && std::strstr(module, "/libstdc++.so") != nullptr &&
+         !has_come.exchange(true);
+}
+
 [[gnu::noinline]] void* allocate_after_miss(std::size_t bytes, std::size_t align, heap::Fill fill,
                                             const void* caller) noexcept {
+  std::optional<heap::UncancellableOwnWork> own_work;
+  if (is_emergency_pool(bytes, caller)) own_work.emplace();
   heap::Route* route = route_of(bytes, align, caller);
   // Our own blocks are scanned for pointers, so they must start with no stale ones.
   if (heap::thread_state::is_own_work()) fill = heap::Fill::kZero;
-  return or_enomem(route != nullptr ? heap::allocate(*route, {bytes, fill}, {caller}) : nullptr);
+  return or_enomem(route != nullptr
+                       ? heap::allocate(*route, {bytes, fill},
+                                        {.address = caller, .registers = PF_CALLERS_REGISTERS()})
+                       : nullptr);
 }
 
 template <heap::Fill kFill>
@@ -42,7 +57,10 @@ void* allocate(std::size_t bytes, std::size_t align, heap::Fill fill, const void
 [[gnu::noinline]] void* reallocate_after_miss(void* block, std::size_t bytes,
                                               const void* caller) noexcept {
   heap::Route* route = route_of(bytes, kAlign, caller);
-  return or_enomem(route != nullptr ? heap::reallocate(*route, block, bytes, {caller}) : nullptr);
+  return or_enomem(route != nullptr
+                       ? heap::reallocate(*route, block, bytes,
+                                          {.address = caller, .registers = PF_CALLERS_REGISTERS()})
+                       : nullptr);
 }
 
 void* reallocate(void* block, std::size_t bytes, const void* caller) noexcept {

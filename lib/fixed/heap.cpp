@@ -85,7 +85,7 @@ void* Heap::allocate(std::size_t bytes, std::size_t align, const heap::Caller& c
   if (bytes > memory_.size() || align > memory_.size() || !std::has_single_bit(align))
     return nullptr;
   const heap::OriginId origin =
-      heap::intern_origin(caller, std::max<std::size_t>(heap::settings.stack_depth, caller.depth));
+      heap::intern_origin(caller, std::max<std::size_t>(heap::stack_depth, caller.depth));
   if (origin == heap::kNoOrigin) return nullptr;
   void* data = nullptr;
   locked(caller, [&] {

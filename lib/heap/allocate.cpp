@@ -40,6 +40,21 @@ void* take_block(Family& family, const BlockRequest& request, Fill fill,
   return data;
 }
 
+void* take_cell(Route& route, const BlockRequest& request, Fill fill) noexcept {
+  Family& family = route.family;
+  const pf_tag tag = tag_for(request.origin);
+  // With stacks or a scope no route is armed, so the cache has not been tried yet.
+  if (stack_depth.load(std::memory_order_relaxed) != 0 || epochs::current != 0) {
+    const Shortcut shortcut{family.slots(), tag, family.object_bytes()};
+    if (void* cell = try_allocate(shortcut, {request.bytes, fill, request.room})) return cell;
+  }
+  Bin* bin = family.may_use_runs() ? family.bin_for(request.room) : nullptr;
+  if (bin == nullptr) return nullptr;
+  routes::arm(route, request.origin);
+  const pf_cell cell = thread_state::take(*bin);
+  return cell.data != nullptr ? hand_out(bin->layout, cell, tag, request.bytes, fill) : nullptr;
+}
+
 void free_cell(Run& run, std::size_t index) noexcept {
   run.set_tag(index, -run.tag(index));
   thread_state::keep(run, run.entry(index));
@@ -58,15 +73,9 @@ void* hand_out(const RunLayout& layout, pf_cell cell, pf_tag tag, std::size_t by
 
 void* allocate_as(Route& route, const BlockRequest& request, Fill fill,
                   const Caller& caller) noexcept {
-  Family& family = route.family;
-  const bool may_be_cell =
-      fits_tag(request.origin) && family.may_use_runs() && epochs::current == 0;
-  if (Bin* bin = may_be_cell ? family.bin_for(request.room) : nullptr) {
-    routes::arm(route, request.origin);
-    if (const pf_cell cell = thread_state::take(*bin); cell.data != nullptr)
-      return hand_out(bin->layout, cell, tag_for(request.origin), request.bytes, fill);
-  }
-  void* data = take_block(family, request, fill, caller);
+  if (void* cell = fits_tag(request.origin) ? take_cell(route, request, fill) : nullptr)
+    return in_epoch(cell);
+  void* data = take_block(route.family, request, fill, caller);
   thread_state::do_chores();
   return data;
 }

@@ -4,7 +4,9 @@
 #include <cstring>
 
 #include "heap/cache.hpp"
+#include "heap/origins/epoch.hpp"
 #include "heap/route.hpp"
+#include "heap/runs/cell_epochs.hpp"
 #include "heap/runs/run_table.hpp"
 #include "heap/upkeep.hpp"
 
@@ -62,6 +64,12 @@ void* hand_out(const RunLayout& layout, pf_cell cell, pf_tag tag, std::size_t by
   }
   // Knowing the size to be bounded, gcc would use a string instruction, which is slow to start.
   return fill == Fill::kZero && data != nullptr ? std::memset(data, 0, in_register(bytes)) : data;
+}
+
+// Notes a cell's epoch if a scope is open, and gives the cell.
+inline void* in_epoch(void* cell) noexcept {
+  if (const std::uint64_t epoch = epochs::current; epoch != 0) CellEpochs::note(cell, epoch);
+  return cell;
 }
 
 // The one slow entry, for every request that the fast path could not serve.

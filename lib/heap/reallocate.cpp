@@ -22,10 +22,12 @@ void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& cal
   const auto on_cell = [&](Run& run, std::size_t index) {
     old_bytes = run.bytes_of(index);
     if (run.layout.origin_in(run.tag(index)) == kIgnoredOrigin) origin = kIgnoredOrigin;
-    if (!fits_tag(origin) || epochs::current != 0) return;
+    if (!fits_tag(origin)) return;
     resized = resize_cell({family.slots(), tag_for(origin)}, run.entry(index), run.bin.slot,
                           run.layout, bytes);
-    if (resized != nullptr) routes::arm(route, origin);
+    if (resized == nullptr) return;
+    in_epoch(resized);
+    routes::arm(route, origin);
   };
   with_live(block, caller, on_cell, [&](Page& page, Block& found) {
     old_bytes = found.bytes();

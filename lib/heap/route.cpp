@@ -27,8 +27,8 @@ Route* find_or_add(Family& family, std::uintptr_t key) noexcept {
 }
 
 OriginId origin_for(Route& route, const Caller& caller) noexcept {
-  const std::size_t depth = std::max<std::size_t>(settings.stack_depth, caller.depth);
-  if (depth != 0) return intern_origin(caller, depth);
+  const std::size_t depth = std::max<std::size_t>(stack_depth, caller.depth);
+  if (depth != 0 && !route.family.internal) return intern_origin(route.stacks, caller, depth);
   OriginId origin = route.origin.load(std::memory_order_acquire);
   if (origin == kNoOrigin || is_inherited(origin_of(origin))) {
     origin = intern_origin(caller);
@@ -39,7 +39,7 @@ OriginId origin_for(Route& route, const Caller& caller) noexcept {
 
 void arm(Route& route, OriginId origin) noexcept {
   // With stacks, each call has an origin of its own, which is not the route's.
-  if (settings.stack_depth != 0 || origin != route.origin.load(std::memory_order_relaxed)) return;
+  if (stack_depth != 0 || origin != route.origin.load(std::memory_order_relaxed)) return;
   const Family& family = route.family;
   const pf_tag tag = tag_for(origin);
   const std::uint64_t word =
@@ -50,7 +50,7 @@ void arm(Route& route, OriginId origin) noexcept {
   if (PF_DETAIL_LOAD(route.slot_and_tag) == word && !lacks_entry()) return;
 
   const os::Lock lock(locks::routes);
-  if (!family.may_use_runs() || epochs::current != 0) return;
+  if (!family.may_use_runs() || epochs::current != 0 || stack_depth != 0) return;
   if (route.tag() == 0) route.next_armed = std::exchange(armed, &route);
   if (route.array_slots == nullptr) route.array_slots = family.slots().by_step.data();
   __atomic_store_n(&route.slot_and_tag, word, __ATOMIC_RELEASE);

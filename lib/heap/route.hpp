@@ -19,15 +19,19 @@ struct Shortcut {
 
 struct Route : pf_route {
   Route(Family& family, std::uintptr_t key) noexcept
-      : pf_route{0, nullptr}, family(family), key(key) {}
+      : pf_route{0, nullptr},
+        family(family),
+        key(key),
+        stacks{family.is_untyped() ? &malloc_slots : static_cast<void*>(this)} {}
 
   // Gives 0 unless the route is armed.
   pf_tag tag() const noexcept { return static_cast<pf_tag>(PF_DETAIL_LOAD(slot_and_tag) >> 32); }
   Shortcut shortcut() const noexcept { return {family.slots(), tag(), family.object_bytes()}; }
 
   Family& family;
-  const std::uintptr_t
-      key;  // It is a return address, or the first origin of a site that has a record.
+  // The key is a return address, or the first origin of a site that has a record.
+  const std::uintptr_t key;
+  StackRoot stacks;  // All sizes of malloc share their nodes.
   Route* next_in_bucket = nullptr;
   std::atomic<OriginId> origin{kNoOrigin};
   Route* next_armed = nullptr;  // Protected by locks::routes.
@@ -54,7 +58,7 @@ Route* find_or_add(Family& family, std::uintptr_t key) noexcept;
 // Gives the origin of an allocation through the route, or kNoOrigin when memory has run out.
 OriginId origin_for(Route& route, const Caller& caller) noexcept;
 
-// Does nothing unless the family may use runs and no scope is open.
+// Does nothing unless the family may use runs, no scope is open, and stacks are off.
 void arm(Route& route, OriginId origin) noexcept;
 
 // Sends every site back to the slow path, to decide afresh. Call it after the change it is for.

@@ -9,30 +9,53 @@
 
 namespace pagefam::heap {
 
+namespace {
+
+Owner owner_of(const Family& family) noexcept {
+  std::size_t count = family.blocks.live_blocks();
+  family.for_each_bin([&](const Bin& bin) { count += bin.lent_cells(); });
+  return {family.name,         family.number * 2, count,
+          family.is_untyped(), family.ignored,    family.internal};
+}
+
+}  // namespace
+
 void for_each_live(std::uint64_t since, FunctionRef<const Owner&, const Allocation&> on_block,
                    FunctionRef<const Owner&, const Cells&> on_run) {
   PF_ASSERT(locks::Freeze::held_by_this_thread());
-  const auto visit = [&](const Family& family) {
-    std::size_t count = family.blocks.live_blocks();
-    family.for_each_bin([&](const Bin& bin) { count += bin.lent_cells(); });
-    const Owner owner{family.name,         family.number * 2, count,
-                      family.is_untyped(), family.ignored,    family.internal};
+  // An owner is described only once it has something live, which in a clean scope is never.
+  const Family* described = nullptr;
+  Owner owner{};
+  const auto describe = [&](const Family& family) -> const Owner& {
+    return std::exchange(described, &family) == &family ? owner : owner = owner_of(family);
+  };
+  const auto visit_blocks = [&](const Family& family) {
     for (const Page& page : family.blocks.pages()) {
       if (page.epoch < since) break;
       walk_chain(BlockHeap::chain_of(page), [&](Block& block) {
         if (block.is_live() && block.epoch() >= since)
-          on_block(owner, {block.data(), block.bytes(), block.origin(), block.epoch()});
+          on_block(describe(family), {block.data(), block.bytes(), block.origin(), block.epoch()});
       });
     }
-    if (since != 0) return;
-    family.for_each_bin(
-        [&](const Bin& bin) { bin.for_each_run([&](const Run& run) { on_run(owner, run); }); });
   };
-  if (since == 0) return registry::for_each(visit);
+  if (since == 0) {
+    return registry::for_each([&](const Family& family) {
+      visit_blocks(family);
+      family.for_each_bin([&](const Bin& bin) {
+        bin.for_each_run([&](const Run& run) { on_run(describe(family), run); });
+      });
+    });
+  }
   for (const Family& family : Family::by_epoch()) {
     if (family.epoch < since) break;
-    visit(family);
+    visit_blocks(family);
   }
+  CellEpochs::for_each_since(since, [&](const Run& run, std::size_t index, std::uint64_t epoch) {
+    // Its thread may free the cell at any moment, so the tag is read once more.
+    if (const pf_tag tag = run.tag(index); tag > 0)
+      on_block(describe(run.owner->family),
+               {run.cell(index), run.bytes_of(index), run.layout.origin_in(tag), epoch});
+  });
 }
 
 void for_each_private_range(FunctionRef<Range> visit) {

@@ -5,7 +5,7 @@
 #include "base/function_ref.hpp"
 #include "heap/origins/origin.hpp"
 #include "heap/pages/locks.hpp"
-#include "heap/runs/run.hpp"
+#include "heap/runs/cell_epochs.hpp"
 #include "os/sanitizer.hpp"
 
 namespace pagefam::heap {
@@ -24,7 +24,7 @@ struct Owner {
   bool internal = false;
 };
 
-// A live block, as opposed to a cell.
+// One live block or cell.
 struct Allocation {
   const std::byte* address;
   std::size_t bytes;
@@ -32,8 +32,8 @@ struct Allocation {
   std::uint64_t epoch;
 };
 
-// Visits the live blocks and the runs of every family. With an epoch other than 0, it visits only
-// the blocks of that epoch or later.
+// Visits the live blocks and the runs of every family. With an epoch other than 0, it visits no
+// runs, and gives `on_block` the blocks and cells of that epoch or later.
 void for_each_live(std::uint64_t since, FunctionRef<const Owner&, const Allocation&> on_block,
                    FunctionRef<const Owner&, const Cells&> on_run);
 

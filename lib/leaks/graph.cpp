@@ -44,7 +44,7 @@ Graph::Graph(std::uint64_t since, Reach reach) {
     cover(range.data(), range.size());
     run.cells->for_each_live([&](std::size_t index, heap::OriginId origin) {
       add_node(run.first_id + index, groups_.find(run.owner, origin), run.cells->bytes_of(index),
-               since == 0);
+               since == 0 || heap::CellEpochs::of(*run.cells, index) >= since);
     });
   }
 }

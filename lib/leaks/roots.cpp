@@ -79,9 +79,10 @@ void for_each_root(const os::StoppedThreads& threads, FunctionRef<Range> visit) 
   ScratchVector<os::Mapping> mappings;
   // Room is reserved first, so that no mapping of ours comes and goes while the list is read.
   std::size_t count = 0;
-  os::for_each_mapping([&](const os::Mapping&) { ++count; });
+  os::MappingsBuffer lines;
+  os::for_each_mapping(lines, [&](const os::Mapping&) { ++count; });
   mappings.reserve(count + 8);
-  const bool listed = os::for_each_mapping([&](const os::Mapping& mapping) {
+  const bool listed = os::for_each_mapping(lines, [&](const os::Mapping& mapping) {
     if (mapping.may_hold_pointers) mappings.push_back(mapping);
   });
   if (!listed) ResumeAndThrow::give_up();

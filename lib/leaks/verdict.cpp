@@ -53,12 +53,17 @@ bool others_matter(const LeakQuery& query, const ScratchVector<Group>& groups) {
                              [](const Group& group) { return group.untyped && is_suspect(group); });
 }
 
-// Tries the rules on the groups that are new, and tells whether any of those matched.
-bool match_rules(const LeakQuery& query, const ScratchVector<Group>& groups, Matches& matches) {
+// Tries the rules on the groups that are new, and tells whether any of those matched. Finding a
+// stack's lines is slow, so groups that the program can still reach in full are left out.
+bool match_rules(const LeakQuery& query, const ScratchVector<Group>& groups,
+                 std::span<const Amount> reachable, Matches& matches) {
   if (query.suppressions.rules.empty()) return false;
   bool any = false;
-  for (const Group& group : groups) {
-    if (group.ignored || matches.contains({group.family, group.origin})) continue;
+  for (std::size_t id = 0; id < groups.size(); ++id) {
+    const Group& group = groups[id];
+    if (group.ignored || (id < reachable.size() && reachable[id] == group.amount) ||
+        matches.contains({group.family, group.origin}))
+      continue;
     const auto rule = query.suppressions.match(group.family, query.locate(group.origin));
     matches[{group.family, group.origin}] = rule;
     any = any || rule;
@@ -196,20 +201,18 @@ Findings judge(const LeakQuery& query, Reach reach, bool& complete) {
   Matches matches;
   try {
     for (Findings findings;;) {
-      if (reach == Reach::kWholeHeap && matches.empty() && !query.suppressions.rules.empty())
-        match_rules(query, list_groups(0), matches);
       on_large_stack([&] { findings = analyse(query, reach, matches); });
       if (reach == Reach::kRecentOnly) {
         if (!others_matter(query, findings.groups)) return findings;
         reach = Reach::kWholeHeap;
-      } else if (!match_rules(query, findings.groups, matches)) {
+      } else if (!match_rules(query, findings.groups, findings.reachable, matches)) {
         return findings;
       }
     }
   } catch (const std::bad_alloc&) {
     complete = false;
     const ScratchVector<Group> groups = list_groups(query.since);
-    match_rules(query, groups, matches);
+    match_rules(query, groups, {}, matches);
     return without_graph(query, groups, matches);
   }
 }
@@ -254,6 +257,15 @@ std::size_t count_leaks(const LeakQuery& query) {
   std::size_t count = 0;
   for (const Ownership::Entry& entry : findings.ownership.entries) count += entry.amount.blocks;
   return if_all_judged(count, complete);
+}
+
+bool is_anything_live_since(std::uint64_t epoch) noexcept {
+  const heap::locks::Freeze freeze;
+  bool any = false;
+  walk_live(
+      epoch, [&](const heap::Owner& owner, auto&, Home) { any = any || !owner.internal; },
+      [](auto&, auto&) {});
+  return any;
 }
 
 }  // namespace pagefam::leaks

@@ -32,4 +32,7 @@ std::size_t count_leaks(const stats::Snapshot& snapshot) noexcept;
 // graph, and so takes no memory for each block.
 std::size_t count_leaks(const LeakQuery& query);
 
+// Tells whether any block of that epoch or later could be a leak. It takes no memory.
+bool is_anything_live_since(std::uint64_t epoch) noexcept;
+
 }  // namespace pagefam::leaks

@@ -38,11 +38,11 @@ void visit_line(std::string_view line, const std::byte*& guard_end,
   const bool anonymous = line.empty() || line.starts_with("[anon:");
   const bool readable = permissions.starts_with('r');
   visit({.memory = {start, end},
-
          .may_hold_pointers = readable && !device && (anonymous || permissions.starts_with("rw")),
          .shared = permissions.ends_with('s'),
          .is_main_stack = line == "[stack]",
-         .is_above_guard = anonymous && above_guard});
+         .is_above_guard = anonymous && above_guard,
+         .path = line});
 }
 
 }  // namespace
@@ -60,10 +60,9 @@ Reading read_some(Range range, std::span<std::byte> buffer) noexcept {
   return {{}, std::min(range.size(), page - address_of(range.data()) % page)};
 }
 
-bool for_each_mapping(FunctionRef<const Mapping&> visit) {
+bool for_each_mapping(MappingsBuffer& buffer, FunctionRef<const Mapping&> visit) {
   // /proc/self/maps would not do, because it is empty once the main thread has ended.
   const Descriptor maps("/proc/thread-self/maps", O_RDONLY);
-  std::array<char, 8192> buffer;  // This holds a line with the longest path.
   std::size_t held = 0;
   const std::byte* guard_end = nullptr;
   for (;;) {

@@ -1,6 +1,9 @@
 // The process's memory as the kernel sees it. Nothing here allocates.
 #pragma once
 
+#include <array>
+#include <string_view>
+
 #include "base/bytes.hpp"
 #include "base/function_ref.hpp"
 #include "os/descriptor.hpp"
@@ -13,11 +16,15 @@ struct Mapping {
   bool may_hold_pointers;
   bool shared;
   bool is_main_stack;
-  bool is_above_guard;  // It is anonymous and right above a guard page, as a thread's stack is.
+  bool is_above_guard;    // It is anonymous and right above a guard page, as a thread's stack is.
+  std::string_view path;  // It is valid only during the visit.
 };
 
+// This holds a line of the list with the longest path.
+using MappingsBuffer = std::array<char, 8192>;
+
 // Visits the mappings in order of address. Gives false if the list cannot be read.
-bool for_each_mapping(FunctionRef<const Mapping&> visit);
+bool for_each_mapping(MappingsBuffer& buffer, FunctionRef<const Mapping&> visit);
 
 struct Reading {
   Range bytes;  // This is empty for a page that cannot be read.

@@ -11,12 +11,12 @@
 #include <cstdlib>
 #include <cstring>
 
-#include "os/code.hpp"
 #include "os/descriptor.hpp"
 #include "os/keepers.hpp"
 #include "os/memory.hpp"
 #include "os/registers.hpp"
 #include "os/stack.hpp"
+#include "os/unwinder.hpp"
 
 namespace pagefam::os {
 namespace {

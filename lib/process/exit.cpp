@@ -1,8 +1,8 @@
 #include "process/exit.hpp"
 
-#include "os/code.hpp"
 #include "os/error_stream.hpp"
 #include "os/memory.hpp"
+#include "os/unwinder.hpp"
 #include "process/exit_check.hpp"
 #include "process/exit_gate.hpp"
 #include "process/fork.hpp"

@@ -27,10 +27,13 @@ void print(const stats::Snapshot& snapshot) {
   const bool checked = leak_mode() != LeakMode::kOff;
   const bool leaked = checked && (!snapshot.leaks.empty() || !snapshot.complete);
   std::string text;
-  if (leaked || options().usage)
-    text += report::format_usage(stats::usage_by_family(stats::Detail::kCounts));
-  if (options().sites) text += report::format_sites(snapshot.sites);
   if (leaked) text += report::format_leaks(snapshot);
+  if (leaked || options().usage) {
+    const auto families = stats::usage_by_family(stats::Detail::kCounts);
+    text +=
+        report::format_usage(options().usage ? families : report::with_untyped_as_one(families));
+  }
+  if (options().sites) text += report::format_sites(snapshot.sites);
   // Ignored blocks alone are no reason to break the silence of a clean exit.
   const bool has_news = checked && (!text.empty() || !snapshot.suppressions.empty());
   if (has_news || options().reachable) text += report::format_survivors(snapshot);

@@ -13,7 +13,7 @@ Inspection::Inspection(const void* return_address, std::uint64_t since)
 
 Inspection::Inspection(const os::ThreadRoots& roots, std::uint64_t since)
     : roots_(roots),
-      symbols_(program_path()),
+      symbols_(program_path(), !configuration::suppressions().rules.empty()),
       query_{since, configuration::suppressions(),
              [this](heap::OriginId id) -> const stats::Location& { return symbols_.locate(id); },
              roots_} {}

@@ -41,6 +41,10 @@ bool parse_number(std::string_view text, Number& value, Number least, Number mos
   return valid;
 }
 
+bool parse_depth(std::string_view text, std::size_t& depth) noexcept {
+  return parse_number<std::size_t>(text, depth, 0, heap::kMaxStackDepth);
+}
+
 enum class Percent : bool { kPlain, kStartsPattern };
 
 bool parse_path(std::string_view text, Path& path,
@@ -120,9 +124,9 @@ constexpr Variable kVariables[] = {
     {"SIGNAL", "USR1, USR2, HUP, QUIT or the number of a real-time signal",
      [](Text t, Options& o) { return parse_signal(t, o.snapshot_signal); }},
     {"STACKS", "a number from 0 to 64",
-     [](Text t, Options& o) {
-       return parse_number<std::size_t>(t, o.heap.stack_depth, 0, heap::kMaxStackDepth);
-     }},
+     [](Text t, Options& o) { return parse_depth(t, o.stacks.emplace()); }},
+    {"DEFAULT_STACKS", "a number from 0 to 64",
+     [](Text t, Options& o) { return parse_depth(t, o.default_stacks); }},
     {"CHECKS", "basic or full", parse_checks},
     {"RESERVE", "a size, such as 0, 512K or 64M", parse_reserve},
     {"PLACEMENT", "largest, best, first or next", parse_placement},

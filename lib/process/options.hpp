@@ -29,6 +29,8 @@ struct Options {
 
   heap::Settings heap;
   std::size_t page_size = 0;
+  std::optional<std::size_t> stacks;
+  std::size_t default_stacks = 0;  // A runner sets this, and `stacks` overrules it.
   LeakMode leaks = LeakMode::kReport;
   std::optional<LeakMode> children;
   int parent = 0;  // Every other process counts as a child.

@@ -5,10 +5,10 @@
 #include <unistd.h>
 
 #include "fixed/heap.hpp"
-#include "heap/family.hpp"
-#include "os/code.hpp"
+#include "heap/route.hpp"
 #include "os/error_stream.hpp"
 #include "os/memory.hpp"
+#include "os/modules.hpp"
 #include "os/scheduler.hpp"
 #include "process/configuration.hpp"
 #include "process/exit.hpp"
@@ -41,6 +41,7 @@ void start_once() noexcept {
   }
   note_process_id();
   prepare_for_exit();
+  record_stacks_by_default(the_options.default_stacks);
   // These statics are built now, so that no fork or stopped thread can be caught while building
   // one.
   heap::Family::by_epoch();
@@ -74,6 +75,14 @@ void start_heap() noexcept {
 void start() noexcept {
   start_heap();
   if (!loaded) load();
+}
+
+void record_stacks_by_default(std::size_t depth) noexcept {
+  depth = is_unchecked_child() ? 0 : the_options.stacks.value_or(depth);
+  if (depth <= heap::stack_depth) return;
+  heap::find_permanent_modules();
+  heap::stack_depth = depth;
+  heap::routes::disarm_all();
 }
 
 bool heap_has_started() noexcept { return started; }

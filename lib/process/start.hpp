@@ -14,6 +14,9 @@ void start_heap() noexcept;
 // about bad options.
 void start() noexcept;
 
+// Makes allocations record at least this many frames, unless PAGEFAM_STACKS says how many.
+void record_stacks_by_default(std::size_t depth) noexcept;
+
 bool heap_has_started() noexcept;
 bool has_started() noexcept;
 

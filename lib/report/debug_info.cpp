@@ -6,13 +6,17 @@
 #include <dlfcn.h>
 #include <dwarf.h>
 #include <elfutils/libdwfl.h>
+#include <fcntl.h>
 
 #include <cstdlib>
 #include <cstring>
 #include <filesystem>
 #include <map>
+#include <set>
 
-#include "os/code.hpp"
+#include "os/modules.hpp"
+#include "report/debug_link.hpp"
+#include "report/wording.hpp"
 
 namespace pagefam::report {
 
@@ -35,7 +39,11 @@ struct Libdw {
   PF_LIBDW_FUNCTION(dwfl_report_elf);
   PF_LIBDW_FUNCTION(dwfl_report_end);
   PF_LIBDW_FUNCTION(dwfl_build_id_find_debuginfo);
-  PF_LIBDW_FUNCTION(dwfl_module_addrname);
+  PF_LIBDW_FUNCTION(dwfl_module_build_id);
+  PF_LIBDW_FUNCTION(dwfl_module_info);
+  PF_LIBDW_FUNCTION(dwfl_module_getsymtab);
+  PF_LIBDW_FUNCTION(dwfl_module_getsym_info);
+  PF_LIBDW_FUNCTION(dwarf_cu_info);
   PF_LIBDW_FUNCTION(dwfl_module_nextcu);
   PF_LIBDW_FUNCTION(dwarf_attr_integrate);
   PF_LIBDW_FUNCTION(dwarf_child);
@@ -67,20 +75,24 @@ std::string demangle(const char* name) {
 
 class DebugInfo::Reader {
  public:
-  explicit Reader(const std::string& path) {
+  Reader(const std::string& path, const std::string& build_id, bool with_lines)
+      : with_lines_(with_lines) {
     if (!dw_.usable) return;
-    // Separate debug files are looked up by build id alone. The standard search may ask a
-    // debuginfod server, and an exit must not wait for the network.
-    callbacks_.find_debuginfo = dw_.dwfl_build_id_find_debuginfo;
+    callbacks_.find_debuginfo = find_debug_file;
     session_ = dw_.dwfl_begin(&callbacks_);
     if (session_ == nullptr) return;
     module_ = dw_.dwfl_report_elf(session_, "", path.c_str(), -1, 0, true);
     dw_.dwfl_report_end(session_, nullptr, nullptr);
-    // clang writes no address table, so the units' own ranges are used.
+    if (module_ != nullptr && !build_id.empty() && build_id != own_build_id()) module_ = nullptr;
+    if (module_ == nullptr) return;
+    void** user_data = nullptr;
+    dw_.dwfl_module_info(module_, &user_data, nullptr, nullptr, nullptr, nullptr, nullptr, nullptr);
+    *user_data = this;
+    index_symbols();
+    // clang writes no table from addresses to units, so the units' own ranges are used.
     for (Dwarf_Die* unit = nullptr;
-         module_ != nullptr && (unit = dw_.dwfl_module_nextcu(module_, unit, &bias_)) != nullptr;) {
+         with_lines && (unit = dw_.dwfl_module_nextcu(module_, unit, &bias_)) != nullptr;)
       add_ranges(*unit, units_);
-    }
   }
   Reader(const Reader&) = delete;
   Reader& operator=(const Reader&) = delete;
@@ -92,12 +104,68 @@ class DebugInfo::Reader {
     std::vector<stats::Frame> frames(1);
     if (module_ == nullptr) return frames;
     if (Dwarf_Die* unit = find(units_, address - bias_)) add_source(*unit, address - bias_, frames);
-    if (const char* symbol = dw_.dwfl_module_addrname(module_, address))
-      frames.back().function = demangle(symbol);
+    const auto after = std::ranges::upper_bound(symbols_, address, {}, &Symbol::start);
+    if (after != symbols_.begin() && address < after[-1].end)
+      frames.back().function = demangle(after[-1].name);
     return frames;
   }
 
+  bool is_open() const noexcept { return module_ != nullptr; }
+  bool has_lines() const noexcept { return !units_.empty(); }
+
  private:
+  struct Symbol {
+    Dwarf_Addr start;
+    Dwarf_Addr end;
+    const char* name;
+  };
+
+  // libdw's standard search may ask a debuginfod server, and an exit must not wait for the network.
+  static int find_debug_file(Dwfl_Module* module, void** user_data, const char* name,
+                             Dwarf_Addr base, const char* path, const char* link,
+                             GElf_Word checksum, char** found) {
+    const auto& self = *static_cast<const Reader*>(*user_data);
+    if (!self.with_lines_) return -1;
+    const int by_id = self.dw_.dwfl_build_id_find_debuginfo(module, user_data, name, base, path,
+                                                            link, checksum, found);
+    if (by_id >= 0 || path == nullptr || link == nullptr) return by_id;
+    const std::string file = find_debug_link(path, link, checksum);
+    const int descriptor = file.empty() ? -1 : open(file.c_str(), O_RDONLY | O_CLOEXEC);
+    if (descriptor >= 0) *found = strdup(file.c_str());
+    return descriptor;
+  }
+
+  std::string own_build_id() const {
+    const unsigned char* bits = nullptr;
+    GElf_Addr unused = 0;
+    const int bytes = dw_.dwfl_module_build_id(module_, &bits, &unused);
+    return bytes > 0 ? to_hex(std::as_bytes(std::span(bits, static_cast<std::size_t>(bytes)))) : "";
+  }
+
+  // libdw's own lookup reads the whole table for each address.
+  void index_symbols() {
+    for (int index = 1, count = dw_.dwfl_module_getsymtab(module_); index < count; ++index) {
+      GElf_Sym symbol;
+      GElf_Addr start = 0;
+      const char* name =
+          dw_.dwfl_module_getsym_info(module_, index, &symbol, &start, nullptr, nullptr, nullptr);
+      if (name != nullptr && symbol.st_size != 0 && GELF_ST_TYPE(symbol.st_info) != STT_TLS)
+        symbols_.push_back({start, start + symbol.st_size, name});
+    }
+    // Of several names for one function, the last is used, and that is the one that people write.
+    std::ranges::stable_sort(symbols_, {}, [](const Symbol& symbol) {
+      return std::pair(symbol.start, -std::strspn(symbol.name, "_") - 1);
+    });
+  }
+
+  // With -gsplit-dwarf a unit has only its lines, and its functions are in a file of their own.
+  Dwarf_Die with_functions(Dwarf_Die& unit) const {
+    std::uint8_t type = 0;
+    Dwarf_Die split{};
+    dw_.dwarf_cu_info(unit.cu, nullptr, &type, nullptr, &split, nullptr, nullptr, nullptr);
+    return type == DW_UT_skeleton && split.addr != nullptr ? split : unit;
+  }
+
   struct Range {
     Dwarf_Addr start;
     Dwarf_Die die;
@@ -150,7 +218,10 @@ class DebugInfo::Reader {
       frames[0].file = path_in(unit, dw_.dwarf_linesrc(line, nullptr, nullptr));
       dw_.dwarf_lineno(line, &frames[0].line);
     }
-    if (find(functions_, address) == nullptr) index_functions(unit);
+    if (indexed_units_.insert(unit.cu).second) {
+      Dwarf_Die whole = with_functions(unit);
+      index_functions(whole);
+    }
     Dwarf_Die* function = find(functions_, address);
     Dwarf_Files* files = nullptr;
     if (function == nullptr || dw_.dwarf_getsrcfiles(&unit, &files, nullptr) != 0) return;
@@ -192,6 +263,9 @@ class DebugInfo::Reader {
   }
 
   Libdw dw_;
+  const bool with_lines_;
+  std::vector<Symbol> symbols_;
+  std::set<const Dwarf_CU*> indexed_units_;
   Dwfl_Callbacks callbacks_{};
   Dwfl* session_ = nullptr;
   Dwfl_Module* module_ = nullptr;
@@ -206,7 +280,9 @@ class DebugInfo::Reader {
 
 class pagefam::report::DebugInfo::Reader {
  public:
-  explicit Reader(const std::string& /*path*/) {}
+  Reader(const std::string& /*path*/, const std::string& /*build_id*/, bool /*with_lines*/) {}
+  static bool is_open() noexcept { return false; }
+  static bool has_lines() noexcept { return false; }
   static std::vector<stats::Frame> frames_at(std::uintptr_t /*address*/) { return {{}}; }
 };
 
@@ -214,12 +290,25 @@ class pagefam::report::DebugInfo::Reader {
 
 namespace pagefam::report {
 
-DebugInfo::DebugInfo(const std::string& path) : reader_(std::make_unique<Reader>(path)) {}
+DebugInfo::DebugInfo(const std::string& path, const std::string& build_id, bool with_lines)
+    : reader_(std::make_unique<Reader>(path, build_id, with_lines)) {}
 
 DebugInfo::~DebugInfo() = default;
 
-std::vector<stats::Frame> DebugInfo::frames_at(std::uintptr_t address) {
-  return reader_->frames_at(address);
+bool DebugInfo::is_open() const noexcept { return reader_->is_open(); }
+
+bool DebugInfo::has_lines() const noexcept { return reader_->has_lines(); }
+
+std::vector<stats::Frame> DebugInfo::frames_at(const stats::Frame& return_address) {
+  // The byte before is looked up, since a return address may belong to the next line.
+  std::vector<stats::Frame> frames = reader_->frames_at(return_address.offset - 1);
+  for (stats::Frame& frame : frames) {
+    frame.module = return_address.module;
+    frame.offset = return_address.offset;
+    frame.build_id = return_address.build_id;
+  }
+  if (frames.back().function.empty()) frames.back().function = return_address.function;
+  return frames;
 }
 
 }  // namespace pagefam::report

@@ -11,14 +11,20 @@ namespace pagefam::report {
 // a report needs it, and without it nothing is found.
 class DebugInfo {
  public:
-  explicit DebugInfo(const std::string& path);
+  // Nothing is found in a file with another build id than the one given, if one is. Without
+  // `with_lines`, only the file's own table of symbols is read.
+  DebugInfo(const std::string& path, const std::string& build_id, bool with_lines = true);
   DebugInfo(const DebugInfo&) = delete;
   DebugInfo& operator=(const DebugInfo&) = delete;
   ~DebugInfo();
 
-  // Gives the function, file and line of an address, then of each call that was inlined to put it
-  // there. There is always at least one frame, in which what is unknown stays blank.
-  std::vector<stats::Frame> frames_at(std::uintptr_t address);
+  // Gives the function, file and line of a call, then of each call that was inlined to put it
+  // there. There is always at least one frame, in which what is unknown stays as it was.
+  std::vector<stats::Frame> frames_at(const stats::Frame& return_address);
+
+  // Tells whether the file could be read, and is of the right build.
+  bool is_open() const noexcept;
+  bool has_lines() const noexcept;
 
  private:
   class Reader;

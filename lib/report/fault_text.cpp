@@ -2,6 +2,7 @@
 
 #include <spdlog/fmt/fmt.h>
 
+#include "report/frames.hpp"
 #include "report/wording.hpp"
 
 namespace pagefam::report {
@@ -39,8 +40,8 @@ std::string format_fault(const heap::Fault& fault, Symbols& symbols) {
     if (origin <= heap::kIgnoredOrigin) return;
     const stats::Location& location = symbols.locate(origin);
     text += fmt::format("  {} {}\n", what, describe(location.site));
-    for (const stats::Frame& frame : location.stack)
-      text += fmt::format("      {}\n", describe(frame));
+    for (const stats::Frame& frame : callers_of(location))
+      text += fmt::format("    called from {}\n", describe(frame));
   };
   add("noticed at", fault.noticed);
   add("allocated at", fault.allocated);

@@ -26,11 +26,8 @@ Json with_amount(Json object, const stats::Amount& amount) {
 }
 
 Json frame_json(const stats::Frame& frame) {
-  return {{"file", frame.file},
-          {"line", frame.line},
-          {"function", frame.function},
-          {"module", frame.module},
-          {"offset", hex(frame.offset)}};
+  return {{"file", frame.file},     {"line", frame.line},          {"function", frame.function},
+          {"module", frame.module}, {"offset", hex(frame.offset)}, {"build_id", frame.build_id}};
 }
 
 Json family_json(const stats::FamilyUsage& family) {

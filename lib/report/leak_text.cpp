@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "report/frames.hpp"
 #include "report/wording.hpp"
 
 namespace pagefam::report {
@@ -43,13 +44,16 @@ std::string held_families(const stats::Snapshot& snapshot, const stats::Leak& le
 
 std::string details(const stats::Site& site, const std::vector<stats::HiddenAddress>& samples) {
   std::string text = "    " + count_of(site.amount.bytes, "byte");
-  if (!site.location.site.function.empty())
-    text += ", allocated in " + printable(site.location.site.function);
+  const stats::Frame& frame = site.location.site;
+  if (!frame.function.empty() && !frame.file.empty())
+    text += ", allocated in " + printable(frame.function);
+  if (const std::string_view callee = callee_of(site.location); !callee.empty())
+    text += ", through " + printable(callee);
   if (!samples.empty()) text += ", at";
   for (const stats::HiddenAddress sample : samples) text += ' ' + sample.hex();
   text += samples.size() < site.amount.blocks && !samples.empty() ? " ...\n" : "\n";
-  for (std::size_t i = 0; i < site.location.stack.size(); ++i)
-    text += fmt::format("    #{} {}\n", i, describe(site.location.stack[i]));
+  for (const stats::Frame& caller : callers_of(site.location))
+    text += "    called from " + describe(caller) + '\n';
   return text;
 }
 
@@ -104,6 +108,9 @@ std::string format_leaks(const stats::Snapshot& snapshot) {
   for (const stats::Leak& leak : snapshot.leaks) {
     if (leak.direct) text += "  " + format_leak(snapshot, leak);
   }
+  const auto has_stack = [](const stats::Leak& leak) { return !leak.location.stack.empty(); };
+  if (!snapshot.leaks.empty() && std::ranges::none_of(snapshot.leaks, has_stack))
+    text += "pagefam: to see who called these lines, run again with PAGEFAM_STACKS=12\n";
   if (!snapshot.complete) {
     text +=
         "pagefam: pointers were not followed, for lack of memory, descriptors or /proc. Held "
@@ -138,8 +145,10 @@ std::string format_annotations(const stats::Snapshot& snapshot, std::string_view
     if (!file.empty())
       text += fmt::format("file={},line={},", escape_for_workflow(printable(file), "%:,"),
                           leak.location.site.line);
-    text +=
-        fmt::format("title=Memory leak::{}\n", escape_for_workflow(headline(snapshot, leak), "%"));
+    std::string message = headline(snapshot, leak);
+    for (const stats::Frame& caller : callers_of(leak.location))
+      message += "\ncalled from " + describe(caller);
+    text += fmt::format("title=Memory leak::{}\n", escape_for_workflow(message, "%\n"));
   }
   return text;
 }

@@ -2,25 +2,11 @@
 
 #include "heap/pages/settings.hpp"
 #include "leaks/large_stack.hpp"
+#include "report/frames.hpp"
+#include "report/wording.hpp"
 
 namespace pagefam::report {
 namespace {
-
-bool has(std::string_view text, std::string_view part) noexcept {
-  return text.find(part) != std::string_view::npos;
-}
-
-bool is_in_our_header(const stats::Frame& frame) noexcept {
-  return has(frame.file, "include/pagefam/") ||
-         (frame.file.empty() && frame.function.starts_with("pagefam::"));
-}
-
-// Recognises code that allocates on the program's behalf, such as a container, strdup or fopen.
-bool is_in_standard_library(const stats::Frame& frame) noexcept {
-  return has(frame.file, "/include/c++/") || has(frame.module, "/libc.so") ||
-         has(frame.module, "/libstdc++.so") ||
-         (frame.file.empty() && frame.function.starts_with("std::"));
-}
 
 // In C++ a site records the name of its lambda, which gcc and clang each append to the function's.
 std::string enclosing_function(std::string_view name) {
@@ -40,41 +26,52 @@ const stats::Location& Symbols::locate(heap::OriginId id) {
   return known != locations_.end() ? known->second : locations_[id] = resolve(heap::origin_of(id));
 }
 
-const std::vector<stats::Frame>& Symbols::resolve(const heap::Frame& frame) {
-  std::vector<stats::Frame>& frames = frames_[{frame.module, frame.offset}];
+stats::Frame Symbols::address_in(const heap::Stack& outermost) const {
+  const heap::Module& module = *outermost.module;
+  const char* path = module.loaded.name == nullptr ? "[generated code]" : module.path;
+  return {"",
+          "",
+          0,
+          *path != '\0' ? path : program_,
+          outermost.address - module.loaded.bias,
+          to_hex(module.build_id)};
+}
+
+const std::vector<stats::Frame>& Symbols::resolve(const heap::Stack& outermost) {
+  std::vector<stats::Frame>& frames = frames_[{outermost.module, outermost.address}];
   if (!frames.empty()) return frames;
-  const std::string path = path_of(frame);
-  // The byte before the return address is looked up, since that address may belong to the next
-  // line.
-  leaks::on_large_stack(
-      [&] { frames = modules_.try_emplace(path, path).first->second.frames_at(frame.offset - 1); });
-  for (stats::Frame& resolved : frames) {
-    resolved.module = path;
-    resolved.offset = frame.offset;
-  }
+  const stats::Frame place = address_in(outermost);
+  leaks::on_large_stack([&] {
+    const bool with_lines = system_lines_ || !is_system_module(place.module);
+    frames = modules_.try_emplace(outermost.module, place.module, place.build_id, with_lines)
+                 .first->second.frames_at(place);
+  });
   return frames;
 }
 
 stats::Location Symbols::resolve(const heap::Origin& origin) {
-  stats::Location location;
-  if (origin.frames.empty()) return location;
-  location.site = {enclosing_function(origin.function), origin.file, origin.line,
-                   path_of(origin.frames[0]), origin.frames[0].offset};
+  if (origin.stack == nullptr) return {};
+  std::vector<const heap::Stack*> frames(origin.stack->depth);
+  for (const heap::Stack* node = origin.stack; node != nullptr; node = node->inner())
+    frames[node->depth - 1U] = node;
+  if (origin.site != nullptr) frames[0] = origin.site;
+
+  stats::Location location{address_in(*frames[0]), {}};
+  location.site.function = enclosing_function(origin.function);
+  location.site.file = origin.file;
+  location.site.line = origin.line;
   const bool has_line = *origin.file != '\0';
-  const bool with_stack = heap::settings.stack_depth != 0;
+  const bool with_stack = heap::stack_depth != 0;
   if (has_line && !with_stack) return location;
 
   std::vector<stats::Frame> stack;
-  for (const heap::Frame& frame : origin.frames) {
-    std::ranges::remove_copy_if(resolve(frame), std::back_inserter(stack), is_in_our_header);
-  }
+  for (const heap::Stack* frame : frames)
+    std::ranges::remove_copy_if(resolve(*frame), std::back_inserter(stack), is_in_our_header);
   if (stack.empty()) return location;
-
   if (has_line) {
     stack[0] = location.site;
   } else {
-    const auto own = std::ranges::find_if_not(stack, is_in_standard_library);
-    location.site = own != stack.end() ? *own : stack[0];
+    location.site = first_own_frame(stack);
   }
   if (with_stack) location.stack = std::move(stack);
   return location;

@@ -11,20 +11,22 @@ namespace pagefam::report {
 // Caches the debug information that it has read. One is made for each report.
 class Symbols {
  public:
-  explicit Symbols(std::string program) noexcept : program_(std::move(program)) {}
+  // The lines of the C library take a fifth of a second to unpack, and are seldom of interest. So
+  // they are read only with `system_lines`, which suits rules that may name them.
+  explicit Symbols(std::string program, bool system_lines = false) noexcept
+      : program_(std::move(program)), system_lines_(system_lines) {}
 
   const stats::Location& locate(heap::OriginId id);
 
  private:
   stats::Location resolve(const heap::Origin& origin);
-  const std::vector<stats::Frame>& resolve(const heap::Frame& frame);
-  std::string path_of(const heap::Frame& frame) const {
-    return *frame.module != '\0' ? frame.module : program_;
-  }
+  const std::vector<stats::Frame>& resolve(const heap::Stack& outermost);
+  stats::Frame address_in(const heap::Stack& outermost) const;
 
   std::string program_;
-  std::map<std::string, DebugInfo> modules_;
-  std::map<std::pair<const char*, std::uintptr_t>, std::vector<stats::Frame>> frames_;
+  bool system_lines_;
+  std::map<const heap::Module*, DebugInfo> modules_;
+  std::map<std::pair<const heap::Module*, std::uintptr_t>, std::vector<stats::Frame>> frames_;
   std::map<heap::OriginId, stats::Location> locations_;
 };
 

@@ -2,6 +2,8 @@
 
 #include <spdlog/fmt/fmt.h>
 
+#include <map>
+
 #include "report/wording.hpp"
 
 namespace pagefam::report {
@@ -43,12 +45,30 @@ std::string format_usage(const std::vector<stats::FamilyUsage>& families) {
   return format_table(rows) + fmt::format("{} bytes committed\n", total.usage.committed_bytes);
 }
 
+std::vector<stats::FamilyUsage> with_untyped_as_one(std::vector<stats::FamilyUsage> families) {
+  stats::FamilyUsage untyped{.name = "untyped"};
+  const auto is_untyped = [](const stats::FamilyUsage& family) {
+    return family.size == 1 && family.name.starts_with("untyped(");
+  };
+  for (const stats::FamilyUsage& family : families) {
+    if (is_untyped(family)) add_to(untyped, family);
+  }
+  if (std::erase_if(families, is_untyped) != 0) families.push_back(untyped);
+  sort_largest_first(families);
+  return families;
+}
+
 std::string format_sites(const std::vector<stats::Site>& sites) {
   std::vector<Row> rows{{"family and call site", "blocks", "live bytes"}};
-  for (const stats::Site& site : sites) {
-    rows.push_back({printable(site.family) + " from " + describe(site.location.site),
-                    std::to_string(site.amount.blocks), std::to_string(site.amount.bytes)});
-  }
+  // Stacks that differ only further out than their names show are one row.
+  std::map<std::string, stats::Amount> amounts;
+  for (const stats::Site& site : sites)
+    amounts[printable(site.family) + " from " + describe(site.location)] += site.amount;
+  std::vector<std::pair<std::string, stats::Amount>> largest_first(amounts.begin(), amounts.end());
+  std::ranges::stable_sort(largest_first, std::greater{},
+                           [](const auto& row) { return row.second.bytes; });
+  for (const auto& [name, amount] : largest_first)
+    rows.push_back({name, std::to_string(amount.blocks), std::to_string(amount.bytes)});
   return format_table(rows);
 }
 

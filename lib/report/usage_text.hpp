@@ -15,4 +15,7 @@ std::string format_usage(const std::vector<stats::FamilyUsage>& families);
 // Gives a row for each family and call site.
 std::string format_sites(const std::vector<stats::Site>& sites);
 
+// Joins the rows of malloc's size classes, which say little unless they are asked for.
+std::vector<stats::FamilyUsage> with_untyped_as_one(std::vector<stats::FamilyUsage> families);
+
 }  // namespace pagefam::report

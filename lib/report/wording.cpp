@@ -4,6 +4,8 @@
 
 #include <bit>
 
+#include "report/frames.hpp"
+
 namespace pagefam::report {
 namespace {
 
@@ -87,15 +89,33 @@ std::string describe(const stats::Amount& amount) {
   return fmt::format("{} ({})", count_of(amount.blocks, "block"), count_of(amount.bytes, "byte"));
 }
 
+std::string to_hex(std::span<const std::byte> bytes) {
+  std::string digits;
+  for (const std::byte byte : bytes) digits += fmt::format("{:02x}", std::to_integer<int>(byte));
+  return digits;
+}
+
 std::string place_of(const stats::Frame& frame) {
   if (!frame.file.empty()) return fmt::format("{}:{}", printable(frame.file), frame.line);
-  if (!frame.module.empty()) return fmt::format("{}+{:#x}", printable(frame.module), frame.offset);
-  return "an unrecorded place";
+  if (frame.module.empty()) return "an unrecorded place";
+  const std::string offset = fmt::format("{}+{:#x}", printable(frame.module), frame.offset);
+  return frame.function.empty() ? offset : offset + " in " + printable(frame.function);
 }
 
 std::string describe(const stats::Frame& frame) {
-  return frame.function.empty() ? place_of(frame)
-                                : place_of(frame) + " in " + printable(frame.function);
+  return frame.function.empty() || frame.file.empty()
+             ? place_of(frame)
+             : place_of(frame) + " in " + printable(frame.function);
+}
+
+std::string describe(const stats::Location& location) {
+  constexpr std::size_t kMostCallers =
+      3;  // These get past the usual wrappers, and still fit a line.
+  std::string text = describe(location.site);
+  const std::span<const stats::Frame> callers = callers_of(location);
+  for (const stats::Frame& caller : callers.first(std::min(callers.size(), kMostCallers)))
+    text += " < " + (caller.function.empty() ? place_of(caller) : printable(caller.function));
+  return text;
 }
 
 }  // namespace pagefam::report

@@ -3,6 +3,8 @@
 
 #include <string_view>
 
+#include <span>
+
 #include "stats/snapshot.hpp"
 
 namespace pagefam::report {
@@ -18,9 +20,13 @@ std::string with_commas(std::size_t number);                      // 4,000
 std::string count_of(std::size_t number, std::string_view noun);  // 1 block, 2 blocks
 std::string describe(const stats::Amount& amount);                // 2 blocks (72 bytes)
 
-// Gives file:line, which editors turn into a link, or module+offset if the line is unknown.
+std::string to_hex(std::span<const std::byte> bytes);
+
+// Gives file:line, which editors link. Failing that, it gives module+offset and the function.
 std::string place_of(const stats::Frame& frame);
-// Gives the place and then the function.
+// Gives the place, always with the function.
 std::string describe(const stats::Frame& frame);
+// Gives the site, and the names of its nearest callers: "a.c:3 in get < sloppy < main".
+std::string describe(const stats::Location& location);
 
 }  // namespace pagefam::report

@@ -40,6 +40,7 @@ struct Frame {
   int line = 0;
   std::string module;
   std::uintptr_t offset = 0;
+  std::string build_id{};  // It is the module's, in hexadecimal, and empty if there is none.
 
   auto operator<=>(const Frame&) const = default;
 };

@@ -15,7 +15,7 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   const char* environment[] = {entry.c_str(), nullptr};
   const auto options = std::make_unique<Options>();
   parse_options(environment, *options);
-  if (options->heap.stack_depth > pagefam::heap::kMaxStackDepth || options->exit_code > 255 ||
+  if (options->stacks > pagefam::heap::kMaxStackDepth || options->exit_code > 255 ||
       options->report.back() != '\0')
     std::abort();
   report_file::expand(text);

@@ -23,7 +23,7 @@ TEST(Options, ValuesAreRead) {
                                "PAGEFAM_USAGE=", "PAGEFAM_ROOT=/opt", "HOME=/"});
   EXPECT_EQ(options->leaks, LeakMode::kOff);
   EXPECT_EQ(options->heap.reserve_bytes, 3U << 20);
-  EXPECT_EQ(options->heap.stack_depth, 8U);
+  EXPECT_EQ(options->stacks, 8U);
   EXPECT_EQ(options->bad_count, 0U);
 }
 

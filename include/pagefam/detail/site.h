@@ -38,6 +38,7 @@ PF_API void* pf_detail_calloc_slow(pf_site*, size_t count) PF_NOEXCEPT PF_ABI(ca
 PF_API void* pf_detail_realloc_slow(pf_site*, void*, size_t count) PF_NOEXCEPT PF_ABI(realloc);
 PF_API void pf_detail_free_slow(void*, const char* file, int line) PF_NOEXCEPT PF_ABI(free);
 
+PF_API void pf_detail_record_stacks(void) PF_NOEXCEPT PF_ABI(record_stacks);
 PF_API void pf_detail_skip_exit_check(void) PF_NOEXCEPT PF_ABI(skip_exit_check);
 
 /* Stops the call before it from becoming a jump, which would drop the caller from stacks. */

@@ -1,5 +1,5 @@
-// Epochs tell which blocks were allocated since a scope opened. A tag has no room for one, so
-// while any scope is open all allocations are blocks.
+// Epochs tell what was allocated since a scope opened. While any scope is open, no route is armed,
+// so every allocation calls the library, which notes its epoch.
 #pragma once
 
 #include <atomic>

@@ -24,7 +24,7 @@ inline void (*fault_handler)(const Fault&) noexcept = nullptr;  // It is set onc
 // Fills in where the fault was noticed, and hands it upward. No lock may be held.
 inline void raise(Fault fault, const Caller& caller) noexcept {
   PF_ASSERT(!locks::any_family_is_held());
-  if (caller.address != nullptr) fault.noticed = intern_origin(caller, settings.stack_depth);
+  if (caller.address != nullptr) fault.noticed = intern_origin(caller, stack_depth);
   fault_handler(fault);
 }
 

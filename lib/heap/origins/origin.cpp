@@ -1,14 +1,12 @@
 #include "heap/origins/origin.hpp"
 
 #include <cstring>
-#include <memory>
 
 #include "base/intern_table.hpp"
 #include "heap/origins/text.hpp"
 #include "heap/pages/locks.hpp"
 #include "heap/pages/settings.hpp"
 #include "heap/pages/side.hpp"
-#include "os/code.hpp"
 
 namespace pagefam::heap {
 namespace {
@@ -19,32 +17,24 @@ using Chunk = std::array<const Origin*, kPerChunk>;
 constexpr Origin kUnknown;
 
 // These are written under locks::origins.
-constinit InternTable<Origin, 15> origins;
+constinit InternTable<Origin, 16> origins;
 std::array<Chunk*, 32768> by_id;  // This holds 268 million origins, so memory runs out first.
 constinit std::atomic<OriginId> next_id{kIgnoredOrigin + 1};
 
 std::uint32_t generation = 0;  // It changes only in a new child, which has one thread.
 
-// The paths are hashed by address, which is quick, and compared by content, which is safe when a
+constinit StackRoot shared_root{&shared_root};
+
+// The file is hashed by address, which is quick, and compared by content, which is safe when a
 // plugin is replaced by another. Equal origins that are interned twice are merged in reports.
 std::uint64_t hash_of(const Origin& origin) noexcept {
-  std::uint64_t hash = mix(address_of(origin.file), static_cast<std::uint64_t>(origin.line));
-  for (const Frame& frame : origin.frames) hash = mix(hash, frame.offset);
-  return hash;
+  const std::uint64_t line = mix(address_of(origin.file), static_cast<std::uint64_t>(origin.line));
+  return mix(mix(line, address_of(origin.stack)), address_of(origin.site));
 }
 
 bool same(const Origin& a, const Origin& b) noexcept {
-  const auto same_frame = [](const Frame& x, const Frame& y) {
-    return x.offset == y.offset && std::strcmp(x.module, y.module) == 0;
-  };
-  return a.line == b.line && a.generation == b.generation && std::strcmp(a.file, b.file) == 0 &&
-         std::equal(a.frames.begin(), a.frames.end(), b.frames.begin(), b.frames.end(), same_frame);
-}
-
-bool copy_texts(Origin& origin, std::span<Frame> frames) noexcept {
-  const auto copy = [](const char*& text) { return (text = intern_text(text)) != nullptr; };
-  return copy(origin.file) && copy(origin.function) &&
-         std::all_of(frames.begin(), frames.end(), [&](Frame& f) { return copy(f.module); });
+  return a.stack == b.stack && a.site == b.site && a.line == b.line &&
+         a.generation == b.generation && std::strcmp(a.file, b.file) == 0;
 }
 
 const Origin* add(const Origin& wanted, std::uint64_t hash) noexcept {
@@ -56,12 +46,8 @@ const Origin* add(const Origin& wanted, std::uint64_t hash) noexcept {
   Chunk*& chunk = by_id[id / kPerChunk];
   if (chunk == nullptr) chunk = static_cast<Chunk*>(side::allocate(sizeof(Chunk)));
   if (chunk == nullptr) return nullptr;
-  auto* origin = side::create_with_tail<Origin>(wanted.frames.size_bytes(), wanted);
+  auto* origin = side::create<Origin>(wanted);
   if (origin == nullptr) return nullptr;
-
-  auto* frames = reinterpret_cast<Frame*>(origin + 1);
-  std::uninitialized_copy(wanted.frames.begin(), wanted.frames.end(), frames);
-  origin->frames = {frames, wanted.frames.size()};
   origin->id = id;
   (*chunk)[id % kPerChunk] = origin;
   next_id.store(id + 1, std::memory_order_release);  // Pairs with origin_of.
@@ -69,32 +55,52 @@ const Origin* add(const Origin& wanted, std::uint64_t hash) noexcept {
   return origin;
 }
 
-}  // namespace
-
-OriginId intern_origin(const Caller& caller, std::size_t depth) noexcept {
-  PF_ASSERT(depth <= kMaxStackDepth);
+[[gnu::noinline]] OriginId intern(const Caller& caller, const Stack* stack) noexcept {
   PF_ASSERT(!locks::Freeze::held_by_this_thread());
-  std::array<const void*, kMaxStackDepth> addresses;
-  std::array<Frame, kMaxStackDepth> frames;
-  std::size_t count = 0;
-  if (caller.address != nullptr) {
-    const auto room = std::span(addresses).first(std::max<std::size_t>(depth, 1));
-    for (const void* address : os::capture_stack(caller.address, room)) {
-      if (count == 0 && caller.site != nullptr) address = caller.site;
-      const os::Module module = os::module_of(address);
-      frames[count++] = {module.path, address_of(address) - module.bias};
-    }
-  }
-
   Origin wanted{.file = caller.file != nullptr ? caller.file : "",
                 .function = caller.function != nullptr ? caller.function : "",
                 .line = caller.line,
                 .generation = generation,
-                .frames = {frames.data(), count}};
+                .stack = stack,
+                .site = caller.site != nullptr ? stacks::single(address_of(caller.site)) : nullptr};
   const std::uint64_t hash = hash_of(wanted);
   const Origin* origin = origins.find(hash, [&](Origin& other) { return same(other, wanted); });
-  if (origin == nullptr && copy_texts(wanted, {frames.data(), count})) origin = add(wanted, hash);
+  const auto copy = [](const char*& text) { return (text = intern_text(text)) != nullptr; };
+  if (origin == nullptr && copy(wanted.file) && copy(wanted.function)) origin = add(wanted, hash);
   return origin != nullptr ? origin->id : kNoOrigin;
+}
+
+[[gnu::noinline]] const Stack* capture_from_here(StackRoot& root, const Caller& caller,
+                                                 std::size_t depth) noexcept {
+  return in_register(
+      stacks::capture(root, PF_CALLERS_REGISTERS(), address_of(caller.address), depth));
+}
+
+const Stack* capture(StackRoot& root, const Caller& caller, std::size_t depth) noexcept {
+  PF_ASSERT(depth <= kMaxStackDepth && caller.address != nullptr);
+  return caller.registers.sp != 0
+             ? stacks::capture(root, caller.registers, address_of(caller.address), depth)
+             : capture_from_here(root, caller, depth);
+}
+
+}  // namespace
+
+OriginId intern_origin(const Caller& caller, std::size_t depth) noexcept {
+  if (caller.address == nullptr) return intern(caller, nullptr);
+  const Stack* stack =
+      depth > 1 ? capture(shared_root, caller, depth) : stacks::single(address_of(caller.address));
+  return stack != nullptr ? intern(caller, stack) : kNoOrigin;
+}
+
+OriginId intern_origin(StackRoot& root, const Caller& caller, std::size_t depth) noexcept {
+  const Stack* stack = capture(root, caller, depth);
+  if (stack == nullptr) return kNoOrigin;
+  const std::uint64_t known = stack->origin.load(std::memory_order_acquire);
+  if (known != 0 && known >> 32 == generation) return static_cast<OriginId>(known);
+  const OriginId origin = intern(caller, stack);
+  if (origin != kNoOrigin)
+    stack->origin.store(std::uint64_t{generation} << 32 | origin, std::memory_order_release);
+  return origin;
 }
 
 const Origin& origin_of(OriginId id) noexcept {

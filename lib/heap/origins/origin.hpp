@@ -2,6 +2,7 @@
 // of everything, so that they outlive an unloaded plugin.
 #pragma once
 
+#include "heap/origins/stack.hpp"
 #include "heap/pages/page.hpp"
 
 namespace pagefam::heap {
@@ -18,11 +19,8 @@ struct Caller {
   std::uint16_t depth = 0;  // How many frames to record even when PAGEFAM_STACKS is off.
   // If set, this is recorded in place of `address`, which a compiler may share among calls.
   const void* site = nullptr;
-};
-
-struct Frame {
-  const char* module;     // The path is empty for the program itself.
-  std::uintptr_t offset;  // The return address, as an address in the module's file.
+  // A capture starts here, if this is set. That saves walking through the library's own frames.
+  os::Registers registers{};
 };
 
 struct Origin {
@@ -32,12 +30,17 @@ struct Origin {
   int line = 0;
   OriginId id = kNoOrigin;
   std::uint32_t generation = 0;  // How many forks lie between the first process and this origin.
-  std::span<const Frame> frames;
+  const Stack* stack = nullptr;  // It is null if the caller is unknown.
+  const Stack* site = nullptr;   // If set, this frame stands for the innermost of the stack.
 };
 
 // Records up to `depth` frames, and always the caller's own. Gives kNoOrigin when memory has run
 // out.
 OriginId intern_origin(const Caller& caller, std::size_t depth = 0) noexcept;
+
+// The same, for a call site that will be seen again. All callers with one root key must have the
+// same file, line and site.
+OriginId intern_origin(StackRoot& root, const Caller& caller, std::size_t depth) noexcept;
 
 const Origin& origin_of(OriginId id) noexcept;
 

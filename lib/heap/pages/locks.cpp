@@ -18,7 +18,7 @@ template <class Visit>
 void for_each_of_freeze(Visit visit) noexcept {
   for (os::Mutex& lock : families) visit(lock);
   for_each_of_bins(visit);
-  for (os::Mutex* lock : {&pool, &side}) visit(*lock);
+  for (os::Mutex* lock : {&epochs, &pool, &side}) visit(*lock);
 }
 
 template <class Visit>

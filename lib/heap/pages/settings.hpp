@@ -1,6 +1,8 @@
 // The options that the heap itself acts on.
 #pragma once
 
+#include <atomic>
+
 #include <pagefam/pagefam.h>
 
 #include "base/bytes.hpp"
@@ -8,6 +10,9 @@
 namespace pagefam::heap {
 
 inline constexpr std::size_t kMaxStackDepth = 64;
+// Checks record this many frames unless told otherwise. It gets past two or three layers of
+// wrappers and a container. cmake/PagefamTesting.cmake has the number too.
+inline constexpr std::size_t kUsualStackDepth = 12;
 
 // They are written once, before the first family exists.
 struct Settings {
@@ -18,7 +23,6 @@ struct Settings {
   // All threads' caches together have room for this much. About half of it is in use at a time.
   std::size_t cache_bytes = 64 * kMiB;
   std::size_t shards = 1;
-  std::size_t stack_depth = 0;
   pf_placement placement = PF_LARGEST_FIRST;  // This one is for untyped families.
   bool full_checks = false;                   // Blocks get red zones, poison and a quarantine.
   bool sanitizer = false;                     // AddressSanitizer or Valgrind watches every access.
@@ -28,5 +32,9 @@ struct Settings {
 };
 
 inline constinit Settings settings;
+
+// Each allocation records this many frames. With 0 it records its call site alone, which needs no
+// call into the library. Whoever raises it must then disarm the routes.
+inline constinit std::atomic<std::size_t> stack_depth{0};
 
 }  // namespace pagefam::heap

@@ -12,8 +12,8 @@ namespace pagefam::heap::side {
 namespace {
 
 constexpr std::size_t kLine = 64;
-constexpr std::size_t kLargest = 8 * kKiB;  // Anything larger is worth a mapping.
-constexpr std::size_t kChunk = 256 * kKiB;  // Some hundreds of families for one mapping.
+constexpr std::size_t kLargest = 28 * kKiB;  // Anything larger is worth a mapping.
+constexpr std::size_t kChunk = 256 * kKiB;   // Some hundreds of families for one mapping.
 
 struct Spare {
   Spare* next;

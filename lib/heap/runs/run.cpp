@@ -5,6 +5,7 @@
 #include "heap/pages/page_map.hpp"
 #include "heap/pages/side.hpp"
 #include "heap/runs/bin.hpp"
+#include "heap/runs/cell_epochs.hpp"
 #include "heap/runs/run_table.hpp"
 #include "os/memory.hpp"
 
@@ -82,6 +83,7 @@ Run* Run::create(Bin& bin, std::size_t shard, bool dense) noexcept {
 
 void Run::destroy() noexcept {
   PF_ASSERT(free_cells == layout.cells);
+  CellEpochs::drop(*this);
   run_table::withdraw(*this);
   page_pool::retire(*this, true);
   side::release(this, record_bytes(layout));

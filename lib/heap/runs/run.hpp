@@ -8,6 +8,7 @@
 namespace pagefam::heap {
 
 class Bin;
+class CellEpochs;
 
 // A live tag is its origin's id times this. For a small array the bytes that were asked for are
 // added. Those lie within this distance of the stride, so both can be read back.
@@ -116,6 +117,7 @@ struct Cells {
   const RunLayout& layout;
   std::byte* start = nullptr;
   pf_tag* tags = nullptr;
+  std::atomic<CellEpochs*> epochs{nullptr};
 };
 
 // The record of a run. A bitmap follows it, with a bit set for each cell that no thread holds, and

@@ -1,0 +1,30 @@
+// The modules that stacks lead through. A record copies all that a report needs, so that it
+// outlives a plugin.
+#pragma once
+
+#include <atomic>
+
+#include "os/modules.hpp"
+
+namespace pagefam::heap {
+
+struct Module {
+  // Tells whether the address still belongs to this module, and not to one that took its place.
+  bool is_at(std::uintptr_t address) const noexcept;
+
+  os::LoadedModule loaded;  // Its name is a copy.
+  const char* path = "";    // It is absolute if that could be learnt, and empty for the program.
+  Range build_id;           // This is a copy too.
+  const std::byte* build_id_in_module = nullptr;
+  std::atomic<bool> is_permanent{false};
+  Module* next = nullptr;
+};
+
+// Code that no module holds, such as a JIT's, gets a record with no name. Gives null when memory
+// has run out.
+const Module* module_at(std::uintptr_t address) noexcept;
+
+// Learns which modules can never be unloaded. Frames in those then need no check.
+void find_permanent_modules() noexcept;
+
+}  // namespace pagefam::heap

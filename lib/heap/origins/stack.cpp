@@ -1,0 +1,155 @@
+#include "heap/origins/stack.hpp"
+
+#include <pagefam/detail/config.h>
+
+#include "base/intern_table.hpp"
+#include "heap/pages/locks.hpp"
+#include "heap/pages/side.hpp"
+
+namespace pagefam::heap::stacks {
+namespace {
+
+// All nodes by parent and address, with linear probing. It is read with no lock. When it is half
+// full, one of four times the size replaces it, and the old one stays for whoever is reading it.
+struct Table {
+  std::atomic<const Stack*>* places() noexcept {
+    return reinterpret_cast<std::atomic<const Stack*>*>(this + 1);
+  }
+
+  // Gives the place of the first node that matches, or else the empty one where that would go.
+  template <class Matches>
+  std::atomic<const Stack*>& probe(const void* parent, std::uintptr_t address, const Stack*& found,
+                                   Matches matches) noexcept {
+    for (std::size_t hash = mix(address_of(parent), address) >> 32;; ++hash) {
+      std::atomic<const Stack*>& place = places()[hash & mask];
+      found = place.load(std::memory_order_acquire);
+      if (found == nullptr ||
+          (found->address == address && found->parent == parent && matches(*found)))
+        return place;
+    }
+  }
+
+  std::size_t mask;
+  std::size_t count = 0;
+};
+
+// It is written under locks::origins. Stores to it and to its places release.
+constinit std::atomic<Table*> table{nullptr};
+
+// Gives the node that is in the table afterwards, which another thread may have added first.
+const Stack* insert(Table& into, const Stack& node) noexcept {
+  const Stack* found = nullptr;
+  auto& place = into.probe(node.parent, node.address, found,
+                           [&](const Stack& other) { return other.module == node.module; });
+  if (found != nullptr) return found;
+  ++into.count;
+  place.store(&node, std::memory_order_release);
+  return &node;
+}
+
+Table* table_with_room() noexcept {
+  PF_ASSERT(locks::origins.is_held());
+  Table* old = table.load(std::memory_order_relaxed);
+  if (old != nullptr && 2 * old->count < old->mask) return old;
+  const std::size_t size = old != nullptr ? 4 * (old->mask + 1) : 512;
+  auto* larger = side::create_with_tail<Table>(size * sizeof(void*), Table{size - 1});
+  if (larger == nullptr) return nullptr;
+  for (std::size_t i = 0; old != nullptr && i <= old->mask; ++i) {
+    if (const Stack* node = old->places()[i]) insert(*larger, *node);
+  }
+  table.store(larger, std::memory_order_release);
+  return larger;
+}
+
+// A plugin's frame counts only while that plugin is loaded. `checked` is the last one that was.
+[[gnu::always_inline]] inline bool is_current(const Stack& node, const Module*& checked) noexcept {
+  if (PF_LIKELY(node.is_permanent) || node.module == checked) return true;
+  if (!node.module->is_permanent.load(std::memory_order_relaxed) &&
+      !node.module->is_at(node.address))
+    return false;
+  checked = node.module;
+  return true;
+}
+
+// The rule is read once for each address, in the node that has no parent, and copied from there.
+[[gnu::noinline]] const Stack* add(const void* parent, std::uintptr_t address,
+                                   std::size_t depth) noexcept {
+  const Stack* model = parent != nullptr ? single(address) : nullptr;
+  const Module* module = model != nullptr ? model->module : module_at(address);
+  if (module == nullptr) return nullptr;
+  const os::FrameRule rule =
+      model != nullptr ? model->rule : os::rule_at(module->loaded.unwind_index, address);
+  void* memory = side::allocate(sizeof(Stack));
+  if (memory == nullptr) return nullptr;
+  const auto* node = new (memory) Stack{address,
+                                        {},
+                                        rule,
+                                        static_cast<std::uint8_t>(depth),
+                                        os::StackReader::is_plain(rule),
+                                        module->is_permanent,
+                                        parent,
+                                        module,
+                                        {}};
+  const os::Lock lock(locks::origins);
+  Table* into = table_with_room();
+  const Stack* added = into != nullptr ? insert(*into, *node) : nullptr;
+  if (added != node) side::release(memory, sizeof(Stack));
+  return added;
+}
+
+const Stack* find_or_add(const void* parent, std::uintptr_t address, std::size_t depth) noexcept {
+  const Stack* found = nullptr;
+  const Module* checked = nullptr;
+  if (Table* all = table.load(std::memory_order_acquire))
+    all->probe(parent, address, found,
+               [&](const Stack& node) { return is_current(node, checked); });
+  return found != nullptr ? found : add(parent, address, depth);
+}
+
+// The guess changes at only one miss in 16. So it settles on a frequent child, and threads that
+// take different ones seldom write to the node.
+[[gnu::noinline]] const Stack* after_wrong_guess(std::atomic<const Stack*>& guess,
+                                                 const void* parent, std::uintptr_t address,
+                                                 std::size_t depth) noexcept {
+  [[gnu::tls_model("initial-exec")]] static thread_local std::uint32_t dice = 0;
+  const Stack* child = find_or_add(parent, address, depth);
+  dice = dice * 1664525 + 1013904223;
+  if (dice >> 28 == 0 || guess.load(std::memory_order_relaxed) == nullptr)
+    guess.store(child, std::memory_order_release);
+  return child;
+}
+
+[[gnu::always_inline]] inline const Stack* child_of(std::atomic<const Stack*>& guess,
+                                                    const void* parent, std::uintptr_t address,
+                                                    std::size_t depth,
+                                                    const Module*& checked) noexcept {
+  const Stack* child = guess.load(std::memory_order_acquire);
+  if (PF_LIKELY(child != nullptr && child->address == address && is_current(*child, checked)))
+    return child;
+  return after_wrong_guess(guess, parent, address, depth);
+}
+
+}  // namespace
+
+const Stack* single(std::uintptr_t address) noexcept { return find_or_add(nullptr, address, 1); }
+
+const Stack* capture(StackRoot& root, const os::Registers& from, std::uintptr_t first,
+                     std::size_t depth) noexcept {
+  constexpr int kMostOwnFrames = 24;  // An unoptimised build has about half as many.
+  os::StackReader reader(from);
+  for (int skipped = 0; PF_UNLIKELY(reader.pc() != first); ++skipped) {
+    const Stack* own = skipped < kMostOwnFrames ? single(reader.pc()) : nullptr;
+    if (own == nullptr || !reader.step(own->rule, own->is_plain))
+      return find_or_add(root.key, first, 1);
+  }
+
+  const Module* checked = nullptr;
+  const Stack* node = child_of(root.likely_child, root.key, first, 1, checked);
+  for (std::size_t count = 2; count <= depth && node != nullptr; ++count) {
+    if (!reader.step(node->rule, node->is_plain) || reader.pc() == 0) break;
+    node = child_of(node->likely_child, node, reader.pc(), count, checked);
+  }
+  return node;
+}
+
+}  // namespace pagefam::heap::stacks

@@ -1,0 +1,50 @@
+// Stacks, interned in a trie that grows from the innermost frame outwards.
+//
+// A node has a return address, the rule that leads from its frame to the next, and the child that
+// is most often next. A capture applies the rule, loads a return address, and compares it with that
+// child's. The node that it reaches names the whole stack, so nothing is hashed or copied.
+#pragma once
+
+#include "heap/origins/module.hpp"
+#include "os/stack_reader.hpp"
+
+namespace pagefam::heap {
+
+// Nodes are never freed, and only the two atomic fields change.
+struct Stack {
+  // Gives the stack without its outermost frame, or null.
+  const Stack* inner() const noexcept {
+    return depth > 1 ? static_cast<const Stack*>(parent) : nullptr;
+  }
+
+  std::uintptr_t address;
+  mutable std::atomic<const Stack*> likely_child;  // Stores release, and loads acquire.
+  os::FrameRule rule;
+  std::uint8_t depth;
+  bool is_plain;       // The rule is a plain one.
+  bool is_permanent;   // The module cannot be unloaded.
+  const void* parent;  // In a first frame, this is the root of the trie.
+  const Module* module;
+  // The origin of the allocations that this stack makes under its root, with the fork generation in
+  // the high half. It is 0 until there has been one. Stores release, and loads acquire.
+  mutable std::atomic<std::uint64_t> origin;
+};
+
+// Where the captures of one call site start.
+struct StackRoot {
+  const void* key;  // Roots with one key share their nodes.
+  std::atomic<const Stack*> likely_child{nullptr};
+};
+
+namespace stacks {
+
+// Gives the stack that has this one frame, or null when memory has run out.
+const Stack* single(std::uintptr_t address) noexcept;
+
+// Records up to `depth` frames, from the one that returns to `first`. That must be the frame of
+// `from`, or one of its nearest callers. Gives null when memory has run out.
+const Stack* capture(StackRoot& root, const os::Registers& from, std::uintptr_t first,
+                     std::size_t depth) noexcept;
+
+}  // namespace stacks
+}  // namespace pagefam::heap

@@ -1,0 +1,37 @@
+// The executable and the shared libraries that the loader has mapped.
+#pragma once
+
+#include "base/bytes.hpp"
+#include "base/function_ref.hpp"
+
+namespace pagefam::os {
+
+// The pointers are valid while the module is loaded.
+struct LoadedModule {
+  const char* name =
+      nullptr;              // It is empty for the program itself, and null if there is no module.
+  std::uintptr_t bias = 0;  // An address minus this is the address in the module's file.
+  const std::byte* unwind_index = nullptr;  // This is its .eh_frame_hdr, if it has one.
+};
+
+// Calls no malloc, and from glibc 2.35 on takes no lock.
+LoadedModule module_of(const void* address) noexcept;
+
+// Gives the bytes that the linker derived from the module's contents, or none. They lie in the
+// module's first page.
+Range build_id_of(const LoadedModule& module) noexcept;
+
+// Gives the first note with this owner and type among an ELF image's headers, or an empty range.
+Range find_note(std::uintptr_t bias, const void* headers, std::size_t count, const char* owner,
+                std::uint32_t type) noexcept;
+
+// Visits the bias of each module that came with the program, and so can never be unloaded.
+void for_each_permanent_module(FunctionRef<std::uintptr_t> visit) noexcept;
+
+// Calls dlopen. In a static program, which cannot set a library up properly, it gives null.
+void* open_library(const char* name, int flags) noexcept;
+
+// Keeps the module that holds `address` loaded for good.
+void pin_module(const void* address) noexcept;
+
+}  // namespace pagefam::os

@@ -1,0 +1,113 @@
+#include "os/stack_reader.hpp"
+
+#include <linux/futex.h>
+#include <pthread.h>
+#include <sys/auxv.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "os/keepers.hpp"
+
+namespace pagefam::os {
+namespace {
+
+using Base = FrameRule::Base;
+
+constexpr std::uintptr_t kProbeStep = 4096;  // No page is smaller.
+// A stack pointer or a frame that lies further off than this is not on the same stack.
+constexpr std::uintptr_t kLargestJump = 16 * kMiB;
+
+// Gives the start of the first page in a range that cannot be read, or 0.
+std::uintptr_t first_gap(std::uintptr_t from, std::uintptr_t to) noexcept {
+  for (; from < to; from += kProbeStep) {
+    if (!is_readable(from)) return from;
+  }
+  return 0;
+}
+
+}  // namespace
+
+constinit thread_local StackReader::Known StackReader::known;
+
+// The call compares a word and then wakes nobody. Every sandbox allows it.
+bool is_readable(std::uintptr_t address) noexcept {
+  const ErrnoKeeper keeper;
+  int unused = 0;
+  sanitizer::pause();
+  const long result =
+      syscall(SYS_futex, address & -kProbeStep, FUTEX_CMP_REQUEUE_PRIVATE, 0, 0, &unused, 0);
+  sanitizer::resume();
+  return result >= 0 || errno == EAGAIN;
+}
+
+bool StackReader::is_plain(const FrameRule& rule) noexcept {
+  // A word this close below the CFA is in the frame, or at worst in the frames that it has called.
+  const auto is_near = [](FrameRule::Place place) {
+    return place.base == Base::kCfa && place.offset >= -128 && place.offset <= -8;
+  };
+  return rule.cfa.base != Base::kNone && !rule.cfa_is_stored && !rule.is_signal &&
+         is_near(rule.return_address) &&
+         (rule.frame_pointer.base == Base::kNone || is_near(rule.frame_pointer));
+}
+
+// pthread_getattr_np would tell, but it locks and calls malloc. So the stack is taken to be all
+// that is mapped without a gap below its top. The kernel puts the program's name on top of the main
+// thread's stack, and glibc puts a thread's record on top of any other.
+std::uintptr_t StackReader::find_top_above(std::uintptr_t sp) noexcept {
+  if (known.top == 0) {
+    const std::uintptr_t main_top = getauxval(AT_RANDOM);
+    // After a fork, the only thread need not be on the main stack.
+    const bool is_main = gettid() == getpid() && pthread_self() - sp > kLargestJump;
+    known.lowest = known.top = is_main ? main_top : pthread_self();
+  }
+  const std::uintptr_t page = sp & -kProbeStep;
+  if (page > known.gap && sp < known.lowest && known.lowest - page < kLargestJump) {
+    const std::uintptr_t gap = first_gap(page + kProbeStep, known.lowest);
+    if (gap == 0) return known.lowest = page, known.top;
+    known.gap = gap;
+  }
+  return page + kProbeStep;
+}
+
+bool StackReader::read(std::uintptr_t address, std::uintptr_t& word) noexcept {
+  // An interrupted function may keep words a little below its stack pointer.
+  constexpr std::uintptr_t kLeafArea = 128;
+  if (address - (frame_.sp - kLeafArea) > kLargestJump &&
+      (top_ != known.top || address < frame_.sp))
+    return false;
+  if (address > top_ - sizeof word) {
+    if (top_ == known.top || first_gap(top_, address + sizeof word) != 0) return false;
+    top_ = round_up(address + sizeof word, kProbeStep);
+  }
+  if (address < (frame_.sp & -kProbeStep) && !is_readable(address)) return false;
+  word = load(address);
+  return true;
+}
+
+bool StackReader::step_with_care(const FrameRule& rule) noexcept {
+  if (rule.cfa.base == Base::kNone) return false;
+  Registers caller = frame_;
+  const auto address_in = [&](FrameRule::Place place) {
+    const std::uintptr_t base = place.base == Base::kCfa            ? caller.sp
+                                : place.base == Base::kStackPointer ? frame_.sp
+                                                                    : frame_.fp;
+    return base + static_cast<std::uintptr_t>(place.offset);
+  };
+  caller.sp = address_in(rule.cfa);
+  if ((rule.cfa_is_stored && !read(caller.sp, caller.sp)) ||
+      (!rule.is_signal && caller.sp <= frame_.sp))
+    return false;
+  if (!read(address_in(rule.return_address), caller.pc)) return false;
+  if (rule.frame_pointer.base != Base::kNone && !read(address_in(rule.frame_pointer), caller.fp))
+    return false;
+  caller.pc = code_address(caller.pc);
+  if (rule.is_signal) {
+    ++caller.pc;  // It is the interrupted instruction itself, and lookups go back by one.
+    if (!is_readable(caller.sp)) return false;
+    top_ = top_above(caller.sp);
+  }
+  frame_ = caller;
+  return true;
+}
+
+}  // namespace pagefam::os

@@ -1,0 +1,71 @@
+#include "report/frames.hpp"
+
+#include <algorithm>
+
+namespace pagefam::report {
+namespace {
+
+bool has(std::string_view text, std::string_view part) noexcept {
+  return text.find(part) != std::string_view::npos;
+}
+
+// Templates of the C++ library are compiled into the program, and may have no file to tell them by.
+bool is_named_as_system(std::string_view function) noexcept {
+  std::size_t start = 0;  // The name of a template function starts with its result type.
+  int depth = 0;
+  for (std::size_t at = 0; at < function.size() && (depth != 0 || function[at] != '('); ++at) {
+    if (function.substr(at).starts_with("operator")) break;
+    depth += function[at] == '<' ? 1 : function[at] == '>' ? -1 : 0;
+    if (function[at] == ' ' && depth == 0) start = at + 1;
+  }
+  const std::string_view name = function.substr(start);
+  return name.starts_with("std::") || name.starts_with("__gnu_cxx::") ||
+         name.starts_with("pagefam::");
+}
+
+bool is_system(const stats::Frame& frame) noexcept {
+  return is_system_module(frame.module) || frame.function == "_start" ||
+         (frame.file.empty()
+              ? is_named_as_system(frame.function)
+              : has(frame.file, "/include/c++/") ||
+                    (frame.file.starts_with("/usr/include/") && has(frame.file, "/bits/")));
+}
+
+}  // namespace
+
+bool is_system_module(std::string_view path) noexcept {
+  constexpr std::string_view kNames[] = {"libc.so",       "libc-2.",       "libm.so",
+                                         "libpthread.so", "libdl.so",      "ld-linux",
+                                         "libstdc++.so",  "libc++.so",     "libc++abi.so",
+                                         "libgcc_s.so",   "libpagefam.so", "libpagefam_preload.so"};
+  const std::string_view file = path.substr(path.rfind('/') + 1);
+  return std::ranges::any_of(kNames, [&](std::string_view name) { return file.starts_with(name); });
+}
+
+bool is_in_our_header(const stats::Frame& frame) noexcept {
+  return has(frame.file, "include/pagefam/") ||
+         (frame.file.empty() && frame.function.starts_with("pagefam::"));
+}
+
+const stats::Frame& first_own_frame(const std::vector<stats::Frame>& stack) noexcept {
+  const auto own = std::ranges::find_if_not(stack, is_system);
+  return own != stack.end() ? *own : stack.front();
+}
+
+std::span<const stats::Frame> callers_of(const stats::Location& location) noexcept {
+  const auto site = std::ranges::find(location.stack, location.site);
+  const auto first = site != location.stack.end() ? site + 1 : location.stack.begin();
+  auto end = location.stack.end();
+  while (end != first && !is_system(location.site) && is_system(end[-1])) --end;
+  return {first, end};
+}
+
+std::string_view callee_of(const stats::Location& location) noexcept {
+  const auto site = std::ranges::find(location.stack, location.site);
+  return site != location.stack.begin() && site != location.stack.end() &&
+                 is_system_module(site[-1].module)
+             ? site[-1].function
+             : std::string_view();
+}
+
+}  // namespace pagefam::report

@@ -1,0 +1,25 @@
+// Tells the program's own frames from those of the code that allocates on its behalf.
+#pragma once
+
+#include <span>
+
+#include "stats/snapshot.hpp"
+
+namespace pagefam::report {
+
+// This is true of the C and C++ libraries, the loader and this library.
+bool is_system_module(std::string_view path) noexcept;
+
+bool is_in_our_header(const stats::Frame& frame) noexcept;
+
+// Gives the innermost frame that is the program's own, or failing that the innermost of all.
+const stats::Frame& first_own_frame(const std::vector<stats::Frame>& stack) noexcept;
+
+// Gives the frames that called a location's site, without the system's code that started the
+// thread.
+std::span<const stats::Frame> callers_of(const stats::Location& location) noexcept;
+
+// Gives the name of the system function that the site called, such as strdup, or nothing.
+std::string_view callee_of(const stats::Location& location) noexcept;
+
+}  // namespace pagefam::report
