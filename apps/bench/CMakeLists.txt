@@ -1,4 +1,5 @@
 pagefam_require(benchmark libbenchmark-dev CONFIG)
+pagefam_require(GTest libgtest-dev CONFIG)
 pagefam_require(SQLite3 libsqlite3-dev)
 
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bench)
@@ -40,5 +41,11 @@ foreach(source ../examples/concordance.c small.c footprint.cpp)
     bench_program(${name}_c_shared XMALLOC ${source} pagefam_shared)
   endif()
 endforeach()
+
+add_library(bench_suite OBJECT suite.cpp)
+target_link_libraries(bench_suite PUBLIC GTest::gtest)
+bench_program(suite_malloc MALLOC "" bench_suite GTest::gtest_main)
+bench_program(suite_typed XMALLOC "" bench_suite pagefam::gtest_main)
+bench_program(suite_new XMALLOC "" bench_suite pagefam::gtest_main pagefam::new)
 
 bench_program(placement XMALLOC placement.cpp pagefam_static SQLite::SQLite3)

@@ -187,6 +187,12 @@ class Bench:
         ours = Command(words, preload(str(self.build / "lib" / "libpagefam_preload.so")))
         return {"preloaded": ours} | on_mallocs(words)
 
+    def unmodified(self, name: str) -> dict[str, Command]:
+        commands = self.preloaded(UNMODIFIED[name])
+        for command in commands.values():
+            command.env["PYTHONMALLOC"] = "malloc"
+        return commands
+
     def chosen(self, names: Iterable[str]) -> list[str]:
         return [name for name in names if not self.only or name in self.only]
 
@@ -232,12 +238,28 @@ class Bench:
 
     def checks(self) -> None:
         commands = self.workload("churn_32k")
-        options = {"PAGEFAM_STACKS": ["4", "16"], "PAGEFAM_CHECKS": ["full"]}
+        options = {"PAGEFAM_STACKS": ["8", "16"], "PAGEFAM_CHECKS": ["full"]}
         chosen = {"default": commands["C static"], "LSan": under_lsan(commands["glibc"])}
         for name, values in options.items():
             chosen |= {f"{name}={v}": Command(chosen["default"].words, {name: v}) for v in values}
         samples = interleave(chosen, Command.nanoseconds_a_pair, FEW_RUNS)
         print_times("ns a pair", {"churn_32k": samples}, list(chosen))
+
+    def stacks(self) -> None:
+        rows = {}
+        for name in self.chosen(["Lua", "Python", "clang++"]):  # SQLite crashes under LSan.
+            plain = self.unmodified(name)
+            ours = plain["preloaded"]
+            commands = {"8 frames": Command(ours.words, ours.env | {"PAGEFAM_STACKS": "8"})}
+            commands |= {"glibc": plain["glibc"], "LSan": under_lsan(plain["glibc"])}
+            times = medians(interleave(commands, Command.milliseconds, self.runs))
+            ratios = {peer: times["8 frames"] / times[peer] for peer in ("glibc", "LSan")}
+            rows[name] = {f"over {peer}": f"{ratio:.2f}" for peer, ratio in ratios.items()}
+        print_table("With 8 frames", rows)
+        builds = {"without": "malloc", "gtest_main": "typed", "gtest_main and new": "new"}
+        commands = {k: Command([self.program(f"suite_{v}")]) for k, v in builds.items()}
+        samples = interleave(commands, Command.milliseconds, self.runs)
+        print_times("ms", {"a GoogleTest suite": samples}, list(commands))
 
     def growth(self) -> None:
         commands = {k: v for k, v in self.workload("churn_10m").items() if k not in POOLS}
@@ -262,10 +284,7 @@ class Bench:
         results = {}
         for name in self.chosen(UNMODIFIED):
             print(f"{name}...", file=sys.stderr)
-            commands = self.preloaded(UNMODIFIED[name])
-            for command in commands.values():
-                command.env["PYTHONMALLOC"] = "malloc"
-            results[name] = interleave(commands, Command.milliseconds, self.runs)
+            results[name] = interleave(self.unmodified(name), Command.milliseconds, self.runs)
         if results:
             self.ratios |= print_ratios("Unmodified", results, {"Lua": 1.1})
             print_times("ms", results, ["preloaded", *PEERS])
@@ -284,7 +303,7 @@ def add_peer(text: str) -> str:
 
 def main() -> None:
     timed = ["typed", "habits", "programs"]
-    parts = [*timed, "checks", "growth", "memory", "placement"]
+    parts = [*timed, "checks", "stacks", "growth", "memory", "placement"]
     workloads = [*TARGETS, *HABITS, *UNMODIFIED]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("build", type=Path, help="a build with PAGEFAM_BUILD_BENCH")

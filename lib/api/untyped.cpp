@@ -3,7 +3,6 @@
 #include "heap/lookup.hpp"
 #include "heap/reallocate.hpp"
 #include "process/exit.hpp"
-#include "process/fork.hpp"
 #include "process/start.hpp"
 
 namespace pagefam::api::untyped {
@@ -21,7 +20,7 @@ heap::Route* route_of(std::size_t bytes, std::size_t align, const void* caller) 
 // code that uses it has run, and a C program has it only because of this library.
 bool is_emergency_pool(std::size_t bytes, const void* caller) noexcept {
   static constinit std::atomic<bool> has_come{false};
-  if (bytes < 32 * kKiB || process::has_started() || has_come) return false;
+  if (bytes < 32 * kKiB || process::has_started || has_come) return false;
   const char* module = os::module_of(caller).name;
   return module != nullptr && std::strstr(module, "/libstdc++.so") != nullptr &&
          !has_come.exchange(true);

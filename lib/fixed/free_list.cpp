@@ -21,14 +21,14 @@ void* FreeList::allocate(const Allocation& wanted, std::size_t align) noexcept {
     block = blocks_.take_aligned(room, align);
   }
   if (block == nullptr) return nullptr;
-  block->mark_live(wanted.bytes, wanted.origin, wanted.epoch, owner());
+  block->mark_live(wanted.bytes, wanted.origin, wanted.epoch, mark());
   return block->data();
 }
 
 std::optional<std::size_t> FreeList::free(std::byte* data) noexcept {
   if (data < chain_.data() + Block::kMetaBytes) return std::nullopt;
   Block& block = Block::of(data);
-  if (!block.is_live_in(owner())) return std::nullopt;
+  if (!block.is_live_in(mark())) return std::nullopt;
   const std::size_t bytes = block.bytes();
   block.mark_freed(Block::State::kFree, heap::kNoOrigin);
   blocks_.put(block);

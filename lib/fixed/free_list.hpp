@@ -21,7 +21,7 @@ class FreeList final : public Strategy {
  private:
   // Marks this heap's live blocks. It differs from Block::kFamily, and from the mark of any heap
   // around or inside this one, so their blocks cannot be freed here.
-  std::uint32_t owner() const noexcept {
+  std::uint32_t mark() const noexcept {
     return static_cast<std::uint32_t>(address_of(chain_.data())) | 1;
   }
 

@@ -8,13 +8,21 @@
 namespace pagefam::heap {
 namespace {
 
+// Tells whether this thread has just cleared the same cell. Writing it then costs less than asking
+// the kernel each time, and wastes one cell at most.
+bool is_scratch(const void* data, std::size_t bytes) noexcept {
+  [[gnu::tls_model("initial-exec")]] static thread_local std::uintptr_t inverted_last = 0;
+  return bytes <= kMaxStride &&
+         std::exchange(inverted_last, ~address_of(data)) == ~address_of(data);
+}
+
 // Memory that has been used before may still be mostly untouched, as a sparse table is. Writing
 // zeros would make it resident, so the kernel is asked for new pages instead.
 void clear(void* data, std::size_t bytes) noexcept {
   constexpr std::size_t kWorthAsking = 128 * kKiB;
   auto* start = static_cast<std::byte*>(data);
   // Valgrind takes a new block for uninitialised, so under it every byte is written.
-  if (bytes >= kWorthAsking && !settings.sanitizer) {
+  if (bytes >= kWorthAsking && !settings.sanitizer && !is_scratch(data, bytes)) {
     std::byte* const end = start + bytes;
     const std::span whole_pages(align_up(start, os::page_size()),
                                 end - address_of(end) % os::page_size());

@@ -30,12 +30,12 @@ struct Request {
 void* hand_out(const RunLayout& layout, pf_cell cell, pf_tag tag, std::size_t bytes,
                Fill fill) noexcept;
 
-// The flag tells a sweep when it may not take the last cell. See Cache::drain_if_closed().
+// Pops a large cell. While `is_popping` is set, a sweep leaves the top cell alone.
 [[gnu::always_inline]] inline void* try_allocate_large(std::uint32_t slot, pf_tag tag,
                                                        std::size_t bytes, Fill fill) noexcept {
   pf_thread* thread = pf_detail_thread;
   pf_cache* cache = pf_detail_cache(thread, slot);
-  if (PF_UNLIKELY(cache->owner == nullptr)) return nullptr;
+  if (PF_UNLIKELY(cache->state == nullptr)) return nullptr;
   pf_cell cell{};
   __atomic_store_n(&thread->is_popping, 1, __ATOMIC_RELAXED);
   std::atomic_signal_fence(std::memory_order_seq_cst);
@@ -43,7 +43,7 @@ void* hand_out(const RunLayout& layout, pf_cell cell, pf_tag tag, std::size_t by
   __atomic_store_n(&thread->is_popping, 0, __ATOMIC_RELEASE);
   if (PF_UNLIKELY(!popped)) return nullptr;
   if (fill == Fill::kAny) return RunLayout::stamp(RunLayout::Holds::kLargeArrays, cell, tag, bytes);
-  return hand_out(static_cast<const Cache*>(cache->owner)->layout, cell, tag, bytes, fill);
+  return hand_out(static_cast<const Cache*>(cache->state)->layout, cell, tag, bytes, fill);
 }
 
 // The fast path for a size known only at run time. Null sends the caller to allocate().
@@ -75,7 +75,7 @@ inline void* in_epoch(void* cell) noexcept {
 // The one slow entry, for every request that the fast path could not serve.
 void* allocate(Route& route, const Request& request, const Caller& caller) noexcept;
 
-// The same, once the origin is known.
+// Does the work of allocate() for a caller that already has the origin.
 void* allocate_as(Route& route, const BlockRequest& request, Fill fill,
                   const Caller& caller) noexcept;
 

@@ -40,7 +40,7 @@ Cache::Cache(pf_cache& cells, Bin& bin) noexcept
       bin_(bin),
       borrower_{cells},
       usual_(std::min(kUsualBytes / bin.layout.stride, kMostUsualCells)) {
-  cells.owner = this;
+  cells.state = this;
   bin.add_borrower(borrower_);
 }
 

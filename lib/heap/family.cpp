@@ -164,7 +164,7 @@ pf_usage Family::usage() const noexcept {
     usage.live_blocks += live.cells;
     usage.free_blocks += bin.run_count() * bin.layout.cells - live.cells;
     usage.live_bytes += live.bytes;
-    usage.meta_bytes += bin.run_count() * bin.layout.cells * bin.layout.bytes_a_tag();
+    usage.meta_bytes += bin.run_count() * bin.layout.cells * bin.layout.tag_bytes_per_cell();
     usage.committed_bytes += bin.run_count() * bin.layout.run_bytes;
   });
   return usage;

@@ -2,12 +2,14 @@
 
 #include "heap/lookup.hpp"
 #include "heap/origins/epoch.hpp"
+#include "heap/upkeep.hpp"
 
 namespace pagefam::heap {
 
-[[gnu::noinline]] void* move_contents(void* to, void* from, std::size_t bytes) noexcept {
+[[gnu::noinline]] void* move_contents(void* to, void* from, std::size_t bytes,
+                                      const Caller* caller) noexcept {
   std::memcpy(to, from, bytes);
-  if (!run_table::push(from)) free(from, {});
+  if (!run_table::push(from)) free(from, caller != nullptr ? *caller : Caller{});
   return to;
 }
 
@@ -29,11 +31,12 @@ void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& cal
     in_epoch(resized);
     routes::arm(route, origin);
   };
-  with_live(block, caller, on_cell, [&](Page& page, Block& found) {
+  const auto on_block = [&](Page& page, Block& found) {
     old_bytes = found.bytes();
     if (found.origin() == kIgnoredOrigin) origin = kIgnoredOrigin;
     if (page.owner == &family.owner) resized = family.resize_block(page, found, {bytes, origin});
-  });
+  };
+  with_live(block, caller, on_cell, on_block);
   if (resized != nullptr || !old_bytes) return resized;
 
   const bool same_family = page_map::find(block)->owner == &family.owner;
@@ -43,9 +46,11 @@ void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& cal
                          .replaced = same_family ? *old_bytes : 0,
                          .room = room_to_grow(bytes, *old_bytes)},
                         Fill::kAny, caller);
-  if (resized == nullptr) return nullptr;
-  std::memcpy(resized, block, std::min(bytes, *old_bytes));
-  if (!run_table::push(block)) free(block, caller);
+  if (resized != nullptr)
+    return move_contents(resized, block, std::min(bytes, *old_bytes), &caller);
+  // There is no room for both sizes, but there may be for a huge block to grow by the difference.
+  const bool may_grow = *old_bytes > kMaxStride && bytes > *old_bytes && family.limit == SIZE_MAX;
+  if (may_grow && make_room(bytes - *old_bytes)) with_live(block, caller, on_cell, on_block);
   return resized;
 }
 

@@ -26,7 +26,8 @@ constexpr std::size_t room_to_grow(std::size_t bytes, std::size_t old_bytes) noe
 }
 
 // Copies an allocation's contents, and frees it. It gives `to`.
-void* move_contents(void* to, void* from, std::size_t bytes) noexcept;
+void* move_contents(void* to, void* from, std::size_t bytes,
+                    const Caller* caller = nullptr) noexcept;
 
 // Null sends the caller to reallocate().
 [[gnu::always_inline]] inline void* try_reallocate(const Shortcut& shortcut, void* block,
@@ -34,7 +35,7 @@ void* move_contents(void* to, void* from, std::size_t bytes) noexcept;
   const pf_run_entry& run = *pf_detail_run_of(run_table::entries.data(), address_of(block));
   pf_tag* tag = nullptr;
   if (shortcut.tag == 0 || pf_detail_find_tag(&run, address_of(block), &tag) == 0) return nullptr;
-  const auto* cache = static_cast<const Cache*>(pf_detail_cache(pf_detail_thread, run.slot)->owner);
+  const auto* cache = static_cast<const Cache*>(pf_detail_cache(pf_detail_thread, run.slot)->state);
   if (cache == nullptr) return nullptr;
   __builtin_prefetch(block);  // Its cache miss then overlaps the tag's.
   const RunLayout& layout = cache->layout;

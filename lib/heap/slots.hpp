@@ -19,7 +19,7 @@ struct Slots {
   std::array<std::uint32_t, size_class::kCount> by_class{};  // These hold objects and large arrays.
 };
 
-// This one has no bins.
+// Every entry is 0, so a site that points here always takes the slow path.
 inline constinit Slots no_slots;
 
 // The plain untyped families each serve a range of sizes, so together they fill one table.

@@ -23,7 +23,7 @@ constinit struct {
 struct State {
   // Whoever changes this from kNobody may use the slow side of the caches. A sweeper also holds
   // locks::sweep. Taking it acquires, and giving it up releases.
-  enum class User : std::uint8_t { kNobody, kOwner, kSweeper };
+  enum class User : std::uint8_t { kNobody, kItsThread, kSweeper };
 
   // Gives kNobody on success, and otherwise the user that is in the way.
   User try_enter(User as) noexcept {
@@ -59,8 +59,9 @@ void show_caches() noexcept {
 
 // Gives false if a signal handler has interrupted this very thread while it was inside.
 bool enter(State& state) noexcept {
-  for (State::User user; (user = state.try_enter(State::User::kOwner)) != State::User::kNobody;) {
-    if (user == State::User::kOwner) return false;
+  for (State::User user;
+       (user = state.try_enter(State::User::kItsThread)) != State::User::kNobody;) {
+    if (user == State::User::kItsThread) return false;
     const os::Lock wait_for_sweeper(locks::sweep);
   }
   return true;
@@ -146,7 +147,7 @@ bool with_cache(Bin& bin, const Run* freed_in, Use use) noexcept {
   const bool is_foreign = freed_in != nullptr &&
                           freed_in->shard.load(std::memory_order_relaxed) != current->table->shard;
   pf_cache& cells = pf_detail_cache(current->table, bin.slot)[is_foreign ? 1 : 0];
-  auto* cache = static_cast<Cache*>(cells.owner);
+  auto* cache = static_cast<Cache*>(cells.state);
   if (cache == nullptr && (cache = side::create<Cache>(cells, bin)) != nullptr)
     cache->next_in_thread = std::exchange(current->caches, cache);
   if (cache != nullptr) use(*cache);

@@ -16,7 +16,8 @@ void do_chores() noexcept;
 
 enum class Sweep : bool { kIdleCaches, kAllCaches };
 
-// Takes cells back from the caches of all threads. Of a small size, another thread keeps one cell.
+// Takes cells back from the caches of all threads. Another thread's cache of small cells keeps
+// its top cell, because inline code may be popping it.
 void sweep(Sweep which) noexcept;
 
 // Says whether this thread's calls of malloc are the library's own, and gives the earlier answer.

@@ -5,6 +5,7 @@
 #include "heap/pages/reserve.hpp"
 #include "heap/pages/side.hpp"
 #include "heap/registry.hpp"
+#include "heap/runs/cell_epochs.hpp"
 #include "heap/runs/run_table.hpp"
 
 namespace pagefam::heap {
@@ -58,10 +59,20 @@ void for_each_live(std::uint64_t since, FunctionRef<const Owner&, const Allocati
   });
 }
 
+std::uint64_t epoch_of(const Cells& cells, std::size_t index) noexcept {
+  return CellEpochs::of(cells, index);
+}
+
 void for_each_private_range(FunctionRef<Range> visit) {
   visit(page_pool::own_state());
   visit(std::as_bytes(std::span(run_table::entries)));
   reserve::for_each_stale_range(visit);
+  // The page map knows only where a huge block starts, and the kernel may list it in several parts.
+  registry::for_each([&](const Family& family) {
+    for (const Page& page : family.blocks.pages()) {
+      if (page.kind == Page::Kind::kHuge) visit(page.memory());
+    }
+  });
   side::for_each_mapping(visit);
 }
 

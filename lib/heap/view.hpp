@@ -1,11 +1,11 @@
 // All that a leak check may know of the heap: what is live, and which memory is the heap's own.
-// It is read-only. Everything but points_into() needs the freeze.
+// It is read-only. The visits need the freeze, except at start, while there is one thread.
 #pragma once
 
 #include "base/function_ref.hpp"
 #include "heap/origins/origin.hpp"
 #include "heap/pages/locks.hpp"
-#include "heap/runs/cell_epochs.hpp"
+#include "heap/runs/cells.hpp"
 #include "os/sanitizer.hpp"
 
 namespace pagefam::heap {
@@ -14,11 +14,16 @@ namespace pagefam::heap {
 inline constinit std::atomic<bool> anything_ignored{false};
 inline constinit std::atomic<bool> anything_untyped{false};
 
+// Orders owners by how many live allocations they have, and then by their age.
+using Rank = std::pair<std::size_t, std::size_t>;
+
 // The family or fixed heap that an allocation belongs to.
 struct Owner {
+  Rank rank() const noexcept { return {count, number}; }
+
   const char* name;
   std::size_t number;  // No two owners have the same.
-  std::size_t rank;    // Roughly how many live allocations it has.
+  std::size_t count;   // This is roughly how many live allocations it has.
   bool untyped = false;
   bool ignored = false;
   bool internal = false;
@@ -37,7 +42,10 @@ struct Allocation {
 void for_each_live(std::uint64_t since, FunctionRef<const Owner&, const Allocation&> on_block,
                    FunctionRef<const Owner&, const Cells&> on_run);
 
-// Visits the heap's own records and its idle memory, whose pointers are not the program's.
+// Gives the epoch in which a live cell was allocated, or an earlier one if no scope was open.
+std::uint64_t epoch_of(const Cells& cells, std::size_t index) noexcept;
+
+// Visits the heap's own records, its idle memory and its huge blocks. None of them is a root.
 // `visit` must not use side memory.
 void for_each_private_range(FunctionRef<Range> visit);
 

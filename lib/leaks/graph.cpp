@@ -6,14 +6,15 @@ Graph::Graph(std::uint64_t since, Reach reach) {
   walk_live(
       reach == Reach::kWholeHeap ? 0 : since,
       [&](auto& owner, auto& found, Home home) {
-        blocks_.push_back({found, owner, home});
+        blocks_.push_back({found.address, found.bytes, groups_.find(owner, found.origin), home,
+                           found.epoch >= since});
       },
       [&](auto& owner, auto& cells) {
         runs_.push_back({&cells, owner});
       });
   // Nodes are searched in this order, so a cycle is named after the family that has the fewest.
-  std::ranges::sort(blocks_, {}, [](auto& b) { return std::pair(b.owner.rank, b.address); });
-  std::ranges::sort(runs_, {}, [](auto& r) { return std::pair(r.owner.rank, r.cells->start); });
+  std::ranges::sort(blocks_, {}, [&](auto& b) { return std::pair(rank_of(b), b.address); });
+  std::ranges::sort(runs_, {}, [](auto& r) { return std::pair(r.owner.rank(), r.cells->start); });
 
   std::size_t nodes = blocks_.size();
   std::size_t units = 0;
@@ -27,7 +28,7 @@ Graph::Graph(std::uint64_t since, Reach reach) {
   family_blocks_.reserve(blocks_.size());
   for (std::size_t id = 0; id < blocks_.size(); ++id) {
     const Block& block = blocks_[id];
-    add_node(id, groups_.find(block.owner, block.origin), block.bytes, block.epoch >= since);
+    add_node(id, block.group, block.bytes, block.is_recent);
     if (block.home == Home::kDestroyedHeap) continue;
     (block.home == Home::kFamily ? family_blocks_ : fixed_blocks_)
         .emplace_back(address_of(block.address), id);
@@ -44,7 +45,7 @@ Graph::Graph(std::uint64_t since, Reach reach) {
     cover(range.data(), range.size());
     run.cells->for_each_live([&](std::size_t index, heap::OriginId origin) {
       add_node(run.first_id + index, groups_.find(run.owner, origin), run.cells->bytes_of(index),
-               since == 0 || heap::CellEpochs::of(*run.cells, index) >= since);
+               since == 0 || heap::epoch_of(*run.cells, index) >= since);
     });
   }
 }

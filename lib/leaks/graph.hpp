@@ -6,8 +6,9 @@
 
 namespace pagefam::leaks {
 
-// Live blocks as nodes, and the words in them that point into other live blocks as edges. A node
-// costs five bytes. A heap::locks::Freeze must be held for as long as the graph is used.
+// Live blocks as nodes, and the words in them that point into other live blocks as edges. A cell
+// costs five bytes, and a block 45. A heap::locks::Freeze must be held for as long as the graph is
+// used.
 class Graph {
  public:
   enum class State : std::uint8_t {
@@ -40,7 +41,7 @@ class Graph {
     // Blocks and runs are each sorted by their owner's rank, and are merged here by that.
     for (std::size_t id = 0, next_run = 0; id < blocks_.size() || next_run < runs_.size();) {
       if (id < blocks_.size() &&
-          (next_run == runs_.size() || blocks_[id].owner.rank <= runs_[next_run].owner.rank)) {
+          (next_run == runs_.size() || rank_of(blocks_[id]) <= runs_[next_run].owner.rank())) {
         if ((bit_of(states_[id]) & wanted) != 0) visit(block(id));
         ++id;
         continue;
@@ -119,9 +120,12 @@ class Graph {
   static constexpr std::uintptr_t kWord = sizeof(void*);
   static constexpr std::size_t kSmallestPage = 4096;
 
-  struct Block : heap::Allocation {
-    heap::Owner owner;
+  struct Block {
+    const std::byte* address;
+    std::size_t bytes;
+    std::uint32_t group;
     Home home;
+    bool is_recent;
   };
   struct Run {
     const heap::Cells* cells = nullptr;
@@ -139,6 +143,7 @@ class Graph {
     return {run.cells->cell(index), run.cells->bytes_of(index), run.first_id + index};
   }
 
+  heap::Rank rank_of(const Block& block) const noexcept { return groups_.all[block.group].rank; }
   Node block(std::size_t id) const noexcept { return {blocks_[id].address, blocks_[id].bytes, id}; }
 
   template <class Visit>

@@ -13,6 +13,7 @@ using stats::Amount;
 // The live blocks of one family or fixed heap that have one origin.
 struct Group {
   const char* family;
+  heap::Rank rank;
   heap::OriginId origin;
   bool untyped;
   bool ignored;
@@ -26,7 +27,7 @@ class Groups {
   std::uint32_t find(const heap::Owner& owner, heap::OriginId origin) {
     std::uint32_t& count_with_it = numbers_[{owner.number, origin}];
     if (count_with_it == 0) {
-      all.push_back({owner.name, origin, owner.untyped,
+      all.push_back({owner.name, owner.rank(), origin, owner.untyped,
                      owner.ignored || origin == heap::kIgnoredOrigin,
                      owner.internal || heap::is_inherited(heap::origin_of(origin))});
       count_with_it = static_cast<std::uint32_t>(all.size());

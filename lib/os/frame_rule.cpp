@@ -190,8 +190,8 @@ class Machine {
       case 3: return restore(low, initial_);                   // restore
       default: break;
     }
-    constexpr std::uint32_t kNameAColumn =
-        0x7733E0;  // A bit is set for each code that starts with one.
+    // A bit is set for each instruction whose first operand is a register's column.
+    constexpr std::uint32_t kNameAColumn = 0x7733E0;
     const std::uint64_t column =
         code < 32 && (kNameAColumn >> code & 1) != 0 ? cursor_.number() : 0;
     FrameRule& rule = row_.rule;

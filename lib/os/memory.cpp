@@ -78,12 +78,17 @@ void prefault(void* base, std::size_t bytes) noexcept { advise(base, bytes, kPop
 bool is_mostly_resident(Range range) noexcept {
   const ErrnoKeeper keeper;
   std::array<unsigned char, 1024> flags;
-  const std::size_t pages = std::min(range.size() / real_page_size(), flags.size());
-  if (mincore(const_cast<std::byte*>(range.data()), pages * real_page_size(), flags.data()) != 0)
-    return false;
-  const auto resident = std::count_if(flags.begin(), flags.begin() + pages,
-                                      [](unsigned char flag) { return (flag & 1) != 0; });
-  return pages != 0 && 4 * static_cast<std::size_t>(resident) >= 3 * pages;
+  const std::size_t page = real_page_size();
+  if (range.size() < page) return false;
+  for (std::size_t pages = 0; range.size() >= page; range = range.subspan(pages * page)) {
+    pages = std::min(range.size() / page, flags.size());
+    if (mincore(const_cast<std::byte*>(range.data()), pages * page, flags.data()) != 0)
+      return false;
+    const auto resident = std::count_if(flags.begin(), flags.begin() + pages,
+                                        [](unsigned char flag) { return (flag & 1) != 0; });
+    if (4 * static_cast<std::size_t>(resident) + 3 < 3 * pages) return false;
+  }
+  return true;
 }
 
 }  // namespace pagefam::os

@@ -8,8 +8,8 @@ namespace pagefam::os {
 
 // The pointers are valid while the module is loaded.
 struct LoadedModule {
-  const char* name =
-      nullptr;              // It is empty for the program itself, and null if there is no module.
+  // It is empty for the program itself, and null if there is no module.
+  const char* name = nullptr;
   std::uintptr_t bias = 0;  // An address minus this is the address in the module's file.
   const std::byte* unwind_index = nullptr;  // This is its .eh_frame_hdr, if it has one.
 };

@@ -108,7 +108,7 @@ bool has_ended(int thread) noexcept {
 template <class Visit>
 bool for_each_thread(Visit visit) noexcept {
   const Descriptor tasks("/proc/self/task", O_RDONLY | O_DIRECTORY);
-  alignas(dirent64) std::array<char, 4096> entries;
+  alignas(dirent64) std::array<char, 512> entries;  // The caller's stack may be small.
   for (ssize_t got = 0; (got = getdents64(tasks.number(), entries.data(), entries.size())) > 0;) {
     for (const char* at = entries.data(); at < entries.data() + got;) {
       const auto* entry = reinterpret_cast<const dirent64*>(at);

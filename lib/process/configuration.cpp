@@ -6,7 +6,7 @@
 #include "base/immortal.hpp"
 #include "os/files.hpp"
 #include "process/report_file.hpp"
-#include "process/start.hpp"
+#include "process/state.hpp"
 #include "report/log.hpp"
 #include "report/wording.hpp"
 

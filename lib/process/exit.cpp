@@ -5,8 +5,7 @@
 #include "os/unwinder.hpp"
 #include "process/exit_check.hpp"
 #include "process/exit_gate.hpp"
-#include "process/fork.hpp"
-#include "process/start.hpp"
+#include "process/state.hpp"
 
 namespace pagefam::process {
 namespace {
@@ -17,7 +16,8 @@ std::byte* emergency = nullptr;
 
 // Tells whether there is a verdict or a report that a second thread's exit could cut short.
 bool has_verdict() noexcept {
-  return leak_mode() != LeakMode::kOff || options().prints_at_exit() || options().report[0] != '\0';
+  return leak_mode() != LeakMode::kOff || options().prints_at_exit() ||
+         options().report[0] != '\0' || heap::settings.full_checks;
 }
 
 int skip_check(int status) noexcept {
@@ -54,21 +54,18 @@ void at_very_end(int status, void* /*unused*/) {
   if (final_status != status) std::exit(final_status);
 }
 
-// A handler that is added this late runs after the destructors of every module.
-[[gnu::destructor(101)]] void on_unload() noexcept {
-  if (!heap_has_started()) return;
-  start();
-  const UncancellableOwnWork own_work;
-  on_exit(at_very_end, nullptr);
-}
-
 }  // namespace
 
 void prepare_for_exit() noexcept { emergency = os::map(kEmergencyBytes); }
 
+void check_at_very_end() noexcept {
+  const UncancellableOwnWork own_work;
+  on_exit(at_very_end, nullptr);
+}
+
 int finish_early(int status, const void* return_address) noexcept {
   // A child calls _exit to leave its parent's state alone, and after vfork even shares it.
-  if (!has_started() || exit_check_skipped || is_forked() || leak_mode() == LeakMode::kOff)
+  if (!has_started || exit_check_skipped || is_forked() || leak_mode() == LeakMode::kOff)
     return status;
   if (os::in_signal_handler()) return exit_gate::is_entered() ? status : skip_check(status);
   return exit_gate::enter(true) ? finish(status, os::roots_at_call(return_address))

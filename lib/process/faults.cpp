@@ -3,7 +3,7 @@
 #include <cstdlib>
 
 #include "os/keepers.hpp"
-#include "process/start.hpp"
+#include "process/state.hpp"
 #include "report/fault_text.hpp"
 #include "report/log.hpp"
 

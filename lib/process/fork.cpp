@@ -1,15 +1,12 @@
 #include "process/fork.hpp"
 
-#include <unistd.h>
-
 #include "heap/pages/reserve.hpp"
 #include "heap/thread_state.hpp"
 #include "os/error_stream.hpp"
-#include "process/exit.hpp"
 #include "process/exit_gate.hpp"
 #include "process/report_file.hpp"
 #include "process/snapshot_signal.hpp"
-#include "process/start.hpp"
+#include "process/state.hpp"
 
 // NOLINTBEGIN(bugprone-reserved-identifier): glibc exports these, and no longer declares them
 extern "C" int __register_atfork(void (*)(), void (*)(), void (*)(), void* module) noexcept;
@@ -20,10 +17,6 @@ extern "C" void _IO_list_resetlock() noexcept;
 
 namespace pagefam::process {
 namespace {
-
-// Both are written at start, or in a new child while it has one thread.
-pid_t own_pid = 0;
-bool forked = false;
 
 // fork takes stdio's list lock after the handlers have run. A thread that holds that lock may be
 // waiting in malloc, so our handler takes it before the heap's locks. This is done only when
@@ -49,9 +42,7 @@ void after_fork_in_child() noexcept {
   heap::reserve::after_fork_in_child();
   heap::begin_generation();
   heap::routes::disarm_all();
-  note_process_id();
-  forked = true;
-  exit_check_skipped = false;
+  note_fork_in_child();
   exit_gate::after_fork_in_child();
   os::error_stream::after_fork_in_child();
   report_file::after_fork_in_child();
@@ -60,27 +51,12 @@ void after_fork_in_child() noexcept {
 
 }  // namespace
 
-void note_process_id() noexcept { own_pid = getpid(); }
-
-void handle_forks() noexcept {
+void register_fork_handlers() noexcept {
   static constinit std::atomic<bool> handled{false};
   if (handled.exchange(true)) return;
-  start_heap();
   // They are registered with no owning module, because glibc drops a module's fork handlers at its
   // destructors, and the last leak check comes after those.
   __register_atfork(before_fork, after_fork_in_parent, after_fork_in_child, nullptr);
-}
-
-bool is_forked() noexcept { return forked || getpid() != own_pid; }
-
-bool is_child() noexcept {
-  return forked || (options().parent != 0 && options().parent != own_pid);
-}
-
-bool is_unchecked_child() noexcept { return is_child() && options().children == LeakMode::kOff; }
-
-LeakMode leak_mode() noexcept {
-  return is_child() ? options().children.value_or(options().leaks) : options().leaks;
 }
 
 }  // namespace pagefam::process

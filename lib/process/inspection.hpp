@@ -2,7 +2,7 @@
 #pragma once
 
 #include "leaks/verdict.hpp"
-#include "process/start.hpp"
+#include "process/state.hpp"
 #include "report/symbols.hpp"
 
 namespace pagefam::process {

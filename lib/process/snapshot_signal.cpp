@@ -5,9 +5,9 @@
 #include <csignal>
 
 #include "os/keepers.hpp"
-#include "process/fork.hpp"
 #include "process/inspection.hpp"
 #include "process/report_file.hpp"
+#include "process/state.hpp"
 #include "report/log.hpp"
 
 namespace pagefam::process::snapshot_signal {

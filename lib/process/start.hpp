@@ -1,12 +1,9 @@
-// Starting the library in a process, and what it learnt at that moment.
+// Starting the library in a process.
 #pragma once
 
-#include "heap/untyped.hpp"
-#include "process/options.hpp"
+#include "process/state.hpp"
 
 namespace pagefam::process {
-
-using heap::UncancellableOwnWork;
 
 // Reads the options and sets the heap up, once. It does not allocate, so malloc may call it.
 void start_heap() noexcept;
@@ -14,13 +11,12 @@ void start_heap() noexcept;
 // about bad options.
 void start() noexcept;
 
+// Calls start_heap() and registers the fork handlers. When pagefam serves malloc they have to come
+// before all others: those may allocate, or wait for a thread that does, and so must not run while
+// the heap is locked.
+void handle_forks() noexcept;
+
 // Makes allocations record at least this many frames, unless PAGEFAM_STACKS says how many.
 void record_stacks_by_default(std::size_t depth) noexcept;
-
-bool heap_has_started() noexcept;
-bool has_started() noexcept;
-
-const Options& options() noexcept;
-const char* program_path() noexcept;
 
 }  // namespace pagefam::process

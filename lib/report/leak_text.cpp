@@ -146,6 +146,8 @@ std::string format_annotations(const stats::Snapshot& snapshot, std::string_view
       text += fmt::format("file={},line={},", escape_for_workflow(printable(file), "%:,"),
                           leak.location.site.line);
     std::string message = headline(snapshot, leak);
+    if (!leak.location.site.function.empty() && !file.empty())
+      message += "\nallocated in " + printable(leak.location.site.function);
     for (const stats::Frame& caller : callers_of(leak.location))
       message += "\ncalled from " + describe(caller);
     text += fmt::format("title=Memory leak::{}\n", escape_for_workflow(message, "%\n"));

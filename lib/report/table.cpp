@@ -31,7 +31,10 @@ std::string format_table(const std::vector<Row>& rows) {
     std::string_view name = row[0];
     const bool too_long = columns_of(name) > widths[0];
     while (too_long && !name.empty()) {
-      const std::string_view line = fitting_prefix(name, kColumns);
+      std::string_view line = fitting_prefix(name, kColumns);
+      const std::size_t space = line.rfind(' ');
+      if (line.size() < name.size() && space != std::string_view::npos && space > kColumns / 2)
+        line = line.substr(0, space + 1);
       text.append(line).push_back('\n');
       name.remove_prefix(line.size());
     }

@@ -109,8 +109,8 @@ std::string describe(const stats::Frame& frame) {
 }
 
 std::string describe(const stats::Location& location) {
-  constexpr std::size_t kMostCallers =
-      3;  // These get past the usual wrappers, and still fit a line.
+  // This many get past the usual wrappers, and still fit a line.
+  constexpr std::size_t kMostCallers = 3;
   std::string text = describe(location.site);
   const std::span<const stats::Frame> callers = callers_of(location);
   for (const stats::Frame& caller : callers.first(std::min(callers.size(), kMostCallers)))

@@ -8,7 +8,6 @@
 #include "heap/pages/page_map.hpp"
 #include "os/memory.hpp"
 #include "process/configuration.hpp"
-#include "process/fork.hpp"
 #include "process/start.hpp"
 #include "shim/dispatch.hpp"
 

@@ -1,4 +1,5 @@
 // Tests that a hot call site takes cells by the inline path, without a call into the library.
+#include "api/untyped.hpp"
 #include "heap/call_sites.hpp"
 #include "support/support.hpp"
 
@@ -44,4 +45,28 @@ TEST(Routes, AHotSiteTakesCellsInlineExceptInsideAScope) {
   EXPECT_FALSE(takes_inline_after(kHot));
   pf_scope_close(&scope);
   EXPECT_TRUE(takes_inline_after(1));
+}
+
+// It also takes malloc's paths and the scan of roots through the builds that have assertions.
+TEST(Routes, AHotCallOfMallocGetsATagExceptInsideAScope) {
+  expect_in_child([] {
+    using namespace pagefam;
+    const auto& calls = api::untyped::pf_detail_untyped;
+    const void* caller = reinterpret_cast<const char*>(&pf_trim) + 1;
+    static void* kept = nullptr;
+    const auto has_tag_after_calls = [&] {
+      for (size_t i = 0; i < kHot; ++i) {
+        if (kept != nullptr) calls.free(kept, caller);
+        kept = calls.allocate(24, 16, heap::Fill::kAny, caller);
+        kept = calls.reallocate(kept, 24 + i * i, caller);
+      }
+      return calls.sites.find(address_of(caller)) != 0;
+    };
+    EXPECT_TRUE(has_tag_after_calls());
+    pf_scope scope = pf_scope_open();
+    EXPECT_FALSE(has_tag_after_calls());
+    EXPECT_EQ(pf_scope_leaked_blocks(&scope), 0U);  // The one live block is reachable.
+    pf_scope_close(&scope);
+    EXPECT_TRUE(has_tag_after_calls());
+  });
 }

@@ -12,6 +12,18 @@ TEST_F(Leaks, TheCauseComesFirstWithWhatItHolds) {
   EXPECT_EQ(leaks[1].amount.bytes, 4000 * sizeof(message_t));
 }
 
+TEST_F(Leaks, ACycleOfTwoEqualFamiliesIsNamedAfterTheOlderWhereverItLies) {
+  for (const size_t first : {0U, 1U}) {
+    const std::array families{fresh_family(8), fresh_family(8)};
+    auto** one = static_cast<void**>(pf_alloc(families[first], 1));
+    auto** other = static_cast<void**>(pf_alloc(families[1 - first], 1));
+    *one = other;
+    *other = one;
+    EXPECT_EQ(leaks_now().at(0).family, inside(families[0]).name);
+    free_all({one, other});
+  }
+}
+
 TEST_F(Leaks, ACycleIsNamedAfterItsOwnerWhetherThatIsABlockOrACell) {
   struct owner_t : session_t {};
   pf_family* owners = PF_REGISTER(owner_t);
@@ -37,8 +49,9 @@ TEST_F(Leaks, TypesThatHoldEachOtherInTurnAreListedOnceForEachHolder) {
     session = next;
   }
   EXPECT_EQ(pf_report_leaks(), 21U);
-  EXPECT_THAT(log.text(), ContainsRegex("\n    holds 1 message_t [^\n]*\n      holds 10 session_t "
-                                        "[^\n]*\n        holds 9 message_t [^\n]*\n*$"));
+  EXPECT_THAT(log.text(),
+              ContainsRegex("\n    holds 1 message_t [^\n]*\n      holds 10 session_t "
+                            "[^\n]*\n        holds 9 message_t [^\n]*\npagefam: to see"));
 }
 
 TEST_F(Leaks, WhatHangsOffACycleIsNotACause) {

@@ -42,3 +42,22 @@ TEST_F(Leaks, ManyScopesUseUpNoOriginsAndRunsResumeAfterThem) {
   for (size_t i = 0; i < kHot; ++i) session_with(0);
   EXPECT_NE(run_count(sessions), 0U);
 }
+
+TEST(ScopesOfCells, AHotFamilyKeepsItsRunsAndOnlyNewCellsCount) {
+  pf_family* family = hot_family(24);
+  const std::vector<void*> before = allocate_many(family, 10);
+  pf_scope outer = pf_scope_open();
+  const std::vector<void*> early = allocate_many(family, 3000);
+  pf_scope inner = pf_scope_open();
+  const std::vector<void*> late = allocate_many(family, 7);
+  EXPECT_EQ(inside(family).blocks.live_blocks(), 0U);
+  EXPECT_EQ(pf_scope_leaked_blocks(&inner), 7U);
+  EXPECT_EQ(pf_scope_leaked_blocks(&outer), 3007U);
+  pf_scope_close(&inner);
+  pf_scope_close(&outer);
+
+  pf_scope next = pf_scope_open();
+  EXPECT_EQ(pf_scope_leaked_blocks(&next), 0U);
+  pf_scope_close(&next);
+  for (const auto& blocks : {before, early, late}) free_all(blocks);
+}

@@ -20,7 +20,7 @@ TEST_F(Builds, CoverageDataIsWrittenOnAFailingExit) {
 
 TEST_F(Builds, ReadlineAndTheProgramsSpdlogAreUndisturbed) {
   expect("echo hello | with_others", 23, "",
-         ContainsRegex("own: read hello\nown: family .*leaked 1 block"));
+         ContainsRegex("own: read hello\nown: pagefam: .*leaked 1 block"));
 }
 
 TEST_F(Builds, TheSharedLibraryHasASonameAndExportsOnlyOurNames) {

@@ -8,7 +8,7 @@ TEST_F(Command, ReportPrintsWhatTheProcessDidAndMergesSeveral) {
       expect("PAGEFAM_REPORT=a.json verdict leak; cp a.json b.json", 0, "leaked 1 block").err;
   expect_clean("pagefam report a.json", original);
   expect("pagefam report --fail-on-leaks a.json b.json", 1, "",
-         ContainsRegex("item_t +40 +4 +2 +2 +80 .*2 processes leaked 2 blocks.*\n  2 item_t from"));
+         ContainsRegex("2 processes leaked 2 blocks.*\n  2 item_t from.*item_t +40 +4 +2 +2 +80 "));
 }
 
 TEST_F(Command, WhoHoldsWhomIsATreeInTextAndInThePage) {
@@ -72,7 +72,8 @@ TEST_F(Command, DiffFindsGrowthBetweenSnapshotsAndHoldsABudget) {
   EXPECT_EQ(read_json("asked.json")["families"][0]["live_blocks"], 1001);
   expect_clean(
       "pagefam diff snap-1.json snap-2.json",
-      ContainsRegex("item_t +40 +40040 +.40000 +.1000\n.*verdict.c:[0-9]+\\s+0 +40000 +.40000"));
+      ContainsRegex(
+          "item_t +40 +40040 +.40000 +.1000\n.*verdict.c:[0-9]+ in \\w+\\s+0 +40000 +.40000"));
   EXPECT_EQ(run("pagefam diff --max-growth 40000 snap-1.json snap-2.json").status, 0);
   EXPECT_EQ(run("pagefam diff --max-growth 39K snap-1.json snap-2.json").status, 1);
   EXPECT_EQ(run("pagefam diff --peak --max-growth 10% snap-1.json snap-2.json").status, 1);

@@ -10,7 +10,9 @@ TEST_F(Exit, ACleanOneIsSilentUnlessAsked) {
 
 TEST_F(Exit, ALeakPrintsTheTableAndItsLineAndKeepsBufferedOutput) {
   const Outcome outcome = expect("verdict leak", 23, leak_line, "buffered");
-  EXPECT_THAT(outcome.err, ContainsRegex("^family .*leaked 1 block .40 bytes.*at 0x"));
+  EXPECT_THAT(outcome.err,
+              ContainsRegex(
+                  "^pagefam: [^\n]* leaked 1 block .40 bytes.*at 0x.*PAGEFAM_STACKS=12\nfamily "));
 }
 
 TEST_F(Exit, WhatDestructorsAndHandlersFreeIsNoLeak) {

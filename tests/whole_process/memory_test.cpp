@@ -11,6 +11,11 @@ TEST_F(Memory, IdleThreadsLoseTheirCaches) {
 
 TEST_F(Memory, CallocLeavesUntouchedPagesAlone) {
   expect_clean("pagefam run -- habits sparse_tables");
+  expect_clean("pagefam run -- habits sparse_tables_after_full_buffers");
+}
+
+TEST_F(Memory, CallocOfOneTableAgainAndAgainTakesFewPageFaults) {
+  expect_clean("pagefam run -- habits one_table_again_and_again");
 }
 
 TEST_F(Memory, EverySizeReusesTheSameAddresses) {

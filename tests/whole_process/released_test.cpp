@@ -12,14 +12,14 @@ TEST_F(Released, AReportOfVersion1PrintsEveryPart) {
               ContainsRegex("\nname_t +24 +5 +1 +4 +168 +240 +168 +1 .*\nuser_t .*\nteam_t "));
   for (const char* part :
        {"/usr/bin/server (pid 29396) leaked 3 blocks (40 bytes)\n  1 team_t from server.c:7",
-        "add_team, at 0x7f45ad401030\n    #0 server.c:7 in add_team\n    #1 server.c:14 in main\n",
+        "add_team, at 0x7f45ad401030\n    called from server.c:14 in main\n",
         "  holds 1 user_t from server.c:8 (8 bytes)\n      holds 1 name_t from server.c:9",
         "ignored 2 blocks (96 bytes)", "suppressed 1 block (48 bytes) by leak:^leak$ (line 3)",
         "type:^sess*n$ (line 4) matched nothing"})
     EXPECT_THAT(text, Says(part));
   // Only a comparison prints the live blocks of each site.
   expect_clean("PAGEFAM_REPORT=none.json verdict clean && pagefam diff none.json r.json",
-               ContainsRegex("server.c:5\\s+0 +48 "));
+               ContainsRegex("server.c:5 in leak < main +0 +48 "));
 }
 
 TEST_F(Released, SuppressionsOfVersion1ExcuseWhatTheyNameAndNoMore) {

@@ -15,6 +15,13 @@ TEST_F(Roots, AnUnreachableBlockFailsAtItsLine) {
   expect("pagefam run -- unmodified lose_and_quick_exit", 23, "leaked 1 block (123 bytes)");
 }
 
+TEST_F(Roots, NothingOfTheHeapsOwnKeepsABlockAlive) {
+  for (size_t bytes = 1; bytes < 4 << 20; bytes = 3 * bytes + 1)
+    expect("BYTES=" + std::to_string(bytes) + " pagefam run --stacks 0 unmodified lose_first_cell",
+           23, "leaked 1 block");
+  expect("pagefam run unmodified lose_a_split_block", 23, "leaked 1 block (8,388,608 bytes)");
+}
+
 TEST_F(Roots, GlobalsStacksRegistersTlsAndMappingsAreRoots) {
   expect_clean("for i in {1..10}; do pagefam run -- unmodified keep_everywhere || exit; done");
   for (const std::string where : {"behind_a_guard_page", "below_a_fiber", "below_a_threads_stack",

@@ -37,7 +37,7 @@ typedef struct pf_cache {
   pf_cell* top;
   pf_cell* bottom;
   pf_cell* limit;
-  void* owner; /* This leads to the library's state for the cache. */
+  void* state; /* This leads to the rest of the cache, which only the library knows. */
 } pf_cache;
 
 /* The start of a thread's table of caches. A slot is a byte offset into the table, where two caches
@@ -103,9 +103,12 @@ PF_INLINE const pf_run_entry* pf_detail_run_of(const pf_run_entry* runs, uintptr
 
 /* Gives 0 unless the address starts a cell of the run. */
 PF_INLINE int pf_detail_find_tag(const pf_run_entry* run, uintptr_t address, pf_tag** tag) {
+  /* A pointer that is no cell, such as null, may meet an entry that is just being filled. The
+     count is stored last, so it is loaded first. */
+  const uint64_t cells = __atomic_load_n(&run->cells, __ATOMIC_ACQUIRE);
   const uint64_t scaled = (address + run->minus_start) * run->inverse;
   const uint64_t index = scaled >> (run->shift & 63) | scaled << (-run->shift & 63);
-  if (PF_UNLIKELY(index >= PF_DETAIL_LOAD(run->cells))) return 0;
+  if (PF_UNLIKELY(index >= cells)) return 0;
   *tag = run->tags + index;
   return 1;
 }

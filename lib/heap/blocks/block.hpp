@@ -13,6 +13,7 @@ namespace pagefam::heap {
 //    trusting or changing a block, because every change seals it anew.
 //  - A free block keeps its queue links where a live one keeps size, epoch and front red zone.
 //    So the links are outside the data that a dangling pointer reaches.
+//  - While a block is live, the field for where it was freed holds the mark of its fixed heap.
 //  - A block that a neighbour absorbs stays readable as kMerged, which names a later double free.
 class alignas(16) Block {
  public:
@@ -24,7 +25,7 @@ class alignas(16) Block {
     kLost,  // The block stands in for smashed meta blocks, and is never used again.
   };
 
-  static constexpr std::uint32_t kFamily = 0;  // The owner of every block outside a fixed heap.
+  static constexpr std::uint32_t kFamily = 0;  // It marks every block outside a fixed heap.
   static constexpr std::size_t kAlign = 16;
   static constexpr std::size_t kMetaBytes = 48;
   static constexpr std::size_t kMinSpan = kMetaBytes + kAlign;
@@ -75,19 +76,19 @@ class alignas(16) Block {
   }
 
   PF_NO_ASAN bool intact() const noexcept { return seal_ == checksum(); }
-  PF_NO_ASAN bool is_live_in(std::uint32_t owner) const noexcept {
-    return intact() && is_live() && freed_at_ == owner;
+  PF_NO_ASAN bool is_live_in(std::uint32_t heap_mark) const noexcept {
+    return intact() && is_live() && freed_at_ == heap_mark;
   }
   bool in_chain() const noexcept { return intact() && state() != State::kMerged; }
   PF_NO_ASAN bool front_intact() const noexcept { return words_[kFrontZone] == kFrontPattern; }
 
   PF_NO_ASAN void mark_live(std::size_t bytes, OriginId origin, std::uint64_t epoch,
-                            std::uint32_t owner = kFamily) noexcept {
+                            std::uint32_t heap_mark = kFamily) noexcept {
     words_[kBytes] = bytes;
     words_[kEpoch] = epoch;
     words_[kFrontZone] = kFrontPattern;
     origin_ = origin;
-    freed_at_ = owner;
+    freed_at_ = heap_mark;
     set_state(State::kLive);
   }
   PF_NO_ASAN void mark_freed(State state, OriginId freed_at) noexcept {

@@ -102,7 +102,7 @@ Page* BlockHeap::add_page(Page::Kind kind, std::size_t bytes) noexcept {
   // A first huge block is most often a buffer. If it is sparse after all, little is lost.
   const bool is_first_buffer = huge && !std::exchange(had_huge_, true) && bytes <= 16 * kMiB;
   if (!page_pool::fill(*page, {owner_, kind, bytes, std::max(align_, os::page_size()),
-                               huge && (huge_fill_.expects_dense() || is_first_buffer)})) {
+                               huge && (huge_fill_.expects_dense(bytes) || is_first_buffer)})) {
     put_record_by(*page);
     return nullptr;
   }

@@ -17,10 +17,14 @@ constexpr std::size_t kLargestChunk = 64 * kMiB;
 // Fresh addresses start this far below the retired ones, clear of where the kernel maps next.
 constexpr std::size_t kRetirementGap = 4096 * kMiB;
 
-std::uintptr_t lowest_used = UINTPTR_MAX;
-std::uintptr_t retired_from = UINTPTR_MAX;
+// A cell may start at either address. They are stored inverted, so that a leak scan does not take
+// them for pointers.
+std::uintptr_t inverted_lowest_used = 0;
+std::uintptr_t inverted_retired_from = 0;
 
 std::byte* map_fresh(std::size_t bytes, std::size_t align) noexcept {
+  const std::uintptr_t lowest_used = ~inverted_lowest_used;
+  const std::uintptr_t retired_from = ~inverted_retired_from;
   const void* hint = nullptr;
   if (retired_from != UINTPTR_MAX) {
     const std::uintptr_t ceiling = std::min(lowest_used, retired_from - kRetirementGap);
@@ -32,7 +36,7 @@ std::byte* map_fresh(std::size_t bytes, std::size_t align) noexcept {
     os::unmap(base, bytes);
     return nullptr;
   }
-  lowest_used = std::min(lowest_used, address_of(base));
+  inverted_lowest_used = ~std::min(lowest_used, address_of(base));
   return base;
 }
 
@@ -83,7 +87,7 @@ void Arena::unmap_rest() noexcept {
 
 void Arena::retire_addresses() noexcept {
   PF_ASSERT(locks::pool.is_held());
-  retired_from = lowest_used;
+  inverted_retired_from = inverted_lowest_used;
 }
 
 }  // namespace pagefam::heap

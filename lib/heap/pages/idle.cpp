@@ -56,8 +56,8 @@ void IdleMemory::count(const Extent& extent, bool adds) noexcept {
 
 Extent* IdleMemory::find(const Pool& pool, Extent::State state, std::size_t bytes,
                          std::size_t align) noexcept {
-  // The smallest few may happen to be aligned. Past them, only one with room to spare is sure to
-  // do.
+  // Try the few smallest extents, which may already be aligned. Then take one that is large enough
+  // for any padding.
   constexpr int kTries = 8;
   for (const std::size_t least : {bytes, bytes + align}) {
     auto next = by_size_.lower_bound({address_of(&pool), state, least, 0});

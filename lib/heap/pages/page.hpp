@@ -30,8 +30,9 @@ struct Tombstone {
 
 // A set of addresses that may serve each other's purposes. Protected by locks::pool.
 struct Pool {
-  std::size_t purged_bytes = 0;  // These went back to the kernel lately, and are not missed yet.
-  std::uint64_t purged_at = 0;   // The time is in milliseconds.
+  // This much went back to the kernel lately, and the pool has not yet had to take it again.
+  std::size_t purged_bytes = 0;
+  std::uint64_t purged_at = 0;  // The time is in milliseconds.
 };
 
 // A family, as the page pool knows it. A typed family has pools of its own, so that an address

@@ -36,7 +36,7 @@ Pool& pool_for(const Request& request) noexcept {
   return pools[static_cast<std::size_t>(request.kind)];
 }
 
-// A huge page is entered only where its block starts, so that its size costs nothing.
+// A huge block's page is entered only where the block starts, so that its size costs nothing.
 void enter(const Page& page, Page* entry) noexcept {
   if (page.kind == Kind::kHuge) return page_map::assign(page.base + page.data_offset, 1, entry);
   page_map::assign(page.base, page.bytes, entry);
@@ -90,7 +90,7 @@ void warm(const Page& page, std::span<std::byte> memory) noexcept {
   if (large) os::allow_large_pages(memory.data(), memory.size(), false);
 }
 
-// Gives the new base of a huge page that is to be larger, or null.
+// Gives the new base of a huge block's page that is to be larger, or null.
 std::byte* grow_huge(const Page& page, std::size_t bytes, std::size_t align) noexcept {
   std::byte* const end = page.base + page.bytes;
   Extent* next = idle().containing(end);
@@ -103,7 +103,7 @@ std::byte* grow_huge(const Page& page, std::size_t bytes, std::size_t align) noe
   std::byte* base = os::remap(page.base, page.bytes, bytes, may_move);
   if (base == nullptr) return nullptr;
   page_map::prepare(base + page.data_offset, 1);
-  reserve::note_fault(*page.pool, bytes - page.bytes);
+  reserve::note_miss(*page.pool, bytes - page.bytes);
   return base;
 }
 
@@ -122,7 +122,7 @@ bool fill(Page& page, const Request& request) noexcept {
     page.came_zeroed = page.base == nullptr;
     if (page.came_zeroed) to_warm = find_zeroed_memory(page, request);
     if (page.base == nullptr) return false;
-    if (page.came_zeroed) reserve::note_fault(*page.pool, std::max(page.bytes, to_warm.size()));
+    if (page.came_zeroed) reserve::note_miss(*page.pool, std::max(page.bytes, to_warm.size()));
     if (page.kind == Kind::kHuge && !page_map::prepare(page.base + page.data_offset, 1)) {
       reserve::put(page.memory(), *page.pool, request.owner, false);
       return false;
@@ -193,12 +193,16 @@ void unmap_spare_addresses() noexcept {
 Range own_state() noexcept { return std::as_bytes(std::span(&state, 1)); }
 
 bool FillWatch::look() noexcept {
-  constexpr std::size_t kTrustedPages = 16;  // The last of them is the next to be watched.
-  if (!watched_.empty() && os::is_mostly_resident(std::exchange(watched_, {})))
-    trusted_ = kTrustedPages;
-  return trusted_ != 0;
+  constexpr std::size_t kTrustFactor = 15;
+  if (const Range watched = std::exchange(watched_, {}); os::is_mostly_resident(watched))
+    trusted_bytes_ = kTrustFactor * watched.size();
+  return trusted_bytes_ != 0;
 }
 
-bool FillWatch::expects_dense() noexcept { return look() && --trusted_ != 0; }
+bool FillWatch::expects_dense(std::size_t bytes) noexcept {
+  is_due_ = !look() || bytes > trusted_bytes_;
+  trusted_bytes_ = is_due_ ? 0 : trusted_bytes_ - bytes;
+  return !is_due_;
+}
 
 }  // namespace pagefam::heap::page_pool

@@ -22,7 +22,7 @@ bool fill(Page& page, const Request& request) noexcept;
 // Takes the page's memory back. The caller must call reserve::purge() once it holds no lock.
 void retire(Page& page, bool keep, const Tombstone& last_freed = {}) noexcept;
 
-// Resizes a huge page without copying, which may move it. Gives false with nothing changed.
+// Resizes a huge block's page without copying, and may move it. Gives false with nothing changed.
 bool resize_huge(Page& page, std::size_t bytes, std::size_t align) noexcept;
 
 // Tells what is known of an address that was once in a page, and gives nothing for any other.
@@ -41,18 +41,19 @@ Range own_state() noexcept;
 // as it does with stacks and sparse tables. Now and then a new page is watched to find out.
 class FillWatch {
  public:
-  bool expects_dense() noexcept;
+  bool expects_dense(std::size_t bytes) noexcept;
   // Call this before a page goes. It tells whether that was the watched one, and was well filled.
   bool was_filled(const Page& page) noexcept { return page.base == watched_.data() && look(); }
   void watch(const Page& page) noexcept {
-    if (trusted_ == 0 && page.came_zeroed) watched_ = page.memory();
+    if (is_due_ && page.came_zeroed) watched_ = page.memory();
   }
 
  private:
   bool look() noexcept;
 
   Range watched_;
-  std::size_t trusted_ = 0;  // This many more pages are taken to be dense.
+  std::size_t trusted_bytes_ = 0;  // This much more is taken to be dense.
+  bool is_due_ = true;             // The latest page was not trusted, so it is to be watched.
 };
 
 }  // namespace pagefam::heap::page_pool

@@ -122,7 +122,7 @@ void put(std::span<std::byte> memory, Pool& pool, PageOwner& owner, bool keep) n
   note_excess();
 }
 
-void note_fault(Pool& pool, std::size_t bytes) noexcept {
+void note_miss(Pool& pool, std::size_t bytes) noexcept {
   PF_ASSERT(locks::pool.is_held());
   if (!settings.reserve_learns || pool.purged_bytes == 0) return;
   if (os::coarse_milliseconds() - pool.purged_at > kMissedWithinMilliseconds) return;

@@ -18,7 +18,7 @@ Pool& huge_pool() noexcept;
 // Makes a range idle. With `keep` it joins the reserve, and otherwise the next purge takes it.
 void put(std::span<std::byte> memory, Pool& pool, PageOwner& owner, bool keep) noexcept;
 // Notes that a pool had to take memory that was not resident.
-void note_fault(Pool& pool, std::size_t bytes) noexcept;
+void note_miss(Pool& pool, std::size_t bytes) noexcept;
 
 // The rest must be called with no lock held, since giving memory back takes long.
 

@@ -172,7 +172,8 @@ bool Bin::adopt_run(Part& part, std::size_t shard) noexcept {
 bool Bin::add_run(Part& part, std::size_t shard) noexcept {
   // A shard that has filled one run of small cells is taken to fill the next one too.
   const bool small = layout.stride <= PF_SMALL_BYTES;
-  Run* run = Run::create(*this, shard, small ? !part.runs.empty() : part.fill.expects_dense());
+  Run* run = Run::create(*this, shard,
+                         small ? !part.runs.empty() : part.fill.expects_dense(layout.run_bytes));
   if (run == nullptr) return false;
   if (!small) part.fill.watch(*run);
   part.add(*run);

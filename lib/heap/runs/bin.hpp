@@ -67,7 +67,8 @@ class Bin {
   void add_borrower(Borrower& borrower) noexcept;
   // Fills the front of `out`, with the lowest address last. Gives the count, or 0 with no memory.
   std::size_t lend(std::size_t shard, std::span<pf_cell> out) noexcept;
-  // Gives how many times the cells led to another run.
+  // Returns cells to their runs. Gives how often a cell lay in another run than the one before it,
+  // which shows whether frees come in order.
   std::size_t take_back(std::span<const pf_cell> cells) noexcept;
 
   // The rest needs locks::AllShards.

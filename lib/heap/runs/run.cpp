@@ -14,8 +14,8 @@ namespace {
 
 // Tags never share a cache line with anything that another thread may be writing.
 constexpr std::size_t kCacheLine = 64;
-// From this stride on, tags live in the record. At the start of each run, so few would all compete
-// for the same sets of the processor's cache. Smaller cells' tags go back with their run.
+// From this stride on, a run has few tags, and they live in its record. If every such run kept them
+// at its aligned start, they would all compete for the same sets of the processor's cache.
 constexpr std::size_t kStrideWithTagsOutside = 256;
 // More cells to a run would let one live cell keep too much from the kernel.
 constexpr std::size_t kLargeCellsInARun = 8;

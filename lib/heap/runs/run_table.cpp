@@ -48,14 +48,18 @@ pf_run_entry describe(const Run& run, std::uint32_t slot) noexcept {
           static_cast<std::uint8_t>(run.shard)};
 }
 
-// The stores need no order: a cell reaches another thread only through a lock of ours or through
-// the program's own synchronisation.
+void fill(pf_run_entry& unused, pf_run_entry entry) noexcept {
+  const std::uint16_t cells = std::exchange(entry.cells, 0);
+  unused = entry;
+  __atomic_store_n(&unused.cells, cells, __ATOMIC_RELEASE);  // This pairs with pf_detail_find_tag.
+}
+
 void publish(Run& run, std::uint32_t slot) noexcept {
   const pf_run_entry entry = describe(run, slot);
   for_each_index(run, [&](std::size_t index) {
     if (records[index] != nullptr) contested[index] = true;
     if (contested[index]) return;
-    entries[index] = entry;
+    fill(entries[index], entry);
     records[index] = &run;
   });
 }

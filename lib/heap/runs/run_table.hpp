@@ -17,6 +17,8 @@ alignas(64) inline constinit std::array<pf_run_entry, PF_RUN_TABLE_ENTRIES> entr
 bool is_the_published_copy() noexcept;
 
 pf_run_entry describe(const Run& run, std::uint32_t slot) noexcept;
+// Writes an entry that other threads may be reading.
+void fill(pf_run_entry& unused, pf_run_entry entry) noexcept;
 
 // A run that cannot have its entries is still found through the page map.
 void publish(Run& run, std::uint32_t slot) noexcept;

@@ -165,3 +165,18 @@ TEST(Runs, WritingOverFreedCellsCannotSteerTheHeap) {
   EXPECT_EQ(flaw_of(family), "");
   pf_release_family(family);
 }
+
+TEST(RunTable, NullIsNoCellOfAnEntryThatIsBeingFilled) {
+  std::vector<pf_run_entry> entries(1 << 19);
+  std::atomic<size_t> current{0};
+  std::thread filler([&] {
+    for (; current < entries.size(); ++current)
+      pagefam::heap::run_table::fill(entries[current], {-(1ULL << 34), 1, nullptr, 0, 100, 4, 0});
+  });
+  size_t found = 0;
+  pf_tag* tag = nullptr;
+  for (size_t index = 0; (index = current) < entries.size();)
+    found += static_cast<size_t>(pf_detail_find_tag(&entries[index], 0, &tag));
+  filler.join();
+  EXPECT_EQ(found, 0U);
+}

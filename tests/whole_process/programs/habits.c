@@ -81,6 +81,26 @@ SCENARIO(sparse_tables) {
   }
 }
 
+SCENARIO(sparse_tables_after_full_buffers) {
+  static char* kept[6];
+  for (size_t i = 0; i < 2; ++i) kept[i] = memset(malloc(2 * MIB), 1, 2 * MIB);
+  for (size_t i = 2; i < 6; ++i) {
+    kept[i] = calloc(256, MIB);
+    for (size_t at = 0; at < 256 * MIB; at += MIB) kept[i][at] = 1;
+  }
+  CHECK(mebibytes(RESIDENT) < 80);
+}
+
+SCENARIO(one_table_again_and_again) {
+  for (int i = 0; i < 5000; ++i) {
+    char* table = calloc(200000, 1);
+    CHECK(table[100000]++ == 0);
+    free(table);
+  }
+  struct rusage usage;
+  CHECK(getrusage(RUSAGE_SELF, &usage) == 0 && usage.ru_minflt < 4000);
+}
+
 SCENARIO(drifting_sizes) {
   for (size_t bytes = 100; bytes < 4 * MIB; bytes += bytes / 3) {
     void* list = NULL;
@@ -97,6 +117,9 @@ SCENARIO(drifting_sizes) {
 SCENARIO(growth_within_a_limit) {
   const size_t limit = (mebibytes(ADDRESSES) + 450) * MIB;
   CHECK(setrlimit(RLIMIT_AS, &(struct rlimit){limit, limit}) == 0);
+  static void* small[25000]; /* These leave idle addresses behind, which have to make way. */
+  for (size_t i = 0; i < 25000; ++i) small[i] = malloc(4000);
+  for (size_t i = 0; i < 25000; ++i) free(small[i]);
   char* block = calloc(300, MIB);
   CHECK(block != NULL);
   block[299 * MIB] = 1;

@@ -9,6 +9,7 @@
 #include <atomic>
 #include <cstdint>
 #include <new>
+#include <string>
 #include <thread>
 #include <vector>
 
@@ -78,6 +79,27 @@ SCENARIO(lose_hot) {
   std::vector<char*> blocks(1000);
   for (char*& block : blocks) block = new char[24];
   for (size_t i = 1; i < blocks.size(); ++i) delete[] blocks[i];
+}
+
+// The lost cell is the first of a fresh mapping, whose address the heap itself remembers.
+SCENARIO(lose_first_cell) {
+  std::thread([] {
+    const size_t bytes = std::stoul(getenv("BYTES"));
+    for (int i = 0; i < 100; ++i) operator delete(operator new(bytes));
+    global = new char[bytes];
+    global = nullptr;
+  }).join();
+}
+
+// The kernel lists the block as two mappings, and the second points back to it.
+SCENARIO(lose_a_split_block) {
+  std::thread([] {
+    constexpr size_t kWords = 1 << 20;
+    auto** table = new void*[kWords];
+    table[kWords - 1] = table;
+    const uintptr_t middle = reinterpret_cast<uintptr_t>(table + kWords / 2) & -65536;
+    CHECK(madvise(reinterpret_cast<void*>(middle), 65536, MADV_DONTDUMP) == 0);
+  }).join();
 }
 
 // The only copies of the pointer are left in memory that has gone back to the heap's reserve.

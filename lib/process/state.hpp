@@ -1,0 +1,32 @@
+// What the library knows about the process that it runs in.
+#pragma once
+
+#include "heap/untyped.hpp"
+#include "process/options.hpp"
+
+namespace pagefam::process {
+
+using heap::UncancellableOwnWork;
+
+// These are set by start_heap() and by start().
+inline constinit std::atomic<bool> heap_has_started{false};
+inline constinit std::atomic<bool> has_started{false};
+// This is set in a process that must end with no check, such as the child of a death test.
+inline constinit std::atomic<bool> exit_check_skipped{false};
+
+// Reads the options, the program's path and the process id.
+void learn_about_process() noexcept;
+void note_fork_in_child() noexcept;
+
+const Options& options() noexcept;
+const char* program_path() noexcept;
+
+// Tells whether this process came from fork or vfork since the library started.
+bool is_forked() noexcept;
+// Tells whether this process was forked, or is not the one that PAGEFAM_PARENT names.
+bool is_child() noexcept;
+// Tells whether PAGEFAM_CHILDREN=off applies, so that nothing is checked, printed or written.
+bool is_unchecked_child() noexcept;
+LeakMode leak_mode() noexcept;
+
+}  // namespace pagefam::process
