@@ -39,6 +39,11 @@ bool is_emergency_pool(std::size_t bytes, const void* caller) noexcept {
                        : nullptr);
 }
 
+[[gnu::noinline]] void* allocate_with_stack(std::size_t bytes, heap::Fill fill, const void* caller) noexcept {
+  void* cell = heap::untyped::try_allocate_with_stack({bytes, fill}, PF_CALLERS_REGISTERS(), caller);
+  return cell != nullptr ? cell : allocate_after_miss(bytes, kAlign, fill, caller);
+}
+
 template <heap::Fill kFill>
 [[gnu::noinline]] void* allocate_filled(std::size_t bytes, std::size_t align,
                                         const void* caller) noexcept {
@@ -49,6 +54,8 @@ template <heap::Fill kFill>
 
 // Without zeros to write, the fast path makes no call, and so needs no stack frame.
 void* allocate(std::size_t bytes, std::size_t align, heap::Fill fill, const void* caller) noexcept {
+  if (heap::stack_depth.load(std::memory_order_relaxed) != 0 && align <= kAlign)
+    return allocate_with_stack(bytes, fill, caller);
   return fill == heap::Fill::kAny ? allocate_filled<heap::Fill::kAny>(bytes, align, caller)
                                   : allocate_filled<heap::Fill::kZero>(bytes, align, caller);
 }

@@ -50,13 +50,14 @@ void* take_block(Family& family, const BlockRequest& request, Fill fill,
 
 void* take_cell(Route& route, const BlockRequest& request, Fill fill) noexcept {
   Family& family = route.family;
+  if (!family.may_use_runs()) return nullptr;
   const pf_tag tag = tag_for(request.origin);
   // With stacks or a scope no route is armed, so the cache has not been tried yet.
   if (stack_depth.load(std::memory_order_relaxed) != 0 || epochs::current != 0) {
     const Shortcut shortcut{family.slots(), tag, family.object_bytes()};
     if (void* cell = try_allocate(shortcut, {request.bytes, fill, request.room})) return cell;
   }
-  Bin* bin = family.may_use_runs() ? family.bin_for(request.room) : nullptr;
+  Bin* bin = family.bin_for(request.room);
   if (bin == nullptr) return nullptr;
   routes::arm(route, request.origin);
   const pf_cell cell = thread_state::take(*bin);

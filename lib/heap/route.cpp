@@ -19,15 +19,22 @@ Route* armed = nullptr;  // Protected by locks::routes.
 constinit InternTable<Route, 15> table;
 
 Route* find_or_add(Family& family, std::uintptr_t key) noexcept {
+  const bool is_loaders = family.is_untyped() && os::is_in_loader(reinterpret_cast<void*>(key));
   const os::Lock lock(locks::routes);
   if (Route* route = find(&family, key)) return route;
   auto* route = side::create<Route>(family, key);
-  if (route != nullptr) table.insert(hash_of(&family, key), *route);
+  if (route == nullptr) return nullptr;
+  route->is_loaders = is_loaders;
+  table.insert(hash_of(&family, key), *route);
   return route;
 }
 
 OriginId origin_for(Route& route, const Caller& caller) noexcept {
   const std::size_t depth = std::max<std::size_t>(stack_depth, caller.depth);
+  if (PF_UNLIKELY(route.is_loaders) && stack_depth != 0) {
+    ++loader_calls;
+    return intern_origin(caller, depth);  // Nothing remembers it, so the next call comes here too.
+  }
   if (depth != 0 && !route.family.internal) return intern_origin(route.stacks, caller, depth);
   OriginId origin = route.origin.load(std::memory_order_acquire);
   if (origin == kNoOrigin || is_inherited(origin_of(origin))) {

@@ -2,6 +2,7 @@
 
 #include <cstdio>
 
+#include "heap/pages/settings.hpp"
 #include "heap/registry.hpp"
 
 namespace pagefam::heap::untyped {
@@ -36,7 +37,19 @@ Family* family_by_size(std::size_t bytes) noexcept {
   return families[index] = add(name.data(), kAlign);
 }
 
+// Calls of malloc start their captures here, by a hash of their address.
+constinit std::array<Guesses, 2048> first_frames{};
+
 }  // namespace
+
+void* try_allocate_with_stack(const Request& request, const os::Registers& from, const void* caller) noexcept {
+  if (thread_state::is_own_work() || locks::Freeze::held_by_this_thread()) return nullptr;
+  Guesses& guesses = first_frames[(address_of(caller) * kHashFactor >> 32) % first_frames.size()];
+  const Stack* stack = stacks::capture(&malloc_slots, guesses, from, address_of(caller), stack_depth.load(std::memory_order_relaxed));
+  const OriginId origin = stack != nullptr ? known_origin(*stack) : kNoOrigin;
+  void* cell = fits_tag(origin) ? try_allocate({malloc_slots, tag_for(origin)}, request) : nullptr;
+  return cell != nullptr ? in_epoch(cell) : nullptr;
+}
 
 Family* family_for(std::size_t bytes, std::size_t align) noexcept {
   if (thread_state::is_own_work()) return add("pagefam's own", std::max(align, kAlign), true);

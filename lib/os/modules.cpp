@@ -73,6 +73,11 @@ LoadedModule module_of(const void* address) noexcept {
 #endif
 }
 
+bool is_in_loader(const void* address) noexcept {
+  const std::uintptr_t base = getauxval(AT_BASE);
+  return base != 0 && module_of(address).bias == base;
+}
+
 Range find_note(std::uintptr_t bias, const void* headers, std::size_t count, const char* owner,
                 std::uint32_t type) noexcept {
   for (const Header& header : std::span(static_cast<const Header*>(headers), count)) {

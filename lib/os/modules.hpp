@@ -17,6 +17,9 @@ struct LoadedModule {
 // Calls no malloc, and from glibc 2.35 on takes no lock.
 LoadedModule module_of(const void* address) noexcept;
 
+// Tells whether an address is in the dynamic loader.
+bool is_in_loader(const void* address) noexcept;
+
 // Gives the bytes that the linker derived from the module's contents, or none. They lie in the
 // module's first page.
 Range build_id_of(const LoadedModule& module) noexcept;

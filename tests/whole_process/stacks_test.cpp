@@ -15,7 +15,9 @@ class Stacks : public Process {
 };
 
 TEST_F(Stacks, TheyAgreeWithTheSystemsUnwinderThroughEveryKindOfFrame) {
-  expect_clean("walks " LIB_DIR "/librelay_200.so " LIB_DIR "/librelay_400.so",
+  // Where pagefam serves malloc, it learns of a reloaded plugin in another way.
+  for (const std::string way : {"", "pagefam run "})
+    expect_clean(way + "walks " LIB_DIR "/librelay_200.so " LIB_DIR "/librelay_400.so",
                "2000 stacks agree\n");
 }
 

@@ -56,8 +56,10 @@ bool is_listed_as_permanent(const Module& module) noexcept {
 
 }  // namespace
 
-bool Module::is_at(std::uintptr_t address) const noexcept {
-  return matches(*this, os::module_of(reinterpret_cast<const void*>(address - 1)));
+bool Module::check(std::uintptr_t address, std::uint64_t calls) const noexcept {
+  if (!matches(*this, os::module_of(reinterpret_cast<const void*>(address - 1)))) return false;
+  if (calls != 0) checked_at.store(calls, std::memory_order_relaxed);
+  return true;
 }
 
 const Module* module_at(std::uintptr_t address) noexcept {

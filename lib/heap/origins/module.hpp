@@ -8,15 +8,25 @@
 
 namespace pagefam::heap {
 
+// Counts the loader's calls of malloc, once stacks are on. No plugin takes another's place without
+// one. It stays 0 if pagefam does not serve malloc, and then every capture has to ask the loader.
+inline constinit std::atomic<std::uint64_t> loader_calls{0};
+
 struct Module {
   // Tells whether the address still belongs to this module, and not to one that took its place.
-  bool is_at(std::uintptr_t address) const noexcept;
+  bool is_at(std::uintptr_t address) const noexcept {
+    const std::uint64_t calls = loader_calls.load(std::memory_order_relaxed);
+    return (calls != 0 && checked_at.load(std::memory_order_relaxed) == calls) ||
+           check(address, calls);
+  }
+  bool check(std::uintptr_t address, std::uint64_t calls) const noexcept;
 
   os::LoadedModule loaded;  // Its name is a copy.
   const char* path = "";    // It is absolute if that could be learnt, and empty for the program.
   Range build_id;           // This is a copy too.
   const std::byte* build_id_in_module = nullptr;
   std::atomic<bool> is_permanent{false};
+  mutable std::atomic<std::uint64_t> checked_at{0};  // It was still loaded at this count of calls.
   Module* next = nullptr;
 };
 

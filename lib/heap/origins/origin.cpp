@@ -73,13 +73,13 @@ const Origin* add(const Origin& wanted, std::uint64_t hash) noexcept {
 [[gnu::noinline]] const Stack* capture_from_here(StackRoot& root, const Caller& caller,
                                                  std::size_t depth) noexcept {
   return in_register(
-      stacks::capture(root, PF_CALLERS_REGISTERS(), address_of(caller.address), depth));
+      stacks::capture(root.key, root.guesses, PF_CALLERS_REGISTERS(), address_of(caller.address), depth));
 }
 
 const Stack* capture(StackRoot& root, const Caller& caller, std::size_t depth) noexcept {
   PF_ASSERT(depth <= kMaxStackDepth && caller.address != nullptr);
   return caller.registers.sp != 0
-             ? stacks::capture(root, caller.registers, address_of(caller.address), depth)
+             ? stacks::capture(root.key, root.guesses, caller.registers, address_of(caller.address), depth)
              : capture_from_here(root, caller, depth);
 }
 
@@ -92,11 +92,15 @@ OriginId intern_origin(const Caller& caller, std::size_t depth) noexcept {
   return stack != nullptr ? intern(caller, stack) : kNoOrigin;
 }
 
+OriginId known_origin(const Stack& stack) noexcept {
+  const std::uint64_t known = stack.origin.load(std::memory_order_acquire);
+  return known >> 32 == generation ? static_cast<OriginId>(known) : kNoOrigin;
+}
+
 OriginId intern_origin(StackRoot& root, const Caller& caller, std::size_t depth) noexcept {
   const Stack* stack = capture(root, caller, depth);
   if (stack == nullptr) return kNoOrigin;
-  const std::uint64_t known = stack->origin.load(std::memory_order_acquire);
-  if (known != 0 && known >> 32 == generation) return static_cast<OriginId>(known);
+  if (const OriginId known = known_origin(*stack); known != kNoOrigin) return known;
   const OriginId origin = intern(caller, stack);
   if (origin != kNoOrigin)
     stack->origin.store(std::uint64_t{generation} << 32 | origin, std::memory_order_release);

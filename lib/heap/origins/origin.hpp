@@ -41,6 +41,8 @@ OriginId intern_origin(const Caller& caller, std::size_t depth = 0) noexcept;
 // The same, for a call site that will be seen again. All callers with one root key must have the
 // same file, line and site.
 OriginId intern_origin(StackRoot& root, const Caller& caller, std::size_t depth) noexcept;
+// Gives what that call has remembered for the stack, or kNoOrigin.
+OriginId known_origin(const Stack& stack) noexcept;
 
 const Origin& origin_of(OriginId id) noexcept;
 

@@ -106,48 +106,52 @@ const Stack* find_or_add(const void* parent, std::uintptr_t address, std::size_t
   return found != nullptr ? found : add(parent, address, depth);
 }
 
-// The guess changes at only one miss in 16. So it settles on a frequent child, and threads that
-// take different ones seldom write to the node.
-[[gnu::noinline]] const Stack* after_wrong_guess(std::atomic<const Stack*>& guess,
-                                                 const void* parent, std::uintptr_t address,
+// A guess changes at only one miss in 16. So it settles on a frequent child, and threads that take
+// different ones seldom write to the node.
+[[gnu::noinline]] const Stack* after_wrong_guesses(Guesses& guesses, const void* parent, std::uintptr_t address,
                                                  std::size_t depth) noexcept {
   [[gnu::tls_model("initial-exec")]] static thread_local std::uint32_t dice = 0;
   const Stack* child = find_or_add(parent, address, depth);
   dice = dice * 1664525 + 1013904223;
-  if (dice >> 28 == 0 || guess.load(std::memory_order_relaxed) == nullptr)
-    guess.store(child, std::memory_order_release);
+  const auto unused = std::ranges::find_if(guesses, [](auto& guess) { return guess.load() == nullptr; });
+  if (unused != guesses.end()) {
+    unused->store(child, std::memory_order_release);
+  } else if (dice >> 28 == 0) {
+    guesses[dice >> 27].store(child, std::memory_order_release);
+  }
   return child;
 }
 
-[[gnu::always_inline]] inline const Stack* child_of(std::atomic<const Stack*>& guess,
+[[gnu::always_inline]] inline const Stack* child_of(Guesses& guesses,
                                                     const void* parent, std::uintptr_t address,
                                                     std::size_t depth,
                                                     const Module*& checked) noexcept {
-  const Stack* child = guess.load(std::memory_order_acquire);
-  if (PF_LIKELY(child != nullptr && child->address == address && is_current(*child, checked)))
-    return child;
-  return after_wrong_guess(guess, parent, address, depth);
+  const auto is_right = [&](const Stack* child) { return child != nullptr && child->address == address; };
+  const Stack* child = guesses[0].load(std::memory_order_acquire);
+  if (PF_UNLIKELY(!is_right(child))) child = guesses[1].load(std::memory_order_acquire);
+  if (PF_LIKELY(is_right(child) && is_current(*child, checked))) return child;
+  return after_wrong_guesses(guesses, parent, address, depth);
 }
 
 }  // namespace
 
 const Stack* single(std::uintptr_t address) noexcept { return find_or_add(nullptr, address, 1); }
 
-const Stack* capture(StackRoot& root, const os::Registers& from, std::uintptr_t first,
+const Stack* capture(const void* root_key, Guesses& first_guesses, const os::Registers& from, std::uintptr_t first,
                      std::size_t depth) noexcept {
   constexpr int kMostOwnFrames = 24;  // An unoptimised build has about half as many.
   os::StackReader reader(from);
   for (int skipped = 0; PF_UNLIKELY(reader.pc() != first); ++skipped) {
     const Stack* own = skipped < kMostOwnFrames ? single(reader.pc()) : nullptr;
     if (own == nullptr || !reader.step(own->rule, own->is_plain))
-      return find_or_add(root.key, first, 1);
+      return find_or_add(root_key, first, 1);
   }
 
   const Module* checked = nullptr;
-  const Stack* node = child_of(root.likely_child, root.key, first, 1, checked);
+  const Stack* node = child_of(first_guesses, root_key, first, 1, checked);
   for (std::size_t count = 2; count <= depth && node != nullptr; ++count) {
     if (!reader.step(node->rule, node->is_plain) || reader.pc() == 0) break;
-    node = child_of(node->likely_child, node, reader.pc(), count, checked);
+    node = child_of(node->guesses, node, reader.pc(), count, checked);
   }
   return node;
 }

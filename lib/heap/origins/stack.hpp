@@ -1,8 +1,8 @@
 // Stacks, interned in a trie that grows from the innermost frame outwards.
 //
-// A node has a return address, the rule that leads from its frame to the next, and the child that
-// is most often next. A capture applies the rule, loads a return address, and compares it with that
-// child's. The node that it reaches names the whole stack, so nothing is hashed or copied.
+// A node has a return address, the rule that leads from its frame to the next, and the two children
+// that are most often next. A capture applies the rule, loads a return address, and compares it with
+// theirs. The node that it reaches names the whole stack, so nothing is hashed or copied.
 #pragma once
 
 #include "heap/origins/module.hpp"
@@ -10,7 +10,12 @@
 
 namespace pagefam::heap {
 
-// Nodes are never freed, and only the two atomic fields change.
+struct Stack;
+
+// The children that are tried before the table. Stores release, and loads acquire.
+using Guesses = std::array<std::atomic<const Stack*>, 2>;
+
+// Nodes are never freed, and only the atomic fields change.
 struct Stack {
   // Gives the stack without its outermost frame, or null.
   const Stack* inner() const noexcept {
@@ -18,7 +23,7 @@ struct Stack {
   }
 
   std::uintptr_t address;
-  mutable std::atomic<const Stack*> likely_child;  // Stores release, and loads acquire.
+  mutable Guesses guesses;
   os::FrameRule rule;
   std::uint8_t depth;
   bool is_plain;       // The rule is a plain one.
@@ -33,7 +38,7 @@ struct Stack {
 // Where the captures of one call site start.
 struct StackRoot {
   const void* key;  // Roots with one key share their nodes.
-  std::atomic<const Stack*> likely_child{nullptr};
+  Guesses guesses{};
 };
 
 namespace stacks {
@@ -43,7 +48,7 @@ const Stack* single(std::uintptr_t address) noexcept;
 
 // Records up to `depth` frames, from the one that returns to `first`. That must be the frame of
 // `from`, or one of its nearest callers. Gives null when memory has run out.
-const Stack* capture(StackRoot& root, const os::Registers& from, std::uintptr_t first,
+const Stack* capture(const void* root_key, Guesses& first_guesses, const os::Registers& from, std::uintptr_t first,
                      std::size_t depth) noexcept;
 
 }  // namespace stacks

@@ -34,6 +34,20 @@ TEST(Capture, AHundredThousandDistinctOnesStillGetCells) {
   });
 }
 
+TEST(Capture, ALimitHoldsWithStacksAndInsideAScope) {
+  expect_in_child([] {
+    pf_family* family = hot_family(24);
+    const std::vector<void*> cells = allocate_many(family, 100);
+    pf_set_limit(family, 0);
+    free_all(cells);
+    pf_scope scope = pf_scope_open();
+    EXPECT_EQ(pf_alloc(family, 1), nullptr);
+    pf_scope_close(&scope);
+    pagefam::heap::stack_depth = 8;
+    EXPECT_EQ(pf_alloc(family, 1), nullptr);
+  });
+}
+
 TEST(Capture, NoRuleAndNoContentsMakeTheReaderLeaveAFibersStack) {
   using namespace pagefam::os;
   constexpr size_t kBytes = 1 << 16;
