@@ -43,8 +43,8 @@ foreach(source ../examples/concordance.c small.c footprint.cpp)
 endforeach()
 
 add_library(bench_suite OBJECT suite.cpp)
-target_link_libraries(bench_suite PUBLIC GTest::gtest)
-bench_program(suite_malloc MALLOC "" bench_suite GTest::gtest_main)
+target_link_libraries(bench_suite PUBLIC GTest::gtest pagefam)
+bench_program(suite_plain XMALLOC "" bench_suite GTest::gtest_main)
 bench_program(suite_typed XMALLOC "" bench_suite pagefam::gtest_main)
 bench_program(suite_new XMALLOC "" bench_suite pagefam::gtest_main pagefam::new)
 

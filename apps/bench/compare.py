@@ -237,13 +237,16 @@ class Bench:
         self.compare("Habit", HABITS)
 
     def checks(self) -> None:
-        commands = self.workload("churn_32k")
         options = {"PAGEFAM_STACKS": ["8", "16"], "PAGEFAM_CHECKS": ["full"]}
-        chosen = {"default": commands["C static"], "LSan": under_lsan(commands["glibc"])}
-        for name, values in options.items():
-            chosen |= {f"{name}={v}": Command(chosen["default"].words, {name: v}) for v in values}
-        samples = interleave(chosen, Command.nanoseconds_a_pair, FEW_RUNS)
-        print_times("ns a pair", {"churn_32k": samples}, list(chosen))
+        results = {}
+        for workload in ("batch", "churn_32k"):
+            commands = self.workload(workload)
+            ours = commands["C static"]
+            chosen = {"default": ours, "LSan": under_lsan(commands["glibc"])}
+            for name, values in options.items():
+                chosen |= {f"{name}={v}": Command(ours.words, {name: v}) for v in values}
+            results[workload] = interleave(chosen, Command.nanoseconds_a_pair, FEW_RUNS)
+        print_times("ns a pair", results, list(chosen))
 
     def stacks(self) -> None:
         rows = {}
@@ -256,7 +259,7 @@ class Bench:
             ratios = {peer: times["8 frames"] / times[peer] for peer in ("glibc", "LSan")}
             rows[name] = {f"over {peer}": f"{ratio:.2f}" for peer, ratio in ratios.items()}
         print_table("With 8 frames", rows)
-        builds = {"without": "malloc", "gtest_main": "typed", "gtest_main and new": "new"}
+        builds = {"without": "plain", "gtest_main": "typed", "gtest_main and new": "new"}
         commands = {k: Command([self.program(f"suite_{v}")]) for k, v in builds.items()}
         samples = interleave(commands, Command.milliseconds, self.runs)
         print_times("ms", {"a GoogleTest suite": samples}, list(commands))

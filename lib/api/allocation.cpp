@@ -62,9 +62,17 @@ heap::Route* route_of(pf_site& site, const void* return_address) noexcept {
 [[gnu::noinline]] void* allocate_after_miss(pf_site& site, std::size_t bytes, heap::Fill fill,
                                             const void* return_address) noexcept {
   heap::Route* route = route_of(site, return_address);
+  if (route == nullptr) return nullptr;
+  if (heap::stack_depth.load(std::memory_order_relaxed) != 0) {
+    const os::Registers registers = PF_CALLERS_REGISTERS();
+    const heap::CaptureStart start{route->stacks.key, route->stacks.guesses, registers,
+                                   return_address};
+    if (void* cell = heap::try_allocate_with_stack(route->shortcut(), start, {bytes, fill}))
+      return cell;
+  }
   heap::Caller caller = caller_of(site, return_address);
   caller.registers = PF_CALLERS_REGISTERS();
-  return route != nullptr ? or_enomem(heap::allocate(*route, {bytes, fill}, caller)) : nullptr;
+  return or_enomem(heap::allocate(*route, {bytes, fill}, caller));
 }
 
 [[gnu::noinline]] void* reallocate_after_miss(pf_site& site, void* block, std::size_t bytes,

@@ -39,8 +39,10 @@ bool is_emergency_pool(std::size_t bytes, const void* caller) noexcept {
                        : nullptr);
 }
 
-[[gnu::noinline]] void* allocate_with_stack(std::size_t bytes, heap::Fill fill, const void* caller) noexcept {
-  void* cell = heap::untyped::try_allocate_with_stack({bytes, fill}, PF_CALLERS_REGISTERS(), caller);
+[[gnu::noinline]] void* allocate_with_stack(std::size_t bytes, heap::Fill fill,
+                                            const void* caller) noexcept {
+  void* cell =
+      heap::untyped::try_allocate_with_stack({bytes, fill}, PF_CALLERS_REGISTERS(), caller);
   return cell != nullptr ? cell : allocate_after_miss(bytes, kAlign, fill, caller);
 }
 

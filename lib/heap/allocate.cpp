@@ -80,6 +80,17 @@ void* hand_out(const RunLayout& layout, pf_cell cell, pf_tag tag, std::size_t by
   return data;
 }
 
+[[gnu::flatten]] void* try_allocate_with_stack(const Shortcut& untagged, const CaptureStart& start,
+                                               const Request& request) noexcept {
+  const Stack* stack =
+      stacks::capture(start.root_key, start.guesses, start.registers, address_of(start.caller),
+                      stack_depth.load(std::memory_order_relaxed));
+  const OriginId origin = stack != nullptr ? known_origin(*stack) : kNoOrigin;
+  if (!fits_tag(origin)) return nullptr;
+  void* cell = try_allocate({untagged.slots, tag_for(origin), untagged.object_bytes}, request);
+  return cell != nullptr ? in_epoch(cell) : nullptr;
+}
+
 void* allocate_as(Route& route, const BlockRequest& request, Fill fill,
                   const Caller& caller) noexcept {
   if (void* cell = fits_tag(request.origin) ? take_cell(route, request, fill) : nullptr)

@@ -72,6 +72,18 @@ inline void* in_epoch(void* cell) noexcept {
   return cell;
 }
 
+// Where a capture starts, in the trie and on the stack.
+struct CaptureStart {
+  const void* root_key;
+  Guesses& guesses;
+  const os::Registers& registers;
+  const void* caller;
+};
+
+// With stacks on, no route is armed. This is then the fast path, where the stack gives the tag.
+void* try_allocate_with_stack(const Shortcut& untagged, const CaptureStart& start,
+                              const Request& request) noexcept;
+
 // The one slow entry, for every request that the fast path could not serve.
 void* allocate(Route& route, const Request& request, const Caller& caller) noexcept;
 

@@ -32,7 +32,7 @@ struct Route : pf_route {
   // The key is a return address, or the first origin of a site that has a record.
   const std::uintptr_t key;
   bool is_loaders = false;  // The key is a call of malloc by the dynamic loader.
-  StackRoot stacks;  // All sizes of malloc share their nodes.
+  StackRoot stacks;         // All sizes of malloc share their nodes.
   Route* next_in_bucket = nullptr;
   std::atomic<OriginId> origin{kNoOrigin};
   Route* next_armed = nullptr;  // Protected by locks::routes.

@@ -42,13 +42,12 @@ constinit std::array<Guesses, 2048> first_frames{};
 
 }  // namespace
 
-void* try_allocate_with_stack(const Request& request, const os::Registers& from, const void* caller) noexcept {
+[[gnu::flatten]] void* try_allocate_with_stack(const Request& request, const os::Registers& from,
+                                               const void* caller) noexcept {
   if (thread_state::is_own_work() || locks::Freeze::held_by_this_thread()) return nullptr;
   Guesses& guesses = first_frames[(address_of(caller) * kHashFactor >> 32) % first_frames.size()];
-  const Stack* stack = stacks::capture(&malloc_slots, guesses, from, address_of(caller), stack_depth.load(std::memory_order_relaxed));
-  const OriginId origin = stack != nullptr ? known_origin(*stack) : kNoOrigin;
-  void* cell = fits_tag(origin) ? try_allocate({malloc_slots, tag_for(origin)}, request) : nullptr;
-  return cell != nullptr ? in_epoch(cell) : nullptr;
+  return heap::try_allocate_with_stack({malloc_slots, 0}, {&malloc_slots, guesses, from, caller},
+                                       request);
 }
 
 Family* family_for(std::size_t bytes, std::size_t align) noexcept {

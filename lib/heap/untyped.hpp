@@ -45,8 +45,9 @@ inline Shortcut shortcut(std::size_t align, const void* caller) noexcept {
   return {family != nullptr ? family->slots() : no_slots, tag};
 }
 
-// With stacks on, no call has a shortcut. This is then the fast path, for malloc's own alignment.
-void* try_allocate_with_stack(const Request& request, const os::Registers& from, const void* caller) noexcept;
+// The fast path with stacks on, for malloc's own alignment.
+void* try_allocate_with_stack(const Request& request, const os::Registers& from,
+                              const void* caller) noexcept;
 
 }  // namespace untyped
 }  // namespace pagefam::heap

@@ -85,7 +85,6 @@ bool StackReader::read(std::uintptr_t address, std::uintptr_t& word) noexcept {
 }
 
 bool StackReader::step_with_care(const FrameRule& rule) noexcept {
-  if (rule.cfa.base == Base::kNone) return false;
   Registers caller = frame_;
   const auto address_in = [&](FrameRule::Place place) {
     const std::uintptr_t base = place.base == Base::kCfa            ? caller.sp

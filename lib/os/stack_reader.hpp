@@ -39,17 +39,21 @@ class StackReader {
     if (rule.cfa.base == FrameRule::Base::kFramePointer) cfa = in_register(frame_.fp);
     cfa += static_cast<std::uintptr_t>(rule.cfa.offset);
     if (__builtin_expect(!plain || cfa <= frame_.sp || cfa > top_, 0)) {
+      if (rule.cfa.base == FrameRule::Base::kNone) return false;
       // It works on a copy, so that this reader can stay in registers.
       StackReader copy = *this;
       const bool moved = copy.step_with_care(rule);
       *this = copy;
       return moved;
     }
-    frame_.sp = cfa;
-    frame_.pc = code_address(load(cfa + static_cast<std::uintptr_t>(rule.return_address.offset)));
-    if (rule.frame_pointer.base != FrameRule::Base::kNone)
-      frame_.fp = load(cfa + static_cast<std::uintptr_t>(rule.frame_pointer.offset));
-    return true;
+    return enter(cfa, return_address(cfa, rule), rule);
+  }
+
+  // Moves to the caller's frame only if that has this return address. The rule must be plain, and
+  // count upwards from the stack pointer.
+  [[gnu::always_inline]] bool step_to(std::uintptr_t pc, const FrameRule& rule) noexcept {
+    const std::uintptr_t cfa = frame_.sp + static_cast<std::uintptr_t>(rule.cfa.offset);
+    return cfa <= top_ && return_address(cfa, rule) == pc && enter(cfa, pc, rule);
   }
 
  private:
@@ -75,6 +79,17 @@ class StackReader {
     word &= UINT64_MAX >> 16;  // The top bits may be a signature.
 #endif
     return word;
+  }
+
+  static std::uintptr_t return_address(std::uintptr_t cfa, const FrameRule& rule) noexcept {
+    return code_address(load(cfa + static_cast<std::uintptr_t>(rule.return_address.offset)));
+  }
+  bool enter(std::uintptr_t cfa, std::uintptr_t pc, const FrameRule& rule) noexcept {
+    frame_.sp = cfa;
+    frame_.pc = pc;
+    if (rule.frame_pointer.base != FrameRule::Base::kNone)
+      frame_.fp = load(cfa + static_cast<std::uintptr_t>(rule.frame_pointer.offset));
+    return true;
   }
 
   bool step_with_care(const FrameRule& rule) noexcept;

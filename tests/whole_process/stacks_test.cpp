@@ -18,7 +18,7 @@ TEST_F(Stacks, TheyAgreeWithTheSystemsUnwinderThroughEveryKindOfFrame) {
   // Where pagefam serves malloc, it learns of a reloaded plugin in another way.
   for (const std::string way : {"", "pagefam run "})
     expect_clean(way + "walks " LIB_DIR "/librelay_200.so " LIB_DIR "/librelay_400.so",
-               "2000 stacks agree\n");
+                 "2000 stacks agree\n");
 }
 
 TEST_F(Stacks, AJitsTablesCauseNoDeadlock) { expect_clean("pagefam run wrappers with_jit_tables"); }

@@ -36,6 +36,11 @@ struct Table {
 // It is written under locks::origins. Stores to it and to its places release.
 constinit std::atomic<Table*> table{nullptr};
 
+// The frames of a new stack get nodes in a row, and nodes with no parent come from a batch of their
+// own. Both are protected by locks::origins.
+constexpr std::size_t kNodesInABatch = 64;
+constinit std::array<std::span<Stack>, 2> spare_nodes{};
+
 // Gives the node that is in the table afterwards, which another thread may have added first.
 const Stack* insert(Table& into, const Stack& node) noexcept {
   const Stack* found = nullptr;
@@ -79,21 +84,31 @@ Table* table_with_room() noexcept {
   if (module == nullptr) return nullptr;
   const os::FrameRule rule =
       model != nullptr ? model->rule : os::rule_at(module->loaded.unwind_index, address);
-  void* memory = side::allocate(sizeof(Stack));
-  if (memory == nullptr) return nullptr;
-  const auto* node = new (memory) Stack{address,
-                                        {},
-                                        rule,
-                                        static_cast<std::uint8_t>(depth),
-                                        os::StackReader::is_plain(rule),
-                                        module->is_permanent,
-                                        parent,
-                                        module,
-                                        {}};
   const os::Lock lock(locks::origins);
+  std::span<Stack>& spare = spare_nodes[parent != nullptr ? 1 : 0];
+  if (spare.empty()) {
+    auto* batch = static_cast<Stack*>(side::allocate(kNodesInABatch * sizeof(Stack)));
+    if (batch == nullptr) return nullptr;
+    spare = {batch, kNodesInABatch};
+  }
+  const auto* node = new (spare.data()) Stack{address,
+                                              {},
+                                              rule,
+                                              static_cast<std::uint8_t>(depth),
+                                              os::StackReader::is_plain(rule),
+                                              module->is_permanent,
+                                              {},
+                                              parent,
+                                              module,
+                                              {}};
   Table* into = table_with_room();
   const Stack* added = into != nullptr ? insert(*into, *node) : nullptr;
-  if (added != node) side::release(memory, sizeof(Stack));
+  if (added != node) return added;
+  spare = spare.subspan(1);
+  if (depth > 1 && node->inner() + 1 == node && node->is_permanent && node->inner()->is_plain &&
+      node->inner()->rule.cfa.base == os::FrameRule::Base::kStackPointer &&
+      node->inner()->rule.cfa.offset > 0)
+    node->inner()->is_followed_by_child.store(true, std::memory_order_release);
   return added;
 }
 
@@ -108,12 +123,14 @@ const Stack* find_or_add(const void* parent, std::uintptr_t address, std::size_t
 
 // A guess changes at only one miss in 16. So it settles on a frequent child, and threads that take
 // different ones seldom write to the node.
-[[gnu::noinline]] const Stack* after_wrong_guesses(Guesses& guesses, const void* parent, std::uintptr_t address,
-                                                 std::size_t depth) noexcept {
+[[gnu::noinline]] const Stack* after_wrong_guesses(Guesses& guesses, const void* parent,
+                                                   std::uintptr_t address,
+                                                   std::size_t depth) noexcept {
   [[gnu::tls_model("initial-exec")]] static thread_local std::uint32_t dice = 0;
   const Stack* child = find_or_add(parent, address, depth);
   dice = dice * 1664525 + 1013904223;
-  const auto unused = std::ranges::find_if(guesses, [](auto& guess) { return guess.load() == nullptr; });
+  const auto unused =
+      std::ranges::find_if(guesses, [](auto& guess) { return guess.load() == nullptr; });
   if (unused != guesses.end()) {
     unused->store(child, std::memory_order_release);
   } else if (dice >> 28 == 0) {
@@ -122,11 +139,12 @@ const Stack* find_or_add(const void* parent, std::uintptr_t address, std::size_t
   return child;
 }
 
-[[gnu::always_inline]] inline const Stack* child_of(Guesses& guesses,
-                                                    const void* parent, std::uintptr_t address,
-                                                    std::size_t depth,
+[[gnu::always_inline]] inline const Stack* child_of(Guesses& guesses, const void* parent,
+                                                    std::uintptr_t address, std::size_t depth,
                                                     const Module*& checked) noexcept {
-  const auto is_right = [&](const Stack* child) { return child != nullptr && child->address == address; };
+  const auto is_right = [&](const Stack* child) {
+    return child != nullptr && child->address == address;
+  };
   const Stack* child = guesses[0].load(std::memory_order_acquire);
   if (PF_UNLIKELY(!is_right(child))) child = guesses[1].load(std::memory_order_acquire);
   if (PF_LIKELY(is_right(child) && is_current(*child, checked))) return child;
@@ -137,8 +155,8 @@ const Stack* find_or_add(const void* parent, std::uintptr_t address, std::size_t
 
 const Stack* single(std::uintptr_t address) noexcept { return find_or_add(nullptr, address, 1); }
 
-const Stack* capture(const void* root_key, Guesses& first_guesses, const os::Registers& from, std::uintptr_t first,
-                     std::size_t depth) noexcept {
+const Stack* capture(const void* root_key, Guesses& first_guesses, const os::Registers& from,
+                     std::uintptr_t first, std::size_t depth) noexcept {
   constexpr int kMostOwnFrames = 24;  // An unoptimised build has about half as many.
   os::StackReader reader(from);
   for (int skipped = 0; PF_UNLIKELY(reader.pc() != first); ++skipped) {
@@ -150,6 +168,12 @@ const Stack* capture(const void* root_key, Guesses& first_guesses, const os::Reg
   const Module* checked = nullptr;
   const Stack* node = child_of(first_guesses, root_key, first, 1, checked);
   for (std::size_t count = 2; count <= depth && node != nullptr; ++count) {
+    // Most frames take this loop, which follows no pointer and so need not wait for one.
+    for (; node->is_followed_by_child.load(std::memory_order_acquire) &&
+           reader.step_to(node[1].address, node->rule);
+         ++node) {
+      if (count++ == depth) return node + 1;
+    }
     if (!reader.step(node->rule, node->is_plain) || reader.pc() == 0) break;
     node = child_of(node->guesses, node, reader.pc(), count, checked);
   }

@@ -1,8 +1,8 @@
 // Stacks, interned in a trie that grows from the innermost frame outwards.
 //
 // A node has a return address, the rule that leads from its frame to the next, and the two children
-// that are most often next. A capture applies the rule, loads a return address, and compares it with
-// theirs. The node that it reaches names the whole stack, so nothing is hashed or copied.
+// that are most often next. A capture applies the rule, loads a return address, and compares it
+// with theirs. The node that it reaches names the whole stack, so nothing is hashed or copied.
 #pragma once
 
 #include "heap/origins/module.hpp"
@@ -26,8 +26,10 @@ struct Stack {
   mutable Guesses guesses;
   os::FrameRule rule;
   std::uint8_t depth;
-  bool is_plain;       // The rule is a plain one.
-  bool is_permanent;   // The module cannot be unloaded.
+  bool is_plain;      // The rule is a plain one.
+  bool is_permanent;  // The module cannot be unloaded.
+  // The next node in memory is a permanent child, and this frame has a fixed size.
+  mutable std::atomic<bool> is_followed_by_child;
   const void* parent;  // In a first frame, this is the root of the trie.
   const Module* module;
   // The origin of the allocations that this stack makes under its root, with the fork generation in
@@ -48,8 +50,8 @@ const Stack* single(std::uintptr_t address) noexcept;
 
 // Records up to `depth` frames, from the one that returns to `first`. That must be the frame of
 // `from`, or one of its nearest callers. Gives null when memory has run out.
-const Stack* capture(const void* root_key, Guesses& first_guesses, const os::Registers& from, std::uintptr_t first,
-                     std::size_t depth) noexcept;
+const Stack* capture(const void* root_key, Guesses& first_guesses, const os::Registers& from,
+                     std::uintptr_t first, std::size_t depth) noexcept;
 
 }  // namespace stacks
 }  // namespace pagefam::heap
