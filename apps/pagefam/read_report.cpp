@@ -83,10 +83,14 @@ stats::FamilyUsage read_family(const Json& object) {
   return family;
 }
 
+// It goes step by step, since gcc 12 destroys a nested aggregate twice if a later member throws.
 stats::Site read_site(const Json& object) {
-  return {get<std::string>(object, "family", kRequired),
-          {read_frame(object), get_all(object, "stack", read_frame)},
-          read_amount(object)};
+  stats::Site site;
+  site.family = get<std::string>(object, "family", kRequired);
+  site.location.site = read_frame(object);
+  site.location.stack = get_all(object, "stack", read_frame);
+  site.amount = read_amount(object);
+  return site;
 }
 
 stats::Leak read_leak(const Json& object) {

@@ -38,7 +38,7 @@ heap::Route* bind(const pf_route*& word, Find find) noexcept {
 // A container's code is shared by many lines, so only a stack finds the program's own. A hot family
 // does without one, and so keeps the inline path, unless stacks are on or a scope is open.
 inline std::uint16_t container_depth(bool hot) noexcept {
-  constexpr std::uint16_t kDepth = 32;  // This is enough for nested containers, even unoptimised.
+  constexpr std::uint16_t kDepth = heap::kMaxStackDepth;  // Copying a tree recurses deeply.
   return !hot || heap::epochs::current != 0 || heap::stack_depth != 0 ? kDepth : 0;
 }
 

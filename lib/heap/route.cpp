@@ -35,7 +35,11 @@ OriginId origin_for(Route& route, const Caller& caller) noexcept {
     ++loader_calls;
     return intern_origin(caller, depth);  // Nothing remembers it, so the next call comes here too.
   }
-  if (depth != 0 && !route.family.internal) return intern_origin(route.stacks, caller, depth);
+  if (depth != 0 && !route.family.internal) {
+    // With no memory for the stack, the call site alone may still have an origin.
+    if (const OriginId origin = intern_origin(route.stacks, caller, depth); origin != kNoOrigin)
+      return origin;
+  }
   OriginId origin = route.origin.load(std::memory_order_acquire);
   if (origin == kNoOrigin || is_inherited(origin_of(origin))) {
     origin = intern_origin(caller);

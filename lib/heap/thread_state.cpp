@@ -118,9 +118,9 @@ std::uint8_t join_shard() noexcept {
   for (;;) {
     std::uint8_t shard = 0;
     std::uint32_t fewest = UINT32_MAX;
-    for (std::uint8_t other = 0; other < settings.shards; ++other) {
+    for (std::size_t other = 0; other < settings.shards; ++other) {
       if (const std::uint32_t count = threads_in_shard[other]; count < fewest)
-        shard = other, fewest = count;
+        shard = static_cast<std::uint8_t>(other), fewest = count;
     }
     if (threads_in_shard[shard].compare_exchange_strong(fewest, fewest + 1)) return shard;
   }

@@ -75,9 +75,14 @@ std::optional<std::size_t> Suppressions::match(std::string_view family,
     if (rule.kind == Rule::Kind::kType) return matches(rule.pattern, family);
     const auto frame_matches = [&](const stats::Frame& frame) {
       return matches(rule.pattern, frame.function) || matches(rule.pattern, frame.file) ||
-             matches(rule.pattern, frame.module);
+             matches(rule.pattern, frame.module) ||
+             std::ranges::any_of(frame.aliases,
+                                 [&](auto& name) { return matches(rule.pattern, name); });
     };
-    return frame_matches(location.site) || std::ranges::any_of(location.stack, frame_matches);
+    return frame_matches(location.site) ||
+           std::any_of(location.stack.begin(),
+                       location.stack.end() - static_cast<std::ptrdiff_t>(location.start_up_frames),
+                       frame_matches);
   });
   if (found == rules.end()) return std::nullopt;
   return static_cast<std::size_t>(found - rules.begin());

@@ -105,8 +105,10 @@ class DebugInfo::Reader {
     if (module_ == nullptr) return frames;
     if (Dwarf_Die* unit = find(units_, address - bias_)) add_source(*unit, address - bias_, frames);
     const auto after = std::ranges::upper_bound(symbols_, address, {}, &Symbol::start);
-    if (after != symbols_.begin() && address < after[-1].end)
-      frames.back().function = demangle(after[-1].name);
+    if (after == symbols_.begin() || address >= after[-1].end) return frames;
+    frames.back().function = demangle(after[-1].name);
+    for (auto other = after - 1; other != symbols_.begin() && (--other)->start == after[-1].start;)
+      frames.back().aliases.push_back(demangle(other->name));
     return frames;
   }
 

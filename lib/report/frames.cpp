@@ -52,12 +52,29 @@ const stats::Frame& first_own_frame(const std::vector<stats::Frame>& stack) noex
   return own != stack.end() ? *own : stack.front();
 }
 
+std::size_t count_start_up_frames(const std::vector<stats::Frame>& stack) noexcept {
+  // In a stripped program, the frame after this one has no name to tell it by.
+  auto end = std::ranges::find_if(
+      stack, [](auto& frame) { return frame.function.starts_with("__libc_start_main"); });
+  while (end != stack.begin() && is_system(end[-1])) --end;
+  return end != stack.begin() ? static_cast<std::size_t>(stack.end() - end) : 0;
+}
+
+bool lacks_own_frame(const stats::Location& location) noexcept {
+  return !location.stack.empty() && std::ranges::all_of(location.stack, is_system) &&
+         is_system(location.site);
+}
+
 std::span<const stats::Frame> callers_of(const stats::Location& location) noexcept {
-  const auto site = std::ranges::find(location.stack, location.site);
-  const auto first = site != location.stack.end() ? site + 1 : location.stack.begin();
-  auto end = location.stack.end();
-  while (end != first && !is_system(location.site) && is_system(end[-1])) --end;
-  return {first, end};
+  const auto& stack = location.stack;
+  const auto site = std::ranges::find(stack, location.site);
+  // What calls the body of a test is GoogleTest itself.
+  const auto body = std::ranges::find_if(
+      stack, [](auto& frame) { return frame.function.ends_with("_Test::TestBody()"); });
+  const auto end = body != stack.end()
+                       ? body + 1
+                       : stack.end() - static_cast<std::ptrdiff_t>(count_start_up_frames(stack));
+  return {std::min(site != stack.end() ? site + 1 : stack.begin(), end), end};
 }
 
 std::string_view callee_of(const stats::Location& location) noexcept {

@@ -15,6 +15,12 @@ bool is_in_our_header(const stats::Frame& frame) noexcept;
 // Gives the innermost frame that is the program's own, or failing that the innermost of all.
 const stats::Frame& first_own_frame(const std::vector<stats::Frame>& stack) noexcept;
 
+// Counts the outermost frames that are the system's, unless all are.
+std::size_t count_start_up_frames(const std::vector<stats::Frame>& stack) noexcept;
+
+// Tells whether a stack was recorded, but ends before it reaches the program's own code.
+bool lacks_own_frame(const stats::Location& location) noexcept;
+
 // Gives the frames that called a location's site, without the system's code that started the
 // thread.
 std::span<const stats::Frame> callers_of(const stats::Location& location) noexcept;

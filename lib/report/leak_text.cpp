@@ -111,6 +111,9 @@ std::string format_leaks(const stats::Snapshot& snapshot) {
   const auto has_stack = [](const stats::Leak& leak) { return !leak.location.stack.empty(); };
   if (!snapshot.leaks.empty() && std::ranges::none_of(snapshot.leaks, has_stack))
     text += "pagefam: to see who called these lines, run again with PAGEFAM_STACKS=12\n";
+  if (std::ranges::any_of(snapshot.leaks,
+                          [](auto& leak) { return leak.direct && lacks_own_frame(leak.location); }))
+    text += "pagefam: a stack ends inside a library. PAGEFAM_STACKS=64 may reach your code\n";
   if (!snapshot.complete) {
     text +=
         "pagefam: pointers were not followed, for lack of memory, descriptors or /proc. Held "

@@ -73,7 +73,9 @@ stats::Location Symbols::resolve(const heap::Origin& origin) {
   } else {
     location.site = first_own_frame(stack);
   }
-  if (with_stack) location.stack = std::move(stack);
+  if (!with_stack) return location;
+  location.start_up_frames = count_start_up_frames(stack);
+  location.stack = std::move(stack);
   return location;
 }
 

@@ -20,9 +20,15 @@ Frame identity(const Frame& frame) {
 
 using Place = std::pair<std::string, std::vector<Frame>>;
 
-Place place_of(const Site& site) {
+// The frames inside the site are a library's. They do not count, or a container's recursion would
+// make hundreds of places out of one line.
+Place place_of(const Site& site, std::size_t most_frames = SIZE_MAX) {
+  const std::vector<Frame>& stack = site.location.stack;
   Place place{site.family, {identity(site.location.site)}};
-  for (const Frame& frame : site.location.stack) place.second.push_back(identity(frame));
+  auto frame = std::ranges::find(stack, site.location.site);
+  for (frame = frame != stack.end() ? frame + 1 : stack.begin();
+       frame != stack.end() && place.second.size() < most_frames; ++frame)
+    place.second.push_back(identity(*frame));
   return place;
 }
 
@@ -32,12 +38,14 @@ bool larger(const Amount& a, const Amount& b) noexcept {
 
 // Joins the leaks of one place and kind, and gives each old entry's new index.
 std::vector<std::size_t> join(std::vector<Leak>& leaks) {
+  constexpr std::size_t kFramesOfAHeldLeak = 3;  // It is its cause that has to be fixed.
   std::map<std::tuple<Place, bool, bool>, std::size_t> seen;
   std::vector<Leak> joined;
   std::vector<std::size_t> moved_to;
   for (Leak& leak : leaks) {
-    const auto [entry, is_new] =
-        seen.try_emplace({place_of(leak), leak.direct, leak.cycle}, joined.size());
+    const auto [entry, is_new] = seen.try_emplace(
+        {place_of(leak, leak.direct ? SIZE_MAX : kFramesOfAHeldLeak), leak.direct, leak.cycle},
+        joined.size());
     moved_to.push_back(entry->second);
     if (is_new) {
       joined.push_back(std::move(leak));

@@ -41,6 +41,7 @@ struct Frame {
   std::string module;
   std::uintptr_t offset = 0;
   std::string build_id{};  // It is the module's, in hexadecimal, and empty if there is none.
+  std::vector<std::string> aliases{};  // A rule may use these names too. Reports leave them out.
 
   auto operator<=>(const Frame&) const = default;
 };
@@ -48,6 +49,8 @@ struct Frame {
 struct Location {
   Frame site;                // The innermost frame that is the program's own.
   std::vector<Frame> stack;  // This is empty unless more than the call site was recorded.
+  // This many of the outermost frames are the system's, and lie under all of a thread's code.
+  std::size_t start_up_frames = 0;
 };
 
 // The live blocks of one family from one place.

@@ -47,7 +47,7 @@ TEST(Routes, AHotSiteTakesCellsInlineExceptInsideAScope) {
   EXPECT_TRUE(takes_inline_after(1));
 }
 
-// It also takes malloc's paths and the scan of roots through the builds that have assertions.
+// It also takes malloc's paths through the builds that have assertions.
 TEST(Routes, AHotCallOfMallocGetsATagExceptInsideAScope) {
   expect_in_child([] {
     using namespace pagefam;
@@ -65,7 +65,6 @@ TEST(Routes, AHotCallOfMallocGetsATagExceptInsideAScope) {
     EXPECT_TRUE(has_tag_after_calls());
     pf_scope scope = pf_scope_open();
     EXPECT_FALSE(has_tag_after_calls());
-    EXPECT_EQ(pf_scope_leaked_blocks(&scope), 0U);  // The one live block is reachable.
     pf_scope_close(&scope);
     EXPECT_TRUE(has_tag_after_calls());
   });

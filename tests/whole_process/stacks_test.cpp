@@ -85,3 +85,19 @@ TEST_F(Stacks, APluginKeepsItsLinesAfterAChangeOfDirectory) {
       "in_a_plugin_before_chdir",
       23, "leaky.c:3\n");
 }
+
+TEST_F(Stacks, ARuleMatchesAnyNameOfAFunctionButNotTheFramesThatStartAProgram) {
+  write("alias", "leak:^__strdup$");
+  expect("pagefam run --suppressions alias wrappers through_libraries", 23, "suppressed 2 blocks");
+  write("library", "leak:libc.so");
+  expect("pagefam run --suppressions library wrappers through_wrapper", 23, "matched nothing");
+}
+
+TEST_F(Stacks, AContainersRecursionGivesAShortReport) {
+  const std::string report = expect("pagefam run wrappers copy_of_a_tree", 23, "leaked 1,001").err;
+  EXPECT_LT(std::count(report.begin(), report.end(), '\n'), 40);
+}
+
+TEST_F(Stacks, EndlessNewOnesTakeBoundedMemory) {
+  expect_clean("ulimit -v 400000; pagefam run --stacks 30 wrappers with_endless_stacks");
+}

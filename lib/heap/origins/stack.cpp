@@ -37,9 +37,10 @@ struct Table {
 constinit std::atomic<Table*> table{nullptr};
 
 // The frames of a new stack get nodes in a row, and nodes with no parent come from a batch of their
-// own. Both are protected by locks::origins.
+// own. They are written under locks::origins.
 constexpr std::size_t kNodesInABatch = 64;
 constinit std::array<std::span<Stack>, 2> spare_nodes{};
+constinit std::atomic<std::size_t> node_count{0};
 
 // Gives the node that is in the table afterwards, which another thread may have added first.
 const Stack* insert(Table& into, const Stack& node) noexcept {
@@ -79,6 +80,9 @@ Table* table_with_room() noexcept {
 // The rule is read once for each address, in the node that has no parent, and copied from there.
 [[gnu::noinline]] const Stack* add(const void* parent, std::uintptr_t address,
                                    std::size_t depth) noexcept {
+  // Deep recursion can make new stacks without end. Past this, captures stop at a known frame.
+  constexpr std::size_t kMostNodes = 1 << 20;
+  if (depth > 1 && node_count.load(std::memory_order_relaxed) >= kMostNodes) return nullptr;
   const Stack* model = parent != nullptr ? single(address) : nullptr;
   const Module* module = model != nullptr ? model->module : module_at(address);
   if (module == nullptr) return nullptr;
@@ -105,6 +109,7 @@ Table* table_with_room() noexcept {
   const Stack* added = into != nullptr ? insert(*into, *node) : nullptr;
   if (added != node) return added;
   spare = spare.subspan(1);
+  ++node_count;
   if (depth > 1 && node->inner() + 1 == node && node->is_permanent && node->inner()->is_plain &&
       node->inner()->rule.cfa.base == os::FrameRule::Base::kStackPointer &&
       node->inner()->rule.cfa.offset > 0)
@@ -128,6 +133,7 @@ const Stack* find_or_add(const void* parent, std::uintptr_t address, std::size_t
                                                    std::size_t depth) noexcept {
   [[gnu::tls_model("initial-exec")]] static thread_local std::uint32_t dice = 0;
   const Stack* child = find_or_add(parent, address, depth);
+  if (child == nullptr) return nullptr;
   dice = dice * 1664525 + 1013904223;
   const auto unused =
       std::ranges::find_if(guesses, [](auto& guess) { return guess.load() == nullptr; });
@@ -167,7 +173,8 @@ const Stack* capture(const void* root_key, Guesses& first_guesses, const os::Reg
 
   const Module* checked = nullptr;
   const Stack* node = child_of(first_guesses, root_key, first, 1, checked);
-  for (std::size_t count = 2; count <= depth && node != nullptr; ++count) {
+  if (node == nullptr) return nullptr;
+  for (std::size_t count = 2; count <= depth; ++count) {
     // Most frames take this loop, which follows no pointer and so need not wait for one.
     for (; node->is_followed_by_child.load(std::memory_order_acquire) &&
            reader.step_to(node[1].address, node->rule);
@@ -175,7 +182,9 @@ const Stack* capture(const void* root_key, Guesses& first_guesses, const os::Reg
       if (count++ == depth) return node + 1;
     }
     if (!reader.step(node->rule, node->is_plain) || reader.pc() == 0) break;
-    node = child_of(node->guesses, node, reader.pc(), count, checked);
+    const Stack* child = child_of(node->guesses, node, reader.pc(), count, checked);
+    if (child == nullptr) break;
+    node = child;
   }
   return node;
 }

@@ -49,7 +49,7 @@ namespace stacks {
 const Stack* single(std::uintptr_t address) noexcept;
 
 // Records up to `depth` frames, from the one that returns to `first`. That must be the frame of
-// `from`, or one of its nearest callers. Gives null when memory has run out.
+// `from`, or one of its nearest callers. When memory runs short it gives fewer, or null.
 const Stack* capture(const void* root_key, Guesses& first_guesses, const os::Registers& from,
                      std::uintptr_t first, std::size_t depth) noexcept;
 

@@ -47,14 +47,15 @@ RunLayout::RunLayout(Holds holds, std::size_t stride, std::size_t object_bytes) 
     least_bytes = static_cast<std::uint32_t>(below + 1);
   }
   std::size_t offset = 0;
+  std::size_t most_tags = SIZE_MAX;
   if (stride < kStrideWithTagsOutside) {
-    const std::size_t most_tags = kUnit / (stride + sizeof(pf_tag));
+    most_tags = kUnit / (stride + sizeof(pf_tag));
     offset = round_up(most_tags * sizeof(pf_tag), std::max(kCacheLine, stride & -stride));
   }
   const std::size_t room =
       std::clamp(kLargeCellsInARun * stride / kUnit * kUnit, kUnit, os::kLargePage);
   first_offset = static_cast<std::uint32_t>(offset);
-  cells = static_cast<std::uint32_t>((room - offset) / stride);
+  cells = static_cast<std::uint32_t>(std::min((room - offset) / stride, most_tags));
   run_bytes = static_cast<std::uint32_t>(round_up(offset + cells * stride, kUnit));
   PF_ASSERT(holds != Holds::kLargeArrays || cells <= kSizeDistance);
   PF_ASSERT(!has_tags_inside() || tag_bytes() <= first_offset);

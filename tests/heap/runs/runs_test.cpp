@@ -180,3 +180,12 @@ TEST(RunTable, NullIsNoCellOfAnEntryThatIsBeingFilled) {
   filler.join();
   EXPECT_EQ(found, 0U);
 }
+
+TEST(RunLayouts, TagsAndCellsNeverOverlapAtAnyStride) {
+  using pagefam::heap::RunLayout;
+  for (size_t stride = 4; stride <= PF_SMALL_BYTES; ++stride) {
+    const RunLayout layout(RunLayout::Holds::kObjects, stride, stride);
+    EXPECT_TRUE(!layout.has_tags_inside() || layout.tag_bytes() <= layout.first_offset) << stride;
+    EXPECT_LE(layout.first_offset + layout.cells * stride, layout.run_bytes) << stride;
+  }
+}

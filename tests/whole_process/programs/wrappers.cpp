@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <atomic>
+#include <set>
 #include <string>
 #include <thread>
 #include <vector>
@@ -41,6 +42,29 @@ SCENARIO(through_libraries) {
   numbers->resize(100);  // @resize
   last = numbers;
   last = nullptr;
+}
+
+SCENARIO(copy_of_a_tree) {
+  std::set<int> numbers;
+  for (int i = 0; i < 1000; ++i) numbers.insert(i);
+  last = new std::set<int>(numbers);
+  last = nullptr;
+}
+
+// Each number takes a path of its own through the recursion.
+[[gnu::noinline]] void descend(unsigned number, unsigned bits) {
+  if (bits == 0) return free(checked_malloc(24));
+  if (number % 2 == 0) {
+    descend(number / 2, bits - 1);
+    __asm__ volatile("nop");
+  } else {
+    descend(number / 2, bits - 1);
+    __asm__ volatile("");
+  }
+}
+
+SCENARIO(with_endless_stacks) {
+  for (unsigned number = 0; number < 1U << 21; ++number) descend(number, 21);
 }
 
 SCENARIO(in_a_plugin_before_chdir) {
