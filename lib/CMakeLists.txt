@@ -32,6 +32,11 @@ foreach(layer report base os heap fixed stats leaks process api)
   target_sources(pagefam_objects PRIVATE ${sources})
   set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${layer})
 endforeach()
+# Each of these two files says why it is compiled apart, and in this way.
+set_source_files_properties(api/exports.cpp heap/thread_pointer.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set(keep_jumps -O2 -foptimize-sibling-calls -fno-sanitize=all)
+set_source_files_properties(api/exports.cpp PROPERTIES COMPILE_OPTIONS "${keep_jumps}")
+set_source_files_properties(heap/thread_pointer.cpp PROPERTIES COMPILE_OPTIONS -fno-lto)
 # Reports are rare, and this layer is most of the build time and of the code.
 set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/pagefam_objects.dir/Unity/unity_report_cxx.cxx
                             PROPERTIES COMPILE_OPTIONS $<$<NOT:$<CONFIG:Debug>>:-Os>)
@@ -63,9 +68,10 @@ function(pagefam_add_library target type)
     pagefam_link_shared(${target} ${CMAKE_CURRENT_FUNCTION_LIST_DIR}/exports.map)
   else()
     # An executable exports its copy, so that plugins share its heap. With the header, a static one
-    # can still unwind at the very end.
+    # can still unwind at the very end. heap/thread_pointer.cpp explains the last flag.
     target_link_libraries(${target} INTERFACE
-      -lstdc++ -lm -ldl -pthread -Wl,--eh-frame-hdr "-Wl,--export-dynamic-symbol=pf_*")
+      -lstdc++ -lm -ldl -pthread -Wl,--eh-frame-hdr "-Wl,--export-dynamic-symbol=pf_*"
+      $<$<STREQUAL:$<TARGET_PROPERTY:TYPE>,EXECUTABLE>:-Wl,--wrap=pf_abi2_thread>)
   endif()
 endfunction()
 
@@ -79,10 +85,14 @@ else()
   pagefam_add_library(pagefam_shared SHARED EXCLUDE_FROM_ALL)
 endif()
 
-add_library(pagefam_new STATIC shim/new.cpp shim/atfork.cpp)
+add_library(pagefam_new STATIC shim/new.cpp shim/atfork.cpp shim/inquiries.cpp shim/threads.cpp)
 set_target_properties(pagefam_new PROPERTIES UNITY_BUILD ON)
+# The wrappers are an object of their own, which only a link with the flags below takes.
+set_source_files_properties(shim/threads.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_link_libraries(pagefam_new PUBLIC pagefam ${CMAKE_DL_LIBS} PRIVATE $<BUILD_INTERFACE:pagefam_insides>)
-target_link_options(pagefam_new INTERFACE LINKER:--undefined=pf_detail_replaces_new)
+target_link_options(pagefam_new INTERFACE
+  LINKER:--undefined=pf_detail_replaces_new,--undefined=__wrap_pthread_create
+  LINKER:--wrap=pthread_create,--wrap=pthread_join,--wrap=pthread_detach)
 
 add_library(pagefam_gtest INTERFACE)
 target_link_libraries(pagefam_gtest INTERFACE pagefam)
@@ -104,9 +114,11 @@ endforeach()
 # A sanitizer brings a malloc of its own.
 if((PAGEFAM_BUILD_APPS OR PAGEFAM_BUILD_BENCH) AND NOT PAGEFAM_SANITIZE)
   add_library(pagefam_preload MODULE
-    shim/malloc.cpp shim/new.cpp shim/atfork.cpp $<TARGET_OBJECTS:pagefam_objects>)
+    shim/malloc.cpp shim/new.cpp shim/atfork.cpp shim/inquiries.cpp shim/threads.cpp shim/lsan.cpp
+    shim/deep_bind.cpp $<TARGET_OBJECTS:pagefam_objects>)
   set_target_properties(pagefam_preload PROPERTIES UNITY_BUILD ON)
   target_link_libraries(pagefam_preload PRIVATE pagefam_insides)
+  target_compile_options(pagefam_preload PRIVATE ${keep_jumps})
   target_compile_definitions(pagefam_preload PRIVATE PAGEFAM_PRELOAD=1)
   pagefam_link_shared(pagefam_preload ${CMAKE_CURRENT_SOURCE_DIR}/shim/exports.map)
 endif()

@@ -29,23 +29,26 @@ function(add_unit_run name filter)
                                           FAIL_REGULAR_EXPRESSION " 0 tests from")
 endfunction()
 
-# The runs with PAGEFAM_CHECKS=basic keep the fast path active, which a sanitizer would turn off.
+# The runs with PAGEFAM_CHECKS=fast keep the fast path active, which a sanitizer or
+# PAGEFAM_LEAKS=fail would turn off.
 if(PAGEFAM_SANITIZE MATCHES thread)
-  add_unit_run(threads Threads.* PAGEFAM_CHECKS=basic)
+  add_unit_run(threads Threads.* PAGEFAM_CHECKS=fast)
   return()
 endif()
 
 if(PAGEFAM_SANITIZE)
-  add_unit_run(all_units * PAGEFAM_CHECKS=basic)
+  add_unit_run(all_units * PAGEFAM_CHECKS=fast)
   add_unit_run(watched_by_the_sanitizer Model.*:Objects.M*:Objects.C*:Leaks.A*)
   return()
 endif()
 
-gtest_discover_tests(unit_tests NO_PRETTY_VALUES PROPERTIES ENVIRONMENT PAGEFAM_LEAKS=fail)
-add_unit_run(pages_of_16_KiB * PAGEFAM_PAGE_SIZE=16K)
-add_unit_run(pages_of_64_KiB * PAGEFAM_PAGE_SIZE=64K)
+gtest_discover_tests(unit_tests NO_PRETTY_VALUES)
+# A leak in a test shows in these runs.
+add_unit_run(pages_of_16_KiB * PAGEFAM_CHECKS=fast PAGEFAM_PAGE_SIZE=16K)
+add_unit_run(pages_of_64_KiB * PAGEFAM_CHECKS=fast PAGEFAM_PAGE_SIZE=64K)
+add_unit_run(exact_run Model.*:Threads.Many*)
 add_unit_run(full_checks Model.*:Threads.Many* PAGEFAM_CHECKS=full)
-add_unit_run(no_reserve Model.*:Threads.Many* PAGEFAM_RESERVE=0)
+add_unit_run(no_reserve Model.*:Threads.Many* PAGEFAM_CHECKS=fast PAGEFAM_RESERVE=0)
 
 if(PAGEFAM_BUILD_APPS)
   add_subdirectory(whole_process)

@@ -108,13 +108,21 @@ def under_lsan(command: Command) -> Command:
     return Command(command.words, command.env | preload("liblsan.so"))
 
 
+def is_hopeless(name: str, samples: Samples) -> bool:
+    """A peer that is so far behind decides no ratio, and would take most of the time."""
+    if name not in PEERS or name == "glibc" or len(samples[name]) < 2:
+        return False
+    return min(samples[name]) > 3 * min(min(samples[peer]) for peer in PEERS if peer in samples)
+
+
 def interleave(
     commands: dict[str, Command], measure: Callable[[Command], float], runs: int
 ) -> Samples:
     samples: Samples = {name: [] for name in commands}
     for _ in range(runs):
         for name, command in commands.items():
-            samples[name].append(measure(command))
+            if not is_hopeless(name, samples):
+                samples[name].append(measure(command))
     return samples
 
 

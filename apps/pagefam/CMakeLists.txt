@@ -7,7 +7,8 @@ configure_file(page_assets.hpp.in page_assets.hpp @ONLY)
 
 file(RELATIVE_PATH lib_from_bin ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
 
-add_executable(pagefam_command main.cpp add_lines.cpp diff.cpp html.cpp junit.cpp launch.cpp preload_check.cpp read_report.cpp)
+add_executable(pagefam_command main.cpp add_lines.cpp diff.cpp html.cpp junit.cpp launch.cpp preload_check.cpp read_report.cpp
+               supervise.cpp)
 set_target_properties(pagefam_command PROPERTIES OUTPUT_NAME pagefam UNITY_BUILD ON)
 target_include_directories(pagefam_command PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 target_compile_definitions(pagefam_command PRIVATE

@@ -1,5 +1,7 @@
 #include "launch.hpp"
 
+#include <sys/shm.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include <cstring>
@@ -8,15 +10,18 @@
 #include <sstream>
 
 #include "preload_check.hpp"
+#include "process/receipt.hpp"
 #include "report/wording.hpp"
+#include "supervise.hpp"
 
 namespace pagefam::command {
 namespace {
 
 namespace fs = std::filesystem;
+using process::receipt::State;
 
 // These are the exit statuses that env and timeout use for the same failures.
-constexpr int kCannotCheck = 125;
+using process::receipt::kCannotCheck;
 constexpr int kCannotRun = 126;
 constexpr int kNotFound = 127;
 
@@ -62,6 +67,30 @@ std::string set_up_preload() {
   return "";
 }
 
+// Gives the memory in which the program notes its check, or null. Any user may attach to it, since
+// the program may change its user before an exec.
+State* make_receipt() {
+  const int id = shmget(IPC_PRIVATE, sizeof(State), 0666);
+  void* memory = shmat(id, nullptr, 0);
+  if (reinterpret_cast<std::intptr_t>(memory) == -1) return nullptr;
+  shmctl(id, IPC_RMID, nullptr);  // It lasts until the last process that has it ends.
+  setenv("PAGEFAM_RECEIPT", std::to_string(id).c_str(), 1);
+  return static_cast<State*>(memory);
+}
+
+// Gives nothing for a program that crashed or was killed, which is plain enough.
+std::string why_unchecked(State state, int end) {
+  if (WIFSIGNALED(end)) {
+    return WTERMSIG(end) == SIGTERM || WTERMSIG(end) == SIGINT
+               ? "a signal ended it. With --check-on-signal, SIGTERM and SIGINT get a check"
+               : "";
+  }
+  return state == State::kNeverLoaded ? "it did not load the preload library"
+                                      : "it did not end through exit or _exit, or it became a "
+                                        "program that is static, setuid "
+                                        "or without pagefam's variables";
+}
+
 }  // namespace
 
 int launch(const std::vector<std::string>& words,
@@ -78,11 +107,36 @@ int launch(const std::vector<std::string>& words,
   if (!obstacle.empty()) return fail(kCannotCheck, obstacle);
 
   for (const auto& [name, value] : variables) setenv(name.c_str(), value.c_str(), 1);
-  setenv("PAGEFAM_PARENT", std::to_string(getpid()).c_str(), 1);
-  std::vector<char*> arguments(words.size() + 1);
-  for (std::size_t i = 0; i < words.size(); ++i) arguments[i] = const_cast<char*>(words[i].c_str());
-  execvp(program.c_str(), arguments.data());
-  return fail(kCannotRun, std::strerror(errno));
+  setenv("G_SLICE", "always-malloc", 0);  // GLib's own pools would hide its users' leaks.
+  unsetenv("PAGEFAM_RECEIPT");
+  const std::string& mode = variables.at("PAGEFAM_LEAKS");
+  State* const receipt = mode != "off" ? make_receipt() : nullptr;
+  const auto become_program = [&, starter = std::to_string(getpid())] {
+    const std::string self = std::to_string(getpid());
+    setenv("PAGEFAM_PARENT", self.c_str(), 1);
+    // systemd names the process that its sockets and its watchdog are for.
+    for (const char* name : {"LISTEN_PID", "WATCHDOG_PID"}) {
+      if (const char* value = std::getenv(name); value != nullptr && value == starter)
+        setenv(name, self.c_str(), 1);
+    }
+    std::vector<char*> arguments(words.size() + 1);
+    for (std::size_t i = 0; i < words.size(); ++i)
+      arguments[i] = const_cast<char*>(words[i].c_str());
+    execvp(program.c_str(), arguments.data());
+    if (receipt != nullptr) *receipt = State::kSettled;
+    return fail(kCannotRun, std::strerror(errno));
+  };
+  if (receipt == nullptr && mode != "off")
+    std::cerr << "pagefam: without System V shared memory, an end with no check goes unnoticed\n";
+  if (receipt == nullptr) return become_program();
+
+  const int end = supervise(become_program);
+  const std::string reason = *receipt != State::kSettled ? why_unchecked(*receipt, end) : "";
+  if (!reason.empty())
+    std::cerr << "pagefam: no leak check of " << report::printable(words[0]) << ": " << reason
+              << '\n';
+  const int status = end_like(end);
+  return status == 0 && !reason.empty() && mode == "fail" ? kCannotCheck : status;
 }
 
 }  // namespace pagefam::command

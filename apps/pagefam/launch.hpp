@@ -7,8 +7,8 @@
 
 namespace pagefam::command {
 
-// Replaces this process with the program, so streams, signals and the status need no passing on. It
-// returns only on failure, after printing a message, and gives the status that a shell would.
+// Runs the program, and gives the status to end with: its own, or one that says why it could not be
+// run or checked.
 int launch(const std::vector<std::string>& words,
            const std::map<std::string, std::string>& variables);
 

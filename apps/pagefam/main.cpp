@@ -37,10 +37,13 @@ class Run {
     add("--children", "CHILDREN", "What a leak in a child process does. Default: off")
         ->check(modes);
     add_number("--exit-code", "EXIT_CODE", "The status that a leak gives. Default: 23", 255);
-    add("--checks", "CHECKS", "full adds red zones, poison and a quarantine")
-        ->check(CLI::IsMember({"basic", "full"}));
+    add("--checks", "CHECKS",
+        "full adds red zones and a quarantine. fast leaves reused memory uncleared")
+        ->check(CLI::IsMember({"fast", "basic", "full"}));
     add("--placement", "PLACEMENT", "Placement policy of blocks")
         ->check(CLI::IsMember({"largest", "best", "first", "next"}));
+    add_flag("--check-on-signal", "CHECK_ON_SIGNAL",
+             "Check before SIGTERM or SIGINT ends the program");
     add("--signal", "SIGNAL", "Write a snapshot on this signal, such as USR2");
     add_path("--snapshot", "SNAPSHOT", "Where to. %n counts them. Default: pagefam-%p-%n.json");
     add_flag("--usage", "USAGE", "Print the table with every size class, at a clean exit too");

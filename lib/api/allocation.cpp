@@ -1,6 +1,7 @@
 // The entry points that allocate and free.
 #include "api/allocation.hpp"
 
+#include "api/entry_list.hpp"
 #include "api/families.hpp"
 #include "heap/lookup.hpp"
 #include "heap/origins/text.hpp"
@@ -18,8 +19,8 @@ heap::Caller caller_of(const pf_site& site, const void* return_address) noexcept
 
 heap::Shortcut shortcut_of(const pf_site& site) noexcept {
   const pf_route* route = __atomic_load_n(&site.route, __ATOMIC_ACQUIRE);  // See bind().
-  return route != &pf_detail_unbound ? static_cast<const heap::Route*>(route)->shortcut()
-                                     : heap::Shortcut{heap::no_slots, 0};
+  return route->is_bound != 0 ? static_cast<const heap::Route*>(route)->shortcut()
+                              : heap::Shortcut{heap::no_slots, 0};
 }
 
 void explain_unregistered(const pf_site& site) noexcept {
@@ -29,7 +30,7 @@ void explain_unregistered(const pf_site& site) noexcept {
     const std::string type = name + " (" + report::count_of(site.type.size, "byte") + ")";
     const std::string problem = "pagefam: " + type + " is not registered";
     if (!heap::is_new_text(problem)) return;  // Once for a type, however many calls fail.
-    const bool namesake = pf_find(site.type.name) != nullptr;
+    const bool namesake = own::pf_find(site.type.name) != nullptr;
     report::log(PF_LOG_ERROR,
                 problem + ", so the allocation at " + report::printable(site.file) + ':' +
                     std::to_string(site.line) + " gives NULL. Call PF_REGISTER(" + name +
@@ -104,8 +105,7 @@ heap::Route* route_of(pf_site& site, const void* return_address) noexcept {
 
 }  // namespace pagefam::api
 
-using namespace pagefam;
-using namespace pagefam::api;
+namespace pagefam::api::own {
 
 // Each entry point is kept out of line, even by LTO, so that it has a return address of its own.
 
@@ -161,3 +161,5 @@ size_t pf_trim() noexcept {
   process::start();
   return heap::trim();
 }
+
+}  // namespace pagefam::api::own

@@ -29,7 +29,7 @@ inline heap::Route* route_for(heap::Family& family, std::uintptr_t key) noexcept
 template <class Find>
 heap::Route* bind(const pf_route*& word, Find find) noexcept {
   const pf_route* bound = __atomic_load_n(&word, __ATOMIC_ACQUIRE);
-  if (bound != &pf_detail_unbound) return static_cast<heap::Route*>(const_cast<pf_route*>(bound));
+  if (bound->is_bound != 0) return static_cast<heap::Route*>(const_cast<pf_route*>(bound));
   heap::Route* route = find();
   if (route != nullptr) __atomic_store_n(&word, route, __ATOMIC_RELEASE);
   return route;
@@ -39,7 +39,7 @@ heap::Route* bind(const pf_route*& word, Find find) noexcept {
 // does without one, and so keeps the inline path, unless stacks are on or a scope is open.
 inline std::uint16_t container_depth(bool hot) noexcept {
   constexpr std::uint16_t kDepth = heap::kMaxStackDepth;  // Copying a tree recurses deeply.
-  return !hot || heap::epochs::current != 0 || heap::stack_depth != 0 ? kDepth : 0;
+  return !hot || heap::epochs::current != 0 || heap::shows_stacks ? kDepth : 0;
 }
 
 // Allocates for a caller that is known only by an address. It sets errno on failure.

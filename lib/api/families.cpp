@@ -4,6 +4,7 @@
 #include <cerrno>
 #include <cstring>
 
+#include "api/entry_list.hpp"
 #include "api/type_name.hpp"
 #include "heap/allocate.hpp"
 #include "heap/origins/text.hpp"
@@ -106,7 +107,8 @@ heap::Family* add_family(std::string_view name, std::size_t size, std::size_t al
 
 }  // namespace pagefam::api
 
-using namespace pagefam;
+namespace pagefam::api::own {
+
 using heap::Family;
 
 pf_family* pf_detail_register(const pf_type* type) noexcept {
@@ -175,3 +177,5 @@ pf_usage pf_family_usage(const pf_family* handle) noexcept {
   const Family::Lock lock(family);
   return family.usage();
 }
+
+}  // namespace pagefam::api::own

@@ -4,6 +4,7 @@
 #include <variant>
 
 #include "api/allocation.hpp"
+#include "api/entry_list.hpp"
 #include "api/families.hpp"
 #include "fixed/buddy.hpp"
 #include "fixed/bump.hpp"
@@ -28,7 +29,7 @@ std::size_t usable_bytes(const pf_fixed_config& config) noexcept {
   return (config.capacity - skipped) / config.block_size * config.block_size;
 }
 
-const char* flaw_in(const pf_fixed_config* config) noexcept {
+const char* flaw_in_config(const pf_fixed_config* config) noexcept {
   if (config == nullptr) return "the configuration is NULL";
   if (config->name == nullptr || *config->name == '\0') return "it needs a name";
   if (static_cast<unsigned>(config->kind) > PF_FIXED_BUDDY || !api::is_valid(config->placement) ||
@@ -57,9 +58,11 @@ fixed::Strategy& make_strategy(pf_fixed& handle, const pf_fixed_config& config,
 
 }  // namespace
 
+namespace pagefam::api::own {
+
 pf_fixed* pf_fixed_create(const pf_fixed_config* config) noexcept {
   process::start();
-  if (const char* flaw = flaw_in(config)) {
+  if (const char* flaw = flaw_in_config(config)) {
     std::array<char, 160> message;
     std::snprintf(message.data(), message.size(), "pagefam: cannot make a fixed heap: %s", flaw);
     report::log(PF_LOG_ERROR, message.data());
@@ -128,3 +131,5 @@ pf_fixed_space pf_fixed_measure(const pf_fixed* handle) noexcept {
   const fixed::Strategy::Space space = handle->heap->space();
   return {handle->heap->usage(), space.free_bytes, space.largest_free};
 }
+
+}  // namespace pagefam::api::own

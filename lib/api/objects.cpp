@@ -2,6 +2,7 @@
 #include <pagefam/detail/objects.hpp>
 
 #include "api/allocation.hpp"
+#include "api/entry_list.hpp"
 #include "api/families.hpp"
 #include "heap/registry.hpp"
 #include "process/start.hpp"
@@ -30,7 +31,7 @@ void* allocate(const detail::Request& request, const os::Registers& registers) n
   heap::Caller caller{
       .address = request.caller, .site = request.place.code, .registers = registers};
   heap::Route* route = bind(*request.place.route, [&] {
-    heap::Family* family = heap::Family::from(pf_detail_register(request.type));
+    heap::Family* family = heap::Family::from(own::pf_detail_register(request.type));
     return family != nullptr ? route_for(*family, address_of(request.place.code)) : nullptr;
   });
   if (route == nullptr) return nullptr;
@@ -57,7 +58,7 @@ void* allocate(const detail::Request& request, const os::Registers& registers) n
 }  // namespace
 }  // namespace pagefam::api
 
-using namespace pagefam;
+namespace pagefam::api::own {
 
 void* pf_detail_new(const detail::Request* request) noexcept {
   return api::allocate(*request, PF_CALLERS_REGISTERS());
@@ -73,3 +74,5 @@ void* pf_detail_allocate_bytes(pf_family* handle, size_t bytes, size_t align,
                              .depth = api::container_depth(family->blocks.hot),
                              .registers = PF_CALLERS_REGISTERS()});
 }
+
+}  // namespace pagefam::api::own

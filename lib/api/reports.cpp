@@ -1,6 +1,9 @@
 // The entry points for reports, scopes, validation, and the log and fault callbacks.
+#include <unistd.h>
+
 #include <cerrno>
 
+#include "api/entry_list.hpp"
 #include "heap/origins/epoch.hpp"
 #include "heap/registry.hpp"
 #include "heap/route.hpp"
@@ -51,6 +54,8 @@ void print(FILE* stream, const std::string& text) noexcept {
 
 }  // namespace
 
+namespace pagefam::api::own {
+
 void pf_print_usage(FILE* stream) noexcept {
   attempt(false, [&] {
     print(stream, report::format_usage(stats::usage_by_family(stats::Detail::kCounts)));
@@ -86,7 +91,7 @@ void pf_print_blocks(FILE* stream, const pf_family* only) noexcept {
     return -1;
   }
   return attempt(-1, [path, caller = __builtin_return_address(0)] {
-    return process::report_file::write(process::report_file::expand(path),
+    return process::report_file::write(process::report_file::expand(path, getpid()),
                                        process::Inspection(caller).everything())
                ? 0
                : -1;
@@ -159,3 +164,5 @@ int pf_validate() noexcept {
     return sound;
   });
 }
+
+}  // namespace pagefam::api::own

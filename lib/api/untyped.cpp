@@ -1,8 +1,7 @@
 #include "api/untyped.hpp"
 
-#include "heap/lookup.hpp"
+#include "api/threads.hpp"
 #include "heap/reallocate.hpp"
-#include "process/exit.hpp"
 #include "process/start.hpp"
 
 namespace pagefam::api::untyped {
@@ -26,19 +25,6 @@ bool is_emergency_pool(std::size_t bytes, const void* caller) noexcept {
          !has_come.exchange(true);
 }
 
-[[gnu::noinline]] void* allocate_after_miss(std::size_t bytes, std::size_t align, heap::Fill fill,
-                                            const void* caller) noexcept {
-  std::optional<heap::UncancellableOwnWork> own_work;
-  if (is_emergency_pool(bytes, caller)) own_work.emplace();
-  heap::Route* route = route_of(bytes, align, caller);
-  // Our own blocks are scanned for pointers, so they must start with no stale ones.
-  if (heap::thread_state::is_own_work()) fill = heap::Fill::kZero;
-  return or_enomem(route != nullptr
-                       ? heap::allocate(*route, {bytes, fill},
-                                        {.address = caller, .registers = PF_CALLERS_REGISTERS()})
-                       : nullptr);
-}
-
 [[gnu::noinline]] void* allocate_with_stack(std::size_t bytes, heap::Fill fill,
                                             const void* caller) noexcept {
   void* cell =
@@ -54,14 +40,6 @@ template <heap::Fill kFill>
   return cell != nullptr ? cell : allocate_after_miss(bytes, align, kFill, caller);
 }
 
-// Without zeros to write, the fast path makes no call, and so needs no stack frame.
-void* allocate(std::size_t bytes, std::size_t align, heap::Fill fill, const void* caller) noexcept {
-  if (heap::stack_depth.load(std::memory_order_relaxed) != 0 && align <= kAlign)
-    return allocate_with_stack(bytes, fill, caller);
-  return fill == heap::Fill::kAny ? allocate_filled<heap::Fill::kAny>(bytes, align, caller)
-                                  : allocate_filled<heap::Fill::kZero>(bytes, align, caller);
-}
-
 [[gnu::noinline]] void* reallocate_after_miss(void* block, std::size_t bytes,
                                               const void* caller) noexcept {
   heap::Route* route = route_of(bytes, kAlign, caller);
@@ -71,38 +49,45 @@ void* allocate(std::size_t bytes, std::size_t align, heap::Fill fill, const void
                        : nullptr);
 }
 
+[[gnu::noinline]] void free_after_miss(void* block, const void* caller) noexcept {
+  process::start_heap();
+  threads::note_at_end();
+  heap::free(block, {caller});
+}
+
+}  // namespace
+
+[[gnu::noinline]] void* allocate_after_miss(std::size_t bytes, std::size_t align, heap::Fill fill,
+                                            const void* caller) noexcept {
+  threads::note_at_end();
+  std::optional<heap::UncancellableOwnWork> own_work;
+  if (is_emergency_pool(bytes, caller)) own_work.emplace();
+  heap::Route* route = route_of(bytes, align, caller);
+  // Our own blocks are scanned for pointers, so they must start with no stale ones.
+  if (heap::thread_state::is_own_work()) fill = heap::Fill::kZero;
+  return or_enomem(route != nullptr
+                       ? heap::allocate(*route, {bytes, fill},
+                                        {.address = caller, .registers = PF_CALLERS_REGISTERS()})
+                       : nullptr);
+}
+
+// Without zeros to write, the fast path makes no call, and so needs no stack frame.
+void* allocate(std::size_t bytes, std::size_t align, heap::Fill fill, const void* caller) noexcept {
+  if (heap::stack_depth.load(std::memory_order_relaxed) != 0 && align <= kAlign)
+    return allocate_with_stack(bytes, fill, caller);
+  return fill == heap::Fill::kAny ? allocate_filled<heap::Fill::kAny>(bytes, align, caller)
+                                  : allocate_filled<heap::Fill::kZero>(bytes, align, caller);
+}
+
 void* reallocate(void* block, std::size_t bytes, const void* caller) noexcept {
   void* cell = heap::try_reallocate(heap::untyped::shortcut(kAlign, caller), block, bytes);
   return cell != nullptr ? cell : reallocate_after_miss(block, bytes, caller);
-}
-
-[[gnu::noinline]] void free_after_miss(void* block, const void* caller) noexcept {
-  process::start_heap();
-  heap::free(block, {caller});
 }
 
 void free(void* block, const void* caller) noexcept {
   if (!heap::run_table::push(block)) free_after_miss(block, caller);
 }
 
-std::size_t size_of(const void* block, const void* caller) noexcept {
-  process::start_heap();
-  return heap::size_of(block, {caller}).value_or(0);
-}
-
-constexpr Calls kCalls{heap::malloc_sites,
-                       heap::malloc_slots,
-                       allocate,
-                       allocate_after_miss,
-                       reallocate,
-                       free,
-                       size_of,
-                       process::finish_early,
-                       process::handle_forks};
-
-}  // namespace
-
-extern "C" const Calls pf_detail_untyped = kCalls;
-extern "C" [[gnu::used]] const Calls pf_own_untyped = kCalls;
+extern "C" constinit const Tables pf_detail_tables{heap::malloc_sites, heap::malloc_slots};
 
 }  // namespace pagefam::api::untyped

@@ -1,6 +1,8 @@
 // iconv would do this, but it loads modules that static programs and small containers lack.
 #include "base/decode.hpp"
 
+#include <bit>
+
 namespace pagefam {
 namespace {
 
@@ -42,6 +44,29 @@ void append(std::string& text, char32_t code) {
 }
 
 }  // namespace
+
+Character first_character(std::string_view text) noexcept {
+  constexpr Character kInvalid{0, 1};
+  const auto lead = static_cast<unsigned char>(text[0]);
+  const auto length = static_cast<std::size_t>(std::countl_one(lead));
+  if (length == 0) return {lead, 1};
+  if (length == 1 || length > 4 || length > text.size()) return kInvalid;
+  char32_t code = lead & (0x7FU >> length);
+  for (const char next : text.substr(1, length - 1)) {
+    if ((next & 0xC0) != 0x80) return kInvalid;
+    code = code << 6 | (static_cast<char32_t>(next) & 0x3F);
+  }
+  constexpr char32_t kLeast[] = {0, 0, 0x80, 0x800, 0x10000};
+  const bool surrogate = code >= 0xD800 && code < 0xE000;
+  return code < kLeast[length] || code > 0x10FFFF || surrogate ? kInvalid : Character{code, length};
+}
+
+bool is_utf8(std::string_view text) noexcept {
+  for (; !text.empty(); text.remove_prefix(first_character(text).length)) {
+    if (first_character(text).code == 0 && text[0] != '\0') return false;
+  }
+  return true;
+}
 
 std::string to_utf8(std::string_view bytes) {
   const Encoding encoding = detect(bytes);

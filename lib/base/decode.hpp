@@ -6,6 +6,15 @@
 
 namespace pagefam {
 
+struct Character {
+  char32_t code;
+  std::size_t length;
+};
+
+// Decodes the start of a text that is not empty. A byte that is not UTF-8 gives the code 0.
+Character first_character(std::string_view text) noexcept;
+bool is_utf8(std::string_view text) noexcept;
+
 // Converts UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, to UTF-8 without one.
 std::string to_utf8(std::string_view bytes);
 

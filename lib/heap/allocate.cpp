@@ -16,25 +16,6 @@ bool is_scratch(const void* data, std::size_t bytes) noexcept {
          std::exchange(inverted_last, ~address_of(data)) == ~address_of(data);
 }
 
-// Memory that has been used before may still be mostly untouched, as a sparse table is. Writing
-// zeros would make it resident, so the kernel is asked for new pages instead.
-void clear(void* data, std::size_t bytes) noexcept {
-  constexpr std::size_t kWorthAsking = 128 * kKiB;
-  auto* start = static_cast<std::byte*>(data);
-  // Valgrind takes a new block for uninitialised, so under it every byte is written.
-  if (bytes >= kWorthAsking && !settings.sanitizer && !is_scratch(data, bytes)) {
-    std::byte* const end = start + bytes;
-    const std::span whole_pages(align_up(start, os::page_size()),
-                                end - address_of(end) % os::page_size());
-    if (!os::is_mostly_resident(whole_pages) &&
-        os::decommit(whole_pages.data(), whole_pages.size())) {
-      std::fill(start, whole_pages.data(), std::byte{0});
-      return std::fill(whole_pages.data() + whole_pages.size(), end, std::byte{0});
-    }
-  }
-  std::memset(start, 0, bytes);
-}
-
 void* take_block(Family& family, const BlockRequest& request, Fill fill,
                  const Caller& caller) noexcept {
   bool zeroed = false;
@@ -71,6 +52,25 @@ void free_cell(Run& run, std::size_t index) noexcept {
 
 }  // namespace
 
+// Memory that has been used before may still be mostly untouched, as a sparse table is. Writing
+// zeros would make it resident, so the kernel is asked for new pages instead.
+void clear(void* data, std::size_t bytes) noexcept {
+  constexpr std::size_t kWorthAsking = 128 * kKiB;
+  auto* start = static_cast<std::byte*>(data);
+  // Valgrind takes a new block for uninitialised, so under it every byte is written.
+  if (bytes >= kWorthAsking && !settings.sanitizer && !is_scratch(data, bytes)) {
+    std::byte* const end = start + bytes;
+    const std::span whole_pages(align_up(start, os::page_size()),
+                                end - address_of(end) % os::page_size());
+    if (!os::is_mostly_resident(whole_pages) &&
+        os::decommit(whole_pages.data(), whole_pages.size())) {
+      std::fill(start, whole_pages.data(), std::byte{0});
+      return std::fill(whole_pages.data() + whole_pages.size(), end, std::byte{0});
+    }
+  }
+  std::memset(start, 0, bytes);
+}
+
 void* hand_out(const RunLayout& layout, pf_cell cell, pf_tag tag, std::size_t bytes,
                Fill fill) noexcept {
   const bool is_zero =
@@ -87,7 +87,10 @@ void* hand_out(const RunLayout& layout, pf_cell cell, pf_tag tag, std::size_t by
                       stack_depth.load(std::memory_order_relaxed));
   const OriginId origin = stack != nullptr ? known_origin(*stack) : kNoOrigin;
   if (!fits_tag(origin)) return nullptr;
-  void* cell = try_allocate({untagged.slots, tag_for(origin), untagged.object_bytes}, request);
+  if (request.bytes > kMaxStride) return nullptr;
+  void* cell = try_allocate({untagged.slots, tag_for(origin), untagged.object_bytes},
+                            {request.bytes, settings.exact ? Fill::kZero : request.fill,
+                             room_for(request.bytes, untagged.object_bytes)});
   return cell != nullptr ? in_epoch(cell) : nullptr;
 }
 
@@ -102,8 +105,12 @@ void* allocate_as(Route& route, const BlockRequest& request, Fill fill,
 
 void* allocate(Route& route, const Request& request, const Caller& caller) noexcept {
   const OriginId origin = request.bytes <= kMaxBytes ? find_origin(route, caller) : kNoOrigin;
-  return origin != kNoOrigin ? allocate_as(route, {request.bytes, origin}, request.fill, caller)
-                             : nullptr;
+  if (origin == kNoOrigin) return nullptr;
+  return allocate_as(route,
+                     {.bytes = request.bytes,
+                      .origin = origin,
+                      .room = room_for(request.bytes, route.family.object_bytes())},
+                     settings.exact ? Fill::kZero : request.fill, caller);
 }
 
 void free(void* block, const Caller& caller) noexcept {

@@ -8,6 +8,7 @@
 #include "heap/route.hpp"
 #include "heap/runs/cell_epochs.hpp"
 #include "heap/runs/run_table.hpp"
+#include "heap/thread_state.hpp"
 #include "heap/upkeep.hpp"
 
 namespace pagefam::heap {
@@ -25,6 +26,16 @@ struct Request {
   Fill fill = Fill::kAny;
   std::size_t room = bytes;  // The size class is chosen by this, which may be more than `bytes`.
 };
+
+// Gives the room that an array needs. In an exact run a pointer to its end must stay in its cell.
+inline std::size_t room_for(std::size_t bytes, std::size_t object_bytes) noexcept {
+  if (!settings.exact || bytes == object_bytes) return bytes;
+  return bytes +
+         (bytes + 1 == object_bytes ? 2 : 1);  // An object's size leads to the objects' bin.
+}
+
+// Zeroes memory, without making a large range resident that is not.
+void clear(void* data, std::size_t bytes) noexcept;
 
 // Makes a cell live that the caller has taken from a cache or a bin.
 void* hand_out(const RunLayout& layout, pf_cell cell, pf_tag tag, std::size_t bytes,
@@ -93,6 +104,7 @@ void* allocate_as(Route& route, const BlockRequest& request, Fill fill,
 
 // Gives the origin of a call, or kNoOrigin when memory has run out.
 inline OriginId find_origin(Route& route, const Caller& caller) noexcept {
+  if (thread_state::is_ignoring()) return kIgnoredOrigin;
   return with_room([&] { return routes::origin_for(route, caller); });
 }
 

@@ -118,7 +118,9 @@ RunLayout Family::layout_for(std::size_t index) const noexcept {
   if (index == 0) return {Holds::kObjects, round_up(std::max(size, kMinStride), align), size};
   const std::size_t stride = size_class::stride(index);
   // Padding for a large alignment can put a size too far from the stride for the tag to hold it.
-  return {stride <= PF_SMALL_BYTES && align < kTagScale ? Holds::kSmallArrays : Holds::kLargeArrays,
+  // So can an exact run's spare byte, where classes lie as far apart as a tag reaches.
+  const std::size_t largest = settings.exact ? 4 * kTagScale : std::size_t{PF_SMALL_BYTES};
+  return {stride <= largest && align < kTagScale ? Holds::kSmallArrays : Holds::kLargeArrays,
           stride, 0};
 }
 

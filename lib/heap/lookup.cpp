@@ -49,11 +49,17 @@ Fault diagnose_cell(const Run& run, const void* pointer) noexcept {
   return fault;
 }
 
-std::optional<std::size_t> size_of(const void* block, const Caller& caller) noexcept {
-  std::optional<std::size_t> bytes;
-  with_live(
-      block, caller, [&](Run& run, std::size_t index) { bytes = run.bytes_of(index); },
-      [&](Page&, Block& found) { bytes = found.bytes(); });
+std::size_t usable_size(const void* block, const Caller& caller) noexcept {
+  std::size_t bytes = 0;
+  const auto on_cell = [&](Run& run, std::size_t index) {
+    if ((bytes = run.bytes_of(index)) != 0) return;
+    const pf_tag tag = tag_for(run.layout.origin_in(run.tag(index)));
+    RunLayout::stamp(run.layout.holds, run.entry(index), tag, bytes = 1);
+  };
+  with_live(block, caller, on_cell, [&](Page& page, Block& found) {
+    if (found.bytes() == 0) page.owner->family.blocks.grow_to_one_byte(found);
+    bytes = found.bytes();
+  });
   return bytes;
 }
 

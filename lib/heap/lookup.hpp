@@ -32,8 +32,10 @@ void with_live(const void* pointer, const Caller& caller, OnCell on_cell,
   }
 }
 
-// Gives the bytes that were asked for. Raises a fault for anything but a live allocation.
-std::optional<std::size_t> size_of(const void* block, const Caller& caller) noexcept;
+// Gives the bytes that were asked for, so that a report's bytes are all that the program may use.
+// Callers take 0 for "not allocated", so an empty allocation is grown to one byte. For anything but
+// a live allocation it raises a fault, and gives 0.
+std::size_t usable_size(const void* block, const Caller& caller) noexcept;
 
 // Lets the live allocation that a pointer is inside outlive main. Gives false if there is none.
 bool ignore(const void* pointer) noexcept;

@@ -13,13 +13,13 @@ constexpr std::size_t room_to_grow(std::size_t bytes, std::size_t old_bytes) noe
                                                                             : bytes;
 }
 
-// Keeps a live cell if its bin is the shortcut's, and could have been chosen for the new size.
+// Keeps a live cell if its bin is the shortcut's, and could have been chosen for that much room.
 [[gnu::always_inline]] inline void* resize_cell(const Shortcut& shortcut, pf_cell cell,
                                                 std::uint32_t slot, const RunLayout& layout,
-                                                std::size_t bytes) noexcept {
-  if (bytes > layout.most_bytes || bytes < layout.least_bytes) return nullptr;
+                                                std::size_t bytes, std::size_t room) noexcept {
+  if (room > layout.most_bytes || room < layout.least_bytes) return nullptr;
   const std::uint32_t& wanted = layout.holds == RunLayout::Holds::kSmallArrays
-                                    ? shortcut.slots.by_step[Slots::step_of(bytes)]
+                                    ? shortcut.slots.by_step[Slots::step_of(room)]
                                     : shortcut.slots.by_class[layout.class_index];
   if (PF_DETAIL_LOAD(wanted) != slot) return nullptr;
   return RunLayout::stamp(layout.holds, cell, shortcut.tag, bytes);
@@ -43,7 +43,7 @@ void* move_contents(void* to, void* from, std::size_t bytes,
   if (PF_DETAIL_LOAD(*tag) <= tag_for(kIgnoredOrigin) + static_cast<pf_tag>(layout.tag_bias))
     return nullptr;
 
-  if (void* kept = resize_cell(shortcut, {block, tag}, run.slot, layout, bytes)) return kept;
+  if (void* kept = resize_cell(shortcut, {block, tag}, run.slot, layout, bytes, bytes)) return kept;
   const std::size_t old_bytes = layout.bytes_in(tag);
   void* moved = try_allocate(shortcut, {bytes, Fill::kAny, room_to_grow(bytes, old_bytes)});
   return moved != nullptr ? move_contents(moved, block, std::min(bytes, old_bytes)) : nullptr;

@@ -7,7 +7,7 @@
 #include "heap/pages/side.hpp"
 
 // It is marked `used`, because C++ sites name it only in assembly, which LTO does not read.
-[[gnu::used]] const pf_route pf_detail_unbound = {0, nullptr};
+[[gnu::used]] const pf_route pf_detail_unbound = {0, nullptr, 0};
 
 namespace pagefam::heap::routes {
 namespace {
@@ -19,7 +19,8 @@ Route* armed = nullptr;  // Protected by locks::routes.
 constinit InternTable<Route, 15> table;
 
 Route* find_or_add(Family& family, std::uintptr_t key) noexcept {
-  const bool is_loaders = family.is_untyped() && os::is_in_loader(reinterpret_cast<void*>(key));
+  const bool is_loaders =
+      family.is_untyped() && os::is_loader(os::module_of(reinterpret_cast<void*>(key)));
   const os::Lock lock(locks::routes);
   if (Route* route = find(&family, key)) return route;
   auto* route = side::create<Route>(family, key);

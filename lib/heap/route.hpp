@@ -19,7 +19,7 @@ struct Shortcut {
 
 struct Route : pf_route {
   Route(Family& family, std::uintptr_t key) noexcept
-      : pf_route{0, nullptr},
+      : pf_route{0, nullptr, 1},
         family(family),
         key(key),
         stacks{family.is_untyped() ? &malloc_slots : static_cast<void*>(this)} {}

@@ -13,12 +13,6 @@
 namespace pagefam::heap::thread_state {
 namespace {
 
-// It is never written, so it costs no memory. It spares the fast path a test for a new thread.
-constinit struct {
-  pf_thread header;
-  std::array<char, Bin::kTableBytes> slots;
-} no_caches{};
-
 // The thread that has claimed `life` owns the state.
 struct State {
   // Whoever changes this from kNobody may use the slow side of the caches. A sweeper also holds
@@ -52,9 +46,11 @@ constinit std::atomic<State*> states{nullptr};
 [[gnu::tls_model("initial-exec")]] thread_local State* current = nullptr;
 [[gnu::tls_model("initial-exec")]] thread_local bool ended = false;
 [[gnu::tls_model("initial-exec")]] thread_local bool own_work = false;
+[[gnu::tls_model("initial-exec")]] thread_local int ignoring = 0;
 
 void show_caches() noexcept {
-  pf_detail_thread = current != nullptr && !own_work ? current->table : &no_caches.header;
+  pf_detail_thread =
+      current != nullptr && !own_work && ignoring == 0 ? current->table : &no_caches.header;
 }
 
 // Gives false if a signal handler has interrupted this very thread while it was inside.
@@ -235,10 +231,19 @@ bool set_own_work(bool own) noexcept {
 
 bool is_own_work() noexcept { return own_work; }
 
-void after_fork_in_child() noexcept {
-  for (auto& count : threads_in_shard) count = 0;
-  Cache::reset_budget(current != nullptr ? current->caches : nullptr);
-  states.store(current, std::memory_order_relaxed);
+void nest_ignoring(int change) noexcept {
+  ignoring = std::max(ignoring + change, 0);
+  show_caches();
+}
+
+bool is_ignoring() noexcept { return ignoring != 0 && !own_work; }
+
+void after_fork_in_child(bool had_other_threads) noexcept {
+  if (had_other_threads) {
+    for (auto& count : threads_in_shard) count = 0;
+    Cache::reset_budget(current != nullptr ? current->caches : nullptr);
+    states.store(current, std::memory_order_relaxed);
+  }
   if (current == nullptr) return;
   threads_in_shard[current->table->shard] = 1;
   current->next = nullptr;
@@ -247,5 +252,3 @@ void after_fork_in_child() noexcept {
 }
 
 }  // namespace pagefam::heap::thread_state
-
-__thread pf_thread* pf_detail_thread = &pagefam::heap::thread_state::no_caches.header;

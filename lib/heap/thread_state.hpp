@@ -6,6 +6,14 @@
 
 namespace pagefam::heap::thread_state {
 
+// A thread with no caches has this table, which spares the fast path a test. It is never written,
+// so it costs no memory.
+struct EmptyTable {
+  pf_thread header;
+  std::array<char, Bin::kTableBytes> slots;
+};
+extern constinit EmptyTable no_caches;
+
 // The slow paths of a cell. A thread that is ending, or has no memory for a table, works uncached.
 // The data is null when memory has run out.
 pf_cell take(Bin& bin) noexcept;
@@ -25,8 +33,13 @@ void sweep(Sweep which) noexcept;
 bool set_own_work(bool own) noexcept;
 bool is_own_work() noexcept;
 
+// Begins, with 1, or ends, with -1, a stretch in which all that this thread allocates is ignored.
+// Its caches are hidden then too.
+void nest_ignoring(int change) noexcept;
+bool is_ignoring() noexcept;
+
 // The caches of the threads that stayed behind may be half changed, so the child never touches
 // them.
-void after_fork_in_child() noexcept;
+void after_fork_in_child(bool had_other_threads) noexcept;
 
 }  // namespace pagefam::heap::thread_state

@@ -2,7 +2,7 @@
 
 namespace pagefam::leaks {
 
-Graph::Graph(std::uint64_t since, Reach reach) {
+Graph::Graph(std::uint64_t since, Reach reach, os::MemoryReader& reader) : reader_(reader) {
   walk_live(
       reach == Reach::kWholeHeap ? 0 : since,
       [&](auto& owner, auto& found, Home home) {
@@ -66,8 +66,7 @@ void Graph::add_node(std::size_t id, std::uint32_t group, std::size_t bytes, boo
   const auto start = address_of(range.data());
   // Skip to the next aligned word, because a copy in the buffer would lose the misalignment.
   if (start % kWord != 0) return {{}, -start % kWord};
-  buffer_.resize(os::MemoryReader::kBufferBytes);
-  return os::read_some(range, buffer_);
+  return reader_.read_some(range);
 }
 
 void Graph::cover(const std::byte* address, std::size_t bytes) noexcept {

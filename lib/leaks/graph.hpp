@@ -2,7 +2,8 @@
 #pragma once
 
 #include "leaks/groups.hpp"
-#include "os/mappings.hpp"
+#include "os/memory.hpp"
+#include "os/memory_reader.hpp"
 
 namespace pagefam::leaks {
 
@@ -28,7 +29,7 @@ class Graph {
     std::size_t id;
   };
 
-  Graph(std::uint64_t since, Reach reach);
+  Graph(std::uint64_t since, Reach reach, os::MemoryReader& reader);
 
   State& state(const Node& node) noexcept { return states_[node.id]; }
   std::uint32_t group_of(const Node& node) const noexcept { return group_ids_[node.id]; }
@@ -73,7 +74,8 @@ class Graph {
     if (node.id < blocks_.size() && blocks_[node.id].home == Home::kDestroyedHeap) return;
     // A whole page may be, or at any moment become, a guard page, as in a coroutine's stack.
     const std::uintptr_t start = address_of(node.address);
-    const bool has_page = round_up(start, kSmallestPage) + kSmallestPage <= start + node.bytes;
+    const bool has_page =
+        round_up(start, os::kSmallestPage) + os::kSmallestPage <= start + node.bytes;
     for (Range rest(node.address, node.bytes); !rest.empty();) {
       Range part = rest;
       std::size_t advance = rest.size();
@@ -118,7 +120,6 @@ class Graph {
 
  private:
   static constexpr std::uintptr_t kWord = sizeof(void*);
-  static constexpr std::size_t kSmallestPage = 4096;
 
   struct Block {
     const std::byte* address;
@@ -176,6 +177,7 @@ class Graph {
   void add_node(std::size_t id, std::uint32_t group, std::size_t bytes, bool recent);
   void cover(const std::byte* address, std::size_t bytes) noexcept;
 
+  os::MemoryReader& reader_;
   Groups groups_;
   ScratchVector<Block> blocks_;  // A block's id is its index here. The ids of cells come after.
   Index family_blocks_;
@@ -185,7 +187,6 @@ class Graph {
   ScratchVector<State> states_;
   ScratchVector<std::uint32_t> group_ids_;
   ScratchVector<Node> stack_;
-  ScratchVector<std::byte> buffer_;
   std::uintptr_t lowest_ = UINTPTR_MAX;
   std::uintptr_t highest_ = 0;
   std::uintptr_t extent_ = 0;

@@ -18,6 +18,7 @@ struct Group {
   bool untyped;
   bool ignored;
   bool exempt;  // The blocks were inherited through fork, or are the library's own.
+  bool is_loaders;
   Amount amount{};
 };
 
@@ -29,7 +30,8 @@ class Groups {
     if (count_with_it == 0) {
       all.push_back({owner.name, owner.rank(), origin, owner.untyped,
                      owner.ignored || origin == heap::kIgnoredOrigin,
-                     owner.internal || heap::is_inherited(heap::origin_of(origin))});
+                     owner.internal || heap::is_inherited(heap::origin_of(origin)),
+                     owner.untyped && heap::is_loaders(heap::origin_of(origin))});
       count_with_it = static_cast<std::uint32_t>(all.size());
     }
     return count_with_it - 1;

@@ -1,108 +1,133 @@
 #include "leaks/roots.hpp"
 
 #include "fixed/heap.hpp"
-#include "leaks/scratch.hpp"
+#include "heap/pages/side.hpp"
 #include "os/registers.hpp"
-#include "os/thread_record.hpp"
 
 namespace pagefam::leaks {
 namespace {
 
+using Pages = os::MemoryReader::Pages;
+
+struct Region {
+  Range memory;
+  Region* next;
+};
+Region* regions = nullptr;  // The list is protected by locks::epochs, which a freeze holds.
+
 const std::byte* end_of(Range range) noexcept { return range.data() + range.size(); }
 
-// Gives the stack of each stopped thread. Below a fiber's stack there may be anything, so only a
-// thread's own stack has an unused part, which becomes a hole.
-ScratchVector<Range> add_unused_stacks(const os::StoppedThreads& threads, Range main_stack,
-                                       ScratchVector<Range>& holes) {
-  ScratchVector<Range> stacks;
+// Below a fiber's stack there may be anything, so only a thread's own stack has an unused part.
+void add_unused_stacks(const os::StoppedThreads& threads, Range main_stack,
+                       ScratchVector<Range>& holes) {
   for (const os::ThreadRoots& thread : threads.roots()) {
-    // Another thread's stack may be an array on the main one, and then has its record there too.
-    const bool is_main =
-        contains(main_stack, thread.stack_top) && !contains(main_stack, thread.record);
-    const Range stack =
-        stacks.emplace_back(is_main ? main_stack : os::stack_of(thread.record).usable);
+    if (thread.note == nullptr) continue;
+    const Range stack = os::is_written(*thread.note) ? thread.note->stack
+                        : thread.id == getpid()      ? main_stack
+                                                     : Range();
     if (contains(stack, thread.stack_top)) holes.emplace_back(stack.data(), thread.stack_top);
   }
-  return stacks;
 }
 
-// glibc keeps an ended thread's stack for reuse, and only the record on top of it counts. The
-// kernel may have joined the stack to the next mapping, so the record has to be looked for.
-void add_ended_stack(Range mapping, os::MemoryReader& reader, ScratchVector<Range>& holes) {
-  os::ThreadRecord record;
-  reader.read(mapping, [&](const os::MemoryReader::Piece& piece) {
-    if (record.whole.empty()) record = os::find_thread_record(piece);
+// Until a thread is joined, its result counts. glibc keeps that on top of the stack, where the
+// thread's handle points.
+void add_ended_stacks(const os::StoppedThreads& threads, os::MemoryReader& reader,
+                      ScratchVector<Range>& holes) {
+  os::for_each_note(reader, [&](pthread_t handle, const os::ThreadNote& note) {
+    bool is_awaited = false;
+    for (const os::ThreadRoots& thread : threads.roots()) {
+      if (contains(note.stack, thread.note)) return;  // After a fork it runs under another id.
+      is_awaited = is_awaited || (thread.note != nullptr && thread.note->awaited == handle);
+    }
+    if (threads.has_met(note.id)) return;
+    const auto* record = reinterpret_cast<const std::byte*>(handle);
+    holes.emplace_back(note.stack.data(),
+                       note.is_released && !is_awaited ? end_of(note.stack) : record);
   });
-  // A stack that the program supplied is its own memory again.
-  const os::ThreadStack stack = os::stack_of(record.whole.data());
-  if (!stack.has_glibcs_guard || stack.usable.data() != mapping.data()) return;
-  holes.emplace_back(mapping.data(), record.in_use.data());
-  holes.emplace_back(end_of(record.in_use), end_of(record.whole));
-}
-
-// Lists the holes, which the scan skips because pointers there must not count: side memory, the
-// buffers of fixed heaps, and the unused part of each stack.
-ScratchVector<Range> list_holes(const os::StoppedThreads& threads,
-                                const ScratchVector<os::Mapping>& mappings,
-                                os::MemoryReader& reader) {
-  ScratchVector<Range> holes{threads.own_state()};
-  for (const fixed::Heap& heap : fixed::Heap::all()) holes.emplace_back(heap.memory());
-  const auto main = std::ranges::find(mappings, true, &os::Mapping::is_main_stack);
-  const auto stacks =
-      add_unused_stacks(threads, main != mappings.end() ? main->memory : Range(), holes);
-  for (const os::Mapping& mapping : mappings) {
-    const auto starts_here = [&](Range stack) { return stack.data() == mapping.memory.data(); };
-    if (mapping.is_above_guard && threads.all_stopped() &&
-        std::ranges::none_of(stacks, starts_here))
-      add_ended_stack(mapping.memory, reader, holes);
-  }
-  // The heap's private ranges come last, with room made first, because growing a scratch vector can
-  // add such a range.
-  std::size_t count = 0;
-  heap::for_each_private_range([&](Range) { ++count; });
-  holes.reserve(holes.size() + count + 2);
-  heap::for_each_private_range([&](Range range) { holes.push_back(range); });
-  std::ranges::sort(holes, {}, [](Range range) { return range.data(); });
-  return holes;
 }
 
 }  // namespace
 
-void for_each_root(const os::StoppedThreads& threads, FunctionRef<Range> visit) {
+Roots::Roots(const os::StoppedThreads& threads, os::MemoryReader& reader)
+    : threads_(threads), reader_(reader), holes_{threads.own_state()} {
   PF_ASSERT(heap::locks::Freeze::held_by_this_thread());
-  for (const os::ThreadRoots& thread : threads.roots()) {
-    visit(std::as_bytes(std::span(thread.registers)));
-    if (thread.interrupted != nullptr) os::for_each_register_area(*thread.interrupted, visit);
-  }
-
-  ScratchVector<std::byte> buffer(os::MemoryReader::kBufferBytes);
-  ScratchVector<os::Mapping> mappings;
   // Room is reserved first, so that no mapping of ours comes and goes while the list is read.
   std::size_t count = 0;
   os::MappingsBuffer lines;
   os::for_each_mapping(lines, [&](const os::Mapping&) { ++count; });
-  mappings.reserve(count + 8);
+  mappings_.reserve(count + 8);
+  Range main_stack;
   const bool listed = os::for_each_mapping(lines, [&](const os::Mapping& mapping) {
-    if (mapping.may_hold_pointers) mappings.push_back(mapping);
+    if (mapping.may_hold_pointers) mappings_.push_back(mapping);
+    if (mapping.is_main_stack) main_stack = mapping.memory;
   });
   if (!listed) ResumeAndThrow::give_up();
-  os::MemoryReader reader(buffer);
-  const ScratchVector<Range> holes = list_holes(threads, mappings, reader);
-  auto hole = holes.begin();
-  for (const os::Mapping& mapping : mappings) {
-    const std::byte* at = mapping.memory.data();
-    const std::byte* const end = end_of(mapping.memory);
-    reader.skip_untouched = !mapping.shared;
-    while (at < end) {
-      while (hole != holes.end() && end_of(*hole) <= at) ++hole;
-      const std::byte* stop = hole != holes.end() ? std::clamp(hole->data(), at, end) : end;
-      // The live blocks in the heap's pages are nodes of the graph, and not roots.
-      heap::for_each_part_outside_pages({at, stop}, [&](Range part) {
-        reader.read(part, [&](const os::MemoryReader::Piece& piece) { visit(piece.copy); });
-      });
-      at = stop < end ? end_of(*hole) : end;
-    }
+
+  for (const fixed::Heap& heap : fixed::Heap::all()) holes_.emplace_back(heap.memory());
+  add_unused_stacks(threads, main_stack, holes_);
+  add_ended_stacks(threads, reader, holes_);
+  // The heap's private ranges come last, with room made first, because growing a scratch vector can
+  // add such a range.
+  count = 0;
+  heap::for_each_private_range([&](Range) { ++count; });
+  holes_.reserve(holes_.size() + count + 2);
+  heap::for_each_private_range([&](Range range) { holes_.push_back(range); });
+  std::ranges::sort(holes_, {}, [](Range range) { return range.data(); });
+  // Holes that overlap are cut, so that their ends are in order too.
+  const std::byte* covered = nullptr;
+  for (Range& hole : holes_) {
+    const std::byte* start = std::max(covered, hole.data());
+    hole = {start, covered = std::max(start, end_of(hole))};
   }
+}
+
+void Roots::read(Range range, Pages pages, FunctionRef<Range> visit) {
+  const std::byte* const end = end_of(range);
+  auto hole = std::ranges::upper_bound(holes_, range.data(), {}, end_of);
+  for (const std::byte* at = range.data(); at < end; ++hole) {
+    const std::byte* stop = hole != holes_.end() ? std::clamp(hole->data(), at, end) : end;
+    // The live blocks in the heap's pages are nodes of the graph, and not roots.
+    heap::for_each_part_outside_pages({at, stop},
+                                      [&](Range part) { reader_.read(part, pages, visit); });
+    if (stop == end) return;
+    at = end_of(*hole);
+  }
+}
+
+void Roots::for_each(FunctionRef<Range> visit) {
+  for (const os::ThreadRoots& thread : threads_.roots()) {
+    visit(std::as_bytes(std::span(thread.registers)));
+    if (thread.interrupted != nullptr) os::for_each_register_area(*thread.interrupted, visit);
+  }
+  for (const os::Mapping& mapping : mappings_)
+    read(mapping.memory, mapping.shared ? Pages::kShared : Pages::kPrivate, visit);
+  for (const Region* region = regions; region != nullptr; region = region->next)
+    reader_.read(region->memory, Pages::kPrivate, visit);
+}
+
+void Roots::for_each_unlikely(FunctionRef<Range> visit) {
+  for (const os::Mapping& mapping : mappings_) {
+    if (mapping.shared) read(mapping.memory, Pages::kResident, visit);
+  }
+  for (const Region* region = regions; region != nullptr; region = region->next)
+    reader_.read(region->memory, Pages::kResident, visit);
+}
+
+void add_root_region(Range region) noexcept {
+  auto* added = heap::side::create<Region>(Region{region, nullptr});
+  const os::Lock lock(heap::locks::epochs);
+  if (added != nullptr) added->next = std::exchange(regions, added);
+}
+
+bool remove_root_region(Range region) noexcept {
+  const os::Lock lock(heap::locks::epochs);
+  for (Region** link = &regions; *link != nullptr; link = &(*link)->next) {
+    if ((*link)->memory.data() != region.data() || (*link)->memory.size() != region.size())
+      continue;
+    heap::side::release(std::exchange(*link, (*link)->next), sizeof(Region));
+    return true;
+  }
+  return false;
 }
 
 }  // namespace pagefam::leaks

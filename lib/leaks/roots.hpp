@@ -1,15 +1,38 @@
-// Finds the roots: the memory from which a program can still reach an untyped block.
+// Finds the roots: the memory outside the heap from which a program can still reach a block. The
+// caller must hold a heap::locks::Freeze, so that the heap's pages stay as they are.
 #pragma once
 
-#include "base/function_ref.hpp"
-#include "os/threads.hpp"
+#include "leaks/scratch.hpp"
+#include "os/mappings.hpp"
 
 namespace pagefam::leaks {
 
-// Visits every range outside the heap in which the program could keep a pointer: globals,
-// thread-local storage, the live part of each stack, registers, and its own mappings. The caller
-// must hold a heap::locks::Freeze, so that the heap's pages stay as they are. Throws std::bad_alloc
-// if the mappings cannot be listed, since then no block can be called unreachable.
-void for_each_root(const os::StoppedThreads& threads, FunctionRef<Range> visit);
+class Roots {
+ public:
+  // Throws std::bad_alloc if the mappings cannot be listed, since then no block can be called
+  // unreachable. `reader` must not be one that `visit` uses.
+  Roots(const os::StoppedThreads& threads, os::MemoryReader& reader);
+
+  // Visits globals, thread-local storage, the live part of each stack, registers, the regions that
+  // the program has named, and the pages of its own mappings that it has used.
+  void for_each(FunctionRef<Range> visit);
+
+  // Visits the pages of shared mappings that are in memory. The process may have written a pointer
+  // there through an earlier mapping, but they can be gigabytes, so they are a last resort.
+  void for_each_unlikely(FunctionRef<Range> visit);
+
+ private:
+  void read(Range range, os::MemoryReader::Pages pages, FunctionRef<Range> visit);
+
+  const os::StoppedThreads& threads_;
+  os::MemoryReader& reader_;
+  ScratchVector<os::Mapping> mappings_;
+  ScratchVector<Range> holes_;  // The scan skips these. They are in order of address.
+};
+
+// The program can name further memory that holds pointers, wherever it lies. Removing gives false
+// for a region that was not added.
+void add_root_region(Range region) noexcept;
+bool remove_root_region(Range region) noexcept;
 
 }  // namespace pagefam::leaks

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "base/decode.hpp"
+#include "leaks/valgrind_rule.hpp"
 
 namespace pagefam::leaks {
 namespace {
@@ -44,6 +45,19 @@ std::string_view without_comment(std::string_view line) noexcept {
   return trim(line.substr(0, std::min(line.find(" #"), line.find("\t#"))));
 }
 
+// Reads from the line after an opening brace up to the closing one.
+void take_valgrind_rule(std::string_view& text, int& number, Suppressions& result) {
+  const int first = number;
+  std::vector<std::string_view> lines;
+  while (!text.empty()) {
+    const std::string_view line = trim(take_line(text));
+    ++number;
+    if (line == "}") return valgrind_rule::add(lines, first, result);
+    if (!line.empty() && !line.starts_with('#')) lines.push_back(line);
+  }
+  result.bad_lines.push_back({first, "{", "it has no closing }"});
+}
+
 }  // namespace
 
 Suppressions Suppressions::parse(std::string_view bytes) {
@@ -52,7 +66,9 @@ Suppressions Suppressions::parse(std::string_view bytes) {
   std::string_view text = decoded;
   for (int number = 1; !text.empty(); ++number) {
     const std::string_view line = without_comment(trim(take_line(text)));
-    if (line.empty()) continue;
+    if (line == "{") take_valgrind_rule(text, number, result);
+    if (line.empty() || line == "{") continue;
+    if (result.legacy_line == 0 && !is_utf8(line)) result.legacy_line = number;
     const std::size_t colon = line.find(':');
     const std::string_view kind =
         colon != std::string_view::npos ? trim(line.substr(0, colon)) : "";
@@ -73,6 +89,7 @@ std::optional<std::size_t> Suppressions::match(std::string_view family,
                                                const stats::Location& location) const {
   const auto found = std::ranges::find_if(rules, [&](const Rule& rule) {
     if (rule.kind == Rule::Kind::kType) return matches(rule.pattern, family);
+    if (rule.kind == Rule::Kind::kValgrind) return valgrind_rule::matches(rule, location);
     const auto frame_matches = [&](const stats::Frame& frame) {
       return matches(rule.pattern, frame.function) || matches(rule.pattern, frame.file) ||
              matches(rule.pattern, frame.module) ||

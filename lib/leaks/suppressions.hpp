@@ -9,13 +9,17 @@
 namespace pagefam::leaks {
 
 struct Rule {
-  enum class Kind : bool { kLeak, kType };
+  enum class Kind { kLeak, kType, kValgrind };
 
   Kind kind;
-  std::string pattern;
-  int line;
+  std::string pattern;                // A rule of Valgrind's has its name here.
+  int line;                           // This is 0 for a rule that is built into the program.
+  std::vector<std::string> frames{};  // These are the lines of a rule of Valgrind's.
 
-  std::string text() const { return (kind == Kind::kLeak ? "leak:" : "type:") + pattern; }
+  std::string text() const {
+    return kind == Kind::kValgrind ? '{' + pattern + '}'
+                                   : (kind == Kind::kLeak ? "leak:" : "type:") + pattern;
+  }
 };
 
 struct Suppressions {
@@ -33,6 +37,8 @@ struct Suppressions {
 
   std::vector<Rule> rules;
   std::vector<BadLine> bad_lines;
+  // The first rule that is not UTF-8, or 0. It is kept, since a file's name may have those bytes.
+  int legacy_line = 0;
 };
 
 // A pattern matches any part of a text. `*` is anything; `^` and `$` tie it to the ends.

@@ -23,6 +23,10 @@ struct Findings {
   Amount ignored;
 };
 
+bool needs_roots(const LeakQuery& query) noexcept {
+  return heap::anything_untyped || query.typed_by_reach;
+}
+
 Reach reach_of(const LeakQuery& query) noexcept {
   return query.since != 0 ? Reach::kRecentOnly : Reach::kWholeHeap;
 }
@@ -48,7 +52,7 @@ bool is_suspect(const Group& group) noexcept { return !group.ignored && !group.e
 // Tells whether a block outside these groups could clear a suspect among them.
 bool others_matter(const LeakQuery& query, const ScratchVector<Group>& groups) {
   if (std::ranges::none_of(groups, is_suspect)) return false;
-  return heap::anything_ignored || !query.suppressions.rules.empty() ||
+  return query.typed_by_reach || heap::anything_ignored || !query.suppressions.rules.empty() ||
          std::ranges::any_of(groups,
                              [](const Group& group) { return group.untyped && is_suspect(group); });
 }
@@ -113,24 +117,33 @@ void excuse_suppressed(Graph& graph, const Matches& matches, Findings& findings)
   });
 }
 
-void mark_reachable(Graph& graph, const os::StoppedThreads& threads, Findings& findings) {
+// A typed block that is a leak passes nothing on, so what only leaks hold is leaked with them.
+void mark_reachable(Graph& graph, Roots roots, bool typed_too, Findings& findings) {
   findings.reachable.resize(graph.groups().size());
+  const auto can_be_reached = [&](const Node& node) {
+    return typed_too || graph.groups()[graph.group_of(node)].untyped;
+  };
   const auto enter = [&](const Node& node) {
-    const std::uint32_t group = graph.group_of(node);
-    if (graph.state(node) != State::kSuspect || !graph.groups()[group].untyped) return false;
+    if (graph.state(node) != State::kSuspect || !can_be_reached(node)) return false;
     graph.state(node) = State::kReachable;
-    findings.reachable[group] += {1, node.bytes};
+    findings.reachable[graph.group_of(node)] += {1, node.bytes};
     return true;
   };
-  graph.for_each({State::kExempt}, [&](const Node& node) { graph.flood(node, enter); });
-  graph.for_each({State::kSuspect}, [&](const Node& node) {
-    if (!graph.groups()[graph.group_of(node)].untyped) graph.flood(node, enter);
-  });
-  for_each_root(threads, [&](Range range) {
+  const auto follow = [&](Range range) {
     graph.for_each_target(range, [&](const Node& node) {
       if (enter(node)) graph.flood(node, enter);
     });
+  };
+  graph.for_each({State::kExempt}, [&](const Node& node) { graph.flood(node, enter); });
+  roots.for_each(follow);
+
+  bool any_left = false;
+  graph.for_each({State::kSuspect}, [&](const Node& node) {
+    // The loader keeps an ended thread's storage with its stack. That is no leak, and no root.
+    if (graph.groups()[graph.group_of(node)].is_loaders) enter(node);
+    any_left = any_left || (graph.state(node) == State::kSuspect && can_be_reached(node));
   });
+  if (any_left) roots.for_each_unlikely(follow);
 }
 
 Findings analyse(const LeakQuery& query, Reach reach, const Matches& matches) {
@@ -139,11 +152,16 @@ Findings analyse(const LeakQuery& query, Reach reach, const Matches& matches) {
   const heap::locks::Freeze freeze;
   // A running thread could move the only pointer to a block behind the scan.
   std::optional<os::StoppedThreads> threads;
-  if (heap::anything_untyped && reach == Reach::kWholeHeap) threads.emplace(query.own_roots);
+  if (needs_roots(query) && reach == Reach::kWholeHeap) threads.emplace(query.own_roots);
+  const bool is_still = threads ? threads->all_stopped() : os::was_always_one_thread();
+  const std::size_t buffer_bytes = is_still ? 0 : os::MemoryReader::kBufferBytes;
+  ScratchVector<std::byte> buffers(2 * buffer_bytes);
+  os::MemoryReader block_reader({buffers.data(), buffer_bytes});
+  os::MemoryReader root_reader({buffers.data() + buffer_bytes, buffer_bytes});
 
-  Graph graph(query.since, reach);
+  Graph graph(query.since, reach, block_reader);
   excuse_ignored(graph, findings);
-  if (threads) mark_reachable(graph, *threads, findings);
+  if (threads) mark_reachable(graph, {*threads, root_reader}, query.typed_by_reach, findings);
   excuse_suppressed(graph, matches, findings);
   findings.ownership = find_ownership(graph);
   findings.groups = graph.groups();

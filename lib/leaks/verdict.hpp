@@ -15,6 +15,8 @@ struct LeakQuery {
   std::function<const stats::Location&(heap::OriginId)> locate;  // It is called with no lock held.
   // The calling thread's stack and registers, as they were before it entered the library.
   const os::ThreadRoots& own_roots;
+  bool typed_by_reach =
+      false;  // A typed block that can be reached is no leak, like an untyped one.
   bool list_sites = false;
   bool list_reachable = false;
 };

@@ -5,14 +5,17 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <utility>
+
 namespace pagefam::os {
 
 // An open file, closed with its scope.
 class Descriptor {
  public:
-  Descriptor(const char* path, int flags) noexcept
-      : number_(open(path, flags | O_CLOEXEC | O_NOCTTY, 0666)) {}
-  Descriptor(const Descriptor&) = delete;
+  explicit Descriptor(int number) noexcept : number_(number) {}
+  Descriptor(const char* path, int flags, int directory = AT_FDCWD) noexcept
+      : number_(openat(directory, path, flags | O_CLOEXEC | O_NOCTTY, 0666)) {}
+  Descriptor(Descriptor&& other) noexcept : number_(std::exchange(other.number_, -1)) {}
   Descriptor& operator=(const Descriptor&) = delete;
   ~Descriptor() {
     if (is_open()) close(number_);
@@ -29,14 +32,7 @@ class Descriptor {
 // so the file is remembered too.
 class KeptDescriptor {
  public:
-  void keep_copy_of(int descriptor) noexcept {
-    // This is above the numbers that shells and programs pick for themselves, and under the usual
-    // limit.
-    constexpr int kHighNumber = 700;
-    if (fstat(descriptor, &file_) != 0) return;
-    number_ = fcntl(descriptor, F_DUPFD_CLOEXEC, kHighNumber);
-    if (number_ < 0) number_ = fcntl(descriptor, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
-  }
+  void keep_copy_of(int descriptor) noexcept;
 
   bool is_same_file(const struct stat& other) const noexcept {
     return number_ >= 0 && other.st_dev == file_.st_dev && other.st_ino == file_.st_ino;
@@ -46,8 +42,9 @@ class KeptDescriptor {
     return fstat(descriptor, &other) == 0 && is_same_file(other);
   }
 
+  bool is_open() const noexcept { return is_same_file(number_); }
   void let_go() const noexcept {
-    if (is_same_file(number_)) close(number_);
+    if (is_open()) close(number_);
   }
 
   int number() const noexcept { return number_; }
@@ -57,5 +54,12 @@ class KeptDescriptor {
   struct stat file_ {};
   int number_ = -1;
 };
+
+// Raises the limit on descriptors as far as it goes, and tells whether a check now has enough.
+bool has_spare_descriptors() noexcept;
+
+// Closes the program's highest descriptors, so it is only for a process that is about to end.
+// Where there are other threads, those keep theirs.
+void take_descriptors(bool is_only_thread) noexcept;
 
 }  // namespace pagefam::os

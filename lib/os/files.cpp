@@ -9,13 +9,13 @@
 namespace pagefam::os {
 namespace {
 
-bool write_to(const Descriptor& file, std::string_view bytes) noexcept {
-  while (file.is_open() && !bytes.empty()) {
-    const ssize_t written = write(file.number(), bytes.data(), bytes.size());
+bool write_to(int descriptor, std::string_view bytes) noexcept {
+  while (!bytes.empty()) {
+    const ssize_t written = write(descriptor, bytes.data(), bytes.size());
     if (written < 0 && errno != EINTR) return false;
     if (written > 0) bytes.remove_prefix(static_cast<std::size_t>(written));
   }
-  return file.is_open();
+  return true;
 }
 
 }  // namespace
@@ -35,21 +35,29 @@ bool read_file(const char* path, std::size_t limit, std::string& bytes) {
   return false;
 }
 
-bool write_file(const std::string& path, std::string_view bytes) {
+bool write_file(const std::string& path, std::string_view bytes, int directory) {
   struct stat existing {};
-  if (lstat(path.c_str(), &existing) != 0 ||
-      (S_ISREG(existing.st_mode) && access(path.c_str(), W_OK) == 0)) {
+  if (fstatat(directory, path.c_str(), &existing, AT_SYMLINK_NOFOLLOW) != 0 ||
+      (S_ISREG(existing.st_mode) && faccessat(directory, path.c_str(), W_OK, 0) == 0)) {
     const std::string draft = path + ".tmp" + std::to_string(gettid());
-    if (const Descriptor file(draft.c_str(), O_WRONLY | O_CREAT | O_EXCL); file.is_open()) {
-      if (write_to(file, bytes) && std::rename(draft.c_str(), path.c_str()) == 0) return true;
+    if (const Descriptor file(draft.c_str(), O_WRONLY | O_CREAT | O_EXCL, directory);
+        file.is_open()) {
+      const bool written = write_to(file.number(), bytes);
+      if (written && renameat(directory, draft.c_str(), directory, path.c_str()) == 0) return true;
       const ErrnoKeeper keeper;
-      unlink(draft.c_str());
-      return false;
+      unlinkat(directory, draft.c_str(), 0);
+      if (!written) return false;
     }
   }
-  // Renaming will not do for a pipe, a device, a link, or a file in a directory that we may not add
-  // to, so those are written in place.
-  return write_to(Descriptor(path.c_str(), O_WRONLY | O_CREAT | O_TRUNC), bytes);
+  // Renaming will not do for a pipe, a device, a link, a file that is a mount of its own, or one in
+  // a directory that we may not change, so those are written in place.
+  const Descriptor file(path.c_str(), O_WRONLY | O_CREAT | O_TRUNC, directory);
+  return file.is_open() && write_to(file.number(), bytes);
+}
+
+bool rewrite_file(int descriptor, std::string_view bytes) noexcept {
+  return ftruncate(descriptor, 0) == 0 && lseek(descriptor, 0, SEEK_SET) == 0 &&
+         write_to(descriptor, bytes);
 }
 
 }  // namespace pagefam::os

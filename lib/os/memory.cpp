@@ -1,11 +1,14 @@
 #include "os/memory.hpp"
 
+#include <linux/futex.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include <array>
 
 #include "os/keepers.hpp"
+#include "os/sanitizer.hpp"
 
 namespace pagefam::os {
 namespace {
@@ -74,6 +77,17 @@ void allow_large_pages(const void* base, std::size_t bytes, bool allow) noexcept
 }
 
 void prefault(void* base, std::size_t bytes) noexcept { advise(base, bytes, kPopulateWrite); }
+
+// The call compares a word and then wakes nobody. Every sandbox allows it.
+bool is_readable(std::uintptr_t address) noexcept {
+  const ErrnoKeeper keeper;
+  int unused = 0;
+  sanitizer::pause();
+  const long result =
+      syscall(SYS_futex, address & -kSmallestPage, FUTEX_CMP_REQUEUE_PRIVATE, 0, 0, &unused, 0);
+  sanitizer::resume();
+  return result >= 0 || errno == EAGAIN;
+}
 
 bool is_mostly_resident(Range range) noexcept {
   const ErrnoKeeper keeper;

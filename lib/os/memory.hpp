@@ -8,6 +8,8 @@ namespace pagefam::os {
 // This is the size of a transparent huge page where ordinary pages have 4 KiB.
 inline constexpr std::size_t kLargePage = 2 * kMiB;
 
+inline constexpr std::size_t kSmallestPage = 4 * kKiB;
+
 std::size_t page_size() noexcept;
 
 // Acts from now on as if pages had this size, a multiple of the real one. Call before any mapping.
@@ -29,6 +31,9 @@ void allow_large_pages(const void* base, std::size_t bytes, bool allow) noexcept
 
 // Makes a range resident with one call, where the kernel can. Its contents do not change.
 void prefault(void* base, std::size_t bytes) noexcept;
+
+// Tells whether reading at an address would work, and raises no signal if it would not.
+bool is_readable(std::uintptr_t address) noexcept;
 
 // Tells whether at least three quarters of a range are resident, judging by its first few MiB.
 bool is_mostly_resident(Range range) noexcept;

@@ -7,7 +7,7 @@
 #include <cstring>
 #include <string_view>
 
-#include "os/stack_reader.hpp"
+#include "os/memory.hpp"
 
 namespace pagefam::os {
 namespace {
@@ -44,6 +44,25 @@ bool is_needed(const link_map& module) noexcept {
   return needed;
 }
 
+// Gives the first note with this owner and type among an ELF image's headers, or an empty range.
+Range find_note(std::uintptr_t bias, const void* headers, std::size_t count, const char* owner,
+                std::uint32_t type) noexcept {
+  for (const Header& header : std::span(static_cast<const Header*>(headers), count)) {
+    const auto* notes = reinterpret_cast<const std::byte*>(bias + header.p_vaddr);
+    const std::size_t align = std::max<std::size_t>(header.p_align, 4);
+    for (std::size_t at = 0;
+         header.p_type == PT_NOTE && at + sizeof(ElfW(Nhdr)) <= header.p_memsz;) {
+      const auto& note = *reinterpret_cast<const ElfW(Nhdr)*>(notes + at);
+      const std::size_t contents = round_up(at + sizeof note + note.n_namesz, align);
+      if (note.n_type == type && note.n_namesz > std::strlen(owner) &&
+          std::strcmp(reinterpret_cast<const char*>(&note + 1), owner) == 0)
+        return {notes + contents, note.n_descsz};
+      at = round_up(contents + note.n_descsz, align);
+    }
+  }
+  return {};
+}
+
 }  // namespace
 
 LoadedModule module_of(const void* address) noexcept {
@@ -73,27 +92,23 @@ LoadedModule module_of(const void* address) noexcept {
 #endif
 }
 
-bool is_in_loader(const void* address) noexcept {
-  const std::uintptr_t base = getauxval(AT_BASE);
-  return base != 0 && module_of(address).bias == base;
+// AT_BASE would not do, because it is 0 when the loader is started as a command.
+bool is_loader(const LoadedModule& module) noexcept {
+  return module.bias != 0 && module.bias == _r_debug.r_ldbase;
 }
 
-Range find_note(std::uintptr_t bias, const void* headers, std::size_t count, const char* owner,
-                std::uint32_t type) noexcept {
-  for (const Header& header : std::span(static_cast<const Header*>(headers), count)) {
-    const auto* notes = reinterpret_cast<const std::byte*>(bias + header.p_vaddr);
-    const std::size_t align = std::max<std::size_t>(header.p_align, 4);
-    for (std::size_t at = 0;
-         header.p_type == PT_NOTE && at + sizeof(ElfW(Nhdr)) <= header.p_memsz;) {
-      const auto& note = *reinterpret_cast<const ElfW(Nhdr)*>(notes + at);
-      const std::size_t contents = round_up(at + sizeof note + note.n_namesz, align);
-      if (note.n_type == type && note.n_namesz > std::strlen(owner) &&
-          std::strcmp(reinterpret_cast<const char*>(&note + 1), owner) == 0)
-        return {notes + contents, note.n_descsz};
-      at = round_up(contents + note.n_descsz, align);
-    }
-  }
-  return {};
+void for_each_module_note(const char* owner, std::uint32_t type,
+                          FunctionRef<Range> visit) noexcept {
+  const auto search = [&](const dl_phdr_info& module) {
+    const Range note =
+        find_note(module.dlpi_addr, module.dlpi_phdr, module.dlpi_phnum, owner, type);
+    if (!note.empty()) visit(note);
+  };
+  const auto step = [](dl_phdr_info* module, std::size_t, void* argument) {
+    (*static_cast<decltype(search)*>(argument))(*module);
+    return 0;
+  };
+  dl_iterate_phdr(step, const_cast<void*>(static_cast<const void*>(&search)));
 }
 
 Range build_id_of(const LoadedModule& module) noexcept {
@@ -134,7 +149,7 @@ void for_each_permanent_module(FunctionRef<std::uintptr_t> visit) noexcept {
 
 void* open_library(const char* name, int flags) noexcept {
   // dlopen is looked up, because naming it makes every static link print a warning.
-  void* function = getauxval(AT_BASE) != 0 ? dlsym(RTLD_DEFAULT, "dlopen") : nullptr;
+  void* function = _r_debug.r_ldbase != 0 ? dlsym(RTLD_DEFAULT, "dlopen") : nullptr;
   return function != nullptr ? reinterpret_cast<decltype(&dlopen)>(function)(name, flags) : nullptr;
 }
 

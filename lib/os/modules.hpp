@@ -17,16 +17,15 @@ struct LoadedModule {
 // Calls no malloc, and from glibc 2.35 on takes no lock.
 LoadedModule module_of(const void* address) noexcept;
 
-// Tells whether an address is in the dynamic loader.
-bool is_in_loader(const void* address) noexcept;
+// Tells whether a module is the dynamic loader.
+bool is_loader(const LoadedModule& module) noexcept;
 
 // Gives the bytes that the linker derived from the module's contents, or none. They lie in the
 // module's first page.
 Range build_id_of(const LoadedModule& module) noexcept;
 
-// Gives the first note with this owner and type among an ELF image's headers, or an empty range.
-Range find_note(std::uintptr_t bias, const void* headers, std::size_t count, const char* owner,
-                std::uint32_t type) noexcept;
+// Visits each module's first ELF note with this owner and type, in the order of loading.
+void for_each_module_note(const char* owner, std::uint32_t type, FunctionRef<Range> visit) noexcept;
 
 // Visits the bias of each module that came with the program, and so can never be unloaded.
 void for_each_permanent_module(FunctionRef<std::uintptr_t> visit) noexcept;

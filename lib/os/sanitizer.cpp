@@ -17,6 +17,9 @@ extern "C" {
 }
 // NOLINTEND(bugprone-reserved-identifier)
 
+// The preload library defines this. LeakSanitizer's functions are then its own stand-ins.
+extern "C" [[gnu::weak, gnu::visibility("default")]] const char pf_detail_stands_in_for_lsan;
+
 namespace pagefam::os::sanitizer {
 namespace {
 
@@ -55,11 +58,13 @@ void freed(const void* block, std::size_t bytes) noexcept {
 }
 
 void add_roots(const void* base, std::size_t bytes) noexcept {
-  if (__lsan_register_root_region != nullptr) __lsan_register_root_region(base, bytes);
+  if (__lsan_register_root_region != nullptr && &pf_detail_stands_in_for_lsan == nullptr)
+    __lsan_register_root_region(base, bytes);
 }
 
 void remove_roots(const void* base, std::size_t bytes) noexcept {
-  if (__lsan_unregister_root_region != nullptr) __lsan_unregister_root_region(base, bytes);
+  if (__lsan_unregister_root_region != nullptr && &pf_detail_stands_in_for_lsan == nullptr)
+    __lsan_unregister_root_region(base, bytes);
 }
 
 void acquired(void* atomic) noexcept {

@@ -1,25 +1,22 @@
 #include "os/stack_reader.hpp"
 
-#include <linux/futex.h>
 #include <pthread.h>
 #include <sys/auxv.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
-#include "os/keepers.hpp"
+#include "os/memory.hpp"
 
 namespace pagefam::os {
 namespace {
 
 using Base = FrameRule::Base;
 
-constexpr std::uintptr_t kProbeStep = 4096;  // No page is smaller.
 // A stack pointer or a frame that lies further off than this is not on the same stack.
 constexpr std::uintptr_t kLargestJump = 16 * kMiB;
 
 // Gives the start of the first page in a range that cannot be read, or 0.
 std::uintptr_t first_gap(std::uintptr_t from, std::uintptr_t to) noexcept {
-  for (; from < to; from += kProbeStep) {
+  for (; from < to; from += kSmallestPage) {
     if (!is_readable(from)) return from;
   }
   return 0;
@@ -28,17 +25,6 @@ std::uintptr_t first_gap(std::uintptr_t from, std::uintptr_t to) noexcept {
 }  // namespace
 
 constinit thread_local StackReader::Known StackReader::known;
-
-// The call compares a word and then wakes nobody. Every sandbox allows it.
-bool is_readable(std::uintptr_t address) noexcept {
-  const ErrnoKeeper keeper;
-  int unused = 0;
-  sanitizer::pause();
-  const long result =
-      syscall(SYS_futex, address & -kProbeStep, FUTEX_CMP_REQUEUE_PRIVATE, 0, 0, &unused, 0);
-  sanitizer::resume();
-  return result >= 0 || errno == EAGAIN;
-}
 
 bool StackReader::is_plain(const FrameRule& rule) noexcept {
   // A word this close below the CFA is in the frame, or at worst in the frames that it has called.
@@ -60,13 +46,13 @@ std::uintptr_t StackReader::find_top_above(std::uintptr_t sp) noexcept {
     const bool is_main = gettid() == getpid() && pthread_self() - sp > kLargestJump;
     known.lowest = known.top = is_main ? main_top : pthread_self();
   }
-  const std::uintptr_t page = sp & -kProbeStep;
+  const std::uintptr_t page = sp & -kSmallestPage;
   if (page > known.gap && sp < known.lowest && known.lowest - page < kLargestJump) {
-    const std::uintptr_t gap = first_gap(page + kProbeStep, known.lowest);
+    const std::uintptr_t gap = first_gap(page + kSmallestPage, known.lowest);
     if (gap == 0) return known.lowest = page, known.top;
     known.gap = gap;
   }
-  return page + kProbeStep;
+  return page + kSmallestPage;
 }
 
 bool StackReader::read(std::uintptr_t address, std::uintptr_t& word) noexcept {
@@ -77,9 +63,9 @@ bool StackReader::read(std::uintptr_t address, std::uintptr_t& word) noexcept {
     return false;
   if (address > top_ - sizeof word) {
     if (top_ == known.top || first_gap(top_, address + sizeof word) != 0) return false;
-    top_ = round_up(address + sizeof word, kProbeStep);
+    top_ = round_up(address + sizeof word, kSmallestPage);
   }
-  if (address < (frame_.sp & -kProbeStep) && !is_readable(address)) return false;
+  if (address < (frame_.sp & -kSmallestPage) && !is_readable(address)) return false;
   word = load(address);
   return true;
 }

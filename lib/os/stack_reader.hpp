@@ -20,9 +20,6 @@ struct Registers {
                             ::pagefam::address_of(__builtin_dwarf_cfa()),       \
                             *static_cast<const std::uintptr_t*>(__builtin_frame_address(0))})
 
-// Asks the kernel, which takes a system call.
-bool is_readable(std::uintptr_t address) noexcept;
-
 class StackReader {
  public:
   // Most rules are of this kind, and step() is quick for them.

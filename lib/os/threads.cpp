@@ -11,12 +11,15 @@
 #include <cstdlib>
 #include <cstring>
 
-#include "os/descriptor.hpp"
 #include "os/keepers.hpp"
 #include "os/memory.hpp"
+#include "os/proc.hpp"
 #include "os/registers.hpp"
 #include "os/stack.hpp"
 #include "os/unwinder.hpp"
+
+// NOLINTNEXTLINE(bugprone-reserved-identifier): glibc's name
+extern "C" [[gnu::weak]] char __libc_single_threaded;
 
 namespace pagefam::os {
 namespace {
@@ -35,7 +38,9 @@ constexpr int kStopSignal = 33;
 constexpr std::size_t kMaxThreads = 16384;
 constexpr std::size_t kStateBytes = kMaxThreads * (sizeof(ThreadRoots) + sizeof(int));
 // A thread can be stuck in the kernel. Its whole stack is then scanned, without its registers.
-constexpr std::chrono::seconds kPatience{2};
+constexpr std::chrono::milliseconds kPatience{2000};
+// Where one thread never answers there are often many, so the later ones get less time.
+constexpr std::chrono::milliseconds kLaterPatience{100};
 
 // This is struct sigaction in the kernel's layout, which differs from glibc's.
 struct KernelAction {
@@ -62,7 +67,8 @@ void bump(std::atomic<int>& word) noexcept {
 
 void save(const mcontext_t& context, ThreadRoots& roots) noexcept {
   roots.stack_top = top_of_left_stack() != nullptr ? top_of_left_stack() : top_of_stack(context);
-  roots.record = reinterpret_cast<const void*>(pthread_self());
+  roots.note = &own_note();
+  roots.id = gettid();
   roots.interrupted = &context;
 }
 
@@ -93,21 +99,27 @@ bool install_handler() noexcept {
   return syscall(SYS_rt_sigaction, kStopSignal, &action, nullptr, sizeof action.mask) == 0;
 }
 
-// The thread's state has to be read, because a main thread that has called pthread_exit stays
-// listed in /proc.
-bool has_ended(int thread) noexcept {
-  char text[128] = {};
+// Tells whether a listed thread will never run the program's code. A main thread that has called
+// pthread_exit stays listed, and the kernel's workers for io_uring are listed too.
+bool runs_no_code(int thread) noexcept {
+  constexpr unsigned kIsIoWorker = 0x10;
+  char text[160] = {};
   std::snprintf(text, sizeof text, "/proc/self/task/%d/stat", thread);
-  const Descriptor stat(text, O_RDONLY);
+  const Descriptor stat = proc::open(text);
   if (!stat.is_open()) return errno == ENOENT || errno == ESRCH;
   if (read(stat.number(), text, sizeof text - 1) <= 0) return true;
-  const char* name_end = std::strrchr(text, ')');
-  return name_end != nullptr && (name_end[2] == 'Z' || name_end[2] == 'X');
+  const char* field = std::strrchr(text, ')');
+  if (field == nullptr) return false;
+  if (field[2] == 'Z' || field[2] == 'X') return true;
+  // The flags are the seventh field after the name.
+  for (int skipped = 0; skipped < 7 && field != nullptr; ++skipped)
+    field = std::strchr(field + 1, ' ');
+  return field != nullptr && (std::strtoul(field, nullptr, 10) & kIsIoWorker) != 0;
 }
 
 template <class Visit>
 bool for_each_thread(Visit visit) noexcept {
-  const Descriptor tasks("/proc/self/task", O_RDONLY | O_DIRECTORY);
+  const Descriptor tasks = proc::open("/proc/self/task");
   alignas(dirent64) std::array<char, 512> entries;  // The caller's stack may be small.
   for (ssize_t got = 0; (got = getdents64(tasks.number(), entries.data(), entries.size())) > 0;) {
     for (const char* at = entries.data(); at < entries.data() + got;) {
@@ -138,7 +150,7 @@ std::uintptr_t start_of_fibers() noexcept {
 // A null return address stands for that of the call of exit().
 ThreadRoots roots_at_call(const void* return_address) noexcept {
   const std::uintptr_t fiber_start = start_of_fibers();
-  ThreadRoots roots{.record = reinterpret_cast<const void*>(pthread_self())};
+  ThreadRoots roots{.note = &own_note(), .id = gettid()};
   bool past_exit = false;
   bool found = false;
   unwind([&](_Unwind_Context* context, bool& done) {
@@ -166,7 +178,7 @@ ThreadRoots roots_at_exit() noexcept { return roots_at_call(nullptr); }
 StoppedThreads::StoppedThreads(const ThreadRoots& own) noexcept
     : memory_(map(kStateBytes)), roots_(const_cast<ThreadRoots*>(&own)) {
   if (memory_ == nullptr) {
-    all_stopped_ = false;
+    all_stopped_ = all_met_ = false;
     return;
   }
   roots_ = new (memory_) ThreadRoots(own);
@@ -187,6 +199,10 @@ Range StoppedThreads::own_state() const noexcept {
   return {memory_, memory_ != nullptr ? kStateBytes : 0};
 }
 
+bool StoppedThreads::has_met(pid_t thread) const noexcept {
+  return !all_met_ || std::count(seen_, seen_ + seen_count_, thread) != 0;
+}
+
 bool StoppedThreads::stop_new_threads() noexcept {
   const std::size_t before = seen_count_;
   const bool listed = for_each_thread([&](int thread) {
@@ -194,13 +210,13 @@ bool StoppedThreads::stop_new_threads() noexcept {
     seen_[seen_count_++] = thread;
     stop(thread);
   });
-  if (!listed || seen_count_ == kMaxThreads) all_stopped_ = false;
+  if (!listed || seen_count_ == kMaxThreads) all_stopped_ = all_met_ = false;
   return seen_count_ != before;
 }
 
 void StoppedThreads::stop(int thread) noexcept {
   if (!install_handler()) {
-    all_stopped_ = false;
+    all_stopped_ = all_stopped_ && runs_no_code(thread);
     return;
   }
   const int before = arrivals;
@@ -211,10 +227,11 @@ void StoppedThreads::stop(int thread) noexcept {
   info.si_code = SI_QUEUE;
   syscall(SYS_rt_tgsigqueueinfo, getpid(), thread, kStopSignal, &info);
 
-  const auto deadline = std::chrono::steady_clock::now() + kPatience;
+  const auto deadline =
+      std::chrono::steady_clock::now() + (all_stopped_ ? kPatience : kLaterPatience);
   for (const timespec pause{0, 1'000'000};
        wait_while(arrivals, before, &pause), arrivals == before;) {
-    const bool ended = has_ended(thread);
+    const bool ended = runs_no_code(thread);
     if (!ended && std::chrono::steady_clock::now() < deadline) continue;
     // The thread has just entered the handler, so it will arrive soon.
     if (wanted_thread.exchange(0) == 0) continue;
@@ -224,16 +241,21 @@ void StoppedThreads::stop(int thread) noexcept {
   ++count_;
 }
 
+bool was_always_one_thread() noexcept {
+  return &__libc_single_threaded != nullptr && __libc_single_threaded != 0;
+}
+
 bool is_only_thread() noexcept {
+  if (was_always_one_thread()) return true;
   int count = 0;
   return for_each_thread([&](int /*thread*/) { ++count; }) && count == 1;
 }
 
 bool is_last_thread() noexcept {
-  if (!has_ended(getpid())) return false;
+  if (!runs_no_code(getpid())) return false;
   bool last = true;
   return for_each_thread(
-             [&](int thread) { last = last && (thread == gettid() || has_ended(thread)); }) &&
+             [&](int thread) { last = last && (thread == gettid() || runs_no_code(thread)); }) &&
          last;
 }
 

@@ -5,14 +5,15 @@
 
 #include <array>
 
-#include "base/bytes.hpp"
+#include "os/thread_note.hpp"
 
 namespace pagefam::os {
 
 struct ThreadRoots {
   // What lies below this is not in use. It is null if unknown.
   const std::byte* stack_top = nullptr;
-  const void* record = nullptr;  // This is glibc's record of the thread: its pthread_self().
+  const ThreadNote* note = nullptr;
+  pid_t id = 0;
   // For the calling thread, these are the registers that a call preserves.
   std::array<std::uintptr_t, 11> registers{};
   // For any other thread, this has its registers, and is valid for as long as it is stopped.
@@ -41,6 +42,8 @@ class StoppedThreads {
 
   std::span<const ThreadRoots> roots() const noexcept { return {roots_, count_}; }
   bool all_stopped() const noexcept { return all_stopped_; }
+  // Tells whether a thread exists, be it stopped or not.
+  bool has_met(pid_t thread) const noexcept;
   Range own_state() const noexcept;
 
  private:
@@ -53,7 +56,11 @@ class StoppedThreads {
   std::size_t count_ = 1;
   std::size_t seen_count_ = 0;
   bool all_stopped_ = true;
+  bool all_met_ = true;
 };
+
+// Tells whether glibc has never started a thread. Before 2.32 it does not say, and this is false.
+bool was_always_one_thread() noexcept;
 
 // Tells whether the process has no other thread. It gives false if that cannot be learnt.
 bool is_only_thread() noexcept;

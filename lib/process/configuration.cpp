@@ -21,12 +21,30 @@ constexpr std::size_t kMostBadLines = 10;
 constexpr std::size_t kQuotedBytes = 80;
 
 std::atomic<bool> sound{true};
+int (*turns_off)() = nullptr;  // It is written at start.
 
 void complain_about(const BadOption& bad) {
   if (bad.expected != nullptr)
     return complain(printable(bad.entry) + " is not valid: expected " + bad.expected);
   complain(printable(bad.entry) + " is not an option: did you mean PAGEFAM_" +
            std::string(bad.meant) + '?');
+}
+
+void add_rules(const leaks::Suppressions& parsed, const std::string& source) {
+  std::ranges::copy(parsed.rules, std::back_inserter(immortal<leaks::Suppressions>().rules));
+  if (parsed.legacy_line != 0) {
+    report::log(PF_LOG_WARNING,
+                "pagefam: " + source + ':' + std::to_string(parsed.legacy_line) +
+                    ": this line is not UTF-8, and so may not match. The file seems to be in a "
+                    "legacy code page, such as Windows-1252. Save it as UTF-8.");
+  }
+  const auto& bad_lines = parsed.bad_lines;
+  for (std::size_t i = 0; i < std::min(bad_lines.size(), kMostBadLines); ++i) {
+    complain(source + ':' + std::to_string(bad_lines[i].line) + ": bad suppression \"" +
+             printable(bad_lines[i].text.substr(0, kQuotedBytes)) + "\": " + bad_lines[i].reason);
+  }
+  if (bad_lines.size() > kMostBadLines)
+    complain(source + ": " + report::count_of(bad_lines.size() - kMostBadLines, "more bad line"));
 }
 
 void read_suppressions(const char* path) {
@@ -36,15 +54,7 @@ void read_suppressions(const char* path) {
     return complain("cannot read the suppression file " + printable(path) +
                     " (PAGEFAM_SUPPRESSIONS): " + cause);
   }
-  const auto& bad_lines =
-      (immortal<leaks::Suppressions>() = leaks::Suppressions::parse(bytes)).bad_lines;
-  for (std::size_t i = 0; i < std::min(bad_lines.size(), kMostBadLines); ++i) {
-    complain(printable(path) + ':' + std::to_string(bad_lines[i].line) + ": bad suppression \"" +
-             printable(bad_lines[i].text.substr(0, kQuotedBytes)) + "\": " + bad_lines[i].reason);
-  }
-  if (bad_lines.size() > kMostBadLines)
-    complain(printable(path) + ": " +
-             report::count_of(bad_lines.size() - kMostBadLines, "more bad line"));
+  add_rules(leaks::Suppressions::parse(bytes), printable(path));
 }
 
 }  // namespace
@@ -60,6 +70,22 @@ void load() noexcept {
     report::log(PF_LOG_ERROR, "pagefam: no memory to read the options");
   }
 }
+
+void use_hooks(const Hooks& hooks) noexcept {
+  turns_off = hooks.is_turned_off;
+  const char* text = hooks.default_suppressions != nullptr ? hooks.default_suppressions() : nullptr;
+  if (text == nullptr) return;
+  try {
+    const UncancellableOwnWork own_work;
+    leaks::Suppressions parsed = leaks::Suppressions::parse(text);
+    for (leaks::Rule& rule : parsed.rules) rule.line = 0;
+    add_rules(parsed, "__lsan_default_suppressions");
+  } catch (const std::bad_alloc&) {
+    sound = false;
+  }
+}
+
+bool is_turned_off() noexcept { return turns_off != nullptr && turns_off() != 0; }
 
 const leaks::Suppressions& suppressions() noexcept { return immortal<leaks::Suppressions>(); }
 

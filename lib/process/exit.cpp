@@ -1,10 +1,14 @@
 #include "process/exit.hpp"
 
+#include <sys/syscall.h>
+
+#include "os/descriptor.hpp"
 #include "os/error_stream.hpp"
 #include "os/memory.hpp"
 #include "os/unwinder.hpp"
 #include "process/exit_check.hpp"
 #include "process/exit_gate.hpp"
+#include "process/receipt.hpp"
 #include "process/state.hpp"
 
 namespace pagefam::process {
@@ -20,19 +24,40 @@ bool has_verdict() noexcept {
          options().report[0] != '\0' || heap::settings.full_checks;
 }
 
+// A check that was not made must not pass.
 int skip_check(int status) noexcept {
   os::error_stream::use_original();
   os::error_stream::write(
       "pagefam: no leak check, because the program ended inside a signal handler\n");
-  return status;
+  receipt::settle();
+  return leak_mode() == LeakMode::kFail && status % 256 == 0 ? receipt::kCannotCheck : status;
 }
 
-int finish(int status, const os::ThreadRoots& roots) noexcept {
+// Gives the status that replaces 0, which is 0 for a pass.
+int verdict(const os::ThreadRoots& roots, Typed typed) noexcept {
+  const bool failed = !check_at_exit(roots, typed) && leak_mode() == LeakMode::kFail;
+  receipt::settle();
+  return failed ? options().exit_code : 0;
+}
+
+enum class Streams : bool { kLeft, kFlushed };  // This says what the way of ending does to stdio.
+
+int finish(int status, const os::ThreadRoots& roots, Streams streams,
+           Typed typed = Typed::kLeaksIfLive) noexcept {
   if (!heap::locks::are_obtainable() && os::in_signal_handler())
     return exit_gate::publish(0, skip_check(status));
   if (emergency != nullptr) os::unmap(std::exchange(emergency, nullptr), kEmergencyBytes);
-  const bool failed = !check_at_exit(roots) && leak_mode() == LeakMode::kFail;
-  return exit_gate::publish(failed ? options().exit_code : 0, status);
+  os::error_stream::use_original();
+  if (has_verdict() && !is_unchecked_child() && !os::has_spare_descriptors()) {
+    if (streams == Streams::kFlushed) fcloseall();  // In glibc this flushes, and closes nothing.
+    os::take_descriptors(os::was_always_one_thread());
+  }
+  return exit_gate::publish(verdict(roots, typed), status);
+}
+
+[[noreturn]] void end_process(int status) noexcept {
+  syscall(SYS_exit_group, status);
+  __builtin_unreachable();
 }
 
 // Flushes stdout, so that the report comes after the program's output. It does not wait for the
@@ -44,12 +69,12 @@ void flush_output() noexcept {
 }
 
 void at_very_end(int status, void* /*unused*/) {
-  if (exit_check_skipped) return;
+  if (exit_check_skipped) return receipt::settle();
   const os::Uncancellable uncancellable;
   if (!exit_gate::enter(has_verdict())) return exit_gate::hold_exit(status);
   flush_output();
-  const int final_status =
-      finish(status, heap::anything_untyped ? os::roots_at_exit() : os::ThreadRoots{});
+  const int final_status = finish(
+      status, heap::anything_untyped ? os::roots_at_exit() : os::ThreadRoots{}, Streams::kFlushed);
   // glibc lets a handler call exit again. It runs the handlers that remain and flushes stdio.
   if (final_status != status) std::exit(final_status);
 }
@@ -63,13 +88,37 @@ void check_at_very_end() noexcept {
   on_exit(at_very_end, nullptr);
 }
 
-int finish_early(int status, const void* return_address) noexcept {
+void exit_at_once(int status, const void* return_address) noexcept {
   // A child calls _exit to leave its parent's state alone, and after vfork even shares it.
-  if (!has_started || exit_check_skipped || is_forked() || leak_mode() == LeakMode::kOff)
-    return status;
-  if (os::in_signal_handler()) return exit_gate::is_entered() ? status : skip_check(status);
-  return exit_gate::enter(true) ? finish(status, os::roots_at_call(return_address))
-                                : exit_gate::wait_for_verdict(status);
+  if (!has_started || is_forked() || leak_mode() == LeakMode::kOff) end_process(status);
+  if (exit_check_skipped) receipt::settle(), end_process(status);
+  // A handler may have interrupted anything, so a check there has to be asked for.
+  const bool in_handler = os::in_signal_handler();
+  if (in_handler &&
+      (exit_gate::is_entered() ? exit_gate::is_checking_here() : !options().checks_on_signal))
+    end_process(skip_check(status));
+  const os::Uncancellable uncancellable;
+  end_process(exit_gate::enter(true)
+                  ? finish(status, os::roots_at_call(return_address), Streams::kLeft,
+                           in_handler ? Typed::kLeaksIfUnreachable : Typed::kLeaksIfLive)
+                  : exit_gate::wait_for_verdict(status));
+}
+
+[[gnu::noinline]] void check_before_signal() noexcept {
+  if (exit_check_skipped) return receipt::settle();
+  const int status = exit_gate::enter(true)
+                         ? finish(0, os::roots_at_call(__builtin_return_address(0)), Streams::kLeft,
+                                  Typed::kLeaksIfUnreachable)
+                         : exit_gate::wait_for_verdict(0);
+  if (status != 0) end_process(status);
+}
+
+void check_now_in_place_of_exit(const void* return_address) noexcept {
+  if (exit_check_skipped.exchange(true)) return;
+  const os::Uncancellable uncancellable;
+  flush_output();
+  if (const int status = verdict(os::roots_at_call(return_address), Typed::kLeaksIfUnreachable))
+    end_process(status);
 }
 
 }  // namespace pagefam::process

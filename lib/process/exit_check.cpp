@@ -1,13 +1,11 @@
 #include "process/exit_check.hpp"
 
-#include <sys/resource.h>
-
 #include <cstdlib>
 
 #include "heap/upkeep.hpp"
 #include "os/error_stream.hpp"
 #include "process/configuration.hpp"
-#include "process/inspection.hpp"
+#include "process/copies.hpp"
 #include "process/report_file.hpp"
 #include "process/state.hpp"
 #include "report/leak_text.hpp"
@@ -34,8 +32,9 @@ void print(const stats::Snapshot& snapshot) {
         report::format_usage(options().usage ? families : report::with_untyped_as_one(families));
   }
   if (options().sites) text += report::format_sites(snapshot.sites);
-  // Ignored blocks alone are no reason to break the silence of a clean exit.
-  const bool has_news = checked && (!text.empty() || !snapshot.suppressions.empty());
+  // What the program itself has excused is no reason to break the silence of a clean exit.
+  const bool has_news = checked && (!text.empty() || std::ranges::any_of(snapshot.suppressions,
+                                                                         &stats::RuleUse::line));
   if (has_news || options().reachable) text += report::format_survivors(snapshot);
   if (!text.empty()) report::log(leaked ? PF_LOG_ERROR : PF_LOG_INFO, text);
 
@@ -46,33 +45,44 @@ void print(const stats::Snapshot& snapshot) {
   }
 }
 
-bool check(const os::ThreadRoots& roots) {
+// Another version's heap has a verdict of its own, but is missing from our report, and its stale
+// pointers look like roots.
+void allow_for_other_versions(stats::Snapshot& snapshot, bool writes) {
+  if (is_forked() || !(writes || (heap::anything_untyped && is_under_test())) ||
+      !copies::are_divided())
+    return;
+  report::log(writes ? PF_LOG_ERROR : PF_LOG_WARNING,
+              "pagefam: this process holds two versions of pagefam, which cannot share a heap. "
+              "Leaks may be missed until all its parts are built with one version.");
+  snapshot.complete = snapshot.complete && !writes;
+}
+
+bool check(const os::ThreadRoots& roots, Typed typed) {
   const bool writes = options().report[0] != '\0';
-  Inspection inspection(roots);
+  const bool is_turned_off = configuration::is_turned_off();
+  Inspection inspection(roots, 0, typed);
   stats::Snapshot snapshot;
   if (writes) {
     snapshot = inspection.everything();
   } else if (leak_mode() != LeakMode::kOff || options().sites || options().reachable) {
     snapshot = inspection.leaks(options().sites);
   }
+  if (is_turned_off) snapshot.leaks.clear(), snapshot.complete = true;
+  const bool is_clean = leaks::count_leaks(snapshot) == 0;
+  const bool was_complete = snapshot.complete;
+  allow_for_other_versions(snapshot, writes);
   print(snapshot);
-  const bool written = !writes || report_file::write(report_file::path_at_exit(), snapshot);
-  return written && leaks::count_leaks(snapshot) == 0 && configuration::is_sound();
+  const bool written = !writes || report_file::write_at_exit(snapshot);
+  return written && is_clean && snapshot.complete == was_complete && configuration::is_sound();
 }
 
 }  // namespace
 
-bool check_at_exit(const os::ThreadRoots& roots) noexcept {
+bool check_at_exit(const os::ThreadRoots& roots, Typed typed) noexcept {
   if (is_unchecked_child()) return true;
   if (leak_mode() != LeakMode::kOff || heap::settings.full_checks) heap::check_blocks();
-  os::error_stream::use_original();
-  // The program may have used up its descriptors, and the check needs a few.
-  if (rlimit files{}; getrlimit(RLIMIT_NOFILE, &files) == 0 && files.rlim_cur < files.rlim_max) {
-    files.rlim_cur = files.rlim_max;
-    setrlimit(RLIMIT_NOFILE, &files);
-  }
   try {
-    return check(roots);
+    return check(roots, typed);
   } catch (const std::exception&) {
     report::log(PF_LOG_ERROR,
                 "pagefam: there is no memory left for the leak check, so it counts as failed");

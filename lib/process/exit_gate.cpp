@@ -26,9 +26,6 @@ std::atomic<pid_t> checking_process{0};
 std::atomic<int> last_verdict{kPending};  // Once published, this is the status that replaces 0.
 [[gnu::tls_model("initial-exec")]] thread_local bool may_exit = false;
 
-// A child that ran no fork handlers has its parent's state, and no thread to wait for.
-bool must_wait() noexcept { return !may_exit && checking_process == getpid(); }
-
 int with_verdict(int status) noexcept {
   return last_verdict > 0 && status % 256 == 0 ? last_verdict.load() : status;
 }
@@ -57,6 +54,13 @@ bool enter(bool holds_others) noexcept {
 
 bool is_entered() noexcept { return checking_process != 0; }
 
+bool is_checking_here() noexcept { return may_exit && last_verdict == kPending; }
+
+// A child that ran no fork handlers has its parent's state, and no thread to wait for.
+bool must_wait() noexcept {
+  return !may_exit && checking_process != 0 && checking_process == getpid();
+}
+
 int publish(int verdict, int status) noexcept {
   last_verdict = verdict;
   return with_verdict(status);
@@ -64,7 +68,7 @@ int publish(int verdict, int status) noexcept {
 
 int wait_for_verdict(int status) noexcept {
   using Clock = std::chrono::steady_clock;
-  if (!must_wait()) return status;
+  if (!must_wait()) return checking_process == getpid() ? with_verdict(status) : status;
   const os::Uncancellable uncancellable;
   for (auto deadline = Clock::now() + kLongestCheck; Clock::now() < deadline; usleep(10'000)) {
     if (last_verdict != kPending) deadline = std::min(deadline, Clock::now() + kLongestEnd);

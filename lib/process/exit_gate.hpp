@@ -8,6 +8,10 @@ namespace pagefam::process::exit_gate {
 // of exit() then wait.
 bool enter(bool holds_others) noexcept;
 bool is_entered() noexcept;
+// Tells whether this thread has entered, and has no verdict yet.
+bool is_checking_here() noexcept;
+// Tells whether another thread has entered, and this one has not waited for it yet.
+bool must_wait() noexcept;
 
 // The checking thread publishes its verdict, and the others wait for it. A verdict is the status
 // that replaces 0, and is 0 for a pass. Both calls give the status to end with.

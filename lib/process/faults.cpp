@@ -2,6 +2,7 @@
 
 #include <cstdlib>
 
+#include "os/error_stream.hpp"
 #include "os/keepers.hpp"
 #include "process/state.hpp"
 #include "report/fault_text.hpp"
@@ -13,10 +14,6 @@ namespace {
 std::pair<pf_fault_handler, void*> handler;  // It is protected by locks::registry.
 
 std::string describe(const heap::Fault& fault) noexcept {
-  // Describing allocates, and a broken heap behind malloc may raise another fault.
-  [[gnu::tls_model("initial-exec")]] static thread_local bool describing = false;
-  if (describing) return {};
-  describing = true;
   std::string text;
   try {
     const UncancellableOwnWork own_work;
@@ -25,7 +22,6 @@ std::string describe(const heap::Fault& fault) noexcept {
   } catch (const std::exception&) {
     text.clear();  // on_fault() then reports only the kind of fault.
   }
-  describing = false;
   return text;
 }
 
@@ -33,10 +29,19 @@ std::string describe(const heap::Fault& fault) noexcept {
 
 void on_fault(const heap::Fault& fault) noexcept {
   const os::ErrnoKeeper keeper;
-  const std::string text = describe(fault);
+  // Reporting allocates, so a broken heap or a log callback can raise a fault inside it.
+  [[gnu::tls_model("initial-exec")]] static thread_local bool reporting = false;
+  const bool is_nested = std::exchange(reporting, true);
+  const std::string text = is_nested ? "" : describe(fault);
   const pf_fault handed{fault.kind, fault.address, fault.family,
                         text.empty() ? report::name_of(fault.kind) : text.c_str()};
-  report::log(PF_LOG_ERROR, handed.message);
+  if (is_nested) {
+    for (const char* part : {"pagefam: ", handed.message, ", while reporting another fault\n"})
+      os::error_stream::write(part);
+  } else {
+    report::log(PF_LOG_ERROR, handed.message);
+    reporting = false;
+  }
 
   const auto [call, context] = [] {
     const os::Lock lock(heap::locks::registry);

@@ -3,9 +3,11 @@
 #include "heap/pages/reserve.hpp"
 #include "heap/thread_state.hpp"
 #include "os/error_stream.hpp"
+#include "os/proc.hpp"
+#include "os/threads.hpp"
 #include "process/exit_gate.hpp"
 #include "process/report_file.hpp"
-#include "process/snapshot_signal.hpp"
+#include "process/signals.hpp"
 #include "process/state.hpp"
 
 // NOLINTBEGIN(bugprone-reserved-identifier): glibc exports these, and no longer declares them
@@ -24,29 +26,46 @@ namespace {
 // safe.
 [[gnu::tls_model("initial-exec")]] thread_local bool holds_stdio_list = false;
 
-void before_fork() noexcept {
-  holds_stdio_list = heap::anything_untyped;
-  if (holds_stdio_list) _IO_list_lock();
-  heap::locks::lock_all();
+[[gnu::tls_model("initial-exec")]] thread_local bool holds_heap = false;
+
+void unlock() noexcept {
+  if (holds_heap) heap::locks::unlock_all();
+  if (holds_stdio_list) _IO_list_unlock();
 }
 
-void after_fork_in_parent() noexcept {
-  heap::locks::unlock_all();
-  if (holds_stdio_list) _IO_list_unlock();
+// A lone thread needs no locks, and may be in a signal handler that has interrupted their holder.
+void before_fork() noexcept {
+  holds_heap = !os::was_always_one_thread();
+  holds_stdio_list = holds_heap && heap::anything_untyped;
+  if (holds_stdio_list) _IO_list_lock();
+  if (holds_heap) heap::locks::lock_all();
+  if (!exit_gate::must_wait()) return;
+  // Without the last check the process would be gone by now. From glibc 2.41 on, a child of this
+  // moment would inherit the lock that exit holds, and hang in its own exit.
+  unlock();
+  exit_gate::wait_for_verdict(0);
+  before_fork();
 }
 
 void after_fork_in_child() noexcept {
   if (holds_stdio_list) _IO_list_resetlock();
-  heap::locks::unlock_all();
-  heap::thread_state::after_fork_in_child();
-  heap::reserve::after_fork_in_child();
+  if (holds_heap) {
+    heap::locks::unlock_all();
+    heap::reserve::after_fork_in_child();
+  }
+  heap::thread_state::after_fork_in_child(holds_heap);
   heap::begin_generation();
-  heap::routes::disarm_all();
+  // If a handler has interrupted the lock's holder, sites that are armed keep their old origins.
+  if (heap::locks::routes.try_lock()) {
+    heap::locks::routes.unlock();
+    heap::routes::disarm_all();
+  }
   note_fork_in_child();
   exit_gate::after_fork_in_child();
   os::error_stream::after_fork_in_child();
+  if (is_unchecked_child()) os::proc::let_go();
   report_file::after_fork_in_child();
-  snapshot_signal::after_fork_in_child();
+  signals::after_fork_in_child();
 }
 
 }  // namespace
@@ -56,7 +75,7 @@ void register_fork_handlers() noexcept {
   if (handled.exchange(true)) return;
   // They are registered with no owning module, because glibc drops a module's fork handlers at its
   // destructors, and the last leak check comes after those.
-  __register_atfork(before_fork, after_fork_in_parent, after_fork_in_child, nullptr);
+  __register_atfork(before_fork, unlock, after_fork_in_child, nullptr);
 }
 
 }  // namespace pagefam::process

@@ -11,12 +11,12 @@ Inspection::Inspection(const void* return_address, std::uint64_t since)
     : Inspection(heap::anything_untyped ? os::roots_at_call(return_address) : os::ThreadRoots{},
                  since) {}
 
-Inspection::Inspection(const os::ThreadRoots& roots, std::uint64_t since)
+Inspection::Inspection(const os::ThreadRoots& roots, std::uint64_t since, Typed typed)
     : roots_(roots),
       symbols_(program_path(), !configuration::suppressions().rules.empty()),
       query_{since, configuration::suppressions(),
              [this](heap::OriginId id) -> const stats::Location& { return symbols_.locate(id); },
-             roots_} {}
+             roots_, typed == Typed::kLeaksIfUnreachable} {}
 
 stats::Snapshot Inspection::leaks(bool with_sites) {
   stats::Snapshot snapshot;

@@ -71,8 +71,10 @@ bool parse_signal(std::string_view text, int& signal) noexcept {
 }
 
 bool parse_checks(std::string_view text, Options& options) noexcept {
-  options.basic_checks = text == "basic";
-  return choose(text, options.heap.full_checks, {{"basic", false}, {"full", true}});
+  options.fast_checks = text == "fast";
+  options.basic_checks = text == "basic" || options.fast_checks;
+  return choose(text, options.heap.full_checks,
+                {{"fast", false}, {"basic", false}, {"full", true}});
 }
 
 bool parse_page_size(std::string_view text, Options& options) noexcept {
@@ -112,6 +114,8 @@ constexpr Variable kVariables[] = {
      [](Text t, Options& o) { return parse_mode(t, o.children.emplace()); }},
     {"PARENT", "a process id",
      [](Text t, Options& o) { return parse_number(t, o.parent, 1, INT_MAX); }},
+    {"RECEIPT", "the number that pagefam run sets",
+     [](Text t, Options& o) { return parse_number(t, o.receipt, 0, INT_MAX); }},
     {"EXIT_CODE", "a number from 0 to 255",
      [](Text t, Options& o) { return parse_number(t, o.exit_code, 0, 255); }},
     {"USAGE", "0 or 1", [](Text t, Options& o) { return parse_flag(t, o.usage); }},
@@ -123,11 +127,13 @@ constexpr Variable kVariables[] = {
      [](Text t, Options& o) { return parse_path(t, o.suppressions, Percent::kPlain); }},
     {"SIGNAL", "USR1, USR2, HUP, QUIT or the number of a real-time signal",
      [](Text t, Options& o) { return parse_signal(t, o.snapshot_signal); }},
+    {"CHECK_ON_SIGNAL", "0 or 1",
+     [](Text t, Options& o) { return parse_flag(t, o.checks_on_signal); }},
     {"STACKS", "a number from 0 to 64",
      [](Text t, Options& o) { return parse_depth(t, o.stacks.emplace()); }},
     {"DEFAULT_STACKS", "a number from 0 to 64",
      [](Text t, Options& o) { return parse_depth(t, o.default_stacks); }},
-    {"CHECKS", "basic or full", parse_checks},
+    {"CHECKS", "fast, basic or full", parse_checks},
     {"RESERVE", "a size, such as 0, 512K or 64M", parse_reserve},
     {"PLACEMENT", "largest, best, first or next", parse_placement},
     {"PAGE_SIZE", "a power of two up to 64K", parse_page_size},

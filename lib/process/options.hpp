@@ -33,12 +33,15 @@ struct Options {
   std::size_t default_stacks = 0;  // A runner sets this, and `stacks` overrules it.
   LeakMode leaks = LeakMode::kReport;
   std::optional<LeakMode> children;
-  int parent = 0;  // Every other process counts as a child.
+  int parent = 0;    // Every other process counts as a child.
+  int receipt = -1;  // The id of the memory in which `pagefam run` learns that the check ran.
   int exit_code = 23;
   bool usage = false;
   bool sites = false;
   bool reachable = false;
   bool basic_checks = false;  // PAGEFAM_CHECKS=basic was set, which holds even under a sanitizer.
+  bool fast_checks = false;  // So was PAGEFAM_CHECKS=fast, which also keeps a run from being exact.
+  bool checks_on_signal = false;
   int snapshot_signal = 0;
   Path report{};
   Path snapshot{};

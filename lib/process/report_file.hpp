@@ -1,19 +1,22 @@
 // Where JSON reports go.
 #pragma once
 
+#include <sys/types.h>
+
 #include "stats/snapshot.hpp"
 
 namespace pagefam::process::report_file {
 
-// Locks the path in PAGEFAM_REPORT for this process's life. A process that finds it locked, such
-// as a child started with the same environment, puts its process id in the name.
+// Claims the path in PAGEFAM_REPORT for this process. Any other that comes to the same path while
+// this one lives, or that descends from it, puts its process id in the name.
 void claim();
 void after_fork_in_child() noexcept;
 
-std::string path_at_exit();
+// Writes the report that PAGEFAM_REPORT asks for. On failure it logs a message.
+bool write_at_exit(const stats::Snapshot& snapshot);
 
-// Replaces %p with the process id, %n with `number` and %% with %.
-std::string expand(std::string_view pattern, unsigned number = 0);
+// Replaces %p with `process`, %n with `number` and %% with %.
+std::string expand(std::string_view pattern, pid_t process, unsigned number = 0);
 // Gives the pattern with ".%p" before its extension, unless it has %p or names a device.
 std::string with_process_id(std::string pattern);
 

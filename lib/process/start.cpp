@@ -7,12 +7,13 @@
 #include "os/error_stream.hpp"
 #include "os/memory.hpp"
 #include "os/modules.hpp"
+#include "os/proc.hpp"
 #include "os/scheduler.hpp"
 #include "process/configuration.hpp"
 #include "process/exit.hpp"
 #include "process/faults.hpp"
 #include "process/fork.hpp"
-#include "process/snapshot_signal.hpp"
+#include "process/signals.hpp"
 
 namespace pagefam::process {
 namespace {
@@ -23,6 +24,7 @@ void start_once() noexcept {
   os::simulate_page_size(options().page_size);
   heap::settings = options().heap;
   heap::settings.sanitizer = !options().basic_checks && os::sanitizer::present();
+  heap::settings.exact = is_under_test() && !options().fast_checks && !heap::settings.red_zones();
   // With more shards than processors, threads that run at the same time seldom share one.
   heap::settings.shards = std::clamp<std::size_t>(2 * os::processor_count(), 8, heap::kMaxShards);
   os::prepare_fences();
@@ -48,8 +50,9 @@ void load() noexcept {
   register_fork_handlers();
   if (leak_mode() != LeakMode::kOff || options().prints_at_exit()) os::error_stream::remember();
   if (is_unchecked_child()) return;
+  if (is_under_test()) os::proc::keep();
   configuration::load();
-  snapshot_signal::listen();
+  signals::listen();
 }
 
 [[gnu::destructor(101)]] void on_unload() noexcept {
@@ -72,6 +75,8 @@ void start() noexcept {
 
 void record_stacks_by_default(std::size_t depth) noexcept {
   depth = is_unchecked_child() ? 0 : options().stacks.value_or(depth);
+  if (depth != 0) heap::shows_stacks = true;
+  if (depth == 0 && heap::settings.exact) depth = 1;
   if (depth <= heap::stack_depth) return;
   heap::find_permanent_modules();
   heap::stack_depth = depth;

@@ -43,4 +43,9 @@ LeakMode leak_mode() noexcept {
   return is_child() ? options().children.value_or(options().leaks) : options().leaks;
 }
 
+bool is_under_test() noexcept {
+  return leak_mode() == LeakMode::kFail ||
+         (leak_mode() == LeakMode::kReport && options().parent != 0);
+}
+
 }  // namespace pagefam::process

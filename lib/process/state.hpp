@@ -28,5 +28,7 @@ bool is_child() noexcept;
 // Tells whether PAGEFAM_CHILDREN=off applies, so that nothing is checked, printed or written.
 bool is_unchecked_child() noexcept;
 LeakMode leak_mode() noexcept;
+// Tells whether the run is made for its verdict, as under `pagefam run` or PAGEFAM_LEAKS=fail.
+bool is_under_test() noexcept;
 
 }  // namespace pagefam::process

@@ -71,6 +71,10 @@ std::string demangle(const char* name) {
   return readable != nullptr ? readable.get() : symbol;
 }
 
+void add_symbol(stats::Frame& frame, const char* name) {
+  if (name != nullptr) frame.symbols.emplace_back(name, std::strcspn(name, "@"));
+}
+
 }  // namespace
 
 class DebugInfo::Reader {
@@ -107,8 +111,12 @@ class DebugInfo::Reader {
     const auto after = std::ranges::upper_bound(symbols_, address, {}, &Symbol::start);
     if (after == symbols_.begin() || address >= after[-1].end) return frames;
     frames.back().function = demangle(after[-1].name);
-    for (auto other = after - 1; other != symbols_.begin() && (--other)->start == after[-1].start;)
+    add_symbol(frames.back(), after[-1].name);
+    for (auto other = after - 1;
+         other != symbols_.begin() && (--other)->start == after[-1].start;) {
       frames.back().aliases.push_back(demangle(other->name));
+      add_symbol(frames.back(), other->name);
+    }
     return frames;
   }
 
@@ -231,13 +239,14 @@ class DebugInfo::Reader {
     std::vector<Dwarf_Die> calls;
     list_inlined(*function, address, calls);
     for (auto call = calls.rbegin(); call != calls.rend(); ++call) {
-      frames.back().function = name_of(*call);
+      name_after(*call, frames.back());
+      frames.back().is_inlined = true;
       stats::Frame& caller = frames.emplace_back();
       caller.file =
           path_in(unit, dw_.dwarf_filesrc(files, number(*call, DW_AT_call_file), nullptr, nullptr));
       caller.line = static_cast<int>(number(*call, DW_AT_call_line));
     }
-    frames.back().function = name_of(*function);
+    name_after(*function, frames.back());
   }
 
   std::string path_in(Dwarf_Die& unit, const char* file) const {
@@ -247,9 +256,11 @@ class DebugInfo::Reader {
     return (std::filesystem::path(joins ? directory : "") / file).lexically_normal();
   }
 
-  std::string name_of(Dwarf_Die& die) const {
+  void name_after(Dwarf_Die& die, stats::Frame& frame) const {
     const char* linkage_name = text(die, DW_AT_linkage_name);
-    return demangle(linkage_name != nullptr ? linkage_name : text(die, DW_AT_name));
+    const char* name = text(die, DW_AT_name);
+    frame.function = demangle(linkage_name != nullptr ? linkage_name : name);
+    for (const char* symbol : {linkage_name, name}) add_symbol(frame, symbol);
   }
 
   const char* text(Dwarf_Die& die, unsigned name) const {

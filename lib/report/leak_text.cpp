@@ -116,8 +116,9 @@ std::string format_leaks(const stats::Snapshot& snapshot) {
     text += "pagefam: a stack ends inside a library. PAGEFAM_STACKS=64 may reach your code\n";
   if (!snapshot.complete) {
     text +=
-        "pagefam: pointers were not followed, for lack of memory, descriptors or /proc. Held "
-        "blocks are listed as causes, and blocks from malloc or new were not checked.\n";
+        "pagefam: the check is incomplete. It lacked memory, descriptors or /proc, or another "
+        "version of pagefam has a heap in the process. Held blocks may be listed as causes, and "
+        "leaks may be missing.\n";
   }
   return text;
 }
@@ -127,7 +128,9 @@ std::string format_survivors(const stats::Snapshot& snapshot) {
   if (snapshot.ignored.blocks != 0)
     text += fmt::format("pagefam: ignored {}\n", describe(snapshot.ignored));
   for (const stats::RuleUse& use : snapshot.suppressions) {
-    const std::string rule = fmt::format("{} (line {})", printable(use.rule), use.line);
+    if (use.line == 0 && use.amount.blocks == 0) continue;
+    const std::string rule =
+        printable(use.rule) + (use.line != 0 ? fmt::format(" (line {})", use.line) : " (built in)");
     text += use.amount.blocks != 0
                 ? fmt::format("pagefam: suppressed {} by {}\n", describe(use.amount), rule)
                 : fmt::format("pagefam: suppression {} matched nothing\n", rule);

@@ -61,7 +61,7 @@ stats::Location Symbols::resolve(const heap::Origin& origin) {
   location.site.file = origin.file;
   location.site.line = origin.line;
   const bool has_line = *origin.file != '\0';
-  const bool with_stack = heap::stack_depth != 0;
+  const bool with_stack = heap::shows_stacks;
   if (has_line && !with_stack) return location;
 
   std::vector<stats::Frame> stack;
@@ -69,6 +69,7 @@ stats::Location Symbols::resolve(const heap::Origin& origin) {
     std::ranges::remove_copy_if(resolve(*frame), std::back_inserter(stack), is_in_our_header);
   if (stack.empty()) return location;
   if (has_line) {
+    location.site.symbols = stack[0].symbols;
     stack[0] = location.site;
   } else {
     location.site = first_own_frame(stack);

@@ -2,34 +2,11 @@
 
 #include <spdlog/fmt/fmt.h>
 
-#include <bit>
-
+#include "base/decode.hpp"
 #include "report/frames.hpp"
 
 namespace pagefam::report {
 namespace {
-
-struct Character {
-  char32_t code;
-  std::size_t length;
-};
-
-constexpr Character kInvalid{0, 1};
-
-Character decode(std::string_view text) noexcept {
-  const auto lead = static_cast<unsigned char>(text[0]);
-  const auto length = static_cast<std::size_t>(std::countl_one(lead));
-  if (length == 0) return {lead, 1};
-  if (length == 1 || length > 4 || length > text.size()) return kInvalid;
-  char32_t code = lead & (0x7FU >> length);
-  for (const char next : text.substr(1, length - 1)) {
-    if ((next & 0xC0) != 0x80) return kInvalid;
-    code = code << 6 | (static_cast<char32_t>(next) & 0x3F);
-  }
-  constexpr char32_t kLeast[] = {0, 0, 0x80, 0x800, 0x10000};
-  const bool surrogate = code >= 0xD800 && code < 0xE000;
-  return code < kLeast[length] || code > 0x10FFFF || surrogate ? kInvalid : Character{code, length};
-}
 
 // This covers the control characters, the marks that break or reorder a line, and two code points
 // that XML forbids.
@@ -48,7 +25,7 @@ std::size_t width_of(char32_t code) noexcept {
 std::string printable(std::string_view text) {
   std::string safe;
   while (!text.empty()) {
-    const auto [code, length] = decode(text);
+    const auto [code, length] = first_character(text);
     for (const char byte : text.substr(0, length)) {
       safe += is_unsafe(code) ? fmt::format("\\x{:02x}", static_cast<unsigned char>(byte))
                               : std::string(1, byte);
@@ -60,15 +37,15 @@ std::string printable(std::string_view text) {
 
 std::size_t columns_of(std::string_view text) noexcept {
   std::size_t columns = 0;
-  for (; !text.empty(); text.remove_prefix(decode(text).length))
-    columns += width_of(decode(text).code);
+  for (; !text.empty(); text.remove_prefix(first_character(text).length))
+    columns += width_of(first_character(text).code);
   return columns;
 }
 
 std::string_view fitting_prefix(std::string_view text, std::size_t columns) noexcept {
   std::size_t end = 0;
   while (end < text.size()) {
-    const auto [code, length] = decode(text.substr(end));
+    const auto [code, length] = first_character(text.substr(end));
     if (width_of(code) > columns) break;
     columns -= width_of(code);
     end += length;

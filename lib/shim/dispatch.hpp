@@ -3,7 +3,7 @@
 // them through what the library exports.
 #pragma once
 
-#include "api/untyped.hpp"
+#include "api/entries.hpp"
 
 // This is the replaced function's own caller.
 #define PF_CALLER __builtin_return_address(0)
@@ -12,35 +12,20 @@ namespace pagefam::shim {
 
 using api::untyped::Calls;
 using api::untyped::kAlign;
-using api::untyped::pf_detail_untyped;
 using heap::Fill;
 
+inline const Calls& calls() noexcept { return api::leader().untyped; }
+inline const api::Tools& tools() noexcept { return api::leader().tools; }
+
+// If another copy of the library leads, these tables stay empty, and every call goes on to it.
 #if PAGEFAM_PRELOAD
-
-// If the executable has a copy of the library, this copy's tables stay empty, and so every call
-// goes on to that one.
-inline constinit std::atomic<const Calls*> chosen{nullptr};
-
-[[gnu::noinline, gnu::cold]] inline const Calls& choose() noexcept {
-  const Calls* host = api::untyped::host();
-  return *(chosen = host != nullptr ? host : &pf_detail_untyped);
-}
-
-inline const Calls& calls() noexcept {
-  const Calls* known = chosen.load(std::memory_order_relaxed);
-  return known != nullptr ? *known : choose();
-}
 inline const heap::CallSites& sites() noexcept { return heap::malloc_sites; }
 inline const heap::Slots& slots() noexcept { return heap::malloc_slots; }
 inline const pf_run_entry* runs() noexcept { return heap::run_table::entries.data(); }
-
 #else
-
-inline const Calls& calls() noexcept { return pf_detail_untyped; }
-inline const heap::CallSites& sites() noexcept { return calls().sites; }
-inline const heap::Slots& slots() noexcept { return calls().slots; }
+inline const heap::CallSites& sites() noexcept { return api::untyped::pf_detail_tables.sites; }
+inline const heap::Slots& slots() noexcept { return api::untyped::pf_detail_tables.slots; }
 inline const pf_run_entry* runs() noexcept { return pf_detail_runs; }
-
 #endif
 
 // These are out of line, so that the fast paths need no stack frame.

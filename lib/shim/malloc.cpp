@@ -1,14 +1,10 @@
 // The functions that glibc lets a program replace, with its behaviour at the edges.
 #include <malloc.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
 #include <cstdlib>
 
-#include "heap/pages/page_map.hpp"
 #include "os/memory.hpp"
-#include "process/configuration.hpp"
-#include "process/start.hpp"
 #include "shim/dispatch.hpp"
 
 namespace {
@@ -36,22 +32,22 @@ void* allocate_aligned(std::size_t align, std::size_t bytes, const void* caller)
 }
 
 [[noreturn]] void end_process(int status, const void* caller) noexcept {
-  syscall(SYS_exit_group, shim::calls().finish_early(status, caller));
+  shim::tools().exit_at_once(status, caller);
   __builtin_unreachable();
 }
 
 // A malloc in the executable comes before ours, and a check that saw nothing must not pass.
 [[gnu::constructor]] void check_that_malloc_is_ours() {
-  if (api::untyped::host() != nullptr || process::leak_mode() == process::LeakMode::kOff) return;
-  const process::UncancellableOwnWork own_work;
+  shim::tools().note_preloading();
+  if (&api::leader() != &api::pf_own_entries) return;
+  const heap::UncancellableOwnWork own_work;
   void* (*volatile in_use)(std::size_t) = &malloc;
   void* probe = in_use(1);
-  const bool ours = heap::page_map::find(probe) != nullptr;
+  const bool ours = shim::tools().owns(probe);
   void (*volatile free_in_use)(void*) = &free;
   free_in_use(probe);
   if (!ours)
-    process::configuration::complain(
-        "this program has a malloc of its own, so its blocks cannot be checked");
+    shim::tools().complain("this program has a malloc of its own, so its blocks cannot be checked");
 }
 
 }  // namespace
@@ -105,10 +101,23 @@ PF_API void* pvalloc(std::size_t bytes) noexcept {
                           PF_CALLER);
 }
 
-// It gives what was asked for, so that the bytes in a report are all that the program may use.
-PF_API std::size_t malloc_usable_size(void* block) noexcept {
-  return block != nullptr ? shim::calls().size_of(block, PF_CALLER) : 0;
-}
+// Programs that wrap malloc, and some runtimes, call glibc's second names for these.
+// NOLINTBEGIN(bugprone-reserved-identifier, bugprone-macro-parentheses): glibc's names
+#define PF_SECOND_NAME(name) [[gnu::alias(#name), PF_AS(name)]] PF_API decltype(name) __libc_##name
+#if __has_cpp_attribute(gnu::copy)
+#define PF_AS(name) gnu::copy(name)
+#else
+#define PF_AS(name)
+#endif
+PF_SECOND_NAME(malloc);
+PF_SECOND_NAME(free);
+PF_SECOND_NAME(calloc);
+PF_SECOND_NAME(realloc);
+PF_SECOND_NAME(reallocarray);
+PF_SECOND_NAME(memalign);
+PF_SECOND_NAME(valloc);
+PF_SECOND_NAME(pvalloc);
+// NOLINTEND(bugprone-reserved-identifier, bugprone-macro-parentheses)
 
 // Shells and others end this way, which would skip the check.
 PF_API void _exit(int status) { end_process(status, PF_CALLER); }

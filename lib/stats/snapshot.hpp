@@ -41,7 +41,10 @@ struct Frame {
   std::string module;
   std::uintptr_t offset = 0;
   std::string build_id{};  // It is the module's, in hexadecimal, and empty if there is none.
-  std::vector<std::string> aliases{};  // A rule may use these names too. Reports leave them out.
+  // The rest is for rules to match, and reports leave it out.
+  std::vector<std::string> aliases{};  // These are the function's other names.
+  std::vector<std::string> symbols{};  // These are all of its names, as the linker spells them.
+  bool is_inlined = false;
 
   auto operator<=>(const Frame&) const = default;
 };

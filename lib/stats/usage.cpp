@@ -56,6 +56,15 @@ void add_fixed_heaps(std::vector<FamilyUsage>& rows) {
 
 }  // namespace
 
+pf_usage total_usage() noexcept {
+  FamilyUsage sum;
+  heap::registry::for_each([&](heap::Family& family) {
+    const heap::Family::Lock lock(family);
+    if (!family.internal) add_to(sum, {.name = "", .usage = family.usage()});
+  });
+  return sum.usage;
+}
+
 std::vector<FamilyUsage> usage_by_family(Detail detail) {
   std::vector<FamilyUsage> rows;
   heap::registry::for_each([&](heap::Family& family) {

@@ -11,4 +11,7 @@ enum class Detail : bool { kCounts, kOccupancy };
 // Gives the usage of every family and fixed heap, largest first.
 std::vector<FamilyUsage> usage_by_family(Detail detail);
 
+// Gives the sums over all families. It allocates nothing.
+pf_usage total_usage() noexcept;
+
 }  // namespace pagefam::stats

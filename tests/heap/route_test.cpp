@@ -51,7 +51,7 @@ TEST(Routes, AHotSiteTakesCellsInlineExceptInsideAScope) {
 TEST(Routes, AHotCallOfMallocGetsATagExceptInsideAScope) {
   expect_in_child([] {
     using namespace pagefam;
-    const auto& calls = api::untyped::pf_detail_untyped;
+    const auto& calls = api::untyped::kCalls;
     const void* caller = reinterpret_cast<const char*>(&pf_trim) + 1;
     static void* kept = nullptr;
     const auto has_tag_after_calls = [&] {
@@ -60,7 +60,7 @@ TEST(Routes, AHotCallOfMallocGetsATagExceptInsideAScope) {
         kept = calls.allocate(24, 16, heap::Fill::kAny, caller);
         kept = calls.reallocate(kept, 24 + i * i, caller);
       }
-      return calls.sites.find(address_of(caller)) != 0;
+      return heap::malloc_sites.find(address_of(caller)) != 0;
     };
     EXPECT_TRUE(has_tag_after_calls());
     pf_scope scope = pf_scope_open();

@@ -69,4 +69,41 @@ TEST(Suppressions, ARuleMatchesFunctionFileModuleOrTypeInAnyFrame) {
   EXPECT_FALSE(Suppressions::parse("leak:emp_t\ntype:inner").match("emp_t", location));
 }
 
+TEST(Suppressions, ALegacyCodePageIsNoticedInRulesAndNotInComments) {
+  EXPECT_EQ(Suppressions::parse("# caf\xE9\nleak:café\n").legacy_line, 0);
+  const Suppressions parsed = Suppressions::parse("leak:a\nleak:caf\xE9\n");
+  EXPECT_EQ(std::pair(parsed.legacy_line, parsed.rules.size()), std::pair(2, size_t{2}));
+}
+
+TEST(Suppressions, OnlyValgrindsRulesForDefiniteLeaksAreKept) {
+  EXPECT_EQ(rules_of("{\n a\n Memcheck:Cond\n fun:f\n}\n"
+                     "{\n b\n Memcheck:Param\n write(buf)\n fun:f\n}\n"
+                     "{\n c\n Memcheck:Leak\n match-leak-kinds: possible,reachable\n fun:*\n}\n"
+                     "{\r\n d #1\r\n # why\r\n Memcheck:Leak\r\n fun:*\r\n}\r\nleak:e\n"),
+            (Lines{"18 {d #1}", "24 leak:e"}));
+  for (const char* bad : {"{\na\nMemcheck:Leak\nfun:f\n", "{\na\nMemcheck:Leak\nf\n}", "{\n}"})
+    EXPECT_EQ(rules_of(bad), Lines{"1 bad"}) << bad;
+}
+
+TEST(Suppressions, AValgrindRuleMatchesFromTheAllocatorOutwards) {
+  pagefam::stats::Location location;
+  location.stack = {{"grow", "src/a.c", 5, "/bin/app", 0, "", {}, {}, true},
+                    {"ns::f()", "src/a.c", 9, "/bin/app", 0, "", {}, {"_ZN2ns1fEv"}},
+                    {"main", "b.c", 2, "/bin/app"}};
+  const auto suppresses = [&](const std::string& frames) {
+    return Suppressions::parse("{\nname\nMemcheck:Leak\n" + frames + "\n}")
+        .match("t", location)
+        .has_value();
+  };
+  for (const char* frames :
+       {"fun:malloc", "fun:*alloc\nfun:grow\nfun:_ZN2ns?fEv\nfun:main", "fun:_Znwm\nfun:_ZN2ns*",
+        "...\nfun:main", "fun:calloc\n...\nsrc:a.c:9\nobj:/bin/*\n..."}) {
+    EXPECT_TRUE(suppresses(frames)) << frames;
+  }
+  for (const char* frames : {"fun:grow", "fun:malloc\nfun:main", "...\nfun:mai", "...\nsrc:a.c:6",
+                             "...\nfun:main\nfun:*", "...\nobj:/lib/*"}) {
+    EXPECT_FALSE(suppresses(frames)) << frames;
+  }
+}
+
 }  // namespace

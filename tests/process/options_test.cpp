@@ -40,7 +40,7 @@ TEST(Options, AChildsReportGetsItsProcessIdBeforeTheExtension) {
   EXPECT_EQ(report_file::with_process_id("/a.d/r.json"), "/a.d/r.%p.json");
   EXPECT_EQ(report_file::with_process_id("/a.d/report"), "/a.d/report.%p");
   EXPECT_EQ(report_file::with_process_id("/r-%p.json"), "/r-%p.json");
-  EXPECT_EQ(report_file::expand("%p-%n-%%p-%", 4), std::to_string(getpid()) + "-4-%p-%");
+  EXPECT_EQ(report_file::expand("%p-%n-%%p-%", 77, 4), "77-4-%p-%");
 }
 
 }  // namespace

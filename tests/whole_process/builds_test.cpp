@@ -5,7 +5,8 @@ using Builds = Process;
 
 TEST_F(Builds, TheVerdictIsTheSameUnderTracersAndInEveryBuild) {
   for (const std::string way :
-       {"verdict_shared", "verdict_stripped_down", "strace -o /dev/null verdict",
+       {"verdict_shared", "verdict_stripped_down", "verdict_static_pie",
+        "strace -o /dev/null verdict",
         "HOME=$PWD gdb -nx -batch-silent -return-child-result -ex 'set disable-randomization off' "
         "-ex run --args verdict"}) {
     expect(way + " leak", 23, leak_line);

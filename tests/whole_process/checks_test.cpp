@@ -44,3 +44,8 @@ TEST_F(Checks, ValgrindSeesInside) {
   expect(valgrind + "after_free", 5, "inside a block of size 40 free'd");
   expect_clean(valgrind + "correct");
 }
+
+TEST_F(Checks, AFaultInsideTheReportOfAnotherDoesNotRecurse) {
+  expect("verdict fault_while_reporting", 128 + SIGABRT,
+         "foreign pointer, while reporting another fault");
+}

@@ -41,3 +41,17 @@ TEST_F(Children, AChildsLeakMattersOnlyOnRequest) {
   expect("pagefam run --children report" + script, 0, "leaked 1 block");
   expect("pagefam run --children fail" + script, 23, "leaked 1 block");
 }
+
+TEST_F(Children, AChildKeepsOffTheParentsFileAfterTheParentHasLetGoOfIt) {
+  for (const std::string scenario : {"spawns_late", "spawns_bare_after_closing"}) {
+    expect("PAGEFAM_REPORT=r.json verdict " + scenario + " | cat && mv r.*.json child.json", 0,
+           leak_line);
+    EXPECT_EQ(read_json("r.json")["leaks"], nlohmann::json::array());
+    EXPECT_EQ(read_json("child.json")["leaks"].size(), 1U);
+  }
+}
+
+// From glibc 2.41 on, such a child would hang in its own exit.
+TEST_F(Children, NoChildIsBornDuringTheLastCheck) {
+  expect("verdict fork_during_the_report | cat", 23, "", "");
+}

@@ -33,10 +33,9 @@ TEST_F(Exit, TheReportSurvivesAClosedStderrAndAvoidsItsSuccessor) {
 }
 
 TEST_F(Exit, ExitingFromASignalHandlerDoesNotHang) {
-  // The check is skipped, with a notice, only when the signal finds the heap locked.
-  const Outcome outcome = run("for i in 1 2 3 4; do verdict exit_in_handler || exit; done");
-  EXPECT_EQ(outcome.status, 0);
-  EXPECT_THAT(outcome.err, ContainsRegex("^(pagefam: no leak check[^\n]* signal handler\n)*$"));
+  // The check is skipped only when the signal finds the heap locked.
+  EXPECT_THAT(run("for i in 1 2 3 4; do verdict exit_in_handler 2>&1; echo $?; done").out,
+              ContainsRegex("^(0\n|pagefam: no leak check[^\n]* signal handler\n125\n){4}$"));
 }
 
 TEST_F(Exit, AListOfTenMillionIsOneCause) {

@@ -11,8 +11,23 @@ TEST_F(Plugins, AnUnloadedPluginIsStillNamed) {
          "in call_and_outlive");
 }
 
+TEST_F(Plugins, AHiddenCopyJoinsThePreloadedOne) {
+  expect("pagefam run --report r.json plugin_host " LIB_DIR "/libplugin_hidden.so plugin_leaks", 23,
+         marked("plugin.c", "plugin"));
+  expect("ls *.json; pagefam report --fail-on-leaks r.json", 1, "",
+         ContainsRegex("^r.json\npagefam: [^\n]* leaked 1 block"));
+  expect_clean("pagefam run plugin_host " LIB_DIR "/libplugin_hidden.so plugin_churns");
+}
+
+TEST_F(Plugins, ACopyOfAnotherVersionFailsTheReport) {
+  write("a.c", R"(__asm__(".section .note.pagefam, \"a\", %note; .p2align 2; .long 8, 12, 1;"
+                          ".asciz \"pagefam\"; .long 4, 99, 99; .text"); int main(void) {})");
+  expect("cc a.c && pagefam run --report r.json ./a.out", 23, "two versions of pagefam");
+  EXPECT_EQ(run("pagefam report --fail-on-leaks r.json").status, 1);
+}
+
 TEST_F(Plugins, APluginSharesTheHeapOfAStaticHost) {
-  for (const std::string kind : {"shared", "static"}) {
+  for (const std::string kind : {"shared", "static", "hidden"}) {
     const Outcome outcome =
         expect("plugin_host_with_pagefam " LIB_DIR "/libplugin_" + kind + ".so plugin_leaks", 23,
                "leaked 1 block", Says("host sees 1\n"));

@@ -13,6 +13,7 @@ typedef struct pf_route {
      the site to the slow path. Its stores release, and so publish `array_slots`. */
   uint64_t slot_and_tag;
   const uint32_t* array_slots; /* The index is the size, in steps of PF_SMALL_STEP. */
+  int is_bound; /* This is 0 in the route that sites start with, of which each copy has its own. */
 } pf_route;
 
 typedef struct pf_type {

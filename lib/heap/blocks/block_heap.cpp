@@ -46,7 +46,8 @@ Chain BlockHeap::chain_of(const Page& page) noexcept {
 
 void* BlockHeap::allocate(const BlockRequest& request, bool& zeroed) noexcept {
   PF_ASSERT(locks::any_family_is_held());
-  const std::size_t room = std::max(request.bytes + red_zone::bytes(), Block::kAlign);
+  const std::size_t room =
+      std::max(std::max<std::size_t>(request.bytes, 1) + red_zone::bytes(), Block::kAlign);
   zeroed = false;
   Block* block = is_huge(room) ? take_huge(room, zeroed) : take(room);
   if (block == nullptr) return nullptr;
@@ -217,6 +218,16 @@ void* BlockHeap::resize(Page& page, Block& block, const BlockRequest& request) n
   make_live(page, *resized, request);
   repair_if_damaged();
   return resized->data();
+}
+
+void BlockHeap::grow_to_one_byte(Block& block) noexcept {
+  PF_ASSERT(block.is_live() && block.bytes() == 0);
+  check_red_zones(block);
+  if (settings.sanitizer) os::sanitizer::freed(block.data(), 0);
+  block.mark_live(1, block.origin(), block.epoch());
+  ++live_bytes_;
+  if (settings.sanitizer) os::sanitizer::allocated(block.data(), 1);
+  red_zone::paint(block);
 }
 
 void BlockHeap::free_all(OriginId freed_at) noexcept {

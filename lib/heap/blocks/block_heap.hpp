@@ -34,6 +34,7 @@ class BlockHeap {
   void free(Page& page, Block& block, OriginId freed_at) noexcept;
   // Gives the data's address, or null if the block would have to be copied.
   void* resize(Page& page, Block& block, const BlockRequest& request) noexcept;
+  void grow_to_one_byte(Block& block) noexcept;  // An empty block always has room for that.
   void free_all(OriginId freed_at) noexcept;
 
   void set_placement(pf_placement placement) noexcept { rebuild(placement); }

@@ -115,6 +115,12 @@ const Origin& origin_of(OriginId id) noexcept {
 
 bool is_inherited(const Origin& origin) noexcept { return origin.generation != generation; }
 
+bool is_loaders(const Origin& origin) noexcept {
+  const Stack* first = origin.stack;
+  while (first != nullptr && first->inner() != nullptr) first = first->inner();
+  return first != nullptr && os::is_loader(first->module->loaded);
+}
+
 void begin_generation() noexcept { ++generation; }
 
 }  // namespace pagefam::heap

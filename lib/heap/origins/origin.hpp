@@ -49,6 +49,9 @@ const Origin& origin_of(OriginId id) noexcept;
 // Tells whether the origin belongs to a process that this one was forked from.
 bool is_inherited(const Origin& origin) noexcept;
 
+// Tells whether it was the dynamic loader that allocated.
+bool is_loaders(const Origin& origin) noexcept;
+
 // A new child calls this after fork, so that all origins so far count as inherited.
 void begin_generation() noexcept;
 

@@ -24,7 +24,8 @@ inline constinit std::array<Padded, 16> families;
 inline constinit Padded sweep;  // It is held while cells are taken from another thread's caches.
 // Each protects one shard's runs in every bin. A thread that has one may only try for another.
 inline constinit std::array<Padded, kMaxShards> shards;
-inline constinit Padded epochs;   // It protects the lists of families and runs by latest epoch.
+// It protects the lists of families and runs by latest epoch, and the list of root regions.
+inline constinit Padded epochs;
 inline constinit Padded origins;  // It is held to add an origin or a text.
 inline constinit Padded pool;     // It protects idle memory, arenas, and writes to the page map.
 inline constinit Padded side;     // It protects the heap's own memory.

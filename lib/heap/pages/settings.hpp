@@ -26,6 +26,9 @@ struct Settings {
   pf_placement placement = PF_LARGEST_FIRST;  // This one is for untyped families.
   bool full_checks = false;                   // Blocks get red zones, poison and a quarantine.
   bool sanitizer = false;                     // AddressSanitizer or Valgrind watches every access.
+  // The run is a check, so nothing may look like a pointer that is none. Every allocation is
+  // cleared of what an earlier one left, and no array ends where the next cell starts.
+  bool exact = false;
 
   // Both modes need room around each object, which only blocks have.
   bool red_zones() const noexcept { return full_checks || sanitizer; }
@@ -34,7 +37,10 @@ struct Settings {
 inline constinit Settings settings;
 
 // Each allocation records this many frames. With 0 it records its call site alone, which needs no
-// call into the library. Whoever raises it must then disarm the routes.
+// call into the library. An exact run needs that call, and so has at least 1. Whoever raises it
+// must then disarm the routes.
 inline constinit std::atomic<std::size_t> stack_depth{0};
+// This is set if the frames were asked for, and so belong in reports.
+inline constinit std::atomic<bool> shows_stacks{false};
 
 }  // namespace pagefam::heap

@@ -27,12 +27,6 @@ void for_each_index(const Run& run, Visit visit) noexcept {
 
 }  // namespace
 
-bool is_the_published_copy() noexcept {
-  // It is read through volatile, or the compiler would answer from the definition below.
-  const pf_run_entry* const* volatile published = &pf_detail_runs;
-  return *published == entries.data();
-}
-
 pf_run_entry describe(const Run& run, std::uint32_t slot) noexcept {
   const int shift = std::countr_zero(run.layout.stride);
   const std::uint64_t odd = run.layout.stride >> shift;

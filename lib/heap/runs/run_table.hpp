@@ -13,9 +13,6 @@ alignas(64) inline constinit std::array<pf_run_entry, PF_RUN_TABLE_ENTRIES> entr
   return pf_detail_push(entries.data(), address_of(cell)) != 0;
 }
 
-// Tells whether inline code in the process uses this copy of the library, and not an earlier one.
-bool is_the_published_copy() noexcept;
-
 pf_run_entry describe(const Run& run, std::uint32_t slot) noexcept;
 // Writes an entry that other threads may be reading.
 void fill(pf_run_entry& unused, pf_run_entry entry) noexcept;

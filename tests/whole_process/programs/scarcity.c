@@ -130,7 +130,7 @@ SCENARIO(exhaust_and_carry_on) {
     CHECK(*slot_of_page((uintptr_t)item) == 0 && *slot_of_page((uintptr_t)item + 1999) == 0);
   CHECK(empty(second) > 50000);
   add_families(500);
-  void* most = pf_alloc(pf_find("first"), 150000);
+  void* most = pf_alloc(pf_find("first"), 140000);
   CHECK(most != NULL);
   xfree(most);
   CHECK(pf_validate() == 1);

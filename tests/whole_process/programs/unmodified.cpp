@@ -339,6 +339,7 @@ SCENARIO(lose_below_a_sleeping_thread) {
   std::thread([] { inverted = ~reinterpret_cast<uintptr_t>(new char[123]); }).join();
   std::thread([] {
     usleep(1);
+    operator delete(operator new(1));  // With global new alone, this is how a thread gets known.
     strew_on_the_stack(inverted);
     for (ready = true;;) usleep(100000);
   }).detach();

@@ -273,6 +273,73 @@ SCENARIO(fault_on_a_small_stack) {
   pthread_join(start_on_stack(NULL, PTHREAD_STACK_MIN, free_twice), NULL);
 }
 
+static void* lose_a_mixed_tree(void* unused) {
+  item_t** table = malloc(sizeof(item_t*));
+  *table = xcalloc(item_t, 1);
+  (*table)->next = malloc(1000000);
+  xcalloc(item_t, 1)->next = (item_t*)table; /* @mixed */
+  return unused;
+}
+
+SCENARIO(mixed_tree) { pthread_join(start_thread(lose_a_mixed_tree, NULL), NULL); }
+
+/* The ignored block is never written, and has the place of one that pointed to the leak. */
+SCENARIO(stale_in_an_ignored_block) {
+  for (int i = 0; i < 200; ++i) xfree(xmalloc(item_t, 1));
+  item_t* holder = xmalloc(item_t, 1);
+  holder->next = xmalloc(item_t, 2);
+  xfree(holder);
+  pf_ignore(xmalloc(item_t, 1));
+}
+
+static void* fork_once(void* unused) {
+  if (fork() == 0) _exit(write(1, "forked", 6) < 0);
+  return unused;
+}
+
+static void let_another_thread_fork(pf_log_level level, const char* message, void* context) {
+  (void)level, (void)message;
+  start_thread(fork_once, context);
+  usleep(200000);
+}
+
+SCENARIO(fork_during_the_report) {
+  same_line();
+  pf_set_log_callback(let_another_thread_fork, NULL);
+}
+
+static void fault_again(pf_log_level level, const char* message, void* context) {
+  (void)level, (void)message;
+  pf_free(context);
+}
+
+SCENARIO(fault_while_reporting) {
+  pf_set_log_callback(fault_again, &kept);
+  pf_free(&kept);
+}
+
+/* The child starts its program only when the parent has gone. */
+SCENARIO(spawns_late) {
+  int ends[2];
+  CHECK(pipe(ends) == 0);
+  if (fork() != 0) return;
+  close(ends[1]);
+  CHECK(read(ends[0], ends, 1) == 0);
+  usleep(50000);
+  execlp("verdict", "verdict", "leak", (char*)NULL);
+}
+
+SCENARIO(spawns_bare_after_closing) {
+  for (int descriptor = 3; descriptor < 1000; ++descriptor) close(descriptor);
+  CHECK(system("env -u PAGEFAM_REPORT_OWNER verdict leak") != 0);
+}
+
+SCENARIO(serve) {
+  leak();
+  close(creat("ready", 0600));
+  for (;;) pause();
+}
+
 SCENARIO(main_thread_ends) { pthread_exit(NULL); }
 
 int main(int argc, char** argv) {

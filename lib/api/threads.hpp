@@ -1,0 +1,20 @@
+// Has the program's threads write the notes that tell a scan about their stacks. A thread does so
+// at its start where the shim sees it created, and otherwise once it has used malloc or new.
+#pragma once
+
+#include <pthread.h>
+
+namespace pagefam::api::threads {
+
+using Start = void* (*)(void*);
+using Create = int (*)(pthread_t*, const pthread_attr_t*, Start, void*);
+
+// Does the work of pthread_create, through glibc's.
+int create(Create original, pthread_t* thread, const pthread_attr_t* attributes, Start start,
+           void* argument) noexcept;
+
+// The first must not be called inside malloc.
+void note_now() noexcept;
+void note_at_end() noexcept;
+
+}  // namespace pagefam::api::threads

@@ -1,0 +1,76 @@
+#include "api/tools.hpp"
+
+#include "heap/lookup.hpp"
+#include "leaks/roots.hpp"
+#include "process/exit.hpp"
+#include "process/inspection.hpp"
+#include "process/receipt.hpp"
+#include "process/start.hpp"
+#include "report/leak_text.hpp"
+#include "report/log.hpp"
+#include "stats/usage.hpp"
+
+namespace pagefam::api {
+namespace {
+
+bool is_checked() noexcept {
+  process::start();
+  return process::leak_mode() != process::LeakMode::kOff;
+}
+
+bool report_unreachable(const void* caller) noexcept {
+  if (!is_checked() || process::configuration::is_turned_off()) return false;
+  try {
+    const process::UncancellableOwnWork own_work;
+    const stats::Snapshot snapshot =
+        process::Inspection(os::roots_at_call(caller), 0, process::Typed::kLeaksIfUnreachable)
+            .leaks();
+    if (leaks::count_leaks(snapshot) == 0) return false;
+    report::log(PF_LOG_ERROR, report::format_leaks(snapshot));
+  } catch (const std::exception&) {
+    report::log(PF_LOG_ERROR, "pagefam: there is no memory left for a report");
+  }
+  return true;
+}
+
+}  // namespace
+
+constinit const Tools tools{
+    .exit_at_once = process::exit_at_once,
+    .note_preloading = []() noexcept { process::start(), process::receipt::attach(); },
+    .handle_forks = process::handle_forks,
+    .complain =
+        [](const char* problem) noexcept {
+          const process::UncancellableOwnWork own_work;
+          if (is_checked()) process::configuration::complain(problem);
+        },
+    .owns = [](const void* block) noexcept { return heap::page_map::find(block) != nullptr; },
+    .usable_size =
+        [](const void* block, const void* caller) noexcept {
+          process::start_heap();
+          return heap::usable_size(block, {caller});
+        },
+    .total_usage = stats::total_usage,
+    .create_thread = threads::create,
+    .note_this_thread = threads::note_now,
+    .own_note = os::own_note,
+    .note_of = os::note_of,
+    .ignore = heap::ignore,
+    .nest_ignoring =
+        [](int change) noexcept {
+          heap::anything_ignored = true;
+          heap::thread_state::nest_ignoring(change);
+        },
+    .add_root_region = leaks::add_root_region,
+    .remove_root_region = leaks::remove_root_region,
+    .use_hooks =
+        [](const process::configuration::Hooks& hooks) noexcept {
+          if (is_checked()) process::configuration::use_hooks(hooks);
+        },
+    .check_in_place_of_exit =
+        [](const void* caller) noexcept {
+          if (is_checked()) process::check_now_in_place_of_exit(caller);
+        },
+    .report_unreachable = report_unreachable};
+
+}  // namespace pagefam::api

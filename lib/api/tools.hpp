@@ -1,0 +1,37 @@
+// What the shim needs, beside allocating, to stand in for glibc's and LeakSanitizer's functions.
+#pragma once
+
+#include "api/threads.hpp"
+#include "os/thread_note.hpp"
+#include "process/configuration.hpp"
+
+namespace pagefam::api {
+
+// `caller` is the program's return address.
+struct Tools {
+  void (*exit_at_once)(int status, const void* caller) noexcept;
+  void (*note_preloading)() noexcept;
+  void (*handle_forks)() noexcept;
+  void (*complain)(const char* problem) noexcept;  // It says nothing in a process with no check.
+
+  bool (*owns)(const void* block) noexcept;
+  std::size_t (*usable_size)(const void* block, const void* caller) noexcept;
+  pf_usage (*total_usage)() noexcept;
+
+  decltype(&threads::create) create_thread;
+  void (*note_this_thread)() noexcept;
+  os::ThreadNote& (*own_note)() noexcept;
+  os::ThreadNote* (*note_of)(pthread_t thread) noexcept;
+
+  bool (*ignore)(const void* block) noexcept;
+  void (*nest_ignoring)(int change) noexcept;
+  void (*add_root_region)(Range region) noexcept;
+  bool (*remove_root_region)(Range region) noexcept;
+  void (*use_hooks)(const process::configuration::Hooks& hooks) noexcept;
+  void (*check_in_place_of_exit)(const void* caller) noexcept;
+  bool (*report_unreachable)(const void* caller) noexcept;  // It tells whether anything leaked.
+};
+
+extern constinit const Tools tools;
+
+}  // namespace pagefam::api

@@ -1,0 +1,64 @@
+#include "os/descriptor.hpp"
+
+#include <sched.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
+
+#include <algorithm>
+#include <array>
+#include <climits>
+
+namespace pagefam::os {
+namespace {
+
+// A scan has four files open at once, and reading lines takes one or two for each module.
+constexpr std::size_t kSpareDescriptors = 32;
+
+// The numbers of the kept descriptors. They are written at start.
+constinit std::array<int, 8> kept_numbers{};
+
+// Container profiles forbid unshare, but allow close_range to do the same on an empty range.
+bool unshare_descriptors() noexcept {
+  constexpr long kCloseRange = 436;
+  constexpr unsigned kUnshare = 2;
+  return syscall(kCloseRange, UINT_MAX, UINT_MAX, kUnshare) == 0 || unshare(CLONE_FILES) == 0;
+}
+
+}  // namespace
+
+void KeptDescriptor::keep_copy_of(int descriptor) noexcept {
+  // This is above the numbers that shells and programs pick for themselves, and under the usual
+  // limit.
+  constexpr int kHighNumber = 700;
+  if (fstat(descriptor, &file_) != 0) return;
+  number_ = fcntl(descriptor, F_DUPFD_CLOEXEC, kHighNumber);
+  if (number_ < 0) number_ = fcntl(descriptor, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+  if (auto* unused = std::ranges::find(kept_numbers, 0); unused != kept_numbers.end())
+    *unused = number_;
+}
+
+bool has_spare_descriptors() noexcept {
+  if (rlimit files{}; getrlimit(RLIMIT_NOFILE, &files) == 0 && files.rlim_cur < files.rlim_max) {
+    files.rlim_cur = files.rlim_max;
+    setrlimit(RLIMIT_NOFILE, &files);
+  }
+  std::array<int, kSpareDescriptors> probes;
+  probes[0] = open("/", O_PATH | O_CLOEXEC);
+  std::generate(probes.begin() + 1, probes.end(),
+                [&] { return fcntl(probes[0], F_DUPFD_CLOEXEC, 0); });
+  for (const int probe : probes) {
+    if (probe >= 0) close(probe);
+  }
+  return probes.back() >= 0;
+}
+
+void take_descriptors(bool is_only_thread) noexcept {
+  rlimit files{};
+  if (getrlimit(RLIMIT_NOFILE, &files) != 0 || (!is_only_thread && !unshare_descriptors())) return;
+  int number = static_cast<int>(std::min<rlim_t>(files.rlim_cur, INT_MAX));
+  for (std::size_t taken = 0; taken < kSpareDescriptors && --number > STDERR_FILENO; ++taken) {
+    if (std::ranges::count(kept_numbers, number) == 0) close(number);
+  }
+}
+
+}  // namespace pagefam::os

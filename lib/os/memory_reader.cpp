@@ -1,0 +1,93 @@
+#include "os/memory_reader.hpp"
+
+#include <sys/mman.h>
+#include <sys/syscall.h>
+
+#include "os/memory.hpp"
+#include "os/proc.hpp"
+
+namespace pagefam::os {
+namespace {
+
+std::size_t rest_of_page(Range range) noexcept {
+  return std::min(range.size(), kSmallestPage - address_of(range.data()) % kSmallestPage);
+}
+
+}  // namespace
+
+MemoryReader::~MemoryReader() {
+  for (const int end : pipe_) {
+    if (end >= 0) close(end);
+  }
+}
+
+// The kernel makes the copy, and fails the call where we would get a signal. The calls are raw, or
+// AddressSanitizer would object to reading poisoned bytes.
+Range MemoryReader::copy_through_pipe(Range range) noexcept {
+  const long written = syscall(SYS_write, pipe_[1], range.data(), range.size());
+  const long got = written > 0 ? syscall(SYS_read, pipe_[0], buffer_.data(), written) : 0;
+  return buffer_.first(static_cast<std::size_t>(std::max(got, 0L)));
+}
+
+Reading MemoryReader::read_some(Range range) noexcept {
+  if (!buffer_.empty() && pipe_[0] < 0 && pipe2(pipe_.data(), O_CLOEXEC | O_NONBLOCK) != 0)
+    buffer_ = {};
+  Range bytes = range.first(rest_of_page(range));
+  if (buffer_.empty()) {
+    if (!is_readable(address_of(range.data()))) bytes = {};
+  } else {
+    // A long copy can fail for a later page's sake, so the first page then gets a try of its own.
+    const Range many = copy_through_pipe(range.first(std::min(range.size(), buffer_.size())));
+    bytes = !many.empty() ? many : copy_through_pipe(bytes);
+  }
+  return {bytes, bytes.empty() ? rest_of_page(range) : bytes.size()};
+}
+
+void MemoryReader::choose(const std::byte* first_page, std::size_t count, Pages pages,
+                          Wanted& wanted) noexcept {
+  constexpr std::uint64_t kPresentOrSwapped = std::uint64_t{3} << 62;
+  constexpr std::uint64_t kAsInItsFile = std::uint64_t{1} << 61;
+  const auto page = static_cast<std::size_t>(getpagesize());
+  if (pages == Pages::kResident) {
+    if (mincore(const_cast<std::byte*>(first_page), count * page, wanted.data()) != 0)
+      wanted.fill(1);
+    return;
+  }
+  if (!page_flags_) page_flags_.emplace(proc::open("/proc/thread-self/pagemap"));
+  std::array<std::uint64_t, Wanted().size()> flags;
+  const std::size_t bytes = count * sizeof flags[0];
+  if (pread(page_flags_->number(), flags.data(), bytes,
+            static_cast<off_t>(address_of(first_page) / page * sizeof flags[0])) !=
+      static_cast<ssize_t>(bytes)) {
+    return wanted.fill(pages == Pages::kPrivate ? 1 : 0);  // kResident stands in for kShared.
+  }
+  std::transform(flags.begin(), flags.begin() + count, wanted.begin(), [&](std::uint64_t entry) {
+    return (entry & kPresentOrSwapped) != 0 &&
+           (pages == Pages::kShared || (entry & kAsInItsFile) == 0);
+  });
+}
+
+void MemoryReader::read(Range range, Pages pages, FunctionRef<Range> visit) {
+  const auto page = static_cast<std::size_t>(getpagesize());
+  const std::byte* at = range.data() + -address_of(range.data()) % sizeof(void*);
+  const std::byte* const end = range.data() + range.size();
+  for (Wanted wanted; at < end;) {
+    const std::byte* const first = at - address_of(at) % page;
+    const std::size_t count =
+        std::min(wanted.size(), round_up(static_cast<std::size_t>(end - first), page) / page);
+    choose(first, count, pages, wanted);
+    for (std::size_t index = 0; index < count;) {
+      const int is_wanted = wanted[index] & 1;
+      while (index < count && (wanted[index] & 1) == is_wanted) ++index;
+      const std::byte* const stop = std::min(end, first + index * page);
+      while (is_wanted != 0 && at < stop) {
+        const Reading reading = read_some({at, stop});
+        visit(reading.bytes);
+        at += reading.advance;
+      }
+      at = stop;
+    }
+  }
+}
+
+}  // namespace pagefam::os

@@ -1,0 +1,26 @@
+#include "os/proc.hpp"
+
+#include <cerrno>
+#include <cstring>
+
+namespace pagefam::os::proc {
+namespace {
+
+constexpr const char* kRoot = "/proc/";
+constinit KeptDescriptor kept;  // It is written at start.
+
+}  // namespace
+
+void keep() noexcept { kept.keep_copy_of(Descriptor(kRoot, O_PATH).number()); }
+
+void let_go() noexcept { kept.let_go(); }
+
+Descriptor open(const char* path) noexcept {
+  const int number = ::open(path, O_RDONLY | O_CLOEXEC);
+  const int cause = errno;
+  if (number < 0 && kept.is_open()) return {path + std::strlen(kRoot), O_RDONLY, kept.number()};
+  errno = cause;
+  return Descriptor(number);
+}
+
+}  // namespace pagefam::os::proc

@@ -1,0 +1,136 @@
+#include "process/signals.hpp"
+
+#include <semaphore.h>
+#include <unistd.h>
+
+#include <csignal>
+
+#include "os/keepers.hpp"
+#include "process/exit.hpp"
+#include "process/inspection.hpp"
+#include "process/receipt.hpp"
+#include "process/report_file.hpp"
+#include "process/state.hpp"
+#include "report/log.hpp"
+
+namespace pagefam::process::signals {
+namespace {
+
+sem_t requests;
+pid_t listener = 0;  // This is the process that has the thread. It is written at start.
+std::atomic<int> ending_signal{0};
+
+void on_snapshot_signal(int /*number*/) noexcept {
+  const os::ErrnoKeeper keeper;
+  sem_post(&requests);
+}
+
+void unblock(int number) noexcept {
+  sigset_t wanted;
+  sigemptyset(&wanted);
+  sigaddset(&wanted, number);
+  pthread_sigmask(SIG_UNBLOCK, &wanted, nullptr);
+}
+
+// The first process of a container survives its own signals, and so ends as a shell would show.
+[[noreturn]] void end_by(int number) noexcept {
+  std::signal(number, SIG_DFL);
+  unblock(number);
+  std::raise(number);
+  _exit(128 + number);
+}
+
+void on_ending_signal(int number) noexcept {
+  if (listener != getpid()) end_by(number);
+  const os::ErrnoKeeper keeper;
+  const os::Uncancellable uncancellable;
+  ending_signal = number;
+  sem_post(&requests);
+  // The program should not go on after this signal, so its thread is held here. That cannot be for
+  // good, since it may have a lock that the check needs.
+  constexpr int kHeldTenths = 50;
+  if (!heap::locks::are_obtainable()) return;
+  for (int i = 0; i < kHeldTenths; ++i) usleep(100'000);
+}
+
+void handle(int number, void (*handler)(int)) noexcept {
+  struct sigaction action {};
+  action.sa_handler = handler;
+  action.sa_flags = SA_RESTART;
+  sigaction(number, &action, nullptr);
+}
+
+[[gnu::noinline]] void write_snapshot(unsigned number) noexcept {
+  try {
+    Inspection inspection(__builtin_return_address(0));
+    const char* pattern = options().snapshot.data();
+    report_file::write(
+        report_file::expand(is_child() ? report_file::with_process_id(pattern) : pattern,
+                            receipt::outer_process_id(), number),
+        inspection.everything());
+  } catch (const std::exception&) {
+    report::log(PF_LOG_ERROR, "pagefam: no memory for a snapshot");
+  }
+}
+
+void* serve(void* /*unused*/) noexcept {
+  pthread_setname_np(pthread_self(), "pagefam");
+  {
+    const UncancellableOwnWork own_work;
+    os::write_note();
+  }
+  // This thread has to take the snapshot signal, because a program that reads its signals from a
+  // descriptor blocks them in all of its own threads.
+  if (options().snapshot_signal != 0) unblock(options().snapshot_signal);
+  // The thread wakes each second, since it must not keep a process alive whose own threads have all
+  // ended.
+  for (unsigned written = 0; !os::is_last_thread();) {
+    timespec deadline{};
+    clock_gettime(CLOCK_MONOTONIC, &deadline);
+    ++deadline.tv_sec;
+    if (sem_clockwait(&requests, CLOCK_MONOTONIC, &deadline) != 0) continue;
+    if (ending_signal != 0) {
+      check_before_signal();
+      end_by(ending_signal);
+    }
+    write_snapshot(++written);
+  }
+  return nullptr;
+}
+
+bool start_thread() noexcept {
+  const UncancellableOwnWork own_work;
+  sem_init(&requests, 0, 0);
+  // The thread inherits a full mask, so that it never takes a signal meant for the program.
+  sigset_t all;
+  sigset_t before;
+  sigfillset(&all);
+  pthread_sigmask(SIG_SETMASK, &all, &before);
+  pthread_t thread{};
+  const bool created = pthread_create(&thread, nullptr, serve, nullptr) == 0;
+  pthread_sigmask(SIG_SETMASK, &before, nullptr);
+  if (created) pthread_detach(thread), listener = getpid();
+  if (!created) report::log(PF_LOG_ERROR, "pagefam: cannot start the thread that acts on signals");
+  return created;
+}
+
+}  // namespace
+
+void listen() noexcept {
+  const bool checks = options().checks_on_signal && leak_mode() != LeakMode::kOff;
+  if ((options().snapshot_signal == 0 && !checks) || !start_thread()) return;
+  if (options().snapshot_signal != 0) handle(options().snapshot_signal, on_snapshot_signal);
+  for (const int number : {SIGTERM, SIGINT}) {
+    // A signal that the program ignores or handles does not end it.
+    if (struct sigaction now{};
+        checks && sigaction(number, nullptr, &now) == 0 && now.sa_handler == SIG_DFL)
+      handle(number, on_ending_signal);
+  }
+}
+
+void after_fork_in_child() noexcept {
+  ending_signal = 0;
+  if (listener != 0 && !is_unchecked_child()) start_thread();
+}
+
+}  // namespace pagefam::process::signals

@@ -1,0 +1,31 @@
+// Tests that what only looks like a pointer does not hide a leak.
+#include "support/process.hpp"
+
+using StalePointers = Process;
+
+TEST_F(StalePointers, NeitherOldContentsNorEndPointersCountInACheck) {
+  for (const std::string way : {"pagefam run ", "pagefam run --stacks 0 ",
+                                "LD_PRELOAD=" LIB_DIR "/libpagefam_preload.so "}) {
+    for (const std::string scenario : {"in_reused_blocks", "in_regrown_blocks", "in_end_pointers"})
+      expect(way + "stale " + scenario, 23, "leaked 700 blocks");
+  }
+  expect("verdict stale_in_an_ignored_block", 23, "leaked 1 block (80 bytes)");
+}
+
+TEST_F(StalePointers, AnEndedThreadHoldsNothingButAResultThatCanStillBeAskedFor) {
+  for (const std::string way : {"pagefam run stale ", "stale_with_new "}) {
+    for (const std::string scenario :
+         {"on_a_stack_with_no_listed_guard", "on_a_stack_with_no_guard", "as_a_joined_result",
+          "as_a_detached_result"})
+      expect(way + scenario, 23, "leaked 1 block (123 bytes)");
+    expect_clean(way + "keep_a_result");
+    expect_clean(way + "keep_an_argument");
+  }
+  expect("pagefam run stale as_a_c11_argument", 23, "leaked 1 block (123 bytes)");
+}
+
+TEST_F(StalePointers, WhatOnlyATypedLeakHoldsIsLeakedUnderIt) {
+  expect("pagefam run verdict mixed_tree", 23,
+         "leaked 4 blocks (1,000,088 bytes)\n  1 item_t from");
+  EXPECT_THAT(read(".err"), Says(marked("verdict.c", "mixed") + ", holding"));
+}

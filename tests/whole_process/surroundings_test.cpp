@@ -1,0 +1,58 @@
+// Tests that the check gives the right verdict in sandboxes, jails and other hard places.
+#include "support/process.hpp"
+
+class Surroundings : public Process {
+ protected:
+  // The scenario must pass as it is, and fail once it loses a block.
+  void expect_both_verdicts(const std::string& scenario, const std::string& flags = "") {
+    const std::string command = "timeout 20 pagefam run " + flags + " surroundings " + scenario;
+    const Outcome clean = run(command);
+    if (clean.status == 77) GTEST_SKIP() << "the system does not allow " << scenario;
+    EXPECT_EQ(std::pair(clean.status, clean.err), std::pair(0, std::string()));
+    expect(command + " lose", 23, "leaked 1 block (123 bytes)");
+  }
+};
+
+TEST_F(Surroundings, AFilterMayKillForProcessVmReadv) {
+  expect_both_verdicts("kill_for_process_vm_readv");
+}
+
+TEST_F(Surroundings, ASharedMappingHoldsPointersAndIsNotFaultedIn) {
+  expect_both_verdicts("map_a_vast_file");
+  write("peak.py",
+        "import resource, subprocess, sys\nsubprocess.run(sys.argv[1:])\n"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss >> 10)");
+  EXPECT_LT(std::stoi(run("python3 peak.py pagefam run surroundings map_a_vast_file lose").out),
+            128);
+}
+
+TEST_F(Surroundings, TheKernelsWorkersAreNotWaitedFor) {
+  expect_both_verdicts("start_kernel_workers");
+}
+
+TEST_F(Surroundings, TheCheckAndItsReportSurviveChroot) {
+  expect_both_verdicts("enter_a_jail", "--report r%p.json");
+  if (!IsSkipped()) expect_clean("pagefam report r*.json", Says("2 processes leaked 1 block"));
+}
+
+TEST_F(Surroundings, TheReportMayBeAMountOfItsOwn) {
+  expect_both_verdicts("mount_the_report", "--report r.json");
+  if (!IsSkipped()) expect_clean("pagefam report outside.json", Says("leaked 1 block"));
+}
+
+TEST_F(Surroundings, EveryDescriptorMayBeInUse) {
+  for (const std::string scenario :
+       {"use_every_descriptor", "use_every_descriptor_with_a_thread"}) {
+    expect_both_verdicts(scenario, "--report r.json");
+    EXPECT_EQ(read_json("r.json")["leaks"][0]["function"], "lose");
+    EXPECT_EQ(read("last"), "buffered");
+  }
+}
+
+TEST_F(Surroundings, ALoneThreadMayForkInASignalHandler) {
+  expect_both_verdicts("fork_in_a_handler");
+}
+
+TEST_F(Surroundings, ALibraryWithDeepBindingSharesTheHeap) {
+  expect_both_verdicts("open_with_deep_binding");
+}
