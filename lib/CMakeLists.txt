@@ -26,7 +26,10 @@ target_link_libraries(pagefam_insides INTERFACE Boost::headers)
 # A layer is compiled as one unit. That parses the heavy headers once, and lets its files inline
 # into each other.
 add_library(pagefam_objects OBJECT)
-set_target_properties(pagefam_objects PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+set_target_properties(pagefam_objects PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP
+                                                INTERPROCEDURAL_OPTIMIZATION OFF)
+# Link-time optimisation has nothing to gain, since the fast path is in the headers.
+target_compile_options(pagefam_objects PRIVATE -fno-lto -ffunction-sections $<$<CXX_COMPILER_ID:GNU>:-fno-gnu-unique>)
 foreach(layer report base os heap fixed stats leaks process api)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${layer}/*.cpp)
   target_sources(pagefam_objects PRIVATE ${sources})
@@ -36,10 +39,11 @@ endforeach()
 set_source_files_properties(api/exports.cpp heap/thread_pointer.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 set(keep_jumps -O2 -foptimize-sibling-calls -fno-sanitize=all)
 set_source_files_properties(api/exports.cpp PROPERTIES COMPILE_OPTIONS "${keep_jumps}")
-set_source_files_properties(heap/thread_pointer.cpp PROPERTIES COMPILE_OPTIONS -fno-lto)
-# Reports are rare, and this layer is most of the build time and of the code.
-set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/pagefam_objects.dir/Unity/unity_report_cxx.cxx
-                            PROPERTIES COMPILE_OPTIONS $<$<NOT:$<CONFIG:Debug>>:-Os>)
+# These layers run seldom, and are most of the code.
+foreach(layer report stats process)
+  set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/pagefam_objects.dir/Unity/unity_${layer}_cxx.cxx
+                              PROPERTIES COMPILE_OPTIONS $<$<NOT:$<CONFIG:Debug>>:-Os>)
+endforeach()
 target_link_libraries(pagefam_objects
   PRIVATE pagefam_insides spdlog::spdlog_header_only nlohmann_json::nlohmann_json)
 # Renamed, so that the linker cannot mix our copies with the program's own.
@@ -52,13 +56,25 @@ endif()
 
 function(pagefam_link_shared target exports)
   target_link_libraries(${target} PRIVATE ${CMAKE_DL_LIBS} -pthread)
-  target_link_options(${target} PRIVATE "LINKER:--version-script=${exports}" LINKER:-z,nodelete LINKER:-z,now)
+  target_link_options(${target} PRIVATE "LINKER:--version-script=${exports}" LINKER:--gc-sections LINKER:-z,nodelete LINKER:-z,now)
   set_property(TARGET ${target} APPEND PROPERTY LINK_DEPENDS ${exports})
 endfunction()
 
+# The tests and the command use the library's insides, so they link its objects as they are.
+add_library(pagefam_open STATIC EXCLUDE_FROM_ALL $<TARGET_OBJECTS:pagefam_objects>)
+target_link_libraries(pagefam_open INTERFACE pagefam_insides ${CMAKE_DL_LIBS} -pthread)
+
+include(../cmake/Seal.cmake)
+pagefam_seal(pagefam_objects thread_pointer sealed_objects)
+
 # The library, as STATIC or SHARED. The tests and the benchmark want both.
 function(pagefam_add_library target type)
-  add_library(${target} ${type} ${ARGN} $<TARGET_OBJECTS:pagefam_objects>)
+  if(type STREQUAL SHARED)
+    add_library(${target} SHARED ${ARGN} $<TARGET_OBJECTS:pagefam_objects>)
+  else()
+    add_library(${target} STATIC ${ARGN} ${sealed_objects})
+    add_dependencies(${target} pagefam_objects)
+  endif()
   set_target_properties(${target} PROPERTIES
     OUTPUT_NAME pagefam LINKER_LANGUAGE CXX
     SOVERSION 2) # This is the number in PF_ABI_NAME.
@@ -115,7 +131,7 @@ endforeach()
 if((PAGEFAM_BUILD_APPS OR PAGEFAM_BUILD_BENCH) AND NOT PAGEFAM_SANITIZE)
   add_library(pagefam_preload MODULE
     shim/malloc.cpp shim/new.cpp shim/atfork.cpp shim/inquiries.cpp shim/threads.cpp shim/lsan.cpp
-    shim/deep_bind.cpp $<TARGET_OBJECTS:pagefam_objects>)
+    shim/deep_bind.cpp shim/signals.cpp $<TARGET_OBJECTS:pagefam_objects>)
   set_target_properties(pagefam_preload PROPERTIES UNITY_BUILD ON)
   target_link_libraries(pagefam_preload PRIVATE pagefam_insides)
   target_compile_options(pagefam_preload PRIVATE ${keep_jumps})

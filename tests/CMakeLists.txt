@@ -19,7 +19,7 @@ if(NOT PAGEFAM_SANITIZE MATCHES thread)
        heap/*.cpp fixed/*.cpp leaks/*.cpp report/*.cpp process/*.cpp api/*.c*)
 endif()
 add_suite(unit_tests ${unit_sources})
-target_link_libraries(unit_tests PRIVATE pagefam_static pagefam_insides rapidcheck)
+target_link_libraries(unit_tests PRIVATE pagefam_open rapidcheck)
 
 # Runs the unit tests that match a filter, with any further arguments as the environment. The run
 # fails if the filter matches nothing.

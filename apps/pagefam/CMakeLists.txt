@@ -7,8 +7,8 @@ configure_file(page_assets.hpp.in page_assets.hpp @ONLY)
 
 file(RELATIVE_PATH lib_from_bin ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
 
-add_executable(pagefam_command main.cpp add_lines.cpp diff.cpp html.cpp junit.cpp launch.cpp preload_check.cpp read_report.cpp
-               supervise.cpp)
+add_executable(pagefam_command main.cpp add_lines.cpp diff.cpp fail_each.cpp html.cpp junit.cpp launch.cpp preload_check.cpp read_report.cpp
+               supervise.cpp witness.cpp)
 set_target_properties(pagefam_command PROPERTIES OUTPUT_NAME pagefam UNITY_BUILD ON)
 target_include_directories(pagefam_command PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 target_compile_definitions(pagefam_command PRIVATE
@@ -17,7 +17,7 @@ target_compile_options(pagefam_command PRIVATE -O1)
 # From the archive the linker takes the report code and leaves process/, so the command itself
 # does not act on PAGEFAM_ variables.
 target_link_libraries(pagefam_command
-  PRIVATE pagefam_static pagefam_insides CLI11::CLI11 nlohmann_json::nlohmann_json)
+  PRIVATE pagefam_open CLI11::CLI11 nlohmann_json::nlohmann_json)
 if(TARGET pagefam_preload)
   add_dependencies(pagefam_command pagefam_preload)
 endif()

@@ -81,14 +81,15 @@ State* make_receipt() {
 // Gives nothing for a program that crashed or was killed, which is plain enough.
 std::string why_unchecked(State state, int end) {
   if (WIFSIGNALED(end)) {
+    if (std::getenv("PAGEFAM_CHECK_ON_SIGNAL") != nullptr) return "a signal ended it";
     return WTERMSIG(end) == SIGTERM || WTERMSIG(end) == SIGINT
                ? "a signal ended it. With --check-on-signal, SIGTERM and SIGINT get a check"
                : "";
   }
-  return state == State::kNeverLoaded ? "it did not load the preload library"
-                                      : "it did not end through exit or _exit, or it became a "
-                                        "program that is static, setuid "
-                                        "or without pagefam's variables";
+  return state == State::kNeverLoaded
+             ? "it did not load the preload library"
+             : "it did not end through exit or _exit, or it became a program that is static, "
+               "setuid, without pagefam's variables or in another IPC namespace";
 }
 
 }  // namespace

@@ -7,6 +7,7 @@
 
 #include "add_lines.hpp"
 #include "diff.hpp"
+#include "fail_each.hpp"
 #include "heap/pages/settings.hpp"
 #include "html.hpp"
 #include "junit.hpp"
@@ -36,6 +37,11 @@ class Run {
     add("--leaks", "LEAKS", "What a leak does. Default: fail")->check(modes);
     add("--children", "CHILDREN", "What a leak in a child process does. Default: off")
         ->check(modes);
+    add("--typed-leaks", "TYPED_LEAKS", "Which typed blocks are leaks at exit. Default: live")
+        ->check(CLI::IsMember({"live", "unreachable"}));
+    command->add_flag(
+        "--fail-each", fails_each_,
+        "Fail each stack that allocates in turn, and list those that then leak or crash");
     add_number("--exit-code", "EXIT_CODE", "The status that a leak gives. Default: 23", 255);
     add("--checks", "CHECKS",
         "full adds red zones and a quarantine. fast leaves reused memory uncleared")
@@ -64,7 +70,7 @@ class Run {
       throw std::runtime_error("run has no option " + report::printable(words[0]));
     words.insert(words.end(), rest.begin() + (words.empty() && !rest.empty() ? 1 : 0), rest.end());
     if (words.empty()) throw std::runtime_error("run needs a program, as in: pagefam run -- ls -l");
-    return launch(words, variables_);
+    return fails_each_ ? fail_each(words, variables_) : launch(words, variables_);
   }
 
   CLI::App* const command;
@@ -96,6 +102,7 @@ class Run {
         flag, [this, name] { variables_["PAGEFAM_" + name] = "1"; }, help);
   }
 
+  bool fails_each_ = false;
   std::map<std::string, std::string> variables_{
       {"PAGEFAM_LEAKS", "fail"},
       {"PAGEFAM_CHILDREN", "off"},

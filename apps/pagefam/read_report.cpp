@@ -93,6 +93,10 @@ stats::Site read_site(const Json& object) {
   return site;
 }
 
+stats::FailableStack read_failable(const Json& object) {
+  return {read_site(object), get<std::string>(object, "id")};
+}
+
 stats::Leak read_leak(const Json& object) {
   const auto kind = get<std::string>(object, "kind", kRequired);
   if (kind != "direct" && kind != "indirect") reject("kind", "must be direct or indirect");
@@ -166,6 +170,7 @@ stats::Snapshot parse_report(std::string_view bytes) {
       get_all(json, "sites", read_site),
       get_all(json, "reachable", read_site),
       get_all(json, "suppressions", read_rule),
+      get_all(json, "failable", read_failable),
       json.contains("ignored") ? read_amount(json["ignored"]) : stats::Amount{},
       !json.contains("complete") || get<bool>(json, "complete")};
   check_holdings(snapshot.leaks);

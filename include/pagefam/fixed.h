@@ -54,4 +54,8 @@ PF_API pf_fixed_space pf_fixed_measure(const pf_fixed* heap) PF_NOEXCEPT;
 
 PF_END_C
 
+#ifdef PAGEFAM_DISABLE
+#include <pagefam/detail/disabled_fixed.h>
+#endif
+
 #endif

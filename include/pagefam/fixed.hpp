@@ -8,14 +8,16 @@
 #include <stdexcept>
 
 #include <pagefam/fixed.h>
-#include <pagefam/detail/objects.hpp>
+#include <pagefam/detail/bad_alloc.hpp>
 
+#ifndef PAGEFAM_DISABLE
 // These serve std::pmr. It has no way to refuse a pointer, so one that cannot be freed is a fault.
 extern "C" {
 PF_API void* pf_detail_fixed_allocate(pf_fixed*, size_t bytes, size_t align,
                                       const void* caller) noexcept PF_ABI(fixed_allocate);
 PF_API void pf_detail_fixed_deallocate(pf_fixed*, void*) noexcept PF_ABI(fixed_deallocate);
 }
+#endif
 
 namespace pagefam {
 
@@ -57,6 +59,14 @@ class FixedHeap : public std::pmr::memory_resource {
   pf_fixed_space measure() const noexcept { return pf_fixed_measure(heap_); }
 
  private:
+#ifdef PAGEFAM_DISABLE
+  void* do_allocate(std::size_t bytes, std::size_t align) override {
+    void* block = try_allocate(bytes, align);
+    if (block == nullptr) detail::throw_bad_alloc();
+    return block;
+  }
+  void do_deallocate(void* block, std::size_t, std::size_t) override { try_free(block); }
+#else
   // This is out of line, so that its return address is in the code that allocates.
   [[gnu::noinline]] void* do_allocate(std::size_t bytes, std::size_t align) override {
     void* block = pf_detail_fixed_allocate(heap_, bytes, align, __builtin_return_address(0));
@@ -66,6 +76,7 @@ class FixedHeap : public std::pmr::memory_resource {
   void do_deallocate(void* block, std::size_t, std::size_t) override {
     pf_detail_fixed_deallocate(heap_, block);
   }
+#endif
   bool do_is_equal(const std::pmr::memory_resource& other) const noexcept override {
     return this == &other;
   }

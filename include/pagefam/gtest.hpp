@@ -5,37 +5,30 @@
 
 #include <gtest/gtest.h>
 
-#include <optional>
-
+#include <pagefam/detail/test_check.hpp>
 #include <pagefam/pagefam.hpp>
 
 namespace pagefam {
 
 // A test answers for what is allocated from its fixture's constructor to its destructor. What a
-// suite or an environment allocates is left to the check at exit.
+// global still reaches, or a suite or an environment allocates, is left to the check at exit.
 class LeakListener : public testing::EmptyTestEventListener {
  public:
-  LeakListener() { pf_detail_record_stacks(); }
-
-  void OnTestStart(const testing::TestInfo&) override { scope_.emplace(); }
+  void OnTestStart(const testing::TestInfo& test) override {
+    check_.begin(test.file(), test.line());
+  }
 
   // GoogleTest tells listeners of a test's end in reverse order, so this one runs before the
   // printer and the XML writer, and they see its failures.
-  void OnTestEnd(const testing::TestInfo& test) override {
-    bool blamed = false;
-    const std::size_t leaked = scope_->for_each_leak([&](const pf_leak& leak) {
-      const bool has_line = *leak.file != '\0';
-      ADD_FAILURE_AT(has_line ? leak.file : test.file(), has_line ? leak.line : test.line())
-          << "pagefam: leaked " << leak.text;
-      blamed = true;
-    });
-    if (leaked != 0 && !blamed)
-      ADD_FAILURE_AT(test.file(), test.line()) << "pagefam: the leak check could not be made";
-    scope_.reset();
+  void OnTestEnd(const testing::TestInfo&) override {
+    check_.end(PF_DETAIL_LISTENERS_CALLER,
+               [](const char* file, int line, const std::string& message) {
+                 ADD_FAILURE_AT(file, line) << message;
+               });
   }
 
  private:
-  std::optional<LeakScope> scope_;
+  detail::TestCheck check_{};
 };
 
 inline void add_leak_listener() {

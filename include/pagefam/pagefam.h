@@ -1,11 +1,17 @@
 /* pagefam: a heap that knows types. Every function may be called from any thread at any time,
-   static constructors and destructors included, but not from a signal handler. */
+   static constructors and destructors included, but not from a signal handler.
+
+   With PAGEFAM_DISABLE defined, all of it is plain malloc, and there is nothing to link. */
 #ifndef PAGEFAM_PAGEFAM_H
 #define PAGEFAM_PAGEFAM_H
 
 #include <stdio.h>
 
+#ifdef PAGEFAM_DISABLE
+#include <pagefam/detail/config.h>
+#else
 #include <pagefam/detail/site.h>
+#endif
 
 PF_BEGIN_C
 
@@ -13,9 +19,12 @@ PF_BEGIN_C
 
 typedef struct pf_family pf_family;
 
-/* Makes a type a family and gives it. Repeating it gives the same family. */
-#define PF_REGISTER(...) \
-  pf_detail_register(PF_DETAIL_STATIC(const pf_type, PF_DETAIL_TYPE(__VA_ARGS__)))
+/* PF_FAMILY(type); at file scope makes a type a family, before any code runs. It may be repeated,
+   so it belongs in the type's header. After it, any spelling of the type will do. */
+#define PF_FAMILY PF_DETAIL_FAMILY
+
+/* PF_REGISTER(type) makes a type a family and gives it. Repeating it gives the same family. */
+#define PF_REGISTER PF_DETAIL_REGISTER
 
 /* Registers a type known only at run time. Name, size and alignment together identify a family.
    Gives NULL with EINVAL for an empty name, a size of 0 or an alignment that is no power of two. */
@@ -53,22 +62,39 @@ PF_API size_t pf_release_family(pf_family* family) PF_NOEXCEPT;
    Failure gives NULL and sets errno: EINVAL for an unregistered type, ENOMEM when memory runs out
    or the size overflows. A count of 0 gives a block of no bytes, which must be freed. */
 
-#define PF_ALLOC(type, count) \
-  PF_DETAIL_TYPED(type, pf_detail_alloc(PF_DETAIL_SITE(type), sizeof(type), (count)))
+#define PF_ALLOC(type, count) PF_DETAIL_ALLOC(type, count, 0)
 
 /* Allocates as PF_ALLOC does, and zeroes the block. */
-#define PF_CALLOC(type, count) \
-  PF_DETAIL_TYPED(type, pf_detail_calloc(PF_DETAIL_SITE(type), sizeof(type), (count)))
+#define PF_CALLOC(type, count) PF_DETAIL_CALLOC(type, count, 0)
 
 /* Resizes, in place where there is room. `block` may be NULL. On failure it stays as it was. */
-#define PF_REALLOC(block, type, count) \
-  PF_DETAIL_TYPED(type, pf_detail_realloc(PF_DETAIL_SITE(type), (block), (count)))
+#define PF_REALLOC(block, type, count) PF_DETAIL_REALLOC(block, type, count, 0)
 
-/* Frees a block of any family, or does nothing for NULL. Any other pointer is a fault. */
-#define PF_FREE(...) pf_detail_free((__VA_ARGS__), __FILE__, __LINE__)
+/* The same three for one object that is followed by so many bytes, such as a flexible array. */
+#define PF_ALLOC_EXTRA(type, bytes) PF_DETAIL_ALLOC(type, 1, bytes)
+#define PF_CALLOC_EXTRA(type, bytes) PF_DETAIL_CALLOC(type, 1, bytes)
+#define PF_REALLOC_EXTRA(block, type, bytes) PF_DETAIL_REALLOC(block, type, 1, bytes)
 
+/* PF_FREE(block) frees a block of any family, or does nothing for NULL. Any other pointer is a
+   fault. */
+#define PF_FREE PF_DETAIL_FREE
+
+/* These macros work as strdup, strndup and asprintf do, in the family `char`, which needs no
+   registering. A NULL text gives EINVAL. pf_asprintf(&text, format, ...) sets a failed text to
+   NULL. */
+#define pf_strdup(text) PF_DETAIL_STRNDUP(text, ~PF_CAST(size_t, 0))
+#define pf_strndup(text, most) PF_DETAIL_STRNDUP(text, most)
+#define pf_asprintf PF_DETAIL_ASPRINTF
+
+/* The same for a family that is known only at run time. A NULL one gives EINVAL. */
 PF_API void* pf_alloc(pf_family* family, size_t count) PF_NOEXCEPT;
+PF_API void* pf_calloc(pf_family* family, size_t count) PF_NOEXCEPT;
+PF_API void* pf_realloc(void* block, pf_family* family, size_t count) PF_NOEXCEPT;
 PF_API void pf_free(void* block) PF_NOEXCEPT;
+
+/* Makes the nth allocation from now fail, once, in whichever thread. 1 is the next, and 0 none.
+   Gives what was left of the count before, which is 0 if that failure has happened. */
+PF_API size_t pf_fail_nth(size_t n) PF_NOEXCEPT;
 
 /* Gives the reserve and the threads' cached cells back to the kernel. Returns the bytes. */
 PF_API size_t pf_trim(void) PF_NOEXCEPT;
@@ -171,5 +197,9 @@ PF_API void pf_set_fault_handler(pf_fault_handler handler, void* context) PF_NOE
 PF_API int pf_validate(void) PF_NOEXCEPT;
 
 PF_END_C
+
+#ifdef PAGEFAM_DISABLE
+#include <pagefam/detail/disabled.h>
+#endif
 
 #endif

@@ -10,9 +10,15 @@
 #include <stdexcept>
 #include <utility>
 
+#ifdef PAGEFAM_DISABLE
+#include <pagefam/detail/disabled.hpp>
+#else
 #include <pagefam/detail/objects.hpp>
+#endif
 
 namespace pagefam {
+
+#ifndef PAGEFAM_DISABLE
 
 // Gives the family of T, for the functions of pagefam.h, or null when memory has run out.
 template <class T>
@@ -169,6 +175,9 @@ class Resource : public std::pmr::memory_resource {
     if (family_ == nullptr) detail::throw_bad_alloc();
   }
 
+  Resource(const Resource&) = default;
+  Resource& operator=(const Resource&) = default;
+
   // Requests for more than the usual alignment have families of their own, with the same name.
   pf_family* family() const noexcept { return family_; }
 
@@ -193,6 +202,8 @@ class Resource : public std::pmr::memory_resource {
 
   pf_family* family_;
 };
+
+#endif
 
 // Sees the blocks that any thread allocates during its life and does not free. Scopes nest.
 class LeakScope {

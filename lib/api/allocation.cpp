@@ -3,15 +3,19 @@
 
 #include "api/entry_list.hpp"
 #include "api/families.hpp"
+#include "heap/failures.hpp"
 #include "heap/lookup.hpp"
 #include "heap/origins/text.hpp"
 #include "heap/reallocate.hpp"
+#include "process/pairing.hpp"
 #include "process/start.hpp"
 #include "report/log.hpp"
 #include "report/wording.hpp"
 
 namespace pagefam::api {
 namespace {
+
+constexpr auto kTyped = process::pairing::Taker::kTyped;
 
 heap::Caller caller_of(const pf_site& site, const void* return_address) noexcept {
   return {return_address, site.file, site.function, site.line};
@@ -21,6 +25,11 @@ heap::Shortcut shortcut_of(const pf_site& site) noexcept {
   const pf_route* route = __atomic_load_n(&site.route, __ATOMIC_ACQUIRE);  // See bind().
   return route->is_bound != 0 ? static_cast<const heap::Route*>(route)->shortcut()
                               : heap::Shortcut{heap::no_slots, 0};
+}
+
+std::nullptr_t invalid() noexcept {
+  errno = EINVAL;
+  return nullptr;
 }
 
 void explain_unregistered(const pf_site& site) noexcept {
@@ -34,7 +43,7 @@ void explain_unregistered(const pf_site& site) noexcept {
     report::log(PF_LOG_ERROR,
                 problem + ", so the allocation at " + report::printable(site.file) + ':' +
                     std::to_string(site.line) + " gives NULL. Call PF_REGISTER(" + name +
-                    ") first." +
+                    ") first, or put PF_FAMILY beside the type." +
                     (namesake ? " The family of that name has another size or alignment." : ""));
   } catch (const std::bad_alloc&) {
     report::log(PF_LOG_ERROR, "pagefam: a type is not registered. Call PF_REGISTER first.");
@@ -47,8 +56,7 @@ heap::Route* find_route(const pf_site& site, const heap::Caller& caller) noexcep
   heap::Family* family = find_family(site.type);
   if (family == nullptr) {
     explain_unregistered(site);
-    errno = EINVAL;
-    return nullptr;
+    return invalid();
   }
   const heap::OriginId origin = heap::with_room([&] { return heap::intern_origin(caller); });
   heap::Route* route = origin != heap::kNoOrigin ? route_for(*family, origin) : nullptr;
@@ -80,6 +88,7 @@ heap::Route* route_of(pf_site& site, const void* return_address) noexcept {
                                               const void* return_address) noexcept {
   heap::Route* route = route_of(site, return_address);
   heap::Caller caller = caller_of(site, return_address);
+  process::pairing::check(block, kTyped, caller);
   caller.registers = PF_CALLERS_REGISTERS();
   return route != nullptr ? or_enomem(heap::reallocate(*route, block, bytes, caller)) : nullptr;
 }
@@ -93,12 +102,34 @@ heap::Route* route_of(pf_site& site, const void* return_address) noexcept {
 
 // The inline code has already tried the cache for a small size, unless its alignment is large.
 [[gnu::always_inline]] inline void* allocate_after_inline(pf_site& site, std::size_t count,
-                                                          heap::Fill fill,
+                                                          std::size_t extra, heap::Fill fill,
                                                           const void* return_address) noexcept {
-  const heap::Request request{bytes_for(count, site.type.size), fill};
+  const heap::Request request{bytes_for(count, site.type.size, extra), fill};
   const bool tried = request.bytes <= PF_SMALL_BYTES && site.type.align < heap::kTagScale;
   return tried ? allocate_after_miss(site, request.bytes, request.fill, return_address)
                : allocate_at(site, request, return_address);
+}
+
+[[gnu::always_inline]] inline void* allocate_in(pf_family* handle, std::size_t count,
+                                                heap::Fill fill,
+                                                const heap::Caller& caller) noexcept {
+  if (handle == nullptr) return invalid();
+  heap::Family& family = *heap::Family::from(handle);
+  return allocate_from(family, {bytes_for(count, family.size), fill}, caller);
+}
+
+void free_typed(void* block, const heap::Caller& caller) noexcept {
+  process::start_heap();
+  process::pairing::check(block, kTyped, caller);
+  heap::free(block, caller);
+}
+
+// Gives room for a text and its terminator. The family needs no registering.
+char* allocate_text(pf_site& site, std::size_t length, const void* return_address) noexcept {
+  if (__atomic_load_n(&site.route, __ATOMIC_ACQUIRE)->is_bound == 0 &&
+      own::pf_detail_register(&site.type) == nullptr)
+    return nullptr;
+  return static_cast<char*>(allocate_at(site, {length + 1}, return_address));
 }
 
 }  // namespace
@@ -109,16 +140,17 @@ namespace pagefam::api::own {
 
 // Each entry point is kept out of line, even by LTO, so that it has a return address of its own.
 
-[[gnu::noinline]] void* pf_detail_alloc_slow(pf_site* site, size_t count) noexcept {
-  return allocate_after_inline(*site, count, heap::Fill::kAny, __builtin_return_address(0));
+[[gnu::noinline]] void* pf_detail_alloc_slow(pf_site* site, size_t count, size_t extra) noexcept {
+  return allocate_after_inline(*site, count, extra, heap::Fill::kAny, __builtin_return_address(0));
 }
 
-[[gnu::noinline]] void* pf_detail_calloc_slow(pf_site* site, size_t count) noexcept {
-  return allocate_after_inline(*site, count, heap::Fill::kZero, __builtin_return_address(0));
+[[gnu::noinline]] void* pf_detail_calloc_slow(pf_site* site, size_t count, size_t extra) noexcept {
+  return allocate_after_inline(*site, count, extra, heap::Fill::kZero, __builtin_return_address(0));
 }
 
-[[gnu::noinline]] void* pf_detail_realloc_slow(pf_site* site, void* block, size_t count) noexcept {
-  const std::size_t bytes = bytes_for(count, site->type.size);
+[[gnu::noinline]] void* pf_detail_realloc_slow(pf_site* site, void* block, size_t count,
+                                               size_t extra) noexcept {
+  const std::size_t bytes = bytes_for(count, site->type.size, extra);
   const void* caller = __builtin_return_address(0);
   if (block == nullptr) return allocate_at(*site, {bytes}, caller);
   void* cell = heap::try_reallocate(shortcut_of(*site), block, bytes);
@@ -126,25 +158,69 @@ namespace pagefam::api::own {
 }
 
 [[gnu::noinline]] void pf_detail_free_slow(void* block, const char* file, int line) noexcept {
-  process::start_heap();
-  heap::free(block, {__builtin_return_address(0), file, nullptr, line});
+  free_typed(block, {__builtin_return_address(0), file, nullptr, line});
 }
 
-[[gnu::noinline]] void* pf_alloc(pf_family* handle, size_t count) noexcept {
-  if (handle == nullptr) {
-    errno = EINVAL;
-    return nullptr;
+[[gnu::noinline]] char* pf_detail_strndup(pf_site* site, const char* text, size_t most) noexcept {
+  if (text == nullptr) return invalid();
+  const std::size_t length = most == SIZE_MAX ? std::strlen(text) : strnlen(text, most);
+  char* copy = allocate_text(*site, length, __builtin_return_address(0));
+  if (copy != nullptr) *std::copy_n(text, length, copy) = '\0';
+  return copy;
+}
+
+int print_to_string(pf_site* site, char** result, const char* format, va_list arguments,
+                    const void* caller) noexcept {
+  const int cause = errno;      // The format may have %m.
+  std::array<char, 256> start;  // Most texts fit, and so are formatted only once.
+  va_list again;
+  va_copy(again, arguments);
+  const int printed = std::vsnprintf(start.data(), start.size(), format, arguments);
+  const auto length = static_cast<std::size_t>(printed);
+  char* text = printed >= 0 ? allocate_text(*site, length, caller) : nullptr;
+  if (text != nullptr && length < start.size()) {
+    std::memcpy(text, start.data(), length + 1);
+  } else if (text != nullptr) {
+    errno = cause;
+    std::vsnprintf(text, length + 1, format, again);
   }
+  va_end(again);
+  *result = text;
+  return text != nullptr ? printed : -1;
+}
+
+#define PF_THIS_CALLER \
+  { .address = __builtin_return_address(0), .registers = PF_CALLERS_REGISTERS() }
+
+[[gnu::noinline]] void* pf_alloc(pf_family* family, size_t count) noexcept {
+  return allocate_in(family, count, heap::Fill::kAny, PF_THIS_CALLER);
+}
+
+[[gnu::noinline]] void* pf_calloc(pf_family* family, size_t count) noexcept {
+  return allocate_in(family, count, heap::Fill::kZero, PF_THIS_CALLER);
+}
+
+[[gnu::noinline]] void* pf_realloc(void* block, pf_family* handle, size_t count) noexcept {
+  const heap::Caller caller PF_THIS_CALLER;
+  if (block == nullptr || handle == nullptr)
+    return allocate_in(handle, count, heap::Fill::kAny, caller);
   heap::Family& family = *heap::Family::from(handle);
-  return allocate_from(
-      family, bytes_for(count, family.size),
-      {.address = __builtin_return_address(0), .registers = PF_CALLERS_REGISTERS()});
+  const std::size_t bytes = bytes_for(count, family.size);
+  heap::Route* route = route_for(family, address_of(caller.address));
+  if (route == nullptr) return or_enomem(nullptr);
+  if (void* cell = heap::try_reallocate(route->shortcut(), block, bytes)) return cell;
+  process::pairing::check(block, kTyped, caller);
+  return or_enomem(heap::reallocate(*route, block, bytes, caller));
 }
 
 [[gnu::noinline]] void pf_free(void* block) noexcept {
-  if (heap::run_table::push(block) || block == nullptr) return;
-  process::start_heap();
-  heap::free(block, {__builtin_return_address(0)});
+  if (!heap::run_table::push(block) && block != nullptr)
+    free_typed(block, {__builtin_return_address(0)});
+}
+
+size_t pf_fail_nth(size_t n) noexcept {
+  process::start();
+  return heap::failures::plan_nth(n);
 }
 
 void pf_ignore(const void* block) noexcept {

@@ -19,6 +19,11 @@ inline std::size_t bytes_for(std::size_t count, std::size_t size) noexcept {
   return __builtin_mul_overflow(count, size, &bytes) ? SIZE_MAX : bytes;
 }
 
+inline std::size_t bytes_for(std::size_t count, std::size_t size, std::size_t extra) noexcept {
+  std::size_t bytes = 0;
+  return __builtin_add_overflow(bytes_for(count, size), extra, &bytes) ? SIZE_MAX : bytes;
+}
+
 inline heap::Route* route_for(heap::Family& family, std::uintptr_t key) noexcept {
   if (heap::Route* known = heap::routes::find(&family, key)) return known;
   return heap::with_room([&] { return heap::routes::find_or_add(family, key); });
@@ -43,13 +48,13 @@ inline std::uint16_t container_depth(bool hot) noexcept {
 }
 
 // Allocates for a caller that is known only by an address. It sets errno on failure.
-inline void* allocate_from(heap::Family& family, std::size_t bytes,
+inline void* allocate_from(heap::Family& family, const heap::Request& request,
                            const heap::Caller& caller) noexcept {
   heap::Route* route =
       route_for(family, address_of(caller.site != nullptr ? caller.site : caller.address));
   if (route == nullptr) return or_enomem(nullptr);
-  void* cell = heap::try_allocate(route->shortcut(), {bytes});
-  return cell != nullptr ? cell : or_enomem(heap::allocate(*route, {bytes}, caller));
+  void* cell = heap::try_allocate(route->shortcut(), request);
+  return cell != nullptr ? cell : or_enomem(heap::allocate(*route, request, caller));
 }
 
 }  // namespace pagefam::api

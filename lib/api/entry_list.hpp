@@ -2,7 +2,10 @@
 // Each is implemented under the same name in `api::own`, and exported by api/exports.cpp.
 #pragma once
 
+#include <cstdarg>
+
 #include <pagefam/detail/objects.hpp>
+#include <pagefam/detail/test_check.hpp>
 #include <pagefam/fixed.hpp>
 
 // clang-format off
@@ -17,11 +20,15 @@
   X(pf_release_family, (pf_family* family), (family)) \
   X(pf_ignore_family, (pf_family* family), (family)) \
   X(pf_family_usage, (const pf_family* family), (family)) \
-  X(pf_detail_alloc_slow, (pf_site* site, size_t count), (site, count)) \
-  X(pf_detail_calloc_slow, (pf_site* site, size_t count), (site, count)) \
-  X(pf_detail_realloc_slow, (pf_site* site, void* block, size_t count), (site, block, count)) \
+  X(pf_detail_alloc_slow, (pf_site* site, size_t count, size_t extra), (site, count, extra)) \
+  X(pf_detail_calloc_slow, (pf_site* site, size_t count, size_t extra), (site, count, extra)) \
+  X(pf_detail_realloc_slow, (pf_site* site, void* block, size_t count, size_t extra), (site, block, count, extra)) \
   X(pf_detail_free_slow, (void* block, const char* file, int line), (block, file, line)) \
   X(pf_alloc, (pf_family* family, size_t count), (family, count)) \
+  X(pf_calloc, (pf_family* family, size_t count), (family, count)) \
+  X(pf_realloc, (void* block, pf_family* family, size_t count), (block, family, count)) \
+  X(pf_detail_strndup, (pf_site* site, const char* text, size_t most), (site, text, most)) \
+  X(pf_fail_nth, (size_t n), (n)) \
   X(pf_free, (void* block), (block)) \
   X(pf_ignore, (const void* block), (block)) \
   X(pf_trim, (), ()) \
@@ -37,7 +44,8 @@
   X(pf_scope_visit, (const pf_scope* scope, pf_leak_visitor visit, void* context), (scope, visit, context)) \
   X(pf_set_log_callback, (pf_log_callback callback, void* context), (callback, context)) \
   X(pf_set_fault_handler, (pf_fault_handler handler, void* context), (handler, context)) \
-  X(pf_detail_record_stacks, (), ()) \
+  X(pf_detail_visit_lost, (const pf_scope* scope, pf_leak_visitor visit, void* context, const void* caller), (scope, visit, context, caller)) \
+  X(pf_detail_prepare_for_tests, (), ()) \
   X(pf_detail_skip_exit_check, (), ()) \
   X(pf_validate, (), ()) \
   X(pf_fixed_create, (const pf_fixed_config* config), (config)) \
@@ -55,4 +63,8 @@ namespace pagefam::api::own {
 #define PF_DECLARE(name, ...) decltype(::name) name;
 PF_FOR_EACH_ENTRY(PF_DECLARE)
 #undef PF_DECLARE
+
+// A jump cannot pass on any number of arguments, so pf_detail_asprintf calls this.
+int print_to_string(pf_site* site, char** result, const char* format, va_list arguments,
+                    const void* caller) noexcept;
 }  // namespace pagefam::api::own

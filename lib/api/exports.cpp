@@ -13,3 +13,12 @@ using pagefam::api::leader;
 // NOLINTEND(bugprone-macro-parentheses)
 
 PF_FOR_EACH_ENTRY(PF_EXPORT)
+
+int pf_detail_asprintf(pf_site* site, char** result, const char* format, ...) noexcept {
+  va_list arguments;
+  va_start(arguments, format);
+  const int length =
+      leader().print_to_string(site, result, format, arguments, __builtin_return_address(0));
+  va_end(arguments);
+  return length;
+}

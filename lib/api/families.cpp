@@ -4,12 +4,14 @@
 #include <cerrno>
 #include <cstring>
 
+#include "api/declared.hpp"
 #include "api/entry_list.hpp"
 #include "api/type_name.hpp"
 #include "heap/allocate.hpp"
 #include "heap/origins/text.hpp"
 #include "heap/registry.hpp"
 #include "heap/view.hpp"
+#include "process/pairing.hpp"
 #include "process/start.hpp"
 #include "report/log.hpp"
 #include "report/wording.hpp"
@@ -68,7 +70,8 @@ heap::Family* find_as(const pf_type& type, std::string_view name) noexcept {
 heap::Family* register_cxx(const pf_type& type) {
   const process::UncancellableOwnWork own_work;
   const std::string readable = readable_name(type.signature());
-  const std::string_view spelled = type.name != nullptr ? plain_name(type.name) : readable;
+  const std::string_view spelled =
+      type.name != nullptr && !is_deduced(type.name) ? plain_name(type.name) : readable;
   const bool is_template_parameter = spelled.size() == 1 && spelled[0] >= 'A' && spelled[0] <= 'Z';
   const bool taken = heap::registry::find({spelled, type.size, type.align}) != nullptr;
 
@@ -85,9 +88,53 @@ heap::Family* register_cxx(const pf_type& type) {
   return family;
 }
 
+// C cannot name the type of an expression, so such a type is named after its size.
+std::array<char, 48> name_by_size(const pf_type& type) noexcept {
+  std::array<char, 48> name;
+  std::snprintf(name.data(), name.size(), "unnamed %zu-byte type", type.size);
+  return name;
+}
+
+// A type has to be registered, so if only one family has its size and alignment, it is that one.
+heap::Family* find_deduced(const pf_type& type) noexcept {
+  if (heap::Family* unnamed = find_as(type, name_by_size(type).data())) return unnamed;
+  heap::Family* found = nullptr;
+  int count = 0;
+  heap::registry::for_each([&](heap::Family& family) {
+    if (family.size == type.size && family.align == type.align && !family.is_untyped())
+      found = &family, ++count;
+  });
+  return count > 1 ? add_family(name_by_size(type).data(), type.size, type.align) : found;
+}
+
+heap::Family* register_as_spelled(const pf_type& type) noexcept {
+  if (type.signature == nullptr)
+    return add_family(is_deduced(type.name) ? name_by_size(type).data() : type.name, type.size,
+                      type.align);
+  try {
+    return register_cxx(type);
+  } catch (const std::bad_alloc&) {
+    errno = ENOMEM;
+    return nullptr;
+  }
+}
+
+// Registers the type if a PF_FAMILY declares it, and lets this spelling lead there from now on.
+heap::Family* register_declared(const pf_type& type) noexcept {
+  const std::optional<pf_type> declaration = declared::find(type);
+  heap::Family* family = declaration ? register_as_spelled(*declaration) : nullptr;
+  if (family != nullptr && type.signature == nullptr)
+    heap::registry::add_alias(plain_name(type.name), *family);
+  return family;
+}
+
 }  // namespace
 
-heap::Family* find_family(const pf_type& type) noexcept { return find_as(type, type.name); }
+heap::Family* find_family(const pf_type& type) noexcept {
+  if (type.signature == nullptr && is_deduced(type.name)) return find_deduced(type);
+  heap::Family* family = find_as(type, type.name);
+  return family != nullptr ? family : register_declared(type);
+}
 
 heap::Family* add_family(std::string_view name, std::size_t size, std::size_t align,
                          heap::Family* base) noexcept {
@@ -102,6 +149,7 @@ heap::Family* add_family(std::string_view name, std::size_t size, std::size_t al
                            : heap::registry::find_or_add(key);
   });
   if (family == nullptr) errno = ENOMEM;
+  process::pairing::note_typed_family();
   return family;
 }
 
@@ -112,20 +160,16 @@ namespace pagefam::api::own {
 using heap::Family;
 
 pf_family* pf_detail_register(const pf_type* type) noexcept {
-  if (type->signature == nullptr) return api::add_family(type->name, type->size, type->align);
   process::start();
   Family* known =
-      heap::registry::find({type->name != nullptr ? api::plain_name(type->name) : type->signature(),
+      heap::registry::find({type->name != nullptr ? plain_name(type->name) : type->signature(),
                             type->size, type->align});
-  if (known != nullptr && known->signature == heap::find_text(type->signature()) &&
-      known->signature != nullptr)
+  if (known != nullptr &&
+      (type->signature == nullptr ||
+       (known->signature != nullptr && known->signature == heap::find_text(type->signature()))))
     return known;
-  try {
-    return api::register_cxx(*type);
-  } catch (const std::bad_alloc&) {
-    errno = ENOMEM;
-    return nullptr;
-  }
+  Family* declared = type->size != 0 ? register_declared(*type) : nullptr;
+  return declared != nullptr ? declared : register_as_spelled(*type);
 }
 
 pf_family* pf_register(const char* name, size_t size, size_t align) noexcept {
@@ -134,7 +178,9 @@ pf_family* pf_register(const char* name, size_t size, size_t align) noexcept {
 
 pf_family* pf_find(const char* name) noexcept {
   process::start();
-  return name != nullptr ? heap::registry::find_by_name(api::plain_name(name)) : nullptr;
+  if (name == nullptr) return nullptr;
+  Family* known = heap::registry::find_by_name(plain_name(name));
+  return known != nullptr ? known : register_declared({name, nullptr, 0, 0});
 }
 
 int pf_set_placement(pf_family* family, pf_placement placement) noexcept {

@@ -13,8 +13,8 @@ inline bool is_valid(pf_coalescing value) noexcept {
   return static_cast<unsigned>(value) <= PF_COALESCE_DEFERRED;
 }
 
-// Gives the family that a type was registered as, or null. In C the spelling must match, and in C++
-// any spelling of the type will do.
+// Gives the family that a type was registered or declared as, or null. In C++ any spelling of the
+// type will do. In C the macros have already put a declared type's own name in place of another.
 heap::Family* find_family(const pf_type& type) noexcept;
 
 // Finds or adds a family, which is a variant of `base` if that is given. On failure it gives null

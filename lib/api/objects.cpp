@@ -52,7 +52,7 @@ void* allocate(const detail::Request& request, const os::Registers& registers) n
       std::max(request.align, std::min(request.bytes & -request.bytes, heap::Block::kAlign));
   heap::Family* variant =
       derived_family(family, request.form == Form::kObject ? request.bytes : 1, align);
-  return variant != nullptr ? allocate_from(*variant, request.bytes, caller) : nullptr;
+  return variant != nullptr ? allocate_from(*variant, {request.bytes}, caller) : nullptr;
 }
 
 }  // namespace
@@ -69,7 +69,7 @@ void* pf_detail_allocate_bytes(pf_family* handle, size_t bytes, size_t align,
   heap::Family* family = heap::Family::from(handle);
   if (align > family->align) family = api::aligned_family(*family, align);
   if (family == nullptr) return nullptr;
-  return api::allocate_from(*family, bytes,
+  return api::allocate_from(*family, {bytes},
                             {.address = caller,
                              .depth = api::container_depth(family->blocks.hot),
                              .registers = PF_CALLERS_REGISTERS()});

@@ -47,6 +47,24 @@ std::optional<std::size_t> plain_count(const pf_scope* scope) noexcept {
   return leaks::is_anything_live_since(scope->epoch) ? std::nullopt : std::optional<std::size_t>(0);
 }
 
+std::size_t visit_leaks(const pf_scope* scope, process::Typed typed, pf_leak_visitor visit,
+                        void* context, const void* caller) noexcept {
+  if (const std::optional<std::size_t> count = plain_count(scope)) return *count;
+  return attempt(leaks::kUnknownCount, [=] {
+    const stats::Snapshot snapshot = process::Inspection(caller, typed, scope->epoch).leaks();
+    for (const stats::Leak& leak : snapshot.leaks) {
+      if (!leak.direct || visit == nullptr) continue;
+      const std::string text = report::format_leak(snapshot, leak);
+      const stats::Frame& site = leak.location.site;
+      const pf_leak handed{leak.family.c_str(), site.file.c_str(), site.line,
+                           leak.amount.blocks,  leak.amount.bytes, text.c_str()};
+      const process::UncancellableOwnWork programs_work(false);
+      visit(&handed, context);
+    }
+    return leaks::count_leaks(snapshot);
+  });
+}
+
 void print(FILE* stream, const std::string& text) noexcept {
   if (stream == nullptr) return report::log(PF_LOG_INFO, text);
   std::fwrite(text.data(), 1, text.size(), stream);
@@ -76,7 +94,7 @@ void pf_print_blocks(FILE* stream, const pf_family* only) noexcept {
 
 [[gnu::noinline]] size_t pf_report_leaks() noexcept {
   return attempt(leaks::kUnknownCount, [caller = __builtin_return_address(0)] {
-    const stats::Snapshot snapshot = process::Inspection(caller).leaks();
+    const stats::Snapshot snapshot = process::Inspection(caller, process::options().typed).leaks();
     const std::size_t blocks = leaks::count_leaks(snapshot);
     const std::string text =
         (blocks != 0 ? report::format_leaks(snapshot) : "") + report::format_survivors(snapshot);
@@ -91,8 +109,9 @@ void pf_print_blocks(FILE* stream, const pf_family* only) noexcept {
     return -1;
   }
   return attempt(-1, [path, caller = __builtin_return_address(0)] {
-    return process::report_file::write(process::report_file::expand(path, getpid()),
-                                       process::Inspection(caller).everything())
+    return process::report_file::write(
+               process::report_file::expand(path, getpid()),
+               process::Inspection(caller, process::options().typed).everything())
                ? 0
                : -1;
   });
@@ -114,26 +133,19 @@ void pf_scope_close(pf_scope* scope) noexcept {
 [[gnu::noinline]] size_t pf_scope_leaked_blocks(const pf_scope* scope) noexcept {
   if (const std::optional<std::size_t> count = plain_count(scope)) return *count;
   return attempt(leaks::kUnknownCount, [scope, caller = __builtin_return_address(0)] {
-    return process::Inspection(caller, scope->epoch).count_leaks();
+    return process::Inspection(caller, process::Typed::kLeaksIfLive, scope->epoch).count_leaks();
   });
 }
 
 [[gnu::noinline]] size_t pf_scope_visit(const pf_scope* scope, pf_leak_visitor visit,
                                         void* context) noexcept {
-  if (const std::optional<std::size_t> count = plain_count(scope)) return *count;
-  return attempt(leaks::kUnknownCount, [=, caller = __builtin_return_address(0)] {
-    const stats::Snapshot snapshot = process::Inspection(caller, scope->epoch).leaks();
-    for (const stats::Leak& leak : snapshot.leaks) {
-      if (!leak.direct || visit == nullptr) continue;
-      const std::string text = report::format_leak(snapshot, leak);
-      const stats::Frame& site = leak.location.site;
-      const pf_leak handed{leak.family.c_str(), site.file.c_str(), site.line,
-                           leak.amount.blocks,  leak.amount.bytes, text.c_str()};
-      const process::UncancellableOwnWork programs_work(false);
-      visit(&handed, context);
-    }
-    return leaks::count_leaks(snapshot);
-  });
+  return visit_leaks(scope, process::Typed::kLeaksIfLive, visit, context,
+                     __builtin_return_address(0));
+}
+
+size_t pf_detail_visit_lost(const pf_scope* scope, pf_leak_visitor visit, void* context,
+                            const void* caller) noexcept {
+  return visit_leaks(scope, process::Typed::kLeaksIfUnreachable, visit, context, caller);
 }
 
 void pf_set_log_callback(pf_log_callback callback, void* context) noexcept {
@@ -144,10 +156,7 @@ void pf_set_fault_handler(pf_fault_handler handler, void* context) noexcept {
   process::set_fault_handler(handler, context);
 }
 
-void pf_detail_record_stacks() noexcept {
-  process::start();
-  process::record_stacks_by_default(heap::kUsualStackDepth);
-}
+void pf_detail_prepare_for_tests() noexcept { process::prepare_for_tests(); }
 
 void pf_detail_skip_exit_check() noexcept { process::exit_check_skipped = true; }
 

@@ -4,7 +4,9 @@
 #include "leaks/roots.hpp"
 #include "process/exit.hpp"
 #include "process/inspection.hpp"
+#include "process/pairing.hpp"
 #include "process/receipt.hpp"
+#include "process/signals.hpp"
 #include "process/start.hpp"
 #include "report/leak_text.hpp"
 #include "report/log.hpp"
@@ -23,8 +25,7 @@ bool report_unreachable(const void* caller) noexcept {
   try {
     const process::UncancellableOwnWork own_work;
     const stats::Snapshot snapshot =
-        process::Inspection(os::roots_at_call(caller), 0, process::Typed::kLeaksIfUnreachable)
-            .leaks();
+        process::Inspection(caller, process::Typed::kLeaksIfUnreachable).leaks();
     if (leaks::count_leaks(snapshot) == 0) return false;
     report::log(PF_LOG_ERROR, report::format_leaks(snapshot));
   } catch (const std::exception&) {
@@ -37,8 +38,13 @@ bool report_unreachable(const void* caller) noexcept {
 
 constinit const Tools tools{
     .exit_at_once = process::exit_at_once,
-    .note_preloading = []() noexcept { process::start(), process::receipt::attach(); },
+    .note_preloading =
+        []() noexcept {
+          process::start(), process::receipt::attach(), process::pairing::note_preloading();
+        },
     .handle_forks = process::handle_forks,
+    .stand_in_for_default = process::signals::stand_in_for_default,
+    .is_stand_in = process::signals::is_stand_in,
     .complain =
         [](const char* problem) noexcept {
           const process::UncancellableOwnWork own_work;

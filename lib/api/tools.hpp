@@ -12,6 +12,8 @@ struct Tools {
   void (*exit_at_once)(int status, const void* caller) noexcept;
   void (*note_preloading)() noexcept;
   void (*handle_forks)() noexcept;
+  void (*stand_in_for_default)(int signal) noexcept;
+  bool (*is_stand_in)(void (*handler)(int)) noexcept;
   void (*complain)(const char* problem) noexcept;  // It says nothing in a process with no check.
 
   bool (*owns)(const void* block) noexcept;

@@ -102,6 +102,14 @@ std::string_view plain_name(std::string_view spelled) noexcept {
   return spelled == "_Bool" ? "bool" : spelled;
 }
 
+bool is_deduced(std::string_view spelled) noexcept {
+  spelled = plain_name(spelled);
+  const std::string_view word = spelled.substr(0, spelled.find_first_of(" ("));
+  constexpr std::string_view kWords[] = {"__typeof__", "__typeof", "typeof", "typeof_unqual",
+                                         "__typeof_unqual__"};
+  return std::ranges::count(kWords, word) != 0 || spelled.find("decltype(") != spelled.npos;
+}
+
 std::string readable_name(std::string_view signature) {
   // gcc ends the signature with "[with T = int]", and clang with "[T = int]".
   const std::size_t start = signature.find("T = ") + 4;

@@ -2,6 +2,7 @@
 
 #include "api/threads.hpp"
 #include "heap/reallocate.hpp"
+#include "process/pairing.hpp"
 #include "process/start.hpp"
 
 namespace pagefam::api::untyped {
@@ -42,6 +43,7 @@ template <heap::Fill kFill>
 
 [[gnu::noinline]] void* reallocate_after_miss(void* block, std::size_t bytes,
                                               const void* caller) noexcept {
+  process::pairing::check(block, process::pairing::Taker::kUntyped, {caller});
   heap::Route* route = route_of(bytes, kAlign, caller);
   return or_enomem(route != nullptr
                        ? heap::reallocate(*route, block, bytes,
@@ -86,6 +88,12 @@ void* reallocate(void* block, std::size_t bytes, const void* caller) noexcept {
 
 void free(void* block, const void* caller) noexcept {
   if (!heap::run_table::push(block)) free_after_miss(block, caller);
+}
+
+void free_untyped(void* block, const void* caller) noexcept {
+  if (heap::run_table::push(block)) return;
+  process::pairing::check(block, process::pairing::Taker::kUntyped, {caller});
+  free_after_miss(block, caller);
 }
 
 extern "C" constinit const Tables pf_detail_tables{heap::malloc_sites, heap::malloc_slots};

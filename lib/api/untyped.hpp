@@ -14,6 +14,8 @@ void* allocate(std::size_t bytes, std::size_t align, heap::Fill fill, const void
 decltype(allocate) allocate_after_miss;
 void* reallocate(void* block, std::size_t bytes, const void* caller) noexcept;
 void free(void* block, const void* caller) noexcept;
+// This one stands in for glibc's, which could not take a typed block.
+void free_untyped(void* block, const void* caller) noexcept;
 
 // They are a table too, so that one copy of the library can call another's.
 struct Calls {
@@ -21,8 +23,9 @@ struct Calls {
   decltype(&untyped::allocate) allocate_after_miss;
   decltype(&untyped::reallocate) reallocate;
   decltype(&untyped::free) free;
+  decltype(&untyped::free) free_untyped;
 };
-inline constexpr Calls kCalls{allocate, allocate_after_miss, reallocate, free};
+inline constexpr Calls kCalls{allocate, allocate_after_miss, reallocate, free, free_untyped};
 
 // What the fast path reads. The tables of a copy that does not lead stay empty.
 struct Tables {

@@ -1,5 +1,6 @@
 #include "heap/allocate.hpp"
 
+#include "heap/failures.hpp"
 #include "heap/lookup.hpp"
 #include "heap/origins/epoch.hpp"
 #include "heap/thread_state.hpp"
@@ -14,6 +15,10 @@ bool is_scratch(const void* data, std::size_t bytes) noexcept {
   [[gnu::tls_model("initial-exec")]] static thread_local std::uintptr_t inverted_last = 0;
   return bytes <= kMaxStride &&
          std::exchange(inverted_last, ~address_of(data)) == ~address_of(data);
+}
+
+Fill fill_for(const Request& request) noexcept {
+  return clears_memory.load(std::memory_order_relaxed) ? Fill::kZero : request.fill;
 }
 
 void* take_block(Family& family, const BlockRequest& request, Fill fill,
@@ -87,10 +92,10 @@ void* hand_out(const RunLayout& layout, pf_cell cell, pf_tag tag, std::size_t by
                       stack_depth.load(std::memory_order_relaxed));
   const OriginId origin = stack != nullptr ? known_origin(*stack) : kNoOrigin;
   if (!fits_tag(origin)) return nullptr;
-  if (request.bytes > kMaxStride) return nullptr;
-  void* cell = try_allocate({untagged.slots, tag_for(origin), untagged.object_bytes},
-                            {request.bytes, settings.exact ? Fill::kZero : request.fill,
-                             room_for(request.bytes, untagged.object_bytes)});
+  if (request.bytes > kMaxStride || failures::are_planned()) return nullptr;
+  void* cell = try_allocate(
+      {untagged.slots, tag_for(origin), untagged.object_bytes},
+      {request.bytes, fill_for(request), room_for(request.bytes, untagged.object_bytes)});
   return cell != nullptr ? in_epoch(cell) : nullptr;
 }
 
@@ -105,12 +110,12 @@ void* allocate_as(Route& route, const BlockRequest& request, Fill fill,
 
 void* allocate(Route& route, const Request& request, const Caller& caller) noexcept {
   const OriginId origin = request.bytes <= kMaxBytes ? find_origin(route, caller) : kNoOrigin;
-  if (origin == kNoOrigin) return nullptr;
+  if (origin == kNoOrigin || failures::is_due(route, origin)) return nullptr;
   return allocate_as(route,
                      {.bytes = request.bytes,
                       .origin = origin,
                       .room = room_for(request.bytes, route.family.object_bytes())},
-                     settings.exact ? Fill::kZero : request.fill, caller);
+                     fill_for(request), caller);
 }
 
 void free(void* block, const Caller& caller) noexcept {

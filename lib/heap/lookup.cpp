@@ -63,6 +63,23 @@ std::size_t usable_size(const void* block, const Caller& caller) noexcept {
   return bytes;
 }
 
+OriginId origin_at(const void* block) noexcept {
+  const Page* page = page_map::find(block);
+  if (page == nullptr) return kNoOrigin;
+  if (page->kind == Page::Kind::kRun) {
+    const auto& run = static_cast<const Run&>(*page);
+    const std::size_t index = contains(run.range(), block) ? run.index_of(block) : 0;
+    return run.cell(index) == block && run.tag(index) > 0 ? run.layout.origin_in(run.tag(index))
+                                                          : kNoOrigin;
+  }
+  const Family::Lock lock(page->owner->family);
+  if (page_map::find(block) != page) return kNoOrigin;
+  const Block* found = find_in_chain(BlockHeap::chain_of(*page), [&](Block& other) {
+    return other.is_live() && other.data() == block;
+  });
+  return found != nullptr ? found->origin() : kNoOrigin;
+}
+
 bool ignore(const void* pointer) noexcept {
   anything_ignored = true;
   const Page* page = page_map::find(pointer);

@@ -37,6 +37,9 @@ void with_live(const void* pointer, const Caller& caller, OnCell on_cell,
 // a live allocation it raises a fault, and gives 0.
 std::size_t usable_size(const void* block, const Caller& caller) noexcept;
 
+// Gives the origin of the live allocation that starts here, or kNoOrigin. It raises no fault.
+OriginId origin_at(const void* block) noexcept;
+
 // Lets the live allocation that a pointer is inside outlive main. Gives false if there is none.
 bool ignore(const void* pointer) noexcept;
 

@@ -1,5 +1,6 @@
 #include "heap/reallocate.hpp"
 
+#include "heap/failures.hpp"
 #include "heap/lookup.hpp"
 #include "heap/origins/epoch.hpp"
 #include "heap/upkeep.hpp"
@@ -17,7 +18,7 @@ void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& cal
   PF_ASSERT(block != nullptr);
   Family& family = route.family;
   OriginId origin = find_origin(route, caller);
-  if (origin == kNoOrigin || bytes > kMaxBytes) return nullptr;
+  if (origin == kNoOrigin || bytes > kMaxBytes || failures::is_due(route, origin)) return nullptr;
 
   const std::size_t room = room_for(bytes, family.object_bytes());
   std::optional<std::size_t> old_bytes;
@@ -38,7 +39,7 @@ void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& cal
     if (page.owner == &family.owner) resized = family.resize_block(page, found, {bytes, origin});
   };
   const auto finished = [&] {
-    if (settings.exact && resized != nullptr && bytes > *old_bytes)
+    if (clears_memory && resized != nullptr && bytes > *old_bytes)
       clear(static_cast<std::byte*>(resized) + *old_bytes, bytes - *old_bytes);
     return resized;
   };

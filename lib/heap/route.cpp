@@ -1,6 +1,7 @@
 #include "heap/route.hpp"
 
 #include "heap/call_sites.hpp"
+#include "heap/failures.hpp"
 #include "heap/origins/epoch.hpp"
 #include "heap/pages/locks.hpp"
 #include "heap/pages/settings.hpp"
@@ -62,7 +63,8 @@ void arm(Route& route, OriginId origin) noexcept {
   if (PF_DETAIL_LOAD(route.slot_and_tag) == word && !lacks_entry()) return;
 
   const os::Lock lock(locks::routes);
-  if (!family.may_use_runs() || epochs::current != 0 || stack_depth != 0) return;
+  if (!family.may_use_runs() || epochs::current != 0 || stack_depth != 0 || failures::are_planned())
+    return;
   if (route.tag() == 0) route.next_armed = std::exchange(armed, &route);
   if (route.array_slots == nullptr) route.array_slots = family.slots().by_step.data();
   __atomic_store_n(&route.slot_and_tag, word, __ATOMIC_RELEASE);

@@ -59,7 +59,8 @@ Route* find_or_add(Family& family, std::uintptr_t key) noexcept;
 // Gives the origin of an allocation through the route, or kNoOrigin when memory has run out.
 OriginId origin_for(Route& route, const Caller& caller) noexcept;
 
-// Does nothing unless the family may use runs, no scope is open, and stacks are off.
+// Does nothing unless the family may use runs, no scope is open, stacks are off, and no
+// failure is planned.
 void arm(Route& route, OriginId origin) noexcept;
 
 // Sends every site back to the slow path, to decide afresh. Call it after the change it is for.

@@ -11,6 +11,6 @@ constinit pagefam::heap::thread_state::EmptyTable pagefam::heap::thread_state::n
 __thread pf_thread* pf_detail_thread = &pagefam::heap::thread_state::no_caches.header;
 
 extern "C" {
-[[gnu::alias(PF_ABI_NAME(thread))]] PF_API extern __thread pf_thread* pf_unexported_thread __asm__(
-    "__wrap_" PF_ABI_NAME(thread));
+[[gnu::alias(PF_ABI_NAME(thread))]] [[gnu::visibility("hidden")]] extern __thread pf_thread*
+    pf_unexported_thread __asm__("__wrap_" PF_ABI_NAME(thread));
 }

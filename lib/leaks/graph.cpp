@@ -62,11 +62,13 @@ void Graph::add_node(std::size_t id, std::uint32_t group, std::size_t bytes, boo
   stack_.push_back({address, bytes, id});
 }
 
-[[gnu::noinline]] os::Reading Graph::read_with_care(Range range) {
+[[gnu::noinline]] os::Reading Graph::read_with_care(Range range, const Node& node) {
   const auto start = address_of(range.data());
   // Skip to the next aligned word, because a copy in the buffer would lose the misalignment.
   if (start % kWord != 0) return {{}, -start % kWord};
-  return reader_.read_some(range);
+  // A huge block is often mostly untouched. A fixed heap's may lie in shared memory.
+  const bool is_huge = node.bytes > heap::kMaxStride && blocks_[node.id].home == Home::kFamily;
+  return is_huge ? reader_.read_some_written(range) : reader_.read_some(range);
 }
 
 void Graph::cover(const std::byte* address, std::size_t bytes) noexcept {

@@ -80,7 +80,7 @@ class Graph {
       Range part = rest;
       std::size_t advance = rest.size();
       if (PF_UNLIKELY(has_page)) {
-        const os::Reading reading = read_with_care(rest);
+        const os::Reading reading = read_with_care(rest, node);
         part = reading.bytes;
         advance = reading.advance;
       }
@@ -171,7 +171,7 @@ class Graph {
     }
   }
   std::optional<std::size_t> block_at(const Index& index, std::uintptr_t address) const noexcept;
-  os::Reading read_with_care(Range range);
+  os::Reading read_with_care(Range range, const Node& node);
   // It takes a node by its parts, so that the caller's node can stay in registers.
   void push(const std::byte* address, std::size_t bytes, std::size_t id);
   void add_node(std::size_t id, std::uint32_t group, std::size_t bytes, bool recent);

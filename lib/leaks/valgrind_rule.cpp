@@ -35,7 +35,7 @@ bool fits_allocator(std::string_view line) {
 }
 
 bool fits_frame(std::string_view line, const stats::Frame& frame, bool is_start_up) {
-  const std::string_view pattern = line.substr(4);
+  std::string_view pattern = line.substr(4);
   if (line.starts_with("obj:")) {
     std::array<char, PATH_MAX> real;  // Valgrind names a library by its file, and not by a link.
     return fits(pattern, frame.module) ||
@@ -45,7 +45,11 @@ bool fits_frame(std::string_view line, const stats::Frame& frame, bool is_start_
     const std::string file = frame.file.substr(frame.file.rfind('/') + 1);
     return fits(pattern, file) || fits(pattern, file + ':' + std::to_string(frame.line));
   }
-  return (is_start_up && pattern == "(below main)") || fits(pattern, frame.function) ||
+  // Valgrind gives symbols with their versions, and makes glibc do without clone3.
+  pattern = pattern.substr(0, pattern.find('@'));
+  return (is_start_up && pattern == "(below main)") ||
+         (pattern == "clone" && frame.function.ends_with("clone3")) ||
+         fits(pattern, frame.function) ||
          std::ranges::any_of(frame.symbols, [&](auto& name) { return fits(pattern, name); });
 }
 

@@ -2,6 +2,7 @@
 
 #include <sys/mman.h>
 #include <sys/syscall.h>
+#include <sys/sysinfo.h>
 
 #include "os/memory.hpp"
 #include "os/proc.hpp"
@@ -59,12 +60,28 @@ void MemoryReader::choose(const std::byte* first_page, std::size_t count, Pages 
   if (pread(page_flags_->number(), flags.data(), bytes,
             static_cast<off_t>(address_of(first_page) / page * sizeof flags[0])) !=
       static_cast<ssize_t>(bytes)) {
-    return wanted.fill(pages == Pages::kPrivate ? 1 : 0);  // kResident stands in for kShared.
+    // A process that has changed its user may not read the flags. With no swap, a private page that
+    // it has written is resident. Shared pages are left to a later reading of the resident ones.
+    if (struct sysinfo system{};
+        pages == Pages::kPrivate && sysinfo(&system) == 0 && system.totalswap == 0)
+      return choose(first_page, count, Pages::kResident, wanted);
+    return wanted.fill(pages == Pages::kPrivate ? 1 : 0);
   }
   std::transform(flags.begin(), flags.begin() + count, wanted.begin(), [&](std::uint64_t entry) {
     return (entry & kPresentOrSwapped) != 0 &&
            (pages == Pages::kShared || (entry & kAsInItsFile) == 0);
   });
+}
+
+Reading MemoryReader::read_some_written(Range range) noexcept {
+  const auto page = static_cast<std::size_t>(getpagesize());
+  if (!contains(window_, range.data())) {
+    window_ = {range.data() - address_of(range.data()) % page, written_.size() * page};
+    choose(window_.data(), written_.size(), Pages::kPrivate, written_);
+  }
+  const auto offset = static_cast<std::size_t>(range.data() - window_.data());
+  if ((written_[offset / page] & 1) == 0) return {{}, std::min(range.size(), page - offset % page)};
+  return read_some(range);
 }
 
 void MemoryReader::read(Range range, Pages pages, FunctionRef<Range> visit) {

@@ -37,6 +37,9 @@ class MemoryReader {
   // Reads the start of a range. The bytes are valid until the next call.
   Reading read_some(Range range) noexcept;
 
+  // Does the same for private memory, but passes over a page that was never written.
+  Reading read_some_written(Range range) noexcept;
+
   // Hands out what can be read of a range, in pieces that keep the alignment of its words.
   void read(Range range, Pages pages, FunctionRef<Range> visit);
 
@@ -49,6 +52,8 @@ class MemoryReader {
   std::span<std::byte> buffer_;
   std::array<int, 2> pipe_{-1, -1};
   std::optional<Descriptor> page_flags_;
+  Range window_;  // These are the pages that `written_` describes.
+  Wanted written_{};
 };
 
 }  // namespace pagefam::os

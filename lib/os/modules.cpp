@@ -44,10 +44,10 @@ bool is_needed(const link_map& module) noexcept {
   return needed;
 }
 
-// Gives the first note with this owner and type among an ELF image's headers, or an empty range.
-Range find_note(std::uintptr_t bias, const void* headers, std::size_t count, const char* owner,
-                std::uint32_t type) noexcept {
-  for (const Header& header : std::span(static_cast<const Header*>(headers), count)) {
+// Visits the notes with this owner and type among an ELF image's headers.
+void for_each_note_in(std::uintptr_t bias, std::span<const Header> headers, const char* owner,
+                      std::uint32_t type, FunctionRef<Range> visit) noexcept {
+  for (const Header& header : headers) {
     const auto* notes = reinterpret_cast<const std::byte*>(bias + header.p_vaddr);
     const std::size_t align = std::max<std::size_t>(header.p_align, 4);
     for (std::size_t at = 0;
@@ -56,11 +56,17 @@ Range find_note(std::uintptr_t bias, const void* headers, std::size_t count, con
       const std::size_t contents = round_up(at + sizeof note + note.n_namesz, align);
       if (note.n_type == type && note.n_namesz > std::strlen(owner) &&
           std::strcmp(reinterpret_cast<const char*>(&note + 1), owner) == 0)
-        return {notes + contents, note.n_descsz};
+        visit({notes + contents, note.n_descsz});
       at = round_up(contents + note.n_descsz, align);
     }
   }
-  return {};
+}
+
+Range find_build_id(std::uintptr_t bias, const void* headers, std::size_t count) noexcept {
+  Range id;
+  for_each_note_in(bias, {static_cast<const Header*>(headers), count}, "GNU", NT_GNU_BUILD_ID,
+                   [&](Range note) { id = note; });
+  return id;
 }
 
 }  // namespace
@@ -100,9 +106,7 @@ bool is_loader(const LoadedModule& module) noexcept {
 void for_each_module_note(const char* owner, std::uint32_t type,
                           FunctionRef<Range> visit) noexcept {
   const auto search = [&](const dl_phdr_info& module) {
-    const Range note =
-        find_note(module.dlpi_addr, module.dlpi_phdr, module.dlpi_phnum, owner, type);
-    if (!note.empty()) visit(note);
+    for_each_note_in(module.dlpi_addr, {module.dlpi_phdr, module.dlpi_phnum}, owner, type, visit);
   };
   const auto step = [](dl_phdr_info* module, std::size_t, void* argument) {
     (*static_cast<decltype(search)*>(argument))(*module);
@@ -114,8 +118,8 @@ void for_each_module_note(const char* owner, std::uint32_t type,
 Range build_id_of(const LoadedModule& module) noexcept {
   constexpr std::size_t kFirstPage = 4096;
   if (*module.name == '\0') {
-    return find_note(module.bias, reinterpret_cast<const void*>(getauxval(AT_PHDR)),
-                     getauxval(AT_PHNUM), "GNU", NT_GNU_BUILD_ID);
+    return find_build_id(module.bias, reinterpret_cast<const void*>(getauxval(AT_PHDR)),
+                         getauxval(AT_PHNUM));
   }
   // Nearly every shared library is linked at address 0, where its ELF header then lies.
   const auto* image = reinterpret_cast<const std::byte*>(module.bias);
@@ -123,8 +127,7 @@ Range build_id_of(const LoadedModule& module) noexcept {
   if (!is_readable(module.bias) || std::memcmp(elf->e_ident, ELFMAG, SELFMAG) != 0 ||
       elf->e_phoff + elf->e_phnum * sizeof(Header) > kFirstPage)
     return {};
-  const Range id =
-      find_note(module.bias, image + elf->e_phoff, elf->e_phnum, "GNU", NT_GNU_BUILD_ID);
+  const Range id = find_build_id(module.bias, image + elf->e_phoff, elf->e_phnum);
   return contains({image, kFirstPage}, id.data() + id.size()) ? id : Range();
 }
 

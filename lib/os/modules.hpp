@@ -24,7 +24,7 @@ bool is_loader(const LoadedModule& module) noexcept;
 // module's first page.
 Range build_id_of(const LoadedModule& module) noexcept;
 
-// Visits each module's first ELF note with this owner and type, in the order of loading.
+// Visits the ELF notes with this owner and type, in the order in which their modules were loaded.
 void for_each_module_note(const char* owner, std::uint32_t type, FunctionRef<Range> visit) noexcept;
 
 // Visits the bias of each module that came with the program, and so can never be unloaded.

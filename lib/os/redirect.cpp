@@ -56,7 +56,8 @@ bool is_function(const ElfW(Sym) & symbol) noexcept {
 
 }  // namespace
 
-bool redirect_exports(const void* original, const void* replacements) noexcept {
+bool redirect_exports(const void* original, const void* replacements,
+                      bool (*is_wanted)(std::string_view)) noexcept {
   const Exports theirs = exports_of(original);
   const Exports ours = exports_of(replacements);
   const std::uintptr_t start = address_of(theirs.symbols.data());
@@ -69,7 +70,7 @@ bool redirect_exports(const void* original, const void* replacements) noexcept {
     return false;
   for (const ElfW(Sym) & own : ours.symbols) {
     const std::string_view name = ours.names + own.st_name;
-    if (!is_function(own)) continue;
+    if (!is_function(own) || !is_wanted(name)) continue;
     for (ElfW(Sym) & other : theirs.symbols) {
       if (is_function(other) && name == theirs.names + other.st_name)
         other.st_value = ours.bias + own.st_value - theirs.bias;

@@ -117,16 +117,39 @@ bool runs_no_code(int thread) noexcept {
   return field != nullptr && (std::strtoul(field, nullptr, 10) & kIsIoWorker) != 0;
 }
 
+// Gives the id by which /proc lists the process. That is another than getpid() gives if /proc was
+// mounted outside the process's PID namespace.
+int listed_process_id() noexcept {
+  char text[16] = {};
+  const Descriptor stat = proc::open("/proc/self/stat");
+  return read(stat.number(), text, sizeof text - 1) > 0 ? std::atoi(text) : getpid();
+}
+
+// Gives a listed thread's id in its own namespace, which ends the line NSpid, or 0.
+int inner_id_of(int listed) noexcept {
+  char text[2048] = {};
+  std::snprintf(text, sizeof text, "/proc/self/task/%d/status", listed);
+  const Descriptor status = proc::open(text);
+  char* line =
+      read(status.number(), text, sizeof text - 1) > 0 ? std::strstr(text, "NSpid:") : nullptr;
+  if (line == nullptr) return 0;
+  line[std::strcspn(line, "\n")] = '\0';
+  const char* last = std::strrchr(line, '\t');
+  return last != nullptr ? std::atoi(last) : 0;
+}
+
+// Calls visit(id, listed id).
 template <class Visit>
 bool for_each_thread(Visit visit) noexcept {
   const Descriptor tasks = proc::open("/proc/self/task");
+  const bool is_foreign = listed_process_id() != getpid();
   alignas(dirent64) std::array<char, 512> entries;  // The caller's stack may be small.
   for (ssize_t got = 0; (got = getdents64(tasks.number(), entries.data(), entries.size())) > 0;) {
     for (const char* at = entries.data(); at < entries.data() + got;) {
       const auto* entry = reinterpret_cast<const dirent64*>(at);
       at += entry->d_reclen;
-      if (const long thread = std::strtol(entry->d_name, nullptr, 10))
-        visit(static_cast<int>(thread));
+      if (const int listed = std::atoi(entry->d_name))
+        visit(is_foreign ? inner_id_of(listed) : listed, listed);
     }
   }
   return tasks.is_open();
@@ -205,18 +228,21 @@ bool StoppedThreads::has_met(pid_t thread) const noexcept {
 
 bool StoppedThreads::stop_new_threads() noexcept {
   const std::size_t before = seen_count_;
-  const bool listed = for_each_thread([&](int thread) {
-    if (std::count(seen_, seen_ + seen_count_, thread) != 0 || seen_count_ == kMaxThreads) return;
+  const bool listed = for_each_thread([&](int thread, int listed_id) {
+    if (thread == 0 && !runs_no_code(listed_id)) all_stopped_ = all_met_ = false;
+    if (thread == 0 || std::count(seen_, seen_ + seen_count_, thread) != 0 ||
+        seen_count_ == kMaxThreads)
+      return;
     seen_[seen_count_++] = thread;
-    stop(thread);
+    stop(thread, listed_id);
   });
   if (!listed || seen_count_ == kMaxThreads) all_stopped_ = all_met_ = false;
   return seen_count_ != before;
 }
 
-void StoppedThreads::stop(int thread) noexcept {
+void StoppedThreads::stop(int thread, int listed_id) noexcept {
   if (!install_handler()) {
-    all_stopped_ = all_stopped_ && runs_no_code(thread);
+    all_stopped_ = all_stopped_ && runs_no_code(listed_id);
     return;
   }
   const int before = arrivals;
@@ -231,7 +257,7 @@ void StoppedThreads::stop(int thread) noexcept {
       std::chrono::steady_clock::now() + (all_stopped_ ? kPatience : kLaterPatience);
   for (const timespec pause{0, 1'000'000};
        wait_while(arrivals, before, &pause), arrivals == before;) {
-    const bool ended = runs_no_code(thread);
+    const bool ended = runs_no_code(listed_id);
     if (!ended && std::chrono::steady_clock::now() < deadline) continue;
     // The thread has just entered the handler, so it will arrive soon.
     if (wanted_thread.exchange(0) == 0) continue;
@@ -248,14 +274,15 @@ bool was_always_one_thread() noexcept {
 bool is_only_thread() noexcept {
   if (was_always_one_thread()) return true;
   int count = 0;
-  return for_each_thread([&](int /*thread*/) { ++count; }) && count == 1;
+  return for_each_thread([&](int /*thread*/, int /*listed*/) { ++count; }) && count == 1;
 }
 
 bool is_last_thread() noexcept {
-  if (!runs_no_code(getpid())) return false;
+  if (!runs_no_code(listed_process_id())) return false;
   bool last = true;
-  return for_each_thread(
-             [&](int thread) { last = last && (thread == gettid() || runs_no_code(thread)); }) &&
+  return for_each_thread([&](int thread, int listed) {
+           last = last && (thread == gettid() || runs_no_code(listed));
+         }) &&
          last;
 }
 

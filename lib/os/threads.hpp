@@ -48,7 +48,7 @@ class StoppedThreads {
 
  private:
   bool stop_new_threads() noexcept;
-  void stop(int thread) noexcept;
+  void stop(int thread, int listed_id) noexcept;
 
   std::byte* memory_;
   ThreadRoots* roots_;

@@ -21,7 +21,7 @@ constexpr std::size_t kMostBadLines = 10;
 constexpr std::size_t kQuotedBytes = 80;
 
 std::atomic<bool> sound{true};
-int (*turns_off)() = nullptr;  // It is written at start.
+Hooks hooks{};  // It is written at start.
 
 void complain_about(const BadOption& bad) {
   if (bad.expected != nullptr)
@@ -47,6 +47,19 @@ void add_rules(const leaks::Suppressions& parsed, const std::string& source) {
     complain(source + ": " + report::count_of(bad_lines.size() - kMostBadLines, "more bad line"));
 }
 
+void add_built_in_rules() noexcept {
+  const char* text = hooks.default_suppressions != nullptr ? hooks.default_suppressions() : nullptr;
+  if (text == nullptr) return;
+  try {
+    const UncancellableOwnWork own_work;
+    leaks::Suppressions parsed = leaks::Suppressions::parse(text);
+    for (leaks::Rule& rule : parsed.rules) rule.line = 0;
+    add_rules(parsed, "__lsan_default_suppressions");
+  } catch (const std::bad_alloc&) {
+    sound = false;
+  }
+}
+
 void read_suppressions(const char* path) {
   std::string bytes;
   if (!os::read_file(path, kLargestFile, bytes)) {
@@ -61,7 +74,7 @@ void read_suppressions(const char* path) {
 
 void load() noexcept {
   try {
-    suppressions();
+    immortal<leaks::Suppressions>();
     for (std::size_t i = 0; i < options().bad_count; ++i) complain_about(options().bad[i]);
     if (options().suppressions[0] != '\0') read_suppressions(options().suppressions.data());
     report_file::claim();
@@ -71,23 +84,18 @@ void load() noexcept {
   }
 }
 
-void use_hooks(const Hooks& hooks) noexcept {
-  turns_off = hooks.is_turned_off;
-  const char* text = hooks.default_suppressions != nullptr ? hooks.default_suppressions() : nullptr;
-  if (text == nullptr) return;
-  try {
-    const UncancellableOwnWork own_work;
-    leaks::Suppressions parsed = leaks::Suppressions::parse(text);
-    for (leaks::Rule& rule : parsed.rules) rule.line = 0;
-    add_rules(parsed, "__lsan_default_suppressions");
-  } catch (const std::bad_alloc&) {
-    sound = false;
-  }
+void use_hooks(const Hooks& programs) noexcept { hooks = programs; }
+
+bool is_turned_off() noexcept {
+  return hooks.is_turned_off != nullptr && hooks.is_turned_off() != 0;
 }
 
-bool is_turned_off() noexcept { return turns_off != nullptr && turns_off() != 0; }
-
-const leaks::Suppressions& suppressions() noexcept { return immortal<leaks::Suppressions>(); }
+const leaks::Suppressions& suppressions() noexcept {
+  // The hook is not called before it is needed, since it may rely on the program's constructors.
+  static pthread_once_t once = PTHREAD_ONCE_INIT;
+  if (hooks.default_suppressions != nullptr) pthread_once(&once, add_built_in_rules);
+  return immortal<leaks::Suppressions>();
+}
 
 void complain(std::string_view problem) {
   sound = false;

@@ -1,5 +1,7 @@
 #include "process/copies.hpp"
 
+#include <pagefam/detail/config.h>
+
 #include "os/modules.hpp"
 
 namespace pagefam::process::copies {

@@ -5,8 +5,6 @@
 
 #include <cstdint>
 
-#define PF_NOTE_OWNER "pagefam"
-
 namespace pagefam::process::copies {
 
 // A table starts with this. Only copies whose versions are equal can work together.

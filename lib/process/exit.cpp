@@ -42,8 +42,7 @@ int verdict(const os::ThreadRoots& roots, Typed typed) noexcept {
 
 enum class Streams : bool { kLeft, kFlushed };  // This says what the way of ending does to stdio.
 
-int finish(int status, const os::ThreadRoots& roots, Streams streams,
-           Typed typed = Typed::kLeaksIfLive) noexcept {
+int finish(int status, const os::ThreadRoots& roots, Streams streams, Typed typed) noexcept {
   if (!heap::locks::are_obtainable() && os::in_signal_handler())
     return exit_gate::publish(0, skip_check(status));
   if (emergency != nullptr) os::unmap(std::exchange(emergency, nullptr), kEmergencyBytes);
@@ -73,8 +72,9 @@ void at_very_end(int status, void* /*unused*/) {
   const os::Uncancellable uncancellable;
   if (!exit_gate::enter(has_verdict())) return exit_gate::hold_exit(status);
   flush_output();
-  const int final_status = finish(
-      status, heap::anything_untyped ? os::roots_at_exit() : os::ThreadRoots{}, Streams::kFlushed);
+  const int final_status =
+      finish(status, needs_roots(options().typed) ? os::roots_at_exit() : os::ThreadRoots{},
+             Streams::kFlushed, options().typed);
   // glibc lets a handler call exit again. It runs the handlers that remain and flushes stdio.
   if (final_status != status) std::exit(final_status);
 }
@@ -100,7 +100,7 @@ void exit_at_once(int status, const void* return_address) noexcept {
   const os::Uncancellable uncancellable;
   end_process(exit_gate::enter(true)
                   ? finish(status, os::roots_at_call(return_address), Streams::kLeft,
-                           in_handler ? Typed::kLeaksIfUnreachable : Typed::kLeaksIfLive)
+                           in_handler ? Typed::kLeaksIfUnreachable : options().typed)
                   : exit_gate::wait_for_verdict(status));
 }
 

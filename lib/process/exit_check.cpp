@@ -60,7 +60,7 @@ void allow_for_other_versions(stats::Snapshot& snapshot, bool writes) {
 bool check(const os::ThreadRoots& roots, Typed typed) {
   const bool writes = options().report[0] != '\0';
   const bool is_turned_off = configuration::is_turned_off();
-  Inspection inspection(roots, 0, typed);
+  Inspection inspection(roots, typed);
   stats::Snapshot snapshot;
   if (writes) {
     snapshot = inspection.everything();

@@ -1,10 +1,12 @@
 #include "process/fork.hpp"
 
+#include "heap/failures.hpp"
 #include "heap/pages/reserve.hpp"
 #include "heap/thread_state.hpp"
 #include "os/error_stream.hpp"
 #include "os/proc.hpp"
 #include "os/threads.hpp"
+#include "os/unwinder.hpp"
 #include "process/exit_gate.hpp"
 #include "process/report_file.hpp"
 #include "process/signals.hpp"
@@ -33,9 +35,11 @@ void unlock() noexcept {
   if (holds_stdio_list) _IO_list_unlock();
 }
 
-// A lone thread needs no locks, and may be in a signal handler that has interrupted their holder.
+// A signal handler may have interrupted the holder of a lock. A lone thread needs no locks, and
+// with others that case shows as a lock that does not come free.
 void before_fork() noexcept {
-  holds_heap = !os::was_always_one_thread();
+  holds_heap =
+      !os::was_always_one_thread() && (heap::locks::are_obtainable() || !os::in_signal_handler());
   holds_stdio_list = holds_heap && heap::anything_untyped;
   if (holds_stdio_list) _IO_list_lock();
   if (holds_heap) heap::locks::lock_all();
@@ -53,7 +57,7 @@ void after_fork_in_child() noexcept {
     heap::locks::unlock_all();
     heap::reserve::after_fork_in_child();
   }
-  heap::thread_state::after_fork_in_child(holds_heap);
+  heap::thread_state::after_fork_in_child(!os::was_always_one_thread());
   heap::begin_generation();
   // If a handler has interrupted the lock's holder, sites that are armed keep their old origins.
   if (heap::locks::routes.try_lock()) {
@@ -61,11 +65,12 @@ void after_fork_in_child() noexcept {
     heap::routes::disarm_all();
   }
   note_fork_in_child();
+  heap::failures::wanted_stack = 0;
   exit_gate::after_fork_in_child();
   os::error_stream::after_fork_in_child();
   if (is_unchecked_child()) os::proc::let_go();
   report_file::after_fork_in_child();
-  signals::after_fork_in_child();
+  signals::after_fork_in_child(holds_heap);
 }
 
 }  // namespace

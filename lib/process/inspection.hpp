@@ -7,17 +7,16 @@
 
 namespace pagefam::process {
 
-// When a typed block counts as a leak. A program that is not at its end has had no chance to free
-// what it can still reach.
-enum class Typed : bool { kLeaksIfLive, kLeaksIfUnreachable };
+inline bool needs_roots(Typed typed) noexcept {
+  return heap::anything_untyped || typed == Typed::kLeaksIfUnreachable;
+}
 
 // One look at the heap. While it exists, what the thread allocates counts as the library's own.
 class Inspection {
  public:
   // An entry point passes its return address, so that the library's frames are not scanned.
-  explicit Inspection(const void* return_address, std::uint64_t since = 0);
-  explicit Inspection(const os::ThreadRoots& roots, std::uint64_t since = 0,
-                      Typed typed = Typed::kLeaksIfLive);
+  Inspection(const void* return_address, Typed typed, std::uint64_t since = 0);
+  Inspection(const os::ThreadRoots& roots, Typed typed, std::uint64_t since = 0);
 
   std::size_t count_leaks() const { return leaks::count_leaks(query_); }
   stats::Snapshot leaks(bool with_sites = false);

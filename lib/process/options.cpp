@@ -5,6 +5,7 @@
 #include <csignal>
 
 #include "base/quantity.hpp"
+#include "heap/failures.hpp"
 #include "heap/pages/page.hpp"
 
 namespace pagefam::process {
@@ -100,6 +101,12 @@ bool parse_placement(std::string_view text, Options& options) noexcept {
                  {"next", PF_NEXT_FIT}});
 }
 
+bool parse_fail_stack(std::string_view text, Options& options) noexcept {
+  return choose(text, options.fail_stack, {{"list", heap::failures::kNoStack}}) ||
+         parse_number<std::uint64_t>(text, options.fail_stack, heap::failures::kNoStack + 1,
+                                     UINT64_MAX);
+}
+
 struct Variable {
   std::string_view name;
   const char* expected;
@@ -112,6 +119,14 @@ constexpr Variable kVariables[] = {
     {"LEAKS", "report, fail or off", [](Text t, Options& o) { return parse_mode(t, o.leaks); }},
     {"CHILDREN", "report, fail or off",
      [](Text t, Options& o) { return parse_mode(t, o.children.emplace()); }},
+    {"TYPED_LEAKS", "live or unreachable",
+     [](Text t, Options& o) {
+       return choose(t, o.typed,
+                     {{"live", Typed::kLeaksIfLive}, {"unreachable", Typed::kLeaksIfUnreachable}});
+     }},
+    {"FAIL_NTH", "a number",
+     [](Text t, Options& o) { return parse_number<std::size_t>(t, o.fail_nth, 0, SIZE_MAX); }},
+    {"FAIL_STACK", "list, or the id of a stack", parse_fail_stack},
     {"PARENT", "a process id",
      [](Text t, Options& o) { return parse_number(t, o.parent, 1, INT_MAX); }},
     {"RECEIPT", "the number that pagefam run sets",

@@ -15,6 +15,9 @@ namespace pagefam::process {
 
 enum class LeakMode { kOff, kReport, kFail };
 
+// When a typed block counts as a leak.
+enum class Typed : bool { kLeaksIfLive, kLeaksIfUnreachable };
+
 // A path is absolute, so that a chdir does not move it, or empty if the option is not set.
 using Path = std::array<char, PATH_MAX>;
 
@@ -33,6 +36,9 @@ struct Options {
   std::size_t default_stacks = 0;  // A runner sets this, and `stacks` overrules it.
   LeakMode leaks = LeakMode::kReport;
   std::optional<LeakMode> children;
+  Typed typed = Typed::kLeaksIfLive;
+  std::size_t fail_nth = 0;
+  std::uint64_t fail_stack = 0;
   int parent = 0;    // Every other process counts as a child.
   int receipt = -1;  // The id of the memory in which `pagefam run` learns that the check ran.
   int exit_code = 23;

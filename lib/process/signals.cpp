@@ -13,16 +13,28 @@
 #include "process/state.hpp"
 #include "report/log.hpp"
 
+// This is sigaction itself, which the preload library does not replace.
+// NOLINTNEXTLINE(bugprone-reserved-identifier): glibc's name
+extern "C" int __sigaction(int, const struct sigaction*, struct sigaction*) noexcept;
+
 namespace pagefam::process::signals {
 namespace {
 
 sem_t requests;
 pid_t listener = 0;  // This is the process that has the thread. It is written at start.
+std::atomic<bool> checks_on_signal{false};
 std::atomic<int> ending_signal{0};
 
 void on_snapshot_signal(int /*number*/) noexcept {
   const os::ErrnoKeeper keeper;
   sem_post(&requests);
+}
+
+void handle(int number, void (*handler)(int)) noexcept {
+  struct sigaction action {};
+  action.sa_handler = handler;
+  action.sa_flags = SA_RESTART;
+  __sigaction(number, &action, nullptr);
 }
 
 void unblock(int number) noexcept {
@@ -34,9 +46,9 @@ void unblock(int number) noexcept {
 
 // The first process of a container survives its own signals, and so ends as a shell would show.
 [[noreturn]] void end_by(int number) noexcept {
-  std::signal(number, SIG_DFL);
+  handle(number, SIG_DFL);
   unblock(number);
-  std::raise(number);
+  tgkill(getpid(), gettid(), number);
   _exit(128 + number);
 }
 
@@ -53,16 +65,9 @@ void on_ending_signal(int number) noexcept {
   for (int i = 0; i < kHeldTenths; ++i) usleep(100'000);
 }
 
-void handle(int number, void (*handler)(int)) noexcept {
-  struct sigaction action {};
-  action.sa_handler = handler;
-  action.sa_flags = SA_RESTART;
-  sigaction(number, &action, nullptr);
-}
-
 [[gnu::noinline]] void write_snapshot(unsigned number) noexcept {
   try {
-    Inspection inspection(__builtin_return_address(0));
+    Inspection inspection(__builtin_return_address(0), options().typed);
     const char* pattern = options().snapshot.data();
     report_file::write(
         report_file::expand(is_child() ? report_file::with_process_id(pattern) : pattern,
@@ -120,17 +125,22 @@ void listen() noexcept {
   const bool checks = options().checks_on_signal && leak_mode() != LeakMode::kOff;
   if ((options().snapshot_signal == 0 && !checks) || !start_thread()) return;
   if (options().snapshot_signal != 0) handle(options().snapshot_signal, on_snapshot_signal);
-  for (const int number : {SIGTERM, SIGINT}) {
-    // A signal that the program ignores or handles does not end it.
-    if (struct sigaction now{};
-        checks && sigaction(number, nullptr, &now) == 0 && now.sa_handler == SIG_DFL)
-      handle(number, on_ending_signal);
-  }
+  checks_on_signal = checks;
+  for (const int number : {SIGTERM, SIGINT}) stand_in_for_default(number);
 }
 
-void after_fork_in_child() noexcept {
+void stand_in_for_default(int number) noexcept {
+  if (!checks_on_signal || (number != SIGTERM && number != SIGINT)) return;
+  const os::ErrnoKeeper keeper;
+  if (struct sigaction now{}; __sigaction(number, nullptr, &now) == 0 && now.sa_handler == SIG_DFL)
+    handle(number, on_ending_signal);
+}
+
+bool is_stand_in(void (*handler)(int)) noexcept { return handler == on_ending_signal; }
+
+void after_fork_in_child(bool may_allocate) noexcept {
   ending_signal = 0;
-  if (listener != 0 && !is_unchecked_child()) start_thread();
+  if (listener != 0 && may_allocate && !is_unchecked_child()) start_thread();
 }
 
 }  // namespace pagefam::process::signals

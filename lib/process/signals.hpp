@@ -6,6 +6,10 @@
 namespace pagefam::process::signals {
 
 void listen() noexcept;
-void after_fork_in_child() noexcept;
+void after_fork_in_child(bool may_allocate) noexcept;
+
+// With PAGEFAM_CHECK_ON_SIGNAL, puts our handler in the place of a signal's default action.
+void stand_in_for_default(int number) noexcept;
+bool is_stand_in(void (*handler)(int)) noexcept;
 
 }  // namespace pagefam::process::signals

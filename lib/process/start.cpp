@@ -3,7 +3,7 @@
 #include <pthread.h>
 
 #include "fixed/heap.hpp"
-#include "heap/route.hpp"
+#include "heap/failures.hpp"
 #include "os/error_stream.hpp"
 #include "os/memory.hpp"
 #include "os/modules.hpp"
@@ -18,6 +18,17 @@
 namespace pagefam::process {
 namespace {
 
+// Makes allocations record at least this many frames, unless PAGEFAM_STACKS says how many.
+void record_stacks_by_default(std::size_t depth) noexcept {
+  depth = is_unchecked_child() ? 0 : options().stacks.value_or(depth);
+  if (depth != 0) heap::shows_stacks = true;
+  if (depth == 0 && heap::clears_memory) depth = 1;
+  if (depth <= heap::stack_depth) return;
+  heap::find_permanent_modules();
+  heap::stack_depth = depth;
+  heap::routes::disarm_all();
+}
+
 void start_once() noexcept {
   const os::ErrnoKeeper keeper;
   learn_about_process();
@@ -25,6 +36,7 @@ void start_once() noexcept {
   heap::settings = options().heap;
   heap::settings.sanitizer = !options().basic_checks && os::sanitizer::present();
   heap::settings.exact = is_under_test() && !options().fast_checks && !heap::settings.red_zones();
+  heap::clears_memory = heap::settings.exact;
   // With more shards than processors, threads that run at the same time seldom share one.
   heap::settings.shards = std::clamp<std::size_t>(2 * os::processor_count(), 8, heap::kMaxShards);
   os::prepare_fences();
@@ -36,6 +48,10 @@ void start_once() noexcept {
   heap::Family::by_epoch();
   fixed::Heap::all();
   heap::for_each_private_range([](Range) {});
+  if (!is_child()) {
+    heap::failures::plan_nth(options().fail_nth);
+    heap::failures::plan_stack(options().fail_stack);
+  }
   heap_has_started = true;
 }
 
@@ -73,14 +89,10 @@ void start() noexcept {
   if (!has_started) load();
 }
 
-void record_stacks_by_default(std::size_t depth) noexcept {
-  depth = is_unchecked_child() ? 0 : options().stacks.value_or(depth);
-  if (depth != 0) heap::shows_stacks = true;
-  if (depth == 0 && heap::settings.exact) depth = 1;
-  if (depth <= heap::stack_depth) return;
-  heap::find_permanent_modules();
-  heap::stack_depth = depth;
-  heap::routes::disarm_all();
+void prepare_for_tests() noexcept {
+  start();
+  if (!options().fast_checks && !heap::settings.red_zones()) heap::clears_memory = true;
+  record_stacks_by_default(heap::kUsualStackDepth);
 }
 
 void handle_forks() noexcept {

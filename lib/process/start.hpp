@@ -16,7 +16,7 @@ void start() noexcept;
 // the heap is locked.
 void handle_forks() noexcept;
 
-// Makes allocations record at least this many frames, unless PAGEFAM_STACKS says how many.
-void record_stacks_by_default(std::size_t depth) noexcept;
+// Turns on what a check of each test needs: stacks, and memory that is cleared of old pointers.
+void prepare_for_tests() noexcept;
 
 }  // namespace pagefam::process

@@ -1,7 +1,10 @@
 #include "process/state.hpp"
 
+#include <link.h>
 #include <sys/auxv.h>
 #include <unistd.h>
+
+extern "C" void* __libc_stack_end;  // NOLINT(bugprone-reserved-identifier): glibc's name
 
 namespace pagefam::process {
 namespace {
@@ -12,11 +15,20 @@ Path program;
 pid_t own_pid = 0;
 bool forked = false;
 
+// A malloc from .preinit_array comes before glibc has set `environ`. The kernel has put the
+// environment after the arguments, at the start of the stack.
+char** environment() noexcept {
+  if (environ != nullptr) return environ;
+  auto* start = static_cast<char**>(__libc_stack_end);
+  return _r_debug.r_ldbase != 0 ? start + address_of(start[0]) + 2 : nullptr;
+}
+
 }  // namespace
 
 void learn_about_process() noexcept {
-  if (getauxval(AT_SECURE) == 0) parse_options(environ, the_options);
-  if (readlink("/proc/self/exe", program.data(), program.size() - 1) < 0)
+  if (getauxval(AT_SECURE) == 0) parse_options(environment(), the_options);
+  if (readlink("/proc/self/exe", program.data(), program.size() - 1) < 0 &&
+      program_invocation_name != nullptr)
     std::string_view(program_invocation_name).copy(program.data(), program.size() - 1);
   own_pid = getpid();
 }

@@ -8,11 +8,6 @@
 namespace pagefam::report {
 namespace {
 
-struct Explanation {
-  const char* name;
-  const char* advice;
-};
-
 // These are in the order of pf_fault_kind.
 constexpr Explanation kExplanations[] = {
     {"double free", "The block is not live. Free each block once, and drop its pointer after."},
@@ -34,7 +29,12 @@ constexpr Explanation kExplanations[] = {
 const char* name_of(pf_fault_kind kind) noexcept { return kExplanations[kind].name; }
 
 std::string format_fault(const heap::Fault& fault, Symbols& symbols) {
-  std::string text = fmt::format("pagefam: {}: {}", name_of(fault.kind), fault.address);
+  return format_fault(fault, kExplanations[fault.kind], symbols);
+}
+
+std::string format_fault(const heap::Fault& fault, const Explanation& explanation,
+                         Symbols& symbols) {
+  std::string text = fmt::format("pagefam: {}: {}", explanation.name, fault.address);
   text += fault.family != nullptr ? fmt::format(", of type {}\n", printable(fault.family)) : "\n";
   const auto add = [&](const char* what, heap::OriginId origin) {
     if (origin <= heap::kIgnoredOrigin) return;
@@ -47,7 +47,7 @@ std::string format_fault(const heap::Fault& fault, Symbols& symbols) {
   add("allocated at", fault.allocated);
   add("freed at", fault.freed);
   add("the block before it was allocated at", fault.neighbour);
-  return text + "  " + kExplanations[fault.kind].advice;
+  return text + "  " + explanation.advice;
 }
 
 }  // namespace pagefam::report

@@ -6,10 +6,18 @@
 
 namespace pagefam::report {
 
+struct Explanation {
+  const char* name;
+  const char* advice;
+};
+
 // Says what happened, to which type, where, and what to do about it.
 std::string format_fault(const heap::Fault& fault, Symbols& symbols);
 
 // Names the kind alone, for when there is no memory to say more.
 const char* name_of(pf_fault_kind kind) noexcept;
+
+std::string format_fault(const heap::Fault& fault, const Explanation& explanation,
+                         Symbols& symbols);
 
 }  // namespace pagefam::report

@@ -71,16 +71,18 @@ Json rule_json(const stats::RuleUse& use) {
 }  // namespace
 
 std::string format_json(const stats::Snapshot& snapshot) {
-  const Json report = {{"version", kJsonVersion},
-                       {"program", snapshot.program},
-                       {"pid", snapshot.pid},
-                       {"complete", snapshot.complete},
-                       {"families", array_of(snapshot.families, family_json)},
-                       {"leaks", array_of(snapshot.leaks, leak_json)},
-                       {"sites", array_of(snapshot.sites, site_json)},
-                       {"reachable", array_of(snapshot.reachable, site_json)},
-                       {"suppressions", array_of(snapshot.suppressions, rule_json)},
-                       {"ignored", with_amount(Json::object(), snapshot.ignored)}};
+  Json report = {{"version", kJsonVersion},
+                 {"program", snapshot.program},
+                 {"pid", snapshot.pid},
+                 {"complete", snapshot.complete},
+                 {"families", array_of(snapshot.families, family_json)},
+                 {"leaks", array_of(snapshot.leaks, leak_json)},
+                 {"sites", array_of(snapshot.sites, site_json)},
+                 {"reachable", array_of(snapshot.reachable, site_json)},
+                 {"suppressions", array_of(snapshot.suppressions, rule_json)},
+                 {"ignored", with_amount(Json::object(), snapshot.ignored)}};
+  for (const stats::FailableStack& stack : snapshot.failable)
+    (report["failable"].emplace_back(site_json(stack)))["id"] = stack.id;
   return report.dump(1, ' ', false, Json::error_handler_t::replace) + '\n';
 }
 

@@ -10,9 +10,9 @@ namespace {
 constinit pagefam::shim::Original<int(Handler, Handler, Handler, void*)> register_atfork(
     "__register_atfork");
 
-}  // namespace
+[[gnu::constructor]] void look_up_atfork() noexcept { register_atfork.get(); }
 
-[[gnu::constructor]] void pagefam::shim::look_up_atfork() noexcept { register_atfork.get(); }
+}  // namespace
 
 // This is weak, because a static program has glibc's own definition. Such a program needs no help,
 // since its constructors run in the right order.

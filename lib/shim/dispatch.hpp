@@ -42,7 +42,11 @@ inline const pf_run_entry* runs() noexcept { return pf_detail_runs; }
   return calls().reallocate(block, bytes, caller);
 }
 [[gnu::noinline]] inline void free_any(void* block, const void* caller) noexcept {
+#if PAGEFAM_PRELOAD
+  if (block != nullptr) calls().free_untyped(block, caller);
+#else
   if (block != nullptr) calls().free(block, caller);
+#endif
 }
 
 // Off the fast path it gives what slowly(function) does, where `function` is one of those above.

@@ -124,9 +124,11 @@ template <class... Aligns>
 
 }  // namespace
 
+#if !PAGEFAM_PRELOAD
 // pagefam::new asks the linker for this, so that this file is taken from its archive even when
 // only libraries call new.
 extern "C" PF_API const char pf_detail_replaces_new = 1;
+#endif
 
 PF_OPERATOR void* operator new(std::size_t bytes) { return new_or_throw(bytes, kPlain, PF_CALLER); }
 PF_OPERATOR void* operator new(std::size_t bytes, Align align) {

@@ -24,8 +24,4 @@ class Original {
   std::atomic<void*> found_{nullptr};
 };
 
-// These constructors find the originals that are needed in every process.
-void look_up_atfork() noexcept;
-void look_up_thread_calls() noexcept;
-
 }  // namespace pagefam::shim

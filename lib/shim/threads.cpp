@@ -59,11 +59,11 @@ int as_c11(int error) noexcept {
   return error == 0 ? thrd_success : error == ENOMEM ? thrd_nomem : thrd_error;
 }
 
-}  // namespace
-
-[[gnu::constructor]] void shim::look_up_thread_calls() noexcept {
+[[gnu::constructor]] void look_up_thread_calls() noexcept {
   create.get(), detach.get(), join.get(), try_join.get(), timed_join.get();
 }
+
+}  // namespace
 
 extern "C" {
 
@@ -81,6 +81,14 @@ PF_API int pthread_tryjoin_np(pthread_t thread, void** result) noexcept {
 PF_API int pthread_timedjoin_np(pthread_t thread, void** result, Time limit) {
   return release(timed_join.get(), thread, result, limit);
 }
+
+#if __GLIBC_PREREQ(2, 31)
+PF_API int pthread_clockjoin_np(pthread_t thread, void** result, clockid_t clock, Time limit) {
+  static constinit shim::Original<int(pthread_t, void**, clockid_t, Time)> original(
+      "pthread_clockjoin_np");
+  return release(original.get(), thread, result, clock, limit);
+}
+#endif
 
 // A C11 thread is a POSIX one whose result is an int, in the low half of the same register.
 PF_API int thrd_create(thrd_t* thread, thrd_start_t start, void* argument) {

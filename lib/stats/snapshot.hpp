@@ -97,6 +97,11 @@ struct RuleUse {
   Amount amount;
 };
 
+// A stack that has allocated, and what to put in PAGEFAM_FAIL_STACK to make it fail.
+struct FailableStack : Site {
+  std::string id;
+};
+
 struct Snapshot {
   std::string program;
   int pid = 0;
@@ -105,6 +110,7 @@ struct Snapshot {
   std::vector<Site> sites;            // All that is live, leaked or not. Largest first.
   std::vector<Site> reachable;        // Untyped blocks that did not leak, if they were asked for.
   std::vector<RuleUse> suppressions;
+  std::vector<FailableStack> failable;
   Amount ignored;
   bool complete = true;  // False if pointers could not be followed, for lack of memory or /proc.
 };

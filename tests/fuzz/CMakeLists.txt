@@ -3,7 +3,7 @@ pagefam_require(nlohmann_json nlohmann-json3-dev CONFIG)
 foreach(name operations suppressions options report)
   add_executable(fuzz_${name} ${name}.cpp)
   target_include_directories(fuzz_${name} PRIVATE .. ${PROJECT_SOURCE_DIR}/apps/pagefam)
-  target_link_libraries(fuzz_${name} PRIVATE pagefam_static pagefam_insides)
+  target_link_libraries(fuzz_${name} PRIVATE pagefam_open)
   target_link_options(fuzz_${name} PRIVATE -fsanitize=fuzzer)
 endforeach()
 

@@ -97,7 +97,7 @@ TEST(Suppressions, AValgrindRuleMatchesFromTheAllocatorOutwards) {
   };
   for (const char* frames :
        {"fun:malloc", "fun:*alloc\nfun:grow\nfun:_ZN2ns?fEv\nfun:main", "fun:_Znwm\nfun:_ZN2ns*",
-        "...\nfun:main", "fun:calloc\n...\nsrc:a.c:9\nobj:/bin/*\n..."}) {
+        "...\nfun:main@@V_1", "fun:calloc\n...\nsrc:a.c:9\nobj:/bin/*\n..."}) {
     EXPECT_TRUE(suppresses(frames)) << frames;
   }
   for (const char* frames : {"fun:grow", "fun:malloc\nfun:main", "...\nfun:mai", "...\nsrc:a.c:6",

@@ -77,7 +77,7 @@ class HeapModel {
     for (const auto& [address, block] : live_)
       expected[{kNames[block.choice % kTypes], line_of(block.choice)}] += {1, block.bytes};
     decltype(expected) reported;
-    for (const auto& leak : pagefam::process::Inspection(nullptr).leaks().leaks)
+    for (const auto& leak : pagefam::process::Inspection(nullptr, {}).leaks().leaks)
       reported[{leak.family, leak.location.site.line}] += leak.amount;
     require(reported == expected, "the leak report differs from the model");
   }
@@ -119,8 +119,8 @@ class HeapModel {
               "model.c",
               "call",
               line_of(choice)};
-    return static_cast<char*>(old != nullptr ? pf_detail_realloc(&site, old, count)
-                                             : pf_detail_alloc(&site, site.type.size, count));
+    return static_cast<char*>(old != nullptr ? pf_detail_realloc(&site, old, count, 0)
+                                             : pf_detail_alloc(&site, site.type.size, count, 0));
   }
 
   void add(char* address, size_t choice, size_t count) {

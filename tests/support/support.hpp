@@ -69,7 +69,7 @@ inline size_t run_count(pf_family* family) {
 }
 
 inline std::vector<pagefam::stats::Leak> leaks_now() {
-  return pagefam::process::Inspection(nullptr).leaks().leaks;
+  return pagefam::process::Inspection(nullptr, {}).leaks().leaks;
 }
 
 // Gives the file:line of the call, to be matched with Says. The first argument is ignored, and lets

@@ -38,23 +38,28 @@ TEST_F(Builds, HeadersOfAnotherLayoutFailToLink) {
          1, "undefined reference to `pf_abi0_");
 }
 
-TEST_F(Builds, PublicHeadersCompileStrictlyAsC11AndCxx17) {
-  write("a.c",
-        "#include <pagefam/xmalloc.h>\n#include <pagefam/fixed.h>\nstruct s { int i; };\n"
-        "void f(void);\nvoid f(void) { PF_REGISTER(struct s); xfree(xrealloc(xcalloc(struct s, 1), "
-        "struct s, 2)); xfree(xmalloc(int[4], 1)); }\n");
-  write("a.cpp",
-        "#include \"a.c\"\n#include <pagefam/pagefam.hpp>\n#include <pagefam/fixed.hpp>\n"
-        "struct P : pagefam::Pooled<P> { int i; };\nvoid g() { delete new P; pagefam::make<s>(1); "
-        "}\n");
-  const std::string flags =
-      " -O2 -fPIC -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wcast-qual -Werror -c "
-      "-I'" SOURCE_DIR "/include' ";
-  for (const std::string compile :
-       {"gcc -std=c11 a.c", "clang -std=c11 a.c", "g++ -std=c++17 a.cpp",
-        "clang++ -std=c++17 -fno-exceptions a.cpp"}) {
-    expect_clean(compile + flags);
+TEST_F(Builds, PublicHeadersWorkStrictlyInEveryDialectAndWhenDisabled) {
+  const std::string strict =
+      " -O2 -Wall -Wextra -pedantic -Wshadow -Wconversion -Wcast-qual -Wundef -Werror";
+  const std::string source =
+      " -I'" SOURCE_DIR "/include' '" SOURCE_DIR "/tests/whole_process/programs/everything.";
+  std::vector<std::string> compiles;
+  for (const std::string compiler : {"gcc", "clang"}) {
+    for (const std::string dialect : {" -std=c89", " -std=c99", " -std=c11"})
+      compiles.push_back(
+          std::string(compiler).append(dialect).append(strict).append(source).append("c'"));
   }
+  for (const std::string compiler : {"g++", "clang++ -fno-exceptions"})
+    compiles.push_back(std::string(compiler)
+                           .append(" -std=c++17 -Weffc++ -Wold-style-cast")
+                           .append(strict)
+                           .append(source)
+                           .append("cpp'"));
+  for (const std::string& compile : compiles) {
+    expect_clean(compile + " -L" LIB_DIR " -l:libpagefam.so -Wl,-rpath," LIB_DIR " && ./a.out");
+    expect_clean(compile + " -DPAGEFAM_DISABLE && pagefam run ./a.out");
+  }
+  expect_clean("tcc -Wall -Werror -DPAGEFAM_DISABLE" + source + "c' && ./a.out");
 }
 
 TEST_F(Builds, AStaticProgramMayReplaceNew) {

@@ -31,3 +31,24 @@ TEST_F(Listener, AThreadsafeDeathTestIsNotBlamedForItsFixture) {
   expect_clean("\"$(which sample_suite)\" --gtest_filter=*Dies --gtest_death_test_style=threadsafe",
                Says("[  PASSED  ] 1 test"));
 }
+
+TEST_F(Listener, WhatAGlobalReachesPassesAndWhatIsLostNeverDoes) {
+  for (const std::string program : {"sample_suite", "sample_suite_with_new"}) {
+    const std::string start = program + " --gtest_also_run_disabled_tests --gtest_filter=";
+    expect_clean(start + "*Statics*", Says("[  PASSED  ] 1 test"));
+    EXPECT_THAT(run("PAGEFAM_LEAKS=off " + start + "*Stale*").out, Says("100 FAILED TESTS"));
+  }
+}
+
+TEST_F(Listener, Catch2AndDoctestFailExactlyTheTestThatLeaked) {
+  const std::string line = marked("framework_suite.cpp", "section_leak");
+  for (const auto& [program, junit] :
+       {std::pair("catch2_suite", " -r junit"), std::pair("doctest_suite", " -r=junit")}) {
+    const std::string start = std::string("PAGEFAM_LEAKS=off ") + program;
+    expect(start, 1, "",
+           AllOf(Says(line), Says("leaked 1 Node"),
+                 ContainsRegex("test cases: +3 \\| +2 passed \\| 1 failed")));
+    expect(start + junit, 1, "", AllOf(Says("failures=\"1\""), Says("leaked 1 Node")));
+  }
+  expect_clean("catch2_suite 'is clean*' && doctest_suite '-tc=is clean*'");
+}

@@ -34,6 +34,8 @@ TEST_F(Supervision, SigtermAndSigintGetACheckOnRequest) {
     // A typed block that a global holds is no leak in a program that had no chance to free it.
     EXPECT_EQ(status_of("PAGEFAM_CHECK_ON_SIGNAL=1 verdict serve"), 128 + number);
   }
+  expect("pagefam run --check-on-signal surroundings clean_up_and_raise_again lose", 23,
+         "leaked 1 block");
   expect_clean("pagefam run --check-on-signal surroundings end_in_a_handler");
   expect("pagefam run --check-on-signal surroundings end_in_a_handler lose", 23, "leaked 1 block");
 }
@@ -68,4 +70,10 @@ TEST_F(Supervision, APipeClosesWhenTheProgramClosesIt) {
 TEST_F(Supervision, GlibIsToldToUseMallocUnlessItHasBeenToldOtherwise) {
   expect_clean("pagefam run printenv G_SLICE; G_SLICE=x pagefam run printenv G_SLICE",
                "always-malloc\nx\n");
+}
+
+TEST_F(Supervision, TheCommandStopsAndGoesOnWithTheProgram) {
+  expect_clean(
+      "pagefam run surroundings stop_itself >id & until grep -q ') T ' /proc/$!/stat; do sleep "
+      "0.01; done; kill -CONT $(cat id); wait $!");
 }

@@ -22,8 +22,9 @@ TEST_F(Surroundings, ASharedMappingHoldsPointersAndIsNotFaultedIn) {
   write("peak.py",
         "import resource, subprocess, sys\nsubprocess.run(sys.argv[1:])\n"
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss >> 10)");
-  EXPECT_LT(std::stoi(run("python3 peak.py pagefam run surroundings map_a_vast_file lose").out),
-            128);
+  for (const std::string scenario : {"map_a_vast_file", "leave_a_huge_block_untouched"})
+    EXPECT_LT(std::stoi(run("python3 peak.py pagefam run surroundings " + scenario + " lose").out),
+              128);
 }
 
 TEST_F(Surroundings, TheKernelsWorkersAreNotWaitedFor) {
@@ -55,4 +56,11 @@ TEST_F(Surroundings, ALoneThreadMayForkInASignalHandler) {
 
 TEST_F(Surroundings, ALibraryWithDeepBindingSharesTheHeap) {
   expect_both_verdicts("open_with_deep_binding");
+}
+
+TEST_F(Surroundings, ProcMayBelongToAnOuterNamespace) {
+  if (run("unshare -rpf true").status != 0) GTEST_SKIP() << "the system does not allow namespaces";
+  expect_clean("unshare -rpf pagefam run surroundings hold_in_a_thread");
+  expect("unshare -rpf pagefam run surroundings hold_in_a_thread lose", 23,
+         "leaked 1 block (123 bytes)");
 }

@@ -3,11 +3,11 @@
 #ifndef PAGEFAM_DETAIL_OBJECTS_HPP
 #define PAGEFAM_DETAIL_OBJECTS_HPP
 
-#include <cstdlib>
 #include <new>
 #include <type_traits>
 
 #include <pagefam/pagefam.h>
+#include <pagefam/detail/bad_alloc.hpp>
 
 namespace pagefam::detail {
 
@@ -24,7 +24,7 @@ struct Place {
 enum class Form : unsigned char { kObject, kArray, kContainer };
 
 struct Request {
-  Place place;
+  Place place{};
   const pf_type* type;
   std::size_t bytes;
   std::size_t align;
@@ -55,7 +55,7 @@ namespace pagefam::detail {
 // two types.
 template <class T>
 PF_INLINE Place here() noexcept {
-  Place place;
+  Place place{};
   // The instructions come first, or clang would give their line to the data.
   __asm__ volatile(PF_DETAIL_LOAD_PLACE
                    "\n.pushsection .data\n.p2align 3\n"
@@ -63,14 +63,6 @@ PF_INLINE Place here() noexcept {
                    : "=r"(place.route), "=r"(place.code)
                    : "X"(&kType<T>));
   return place;
-}
-
-[[noreturn]] inline void throw_bad_alloc() {
-#if defined(__cpp_exceptions)
-  throw std::bad_alloc();
-#else
-  std::abort();
-#endif
 }
 
 // Calls the new handler until `attempt` gives memory, as operator new does.

@@ -3,6 +3,7 @@
 #define PAGEFAM_DETAIL_SITE_H
 
 #include <pagefam/detail/cells.h>
+#include <pagefam/detail/types.h>
 
 PF_BEGIN_C
 
@@ -16,13 +17,6 @@ typedef struct pf_route {
   int is_bound; /* This is 0 in the route that sites start with, of which each copy has its own. */
 } pf_route;
 
-typedef struct pf_type {
-  const char* name;               /* as the program spelled it */
-  const char* (*signature)(void); /* C++ only: holds the compiler's spelling */
-  size_t size;
-  size_t align;
-} pf_type;
-
 typedef struct pf_site {
   const pf_route* route;
   pf_type type;
@@ -34,13 +28,16 @@ typedef struct pf_site {
 PF_API extern const pf_route pf_detail_unbound PF_ABI(unbound);
 
 PF_API struct pf_family* pf_detail_register(const pf_type*) PF_NOEXCEPT PF_ABI(register);
-PF_API void* pf_detail_alloc_slow(pf_site*, size_t count) PF_NOEXCEPT PF_ABI(alloc);
-PF_API void* pf_detail_calloc_slow(pf_site*, size_t count) PF_NOEXCEPT PF_ABI(calloc);
-PF_API void* pf_detail_realloc_slow(pf_site*, void*, size_t count) PF_NOEXCEPT PF_ABI(realloc);
+/* Each of these is for `count` objects and `extra` bytes. */
+PF_API void* pf_detail_alloc_slow(pf_site*, size_t count, size_t extra) PF_NOEXCEPT PF_ABI(alloc);
+PF_API void* pf_detail_calloc_slow(pf_site*, size_t count, size_t extra) PF_NOEXCEPT PF_ABI(calloc);
+PF_API void* pf_detail_realloc_slow(pf_site*, void*, size_t count, size_t extra) PF_NOEXCEPT
+    PF_ABI(realloc);
 PF_API void pf_detail_free_slow(void*, const char* file, int line) PF_NOEXCEPT PF_ABI(free);
 
-PF_API void pf_detail_record_stacks(void) PF_NOEXCEPT PF_ABI(record_stacks);
-PF_API void pf_detail_skip_exit_check(void) PF_NOEXCEPT PF_ABI(skip_exit_check);
+PF_API char* pf_detail_strndup(pf_site*, const char* text, size_t most) PF_NOEXCEPT PF_ABI(strndup);
+PF_API PF_PRINTS(3, 4) int pf_detail_asprintf(pf_site*, char** result, const char* format,
+                                              ...) PF_NOEXCEPT PF_ABI(asprintf);
 
 /* Stops the call before it from becoming a jump, which would drop the caller from stacks. */
 PF_INLINE void* pf_detail_keep_frame(void* result) {
@@ -65,30 +62,37 @@ PF_INLINE int pf_detail_take_array(const pf_route* const* site, size_t bytes, vo
       tag + PF_CAST(pf_tag, bytes), data);
 }
 
-PF_INLINE int pf_detail_take_any(pf_site* site, size_t size, size_t count, void** data) {
-  if (count == 1) return pf_detail_take(&site->route, data);
-  return count <= PF_SMALL_BYTES / size && pf_detail_take_array(&site->route, count * size, data);
+/* In every use, either `count` is 1 or `extra` is 0, so the compiler keeps one of the tests. */
+PF_INLINE int pf_detail_take_any(pf_site* site, size_t size, size_t count, size_t extra,
+                                 void** data) {
+  if (count == 1 && extra == 0) return pf_detail_take(&site->route, data);
+  return count <= PF_SMALL_BYTES / size && extra <= PF_SMALL_BYTES - count * size &&
+         pf_detail_take_array(&site->route, count * size + extra, data);
 }
 
-PF_INLINE void* pf_detail_alloc(pf_site* site, size_t size, size_t count) {
+PF_INLINE void* pf_detail_alloc(pf_site* site, size_t size, size_t count, size_t extra) {
   void* data;
-  if (PF_LIKELY(size != 0 && pf_detail_take_any(site, size, count, &data))) return data;
-  return pf_detail_keep_frame(pf_detail_alloc_slow(site, count));
+  if (PF_LIKELY(size != 0 && pf_detail_take_any(site, size, count, extra, &data))) return data;
+  return pf_detail_keep_frame(pf_detail_alloc_slow(site, count, extra));
 }
 
-PF_INLINE void* pf_detail_calloc(pf_site* site, size_t size, size_t count) {
+PF_INLINE void* pf_detail_calloc(pf_site* site, size_t size, size_t count, size_t extra) {
   void* data;
-  if (PF_LIKELY(size != 0 && pf_detail_take_any(site, size, count, &data))) {
-    size *= count;
+  if (PF_LIKELY(size != 0 && pf_detail_take_any(site, size, count, extra, &data))) {
+    size = size * count + extra;
     /* Knowing a bound but not the size, gcc would use a string instruction, which starts slowly. */
     if (!__builtin_constant_p(size)) __asm__("" : "+r"(size));
     return __builtin_memset(data, 0, size);
   }
-  return pf_detail_keep_frame(pf_detail_calloc_slow(site, count));
+  return pf_detail_keep_frame(pf_detail_calloc_slow(site, count, extra));
 }
 
-PF_INLINE void* pf_detail_realloc(pf_site* site, void* block, size_t count) {
-  return pf_detail_keep_frame(pf_detail_realloc_slow(site, block, count));
+PF_INLINE void* pf_detail_realloc(pf_site* site, void* block, size_t count, size_t extra) {
+  return pf_detail_keep_frame(pf_detail_realloc_slow(site, block, count, extra));
+}
+
+PF_INLINE char* pf_detail_copy(pf_site* site, const char* text, size_t most) {
+  return PF_CAST(char*, pf_detail_keep_frame(pf_detail_strndup(site, text, most)));
 }
 
 PF_INLINE void pf_detail_free(const volatile void* block, const char* file, int line) {
@@ -99,25 +103,13 @@ PF_INLINE void pf_detail_free(const volatile void* block, const char* file, int 
 
 PF_END_C
 
+/* C89 has no macros with any number of arguments, but both compilers do. */
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wvariadic-macros"
+
 #ifdef __cplusplus
 
-extern "C++" {
-#include <type_traits>
-
-namespace pagefam::detail {
-template <class T>
-const char* signature() {
-  return __PRETTY_FUNCTION__;
-}
-template <class T>
-using Pointer = T*;
-}  // namespace pagefam::detail
-}
-
-#define PF_DETAIL_SIGNATURE(...) &::pagefam::detail::signature<::std::remove_cv_t<__VA_ARGS__>>
 #define PF_DETAIL_FUNCTION __PRETTY_FUNCTION__
-/* NOLINTNEXTLINE(bugprone-macro-parentheses): a type */
-#define PF_DETAIL_TYPED(type, block) static_cast<::pagefam::detail::Pointer<type>>(block)
 /* A lambda, because a statement expression cannot initialise a global. */
 #define PF_DETAIL_STATIC(record, ...)       \
   ([]() __attribute__((always_inline)) {    \
@@ -127,9 +119,7 @@ using Pointer = T*;
 
 #else
 
-#define PF_DETAIL_SIGNATURE(...) NULL
 #define PF_DETAIL_FUNCTION __func__
-#define PF_DETAIL_TYPED(type, block) ((__typeof__(type)*)(block))
 #define PF_DETAIL_STATIC(record, ...)       \
   __extension__({                           \
     static record pf_record_ = __VA_ARGS__; \
@@ -138,10 +128,23 @@ using Pointer = T*;
 
 #endif
 
-#define PF_DETAIL_TYPE(...) \
-  { #__VA_ARGS__, PF_DETAIL_SIGNATURE(__VA_ARGS__), sizeof(__VA_ARGS__), PF_ALIGNOF(__VA_ARGS__) }
 #define PF_DETAIL_SITE(type) \
   PF_DETAIL_STATIC(          \
       pf_site, {&pf_detail_unbound, PF_DETAIL_TYPE(type), __FILE__, PF_DETAIL_FUNCTION, __LINE__})
+
+/* What the macros of pagefam.h stand for. */
+#define PF_DETAIL_REGISTER(...) \
+  pf_detail_register(PF_DETAIL_STATIC(const pf_type, PF_DETAIL_TYPE(__VA_ARGS__)))
+#define PF_DETAIL_ALLOC(type, count, extra) \
+  PF_DETAIL_TYPED(type, pf_detail_alloc(PF_DETAIL_SITE(type), sizeof(type), (count), (extra)))
+#define PF_DETAIL_CALLOC(type, count, extra) \
+  PF_DETAIL_TYPED(type, pf_detail_calloc(PF_DETAIL_SITE(type), sizeof(type), (count), (extra)))
+#define PF_DETAIL_REALLOC(block, type, count, extra) \
+  PF_DETAIL_TYPED(type, pf_detail_realloc(PF_DETAIL_SITE(type), (block), (count), (extra)))
+#define PF_DETAIL_FREE(...) pf_detail_free((__VA_ARGS__), __FILE__, __LINE__)
+#define PF_DETAIL_STRNDUP(text, most) pf_detail_copy(PF_DETAIL_SITE(char), (text), (most))
+#define PF_DETAIL_ASPRINTF(...) pf_detail_asprintf(PF_DETAIL_SITE(char), __VA_ARGS__)
+
+#pragma GCC diagnostic pop
 
 #endif

@@ -26,8 +26,7 @@ struct Settings {
   pf_placement placement = PF_LARGEST_FIRST;  // This one is for untyped families.
   bool full_checks = false;                   // Blocks get red zones, poison and a quarantine.
   bool sanitizer = false;                     // AddressSanitizer or Valgrind watches every access.
-  // The run is a check, so nothing may look like a pointer that is none. Every allocation is
-  // cleared of what an earlier one left, and no array ends where the next cell starts.
+  // The run is a check, so no array may end where the next cell starts.
   bool exact = false;
 
   // Both modes need room around each object, which only blocks have.
@@ -40,6 +39,9 @@ inline constinit Settings settings;
 // call into the library. An exact run needs that call, and so has at least 1. Whoever raises it
 // must then disarm the routes.
 inline constinit std::atomic<std::size_t> stack_depth{0};
+// In an exact run or a test suite, each allocation is cleared of the pointers that an earlier one
+// left. That needs the call too.
+inline constinit std::atomic<bool> clears_memory{false};
 // This is set if the frames were asked for, and so belong in reports.
 inline constinit std::atomic<bool> shows_stacks{false};
 

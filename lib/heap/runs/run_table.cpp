@@ -12,6 +12,7 @@ constinit std::array<Run*, PF_RUN_TABLE_ENTRIES> records{};
 // An entry that two runs have wanted at once is never filled again. A free in the run that lost
 // reads the entry too, and must not meet it half rewritten.
 constinit std::bitset<PF_RUN_TABLE_ENTRIES> contested;
+constinit bool is_closed = false;
 
 std::size_t index_of(const void* address) noexcept {
   return static_cast<std::size_t>(pf_detail_run_of(entries.data(), address_of(address)) -
@@ -52,7 +53,7 @@ void publish(Run& run, std::uint32_t slot) noexcept {
   const pf_run_entry entry = describe(run, slot);
   for_each_index(run, [&](std::size_t index) {
     if (records[index] != nullptr) contested[index] = true;
-    if (contested[index]) return;
+    if (contested[index] || is_closed) return;
     fill(entries[index], entry);
     records[index] = &run;
   });
@@ -64,6 +65,14 @@ void withdraw(const Run& run) noexcept {
     __atomic_store_n(&entries[index].cells, 0, __ATOMIC_RELAXED);
     records[index] = nullptr;
   });
+}
+
+void close() noexcept {
+  const os::Lock lock(locks::pool);
+  if (std::exchange(is_closed, true)) return;
+  for (std::size_t index = 0; index < entries.size(); ++index) {
+    if (records[index] != nullptr) __atomic_store_n(&entries[index].cells, 0, __ATOMIC_RELAXED);
+  }
 }
 
 void update_shard(const Run& run) noexcept {

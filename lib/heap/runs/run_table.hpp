@@ -22,6 +22,9 @@ void publish(Run& run, std::uint32_t slot) noexcept;
 void withdraw(const Run& run) noexcept;
 void update_shard(const Run& run) noexcept;
 
+// Sends every later free to the slow path.
+void close() noexcept;
+
 // Gives the run of which this is a cell, or null if the table does not know.
 Run* find(const void* cell) noexcept;
 

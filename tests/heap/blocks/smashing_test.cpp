@@ -27,13 +27,14 @@ TEST(Smashing, NoWordOfAnyMetaBlockCanLeadOutsideTheFamily) {
         // debug information.
         pf_site site{&pf_detail_unbound, {inside(family).name, nullptr, 32, 8}, "a.c", "f", 1};
         std::array<void*, 12> blocks;
-        for (void*& block : blocks) block = pf_detail_alloc(&site, site.type.size, 1);
+        for (void*& block : blocks) block = pf_detail_alloc(&site, site.type.size, 1, 0);
         for (size_t i = 0; i < blocks.size(); i += 2) xfree(blocks[i]);
         static_cast<void**>(blocks[target])[-static_cast<int>(word)] = outside + 1024;
         for (size_t i = 1; i < blocks.size(); i += 2) xfree(blocks[i]);
         for (int i = 0; i < 30; ++i)
-          EXPECT_EQ(pagefam::heap::page_map::find(pf_detail_alloc(&site, site.type.size, 1))->owner,
-                    &inside(family).owner);
+          EXPECT_EQ(
+              pagefam::heap::page_map::find(pf_detail_alloc(&site, site.type.size, 1, 0))->owner,
+              &inside(family).owner);
         // A free block's link may be rewritten before it is ever read.
         const bool is_link = target % 2 == 0 && word <= 3;
         EXPECT_TRUE(faults.kinds.size() == 1 || (is_link && faults.kinds.empty()))

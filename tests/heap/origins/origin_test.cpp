@@ -11,7 +11,7 @@ TEST(Origins, MoreOriginsThanATagCanNameKeepTheirLines) {
       ++line;
     for (int line = 1; line <= kLines; ++line) {
       pf_site site{&pf_detail_unbound, {"crowded", nullptr, 16, 8}, "many.c", "f", line};
-      pf_detail_alloc(&site, site.type.size, 1);
+      pf_detail_alloc(&site, site.type.size, 1, 0);
     }
     std::set<int> lines;
     for (const auto& leak : leaks_now())

@@ -6,6 +6,7 @@
 #include <thread>
 
 #include <pagefam/xmalloc.h>
+#include <pagefam/pagefam.hpp>
 
 #include "scenario.h"
 
@@ -39,6 +40,20 @@ TEST_F(Sample, Dies) {
   EXPECT_DEATH(xfree(for_test->text), "interior pointer");
   EXPECT_EXIT(exit(0), testing::ExitedWithCode(0), "^$");
 }
+
+TEST(DISABLED_Statics, WhatAGlobalReachesIsLeftToTheExit) {
+  static std::vector<pagefam::Ptr<item_t>> cache;
+  cache.push_back(pagefam::make<item_t>());
+  EXPECT_EQ(cache.size(), 1U);
+}
+
+// The addresses of the lost blocks are left on the stack, and in memory that has been freed.
+class DISABLED_Stale : public testing::TestWithParam<int> {};
+TEST_P(DISABLED_Stale, LosesOne) {
+  const std::vector<item_t*> copies(1 + 9 * GetParam(), pagefam::make<item_t>().release());
+  EXPECT_NE(copies.back(), nullptr);
+}
+INSTANTIATE_TEST_SUITE_P(Sizes, DISABLED_Stale, testing::Range(0, 100));
 
 TEST(DISABLED_Busy, AnotherThreadsReachableBlockIsNoLeak) {
   std::atomic<bool> done{false};

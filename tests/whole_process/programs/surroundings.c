@@ -143,6 +143,40 @@ SCENARIO(open_with_deep_binding) {
   free(swap(strdup("text")));
 }
 
+static void allocate_first(void) { free(global = malloc(1)); }
+/* This runs before glibc has set `environ`, in every scenario. */
+__attribute__((section(".preinit_array"), used)) static void (*const first)(void) = allocate_first;
+
+static void* hold_and_sleep(void* unused) {
+  void* volatile held = malloc(1);
+  global = &arguments;
+  return held != NULL ? sleep_forever(unused) : NULL;
+}
+
+SCENARIO(hold_in_a_thread) {
+  global = NULL;
+  start_thread(hold_and_sleep, NULL);
+  while (global == NULL) usleep(1000);
+}
+
+static void raise_again(int number) { raise(number); }
+
+SCENARIO(clean_up_and_raise_again) {
+  struct sigaction before;
+  sigaction(SIGTERM, &(struct sigaction){.sa_handler = raise_again, .sa_flags = SA_RESETHAND},
+            &before);
+  CHECK(before.sa_handler == SIG_DFL);
+  raise(SIGTERM);
+}
+
+SCENARIO(stop_itself) {
+  printf("%d\n", getpid());
+  fflush(stdout);
+  raise(SIGSTOP);
+}
+
+SCENARIO(leave_a_huge_block_untouched) { global = malloc(1 << 30); }
+
 SCENARIO(end_by_system_call) { syscall(SYS_exit_group, 0); }
 
 static void end_at_once(int number) { _exit(number == SIGUSR1 ? 0 : 1); }

@@ -1,5 +1,7 @@
 /* Acts out the ways in which a C program that links pagefam can reach its exit. */
+#define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier) */
 #include <fcntl.h>
+#include <gnu/libc-version.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/time.h>
@@ -117,7 +119,9 @@ static void* read_forever(void* stream) { return fgetc(stream) == 0 ? stream : N
 SCENARIO(busy_threads) {
   int ends[2];
   CHECK(pipe(ends) == 0);
-  start_thread(read_forever, fdopen(ends[0], "r"));
+  /* From 2.38 on, glibc's own exit waits for a thread that is reading a stream. */
+  if (strverscmp(gnu_get_libc_version(), "2.38") < 0)
+    start_thread(read_forever, fdopen(ends[0], "r"));
   for (int i = 0; i < 3; ++i) start_thread(churn, i == 0 ? &kept : NULL);
   usleep(20000);
 }

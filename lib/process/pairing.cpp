@@ -1,0 +1,72 @@
+#include "process/pairing.hpp"
+
+#include "heap/lookup.hpp"
+#include "heap/origins/text.hpp"
+#include "heap/runs/run_table.hpp"
+#include "process/configuration.hpp"
+#include "process/state.hpp"
+#include "report/fault_text.hpp"
+
+// pagefam::new defines this.
+extern "C" [[gnu::weak]] PF_API const char pf_detail_replaces_new;
+
+namespace pagefam::process::pairing {
+namespace {
+
+constexpr report::Explanation kTypedToFree{
+    "typed block given to free, realloc or delete",
+    "Outside pagefam run this crashes. Use xfree or xrealloc here."};
+constexpr report::Explanation kUntypedToXfree{
+    "block from malloc or new given to xfree or xrealloc",
+    "Outside pagefam run this aborts. Use free here, or convert the allocation too."};
+
+constinit std::atomic<bool> is_preloaded{false};
+constinit std::atomic<bool> has_typed_family{false};
+
+// The inline free does not look at a cell's family, so it is turned off.
+void start_if_ready() noexcept {
+  if (!is_preloaded || !has_typed_family || !is_under_test() || options().fast_checks ||
+      is_on.exchange(true))
+    return;
+  heap::run_table::close();
+}
+
+}  // namespace
+
+void note_preloading() noexcept {
+  is_preloaded = true;
+  start_if_ready();
+}
+
+void note_typed_family() noexcept {
+  if (has_typed_family) return;
+  has_typed_family = true;
+  start_if_ready();
+}
+
+void examine(const void* block, Taker taker, const heap::Caller& caller) noexcept {
+  const heap::Page* page = heap::page_map::find(block);
+  if (page == nullptr || page->owner->is_untyped == (taker == Taker::kUntyped) || !is_under_test())
+    return;
+  // A program with pagefam::new has what it gets from new in this heap in any case.
+  if (taker == Taker::kTyped && &pf_detail_replaces_new != nullptr) return;
+  const os::ErrnoKeeper keeper;
+  const heap::Fault fault{.kind = PF_FAULT_FOREIGN_POINTER,
+                          .address = block,
+                          .family = page->owner->name,
+                          .allocated = heap::origin_at(block),
+                          .noticed = heap::intern_origin(caller, heap::stack_depth)};
+  if (fault.allocated == heap::kNoOrigin) return;  // The free itself will raise a fault.
+  try {
+    const UncancellableOwnWork own_work;
+    if (!heap::is_new_text("mispaired at " + std::to_string(fault.noticed))) return;
+    report::Symbols symbols(program_path());
+    const std::string text = report::format_fault(
+        fault, taker == Taker::kUntyped ? kTypedToFree : kUntypedToXfree, symbols);
+    configuration::complain(std::string_view(text).substr(text.find(' ') + 1));
+  } catch (const std::exception&) {
+    configuration::complain("a block was given to the wrong free");
+  }
+}
+
+}  // namespace pagefam::process::pairing
