@@ -40,7 +40,7 @@ set_source_files_properties(api/exports.cpp heap/thread_pointer.cpp PROPERTIES S
 set(keep_jumps -O2 -foptimize-sibling-calls -fno-sanitize=all)
 set_source_files_properties(api/exports.cpp PROPERTIES COMPILE_OPTIONS "${keep_jumps}")
 # These layers run seldom, and are most of the code.
-foreach(layer report stats process)
+foreach(layer report stats leaks process)
   set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/pagefam_objects.dir/Unity/unity_${layer}_cxx.cxx
                               PROPERTIES COMPILE_OPTIONS $<$<NOT:$<CONFIG:Debug>>:-Os>)
 endforeach()
@@ -48,7 +48,9 @@ target_link_libraries(pagefam_objects
   PRIVATE pagefam_insides spdlog::spdlog_header_only nlohmann_json::nlohmann_json)
 # Renamed, so that the linker cannot mix our copies with the program's own.
 target_compile_definitions(pagefam_objects PRIVATE
-  spdlog=pagefam_spdlog fmt=pagefam_fmt nlohmann=pagefam_nlohmann FMT_HEADER_ONLY SPDLOG_NO_TLS)
+  spdlog=pagefam_spdlog fmt=pagefam_fmt nlohmann=pagefam_nlohmann FMT_HEADER_ONLY SPDLOG_NO_TLS
+  # Nothing formats these, and their code is large.
+  FMT_USE_FLOAT=0 FMT_USE_DOUBLE=0 FMT_USE_LONG_DOUBLE=0 FMT_USE_FLOAT128=0 FMT_USE_INT128=0)
 if(PAGEFAM_LIBDW_INCLUDE_DIR)
   target_compile_definitions(pagefam_objects PRIVATE PAGEFAM_HAS_LIBDW=1)
   target_include_directories(pagefam_objects SYSTEM PRIVATE ${PAGEFAM_LIBDW_INCLUDE_DIR})

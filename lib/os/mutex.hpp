@@ -16,11 +16,14 @@ class Mutex {
  public:
   void lock() noexcept {
     PF_ASSERT(!is_held());
+    count(1);
     pthread_mutex_lock(&mutex_);
     if constexpr (kAsserts) holder_.store(&errno, std::memory_order_relaxed);
   }
   bool try_lock() noexcept {
+    count(1);
     const bool taken = pthread_mutex_trylock(&mutex_) == 0;
+    if (!taken) count(-1);
     if (kAsserts && taken) holder_.store(&errno, std::memory_order_relaxed);
     return taken;
   }
@@ -28,20 +31,25 @@ class Mutex {
     PF_ASSERT(is_held());
     if constexpr (kAsserts) holder_.store(nullptr, std::memory_order_relaxed);
     pthread_mutex_unlock(&mutex_);
+    count(-1);
   }
 
   // Tells whether the calling thread holds the lock. It is meant for assertions alone.
   bool is_held() const noexcept { return holder_.load(std::memory_order_relaxed) == &errno; }
 
-  // Tells whether the lock can be had within a second.
-  bool comes_free() noexcept {
-    timespec deadline{};
-    clock_gettime(CLOCK_REALTIME, &deadline);
-    ++deadline.tv_sec;
-    return pthread_mutex_timedlock(&mutex_, &deadline) == 0 && pthread_mutex_unlock(&mutex_) == 0;
-  }
+  // Tells whether the calling thread is at any lock. Outside the heap that means that a signal
+  // handler has interrupted the heap, and must not wait for it.
+  static bool is_any_in_use_here() noexcept { return in_use_here != 0; }
 
  private:
+  static void count(int change) noexcept {
+    std::atomic_signal_fence(std::memory_order_seq_cst);
+    in_use_here += change;
+    std::atomic_signal_fence(std::memory_order_seq_cst);
+  }
+
+  [[gnu::tls_model("initial-exec")]] static inline constinit thread_local int in_use_here = 0;
+
   pthread_mutex_t mutex_ = PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
   // The address of errno names a thread, and unlike its id stays the same through fork.
   std::atomic<const int*> holder_{nullptr};

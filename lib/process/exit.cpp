@@ -43,8 +43,7 @@ int verdict(const os::ThreadRoots& roots, Typed typed) noexcept {
 enum class Streams : bool { kLeft, kFlushed };  // This says what the way of ending does to stdio.
 
 int finish(int status, const os::ThreadRoots& roots, Streams streams, Typed typed) noexcept {
-  if (!heap::locks::are_obtainable() && os::in_signal_handler())
-    return exit_gate::publish(0, skip_check(status));
+  if (os::Mutex::is_any_in_use_here()) return exit_gate::publish(0, skip_check(status));
   if (emergency != nullptr) os::unmap(std::exchange(emergency, nullptr), kEmergencyBytes);
   os::error_stream::use_original();
   if (has_verdict() && !is_unchecked_child() && !os::has_spare_descriptors()) {

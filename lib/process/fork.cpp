@@ -6,7 +6,6 @@
 #include "os/error_stream.hpp"
 #include "os/proc.hpp"
 #include "os/threads.hpp"
-#include "os/unwinder.hpp"
 #include "process/exit_gate.hpp"
 #include "process/report_file.hpp"
 #include "process/signals.hpp"
@@ -35,11 +34,10 @@ void unlock() noexcept {
   if (holds_stdio_list) _IO_list_unlock();
 }
 
-// A signal handler may have interrupted the holder of a lock. A lone thread needs no locks, and
-// with others that case shows as a lock that does not come free.
+// A lone thread needs no locks, and a signal handler that has interrupted the heap cannot have
+// them.
 void before_fork() noexcept {
-  holds_heap =
-      !os::was_always_one_thread() && (heap::locks::are_obtainable() || !os::in_signal_handler());
+  holds_heap = !os::was_always_one_thread() && !os::Mutex::is_any_in_use_here();
   holds_stdio_list = holds_heap && heap::anything_untyped;
   if (holds_stdio_list) _IO_list_lock();
   if (holds_heap) heap::locks::lock_all();

@@ -61,7 +61,7 @@ void on_ending_signal(int number) noexcept {
   // The program should not go on after this signal, so its thread is held here. That cannot be for
   // good, since it may have a lock that the check needs.
   constexpr int kHeldTenths = 50;
-  if (!heap::locks::are_obtainable()) return;
+  if (os::Mutex::is_any_in_use_here()) return;
   for (int i = 0; i < kHeldTenths; ++i) usleep(100'000);
 }
 

@@ -11,8 +11,9 @@ namespace {
 
 std::string utilization(const pf_usage& usage) {
   if (usage.committed_bytes == 0) return "-";
-  return fmt::format("{:.1f}%", 100.0 * static_cast<double>(usage.live_bytes) /
-                                    static_cast<double>(usage.committed_bytes));
+  const std::size_t tenths =
+      (usage.live_bytes * 1000 + usage.committed_bytes / 2) / usage.committed_bytes;
+  return fmt::format("{}.{}%", tenths / 10, tenths % 10);
 }
 
 }  // namespace

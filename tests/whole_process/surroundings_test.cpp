@@ -52,6 +52,7 @@ TEST_F(Surroundings, EveryDescriptorMayBeInUse) {
 
 TEST_F(Surroundings, ALoneThreadMayForkInASignalHandler) {
   expect_both_verdicts("fork_in_a_handler");
+  expect_both_verdicts("fork_in_a_handler", "--signal USR2");
 }
 
 TEST_F(Surroundings, ALibraryWithDeepBindingSharesTheHeap) {

@@ -57,12 +57,6 @@ Freeze::~Freeze() {
 
 bool Freeze::held_by_this_thread() noexcept { return frozen; }
 
-bool are_obtainable() noexcept {
-  bool all = true;
-  for_each_in_order([&](os::Mutex& lock) { all = all && lock.comes_free(); });
-  return all;
-}
-
 void lock_all() noexcept { for_each_in_order(take); }
 
 void unlock_all() noexcept { for_each_in_order(let_go); }

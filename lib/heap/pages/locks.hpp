@@ -59,9 +59,6 @@ inline bool any_shard_is_held() noexcept {
   return std::ranges::any_of(shards, &os::Mutex::is_held);
 }
 
-// Tells whether each lock can be had soon. One cannot if a signal handler interrupted its holder.
-bool are_obtainable() noexcept;
-
 // These go around fork, so that the child inherits no structure half changed.
 void lock_all() noexcept;
 void unlock_all() noexcept;
