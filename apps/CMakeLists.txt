@@ -4,6 +4,9 @@ foreach(example employees concordance hooks)
   target_compile_options(${example} PRIVATE -fmacro-prefix-map=${PROJECT_SOURCE_DIR}/=)
 endforeach()
 
+add_executable(sessions examples/sessions.cpp)
+target_compile_options(sessions PRIVATE -g -fdebug-prefix-map=${PROJECT_SOURCE_DIR}/=)
+
 pagefam_require(CLI11 libcli11-dev CONFIG)
 add_executable(memtest memtest/memtest.cpp)
 target_link_libraries(memtest PRIVATE pagefam_open CLI11::CLI11)

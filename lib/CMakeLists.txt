@@ -40,7 +40,7 @@ set_source_files_properties(api/exports.cpp heap/thread_pointer.cpp PROPERTIES S
 set(keep_jumps -O2 -foptimize-sibling-calls -fno-sanitize=all)
 set_source_files_properties(api/exports.cpp PROPERTIES COMPILE_OPTIONS "${keep_jumps}")
 # These layers run seldom, and are most of the code.
-foreach(layer report stats leaks process)
+foreach(layer report stats process)
   set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/pagefam_objects.dir/Unity/unity_${layer}_cxx.cxx
                               PROPERTIES COMPILE_OPTIONS $<$<NOT:$<CONFIG:Debug>>:-Os>)
 endforeach()

@@ -7,9 +7,16 @@ configure_file(page_assets.hpp.in page_assets.hpp @ONLY)
 
 file(RELATIVE_PATH lib_from_bin ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
 
-add_executable(pagefam_command main.cpp add_lines.cpp diff.cpp fail_each.cpp html.cpp junit.cpp launch.cpp preload_check.cpp read_report.cpp
-               supervise.cpp witness.cpp)
-set_target_properties(pagefam_command PROPERTIES OUTPUT_NAME pagefam UNITY_BUILD ON)
+find_path(PAGEFAM_PROTOZERO_INCLUDE_DIR protozero/pbf_writer.hpp)
+if(NOT PAGEFAM_PROTOZERO_INCLUDE_DIR)
+  message(FATAL_ERROR "pagefam needs protozero, which was not found. On Debian or Ubuntu: "
+                      "apt-get install libprotozero-dev")
+endif()
+
+file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+add_executable(pagefam_command ${sources})
+target_include_directories(pagefam_command SYSTEM PRIVATE ${PAGEFAM_PROTOZERO_INCLUDE_DIR})
+set_target_properties(pagefam_command PROPERTIES OUTPUT_NAME pagefam UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 10)
 target_include_directories(pagefam_command PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 target_compile_definitions(pagefam_command PRIVATE
   PAGEFAM_VERSION="${PROJECT_VERSION}" PAGEFAM_LIB_FROM_BIN="${lib_from_bin}")

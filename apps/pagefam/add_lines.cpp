@@ -68,6 +68,7 @@ void LineFinder::add_lines(stats::Location& location) {
 
 void LineFinder::add_lines(stats::Snapshot& snapshot) {
   for (stats::Leak& leak : snapshot.leaks) add_lines(leak.location);
+  for (stats::HeldMemory& held : snapshot.holders) add_lines(held.location);
   for (auto* sites : {&snapshot.sites, &snapshot.reachable}) {
     for (stats::Site& site : *sites) add_lines(site.location);
   }

@@ -5,7 +5,9 @@
 #include <stdexcept>
 
 #include "base/quantity.hpp"
+#include "holders_text.hpp"
 #include "report/table.hpp"
+#include "report/types.hpp"
 #include "report/wording.hpp"
 
 namespace pagefam::command {
@@ -66,12 +68,16 @@ Difference compare(const stats::Snapshot& before, const stats::Snapshot& after, 
     for (const stats::FamilyUsage& family : snapshot.families) {
       const stats::Amount amount{family.usage.live_blocks,
                                  peak ? family.usage.peak_bytes : family.usage.live_bytes};
-      by_type[report::printable(family.name)].*side += amount;
+      if (peak) by_type[report::printable(family.name)].*side += amount;
       total.*side += amount;
     }
+    for (const auto& [name, amount] :
+         peak ? std::vector<stats::TypeUsage>() : report::usage_by_type(snapshot))
+      by_type[report::printable(name)].*side += amount;
     for (const stats::Site& site : snapshot.sites) {
-      by_line[report::printable(site.family) + " from " + report::describe(site.location)].*side +=
-          site.amount;
+      by_line[report::printable(site.type.empty() ? site.family : site.type) + " from " +
+              report::describe(site.location)].*
+          side += site.amount;
     }
   };
   add(before, &Change::before);
@@ -79,6 +85,7 @@ Difference compare(const stats::Snapshot& before, const stats::Snapshot& after, 
 
   Difference difference{format_changes("family", by_type) +
                         (peak ? "" : format_changes("family and call site", by_line))};
+  if (!peak) difference.text += format_holder_growth(before, after);
   difference.text += std::string(peak ? "peak" : "live") + " bytes went from " +
                      std::to_string(total.before.bytes) + " to " +
                      std::to_string(total.after.bytes) + " (" + with_sign(total.bytes()) + ")\n";

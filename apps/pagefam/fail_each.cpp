@@ -149,6 +149,9 @@ std::string what_went_wrong(const Trial& trial, const stats::Snapshot& usual) {
     return "  crashes: " + std::string(strsignal(WTERMSIG(trial.end))) + '\n';
   if (!trial.report || !trial.report->complete) return "  ends with no full leak check\n";
   std::string text;
+  if (trial.report->wrong_frees.size() > usual.wrong_frees.size()) {
+    for (const std::string& message : trial.report->wrong_frees) text += indented(message);
+  }
   for (const stats::Leak& leak : trial.report->leaks) {
     if (leak.direct && blocks_like(leak, *trial.report) > blocks_like(leak, usual))
       text += indented("leaks " + report::format_leak(*trial.report, leak));
@@ -161,8 +164,8 @@ void print_finding(const stats::FailableStack& stack, const std::string& wrong) 
             << report::describe(stack.location.site) << " fails\n";
   for (const stats::Frame& caller : report::callers_of(stack.location))
     std::cout << "      called from " << report::describe(caller) << '\n';
-  std::cout << wrong << "  To repeat it, set PAGEFAM_FAIL_STACK=" << report::printable(stack.id)
-            << "\n\n"
+  std::cout << wrong << "  To repeat it, drop --fail-each and set PAGEFAM_FAIL_STACK="
+            << report::printable(stack.id) << "\n\n"
             << std::flush;
 }
 
@@ -187,9 +190,11 @@ int fail_each(const std::vector<std::string>& words, Variables variables) {
                : process::receipt::kCannotCheck;
   }
   const stats::Snapshot& usual = *first.report;
-  const bool usually_leaks = !usual.leaks.empty() || !usual.complete;
+  const bool usually_leaks = !usual.leaks.empty() || !usual.complete || !usual.wrong_frees.empty();
   if (usually_leaks)
     std::cout << "With no failure:\n" << indented(report::format_leaks(usual)) << '\n';
+
+  for (const std::string& message : usual.wrong_frees) std::cout << indented(message) << '\n';
 
   std::vector<stats::FailableStack> stacks;
   std::set<std::string> ids;
@@ -210,7 +215,7 @@ int fail_each(const std::vector<std::string>& words, Variables variables) {
     }
   }
   std::cout << "pagefam: " << found << " of " << report::count_of(stacks.size(), "failure")
-            << " led to a leak, a crash or a hang\n";
+            << " went wrong\n";
   if (unreached != 0)
     std::cout << "pagefam: " << report::count_of(unreached, "stack")
               << " did not allocate again, and so went untested\n";

@@ -6,10 +6,13 @@
 #include <span>
 #include <sstream>
 
+#include "holders_text.hpp"
 #include "markup.hpp"
 #include "page_assets.hpp"
+#include "pictures.hpp"
 #include "report/frames.hpp"
 #include "report/leak_text.hpp"
+#include "report/types.hpp"
 #include "report/usage_text.hpp"
 #include "report/wording.hpp"
 
@@ -24,14 +27,33 @@ constexpr std::size_t kChartedFamilies = 15;
 constexpr std::size_t kOpenLeaks = 10;
 constexpr double kMostSquares = 150;
 
-std::string user_text(std::string_view text) { return escape(report::printable(text)); }
-
 double percent(std::size_t part, std::size_t whole) {
   return whole == 0 ? 0
                     : std::min(100.0, 100 * static_cast<double>(part) / static_cast<double>(whole));
 }
 
-std::vector<stats::FamilyUsage> largest_and_rest(const std::vector<stats::FamilyUsage>& families) {
+// After a clean run nothing is live, and the peak is what there is to see.
+std::size_t extent_of(const stats::FamilyUsage& family) {
+  return std::max(family.usage.peak_bytes, family.usage.live_bytes);
+}
+
+// Untyped memory is charted by type, and has one more bar for its peak, which no type records.
+std::vector<stats::FamilyUsage> types_of(const stats::Snapshot& snapshot) {
+  std::vector<stats::FamilyUsage> rows = report::with_untyped_as_one(snapshot.families);
+  for (stats::FamilyUsage& row : rows)
+    row.name = row.name == "untyped" && row.size == 0 ? "all of malloc and new" : row.name;
+  std::vector<stats::TypeUsage> types;
+  for (const stats::Site& site : snapshot.sites) {
+    if (report::is_untyped(site.family)) types.push_back({report::type_of(site), site.amount});
+  }
+  report::tidy(types);
+  for (const auto& [name, amount] : types)
+    rows.push_back({.name = name, .usage = {amount.blocks, 0, amount.bytes, 0, 0, 0}});
+  return rows;
+}
+
+std::vector<stats::FamilyUsage> largest_and_rest(std::vector<stats::FamilyUsage> families) {
+  std::ranges::stable_sort(families, std::greater{}, extent_of);
   if (families.size() <= kChartedFamilies + 1) return families;
   std::vector<stats::FamilyUsage> charted(families.begin(), families.begin() + kChartedFamilies);
   charted.push_back({.name = count_of(families.size() - kChartedFamilies, "other")});
@@ -50,17 +72,20 @@ void write_chart(std::ostream& page, const std::vector<stats::FamilyUsage>& fami
   std::size_t widest = 0;
   for (const auto& family :
        std::span(families).first(std::min(families.size(), kChartedFamilies))) {
-    widest = std::max({widest, family.usage.committed_bytes, family.usage.live_bytes});
+    widest = std::max(widest, extent_of(family));
   }
-  page << "<h2>Memory by type</h2><p class=note>Live bytes in green, within the committed "
-          "bytes.</p><div class=chart>\n";
+  page << "<h2>Memory by type</h2><p class=note>Live bytes in green, within the peak.</p><div "
+          "class=chart>\n";
   for (const stats::FamilyUsage& family : families) {
-    const std::size_t whole = std::max(family.usage.committed_bytes, family.usage.live_bytes);
+    const std::size_t whole = extent_of(family);
     write_name(page, family);
     page << "<div class=bar style=\"width:" << percent(whole, widest)
          << "%\"><div style=\"width:" << percent(family.usage.live_bytes, whole)
-         << "%\"></div></div><div class=figure>" << count_of(family.usage.live_bytes, "byte")
-         << "</div>\n";
+         << "%\"></div></div><div class=figure>"
+         << short_size(static_cast<double>(family.usage.live_bytes));
+    if (whole > family.usage.live_bytes)
+      page << ", peak " << short_size(static_cast<double>(whole));
+    page << "</div>\n";
   }
   page << "</div>\n";
 }
@@ -68,7 +93,7 @@ void write_chart(std::ostream& page, const std::vector<stats::FamilyUsage>& fami
 void write_occupancy(std::ostream& page, const std::vector<stats::FamilyUsage>& families) {
   page << "<h2>Page occupancy</h2><p class=note>Pages and runs, fullest first, each filled as far "
           "as it is live. Past "
-       << kMostSquares << ", a box stands for several.</p><div class=chart>\n";
+       << static_cast<int>(kMostSquares) << ", a box stands for several.</p><div class=chart>\n";
   for (const stats::FamilyUsage& family : families) {
     const double pages = std::accumulate(
         family.occupancy.begin(), family.occupancy.end(), 0.0,
@@ -95,15 +120,14 @@ void write_holdings(std::ostream& page, const stats::Snapshot& snapshot, const s
     for (; lists > depth + 1; --lists) page << "</ul>";
     for (; lists < depth + 1; ++lists) page << "<ul>";
     const stats::Leak& held = snapshot.leaks[holding->leak];
-    page << "<li>" << report::describe(holding->amount) << " of " << user_text(held.family)
-         << " from " << escape(report::describe(held.location.site));
+    page << "<li>" << report::describe(holding->amount) << " of "
+         << user_text(held.type.empty() ? held.family : held.type) << " from "
+         << escape(report::describe(held.location.site));
   }
   for (; lists > 0; --lists) page << "</ul>";
 }
 
 void write_leaks(std::ostream& page, const stats::Snapshot& snapshot) {
-  if (!snapshot.leaks.empty()) page << "<h2>Leaks, and what each holds</h2>";
-  page << "<div class=leaks>\n";
   std::size_t shown = 0;
   for (const stats::Leak& leak : snapshot.leaks) {
     if (!leak.direct) continue;
@@ -117,10 +141,37 @@ void write_leaks(std::ostream& page, const stats::Snapshot& snapshot) {
     write_holdings(page, snapshot, leak);
     page << "</details>\n";
   }
-  page << "</div>\n";
+}
+
+// Leaks are listed by process, since that is where they have to be looked for.
+void write_verdicts(std::ostream& page, const std::vector<stats::Snapshot>& processes,
+                    const stats::Snapshot& snapshot) {
+  if (!snapshot.leaks.empty()) page << "<h2>Leaks, and what each holds</h2>";
+  for (const stats::Snapshot& process : processes) {
+    if (processes.size() > 1 && (!process.leaks.empty() || !process.complete))
+      page << "<h3>" << user_text(process.program) << " (pid " << process.pid << ") "
+           << report::verdict(process) << "</h3>\n";
+    write_leaks(page, process);
+  }
   std::istringstream survivors(report::format_survivors(snapshot));
   for (std::string line; std::getline(survivors, line);)
     page << "<p class=note>" << escape(line) << "</p>\n";
+}
+
+void write_holders(std::ostream& page, const stats::Snapshot& snapshot) {
+  constexpr std::size_t kMostHolders = 12;
+  if (snapshot.holders.empty()) return;
+  const std::size_t widest = snapshot.holders.front().path.back().amount.bytes;
+  page << "<h2>Who holds it</h2><div class=holders>\n";
+  for (const stats::HeldMemory& held :
+       std::span(snapshot.holders).first(std::min(snapshot.holders.size(), kMostHolders))) {
+    const std::size_t bytes = held.path.back().amount.bytes;
+    if (bytes < widest / 100) break;
+    page << "<div class=figure>" << short_size(static_cast<double>(bytes)) << "</div><div>"
+         << escape(describe_path(held)) << "<div class=note>allocated in "
+         << escape(describe_allocators(held.location)) << "</div></div>\n";
+  }
+  page << "</div>\n";
 }
 
 void write_table(std::ostream& page, const std::vector<stats::FamilyUsage>& families) {
@@ -139,10 +190,12 @@ void write_table(std::ostream& page, const std::vector<stats::FamilyUsage>& fami
 
 }  // namespace
 
-std::string format_html(const stats::Snapshot& snapshot) {
+std::string format_html(const std::vector<History>& histories) {
+  const std::vector<stats::Snapshot> processes = latest_of(histories);
+  const stats::Snapshot snapshot = merge(processes);
   std::ostringstream page;
   page << std::fixed;
-  page.precision(0);
+  page.precision(2);
   page << "<!doctype html>\n<html lang=en><meta charset=utf-8><meta name=viewport "
           "content=\"width=device-width\"><title>pagefam: "
        << user_text(snapshot.program) << "</title>\n<style>" << kPageStyle << "</style>\n<h1>"
@@ -150,10 +203,15 @@ std::string format_html(const stats::Snapshot& snapshot) {
        << (snapshot.leaks.empty() && snapshot.complete ? "<span class=clean>"
                                                        : "<span class=leaked>")
        << report::verdict(snapshot) << "</span></h1>\n";
-  const std::vector<stats::FamilyUsage> charted = largest_and_rest(snapshot.families);
-  write_leaks(page, snapshot);
-  write_chart(page, charted);
-  write_occupancy(page, charted);
+  // What is live in a running process is not yet a leak, so there the holders come first.
+  const bool is_running = !snapshot.holders.empty();
+  if (!is_running) write_verdicts(page, processes, snapshot);
+  for (const History& history : histories) write_timeline(page, history);
+  write_holders(page, snapshot);
+  write_flame_graph(page, snapshot);
+  write_chart(page, largest_and_rest(types_of(snapshot)));
+  if (is_running) write_verdicts(page, processes, snapshot);
+  write_occupancy(page, largest_and_rest(snapshot.families));
   write_table(page, snapshot.families);
   page << "<script>" << kPageScript << "</script>\n</html>\n";
   return page.str();

@@ -1,10 +1,10 @@
 // Renders a report as one HTML page that needs no other file.
 #pragma once
 
-#include "stats/snapshot.hpp"
+#include "merge.hpp"
 
 namespace pagefam::command {
 
-std::string format_html(const stats::Snapshot& snapshot);
+std::string format_html(const std::vector<History>& histories);
 
 }  // namespace pagefam::command

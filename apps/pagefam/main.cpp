@@ -7,16 +7,20 @@
 
 #include "add_lines.hpp"
 #include "diff.hpp"
+#include "exports.hpp"
 #include "fail_each.hpp"
 #include "heap/pages/settings.hpp"
+#include "holders_text.hpp"
 #include "html.hpp"
 #include "junit.hpp"
 #include "launch.hpp"
 #include "os/files.hpp"
 #include "read_report.hpp"
+#include "remote.hpp"
 #include "report/leak_text.hpp"
 #include "report/usage_text.hpp"
 #include "report/wording.hpp"
+#include "top.hpp"
 
 namespace pagefam::command {
 namespace {
@@ -50,6 +54,7 @@ class Run {
         ->check(CLI::IsMember({"largest", "best", "first", "next"}));
     add_flag("--check-on-signal", "CHECK_ON_SIGNAL",
              "Check before SIGTERM or SIGINT ends the program");
+    add_flag("--watch", "WATCH", "Let `pagefam top` and `pagefam snapshot` look at the program");
     add("--signal", "SIGNAL", "Write a snapshot on this signal, such as USR2");
     add_path("--snapshot", "SNAPSHOT", "Where to. %n counts them. Default: pagefam-%p-%n.json");
     add_flag("--usage", "USAGE", "Print the table with every size class, at a clean exit too");
@@ -138,6 +143,12 @@ class Report {
         ->type_name("PATH");
     command->add_option("--junit", junit_, "Write JUnit XML. - is standard output")
         ->type_name("PATH");
+    command->add_option("--pprof", pprof_, "Write a heap profile for pprof. - is standard output")
+        ->type_name("PATH");
+    command
+        ->add_option("--prometheus", prometheus_,
+                     "Write metrics as Prometheus reads them. - is standard output")
+        ->type_name("PATH");
     add_symbols_option(*command, symbols_);
     command->add_flag("--usage", usage_, "Print a row for each of malloc's size classes");
     command->add_flag("--sites", sites_, "Print usage by call site too");
@@ -150,17 +161,24 @@ class Report {
   }
 
   int operator()() const {
-    const std::vector<stats::Snapshot> processes = read_reports(files_, symbols_);
-    const stats::Snapshot all = merge(processes);
-    if (!html_.empty()) save(html_, format_html(all));
-    if (!junit_.empty()) save(junit_, format_junit(processes));
-    if (html_ != "-" && junit_ != "-") {
+    const std::vector<stats::Snapshot> reports = read_reports(files_, symbols_);
+    const std::vector<History> histories = sort_by_process(reports);
+    const stats::Snapshot all = merge(latest_of(histories));
+    if (!html_.empty()) save(html_, format_html(histories));
+    if (!junit_.empty()) save(junit_, format_junit(reports));
+    if (!pprof_.empty()) save(pprof_, format_pprof(all));
+    if (!prometheus_.empty()) save(prometheus_, format_prometheus(latest_of(histories)));
+    if (html_ != "-" && junit_ != "-" && pprof_ != "-" && prometheus_ != "-") {
       std::cout << report::format_leaks(all)
                 << report::format_usage(usage_ ? all.families
                                                : report::with_untyped_as_one(all.families))
+                << report::format_types(all) << format_holders(all)
                 << (sites_ ? report::format_sites(all.sites) : "") << report::format_survivors(all);
     }
-    return fail_ && (!all.leaks.empty() || !all.complete) ? kCheckFailed : 0;
+    const auto fails = [](const stats::Snapshot& one) {
+      return !one.leaks.empty() || !one.complete;
+    };
+    return fail_ && std::ranges::any_of(reports, fails) ? kCheckFailed : 0;
   }
 
   CLI::App* const command;
@@ -187,6 +205,8 @@ class Report {
   std::vector<std::string> files_;
   std::string html_;
   std::string junit_;
+  std::string pprof_;
+  std::string prometheus_;
   std::vector<std::string> symbols_;
   bool usage_ = false;
   bool sites_ = false;
@@ -228,6 +248,60 @@ class Diff {
   bool peak_ = false;
 };
 
+CLI::App* add_for_process(CLI::App& app, const char* name, const char* help, pid_t& process) {
+  CLI::App* command = app.add_subcommand(name, help);
+  command->add_option("pid", process, "A process that runs with --watch or PAGEFAM_WATCH=1")
+      ->required()
+      ->check(CLI::Range(1, INT_MAX).description(""));
+  return command;
+}
+
+class Top {
+ public:
+  explicit Top(CLI::App& app)
+      : command(add_for_process(app, "top", "Watch a running process's memory by type", process_)) {
+    command->add_flag("--once", once_, "Print bytes, blocks and type once, with tabs between them");
+    command->add_option("--sort", view_.sort, "Default: bytes")
+        ->check(CLI::IsMember({"bytes", "blocks", "growth", "name"}));
+    command->add_option("--filter", view_.filter, "Show only the types whose names have this text");
+  }
+
+  int operator()() const {
+    once_ ? print_top_once(find_watched(process_), view_) : run_top(find_watched(process_), view_);
+    return 0;
+  }
+
+ private:
+  pid_t process_ = 0;
+  TopView view_;
+  bool once_ = false;
+
+ public:
+  CLI::App* const command;
+};
+
+class Snapshot {
+ public:
+  explicit Snapshot(CLI::App& app)
+      : command(add_for_process(app, "snapshot",
+                                "Write a running process's report, and print its path", process_)) {
+    command->add_option("-o,--output", path_, "Default: pagefam-PID-N.json, with the first free N")
+        ->type_name("PATH");
+  }
+
+  int operator()() const {
+    std::cout << save_snapshot(find_watched(process_), path_) << '\n';
+    return 0;
+  }
+
+ private:
+  pid_t process_ = 0;
+  std::string path_;
+
+ public:
+  CLI::App* const command;
+};
+
 int dispatch(int argc, char** argv) {
   CLI::App app("Memory use by type, and leaks by line.", "pagefam");
   app.set_version_flag("--version", "pagefam " PAGEFAM_VERSION);
@@ -236,10 +310,13 @@ int dispatch(int argc, char** argv) {
       "Examples:\n"
       "  pagefam run --report out.json -- ./server\n"
       "  pagefam report --html out.html out.json\n"
-      "  pagefam diff old.json out.json");
+      "  pagefam diff old.json out.json\n"
+      "  pagefam run --watch -- ./server & pagefam top $!");
   Run run(app);
   Report report(app);
   Diff diff(app);
+  Top top(app);
+  Snapshot snapshot(app);
   char** const end = argv + argc;
   const bool runs = argc > 1 && std::string_view(argv[1]) == "run";
   char** const rest = runs ? std::find(argv, end, std::string_view("--")) : end;
@@ -248,7 +325,11 @@ int dispatch(int argc, char** argv) {
   } catch (const CLI::ParseError& error) {
     return app.exit(error) != 0 ? kBadInput : 0;
   }
-  const int status = *run.command ? run({rest, end}) : *report.command ? report() : diff();
+  const int status = *run.command        ? run({rest, end})
+                     : *report.command   ? report()
+                     : *top.command      ? top()
+                     : *snapshot.command ? snapshot()
+                                         : diff();
   if (!std::cout.flush()) throw std::runtime_error("cannot write to standard output");
   return status;
 }

@@ -4,6 +4,8 @@
 #include <string>
 #include <string_view>
 
+#include "report/wording.hpp"
+
 namespace pagefam::command {
 
 // Makes printable text safe inside an element or a quoted attribute.
@@ -20,5 +22,7 @@ inline std::string escape(std::string_view text) {
   }
   return safe;
 }
+
+inline std::string user_text(std::string_view text) { return escape(report::printable(text)); }
 
 }  // namespace pagefam::command

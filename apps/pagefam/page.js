@@ -1,4 +1,4 @@
-// Sorts and filters the table of families. The page reads well without it.
+// Sorts and filters the table of families, and zooms the flame graph. The page reads well without it.
 "use strict";
 
 const body = /** @type {HTMLTableSectionElement} */ (document.querySelector("tbody"));
@@ -34,3 +34,18 @@ filter.addEventListener("input", () => {
   const wanted = filter.value.toLowerCase();
   rows.forEach((row) => (row.hidden = !textOf(row, 0).toLowerCase().includes(wanted)));
 });
+
+/** @type {Element | null} */
+let widened = null;
+
+/** @type {(box: Element | null) => void} */
+function widen(box) {
+  document.querySelectorAll(".wide, .aside").forEach((other) => other.classList.remove("wide", "aside"));
+  widened = box === widened ? null : box;
+  for (let at = widened; at && at.parentElement; at = at.parentElement.closest(".row > div")) {
+    Array.from(at.parentElement.children).forEach((other) => other.classList.add(other === at ? "wide" : "aside"));
+  }
+}
+
+document.querySelectorAll(".flames button").forEach((button) =>
+  button.addEventListener("click", () => widen(button.parentElement)));

@@ -1,8 +1,8 @@
 #include "read_report.hpp"
 
 #include <cstring>
-#include <map>
 #include <nlohmann/json.hpp>
+#include <sstream>
 
 #include "base/bytes.hpp"
 #include "base/decode.hpp"
@@ -83,14 +83,33 @@ stats::FamilyUsage read_family(const Json& object) {
   return family;
 }
 
+stats::Location read_location(const Json& object) {
+  stats::Location location;
+  location.site = read_frame(object);
+  location.stack = get_all(object, "stack", read_frame);
+  return location;
+}
+
 // It goes step by step, since gcc 12 destroys a nested aggregate twice if a later member throws.
 stats::Site read_site(const Json& object) {
   stats::Site site;
   site.family = get<std::string>(object, "family", kRequired);
-  site.location.site = read_frame(object);
-  site.location.stack = get_all(object, "stack", read_frame);
+  site.location = read_location(object);
   site.amount = read_amount(object);
+  site.type = get<std::string>(object, "type");
   return site;
+}
+
+stats::HeldMemory read_holder(const Json& object) {
+  stats::HeldMemory held;
+  held.root = get<std::string>(object, "root", kRequired);
+  held.path = get_all(object, "path", [](const Json& step) {
+    const stats::Amount amount = read_amount(step);
+    return stats::TypeUsage{get<std::string>(step, "name", kRequired), amount};
+  });
+  if (held.path.empty()) reject("path", "is empty");
+  held.location = read_location(object);
+  return held;
 }
 
 stats::FailableStack read_failable(const Json& object) {
@@ -110,6 +129,15 @@ stats::Leak read_leak(const Json& object) {
   };
   return {read_site(object), kind == "direct", get<bool>(object, "cycle"),
           get_all(object, "samples", read_sample), get_all(object, "holds", read_holding)};
+}
+
+// A message has several lines, and is shown as it is.
+std::string read_message(const Json& text) {
+  if (!text.is_string()) reject("wrong_frees", "must hold text");
+  std::istringstream lines(text.get<std::string>());
+  std::string message;
+  for (std::string line; std::getline(lines, line);) message += report::printable(line) + '\n';
+  return message;
 }
 
 stats::RuleUse read_rule(const Json& object) {
@@ -171,8 +199,13 @@ stats::Snapshot parse_report(std::string_view bytes) {
       get_all(json, "reachable", read_site),
       get_all(json, "suppressions", read_rule),
       get_all(json, "failable", read_failable),
+      get_all(json, "wrong_frees", read_message),
       json.contains("ignored") ? read_amount(json["ignored"]) : stats::Amount{},
       !json.contains("complete") || get<bool>(json, "complete")};
+  snapshot.holders = get_all(json, "holders", read_holder);
+  snapshot.started_at = get<std::uint64_t>(json, "started_ms");
+  snapshot.taken_at = get<std::uint64_t>(json, "taken_ms");
+  snapshot.pause = get<std::uint64_t>(json, "pause_us");
   check_holdings(snapshot.leaks);
   return snapshot;
 }
@@ -188,44 +221,6 @@ stats::Snapshot read_report(const std::string& path) {
   } catch (const std::runtime_error& error) {
     throw std::runtime_error("cannot read " + report::printable(path) + ": " + error.what());
   }
-}
-
-stats::Snapshot merge(const std::vector<stats::Snapshot>& processes) {
-  if (processes.size() == 1) return processes.front();
-  stats::Snapshot all;
-  all.program = std::to_string(processes.size()) + " processes";
-  std::map<std::pair<std::string, std::size_t>, stats::FamilyUsage> families;
-  std::map<std::pair<int, std::string>, stats::Amount> rules;
-  for (const stats::Snapshot& process : processes) {
-    for (const stats::FamilyUsage& family : process.families) {
-      add_to(
-          families
-              .try_emplace({family.name, family.size}, stats::FamilyUsage{family.name, family.size})
-              .first->second,
-          family);
-    }
-    const std::size_t first_leak = all.leaks.size();
-    for (const stats::Leak& leak : process.leaks) {
-      for (stats::Holding& holding : all.leaks.emplace_back(leak).holds) {
-        holding.leak += first_leak;
-        holding.holder += first_leak;
-      }
-    }
-    all.sites.insert(all.sites.end(), process.sites.begin(), process.sites.end());
-    all.reachable.insert(all.reachable.end(), process.reachable.begin(), process.reachable.end());
-    for (const stats::RuleUse& use : process.suppressions)
-      rules[{use.line, use.rule}] += use.amount;
-    all.ignored += process.ignored;
-    all.complete = all.complete && process.complete;
-  }
-  for (const auto& [key, family] : families) all.families.push_back(family);
-  for (const auto& [key, amount] : rules)
-    all.suppressions.push_back({key.second, key.first, amount});
-  sort_largest_first(all.families);
-  tidy(all.leaks);
-  tidy(all.sites);
-  tidy(all.reachable);
-  return all;
 }
 
 }  // namespace pagefam::command

@@ -11,7 +11,4 @@ namespace pagefam::command {
 stats::Snapshot parse_report(std::string_view bytes);
 stats::Snapshot read_report(const std::string& path);
 
-// Sums the snapshots as if the processes had been one.
-stats::Snapshot merge(const std::vector<stats::Snapshot>& processes);
-
 }  // namespace pagefam::command

@@ -4,9 +4,11 @@
 #define PAGEFAM_CATCH2_HPP
 
 #if !defined(CATCH_VERSION_MAJOR) || CATCH_VERSION_MAJOR >= 3
+#ifndef CATCH_AMALGAMATED_HPP_INCLUDED
 #include <catch2/catch_test_macros.hpp>
 #include <catch2/reporters/catch_reporter_event_listener.hpp>
 #include <catch2/reporters/catch_reporter_registrars.hpp>
+#endif
 #define PF_DETAIL_CATCH_BASE Catch::EventListenerBase
 #define PF_DETAIL_CATCH_NAME "pagefam"
 #else
@@ -31,14 +33,14 @@ class Catch2Listener : public PF_DETAIL_CATCH_BASE {
   // Listeners hear of the end before reporters do, so those see these failures.
   void sectionEnded(const Catch::SectionStats&) override {
     if (--depth_ != 0) return;
-    check_.end(PF_DETAIL_LISTENERS_CALLER, [](const char* file, int line, std::string message) {
-      Catch::AssertionHandler handler("LEAK", {file, static_cast<std::size_t>(line)},
-                                      Catch::StringRef(),
-                                      Catch::ResultDisposition::ContinueOnFailure);
-      // NOLINTNEXTLINE(performance-move-const-arg): later versions take the string
-      handler.handleMessage(Catch::ResultWas::ExplicitFailure, std::move(message));
-      handler.complete();
-    });
+    check_.end(PF_DETAIL_LISTENERS_CALLER,
+               [](const char* file, int line, const std::string& message) {
+                 Catch::AssertionHandler handler("LEAK", {file, static_cast<std::size_t>(line)},
+                                                 Catch::StringRef(),
+                                                 Catch::ResultDisposition::ContinueOnFailure);
+                 handler.handleMessage(Catch::ResultWas::ExplicitFailure, std::string(message));
+                 handler.complete();
+               });
   }
 
  private:

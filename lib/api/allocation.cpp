@@ -3,6 +3,7 @@
 
 #include "api/entry_list.hpp"
 #include "api/families.hpp"
+#include "api/type_name.hpp"
 #include "heap/failures.hpp"
 #include "heap/lookup.hpp"
 #include "heap/origins/text.hpp"
@@ -40,11 +41,13 @@ void explain_unregistered(const pf_site& site) noexcept {
     const std::string problem = "pagefam: " + type + " is not registered";
     if (!heap::is_new_text(problem)) return;  // Once for a type, however many calls fail.
     const bool namesake = own::pf_find(site.type.name) != nullptr;
-    report::log(PF_LOG_ERROR,
-                problem + ", so the allocation at " + report::printable(site.file) + ':' +
-                    std::to_string(site.line) + " gives NULL. Call PF_REGISTER(" + name +
-                    ") first, or put PF_FAMILY beside the type." +
-                    (namesake ? " The family of that name has another size or alignment." : ""));
+    report::log(
+        PF_LOG_ERROR,
+        problem + ", so the allocation at " + report::printable(site.file) + ':' +
+            std::to_string(site.line) + " gives NULL. " +
+            (is_deduced(site.type.name) ? "Put" : "Call PF_REGISTER(" + name + ") first, or put") +
+            " PF_FAMILY beside the type." +
+            (namesake ? " The family of that name has another size or alignment." : ""));
   } catch (const std::bad_alloc&) {
     report::log(PF_LOG_ERROR, "pagefam: a type is not registered. Call PF_REGISTER first.");
   }
@@ -81,7 +84,7 @@ heap::Route* route_of(pf_site& site, const void* return_address) noexcept {
   }
   heap::Caller caller = caller_of(site, return_address);
   caller.registers = PF_CALLERS_REGISTERS();
-  return or_enomem(heap::allocate(*route, {bytes, fill}, caller));
+  return allocate_slowly(*route, {bytes, fill}, caller);
 }
 
 [[gnu::noinline]] void* reallocate_after_miss(pf_site& site, void* block, std::size_t bytes,

@@ -3,6 +3,7 @@
 
 #include <cerrno>
 
+#include "api/threads.hpp"
 #include "heap/allocate.hpp"
 #include "heap/origins/epoch.hpp"
 
@@ -47,6 +48,13 @@ inline std::uint16_t container_depth(bool hot) noexcept {
   return !hot || heap::epochs::current != 0 || heap::shows_stacks ? kDepth : 0;
 }
 
+// Every entry point's way to the slow path. It sets errno on failure.
+inline void* allocate_slowly(heap::Route& route, const heap::Request& request,
+                             const heap::Caller& caller) noexcept {
+  threads::note_at_end();
+  return or_enomem(heap::allocate(route, request, caller));
+}
+
 // Allocates for a caller that is known only by an address. It sets errno on failure.
 inline void* allocate_from(heap::Family& family, const heap::Request& request,
                            const heap::Caller& caller) noexcept {
@@ -54,7 +62,7 @@ inline void* allocate_from(heap::Family& family, const heap::Request& request,
       route_for(family, address_of(caller.site != nullptr ? caller.site : caller.address));
   if (route == nullptr) return or_enomem(nullptr);
   void* cell = heap::try_allocate(route->shortcut(), request);
-  return cell != nullptr ? cell : or_enomem(heap::allocate(*route, request, caller));
+  return cell != nullptr ? cell : allocate_slowly(*route, request, caller);
 }
 
 }  // namespace pagefam::api

@@ -9,10 +9,6 @@
 namespace pagefam::api::declared {
 namespace {
 
-bool is_tag(std::string_view name) noexcept {
-  return name.find("struct ") != name.npos || name.find("union ") != name.npos;
-}
-
 std::string_view stem_of(std::string_view name) noexcept {
   name = plain_name(name);
   if (name.ends_with("_t") || name.ends_with("_s")) name.remove_suffix(2);
@@ -24,8 +20,7 @@ std::string_view stem_of(std::string_view name) noexcept {
 // still one type.
 bool are_alike(std::string_view a, std::string_view b) noexcept {
   const auto lower = [](char c) { return c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c; };
-  return plain_name(a) == plain_name(b) ||
-         (is_tag(a) != is_tag(b) && std::ranges::equal(stem_of(a), stem_of(b), {}, lower, lower));
+  return is_tag(a) != is_tag(b) && std::ranges::equal(stem_of(a), stem_of(b), {}, lower, lower);
 }
 
 }  // namespace
@@ -33,20 +28,22 @@ bool are_alike(std::string_view a, std::string_view b) noexcept {
 std::optional<pf_type> find(const pf_type& wanted) noexcept {
   const std::uint32_t hash = wanted.signature != nullptr ? detail::hash_of(wanted.signature()) : 0;
   std::optional<pf_type> found;
+  bool is_exact = false;
   os::for_each_module_note(PF_NOTE_OWNER, PF_DECLARATION_NOTE, [&](Range note) {
     pf_declared entry;
     std::memcpy(&entry, note.data(), sizeof entry);
     const auto* name = reinterpret_cast<const char*>(note.data() + sizeof entry);
     const std::size_t size = std::size_t{entry.size_high} << 32 | entry.size_low;
-    // Of two declarations of one type, the typedef gives the name, whatever their order.
-    if (found && (is_tag(name) || !is_tag(found->name))) return;
+    if (is_exact) return;
     if (wanted.size != 0 && (size != wanted.size || entry.align != wanted.align)) return;
     const bool are_cxx = hash != 0 && entry.signature_hash != 0;
-    const bool is_it = are_cxx ? hash == entry.signature_hash
-                               : wanted.name != nullptr && are_alike(name, wanted.name);
+    is_exact = are_cxx ? hash == entry.signature_hash
+                       : wanted.name != nullptr && plain_name(name) == plain_name(wanted.name);
+    const bool is_it =
+        is_exact || (!are_cxx && !found && wanted.name != nullptr && are_alike(name, wanted.name));
     // The name is copied, since its module may be unloaded at any moment after this.
     if (const char* copy = is_it ? heap::intern_text(name) : nullptr)
-      found = {copy, wanted.signature, size, entry.align};
+      found = {copy, wanted.signature, size, entry.align, nullptr};
   });
   return found;
 }

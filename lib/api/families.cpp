@@ -88,29 +88,35 @@ heap::Family* register_cxx(const pf_type& type) {
   return family;
 }
 
-// C cannot name the type of an expression, so such a type is named after its size.
-std::array<char, 48> name_by_size(const pf_type& type) noexcept {
-  std::array<char, 48> name;
-  std::snprintf(name.data(), name.size(), "unnamed %zu-byte type", type.size);
-  return name;
+// C cannot name the type of an expression, so such a type is named after its size. Two spellings
+// may be two types, and get a family each.
+heap::Family* register_unnamed(const pf_type& type) noexcept {
+  std::array<char, 64> name;
+  const int length = std::snprintf(name.data(), name.size(), "unnamed %zu-byte type", type.size);
+  for (int number = 2; find_as(type, name.data()) != nullptr; ++number)
+    std::snprintf(name.data() + length, name.size() - static_cast<std::size_t>(length), " %d",
+                  number);
+  heap::Family* family = add_family(name.data(), type.size, type.align);
+  if (family == nullptr) return nullptr;
+  heap::registry::add_alias(plain_name(type.name), *family);
+  return find_as(type, type.name);  // Another thread may have been first.
 }
 
 // A type has to be registered, so if only one family has its size and alignment, it is that one.
 heap::Family* find_deduced(const pf_type& type) noexcept {
-  if (heap::Family* unnamed = find_as(type, name_by_size(type).data())) return unnamed;
   heap::Family* found = nullptr;
   int count = 0;
   heap::registry::for_each([&](heap::Family& family) {
     if (family.size == type.size && family.align == type.align && !family.is_untyped())
       found = &family, ++count;
   });
-  return count > 1 ? add_family(name_by_size(type).data(), type.size, type.align) : found;
+  return count > 1 ? register_unnamed(type) : found;
 }
 
 heap::Family* register_as_spelled(const pf_type& type) noexcept {
   if (type.signature == nullptr)
-    return add_family(is_deduced(type.name) ? name_by_size(type).data() : type.name, type.size,
-                      type.align);
+    return is_deduced(type.name) ? register_unnamed(type)
+                                 : add_family(type.name, type.size, type.align);
   try {
     return register_cxx(type);
   } catch (const std::bad_alloc&) {
@@ -119,21 +125,29 @@ heap::Family* register_as_spelled(const pf_type& type) noexcept {
   }
 }
 
-// Registers the type if a PF_FAMILY declares it, and lets this spelling lead there from now on.
+// Registers the type if a PF_FAMILY declares it.
 heap::Family* register_declared(const pf_type& type) noexcept {
   const std::optional<pf_type> declaration = declared::find(type);
-  heap::Family* family = declaration ? register_as_spelled(*declaration) : nullptr;
-  if (family != nullptr && type.signature == nullptr)
-    heap::registry::add_alias(plain_name(type.name), *family);
-  return family;
+  return declaration ? register_as_spelled(*declaration) : nullptr;
+}
+
+// Two typedefs of one type, such as uint32_t, can each have a family. Any other spelling stands for
+// the declaration that the compiler has matched it with.
+bool yields_to_declaration(const pf_type& type) noexcept {
+  return type.declared != nullptr &&
+         (is_tag(type.name) || is_tag(type.declared) || is_deduced(type.name));
 }
 
 }  // namespace
 
 heap::Family* find_family(const pf_type& type) noexcept {
-  if (type.signature == nullptr && is_deduced(type.name)) return find_deduced(type);
-  heap::Family* family = find_as(type, type.name);
-  return family != nullptr ? family : register_declared(type);
+  heap::Family* family = nullptr;
+  if (!yields_to_declaration(type)) {
+    if ((family = find_as(type, type.name)) == nullptr) family = register_declared(type);
+  }
+  if (family != nullptr || type.signature != nullptr) return family;
+  if (type.declared != nullptr) return add_family(type.declared, type.size, type.align);
+  return is_deduced(type.name) ? find_deduced(type) : nullptr;
 }
 
 heap::Family* add_family(std::string_view name, std::size_t size, std::size_t align,
@@ -161,6 +175,7 @@ using heap::Family;
 
 pf_family* pf_detail_register(const pf_type* type) noexcept {
   process::start();
+  if (yields_to_declaration(*type)) return find_family(*type);
   Family* known =
       heap::registry::find({type->name != nullptr ? plain_name(type->name) : type->signature(),
                             type->size, type->align});
@@ -180,7 +195,7 @@ pf_family* pf_find(const char* name) noexcept {
   process::start();
   if (name == nullptr) return nullptr;
   Family* known = heap::registry::find_by_name(plain_name(name));
-  return known != nullptr ? known : register_declared({name, nullptr, 0, 0});
+  return known != nullptr ? known : register_declared({name, nullptr, 0, 0, nullptr});
 }
 
 int pf_set_placement(pf_family* family, pf_placement placement) noexcept {

@@ -14,7 +14,7 @@ inline bool is_valid(pf_coalescing value) noexcept {
 }
 
 // Gives the family that a type was registered or declared as, or null. In C++ any spelling of the
-// type will do. In C the macros have already put a declared type's own name in place of another.
+// type will do.
 heap::Family* find_family(const pf_type& type) noexcept;
 
 // Finds or adds a family, which is a variant of `base` if that is given. On failure it gives null

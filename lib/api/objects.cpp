@@ -45,7 +45,7 @@ void* allocate(const detail::Request& request, const os::Registers& registers) n
                      : nullptr;
     if (cell != nullptr) return cell;
     if (request.form == Form::kContainer) caller.depth = container_depth(family.blocks.hot);
-    return heap::allocate(*route, {request.bytes}, caller);
+    return allocate_slowly(*route, {request.bytes}, caller);
   }
   // Plain new is not told the type's alignment, but an alignment always divides the size.
   const std::size_t align =

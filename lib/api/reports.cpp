@@ -111,7 +111,7 @@ void pf_print_blocks(FILE* stream, const pf_family* only) noexcept {
   return attempt(-1, [path, caller = __builtin_return_address(0)] {
     return process::report_file::write(
                process::report_file::expand(path, getpid()),
-               process::Inspection(caller, process::options().typed).everything())
+               process::Inspection(caller, process::options().typed).everything_with_holders())
                ? 0
                : -1;
   });

@@ -68,6 +68,9 @@ void note_now() noexcept {
   if (os::own_note().id != 0) return;
   const heap::UncancellableOwnWork own_work;
   os::write_note();
+  // Its join will not be seen either. glibc keeps its argument beside its result, and the argument
+  // of a std::thread has been freed, and would hide whatever leak took its address.
+  __atomic_store_n(&os::own_note().is_released, true, __ATOMIC_RELAXED);
 }
 
 void note_at_end() noexcept {

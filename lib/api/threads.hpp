@@ -1,5 +1,5 @@
 // Has the program's threads write the notes that tell a scan about their stacks. A thread does so
-// at its start where the shim sees it created, and otherwise once it has used malloc or new.
+// at its start where the shim sees it created, and otherwise once it has allocated.
 #pragma once
 
 #include <pthread.h>

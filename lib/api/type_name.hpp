@@ -13,6 +13,9 @@ std::string_view plain_name(std::string_view spelled) noexcept;
 // type. A container's nodes are named after the container.
 std::string readable_name(std::string_view signature);
 
+// Tells whether a spelling has `struct` or `union`, and so is no typedef.
+bool is_tag(std::string_view spelled) noexcept;
+
 // Tells whether a spelling such as `__typeof__(*p)` has an expression, and so names no type.
 bool is_deduced(std::string_view spelled) noexcept;
 

@@ -61,16 +61,15 @@ template <heap::Fill kFill>
 
 [[gnu::noinline]] void* allocate_after_miss(std::size_t bytes, std::size_t align, heap::Fill fill,
                                             const void* caller) noexcept {
-  threads::note_at_end();
   std::optional<heap::UncancellableOwnWork> own_work;
   if (is_emergency_pool(bytes, caller)) own_work.emplace();
   heap::Route* route = route_of(bytes, align, caller);
   // Our own blocks are scanned for pointers, so they must start with no stale ones.
   if (heap::thread_state::is_own_work()) fill = heap::Fill::kZero;
-  return or_enomem(route != nullptr
-                       ? heap::allocate(*route, {bytes, fill},
-                                        {.address = caller, .registers = PF_CALLERS_REGISTERS()})
-                       : nullptr);
+  return route != nullptr
+             ? allocate_slowly(*route, {bytes, fill},
+                               {.address = caller, .registers = PF_CALLERS_REGISTERS()})
+             : or_enomem(nullptr);
 }
 
 // Without zeros to write, the fast path makes no call, and so needs no stack frame.

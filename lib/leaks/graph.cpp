@@ -2,11 +2,13 @@
 
 namespace pagefam::leaks {
 
-Graph::Graph(std::uint64_t since, Reach reach, os::MemoryReader& reader) : reader_(reader) {
+Graph::Graph(std::uint64_t since, Reach reach, os::MemoryReader& reader)
+    : reader_(reader), groups_(reader) {
   walk_live(
       reach == Reach::kWholeHeap ? 0 : since,
       [&](auto& owner, auto& found, Home home) {
-        blocks_.push_back({found.address, found.bytes, groups_.find(owner, found.origin), home,
+        blocks_.push_back({found.address, found.bytes,
+                           groups_.find(owner, found.origin, found.address, found.bytes), home,
                            found.epoch >= since});
       },
       [&](auto& owner, auto& cells) {
@@ -44,10 +46,12 @@ Graph::Graph(std::uint64_t since, Reach reach, os::MemoryReader& reader) : reade
       place_of_run(address_of(&range[offset])) = &run;
     cover(range.data(), range.size());
     run.cells->for_each_live([&](std::size_t index, heap::OriginId origin) {
-      add_node(run.first_id + index, groups_.find(run.owner, origin), run.cells->bytes_of(index),
+      const Node node = cell(run, index);
+      add_node(node.id, groups_.find(run.owner, origin, node.address, node.bytes), node.bytes,
                since == 0 || heap::epoch_of(*run.cells, index) >= since);
     });
   }
+  groups_.drop_doubtful_types();
 }
 
 void Graph::add_node(std::size_t id, std::uint32_t group, std::size_t bytes, bool recent) {

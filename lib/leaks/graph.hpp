@@ -35,6 +35,11 @@ class Graph {
   std::uint32_t group_of(const Node& node) const noexcept { return group_ids_[node.id]; }
   const ScratchVector<Group>& groups() const noexcept { return groups_.all; }
 
+  const TypeNames& type_names() const noexcept { return groups_.types.names; }
+  std::size_t id_limit() const noexcept {
+    return states_.size();
+  }  // Every node's id is under this.
+
   template <class Visit>
   [[gnu::flatten]] void for_each(std::initializer_list<State> states, Visit visit) {
     unsigned wanted = 0;
@@ -55,9 +60,9 @@ class Graph {
     }
   }
 
-  // Calls visit(target) for each aligned word of a range that points at or into a live block.
+  // Calls visit(word) for each aligned word of a range that may point into the heap.
   template <class Visit>
-  [[gnu::always_inline]] void for_each_target(Range range, Visit visit) {
+  [[gnu::always_inline]] void for_each_word(Range range, Visit visit) {
     const std::uintptr_t lowest = lowest_;
     const std::uintptr_t extent = extent_;
     const bool watched = heap::settings.sanitizer;
@@ -65,12 +70,12 @@ class Graph {
     for (auto at = round_up(address_of(range.data()), kWord); at < end; at += kWord) {
       const std::uintptr_t word =
           watched ? os::sanitizer::as_defined(heap::read_word(at)) : heap::read_word(at);
-      if (PF_UNLIKELY(word - lowest < extent)) visit_node_at(word, visit);
+      if (PF_UNLIKELY(word - lowest < extent)) visit(word);
     }
   }
 
   template <class Visit>
-  [[gnu::always_inline]] void for_each_target(const Node& node, Visit visit) {
+  [[gnu::always_inline]] void for_each_word(const Node& node, Visit visit) {
     if (node.id < blocks_.size() && blocks_[node.id].home == Home::kDestroyedHeap) return;
     // A whole page may be, or at any moment become, a guard page, as in a coroutine's stack.
     const std::uintptr_t start = address_of(node.address);
@@ -84,11 +89,49 @@ class Graph {
         part = reading.bytes;
         advance = reading.advance;
       }
-      for_each_target(part, [&](const Node& target) {
-        if (target.id != node.id) visit(target);
-      });
+      for_each_word(part, visit);
       rest = rest.subspan(advance);
     }
+  }
+
+  // Calls visit(target) for the live block that an address is at or in, if there is one.
+  template <class Visit>
+  [[gnu::always_inline]] void visit_node_at(std::uintptr_t address, Visit visit) {
+    if (const Run* run = place_of_run(address)) {
+      const Node node = cell(*run, run->cells->index_of(reinterpret_cast<void*>(address)));
+      if (states_[node.id] != State::kAbsent &&
+          heap::points_into(node.address, node.bytes, address))
+        visit(node);
+    } else if (const std::optional<std::size_t> id = block_at(family_blocks_, address)) {
+      visit(block(*id));
+    }
+    if (PF_LIKELY(fixed_blocks_.empty())) return;
+    if (const std::optional<std::size_t> id = block_at(fixed_blocks_, address)) visit(block(*id));
+  }
+
+  // Starts to fetch all that a visit of the address will read.
+  [[gnu::always_inline]] void prefetch(std::uintptr_t address) noexcept {
+    const Run* run = place_of_run(address);
+    if (run == nullptr) return;
+    const std::size_t index = run->cells->index_of(reinterpret_cast<void*>(address));
+    __builtin_prefetch(reinterpret_cast<const void*>(address));
+    __builtin_prefetch(run->cells->tags + index);
+    __builtin_prefetch(&states_[run->first_id + index]);
+    __builtin_prefetch(&group_ids_[run->first_id + index]);
+  }
+
+  template <class Visit>
+  [[gnu::always_inline]] void for_each_target(Range range, Visit visit) {
+    for_each_word(range, [&](std::uintptr_t word) { visit_node_at(word, visit); });
+  }
+
+  template <class Visit>
+  [[gnu::always_inline]] void for_each_target(const Node& node, Visit visit) {
+    for_each_word(node, [&](std::uintptr_t word) {
+      visit_node_at(word, [&](const Node& target) {
+        if (target.id != node.id) visit(target);
+      });
+    });
   }
 
   // Goes from a node through every target for which enter(target) is true. That call must change
@@ -146,20 +189,6 @@ class Graph {
 
   heap::Rank rank_of(const Block& block) const noexcept { return groups_.all[block.group].rank; }
   Node block(std::size_t id) const noexcept { return {blocks_[id].address, blocks_[id].bytes, id}; }
-
-  template <class Visit>
-  [[gnu::always_inline]] void visit_node_at(std::uintptr_t address, Visit& visit) {
-    if (const Run* run = place_of_run(address)) {
-      const Node node = cell(*run, run->cells->index_of(reinterpret_cast<void*>(address)));
-      if (states_[node.id] != State::kAbsent &&
-          heap::points_into(node.address, node.bytes, address))
-        visit(node);
-    } else if (const std::optional<std::size_t> id = block_at(family_blocks_, address)) {
-      visit(block(*id));
-    }
-    if (PF_LIKELY(fixed_blocks_.empty())) return;
-    if (const std::optional<std::size_t> id = block_at(fixed_blocks_, address)) visit(block(*id));
-  }
 
   // Gives the place in the hash table that has the address's run, or else the empty one where it
   // belongs.

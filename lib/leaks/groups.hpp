@@ -3,14 +3,14 @@
 #pragma once
 
 #include "fixed/heap.hpp"
-#include "leaks/scratch.hpp"
+#include "leaks/dynamic_types.hpp"
 #include "stats/snapshot.hpp"
 
 namespace pagefam::leaks {
 
 using stats::Amount;
 
-// The live blocks of one family or fixed heap that have one origin.
+// The live blocks of one family or fixed heap that have one origin, and one C++ type.
 struct Group {
   const char* family;
   heap::Rank rank;
@@ -19,25 +19,51 @@ struct Group {
   bool ignored;
   bool exempt;  // The blocks were inherited through fork, or are the library's own.
   bool is_loaders;
+  TypeId type;
   Amount amount{};
 };
 
 // Numbers groups as they are met.
 class Groups {
  public:
-  std::uint32_t find(const heap::Owner& owner, heap::OriginId origin) {
-    std::uint32_t& count_with_it = numbers_[{owner.number, origin}];
+  explicit Groups(os::MemoryReader& reader) noexcept : types(reader) {}
+
+  std::uint32_t find(const heap::Owner& owner, heap::OriginId origin, const std::byte* block,
+                     std::size_t bytes) {
+    const TypeId type = owner.untyped && !owner.internal ? types.of(block, bytes) : 0;
+    std::uint32_t& count_with_it =
+        numbers_[{owner.number << 32 | origin, type != 0 ? bytes << 32 | type : 0}];
     if (count_with_it == 0) {
       all.push_back({owner.name, owner.rank(), origin, owner.untyped,
                      owner.ignored || origin == heap::kIgnoredOrigin,
                      owner.internal || heap::is_inherited(heap::origin_of(origin)),
-                     owner.untyped && heap::is_loaders(heap::origin_of(origin))});
+                     owner.untyped && heap::is_loaders(heap::origin_of(origin)), type});
       count_with_it = static_cast<std::uint32_t>(all.size());
     }
     return count_with_it - 1;
   }
 
+  // A block that starts with an object may hold an array of them, or something larger. So only the
+  // commonest size keeps a type's name. Call this once all blocks are counted.
+  void drop_doubtful_types() {
+    const auto size_of = [](const Group& group) {
+      return group.amount.bytes / group.amount.blocks;
+    };
+    ScratchMap<std::size_t> blocks;
+    ScratchMap<std::pair<std::size_t, std::size_t>> commonest;  // The count, and the size negated.
+    for (const Group& group : all) {
+      if (group.type == 0) continue;
+      auto& best = commonest[{group.type, 0}];
+      best = std::max(
+          best, {blocks[{group.type, size_of(group)}] += group.amount.blocks, ~size_of(group)});
+    }
+    for (Group& group : all) {
+      if (group.type != 0 && commonest[{group.type, 0}].second != ~size_of(group)) group.type = 0;
+    }
+  }
+
   ScratchVector<Group> all;
+  DynamicTypes types;
 
  private:
   ScratchMap<std::uint32_t> numbers_;

@@ -56,15 +56,14 @@ Roots::Roots(const os::StoppedThreads& threads, os::MemoryReader& reader)
   os::MappingsBuffer lines;
   os::for_each_mapping(lines, [&](const os::Mapping&) { ++count; });
   mappings_.reserve(count + 8);
-  Range main_stack;
   const bool listed = os::for_each_mapping(lines, [&](const os::Mapping& mapping) {
     if (mapping.may_hold_pointers) mappings_.push_back(mapping);
-    if (mapping.is_main_stack) main_stack = mapping.memory;
+    if (mapping.is_main_stack) main_stack_ = mapping.memory;
   });
   if (!listed) ResumeAndThrow::give_up();
 
   for (const fixed::Heap& heap : fixed::Heap::all()) holes_.emplace_back(heap.memory());
-  add_unused_stacks(threads, main_stack, holes_);
+  add_unused_stacks(threads, main_stack_, holes_);
   add_ended_stacks(threads, reader, holes_);
   // The heap's private ranges come last, with room made first, because growing a scratch vector can
   // add such a range.
@@ -81,7 +80,7 @@ Roots::Roots(const os::StoppedThreads& threads, os::MemoryReader& reader)
   }
 }
 
-void Roots::read(Range range, Pages pages, FunctionRef<Range> visit) {
+void Roots::read(Range range, Pages pages, Visit visit) {
   const std::byte* const end = end_of(range);
   auto hole = std::ranges::upper_bound(holes_, range.data(), {}, end_of);
   for (const std::byte* at = range.data(); at < end; ++hole) {
@@ -94,10 +93,11 @@ void Roots::read(Range range, Pages pages, FunctionRef<Range> visit) {
   }
 }
 
-void Roots::for_each(FunctionRef<Range> visit) {
+void Roots::for_each(Visit visit) {
   for (const os::ThreadRoots& thread : threads_.roots()) {
-    visit(std::as_bytes(std::span(thread.registers)));
-    if (thread.interrupted != nullptr) os::for_each_register_area(*thread.interrupted, visit);
+    visit(std::as_bytes(std::span(thread.registers)), nullptr);
+    if (thread.interrupted != nullptr)
+      os::for_each_register_area(*thread.interrupted, [&](Range area) { visit(area, nullptr); });
   }
   for (const os::Mapping& mapping : mappings_)
     read(mapping.memory, mapping.shared ? Pages::kShared : Pages::kPrivate, visit);
@@ -105,12 +105,19 @@ void Roots::for_each(FunctionRef<Range> visit) {
     reader_.read(region->memory, Pages::kPrivate, visit);
 }
 
-void Roots::for_each_unlikely(FunctionRef<Range> visit) {
+void Roots::for_each_unlikely(Visit visit) {
   for (const os::Mapping& mapping : mappings_) {
     if (mapping.shared) read(mapping.memory, Pages::kResident, visit);
   }
   for (const Region* region = regions; region != nullptr; region = region->next)
     reader_.read(region->memory, Pages::kResident, visit);
+}
+
+bool Roots::is_in_stack(const void* address) const noexcept {
+  return contains(main_stack_, address) ||
+         std::ranges::any_of(threads_.roots(), [&](const os::ThreadRoots& thread) {
+           return thread.note != nullptr && contains(thread.note->stack, address);
+         });
 }
 
 void add_root_region(Range region) noexcept {

@@ -9,23 +9,29 @@ namespace pagefam::leaks {
 
 class Roots {
  public:
+  using Visit = os::MemoryReader::Visit;  // A register comes from a null address.
+
   // Throws std::bad_alloc if the mappings cannot be listed, since then no block can be called
   // unreachable. `reader` must not be one that `visit` uses.
   Roots(const os::StoppedThreads& threads, os::MemoryReader& reader);
 
   // Visits globals, thread-local storage, the live part of each stack, registers, the regions that
   // the program has named, and the pages of its own mappings that it has used.
-  void for_each(FunctionRef<Range> visit);
+  void for_each(Visit visit);
 
   // Visits the pages of shared mappings that are in memory. The process may have written a pointer
   // there through an earlier mapping, but they can be gigabytes, so they are a last resort.
-  void for_each_unlikely(FunctionRef<Range> visit);
+  void for_each_unlikely(Visit visit);
+
+  // Tells whether an address is in the stack of a thread that is known.
+  bool is_in_stack(const void* address) const noexcept;
 
  private:
-  void read(Range range, os::MemoryReader::Pages pages, FunctionRef<Range> visit);
+  void read(Range range, os::MemoryReader::Pages pages, Visit visit);
 
   const os::StoppedThreads& threads_;
   os::MemoryReader& reader_;
+  Range main_stack_;
   ScratchVector<os::Mapping> mappings_;
   ScratchVector<Range> holes_;  // The scan skips these. They are in order of address.
 };

@@ -1,5 +1,9 @@
 #include "leaks/verdict.hpp"
 
+#include <chrono>
+#include <numeric>
+
+#include "base/type_names.hpp"
 #include "leaks/large_stack.hpp"
 #include "leaks/ownership.hpp"
 #include "leaks/roots.hpp"
@@ -17,6 +21,9 @@ using Matches = std::map<std::pair<const char*, heap::OriginId>, std::optional<s
 
 struct Findings {
   ScratchVector<Group> groups;
+  TypeNames type_names;
+  ScratchVector<Step> steps;
+  std::chrono::microseconds pause{};
   Ownership ownership;
   ScratchVector<Amount> reachable;   // By group.
   ScratchVector<Amount> suppressed;  // By rule.
@@ -31,20 +38,38 @@ Reach reach_of(const LeakQuery& query) noexcept {
   return query.since != 0 ? Reach::kRecentOnly : Reach::kWholeHeap;
 }
 
-ScratchVector<Group> list_groups(std::uint64_t since) {
-  Groups groups;
+// Of the findings, this gives the groups alone.
+Findings list_groups(std::uint64_t since) {
+  ScratchVector<std::byte> buffer(os::kSmallestPage);
+  os::MemoryReader reader(buffer);
+  Groups groups(reader);
   const heap::locks::Freeze freeze;
-  const auto count = [&](const heap::Owner& owner, heap::OriginId origin, std::size_t bytes) {
-    const std::uint32_t group = groups.find(owner, origin);
+  const auto count = [&](const heap::Owner& owner, heap::OriginId origin, const std::byte* block,
+                         std::size_t bytes) {
+    const std::uint32_t group = groups.find(owner, origin, block, bytes);
     groups.all[group].amount += {1, bytes};
   };
   walk_live(
-      since, [&](auto& owner, auto& found, Home) { count(owner, found.origin, found.bytes); },
+      since,
+      [&](auto& owner, auto& found, Home) {
+        count(owner, found.origin, found.address, found.bytes);
+      },
       [&](const heap::Owner& owner, const heap::Cells& cells) {
-        cells.for_each_live(
-            [&](std::size_t i, auto origin) { count(owner, origin, cells.bytes_of(i)); });
+        cells.for_each_live([&](std::size_t i, auto origin) {
+          count(owner, origin, cells.cell(i), cells.bytes_of(i));
+        });
       });
-  return std::move(groups.all);
+  groups.drop_doubtful_types();
+  Findings findings;
+  findings.groups = std::move(groups.all);
+  findings.type_names = std::move(groups.types.names);
+  return findings;
+}
+
+std::string type_of(const Group& group, const Findings& findings) {
+  return group.type != 0
+             ? named_after_container(simplified_type(demangled(&findings.type_names[group.type])))
+             : "";
 }
 
 bool is_suspect(const Group& group) noexcept { return !group.ignored && !group.exempt; }
@@ -118,8 +143,7 @@ void excuse_suppressed(Graph& graph, const Matches& matches, Findings& findings)
 }
 
 // A typed block that is a leak passes nothing on, so what only leaks hold is leaked with them.
-void mark_reachable(Graph& graph, Roots roots, bool typed_too, Findings& findings) {
-  findings.reachable.resize(graph.groups().size());
+void mark_reachable(Graph& graph, Roots& roots, bool typed_too, Findings& findings) {
   const auto can_be_reached = [&](const Node& node) {
     return typed_too || graph.groups()[graph.group_of(node)].untyped;
   };
@@ -129,7 +153,7 @@ void mark_reachable(Graph& graph, Roots roots, bool typed_too, Findings& finding
     findings.reachable[graph.group_of(node)] += {1, node.bytes};
     return true;
   };
-  const auto follow = [&](Range range) {
+  const auto follow = [&](Range range, const std::byte* /*source*/) {
     graph.for_each_target(range, [&](const Node& node) {
       if (enter(node)) graph.flood(node, enter);
     });
@@ -150,29 +174,43 @@ Findings analyse(const LeakQuery& query, Reach reach, const Matches& matches) {
   Findings findings;
   findings.suppressed.resize(query.suppressions.rules.size());
   const heap::locks::Freeze freeze;
-  // A running thread could move the only pointer to a block behind the scan.
-  std::optional<os::StoppedThreads> threads;
-  if (needs_roots(query) && reach == Reach::kWholeHeap) threads.emplace(query.own_roots);
-  const bool is_still = threads ? threads->all_stopped() : os::was_always_one_thread();
+  const auto start = std::chrono::steady_clock::now();
+  // A running thread could move the only pointer to a block behind the scan. That matters to a
+  // verdict, and too little to the holders to interrupt a program for them alone.
+  const bool judges_by_reach = needs_roots(query) && reach == Reach::kWholeHeap;
+  const os::StoppedThreads threads(query.own_roots, judges_by_reach);
+  const bool is_still = threads.all_stopped() || os::was_always_one_thread();
   const std::size_t buffer_bytes = is_still ? 0 : os::MemoryReader::kBufferBytes;
   ScratchVector<std::byte> buffers(2 * buffer_bytes);
   os::MemoryReader block_reader({buffers.data(), buffer_bytes});
   os::MemoryReader root_reader({buffers.data() + buffer_bytes, buffer_bytes});
 
   Graph graph(query.since, reach, block_reader);
+  std::optional<Roots> roots;
+  if (judges_by_reach || query.holders != nullptr) roots.emplace(threads, root_reader);
   excuse_ignored(graph, findings);
-  if (threads) mark_reachable(graph, {*threads, root_reader}, query.typed_by_reach, findings);
+  const auto goes_by_reach = [&](const Group& group) {
+    return group.untyped || query.typed_by_reach;
+  };
+  findings.reachable.resize(judges_by_reach ? graph.groups().size() : 0);
+  if (query.holders != nullptr) {
+    const bool clears = std::ranges::all_of(graph.groups(), goes_by_reach);
+    findings.steps = find_holders(graph, *roots, *query.holders,
+                                  clears ? findings.reachable : std::span<Amount>());
+  }
+  if (judges_by_reach) mark_reachable(graph, *roots, query.typed_by_reach, findings);
   excuse_suppressed(graph, matches, findings);
   findings.ownership = find_ownership(graph);
   findings.groups = graph.groups();
+  findings.type_names = graph.type_names();
+  findings.pause = std::chrono::duration_cast<std::chrono::microseconds>(
+      std::chrono::steady_clock::now() - start);
   return findings;
 }
 
 // With no memory for a graph, every typed block counts as a cause.
-Findings without_graph(const LeakQuery& query, const ScratchVector<Group>& groups,
-                       const Matches& matches) {
-  Findings findings;
-  findings.groups = groups;
+Findings without_graph(const LeakQuery& query, Findings findings, const Matches& matches) {
+  const ScratchVector<Group>& groups = findings.groups;
   findings.suppressed.resize(query.suppressions.rules.size());
   findings.ownership.entries.resize(groups.size() * Ownership::kRoles);
   for (std::uint32_t id = 0; id < groups.size(); ++id) {
@@ -185,8 +223,38 @@ Findings without_graph(const LeakQuery& query, const ScratchVector<Group>& group
   return findings;
 }
 
-stats::Site site_of(const LeakQuery& query, const Group& group, Amount amount) {
-  return {group.family, query.locate(group.origin), amount};
+stats::Site site_of(const LeakQuery& query, const Findings& findings, std::size_t id,
+                    Amount amount) {
+  const Group& group = findings.groups[id];
+  stats::Site site{group.family, query.locate(group.origin), amount, type_of(group, findings)};
+  if (group.untyped && site.type.empty()) site.type = site.location.allocated_type;
+  return site;
+}
+
+// Small steps are many, and of no interest, so only the largest and those above them get a site.
+std::vector<NamedStep> name_steps(const LeakQuery& query, const Findings& findings) {
+  constexpr std::size_t kMostSteps = 200;
+  const ScratchVector<Step>& steps = findings.steps;
+  std::vector<std::size_t> largest(steps.size());
+  std::iota(largest.begin(), largest.end(), 0);
+  std::ranges::sort(largest, std::greater{}, [&](std::size_t i) { return steps[i].amount.bytes; });
+  largest.resize(std::min(largest.size(), kMostSteps));
+  std::map<std::size_t, std::size_t> chosen;
+  std::vector<NamedStep> named;
+  const auto add = [&](auto& self, std::size_t i) -> std::size_t {
+    if (const auto known = chosen.find(i); known != chosen.end()) return known->second;
+    const Step& step = steps[i];
+    NamedStep entry = step.depth == 0
+                          ? NamedStep{true, i, {}}
+                          : NamedStep{false, self(self, step.parent),
+                                      site_of(query, findings, step.group, step.amount)};
+    named.push_back(std::move(entry));
+    return chosen[i] = named.size() - 1;
+  };
+  for (const std::size_t i : largest) {
+    if (steps[i].depth != 0) add(add, i);
+  }
+  return named;
 }
 
 std::vector<Leak> list_leaks(const LeakQuery& query, const Findings& findings) {
@@ -198,7 +266,7 @@ std::vector<Leak> list_leaks(const LeakQuery& query, const Findings& findings) {
     index_of[id] = leaks.size();
     const std::size_t role = id % Ownership::kRoles;
     const std::size_t sampled = std::min(entry.amount.blocks, entry.samples.size());
-    leaks.push_back({site_of(query, findings.groups[id / Ownership::kRoles], entry.amount),
+    leaks.push_back({site_of(query, findings, id / Ownership::kRoles, entry.amount),
                      role != Ownership::kHeld,
                      role == Ownership::kCycle,
                      {entry.samples.begin(), entry.samples.begin() + sampled},
@@ -229,9 +297,9 @@ Findings judge(const LeakQuery& query, Reach reach, bool& complete) {
     }
   } catch (const std::bad_alloc&) {
     complete = false;
-    const ScratchVector<Group> groups = list_groups(query.since);
-    match_rules(query, groups, {}, matches);
-    return without_graph(query, groups, matches);
+    Findings listed = list_groups(query.since);
+    match_rules(query, listed.groups, {}, matches);
+    return without_graph(query, std::move(listed), matches);
   }
 }
 
@@ -242,7 +310,7 @@ std::size_t if_all_judged(std::size_t count, bool complete) noexcept {
 
 }  // namespace
 
-void find_leaks(const LeakQuery& query, stats::Snapshot& snapshot) {
+std::vector<NamedStep> find_leaks(const LeakQuery& query, stats::Snapshot& snapshot) {
   const Findings findings = judge(query, reach_of(query), snapshot.complete);
 
   snapshot.leaks = list_leaks(query, findings);
@@ -253,14 +321,24 @@ void find_leaks(const LeakQuery& query, stats::Snapshot& snapshot) {
   }
   for (std::size_t i = 0; query.list_sites && i < findings.groups.size(); ++i) {
     if (findings.groups[i].exempt) continue;
-    snapshot.sites.push_back(site_of(query, findings.groups[i], findings.groups[i].amount));
+    snapshot.sites.push_back(site_of(query, findings, i, findings.groups[i].amount));
   }
   for (std::size_t i = 0; query.list_reachable && i < findings.reachable.size(); ++i) {
     if (findings.reachable[i].blocks != 0)
-      snapshot.reachable.push_back(site_of(query, findings.groups[i], findings.reachable[i]));
+      snapshot.reachable.push_back(site_of(query, findings, i, findings.reachable[i]));
   }
   tidy(snapshot.sites);
   tidy(snapshot.reachable);
+  snapshot.pause = static_cast<std::uint64_t>(findings.pause.count());
+  return name_steps(query, findings);
+}
+
+void for_each_group(FunctionRef<const Group&, const std::string&> visit) {
+  Findings findings;
+  on_large_stack([&] { findings = list_groups(0); });
+  for (const Group& group : findings.groups) {
+    if (!group.exempt) visit(group, type_of(group, findings));
+  }
 }
 
 std::size_t count_leaks(const stats::Snapshot& snapshot) noexcept {
@@ -268,10 +346,11 @@ std::size_t count_leaks(const stats::Snapshot& snapshot) noexcept {
 }
 
 std::size_t count_leaks(const LeakQuery& query) {
-  const ScratchVector<Group> groups = list_groups(query.since);
+  Findings findings;
+  on_large_stack([&] { findings = list_groups(query.since); });
   bool complete = true;
-  const Findings findings = others_matter(query, groups) ? judge(query, Reach::kWholeHeap, complete)
-                                                         : without_graph(query, groups, {});
+  findings = others_matter(query, findings.groups) ? judge(query, Reach::kWholeHeap, complete)
+                                                   : without_graph(query, std::move(findings), {});
   std::size_t count = 0;
   for (const Ownership::Entry& entry : findings.ownership.entries) count += entry.amount.blocks;
   return if_all_judged(count, complete);

@@ -3,7 +3,7 @@
 
 #include <functional>
 
-#include "heap/view.hpp"
+#include "leaks/holders.hpp"
 #include "leaks/suppressions.hpp"
 #include "os/threads.hpp"
 
@@ -19,10 +19,24 @@ struct LeakQuery {
       false;  // A typed block that can be reached is no leak, like an untyped one.
   bool list_sites = false;
   bool list_reachable = false;
+  const HolderQuery* holders = nullptr;
 };
 
-// Fills in all of a snapshot but its families and its process.
-void find_leaks(const LeakQuery& query, stats::Snapshot& snapshot);
+// A step of a path, or its root.
+struct NamedStep {
+  bool is_root;
+  std::size_t
+      index;         // A root has its number as a Step, and any other step the index of its parent.
+  stats::Site site;  // Most of its blocks come from here.
+};
+
+// Fills in a snapshot's leaks and sites. Gives the paths from the roots, if the query has
+// `holders`.
+std::vector<NamedStep> find_leaks(const LeakQuery& query, stats::Snapshot& snapshot);
+
+// Calls visit(group, its C++ type or nothing) for all that is live. This stops no thread, and
+// follows no pointer. `visit` runs with no lock held.
+void for_each_group(FunctionRef<const Group&, const std::string&> visit);
 
 // A check that could not be made must not look like a clean one.
 inline constexpr std::size_t kUnknownCount = SIZE_MAX;

@@ -13,6 +13,8 @@ struct Mapping {
   Range memory;
   // It is writable, or anonymous and so may once have been. Devices never count.
   bool may_hold_pointers;
+  bool readable;
+  bool executable;
   bool shared;
   bool is_main_stack;
   std::string_view path;  // It is valid only during the visit.

@@ -4,6 +4,8 @@
 #include <sys/syscall.h>
 #include <sys/sysinfo.h>
 
+#include <cstring>
+
 #include "os/memory.hpp"
 #include "os/proc.hpp"
 
@@ -42,6 +44,17 @@ Reading MemoryReader::read_some(Range range) noexcept {
     bytes = !many.empty() ? many : copy_through_pipe(bytes);
   }
   return {bytes, bytes.empty() ? rest_of_page(range) : bytes.size()};
+}
+
+bool MemoryReader::copy(const void* from, std::span<std::byte> to) noexcept {
+  for (const auto* at = static_cast<const std::byte*>(from); !to.empty();) {
+    const Range part = read_some({at, to.size()}).bytes;
+    if (part.empty()) return false;
+    std::memcpy(to.data(), part.data(), part.size());
+    at += part.size();
+    to = to.subspan(part.size());
+  }
+  return true;
 }
 
 void MemoryReader::choose(const std::byte* first_page, std::size_t count, Pages pages,
@@ -84,7 +97,7 @@ Reading MemoryReader::read_some_written(Range range) noexcept {
   return read_some(range);
 }
 
-void MemoryReader::read(Range range, Pages pages, FunctionRef<Range> visit) {
+void MemoryReader::read(Range range, Pages pages, Visit visit) {
   const auto page = static_cast<std::size_t>(getpagesize());
   const std::byte* at = range.data() + -address_of(range.data()) % sizeof(void*);
   const std::byte* const end = range.data() + range.size();
@@ -99,7 +112,7 @@ void MemoryReader::read(Range range, Pages pages, FunctionRef<Range> visit) {
       const std::byte* const stop = std::min(end, first + index * page);
       while (is_wanted != 0 && at < stop) {
         const Reading reading = read_some({at, stop});
-        visit(reading.bytes);
+        visit(reading.bytes, at);
         at += reading.advance;
       }
       at = stop;

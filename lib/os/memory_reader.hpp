@@ -40,8 +40,13 @@ class MemoryReader {
   // Does the same for private memory, but passes over a page that was never written.
   Reading read_some_written(Range range) noexcept;
 
-  // Hands out what can be read of a range, in pieces that keep the alignment of its words.
-  void read(Range range, Pages pages, FunctionRef<Range> visit);
+  // Copies a whole range, and gives false if any of it cannot be read.
+  bool copy(const void* from, std::span<std::byte> to) noexcept;
+
+  // Calls visit(bytes, where they came from) with what can be read of a range, in pieces that keep
+  // the alignment of its words.
+  using Visit = FunctionRef<Range, const std::byte*>;
+  void read(Range range, Pages pages, Visit visit);
 
  private:
   using Wanted = std::array<unsigned char, 512>;  // A page is read if its lowest bit is set.

@@ -69,6 +69,14 @@ Range find_build_id(std::uintptr_t bias, const void* headers, std::size_t count)
   return id;
 }
 
+void for_each_module(FunctionRef<const dl_phdr_info&> visit) noexcept {
+  const auto step = [](dl_phdr_info* module, std::size_t, void* argument) {
+    (*static_cast<decltype(visit)*>(argument))(*module);
+    return 0;
+  };
+  dl_iterate_phdr(step, &visit);
+}
+
 }  // namespace
 
 LoadedModule module_of(const void* address) noexcept {
@@ -105,14 +113,19 @@ bool is_loader(const LoadedModule& module) noexcept {
 
 void for_each_module_note(const char* owner, std::uint32_t type,
                           FunctionRef<Range> visit) noexcept {
-  const auto search = [&](const dl_phdr_info& module) {
+  for_each_module([&](const dl_phdr_info& module) {
     for_each_note_in(module.dlpi_addr, {module.dlpi_phdr, module.dlpi_phnum}, owner, type, visit);
-  };
-  const auto step = [](dl_phdr_info* module, std::size_t, void* argument) {
-    (*static_cast<decltype(search)*>(argument))(*module);
-    return 0;
-  };
-  dl_iterate_phdr(step, const_cast<void*>(static_cast<const void*>(&search)));
+  });
+}
+
+void for_each_data_segment(FunctionRef<Range> visit) noexcept {
+  for_each_module([&](const dl_phdr_info& module) {
+    for (const Header& header : std::span(module.dlpi_phdr, module.dlpi_phnum)) {
+      if (header.p_type == PT_LOAD && (header.p_flags & PF_W) != 0)
+        visit({reinterpret_cast<const std::byte*>(module.dlpi_addr + header.p_vaddr),
+               header.p_memsz});
+    }
+  });
 }
 
 Range build_id_of(const LoadedModule& module) noexcept {

@@ -27,6 +27,9 @@ Range build_id_of(const LoadedModule& module) noexcept;
 // Visits the ELF notes with this owner and type, in the order in which their modules were loaded.
 void for_each_module_note(const char* owner, std::uint32_t type, FunctionRef<Range> visit) noexcept;
 
+// Visits the memory that holds each module's global variables.
+void for_each_data_segment(FunctionRef<Range> visit) noexcept;
+
 // Visits the bias of each module that came with the program, and so can never be unloaded.
 void for_each_permanent_module(FunctionRef<std::uintptr_t> visit) noexcept;
 

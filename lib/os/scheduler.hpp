@@ -17,6 +17,12 @@ inline std::uint64_t coarse_milliseconds() noexcept {
   return static_cast<std::uint64_t>(now.tv_sec * 1000 + now.tv_nsec / 1'000'000);
 }
 
+inline std::uint64_t milliseconds_since_1970() noexcept {
+  timespec now{};
+  clock_gettime(CLOCK_REALTIME, &now);
+  return static_cast<std::uint64_t>(now.tv_sec * 1000 + now.tv_nsec / 1'000'000);
+}
+
 // Tells the kernel that fence_other_threads() may be called. That takes milliseconds once there
 // are several threads, so it is done at start.
 void prepare_fences() noexcept;

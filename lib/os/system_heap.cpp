@@ -24,7 +24,7 @@ void wipe_freed_memory() noexcept {
   constexpr std::size_t kLargestCached = 1032;
   constexpr int kMostCached = 16;
   constexpr std::size_t kSmallest = 24;
-  constexpr std::size_t kMostWiped = 64 * kMiB;  // This takes about a tenth of a second.
+  constexpr std::size_t kMostWiped = 16 * kMiB;  // This takes about a tenth of a second.
   void* taken = nullptr;
   const auto take = [&](std::size_t bytes) {
     void* block = in_register(malloc(bytes));

@@ -1,7 +1,5 @@
 #include "os/thread_note.hpp"
 
-#include <cstring>
-
 #include "base/intern_table.hpp"
 #include "os/keepers.hpp"
 #include "os/memory.hpp"
@@ -86,15 +84,10 @@ void for_each_note(MemoryReader& reader, FunctionRef<pthread_t, const ThreadNote
   for (const pthread_t thread : noted_threads) {
     if (thread == 0) continue;
     ThreadNote note;
-    const Range place(reinterpret_cast<const std::byte*>(place_of_note(thread)), sizeof note);
-    std::size_t copied = 0;
-    while (copied < sizeof note) {
-      const Range part = reader.read_some(place.subspan(copied)).bytes;
-      if (part.empty()) break;
-      std::memcpy(reinterpret_cast<std::byte*>(&note) + copied, part.data(), part.size());
-      copied += part.size();
-    }
-    if (copied == sizeof note && note.seal == ~address_of(place.data()) && !note.is_supplied)
+    const std::uintptr_t place = place_of_note(thread);
+    if (reader.copy(reinterpret_cast<const void*>(place),
+                    std::as_writable_bytes(std::span(&note, 1))) &&
+        note.seal == ~place && !note.is_supplied)
       visit(thread, note);
   }
 }

@@ -198,8 +198,8 @@ ThreadRoots roots_at_call(const void* return_address) noexcept {
 
 ThreadRoots roots_at_exit() noexcept { return roots_at_call(nullptr); }
 
-StoppedThreads::StoppedThreads(const ThreadRoots& own) noexcept
-    : memory_(map(kStateBytes)), roots_(const_cast<ThreadRoots*>(&own)) {
+StoppedThreads::StoppedThreads(const ThreadRoots& own, bool stops) noexcept
+    : memory_(stops ? map(kStateBytes) : nullptr), roots_(const_cast<ThreadRoots*>(&own)) {
   if (memory_ == nullptr) {
     all_stopped_ = all_met_ = false;
     return;
@@ -277,11 +277,12 @@ bool is_only_thread() noexcept {
   return for_each_thread([&](int /*thread*/, int /*listed*/) { ++count; }) && count == 1;
 }
 
-bool is_last_thread() noexcept {
+bool are_last_threads(std::span<const std::atomic<pid_t>> threads) noexcept {
   if (!runs_no_code(listed_process_id())) return false;
   bool last = true;
   return for_each_thread([&](int thread, int listed) {
-           last = last && (thread == gettid() || runs_no_code(listed));
+           last = last &&
+                  (std::count(threads.begin(), threads.end(), thread) != 0 || runs_no_code(listed));
          }) &&
          last;
 }

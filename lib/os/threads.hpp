@@ -32,7 +32,8 @@ ThreadRoots roots_at_exit() noexcept;
 // not wait for any lock that another thread can hold.
 class StoppedThreads {
  public:
-  explicit StoppedThreads(const ThreadRoots& own) noexcept;
+  // Without `stops`, it knows the calling thread alone, and leaves the others running.
+  StoppedThreads(const ThreadRoots& own, bool stops) noexcept;
   StoppedThreads(const StoppedThreads&) = delete;
   StoppedThreads& operator=(const StoppedThreads&) = delete;
   ~StoppedThreads();
@@ -65,7 +66,7 @@ bool was_always_one_thread() noexcept;
 // Tells whether the process has no other thread. It gives false if that cannot be learnt.
 bool is_only_thread() noexcept;
 
-// Tells whether the main thread and every other but the caller have ended.
-bool is_last_thread() noexcept;
+// Tells whether the main thread and every other have ended, but for those that are listed.
+bool are_last_threads(std::span<const std::atomic<pid_t>> threads) noexcept;
 
 }  // namespace pagefam::os

@@ -25,6 +25,12 @@ const Version& leader_of(const Version& own) noexcept {
   return leader != nullptr ? *leader : own;
 }
 
+int count() noexcept {
+  int copies = 0;
+  for_each_table([&](const Version&) { ++copies; });
+  return copies;
+}
+
 bool are_divided() noexcept {
   bool divided = false;
   const Version* first = nullptr;

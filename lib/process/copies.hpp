@@ -18,6 +18,8 @@ struct Version {
 // Gives the table of the first copy that has this one's version.
 const Version& leader_of(const Version& own) noexcept;
 
+int count() noexcept;
+
 // Tells whether the process has a copy that the others could not join.
 bool are_divided() noexcept;
 

@@ -27,9 +27,12 @@ void print(const stats::Snapshot& snapshot) {
   std::string text;
   if (leaked) text += report::format_leaks(snapshot);
   if (leaked || options().usage) {
-    const auto families = stats::usage_by_family(stats::Detail::kCounts);
+    stats::Snapshot usage;
+    const auto& families = usage.families = stats::usage_by_family(stats::Detail::kCounts);
     text +=
         report::format_usage(options().usage ? families : report::with_untyped_as_one(families));
+    if (options().usage) usage.sites = snapshot.sites;
+    text += report::format_types(usage);
   }
   if (options().sites) text += report::format_sites(snapshot.sites);
   // What the program itself has excused is no reason to break the silence of a clean exit.
@@ -60,12 +63,14 @@ void allow_for_other_versions(stats::Snapshot& snapshot, bool writes) {
 bool check(const os::ThreadRoots& roots, Typed typed) {
   const bool writes = options().report[0] != '\0';
   const bool is_turned_off = configuration::is_turned_off();
+  const bool lists_types = options().usage && heap::anything_untyped;
   Inspection inspection(roots, typed);
   stats::Snapshot snapshot;
   if (writes) {
     snapshot = inspection.everything();
-  } else if (leak_mode() != LeakMode::kOff || options().sites || options().reachable) {
-    snapshot = inspection.leaks(options().sites);
+  } else if (leak_mode() != LeakMode::kOff || options().sites || options().reachable ||
+             lists_types) {
+    snapshot = inspection.leaks(options().sites || lists_types);
   }
   if (is_turned_off) snapshot.leaks.clear(), snapshot.complete = true;
   const bool is_clean = leaks::count_leaks(snapshot) == 0;

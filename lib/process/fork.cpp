@@ -10,6 +10,7 @@
 #include "process/report_file.hpp"
 #include "process/signals.hpp"
 #include "process/state.hpp"
+#include "process/watch.hpp"
 
 // NOLINTBEGIN(bugprone-reserved-identifier): glibc exports these, and no longer declares them
 extern "C" int __register_atfork(void (*)(), void (*)(), void (*)(), void* module) noexcept;
@@ -69,6 +70,7 @@ void after_fork_in_child() noexcept {
   if (is_unchecked_child()) os::proc::let_go();
   report_file::after_fork_in_child();
   signals::after_fork_in_child(holds_heap);
+  watch::after_fork_in_child(holds_heap);
 }
 
 }  // namespace

@@ -4,8 +4,11 @@
 
 #include "heap/failures.hpp"
 #include "heap/pages/page_map.hpp"
+#include "os/scheduler.hpp"
 #include "os/system_heap.hpp"
 #include "process/configuration.hpp"
+#include "process/pairing.hpp"
+#include "report/types.hpp"
 #include "stats/usage.hpp"
 
 namespace pagefam::process {
@@ -40,7 +43,9 @@ stats::Snapshot Inspection::leaks(bool with_sites) {
   snapshot.pid = getpid();
   query_.list_sites = with_sites;
   query_.list_reachable = options().reachable;
-  leaks::find_leaks(query_, snapshot);
+  snapshot.started_at = start_time();
+  snapshot.taken_at = os::milliseconds_since_1970();
+  steps_ = leaks::find_leaks(query_, snapshot);
   return snapshot;
 }
 
@@ -50,7 +55,45 @@ stats::Snapshot Inspection::everything() {
   heap::failures::for_each_stack([&](std::uint64_t id, const char* family, heap::OriginId origin) {
     snapshot.failable.push_back({{family, symbols_.locate(origin), {}}, std::to_string(id)});
   });
+  snapshot.wrong_frees = pairing::messages();
   std::ranges::reverse(snapshot.failable);
+  return snapshot;
+}
+
+stats::Snapshot Inspection::everything_with_holders() {
+  const std::vector<report::Global> globals = symbols_.globals();
+  leaks::HolderQuery query;
+  std::ranges::transform(globals, std::back_inserter(query.globals), &report::Global::memory);
+  std::map<std::string, std::uint32_t> numbers;
+  leaks::for_each_group([&](const leaks::Group& group, const std::string& /*type*/) {
+    const stats::Location& location = symbols_.locate(group.origin);
+    const std::string name =
+        report::type_of({group.family, location, {}, group.untyped ? location.allocated_type : ""});
+    query.kinds[{group.family, group.origin}] =
+        numbers.try_emplace(name, numbers.size()).first->second;
+  });
+  query_.holders = &query;
+  stats::Snapshot snapshot = everything();
+  query_.holders = nullptr;
+
+  constexpr const char* kOtherRoots[] = {"a thread's stack", "other memory", "nothing (leaked)"};
+  std::vector<stats::HeldMemory>& all = snapshot.holders;
+  for (const auto& [is_root, index, site] : steps_) {
+    stats::HeldMemory held = is_root ? stats::HeldMemory{} : all[index];
+    if (is_root) {
+      held.root = index < leaks::Step::kFirstGlobal
+                      ? kOtherRoots[index]
+                      : symbols_.name_of(globals[index - leaks::Step::kFirstGlobal]) + " (global)";
+    } else {
+      held.path.push_back({report::type_of(site), site.amount});
+      held.location = site.location;
+    }
+    all.push_back(std::move(held));
+  }
+  std::erase_if(all, [](const stats::HeldMemory& held) { return held.path.empty(); });
+  std::ranges::stable_sort(all, std::greater{}, [](const stats::HeldMemory& held) {
+    return held.path.back().amount.bytes;
+  });
   return snapshot;
 }
 

@@ -22,12 +22,15 @@ class Inspection {
   stats::Snapshot leaks(bool with_sites = false);
   // Gives all that the JSON report has.
   stats::Snapshot everything();
+  // Gives that and who holds the memory, for a process that is still running.
+  stats::Snapshot everything_with_holders();
 
  private:
   UncancellableOwnWork own_work_;
   os::ThreadRoots roots_;
   report::Symbols symbols_;
   leaks::LeakQuery query_;
+  std::vector<leaks::NamedStep> steps_;
 };
 
 }  // namespace pagefam::process

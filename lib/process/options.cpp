@@ -144,6 +144,7 @@ constexpr Variable kVariables[] = {
      [](Text t, Options& o) { return parse_signal(t, o.snapshot_signal); }},
     {"CHECK_ON_SIGNAL", "0 or 1",
      [](Text t, Options& o) { return parse_flag(t, o.checks_on_signal); }},
+    {"WATCH", "0 or 1", [](Text t, Options& o) { return parse_flag(t, o.watch); }},
     {"STACKS", "a number from 0 to 64",
      [](Text t, Options& o) { return parse_depth(t, o.stacks.emplace()); }},
     {"DEFAULT_STACKS", "a number from 0 to 64",

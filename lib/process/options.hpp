@@ -47,6 +47,7 @@ struct Options {
   bool reachable = false;
   bool basic_checks = false;  // PAGEFAM_CHECKS=basic was set, which holds even under a sanitizer.
   bool fast_checks = false;  // So was PAGEFAM_CHECKS=fast, which also keeps a run from being exact.
+  bool watch = false;
   bool checks_on_signal = false;
   int snapshot_signal = 0;
   Path report{};

@@ -4,6 +4,7 @@
 #include "heap/origins/text.hpp"
 #include "heap/runs/run_table.hpp"
 #include "process/configuration.hpp"
+#include "process/copies.hpp"
 #include "process/state.hpp"
 #include "report/fault_text.hpp"
 
@@ -22,6 +23,8 @@ constexpr report::Explanation kUntypedToXfree{
 
 constinit std::atomic<bool> is_preloaded{false};
 constinit std::atomic<bool> has_typed_family{false};
+// The first messages are kept for the report. They are interned.
+constinit std::array<std::atomic<const char*>, 32> kept{};
 
 // The inline free does not look at a cell's family, so it is turned off.
 void start_if_ready() noexcept {
@@ -35,6 +38,8 @@ void start_if_ready() noexcept {
 
 void note_preloading() noexcept {
   is_preloaded = true;
+  // A program with a copy of its own can call xfree before it has used any family.
+  if (copies::count() > 1) has_typed_family = true;
   start_if_ready();
 }
 
@@ -42,6 +47,14 @@ void note_typed_family() noexcept {
   if (has_typed_family) return;
   has_typed_family = true;
   start_if_ready();
+}
+
+std::vector<std::string> messages() {
+  std::vector<std::string> texts;
+  for (const char* text : kept) {
+    if (text != nullptr) texts.emplace_back(text);
+  }
+  return texts;
 }
 
 void examine(const void* block, Taker taker, const heap::Caller& caller) noexcept {
@@ -63,6 +76,10 @@ void examine(const void* block, Taker taker, const heap::Caller& caller) noexcep
     report::Symbols symbols(program_path());
     const std::string text = report::format_fault(
         fault, taker == Taker::kUntyped ? kTypedToFree : kUntypedToXfree, symbols);
+    const char* copy = heap::intern_text(text);
+    for (auto& place : kept) {
+      if (const char* none = nullptr; place.compare_exchange_strong(none, copy)) break;
+    }
     configuration::complain(std::string_view(text).substr(text.find(' ') + 1));
   } catch (const std::exception&) {
     configuration::complain("a block was given to the wrong free");

@@ -3,6 +3,8 @@
 #pragma once
 
 #include <atomic>
+#include <string>
+#include <vector>
 
 #include "heap/origins/origin.hpp"
 
@@ -17,6 +19,9 @@ inline constinit std::atomic<bool> is_on{false};
 enum class Taker : bool { kTyped, kUntyped };  // This is the kind of function that gets the block.
 
 void examine(const void* block, Taker taker, const heap::Caller& caller) noexcept;
+
+// Gives what has been reported so far.
+std::vector<std::string> messages();
 
 inline void check(const void* block, Taker taker, const heap::Caller& caller) noexcept {
   if (PF_UNLIKELY(is_on.load(std::memory_order_relaxed))) examine(block, taker, caller);

@@ -8,6 +8,7 @@
 #include "os/keepers.hpp"
 #include "process/exit.hpp"
 #include "process/inspection.hpp"
+#include "process/own_thread.hpp"
 #include "process/receipt.hpp"
 #include "process/report_file.hpp"
 #include "process/state.hpp"
@@ -21,7 +22,8 @@ namespace pagefam::process::signals {
 namespace {
 
 sem_t requests;
-pid_t listener = 0;  // This is the process that has the thread. It is written at start.
+unsigned snapshots_written = 0;  // Only the thread uses it.
+pid_t listener = 0;              // This is the process that has the thread. It is written at start.
 std::atomic<bool> checks_on_signal{false};
 std::atomic<int> ending_signal{0};
 
@@ -72,51 +74,33 @@ void on_ending_signal(int number) noexcept {
     report_file::write(
         report_file::expand(is_child() ? report_file::with_process_id(pattern) : pattern,
                             receipt::outer_process_id(), number),
-        inspection.everything());
+        inspection.everything_with_holders());
   } catch (const std::exception&) {
     report::log(PF_LOG_ERROR, "pagefam: no memory for a snapshot");
   }
 }
 
-void* serve(void* /*unused*/) noexcept {
-  pthread_setname_np(pthread_self(), "pagefam");
-  {
-    const UncancellableOwnWork own_work;
-    os::write_note();
-  }
+void serve_signals() noexcept {
   // This thread has to take the snapshot signal, because a program that reads its signals from a
   // descriptor blocks them in all of its own threads.
   if (options().snapshot_signal != 0) unblock(options().snapshot_signal);
-  // The thread wakes each second, since it must not keep a process alive whose own threads have all
-  // ended.
-  for (unsigned written = 0; !os::is_last_thread();) {
-    timespec deadline{};
-    clock_gettime(CLOCK_MONOTONIC, &deadline);
-    ++deadline.tv_sec;
-    if (sem_clockwait(&requests, CLOCK_MONOTONIC, &deadline) != 0) continue;
-    if (ending_signal != 0) {
-      check_before_signal();
-      end_by(ending_signal);
-    }
-    write_snapshot(++written);
+  timespec deadline{};
+  clock_gettime(CLOCK_MONOTONIC, &deadline);
+  ++deadline.tv_sec;
+  if (sem_clockwait(&requests, CLOCK_MONOTONIC, &deadline) != 0) return;
+  if (ending_signal != 0) {
+    check_before_signal();
+    end_by(ending_signal);
   }
-  return nullptr;
+  write_snapshot(++snapshots_written);
 }
 
 bool start_thread() noexcept {
-  const UncancellableOwnWork own_work;
   sem_init(&requests, 0, 0);
-  // The thread inherits a full mask, so that it never takes a signal meant for the program.
-  sigset_t all;
-  sigset_t before;
-  sigfillset(&all);
-  pthread_sigmask(SIG_SETMASK, &all, &before);
-  pthread_t thread{};
-  const bool created = pthread_create(&thread, nullptr, serve, nullptr) == 0;
-  pthread_sigmask(SIG_SETMASK, &before, nullptr);
-  if (created) pthread_detach(thread), listener = getpid();
-  if (!created) report::log(PF_LOG_ERROR, "pagefam: cannot start the thread that acts on signals");
-  return created;
+  snapshots_written = 0;
+  if (!own_thread::start(own_thread::Job::kSignals, serve_signals)) return false;
+  listener = getpid();
+  return true;
 }
 
 }  // namespace

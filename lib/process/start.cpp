@@ -14,6 +14,7 @@
 #include "process/faults.hpp"
 #include "process/fork.hpp"
 #include "process/signals.hpp"
+#include "process/watch.hpp"
 
 namespace pagefam::process {
 namespace {
@@ -69,6 +70,7 @@ void load() noexcept {
   if (is_under_test()) os::proc::keep();
   configuration::load();
   signals::listen();
+  watch::listen();
 }
 
 [[gnu::destructor(101)]] void on_unload() noexcept {

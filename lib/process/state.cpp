@@ -4,6 +4,8 @@
 #include <sys/auxv.h>
 #include <unistd.h>
 
+#include "os/scheduler.hpp"
+
 extern "C" void* __libc_stack_end;  // NOLINT(bugprone-reserved-identifier): glibc's name
 
 namespace pagefam::process {
@@ -13,6 +15,7 @@ namespace {
 constinit Options the_options;
 Path program;
 pid_t own_pid = 0;
+std::uint64_t started_at = 0;
 bool forked = false;
 
 // A malloc from .preinit_array comes before glibc has set `environ`. The kernel has put the
@@ -31,10 +34,12 @@ void learn_about_process() noexcept {
       program_invocation_name != nullptr)
     std::string_view(program_invocation_name).copy(program.data(), program.size() - 1);
   own_pid = getpid();
+  started_at = os::milliseconds_since_1970();
 }
 
 void note_fork_in_child() noexcept {
   own_pid = getpid();
+  started_at = os::milliseconds_since_1970();
   forked = true;
   exit_check_skipped = false;
 }
@@ -42,6 +47,8 @@ void note_fork_in_child() noexcept {
 const Options& options() noexcept { return the_options; }
 
 const char* program_path() noexcept { return program.data(); }
+
+std::uint64_t start_time() noexcept { return started_at; }
 
 bool is_forked() noexcept { return forked || getpid() != own_pid; }
 

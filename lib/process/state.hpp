@@ -20,6 +20,7 @@ void note_fork_in_child() noexcept;
 
 const Options& options() noexcept;
 const char* program_path() noexcept;
+std::uint64_t start_time() noexcept;  // It is in milliseconds since 1970.
 
 // Tells whether this process came from fork or vfork since the library started.
 bool is_forked() noexcept;

@@ -2,7 +2,6 @@
 
 #if PAGEFAM_HAS_LIBDW
 
-#include <cxxabi.h>
 #include <dlfcn.h>
 #include <dwarf.h>
 #include <elfutils/libdwfl.h>
@@ -14,6 +13,7 @@
 #include <map>
 #include <set>
 
+#include "base/type_names.hpp"
 #include "os/modules.hpp"
 #include "report/debug_link.hpp"
 #include "report/wording.hpp"
@@ -65,10 +65,7 @@ namespace {
 std::string demangle(const char* name) {
   if (name == nullptr) return "";
   std::string symbol(name, std::strcspn(name, "@"));  // This drops the symbol's version.
-  if (!symbol.starts_with("_Z")) return symbol;
-  const std::unique_ptr<char, void (*)(void*)> readable(
-      abi::__cxa_demangle(symbol.c_str(), nullptr, nullptr, nullptr), std::free);
-  return readable != nullptr ? readable.get() : symbol;
+  return symbol.starts_with("_Z") ? demangled(symbol) : symbol;
 }
 
 void add_symbol(stats::Frame& frame, const char* name) {
@@ -118,6 +115,10 @@ class DebugInfo::Reader {
       add_symbol(frames.back(), other->name);
     }
     return frames;
+  }
+
+  void for_each_symbol(FunctionRef<std::uintptr_t, std::uintptr_t, const char*> visit) const {
+    for (const Symbol& symbol : symbols_) visit(symbol.start, symbol.end, symbol.name);
   }
 
   bool is_open() const noexcept { return module_ != nullptr; }
@@ -294,6 +295,7 @@ class DebugInfo::Reader {
 class pagefam::report::DebugInfo::Reader {
  public:
   Reader(const std::string& /*path*/, const std::string& /*build_id*/, bool /*with_lines*/) {}
+  static void for_each_symbol(FunctionRef<std::uintptr_t, std::uintptr_t, const char*> /*visit*/) {}
   static bool is_open() noexcept { return false; }
   static bool has_lines() noexcept { return false; }
   static std::vector<stats::Frame> frames_at(std::uintptr_t /*address*/) { return {{}}; }
@@ -307,6 +309,11 @@ DebugInfo::DebugInfo(const std::string& path, const std::string& build_id, bool 
     : reader_(std::make_unique<Reader>(path, build_id, with_lines)) {}
 
 DebugInfo::~DebugInfo() = default;
+
+void DebugInfo::for_each_symbol(
+    FunctionRef<std::uintptr_t, std::uintptr_t, const char*> visit) const {
+  reader_->for_each_symbol(visit);
+}
 
 bool DebugInfo::is_open() const noexcept { return reader_->is_open(); }
 

@@ -3,6 +3,7 @@
 
 #include <memory>
 
+#include "base/function_ref.hpp"
 #include "stats/snapshot.hpp"
 
 namespace pagefam::report {
@@ -21,6 +22,9 @@ class DebugInfo {
   // Gives the function, file and line of a call, then of each call that was inlined to put it
   // there. There is always at least one frame, in which what is unknown stays as it was.
   std::vector<stats::Frame> frames_at(const stats::Frame& return_address);
+
+  // Calls visit(start, end, mangled name) in order of address. The names last as long as this does.
+  void for_each_symbol(FunctionRef<std::uintptr_t, std::uintptr_t, const char*> visit) const;
 
   // Tells whether the file could be read, and is of the right build.
   bool is_open() const noexcept;

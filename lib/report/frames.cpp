@@ -23,6 +23,8 @@ bool is_named_as_system(std::string_view function) noexcept {
          name.starts_with("pagefam::");
 }
 
+}  // namespace
+
 bool is_system(const stats::Frame& frame) noexcept {
   return is_system_module(frame.module) || frame.function == "_start" ||
          (frame.file.empty()
@@ -30,8 +32,6 @@ bool is_system(const stats::Frame& frame) noexcept {
               : has(frame.file, "/include/c++/") ||
                     (frame.file.starts_with("/usr/include/") && has(frame.file, "/bits/")));
 }
-
-}  // namespace
 
 bool is_system_module(std::string_view path) noexcept {
   constexpr std::string_view kNames[] = {"libc.so",       "libc-2.",       "libm.so",

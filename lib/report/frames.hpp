@@ -10,6 +10,9 @@ namespace pagefam::report {
 // This is true of the C and C++ libraries, the loader and this library.
 bool is_system_module(std::string_view path) noexcept;
 
+// This is true of their templates in the program too.
+bool is_system(const stats::Frame& frame) noexcept;
+
 bool is_in_our_header(const stats::Frame& frame) noexcept;
 
 // Gives the innermost frame that is the program's own, or failing that the innermost of all.

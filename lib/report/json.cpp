@@ -4,6 +4,8 @@
 
 #include <nlohmann/json.hpp>
 
+#include "report/types.hpp"
+
 namespace pagefam::report {
 namespace {
 
@@ -45,10 +47,26 @@ Json family_json(const stats::FamilyUsage& family) {
           {"occupancy", family.occupancy}};
 }
 
+Json location_json(const stats::Location& location) {
+  Json object = frame_json(location.site);
+  object["stack"] = array_of(location.stack, frame_json);
+  return object;
+}
+
 Json site_json(const stats::Site& site) {
   Json object = with_amount({{"family", site.family}}, site.amount);
-  object.update(frame_json(site.location.site));
-  object["stack"] = array_of(site.location.stack, frame_json);
+  if (!site.type.empty()) object["type"] = site.type;
+  object.update(location_json(site.location));
+  return object;
+}
+
+Json type_json(const stats::TypeUsage& type) {
+  return with_amount({{"name", type.name}}, type.amount);
+}
+
+Json holder_json(const stats::HeldMemory& held) {
+  Json object = {{"root", held.root}, {"path", array_of(held.path, type_json)}};
+  object.update(location_json(held.location));
   return object;
 }
 
@@ -75,7 +93,12 @@ std::string format_json(const stats::Snapshot& snapshot) {
                  {"program", snapshot.program},
                  {"pid", snapshot.pid},
                  {"complete", snapshot.complete},
+                 {"started_ms", snapshot.started_at},
+                 {"taken_ms", snapshot.taken_at},
+                 {"pause_us", snapshot.pause},
                  {"families", array_of(snapshot.families, family_json)},
+                 {"types", array_of(usage_by_type(snapshot), type_json)},
+                 {"holders", array_of(snapshot.holders, holder_json)},
                  {"leaks", array_of(snapshot.leaks, leak_json)},
                  {"sites", array_of(snapshot.sites, site_json)},
                  {"reachable", array_of(snapshot.reachable, site_json)},
@@ -83,6 +106,7 @@ std::string format_json(const stats::Snapshot& snapshot) {
                  {"ignored", with_amount(Json::object(), snapshot.ignored)}};
   for (const stats::FailableStack& stack : snapshot.failable)
     (report["failable"].emplace_back(site_json(stack)))["id"] = stack.id;
+  if (!snapshot.wrong_frees.empty()) report["wrong_frees"] = snapshot.wrong_frees;
   return report.dump(1, ' ', false, Json::error_handler_t::replace) + '\n';
 }
 

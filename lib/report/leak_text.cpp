@@ -14,8 +14,12 @@ namespace {
 // all.
 constexpr std::size_t kFamiliesInHeadline = 3;
 
+const std::string& shown_type(const stats::Site& site) noexcept {
+  return site.type.empty() ? site.family : site.type;
+}
+
 std::string from(const stats::Site& site, std::size_t blocks) {
-  return fmt::format("{} {} from {}", with_commas(blocks), printable(site.family),
+  return fmt::format("{} {} from {}", with_commas(blocks), printable(shown_type(site)),
                      place_of(site.location.site));
 }
 
@@ -23,7 +27,7 @@ std::string held_families(const stats::Snapshot& snapshot, const stats::Leak& le
   std::vector<std::pair<std::string_view, std::size_t>> families;
   std::size_t others = 0;
   for (const stats::Holding& holding : leak.holds) {
-    const std::string_view family = snapshot.leaks[holding.leak].family;
+    const std::string_view family = shown_type(snapshot.leaks[holding.leak]);
     const auto known =
         std::ranges::find(families, family, [](const auto& entry) { return entry.first; });
     if (known != families.end()) {
@@ -98,6 +102,8 @@ std::string format_leak(const stats::Snapshot& snapshot, const stats::Leak& leak
 
 std::string verdict(const stats::Snapshot& snapshot) {
   if (!snapshot.leaks.empty()) return "leaked " + describe(total(snapshot.leaks));
+  if (snapshot.processes > 1)
+    return snapshot.complete ? "have no leaks" : "were not all fully checked";
   return snapshot.complete ? "has no leaks" : "was not fully checked";
 }
 

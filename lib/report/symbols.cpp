@@ -1,8 +1,12 @@
 #include "report/symbols.hpp"
 
+#include <cstring>
+
+#include "base/type_names.hpp"
 #include "heap/pages/settings.hpp"
 #include "leaks/large_stack.hpp"
 #include "report/frames.hpp"
+#include "report/types.hpp"
 #include "report/wording.hpp"
 
 namespace pagefam::report {
@@ -26,26 +30,79 @@ const stats::Location& Symbols::locate(heap::OriginId id) {
   return known != locations_.end() ? known->second : locations_[id] = resolve(heap::origin_of(id));
 }
 
+std::string Symbols::path_of(const heap::Module& module) const {
+  return module.loaded.name == nullptr ? "[generated code]"
+         : *module.path != '\0'        ? module.path
+                                       : program_;
+}
+
+DebugInfo& Symbols::info_of(const heap::Module& module) {
+  const std::string path = path_of(module);
+  return modules_
+      .try_emplace(&module, path, to_hex(module.build_id), system_lines_ || !is_system_module(path))
+      .first->second;
+}
+
 stats::Frame Symbols::address_in(const heap::Stack& outermost) const {
   const heap::Module& module = *outermost.module;
-  const char* path = module.loaded.name == nullptr ? "[generated code]" : module.path;
-  return {"",
-          "",
-          0,
-          *path != '\0' ? path : program_,
-          outermost.address - module.loaded.bias,
-          to_hex(module.build_id)};
+  return {
+      "", "", 0, path_of(module), outermost.address - module.loaded.bias, to_hex(module.build_id)};
+}
+
+std::vector<Global> Symbols::globals() {
+  // What has no symbol is cut into pieces, which are small enough to keep most variables apart.
+  constexpr std::size_t kLeastPiece = 64;
+  constexpr std::size_t kMostPieces = 1024;
+  std::vector<Range> segments;
+  segments.reserve(4096);  // Nothing may be thrown through the loader.
+  os::for_each_data_segment([&](Range segment) {
+    if (segments.size() < segments.capacity()) segments.push_back(segment);
+  });
+  std::ranges::sort(segments, {}, [](Range segment) { return segment.data(); });
+  std::vector<Global> found;
+  for (const Range segment : segments) {
+    const heap::Module* module = heap::module_at(address_of(segment.data()) + 1);
+    if (module == nullptr) continue;
+    std::uintptr_t at = address_of(segment.data());
+    const std::uintptr_t end = at + segment.size();
+    const auto add = [&](std::uintptr_t stop, const char* symbol) {
+      found.push_back({{reinterpret_cast<const std::byte*>(at), stop - at}, module, symbol});
+      at = stop;
+    };
+    const std::size_t piece = std::bit_ceil(std::max(kLeastPiece, segment.size() / kMostPieces));
+    const auto fill_up_to = [&](std::uintptr_t stop) {
+      while (at < stop) add(std::min(stop, round_up(at + 1, piece)), nullptr);
+    };
+    leaks::on_large_stack([&] {
+      info_of(*module).for_each_symbol(
+          [&](std::uintptr_t from, std::uintptr_t to, const char* symbol) {
+            if (module->loaded.bias + from < at || module->loaded.bias + to > end) return;
+            fill_up_to(module->loaded.bias + from);
+            add(module->loaded.bias + to, symbol);
+          });
+    });
+    fill_up_to(end);
+  }
+  return found;
+}
+
+std::string Symbols::name_of(const Global& global) const {
+  if (global.symbol == nullptr) {
+    const std::string path = path_of(*global.module);
+    return place_of({"", "", 0, path.substr(path.rfind('/') + 1),
+                     address_of(global.memory.data()) - global.module->loaded.bias});
+  }
+  // gcc numbers the static variables of C functions, and the linker adds versions.
+  const std::string symbol(global.symbol, std::strcspn(global.symbol, ".@"));
+  std::string name = symbol.starts_with("_Z") ? simplified_type(demangled(symbol)) : symbol;
+  return name.substr(0, name.ends_with(']') ? name.rfind("[abi:") : name.size());
 }
 
 const std::vector<stats::Frame>& Symbols::resolve(const heap::Stack& outermost) {
   std::vector<stats::Frame>& frames = frames_[{outermost.module, outermost.address}];
   if (!frames.empty()) return frames;
   const stats::Frame place = address_in(outermost);
-  leaks::on_large_stack([&] {
-    const bool with_lines = system_lines_ || !is_system_module(place.module);
-    frames = modules_.try_emplace(outermost.module, place.module, place.build_id, with_lines)
-                 .first->second.frames_at(place);
-  });
+  leaks::on_large_stack([&] { frames = info_of(*outermost.module).frames_at(place); });
   return frames;
 }
 
@@ -73,6 +130,7 @@ stats::Location Symbols::resolve(const heap::Origin& origin) {
     stack[0] = location.site;
   } else {
     location.site = first_own_frame(stack);
+    location.allocated_type = type_allocated_by(stack[0]);
   }
   if (!with_stack) return location;
   location.start_up_frames = count_start_up_frames(stack);

@@ -8,6 +8,12 @@
 
 namespace pagefam::report {
 
+struct Global {
+  Range memory;
+  const heap::Module* module;
+  const char* symbol;  // It is null if there is none.
+};
+
 // Caches the debug information that it has read. One is made for each report.
 class Symbols {
  public:
@@ -18,7 +24,13 @@ class Symbols {
 
   const stats::Location& locate(heap::OriginId id);
 
+  // Gives all modules' global variables, in order of address. They last as long as this does.
+  std::vector<Global> globals();
+  std::string name_of(const Global& global) const;
+
  private:
+  std::string path_of(const heap::Module& module) const;
+  DebugInfo& info_of(const heap::Module& module);
   stats::Location resolve(const heap::Origin& origin);
   const std::vector<stats::Frame>& resolve(const heap::Stack& outermost);
   stats::Frame address_in(const heap::Stack& outermost) const;

@@ -4,6 +4,7 @@
 
 #include <map>
 
+#include "report/types.hpp"
 #include "report/wording.hpp"
 
 namespace pagefam::report {
@@ -49,7 +50,7 @@ std::string format_usage(const std::vector<stats::FamilyUsage>& families) {
 std::vector<stats::FamilyUsage> with_untyped_as_one(std::vector<stats::FamilyUsage> families) {
   stats::FamilyUsage untyped{.name = "untyped"};
   const auto is_untyped = [](const stats::FamilyUsage& family) {
-    return family.size == 1 && family.name.starts_with("untyped(");
+    return family.size == 1 && report::is_untyped(family.name);
   };
   for (const stats::FamilyUsage& family : families) {
     if (is_untyped(family)) add_to(untyped, family);
@@ -57,6 +58,23 @@ std::vector<stats::FamilyUsage> with_untyped_as_one(std::vector<stats::FamilyUsa
   if (std::erase_if(families, is_untyped) != 0) families.push_back(untyped);
   sort_largest_first(families);
   return families;
+}
+
+std::string format_types(const stats::Snapshot& snapshot) {
+  constexpr std::size_t kMostRows = 20;
+  if (std::ranges::none_of(snapshot.sites,
+                           [](const stats::Site& site) { return is_untyped(site.family); }))
+    return "";
+  std::vector<stats::TypeUsage> types = usage_by_type(snapshot);
+  if (types.size() > kMostRows + 1) {
+    stats::TypeUsage rest{count_of(types.size() - kMostRows, "other"), {}};
+    for (; types.size() > kMostRows; types.pop_back()) rest.amount += types.back().amount;
+    types.push_back(rest);
+  }
+  std::vector<Row> rows{{"type, or function that allocated", "blocks", "live bytes"}};
+  for (const auto& [name, amount] : types)
+    rows.push_back({printable(name), std::to_string(amount.blocks), std::to_string(amount.bytes)});
+  return format_table(rows);
 }
 
 std::string format_sites(const std::vector<stats::Site>& sites) {

@@ -18,4 +18,7 @@ std::string format_sites(const std::vector<stats::Site>& sites);
 // Joins the rows of malloc's size classes, which say little unless they are asked for.
 std::vector<stats::FamilyUsage> with_untyped_as_one(std::vector<stats::FamilyUsage> families);
 
+// Gives the table by type, or nothing if the families are all typed, and so say the same.
+std::string format_types(const stats::Snapshot& snapshot);
+
 }  // namespace pagefam::report

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "heap/pages/side.hpp"
+#include "os/memory.hpp"
 
 namespace pagefam::stats {
 
@@ -25,6 +26,9 @@ struct ScratchAllocator {
   T* allocate(std::size_t count) {
     void* memory = heap::side::allocate(count * sizeof(T));
     if (memory == nullptr) Failure::give_up();
+    // Large scratch is filled at once, while the program waits, so page faults count.
+    if (count * sizeof(T) >= 2 * os::kLargePage)
+      os::allow_large_pages(memory, count * sizeof(T), true);
     return static_cast<T*>(memory);
   }
   void deallocate(T* memory, std::size_t count) noexcept {

@@ -24,7 +24,7 @@ using Place = std::pair<std::string, std::vector<Frame>>;
 // make hundreds of places out of one line.
 Place place_of(const Site& site, std::size_t most_frames = SIZE_MAX) {
   const std::vector<Frame>& stack = site.location.stack;
-  Place place{site.family, {identity(site.location.site)}};
+  Place place{site.family + '\n' + site.type, {identity(site.location.site)}};
   auto frame = std::ranges::find(stack, site.location.site);
   for (frame = frame != stack.end() ? frame + 1 : stack.begin();
        frame != stack.end() && place.second.size() < most_frames; ++frame)

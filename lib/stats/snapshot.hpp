@@ -54,6 +54,8 @@ struct Location {
   std::vector<Frame> stack;  // This is empty unless more than the call site was recorded.
   // This many of the outermost frames are the system's, and lie under all of a thread's code.
   std::size_t start_up_frames = 0;
+  // The type that the allocating function is known to allocate, such as std::allocator's.
+  std::string allocated_type{};
 };
 
 // The live blocks of one family from one place.
@@ -61,6 +63,20 @@ struct Site {
   std::string family;
   Location location;
   Amount amount;
+  std::string type{};  // For untyped blocks, this is their C++ type where that is proven.
+};
+
+// The live blocks of a type, or of one function that allocates untyped memory.
+struct TypeUsage {
+  std::string name;
+  Amount amount;
+};
+
+// The blocks of one type that a root keeps alive by one path.
+struct HeldMemory {
+  std::string root;
+  std::vector<TypeUsage> path;  // It leads from the root, and ends with these blocks.
+  Location location;            // Most of them were allocated here.
 };
 
 // The blocks of one leak that were reached through another. Both are indices into Snapshot::leaks.
@@ -111,8 +127,16 @@ struct Snapshot {
   std::vector<Site> reachable;        // Untyped blocks that did not leak, if they were asked for.
   std::vector<RuleUse> suppressions;
   std::vector<FailableStack> failable;
+  std::vector<std::string> wrong_frees;  // These are the messages about them.
   Amount ignored;
   bool complete = true;  // False if pointers could not be followed, for lack of memory or /proc.
+  std::vector<HeldMemory>
+      holders{};  // Largest first. Only a snapshot of a running process has them.
+  // When the process started and when this was taken, in milliseconds since 1970, or else 0.
+  std::uint64_t started_at = 0;
+  std::uint64_t taken_at = 0;
+  std::uint64_t pause = 0;    // The heap stood still for this many microseconds.
+  std::size_t processes = 1;  // A merged snapshot has several.
 };
 
 struct Branch {

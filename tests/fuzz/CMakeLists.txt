@@ -9,7 +9,7 @@ endforeach()
 
 # The HTML page is never shown here, so its style and script may be empty.
 configure_file(${PROJECT_SOURCE_DIR}/apps/pagefam/page_assets.hpp.in page_assets.hpp @ONLY)
-foreach(name diff html junit read_report)
+foreach(name diff holders_text html junit merge pictures pprof prometheus read_report)
   target_sources(fuzz_report PRIVATE ${PROJECT_SOURCE_DIR}/apps/pagefam/${name}.cpp)
 endforeach()
 set_target_properties(fuzz_report PROPERTIES UNITY_BUILD ON)

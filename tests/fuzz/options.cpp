@@ -18,7 +18,7 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   if (options->stacks > pagefam::heap::kMaxStackDepth || options->exit_code > 255 ||
       options->report.back() != '\0')
     std::abort();
-  report_file::expand(text);
+  report_file::expand(text, 1);
   readable_name("signature() [T = " + text + "]");
   return 0;
 }

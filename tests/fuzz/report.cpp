@@ -3,6 +3,8 @@
 #include <stdexcept>
 
 #include "diff.hpp"
+#include "exports.hpp"
+#include "holders_text.hpp"
 #include "html.hpp"
 #include "junit.hpp"
 #include "read_report.hpp"
@@ -22,7 +24,11 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
       command::merge({snapshot, command::parse_report(report::format_json(snapshot))});
   report::format_usage(twice.families);
   report::format_leaks(twice);
-  command::format_html(twice);
+  command::format_html(command::sort_by_process({snapshot, twice}));
+  command::format_holders(twice);
+  command::format_pprof(twice);
+  command::format_prometheus({snapshot});
+  report::format_types(twice);
   command::format_junit({snapshot});
   command::compare(snapshot, twice, false, command::Budget::parse("10%"));
   return 0;

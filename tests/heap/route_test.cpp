@@ -4,7 +4,8 @@
 #include "support/support.hpp"
 
 TEST(Routes, AHotSiteTakesArraysInline) {
-  pf_site site{&pf_detail_unbound, {inside(fresh_family(24)).name, nullptr, 24, 8}, "a.c", "f", 1};
+  pf_site site{
+      &pf_detail_unbound, {inside(fresh_family(24)).name, nullptr, 24, 8, nullptr}, "a.c", "f", 1};
   for (size_t i = 0; i < kHot; ++i) xfree(pf_detail_alloc(&site, 24, 5, 0));
   void* cell = nullptr;
   EXPECT_EQ(pf_detail_take_array(&site.route, 1000, &cell), 0);  // That size is still cold.
@@ -29,7 +30,8 @@ TEST(Routes, TwoCallsOfMallocThatShareAnEntryKeepTheirOwnTags) {
 }
 
 TEST(Routes, AHotSiteTakesCellsInlineExceptInsideAScope) {
-  pf_site site{&pf_detail_unbound, {inside(fresh_family(24)).name, nullptr, 24, 8}, "a.c", "f", 1};
+  pf_site site{
+      &pf_detail_unbound, {inside(fresh_family(24)).name, nullptr, 24, 8, nullptr}, "a.c", "f", 1};
   // Each free leaves a cell in this thread's cache, so only a disarmed route can refuse one.
   const auto takes_inline_after = [&](size_t allocations) {
     for (size_t i = 0; i < allocations; ++i) xfree(pf_detail_alloc(&site, site.type.size, 1, 0));

@@ -115,7 +115,7 @@ class HeapModel {
     const size_t type = choice % kTypes;
     if (site.route == nullptr)
       site = {&pf_detail_unbound,
-              {kNames[type], nullptr, kSizes[type], kAligns[type]},
+              {kNames[type], nullptr, kSizes[type], kAligns[type], nullptr},
               "model.c",
               "call",
               line_of(choice)};

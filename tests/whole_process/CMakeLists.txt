@@ -74,6 +74,9 @@ foreach(name deep surroundings own_new stale stale_with_new other_tools other_to
   add_flags(${name} -fno-builtin)
 endforeach()
 
+add_program(holding holding.cpp)
+add_flags(holding -O0)
+
 add_program(wrappers wrappers.cpp ${CMAKE_DL_LIBS})
 add_flags(wrappers -O2 -fno-builtin)
 add_program(walks walks.cpp pagefam_open)

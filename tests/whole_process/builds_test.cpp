@@ -4,11 +4,11 @@
 using Builds = Process;
 
 TEST_F(Builds, TheVerdictIsTheSameUnderTracersAndInEveryBuild) {
-  for (const std::string way :
-       {"verdict_shared", "verdict_stripped_down", "verdict_static_pie",
-        "strace -o /dev/null verdict",
-        "HOME=$PWD gdb -nx -batch-silent -return-child-result -ex 'set disable-randomization off' "
-        "-ex run --args verdict"}) {
+  const char* under_gdb =
+      "HOME=$PWD gdb -nx -batch-silent -return-child-result -ex 'set disable-randomization off' "
+      "-ex run --args verdict";
+  for (const std::string way : {"verdict_shared", "verdict_stripped_down", "verdict_static_pie",
+                                "strace -o /dev/null verdict", under_gdb}) {
     expect(way + " leak", 23, leak_line);
     expect_clean(way + " freed_at_exit", "buffered");
   }

@@ -80,3 +80,13 @@ TEST_F(Command, DiffFindsGrowthBetweenSnapshotsAndHoldsABudget) {
   EXPECT_EQ(run("pagefam diff --max-growth 0 snap-2.json snap-1.json").status, 0);
   expect("pagefam diff --max-growth lots snap-1.json snap-2.json", 2, "lots is neither");
 }
+
+TEST_F(Command, AMergedPageSaysWhichProcessLeakedAndACleanOneShowsPeaks) {
+  run("export PAGEFAM_REPORT=a.json; verdict clean; PAGEFAM_REPORT=b.json verdict clean; "
+      "PAGEFAM_REPORT=c.json verdict leak");
+  expect_clean("pagefam report a.json b.json", Says("2 processes have no leaks"));
+  expect_clean("pagefam report --html - a.json", Says(">0 B, peak 120 B<"));
+  expect_clean(
+      "pagefam report --html - a.json c.json",
+      Says("(pid " + read_json("c.json")["pid"].dump() + ") leaked 1 block (40 bytes)</h3>"));
+}

@@ -10,6 +10,8 @@ TEST_F(Converting, ADeclaredTypeIsOneFamilyInEverySpellingFromTheStart) {
     expect(program + " spellings", 0, "struct stranger (8 bytes) is not registered");
 }
 
+TEST_F(Converting, TypesThatAreOnlyAlikeStayApart) { expect_clean("converted namesakes"); }
+
 TEST_F(Converting, TheTypeOfAnExpressionIsNeverAFamilysName) {
   expect("converted undeclared_pointers", 23, "1 item_t from");
   EXPECT_THAT(read(".err"),
@@ -63,6 +65,8 @@ TEST_F(Converting, FailingEachStackFindsThePathsThatLeakOrCrash) {
   std::smatch setting;
   ASSERT_TRUE(std::regex_search(outcome.out, setting, std::regex("PAGEFAM_FAIL_STACK=\\d+")));
   expect(setting.str() + " pagefam run converted careless <in", 23, "leaked 1 block (8 bytes)");
+  expect("pagefam run --fail-each converted wrong_on_failure", 23, "failing",
+         Says("typed block given to free"));
   expect("pagefam run --fail-each surroundings end_by_system_call", 125,
          "needs a program that ends with a check");
 }

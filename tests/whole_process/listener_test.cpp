@@ -36,7 +36,7 @@ TEST_F(Listener, WhatAGlobalReachesPassesAndWhatIsLostNeverDoes) {
   for (const std::string program : {"sample_suite", "sample_suite_with_new"}) {
     const std::string start = program + " --gtest_also_run_disabled_tests --gtest_filter=";
     expect_clean(start + "*Statics*", Says("[  PASSED  ] 1 test"));
-    EXPECT_THAT(run("PAGEFAM_LEAKS=off " + start + "*Stale*").out, Says("100 FAILED TESTS"));
+    EXPECT_THAT(run("PAGEFAM_LEAKS=off " + start + "*Stale*").out, Says("101 FAILED TESTS"));
   }
 }
 

@@ -47,7 +47,7 @@ TEST_F(Stacks, EveryOutputLeadsWithTheProgramsLineAndNotALibrarys) {
       EXPECT_THAT(output, ContainsRegex("untyped[^ ]* from [^ ]*" + at(mark)));
     EXPECT_THAT(output, Says("through_libraries"));
   }
-  EXPECT_THAT(text, ContainsRegex("holds 1 untyped[^ ]* from [^ ]*" + at("resize")));
+  EXPECT_THAT(text, ContainsRegex("holds 1 int\\[\\] from [^ ]*" + at("resize")));
 }
 
 TEST_F(Stacks, TheVerdictComesFirstAndSizeClassesOnlyOnRequest) {

@@ -6,8 +6,9 @@ using StalePointers = Process;
 TEST_F(StalePointers, NeitherOldContentsNorEndPointersCountInACheck) {
   for (const std::string way : {"pagefam run ", "pagefam run --stacks 0 ",
                                 "LD_PRELOAD=" LIB_DIR "/libpagefam_preload.so "}) {
-    for (const std::string scenario : {"in_reused_blocks", "in_regrown_blocks", "in_end_pointers"})
-      expect(way + "stale " + scenario, 23, "leaked 700 blocks");
+    for (const std::string scenario :
+         {"stale in_reused_blocks", "stale in_regrown_blocks", "stale in_end_pointers"})
+      expect(way + scenario, 23, "leaked 700 blocks");
   }
   expect("verdict stale_in_an_ignored_block", 23, "leaked 1 block (80 bytes)");
 }

@@ -14,7 +14,7 @@
 #define PF_ALIGNOF(type) alignof(type)
 #define PF_CAST(type, value) static_cast<type>(value)
 #define PF_BIT_CAST(type, value) reinterpret_cast<type>(value)
-#define PF_LOCAL inline
+#define PF_DETAIL_LOCAL inline
 #else
 #define PF_BEGIN_C
 #define PF_END_C
@@ -24,13 +24,13 @@
 #define PF_BIT_CAST(type, value) ((type)(value))
 #ifdef __GNUC__
 #define PF_ALIGNOF(type) __alignof__(type)
-#define PF_LOCAL static __inline__
+#define PF_DETAIL_LOCAL static __inline__
 #elif defined(__STDC_VERSION__) && __STDC_VERSION__ >= 201112L
 #define PF_ALIGNOF(type) _Alignof(type)
-#define PF_LOCAL static inline
+#define PF_DETAIL_LOCAL static inline
 #else
 #define PF_ALIGNOF(type) 1
-#define PF_LOCAL static
+#define PF_DETAIL_LOCAL static
 #endif
 #endif
 
@@ -43,12 +43,12 @@
 #ifdef PAGEFAM_DISABLE
 
 /* The headers then define each function that they declare. */
-#define PF_API PF_LOCAL
+#define PF_API PF_DETAIL_LOCAL
 
 #else
 
 #define PF_API __attribute__((visibility("default")))
-#define PF_INLINE PF_LOCAL __attribute__((always_inline))
+#define PF_INLINE PF_DETAIL_LOCAL __attribute__((always_inline))
 #define PF_LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define PF_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 

@@ -66,7 +66,12 @@ class Resource : public std::pmr::memory_resource {
     pool_->deallocate(block, bytes, align);
   }
   bool do_is_equal(const std::pmr::memory_resource& other) const noexcept override {
+#if defined(__cpp_rtti)
+    const auto* resource = dynamic_cast<const Resource*>(&other);
+    return resource != nullptr && resource->pool_ == pool_;
+#else
     return this == &other;
+#endif
   }
 
   Pool* pool_;

@@ -12,7 +12,8 @@
 namespace pagefam::detail {
 
 template <class T>
-inline constexpr pf_type kType{nullptr, &signature<std::remove_cv_t<T>>, sizeof(T), alignof(T)};
+inline constexpr pf_type kType{nullptr, &signature<std::remove_cv_t<T>>, sizeof(T), alignof(T),
+                               nullptr};
 
 // Identifies one inlined copy of an allocation. It has a word of its own that points to its route,
 // and a code address, from which debug information gives the program's line.

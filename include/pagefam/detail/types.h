@@ -9,6 +9,7 @@ typedef struct pf_type {
   const char* (*signature)(void); /* C++ only: holds the compiler's spelling */
   size_t size;
   size_t align;
+  const char* declared; /* C only: the name in a PF_FAMILY of this type that the file has seen */
 } pf_type;
 
 /* A declaration is an ELF note that holds this and then the name. So it needs no constructor, and
@@ -74,7 +75,7 @@ using Pointer = T*;
 #define PF_DETAIL_TYPE(...)                                                           \
   {                                                                                   \
 #__VA_ARGS__, &::pagefam::detail::signature < ::std::remove_cv_t < __VA_ARGS__>>, \
-        sizeof(__VA_ARGS__), alignof(__VA_ARGS__)                                     \
+        sizeof(__VA_ARGS__), alignof(__VA_ARGS__), nullptr                            \
   }
 /* NOLINTNEXTLINE(bugprone-macro-parentheses): a type */
 #define PF_DETAIL_TYPED(type, block) static_cast<::pagefam::detail::Pointer<type>>(block)
@@ -86,10 +87,10 @@ using Pointer = T*;
 
 #include <pagefam/detail/spellings.h>
 
-#define PF_DETAIL_TYPE(...)                                           \
-  {                                                                   \
-    PF_DETAIL_DECLARED_NAME_OR(__VA_ARGS__)                           \
-#__VA_ARGS__, NULL, sizeof(__VA_ARGS__), __alignof__(__VA_ARGS__) \
+#define PF_DETAIL_TYPE(...)                                            \
+  {                                                                    \
+#__VA_ARGS__, NULL, sizeof(__VA_ARGS__), __alignof__(__VA_ARGS__), \
+        PF_DETAIL_DECLARED_NAME_OR(__VA_ARGS__) NULL                   \
   }
 #define PF_DETAIL_TYPED(type, block) ((__typeof__(type)*)(block))
 

@@ -25,7 +25,8 @@ TEST(Smashing, NoWordOfAnyMetaBlockCanLeadOutsideTheFamily) {
         pf_family* family = fresh_family(32);
         // The site gives its own file and line, which spares each fault message the slow reading of
         // debug information.
-        pf_site site{&pf_detail_unbound, {inside(family).name, nullptr, 32, 8}, "a.c", "f", 1};
+        pf_site site{
+            &pf_detail_unbound, {inside(family).name, nullptr, 32, 8, nullptr}, "a.c", "f", 1};
         std::array<void*, 12> blocks;
         for (void*& block : blocks) block = pf_detail_alloc(&site, site.type.size, 1, 0);
         for (size_t i = 0; i < blocks.size(); i += 2) xfree(blocks[i]);

@@ -10,7 +10,7 @@ TEST(Origins, MoreOriginsThanATagCanNameKeepTheirLines) {
              pagefam::heap::intern_origin({.file = "filler.c", .line = line}) + kLines / 2);)
       ++line;
     for (int line = 1; line <= kLines; ++line) {
-      pf_site site{&pf_detail_unbound, {"crowded", nullptr, 16, 8}, "many.c", "f", line};
+      pf_site site{&pf_detail_unbound, {"crowded", nullptr, 16, 8, nullptr}, "many.c", "f", line};
       pf_detail_alloc(&site, site.type.size, 1, 0);
     }
     std::set<int> lines;

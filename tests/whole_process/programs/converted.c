@@ -39,6 +39,30 @@ SCENARIO(spellings) {
   CHECK(xmalloc(struct stranger, 1) == NULL && errno == EINVAL);
 }
 
+typedef unsigned pixel_t;
+typedef unsigned user_id_t;
+typedef struct {
+  void* word;
+} link_t; /* Only its name is like that of struct link. */
+PF_FAMILY(pixel_t);
+PF_FAMILY(user_id_t);
+PF_FAMILY(link_t);
+
+SCENARIO(namesakes) {
+  void* const blocks[] = {xmalloc(pixel_t, 1), xmalloc(user_id_t, 1), xmalloc(link_t, 1),
+                          xmalloc(struct link, 1)};
+  CHECK(live("pixel_t") == 1 && live("user_id_t") == 1 && live("link_t") == 1 &&
+        live("chain_t") == 1);
+  for (size_t i = 0; i < sizeof blocks / sizeof *blocks; ++i) xfree(blocks[i]);
+  struct {
+    long number;
+  } * one;
+  struct {
+    double number;
+  } * other;
+  CHECK(PF_REGISTER(__typeof__(*one)) != PF_REGISTER(__typeof__(*other)));
+}
+
 SCENARIO(undeclared_pointers) {
   PF_REGISTER(item_t);
   item_t* item = xnew(item);
@@ -90,6 +114,12 @@ SCENARIO(careful) {
 SCENARIO(careless) {
   CHECK(getchar() == 'x');
   for (int i = 0; i < 300; ++i) cleans_up(), forgets(), does_not_look();
+}
+SCENARIO(wrong_on_failure) {
+  void* box = make_box();
+  void* text = malloc(1);
+  text != NULL ? xfree(box) : free(box);
+  free(text);
 }
 SCENARIO(forgetful) { forgets(); }
 

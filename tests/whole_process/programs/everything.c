@@ -1,5 +1,6 @@
 /* Uses every macro in C89, so that each dialect and PAGEFAM_DISABLE can be tried on it. */
 #include <string.h>
+#include <sys/socket.h> /* It has macros that start with PF_ too. */
 
 #include <pagefam/fixed.h>
 #include <pagefam/xmalloc.h>

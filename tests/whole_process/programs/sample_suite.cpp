@@ -55,6 +55,10 @@ TEST_P(DISABLED_Stale, LosesOne) {
 }
 INSTANTIATE_TEST_SUITE_P(Sizes, DISABLED_Stale, testing::Range(0, 100));
 
+TEST(DISABLED_StaleInAThread, LosesOne) {
+  std::thread([] { EXPECT_NE(pagefam::make<item_t>().release(), nullptr); }).join();
+}
+
 TEST(DISABLED_Busy, AnotherThreadsReachableBlockIsNoLeak) {
   std::atomic<bool> done{false};
   std::thread worker([&] {

@@ -1,0 +1,101 @@
+#include "holders_text.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <sstream>
+
+#include "base/type_names.hpp"
+#include "report/frames.hpp"
+#include "report/types.hpp"
+#include "report/wording.hpp"
+
+namespace pagefam::command {
+namespace {
+
+struct Entry {
+  const stats::HeldMemory* held;
+  double bytes;
+};
+
+double bytes_of(const stats::HeldMemory& held) {
+  return static_cast<double>(held.path.back().amount.bytes);
+}
+
+// What has under a hundredth of the largest entry's bytes would only be in the way.
+std::string format_entries(const char* heading, const char* sign, std::vector<Entry> entries) {
+  constexpr std::size_t kMostEntries = 10;
+  std::ranges::stable_sort(entries, std::greater{}, &Entry::bytes);
+  entries.resize(std::min(entries.size(), kMostEntries));
+  std::string text;
+  for (const auto& [held, bytes] : entries) {
+    if (bytes <= 0 || bytes < entries.front().bytes / 100) break;
+    text += "  " + describe_path(*held) + ", " + sign + short_size(bytes) +
+            "\n      allocated in " + describe_allocators(held->location) + '\n';
+  }
+  return text.empty() ? text : heading + text;
+}
+
+}  // namespace
+
+std::string short_size(double bytes) {
+  constexpr const char* kUnits[] = {" B", " kB", " MB", " GB", " TB"};
+  std::size_t unit = 0;
+  for (; std::abs(bytes) >= 999.5 && unit + 1 < std::size(kUnits); ++unit) bytes /= 1000;
+  std::ostringstream text;
+  text.precision(unit != 0 && std::abs(bytes) < 9.95 ? 1 : 0);
+  text << std::fixed << bytes << kUnits[unit];
+  return text.str();
+}
+
+std::string describe_path(const stats::HeldMemory& held) {
+  std::string text = report::printable(held.root);
+  for (const auto& [name, amount] : held.path)
+    text.append(" -> ")
+        .append(report::with_commas(amount.blocks))
+        .append(" ")
+        .append(report::printable(name));
+  return text;
+}
+
+std::string describe_allocators(const stats::Location& location) {
+  constexpr int kMostFunctions = 8;
+  const std::span<const stats::Frame> frames = report::frames_past_wrappers(location);
+  std::string text;
+  int count = 0;
+  for (const stats::Frame& frame : frames) {
+    if (frame.function.empty() || (count != 0 && report::is_system(frame)) ||
+        count++ >= kMostFunctions)
+      continue;
+    text += (text.empty() ? "" : " < ") + report::printable(bare_function(frame.function));
+    if (count == 1 && !frame.file.empty()) text += " (" + report::place_of(frame) + ')';
+  }
+  return text.empty() ? report::place_of(frames.front()) : text;
+}
+
+std::string format_holders(const stats::Snapshot& snapshot) {
+  std::vector<Entry> entries(snapshot.holders.size());
+  std::ranges::transform(snapshot.holders, entries.begin(), [](auto& held) {
+    return Entry{&held, bytes_of(held)};
+  });
+  return format_entries("who holds it:\n", "", std::move(entries));
+}
+
+// A growing table moves its entries between its parts, and so from one path to another. So all
+// paths from one root to one type count together, and the largest of them is shown.
+std::string format_holder_growth(const stats::Snapshot& before, const stats::Snapshot& after) {
+  if (before.holders.empty()) return "";
+  std::map<std::pair<std::string, std::string>, Entry> by_ends;
+  for (const stats::HeldMemory& held : after.holders)
+    by_ends.try_emplace({held.root, held.path.back().name}, Entry{&held, 0}).first->second.bytes +=
+        bytes_of(held);
+  for (const stats::HeldMemory& held : before.holders) {
+    if (const auto same = by_ends.find({held.root, held.path.back().name}); same != by_ends.end())
+      same->second.bytes -= bytes_of(held);
+  }
+  std::vector<Entry> entries(by_ends.size());
+  std::ranges::transform(by_ends, entries.begin(), [](const auto& pair) { return pair.second; });
+  return format_entries("who holds what grew:\n", "+", std::move(entries));
+}
+
+}  // namespace pagefam::command

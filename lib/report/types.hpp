@@ -1,0 +1,27 @@
+// Names memory by type. Untyped memory goes by its C++ type where that is proven, and otherwise by
+// the function that allocated it, which is written with "()".
+#pragma once
+
+#include <span>
+
+#include "stats/snapshot.hpp"
+
+namespace pagefam::report {
+
+bool is_untyped(std::string_view family) noexcept;
+
+// Gives the type that the innermost frame of a stack is known to allocate, or nothing.
+std::string type_allocated_by(const stats::Frame& frame);
+
+// Gives the frames from the one that a site is named after, which is past malloc's wrappers.
+std::span<const stats::Frame> frames_past_wrappers(const stats::Location& location);
+
+std::string type_of(const stats::Site& site);
+
+// Gives all live memory, largest first.
+std::vector<stats::TypeUsage> usage_by_type(const stats::Snapshot& snapshot);
+
+// Joins entries of one name, and puts the largest first.
+void tidy(std::vector<stats::TypeUsage>& types);
+
+}  // namespace pagefam::report
