@@ -39,6 +39,14 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
 endif()
 check_cxx_compiler_flag(${PAGEFAM_ALIGN_BRANCHES} PAGEFAM_ALIGNS_BRANCHES)
 
+# A C program has to be told which C++ library the archive needs.
+include(CheckCXXSymbolExists)
+check_cxx_symbol_exists(_LIBCPP_VERSION cstddef PAGEFAM_USES_LIBCXX)
+set(PAGEFAM_CXX_LIBRARY -lstdc++)
+if(PAGEFAM_USES_LIBCXX)
+  set(PAGEFAM_CXX_LIBRARY -lc++)
+endif()
+
 include(GNUInstallDirs)
 include(cmake/Require.cmake)
 include(cmake/PagefamAdapt.cmake)

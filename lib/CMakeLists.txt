@@ -1,4 +1,4 @@
-pagefam_require(Boost libboost-dev 1.71 CONFIG)
+pagefam_require_header(Boost boost/intrusive/set.hpp libboost-dev)
 pagefam_require(spdlog libspdlog-dev 1.9 CONFIG)
 pagefam_require(nlohmann_json nlohmann-json3-dev 3.9 CONFIG)
 find_path(PAGEFAM_LIBDW_INCLUDE_DIR elfutils/libdwfl.h)
@@ -21,7 +21,7 @@ endif()
 # a program needs none of them.
 add_library(pagefam_insides INTERFACE)
 target_include_directories(pagefam_insides INTERFACE . ${PROJECT_SOURCE_DIR}/include)
-target_link_libraries(pagefam_insides INTERFACE Boost::headers)
+target_include_directories(pagefam_insides SYSTEM INTERFACE ${PAGEFAM_Boost_INCLUDE_DIR})
 
 # A layer is compiled as one unit. That parses the heavy headers once, and lets its files inline
 # into each other.
@@ -88,7 +88,7 @@ function(pagefam_add_library target type)
     # An executable exports its copy, so that plugins share its heap. With the header, a static one
     # can still unwind at the very end. heap/thread_pointer.cpp explains the last flag.
     target_link_libraries(${target} INTERFACE
-      -lstdc++ -lm -ldl -pthread -Wl,--eh-frame-hdr "-Wl,--export-dynamic-symbol=pf_*"
+      ${PAGEFAM_CXX_LIBRARY} -lm -ldl -pthread -Wl,--eh-frame-hdr "-Wl,--export-dynamic-symbol=pf_*"
       $<$<STREQUAL:$<TARGET_PROPERTY:TYPE>,EXECUTABLE>:-Wl,--wrap=pf_abi2_thread>)
   endif()
 endfunction()

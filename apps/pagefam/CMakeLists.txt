@@ -7,15 +7,11 @@ configure_file(page_assets.hpp.in page_assets.hpp @ONLY)
 
 file(RELATIVE_PATH lib_from_bin ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
 
-find_path(PAGEFAM_PROTOZERO_INCLUDE_DIR protozero/pbf_writer.hpp)
-if(NOT PAGEFAM_PROTOZERO_INCLUDE_DIR)
-  message(FATAL_ERROR "pagefam needs protozero, which was not found. On Debian or Ubuntu: "
-                      "apt-get install libprotozero-dev")
-endif()
+pagefam_require_header(protozero protozero/pbf_writer.hpp libprotozero-dev)
 
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 add_executable(pagefam_command ${sources})
-target_include_directories(pagefam_command SYSTEM PRIVATE ${PAGEFAM_PROTOZERO_INCLUDE_DIR})
+target_include_directories(pagefam_command SYSTEM PRIVATE ${PAGEFAM_protozero_INCLUDE_DIR})
 set_target_properties(pagefam_command PROPERTIES OUTPUT_NAME pagefam UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 10)
 target_include_directories(pagefam_command PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 target_compile_definitions(pagefam_command PRIVATE

@@ -52,9 +52,10 @@ std::string format_changes(const char* heading, const Changes& changes) {
 Budget Budget::parse(const std::string& text) {
   if (const std::optional<std::size_t> bytes = pagefam::parse_bytes(text))
     return {static_cast<double>(*bytes), false};
-  double percent = -1;
-  const char* end = std::from_chars(text.data(), text.data() + text.size(), percent).ptr;
-  if (percent >= 0 && std::string_view(end) == "%") return {percent, true};
+  char* end = nullptr;
+  const double percent = std::strtod(text.c_str(), &end);
+  const bool is_number = text.find_first_of("0123456789.") == 0 && end != text.c_str();
+  if (is_number && std::string_view(end) == "%") return {percent, true};
   throw std::invalid_argument(report::printable(text) +
                               " is neither a size such as 64K nor a share such as 10%");
 }

@@ -22,13 +22,10 @@ void write_suite(std::ostream& xml, const stats::Snapshot& process) {
   }
   for (const stats::Leak& leak : process.leaks) {
     if (!leak.direct) continue;
-    const stats::Frame& site = leak.location.site;
+    // The schema that Jenkins checks allows no file or line here, so those are in the name.
     xml << "    <testcase classname=\"" << program << "\" name=\""
         << escape(report::printable(leak.family) + " from " + report::describe(leak.location))
-        << '"';
-    if (!site.file.empty())
-      xml << " file=\"" << escape(report::printable(site.file)) << "\" line=\"" << site.line << '"';
-    xml << ">\n      <failure type=\"leak\" message=\"" << escape(report::headline(process, leak))
+        << "\">\n      <failure type=\"leak\" message=\"" << escape(report::headline(process, leak))
         << "\">" << escape(report::format_leak(process, leak)) << "</failure>\n    </testcase>\n";
   }
   xml << "  </testsuite>\n";

@@ -1,6 +1,7 @@
 #include "pictures.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <map>
 
 #include "base/type_names.hpp"
@@ -97,8 +98,7 @@ void write_timeline(std::ostream& page, const History& history) {
 
   page << "<h2>Timeline of " << user_text(history.front().program) << " (pid "
        << history.front().pid << ")</h2><p class=note>" << history.size() << " snapshots over "
-       << static_cast<std::uint64_t>(span / 1000 + 0.5) << " s. The top edge is "
-       << short_size(most)
+       << std::llround(span / 1000) << " s. The top edge is " << short_size(most)
        << ".</p><svg class=timeline role=img aria-label=\"Live bytes by type over time\" "
           "viewBox=\"-6 -6 "
        << kWidth + 12 << ' ' << kHeight + 12 << "\">";

@@ -29,8 +29,13 @@ std::string obstacle_in_elf(std::istream& file, const ElfW(Ehdr) & header) {
   if (header.e_ident[EI_CLASS] != own.e_ident[EI_CLASS] || header.e_machine != own.e_machine)
     return "it is built for another architecture";
   for (std::size_t i = 0; i < header.e_phnum; ++i) {
-    if (read_at<ElfW(Phdr)>(file, header.e_phoff + i * header.e_phentsize).p_type == PT_INTERP)
-      return "";
+    const auto segment = read_at<ElfW(Phdr)>(file, header.e_phoff + i * header.e_phentsize);
+    if (segment.p_type != PT_INTERP) continue;
+    std::string loader;
+    std::getline(file.seekg(static_cast<std::streamoff>(segment.p_offset)), loader, '\0');
+    return loader.find("ld-musl") != std::string::npos
+               ? "it is linked with musl, and the preload library needs glibc"
+               : "";
   }
   return "it is statically linked, so its malloc cannot be replaced";
 }

@@ -66,11 +66,9 @@ std::string demangled(const std::string& mangled) {
 
 std::string simplified_type(std::string name) {
   constexpr std::pair<std::string_view, std::string_view> kSimpler[] = {
-      {"{anonymous}::", ""},
-      {"(anonymous namespace)::", ""},
-      {"__cxx11::", ""},
-      {" >", ">"},
-      {"std::basic_string<char>", "std::string"}};
+      {"{anonymous}::", ""}, {"(anonymous namespace)::", ""},
+      {"__cxx11::", ""},     {"std::__1::", "std::"},
+      {" >", ">"},           {"std::basic_string<char>", "std::string"}};
   for (const auto& [from, to] : kSimpler) replace_all(name, from, to);
   for (const std::string_view usual : {"std::char_traits", "std::default_delete"}) {
     for (std::string argument;

@@ -12,9 +12,8 @@ namespace {
 // Tells whether this thread has just cleared the same cell. Writing it then costs less than asking
 // the kernel each time, and wastes one cell at most.
 bool is_scratch(const void* data, std::size_t bytes) noexcept {
-  [[gnu::tls_model("initial-exec")]] static thread_local std::uintptr_t inverted_last = 0;
   return bytes <= kMaxStride &&
-         std::exchange(inverted_last, ~address_of(data)) == ~address_of(data);
+         std::exchange(os::locals.inverted_last_cleared, ~address_of(data)) == ~address_of(data);
 }
 
 Fill fill_for(const Request& request) noexcept {

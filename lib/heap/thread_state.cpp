@@ -43,14 +43,12 @@ struct State {
 // The list only grows. Pushing releases, and reading acquires.
 constinit std::atomic<State*> states{nullptr};
 
-[[gnu::tls_model("initial-exec")]] thread_local State* current = nullptr;
-[[gnu::tls_model("initial-exec")]] thread_local bool ended = false;
-[[gnu::tls_model("initial-exec")]] thread_local bool own_work = false;
-[[gnu::tls_model("initial-exec")]] thread_local int ignoring = 0;
+State* current() noexcept { return static_cast<State*>(os::locals.state); }
 
 void show_caches() noexcept {
-  pf_detail_thread =
-      current != nullptr && !own_work && ignoring == 0 ? current->table : &no_caches.header;
+  pf_detail_thread = current() != nullptr && !os::locals.does_own_work && os::locals.ignoring == 0
+                         ? current()->table
+                         : &no_caches.header;
 }
 
 // Gives false if a signal handler has interrupted this very thread while it was inside.
@@ -74,9 +72,10 @@ void empty(State& state) noexcept {
 
 void on_thread_end(void* /*state*/) noexcept {
   // An earlier thread on this stack may have set the key after its own destructors had run.
-  if (current == nullptr) return;
-  ended = true;
-  State& state = *std::exchange(current, nullptr);
+  if (current() == nullptr) return;
+  os::locals.has_ended = true;
+  State& state = *current();
+  os::locals.state = nullptr;
   show_caches();
   empty(state);
   state.life.vacate();
@@ -128,27 +127,27 @@ bool attach() noexcept {
   static pthread_once_t once = PTHREAD_ONCE_INIT;  // Unlike the lock of a static, it survives fork.
   pthread_once(&once, [] { has_key = pthread_key_create(&key, on_thread_end) == 0; });
 
-  current = ended ? nullptr : claim_state();
-  if (current == nullptr) return false;
-  current->table->shard = join_shard();
+  os::locals.state = os::locals.has_ended ? nullptr : claim_state();
+  if (current() == nullptr) return false;
+  current()->table->shard = join_shard();
   show_caches();
-  if (has_key) pthread_setspecific(key, current);  // This comes last, since it may call malloc.
+  if (has_key) pthread_setspecific(key, current());  // This comes last, since it may call malloc.
   return true;
 }
 
 // Calls use(cache) with one of the two caches of a bin. Gives false if the thread cannot have it.
 template <class Use>
 bool with_cache(Bin& bin, const Run* freed_in, Use use) noexcept {
-  if ((current == nullptr && !attach()) || !enter(*current)) return false;
-  const bool is_foreign = freed_in != nullptr &&
-                          freed_in->shard.load(std::memory_order_relaxed) != current->table->shard;
-  pf_cache& cells = pf_detail_cache(current->table, bin.slot)[is_foreign ? 1 : 0];
+  if ((current() == nullptr && !attach()) || !enter(*current())) return false;
+  const bool is_foreign = freed_in != nullptr && freed_in->shard.load(std::memory_order_relaxed) !=
+                                                     current()->table->shard;
+  pf_cache& cells = pf_detail_cache(current()->table, bin.slot)[is_foreign ? 1 : 0];
   auto* cache = static_cast<Cache*>(cells.state);
   if (cache == nullptr && (cache = side::create<Cache>(cells, bin)) != nullptr)
-    cache->next_in_thread = std::exchange(current->caches, cache);
+    cache->next_in_thread = std::exchange(current()->caches, cache);
   if (cache != nullptr) use(*cache);
-  current->has_open_caches = true;
-  current->leave();
+  current()->has_open_caches = true;
+  current()->leave();
   return cache != nullptr;
 }
 
@@ -156,11 +155,11 @@ void sweep_one(State& state, Sweep which) noexcept {
   PF_ASSERT(locks::sweep.is_held());
   if (state.try_enter(State::User::kSweeper) != State::User::kNobody) return;
   bool any_closed = false;
-  if (std::exchange(state.has_open_caches, false) || &state == current) {
+  if (std::exchange(state.has_open_caches, false) || &state == current()) {
     state.for_each_cache([&](Cache& cache) {
       if (which == Sweep::kIdleCaches && cache.is_open() && !cache.was_idle()) {
         state.has_open_caches = true;
-      } else if (&state == current) {
+      } else if (&state == current()) {
         cache.flush();
       } else if (cache.is_open()) {
         cache.close();
@@ -197,7 +196,7 @@ void do_chores() noexcept {
 
 pf_cell take(Bin& bin) noexcept {
   pf_cell cell{};
-  if (!with_cache(bin, nullptr, [&](Cache& cache) { cell = cache.take(current->table->shard); }))
+  if (!with_cache(bin, nullptr, [&](Cache& cache) { cell = cache.take(current()->table->shard); }))
     bin.lend(0, {&cell, 1});
   do_chores();
   return cell;
@@ -212,7 +211,7 @@ void keep(Run& run, pf_cell cell) noexcept {
 void sweep(Sweep which) noexcept {
   State* const first = states.load(std::memory_order_acquire);
   for (State* state = first; which == Sweep::kAllCaches && state != nullptr; state = state->next) {
-    if (state != current && try_claim(*state)) state->life.vacate();
+    if (state != current() && try_claim(*state)) state->life.vacate();
   }
   // The lock is let go between threads, so that none of them waits for the whole sweep.
   for (State* state = first; state != nullptr; state = state->next) {
@@ -224,31 +223,31 @@ void sweep(Sweep which) noexcept {
 }
 
 bool set_own_work(bool own) noexcept {
-  const bool before = std::exchange(own_work, own);
+  const bool before = std::exchange(os::locals.does_own_work, own);
   show_caches();
   return before;
 }
 
-bool is_own_work() noexcept { return own_work; }
+bool is_own_work() noexcept { return os::locals.does_own_work; }
 
 void nest_ignoring(int change) noexcept {
-  ignoring = std::max(ignoring + change, 0);
+  os::locals.ignoring = std::max(os::locals.ignoring + change, 0);
   show_caches();
 }
 
-bool is_ignoring() noexcept { return ignoring != 0 && !own_work; }
+bool is_ignoring() noexcept { return os::locals.ignoring != 0 && !os::locals.does_own_work; }
 
 void after_fork_in_child(bool had_other_threads) noexcept {
   if (had_other_threads) {
     for (auto& count : threads_in_shard) count = 0;
-    Cache::reset_budget(current != nullptr ? current->caches : nullptr);
-    states.store(current, std::memory_order_relaxed);
+    Cache::reset_budget(current() != nullptr ? current()->caches : nullptr);
+    states.store(current(), std::memory_order_relaxed);
   }
-  if (current == nullptr) return;
-  threads_in_shard[current->table->shard] = 1;
-  current->next = nullptr;
-  current->life.reset();  // It was claimed under the parent's thread id.
-  current->life.try_claim();
+  if (current() == nullptr) return;
+  threads_in_shard[current()->table->shard] = 1;
+  current()->next = nullptr;
+  current()->life.reset();  // It was claimed under the parent's thread id.
+  current()->life.try_claim();
 }
 
 }  // namespace pagefam::heap::thread_state

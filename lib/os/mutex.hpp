@@ -8,6 +8,7 @@
 #include <mutex>
 
 #include "base/assert.hpp"
+#include "os/locals.hpp"
 
 namespace pagefam::os {
 
@@ -39,16 +40,14 @@ class Mutex {
 
   // Tells whether the calling thread is at any lock. Outside the heap that means that a signal
   // handler has interrupted the heap, and must not wait for it.
-  static bool is_any_in_use_here() noexcept { return in_use_here != 0; }
+  static bool is_any_in_use_here() noexcept { return locals.locks_in_use != 0; }
 
  private:
   static void count(int change) noexcept {
     std::atomic_signal_fence(std::memory_order_seq_cst);
-    in_use_here += change;
+    locals.locks_in_use += change;
     std::atomic_signal_fence(std::memory_order_seq_cst);
   }
-
-  [[gnu::tls_model("initial-exec")]] static inline constinit thread_local int in_use_here = 0;
 
   pthread_mutex_t mutex_ = PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
   // The address of errno names a thread, and unlike its id stays the same through fork.

@@ -2,8 +2,9 @@
 
 #include <ucontext.h>
 
-#include <atomic>
 #include <exception>
+
+#include "os/locals.hpp"
 
 namespace pagefam::os {
 namespace {
@@ -15,15 +16,12 @@ struct Excursion {
   ucontext_t back{};
 };
 
-// It is atomic because it is read by this thread's own signal handler.
-[[gnu::tls_model("initial-exec")]] constinit thread_local std::atomic<Excursion*> excursion{
-    nullptr};
-
 void do_work() noexcept {
+  auto& call = *static_cast<Excursion*>(locals.excursion.load());
   try {
-    excursion.load()->work();
+    call.work();
   } catch (const std::exception&) {
-    excursion.load()->thrown = std::current_exception();
+    call.thrown = std::current_exception();
   }
 }
 
@@ -36,14 +34,14 @@ void do_work() noexcept {
   call.there.uc_stack = {stack.data(), 0, stack.size()};
   call.there.uc_link = &call.back;
   makecontext(&call.there, do_work, 0);
-  excursion = &call;
+  locals.excursion = &call;
   swapcontext(&call.back, &call.there);
-  excursion = nullptr;
+  locals.excursion = nullptr;
   if (call.thrown) std::rethrow_exception(call.thrown);
 }
 
 const std::byte* top_of_left_stack() noexcept {
-  return reinterpret_cast<const std::byte*>(excursion.load());
+  return reinterpret_cast<const std::byte*>(locals.excursion.load());
 }
 
 }  // namespace pagefam::os

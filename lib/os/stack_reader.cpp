@@ -24,8 +24,6 @@ std::uintptr_t first_gap(std::uintptr_t from, std::uintptr_t to) noexcept {
 
 }  // namespace
 
-constinit thread_local StackReader::Known StackReader::known;
-
 bool StackReader::is_plain(const FrameRule& rule) noexcept {
   // A word this close below the CFA is in the frame, or at worst in the frames that it has called.
   const auto is_near = [](FrameRule::Place place) {
@@ -40,6 +38,7 @@ bool StackReader::is_plain(const FrameRule& rule) noexcept {
 // that is mapped without a gap below its top. The kernel puts the program's name on top of the main
 // thread's stack, and glibc puts a thread's record on top of any other.
 std::uintptr_t StackReader::find_top_above(std::uintptr_t sp) noexcept {
+  KnownStack& known = locals.known_stack;
   if (known.top == 0) {
     const std::uintptr_t main_top = getauxval(AT_RANDOM);
     // After a fork, the only thread need not be on the main stack.
@@ -58,6 +57,7 @@ std::uintptr_t StackReader::find_top_above(std::uintptr_t sp) noexcept {
 bool StackReader::read(std::uintptr_t address, std::uintptr_t& word) noexcept {
   // An interrupted function may keep words a little below its stack pointer.
   constexpr std::uintptr_t kLeafArea = 128;
+  const KnownStack& known = locals.known_stack;
   if (address - (frame_.sp - kLeafArea) > kLargestJump &&
       (top_ != known.top || address < frame_.sp))
     return false;

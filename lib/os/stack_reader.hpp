@@ -3,6 +3,7 @@
 #pragma once
 
 #include "os/frame_rule.hpp"
+#include "os/locals.hpp"
 #include "os/sanitizer.hpp"
 
 namespace pagefam::os {
@@ -54,15 +55,8 @@ class StackReader {
   }
 
  private:
-  // The part of this thread's own stack that is known to be there.
-  struct Known {
-    std::uintptr_t lowest = 0;
-    std::uintptr_t top = 0;
-    std::uintptr_t gap = 0;  // An unreadable page was found here, below the stack.
-  };
-  [[gnu::tls_model("initial-exec")]] static constinit thread_local Known known;
-
   static std::uintptr_t top_above(std::uintptr_t sp) noexcept {
+    const KnownStack& known = locals.known_stack;
     return sp - known.lowest < known.top - known.lowest ? known.top : find_top_above(sp);
   }
   static std::uintptr_t find_top_above(std::uintptr_t sp) noexcept;

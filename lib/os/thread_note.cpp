@@ -7,9 +7,6 @@
 namespace pagefam::os {
 namespace {
 
-[[gnu::tls_model("initial-exec")]] constinit thread_local ThreadNote this_note;
-[[gnu::tls_model("initial-exec")]] constinit thread_local bool is_watched = false;
-
 // A hash set of the threads that have written a note. A later thread on the same stack has the same
 // handle, so the set grows only with the places where stacks have been.
 constinit std::array<std::atomic<pthread_t>, 16384> noted_threads{};
@@ -17,7 +14,7 @@ constinit std::atomic<bool> anything_noted{false};
 
 // Every thread has its thread-local variables at the same distance from its handle.
 std::uintptr_t place_of_note(pthread_t thread) noexcept {
-  return thread + (address_of(&this_note) - pthread_self());
+  return thread + (address_of(&locals.note) - pthread_self());
 }
 
 void list_thread(pthread_t thread) noexcept {
@@ -38,7 +35,7 @@ void list_thread(pthread_t thread) noexcept {
 
 }  // namespace
 
-ThreadNote& own_note() noexcept { return this_note; }
+ThreadNote& own_note() noexcept { return locals.note; }
 
 ThreadNote* note_of(pthread_t thread) noexcept {
   const std::uintptr_t place = place_of_note(thread);
@@ -46,12 +43,12 @@ ThreadNote* note_of(pthread_t thread) noexcept {
 }
 
 void write_note(bool has_glibcs_stack) noexcept {
-  if (this_note.id != 0) return;
+  if (locals.note.id != 0) return;
   const ErrnoKeeper keeper;
-  this_note.id = gettid();
+  locals.note.id = gettid();
   pthread_attr_t attributes;
   // The main thread's stack has a mapping of its own, which the kernel names.
-  if (this_note.id == getpid() || pthread_getattr_np(pthread_self(), &attributes) != 0) return;
+  if (locals.note.id == getpid() || pthread_getattr_np(pthread_self(), &attributes) != 0) return;
   void* lowest = nullptr;
   std::size_t bytes = 0;
   std::size_t guard = 0;
@@ -61,22 +58,22 @@ void write_note(bool has_glibcs_stack) noexcept {
   pthread_attr_getdetachstate(&attributes, &state);
   pthread_attr_destroy(&attributes);
 
-  this_note.stack = {static_cast<const std::byte*>(lowest), bytes};
-  this_note.is_supplied = !has_glibcs_stack && guard == 0;  // Only glibc's stacks get guards.
+  locals.note.stack = {static_cast<const std::byte*>(lowest), bytes};
+  locals.note.is_supplied = !has_glibcs_stack && guard == 0;  // Only glibc's stacks get guards.
   if (state == PTHREAD_CREATE_DETACHED)
-    __atomic_store_n(&this_note.is_released, true, __ATOMIC_RELAXED);
+    __atomic_store_n(&locals.note.is_released, true, __ATOMIC_RELAXED);
   // A scan may stop the thread anywhere in here, so the seal comes last.
-  __atomic_store_n(&this_note.seal, ~address_of(&this_note), __ATOMIC_RELEASE);
-  if (!this_note.is_supplied) list_thread(pthread_self());
+  __atomic_store_n(&locals.note.seal, ~address_of(&locals.note), __ATOMIC_RELEASE);
+  if (!locals.note.is_supplied) list_thread(pthread_self());
 }
 
 void write_note_at_end(void (*write)(void*)) noexcept {
   static constinit std::atomic<long> shared_key{-1};
-  if (this_note.id != 0 || std::exchange(is_watched, true)) return;
+  if (locals.note.id != 0 || std::exchange(locals.will_write_note, true)) return;
   if (pthread_key_t key{}; shared_key < 0 && pthread_key_create(&key, write) == 0) {
     if (long none = -1; !shared_key.compare_exchange_strong(none, key)) pthread_key_delete(key);
   }
-  if (shared_key >= 0) pthread_setspecific(static_cast<pthread_key_t>(shared_key), &this_note);
+  if (shared_key >= 0) pthread_setspecific(static_cast<pthread_key_t>(shared_key), &locals.note);
 }
 
 void for_each_note(MemoryReader& reader, FunctionRef<pthread_t, const ThreadNote&> visit) {

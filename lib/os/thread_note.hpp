@@ -5,26 +5,12 @@
 
 #include <pthread.h>
 
-#include <atomic>
-
 #include "base/bytes.hpp"
 #include "base/function_ref.hpp"
+#include "os/locals.hpp"
 #include "os/memory_reader.hpp"
 
 namespace pagefam::os {
-
-// Its thread writes it. A thread that has none has its whole stack scanned.
-struct ThreadNote {
-  std::uintptr_t seal = 0;  // Once the note is written, this is its address, inverted.
-  Range stack;
-  const void* argument = nullptr;  // It counts as a pointer for as long as the thread runs.
-  pthread_t awaited = 0;           // This thread is joining that one, and may lack its result yet.
-  pid_t id = 0;
-  bool is_supplied = false;  // The stack is the program's own memory.
-  // Nobody can ask for the thread's result any more. The thread that joins or detaches it sets
-  // this, with atomic stores.
-  bool is_released = false;
-};
 
 ThreadNote& own_note() noexcept;
 inline bool is_written(const ThreadNote& note) noexcept { return note.seal == ~address_of(&note); }

@@ -23,9 +23,7 @@ constexpr int kHoldingHandlers = 24;
 constexpr int kPending = -1;
 
 std::atomic<pid_t> checking_process{0};
-std::atomic<int> last_verdict{kPending};  // Once published, this is the status that replaces 0.
-[[gnu::tls_model("initial-exec")]] thread_local bool may_exit = false;
-
+std::atomic<int> last_verdict{kPending};
 int with_verdict(int status) noexcept {
   return last_verdict > 0 && status % 256 == 0 ? last_verdict.load() : status;
 }
@@ -45,7 +43,7 @@ void add_holding_handler() noexcept {
 
 bool enter(bool holds_others) noexcept {
   if (pid_t none = 0; !checking_process.compare_exchange_strong(none, getpid())) return false;
-  may_exit = true;
+  os::locals.may_exit = true;
   // A log callback may start a thread during the check, so a lone thread adds one handler.
   const int handlers = !holds_others ? 0 : os::is_only_thread() ? 1 : kHoldingHandlers;
   for (int i = 0; i < handlers; ++i) add_holding_handler();
@@ -54,11 +52,11 @@ bool enter(bool holds_others) noexcept {
 
 bool is_entered() noexcept { return checking_process != 0; }
 
-bool is_checking_here() noexcept { return may_exit && last_verdict == kPending; }
+bool is_checking_here() noexcept { return os::locals.may_exit && last_verdict == kPending; }
 
 // A child that ran no fork handlers has its parent's state, and no thread to wait for.
 bool must_wait() noexcept {
-  return !may_exit && checking_process != 0 && checking_process == getpid();
+  return !os::locals.may_exit && checking_process != 0 && checking_process == getpid();
 }
 
 int publish(int verdict, int status) noexcept {
@@ -73,7 +71,7 @@ int wait_for_verdict(int status) noexcept {
   for (auto deadline = Clock::now() + kLongestCheck; Clock::now() < deadline; usleep(10'000)) {
     if (last_verdict != kPending) deadline = std::min(deadline, Clock::now() + kLongestEnd);
   }
-  may_exit = true;
+  os::locals.may_exit = true;
   return with_verdict(status);
 }
 
@@ -85,7 +83,7 @@ void hold_exit(int status) {
 void after_fork_in_child() noexcept {
   checking_process = 0;
   last_verdict = kPending;
-  may_exit = false;
+  os::locals.may_exit = false;
 }
 
 }  // namespace pagefam::process::exit_gate

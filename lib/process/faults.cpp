@@ -30,8 +30,7 @@ std::string describe(const heap::Fault& fault) noexcept {
 void on_fault(const heap::Fault& fault) noexcept {
   const os::ErrnoKeeper keeper;
   // Reporting allocates, so a broken heap or a log callback can raise a fault inside it.
-  [[gnu::tls_model("initial-exec")]] static thread_local bool reporting = false;
-  const bool is_nested = std::exchange(reporting, true);
+  const bool is_nested = std::exchange(os::locals.is_reporting_fault, true);
   const std::string text = is_nested ? "" : describe(fault);
   const pf_fault handed{fault.kind, fault.address, fault.family,
                         text.empty() ? report::name_of(fault.kind) : text.c_str()};
@@ -40,7 +39,7 @@ void on_fault(const heap::Fault& fault) noexcept {
       os::error_stream::write(part);
   } else {
     report::log(PF_LOG_ERROR, handed.message);
-    reporting = false;
+    os::locals.is_reporting_fault = false;
   }
 
   const auto [call, context] = [] {

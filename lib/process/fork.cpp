@@ -22,26 +22,22 @@ extern "C" void _IO_list_resetlock() noexcept;
 namespace pagefam::process {
 namespace {
 
-// fork takes stdio's list lock after the handlers have run. A thread that holds that lock may be
-// waiting in malloc, so our handler takes it before the heap's locks. This is done only when
-// pagefam serves malloc or new, because only then is our handler the last to run, which makes it
-// safe.
-[[gnu::tls_model("initial-exec")]] thread_local bool holds_stdio_list = false;
-
-[[gnu::tls_model("initial-exec")]] thread_local bool holds_heap = false;
-
 void unlock() noexcept {
-  if (holds_heap) heap::locks::unlock_all();
-  if (holds_stdio_list) _IO_list_unlock();
+  if (os::locals.fork_holds_heap) heap::locks::unlock_all();
+  if (os::locals.fork_holds_stdio_list) _IO_list_unlock();
 }
 
 // A lone thread needs no locks, and a signal handler that has interrupted the heap cannot have
 // them.
 void before_fork() noexcept {
-  holds_heap = !os::was_always_one_thread() && !os::Mutex::is_any_in_use_here();
-  holds_stdio_list = holds_heap && heap::anything_untyped;
-  if (holds_stdio_list) _IO_list_lock();
-  if (holds_heap) heap::locks::lock_all();
+  os::locals.fork_holds_heap = !os::was_always_one_thread() && !os::Mutex::is_any_in_use_here();
+  // fork takes stdio's list lock after the handlers have run. A thread that holds that lock may be
+  // waiting in malloc, so our handler takes it before the heap's locks. This is done only when
+  // pagefam serves malloc or new, because only then is our handler the last to run, which makes it
+  // safe.
+  os::locals.fork_holds_stdio_list = os::locals.fork_holds_heap && heap::anything_untyped;
+  if (os::locals.fork_holds_stdio_list) _IO_list_lock();
+  if (os::locals.fork_holds_heap) heap::locks::lock_all();
   if (!exit_gate::must_wait()) return;
   // Without the last check the process would be gone by now. From glibc 2.41 on, a child of this
   // moment would inherit the lock that exit holds, and hang in its own exit.
@@ -51,8 +47,8 @@ void before_fork() noexcept {
 }
 
 void after_fork_in_child() noexcept {
-  if (holds_stdio_list) _IO_list_resetlock();
-  if (holds_heap) {
+  if (os::locals.fork_holds_stdio_list) _IO_list_resetlock();
+  if (os::locals.fork_holds_heap) {
     heap::locks::unlock_all();
     heap::reserve::after_fork_in_child();
   }
@@ -69,8 +65,8 @@ void after_fork_in_child() noexcept {
   os::error_stream::after_fork_in_child();
   if (is_unchecked_child()) os::proc::let_go();
   report_file::after_fork_in_child();
-  signals::after_fork_in_child(holds_heap);
-  watch::after_fork_in_child(holds_heap);
+  signals::after_fork_in_child(os::locals.fork_holds_heap);
+  watch::after_fork_in_child(os::locals.fork_holds_heap);
 }
 
 }  // namespace

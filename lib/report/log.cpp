@@ -19,9 +19,6 @@ struct Destination {
 
 Destination destination;  // It is protected by locks::registry.
 
-// This is set while the callback runs. A message that the callback itself causes goes to stderr.
-[[gnu::tls_model("initial-exec")]] thread_local bool in_callback = false;
-
 constexpr spdlog::level::level_enum kLevels[] = {spdlog::level::info, spdlog::level::warn,
                                                  spdlog::level::err};
 
@@ -33,12 +30,14 @@ class Sink final : public spdlog::sinks::sink {
       const os::Lock lock(heap::locks::registry);
       return destination;
     }();
-    if (to.callback == nullptr || in_callback) return os::error_stream::write(text + '\n');
+    // A message that the callback itself causes goes to stderr.
+    if (to.callback == nullptr || os::locals.is_in_log_callback)
+      return os::error_stream::write(text + '\n');
     const auto level =
         static_cast<pf_log_level>(std::ranges::find(kLevels, message.level) - kLevels);
-    in_callback = true;
+    os::locals.is_in_log_callback = true;
     to.callback(level, text.c_str(), to.context);
-    in_callback = false;
+    os::locals.is_in_log_callback = false;
   }
 
   void flush() override {}
@@ -47,7 +46,7 @@ class Sink final : public spdlog::sinks::sink {
 };
 
 void write_plainly(std::string_view message) noexcept {
-  in_callback = false;
+  os::locals.is_in_log_callback = false;
   os::error_stream::write(message);
   os::error_stream::write("\n");
 }

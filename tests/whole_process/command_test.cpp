@@ -90,3 +90,13 @@ TEST_F(Command, AMergedPageSaysWhichProcessLeakedAndACleanOneShowsPeaks) {
       "pagefam report --html - a.json c.json",
       Says("(pid " + read_json("c.json")["pid"].dump() + ") leaked 1 block (40 bytes)</h3>"));
 }
+
+TEST_F(Command, JUnitHasOnlyTheAttributesThatJenkinsAllows) {
+  run("PAGEFAM_REPORT=a.json verdict leak; PAGEFAM_REPORT=b.json verdict clean");
+  write("list.py",
+        "import sys, xml.etree.ElementTree as x\nprint(*sorted({e.tag + ':' + a for e in "
+        "x.parse(sys.stdin).iter() for a in e.attrib}))");
+  expect_clean("pagefam report --junit - a.json b.json | python3 list.py",
+               "failure:message failure:type testcase:classname testcase:name testsuite:errors "
+               "testsuite:failures testsuite:name testsuite:tests testsuites:name\n");
+}

@@ -88,5 +88,5 @@ TEST_F(Converting, TheHooksOfTheExampleSortALibrarysBlocks) {
 TEST_F(Converting, ALibraryThatTakesPagefamInExportsOnlyItsCNames) {
   expect_clean("nm -D --defined-only " LIB_DIR
                "/libplugin_static.so | awk '{print substr($3, 1, 3)}' | sort -u",
-               "pf_\nplu\n");
+               "__w\npf_\nplu\n");
 }

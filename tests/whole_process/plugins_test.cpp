@@ -39,3 +39,9 @@ TEST_F(Plugins, AThreadMayEndAfterTheLibraryIsClosed) {
   for (const std::string kind : {"shared", "static"})
     expect_clean("plugin_host " LIB_DIR "/libplugin_" + kind + ".so plugin_churns");
 }
+
+TEST_F(Plugins, AHundredPluginsWithACopyEachShareOneHeap) {
+  expect("strip -o 0.so " LIB_DIR
+         "/libplugin_static.so; for i in {1..99}; do cp 0.so $i.so; done; many_plugins ./*.so",
+         23, "leaked 100 blocks");
+}

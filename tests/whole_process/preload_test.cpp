@@ -35,6 +35,10 @@ TEST_F(Preload, ArgumentsArriveAsTheyWereTyped) {
 TEST_F(Preload, WhatCannotBeCheckedIsSaidPlainly) {
   expect("pagefam run -- verdict_stripped_down clean", 125, "statically linked");
   expect("cp /bin/true t; chmod u+s t; pagefam run -- ./t", 125, "setuid");
+  expect(
+      "echo 'int main(void) {}' | cc -xc - -Wl,-dynamic-linker,/lib/ld-musl-x86_64.so.1; pagefam "
+      "run ./a.out",
+      125, "linked with musl");
   expect("pagefam run -- no-such-program", 127, "no such program");
 }
 

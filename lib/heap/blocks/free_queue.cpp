@@ -2,6 +2,8 @@
 
 #include <csetjmp>
 
+#include "os/locals.hpp"
+
 namespace pagefam::heap {
 namespace {
 
@@ -19,7 +21,6 @@ struct Escape {
   std::jmp_buf target;
   FreeQueue* queue;
 };
-[[gnu::tls_model("initial-exec")]] thread_local Escape* escape = nullptr;
 
 // The top bit is always set, so that a zeroed link is caught too.
 std::uint64_t encode(const Block* holder, std::uint64_t address) noexcept {
@@ -28,8 +29,9 @@ std::uint64_t encode(const Block* holder, std::uint64_t address) noexcept {
 }
 
 [[noreturn, gnu::cold]] void abandon(const Block& block) noexcept {
-  escape->queue->report_damage(block);
-  _longjmp(escape->target, 1);
+  auto& escape = *static_cast<Escape*>(os::locals.escape);
+  escape.queue->report_damage(block);
+  _longjmp(escape.target, 1);
 }
 
 }  // namespace
@@ -67,12 +69,12 @@ void FreeQueue::catching_damage(Operation operation) noexcept {
   if (damage_ != nullptr) return;
   Escape here;
   here.queue = this;
-  escape = &here;
+  os::locals.escape = &here;
   if (_setjmp(here.target) == 0) [&]() __attribute__((noinline)) {
       operation();
     }
   ();
-  escape = nullptr;
+  os::locals.escape = nullptr;
 }
 
 FreeQueue::FreeQueue() noexcept : tree_(Order{true}) {}

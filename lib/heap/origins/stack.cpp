@@ -131,16 +131,15 @@ const Stack* find_or_add(const void* parent, std::uintptr_t address, std::size_t
 [[gnu::noinline]] const Stack* after_wrong_guesses(Guesses& guesses, const void* parent,
                                                    std::uintptr_t address,
                                                    std::size_t depth) noexcept {
-  [[gnu::tls_model("initial-exec")]] static thread_local std::uint32_t dice = 0;
   const Stack* child = find_or_add(parent, address, depth);
   if (child == nullptr) return nullptr;
-  dice = dice * 1664525 + 1013904223;
+  os::locals.dice = os::locals.dice * 1664525 + 1013904223;
   const auto unused =
       std::ranges::find_if(guesses, [](auto& guess) { return guess.load() == nullptr; });
   if (unused != guesses.end()) {
     unused->store(child, std::memory_order_release);
-  } else if (dice >> 28 == 0) {
-    guesses[dice >> 27].store(child, std::memory_order_release);
+  } else if (os::locals.dice >> 28 == 0) {
+    guesses[os::locals.dice >> 27].store(child, std::memory_order_release);
   }
   return child;
 }

@@ -6,8 +6,6 @@
 namespace pagefam::heap::locks {
 namespace {
 
-[[gnu::tls_model("initial-exec")]] thread_local bool frozen = false;
-
 template <class Visit>
 void for_each_of_bins(Visit visit) noexcept {
   visit(sweep);
@@ -35,27 +33,27 @@ void let_go(os::Mutex& lock) noexcept { lock.unlock(); }
 }  // namespace
 
 AllShards::AllShards() noexcept {
-  if (!frozen) for_each_of_bins(take);
+  if (!os::locals.has_frozen_heap) for_each_of_bins(take);
 }
 
 AllShards::~AllShards() {
-  if (!frozen) for_each_of_bins(let_go);
+  if (!os::locals.has_frozen_heap) for_each_of_bins(let_go);
 }
 
 Freeze::Freeze() noexcept {
-  PF_ASSERT(!frozen);
+  PF_ASSERT(!os::locals.has_frozen_heap);
   for_each_of_freeze(take);
-  frozen = true;
+  os::locals.has_frozen_heap = true;
   os::sanitizer::pause();
 }
 
 Freeze::~Freeze() {
   os::sanitizer::resume();
-  frozen = false;
+  os::locals.has_frozen_heap = false;
   for_each_of_freeze(let_go);
 }
 
-bool Freeze::held_by_this_thread() noexcept { return frozen; }
+bool Freeze::held_by_this_thread() noexcept { return os::locals.has_frozen_heap; }
 
 void lock_all() noexcept { for_each_in_order(take); }
 

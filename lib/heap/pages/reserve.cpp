@@ -29,8 +29,6 @@ std::size_t lately_freed_bytes = 0;
 // It is written under locks::pool, and read without it to keep a needless purge() cheap.
 constinit std::atomic<bool> has_excess{false};
 
-[[gnu::tls_model("initial-exec")]] thread_local std::size_t given_back = 0;
-
 std::size_t limit() noexcept {
   if (!settings.reserve_learns) return settings.reserve_bytes;
   return settings.reserve_bytes + std::max(gained_bytes, std::min(lately_freed_bytes, used_bytes));
@@ -96,7 +94,7 @@ void purge_down_to(std::size_t (*target)()) noexcept {
       os::sanitizer::forget(extent->base, extent->bytes);
       std::memset(extent->base, 0, extent->bytes);
     }
-    given_back += extent->bytes;
+    os::locals.bytes_given_back += extent->bytes;
     lock.lock();
     is_huge ? unmap(*extent) : idle().change(*extent, State::kEmpty);
   }
@@ -167,7 +165,7 @@ bool surrender(std::size_t wanted) noexcept {
   return true;
 }
 
-std::size_t bytes_given_back() noexcept { return given_back; }
+std::size_t bytes_given_back() noexcept { return os::locals.bytes_given_back; }
 
 void after_fork_in_child() noexcept {
   const os::Lock lock(locks::pool);
