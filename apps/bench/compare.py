@@ -6,6 +6,7 @@ import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -62,6 +63,7 @@ UNMODIFIED = {
     "clang++": ["clang++", "-std=c++17", "-O2", "-S", "-o-", "-DBENCH_MALLOC", SOURCE],
 }
 CORPUS_BYTES = 30_000_000
+CLIENTS = 83_000  # For the sessions example, this makes 10 million blocks.
 FEW_RUNS = 3  # For what is slow, and not near any target.
 
 Samples = dict[str, list[float]]
@@ -191,6 +193,9 @@ class Bench:
     def program(self, name: str) -> str:
         return str(self.build / "bench" / name)
 
+    def installed(self, name: str) -> str:
+        return str(self.build / "bin" / name)
+
     def preloaded(self, words: list[str]) -> dict[str, Command]:
         ours = Command(words, preload(str(self.build / "lib" / "libpagefam_preload.so")))
         return {"preloaded": ours} | on_mallocs(words)
@@ -262,15 +267,41 @@ class Bench:
             plain = self.unmodified(name)
             ours = plain["preloaded"]
             commands = {"8 frames": Command(ours.words, ours.env | {"PAGEFAM_STACKS": "8"})}
+            run = [self.installed("pagefam"), "run", "--leaks", "report", "--"]
+            commands["pagefam run"] = Command([*run, *ours.words], plain["glibc"].env)
             commands |= {"glibc": plain["glibc"], "LSan": under_lsan(plain["glibc"])}
             times = medians(interleave(commands, Command.milliseconds, self.runs))
-            ratios = {peer: times["8 frames"] / times[peer] for peer in ("glibc", "LSan")}
-            rows[name] = {f"over {peer}": f"{ratio:.2f}" for peer, ratio in ratios.items()}
-        print_table("With 8 frames", rows)
+            rows[name] = {
+                f"{label} over {peer}": f"{times[label] / times[peer]:.2f}"
+                for label in ("8 frames", "pagefam run")
+                for peer in ("glibc", "LSan")
+            }
+        print_table("With stacks", rows)
         builds = {"without": "plain", "gtest_main": "typed", "gtest_main and new": "new"}
         commands = {k: Command([self.program(f"suite_{v}")]) for k, v in builds.items()}
         samples = interleave(commands, Command.milliseconds, self.runs)
         print_times("ms", {"a GoogleTest suite": samples}, list(commands))
+
+    def watching(self) -> None:
+        pagefam = self.installed("pagefam")
+        words = [pagefam, "run", "--watch", "--leaks", "off", self.installed("sessions")]
+        pipe = subprocess.PIPE
+        with (
+            tempfile.NamedTemporaryFile("w+") as file,
+            subprocess.Popen(words, stdin=pipe, stdout=pipe, text=True) as server,
+        ):
+            assert server.stdin and server.stdout
+            print(CLIENTS, file=server.stdin, flush=True)
+            server.stdout.readline()
+            commands = {
+                "snapshot": Command([pagefam, "snapshot", str(server.pid), "-o", file.name]),
+                "top --once": Command([pagefam, "top", "--once", str(server.pid)]),
+            }
+            samples = interleave(commands, Command.milliseconds, self.runs)
+            report = json.loads(Path(file.name).read_text())
+        row = {name: with_spread(values) for name, values in samples.items()}
+        row["last pause"] = f"{report['pause_us'] / 1000:.0f}"
+        print_table("ms", {f"{sum(each['blocks'] for each in report['types']):,} blocks": row})
 
     def growth(self) -> None:
         commands = {k: v for k, v in self.workload("churn_10m").items() if k not in POOLS}
@@ -314,7 +345,7 @@ def add_peer(text: str) -> str:
 
 def main() -> None:
     timed = ["typed", "habits", "programs"]
-    parts = [*timed, "checks", "stacks", "growth", "memory", "placement"]
+    parts = [*timed, "checks", "stacks", "watching", "growth", "memory", "placement"]
     workloads = [*TARGETS, *HABITS, *UNMODIFIED]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("build", type=Path, help="a build with PAGEFAM_BUILD_BENCH")

@@ -16,6 +16,7 @@ namespace {
 struct Entry {
   const stats::HeldMemory* held;
   double bytes;
+  const stats::Location* location;
 };
 
 double bytes_of(const stats::HeldMemory& held) {
@@ -28,12 +29,46 @@ std::string format_entries(const char* heading, const char* sign, std::vector<En
   std::ranges::stable_sort(entries, std::greater{}, &Entry::bytes);
   entries.resize(std::min(entries.size(), kMostEntries));
   std::string text;
-  for (const auto& [held, bytes] : entries) {
+  for (const auto& [held, bytes, location] : entries) {
     if (bytes <= 0 || bytes < entries.front().bytes / 100) break;
     text += "  " + describe_path(*held) + ", " + sign + short_size(bytes) +
-            "\n      allocated in " + describe_allocators(held->location) + '\n';
+            "\n      allocated in " + describe_allocators(*location) + '\n';
   }
   return text.empty() ? text : heading + text;
+}
+
+struct SiteGrowth {
+  double bytes = 0;
+  const stats::Location* location = nullptr;
+};
+using SitesByPlace = std::map<std::string, SiteGrowth>;
+
+std::map<std::string, SitesByPlace> growth_by_type(const stats::Snapshot& before,
+                                                   const stats::Snapshot& after) {
+  std::map<std::string, SitesByPlace> types;
+  for (const stats::Snapshot* snapshot : {&before, &after}) {
+    for (const stats::Site& site : snapshot->sites) {
+      SiteGrowth& growth = types[report::type_of(site)][describe_allocators(site.location)];
+      growth.bytes += static_cast<double>(site.amount.bytes) * (snapshot == &after ? 1 : -1);
+      growth.location = &site.location;
+    }
+  }
+  return types;
+}
+
+// Blocks pass from one root to another when a pointer moves, so a holder can have grown only by
+// what its type's sites did. The site with most of its bytes need not be the one that grew.
+void check_against(const SitesByPlace& sites, Entry& entry) {
+  double grown = 0;
+  const SiteGrowth* most = nullptr;
+  for (const auto& [place, growth] : sites) {
+    grown += std::max(growth.bytes, 0.0);
+    if (most == nullptr || growth.bytes > most->bytes) most = &growth;
+  }
+  entry.bytes = std::min(entry.bytes, grown);
+  const auto own = sites.find(describe_allocators(*entry.location));
+  if (most != nullptr && (own == sites.end() || own->second.bytes < entry.bytes / 2))
+    entry.location = most->location;
 }
 
 }  // namespace
@@ -76,7 +111,7 @@ std::string describe_allocators(const stats::Location& location) {
 std::string format_holders(const stats::Snapshot& snapshot) {
   std::vector<Entry> entries(snapshot.holders.size());
   std::ranges::transform(snapshot.holders, entries.begin(), [](auto& held) {
-    return Entry{&held, bytes_of(held)};
+    return Entry{&held, bytes_of(held), &held.location};
   });
   return format_entries("who holds it:\n", "", std::move(entries));
 }
@@ -85,16 +120,27 @@ std::string format_holders(const stats::Snapshot& snapshot) {
 // paths from one root to one type count together, and the largest of them is shown.
 std::string format_holder_growth(const stats::Snapshot& before, const stats::Snapshot& after) {
   if (before.holders.empty()) return "";
-  std::map<std::pair<std::string, std::string>, Entry> by_ends;
-  for (const stats::HeldMemory& held : after.holders)
-    by_ends.try_emplace({held.root, held.path.back().name}, Entry{&held, 0}).first->second.bytes +=
+  using Ends = std::pair<std::string, std::string>;
+  std::map<Ends, double> old_bytes;
+  for (const stats::HeldMemory& held : before.holders)
+    old_bytes[{held.root, held.path.back().name}] += bytes_of(held);
+  // A holder that the first snapshot left out may have been as large as the last that it lists.
+  const double unlisted = before.holders.size() >= stats::kMostHolders
+                              ? bytes_of(before.holders[stats::kMostHolders - 1])
+                              : 0;
+  std::map<Ends, Entry> by_ends;
+  for (const stats::HeldMemory& held : after.holders) {
+    const Ends ends{held.root, held.path.back().name};
+    const double old = old_bytes.contains(ends) ? old_bytes[ends] : unlisted;
+    by_ends.try_emplace(ends, Entry{&held, -old, &held.location}).first->second.bytes +=
         bytes_of(held);
-  for (const stats::HeldMemory& held : before.holders) {
-    if (const auto same = by_ends.find({held.root, held.path.back().name}); same != by_ends.end())
-      same->second.bytes -= bytes_of(held);
   }
-  std::vector<Entry> entries(by_ends.size());
-  std::ranges::transform(by_ends, entries.begin(), [](const auto& pair) { return pair.second; });
+  std::map<std::string, SitesByPlace> types = growth_by_type(before, after);
+  std::vector<Entry> entries;
+  for (auto& [ends, entry] : by_ends) {
+    check_against(types[ends.second], entry);
+    entries.push_back(entry);
+  }
   return format_entries("who holds what grew:\n", "+", std::move(entries));
 }
 

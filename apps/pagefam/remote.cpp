@@ -43,19 +43,23 @@ std::string first_line_of(const std::string& path) {
 }  // namespace
 
 pid_t find_watched(pid_t process) {
-  if (kill(process, 0) != 0)
-    refuse(process, errno == ESRCH ? "does not exist" : "belongs to another user");
-  if (connect_to(process).is_open()) return process;
-  const std::string id = std::to_string(process);
-  std::istringstream children(first_line_of("/proc/" + id + "/comm") == "pagefam"
-                                  ? first_line_of("/proc/" + id + "/task/" + id + "/children")
-                                  : "");
-  for (pid_t child = 0; children >> child;) {
-    if (connect_to(child).is_open()) return child;
+  // A program that was started a moment ago may not be listening yet.
+  for (int tries = 0; tries < 20; ++tries, usleep(50'000)) {
+    if (kill(process, 0) != 0)
+      refuse(process, errno == ESRCH ? "does not exist" : "belongs to another user");
+    if (connect_to(process).is_open()) return process;
+    const std::string id = std::to_string(process);
+    std::istringstream children(first_line_of("/proc/" + id + "/comm") == "pagefam"
+                                    ? first_line_of("/proc/" + id + "/task/" + id + "/children")
+                                    : "");
+    for (pid_t child = 0; children >> child;) {
+      if (connect_to(child).is_open()) return child;
+    }
   }
   refuse(process,
          "has not opted in, or is in another container. Start it with `pagefam run --watch -- "
-         "PROGRAM`, or with PAGEFAM_WATCH=1 if it links or preloads pagefam");
+         "PROGRAM`, or with PAGEFAM_WATCH=1 if it links or preloads pagefam. A forked child also "
+         "needs --children report");
 }
 
 std::string ask_process(pid_t process, char question) {
@@ -67,10 +71,11 @@ std::string ask_process(pid_t process, char question) {
   for (ssize_t got = 0; (got = recv(line.number(), buffer.data(), buffer.size(), 0)) > 0;)
     json.append(buffer.data(), static_cast<std::size_t>(got));
   if (json.ends_with("\n}\n")) return json;
-  refuse(process,
-         kill(process, 0) != 0 && errno == ESRCH
-             ? "has ended"
-             : "gave no answer. It answers only its own user, and not while it is stopped");
+  refuse(
+      process,
+      kill(process, 0) != 0 && errno == ESRCH
+          ? "has ended"
+          : "gave no answer. It answers only its own user, and not while it is stopped or exiting");
 }
 
 std::string save_snapshot(pid_t process, std::string path) {

@@ -167,7 +167,10 @@ class Screen {
       is_typing_ = false;
     } else if (is_typing_) {
       const bool erases = key == kDelete || key == '\b';
-      view_.filter = erases ? view_.filter.substr(0, view_.filter.size() - 1) : view_.filter + key;
+      std::string& filter = view_.filter;
+      // A character of several bytes is erased whole.
+      while (erases && !filter.empty() && (filter.back() & 0xc0) == 0x80) filter.pop_back();
+      filter = erases ? filter.substr(0, filter.size() - 1) : filter + key;
     } else if (key == 's') {
       take_snapshot();
     } else {

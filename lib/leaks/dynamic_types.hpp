@@ -18,11 +18,11 @@ class DynamicTypes {
   explicit DynamicTypes(os::MemoryReader& reader) noexcept : reader_(reader) {}
 
   TypeId of(const std::byte* block, std::size_t bytes) {
+    if (bytes < sizeof(void*)) return 0;
     // A block that starts with a whole page may have made a guard of it.
-    if (bytes < sizeof(void*) ||
-        (bytes >= os::kSmallestPage && address_of(block) % os::kSmallestPage == 0))
-      return 0;
-    std::uintptr_t word = heap::read_word(address_of(block));
+    const bool may_fault = bytes >= os::kSmallestPage && address_of(block) % os::kSmallestPage == 0;
+    std::uintptr_t word =
+        may_fault ? word_at(address_of(block)) : heap::read_word(address_of(block));
     if (heap::settings.sanitizer) word = os::sanitizer::as_defined(word);
     return word % sizeof(void*) == 0 && !contains(gap_, reinterpret_cast<const void*>(word))
                ? of_vtable(word)

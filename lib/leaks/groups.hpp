@@ -17,7 +17,8 @@ struct Group {
   heap::OriginId origin;
   bool untyped;
   bool ignored;
-  bool exempt;  // The blocks were inherited through fork, or are the library's own.
+  bool internal;
+  bool exempt;  // The blocks are internal, or were inherited through fork.
   bool is_loaders;
   TypeId type;
   Amount amount{};
@@ -35,7 +36,7 @@ class Groups {
         numbers_[{owner.number << 32 | origin, type != 0 ? bytes << 32 | type : 0}];
     if (count_with_it == 0) {
       all.push_back({owner.name, owner.rank(), origin, owner.untyped,
-                     owner.ignored || origin == heap::kIgnoredOrigin,
+                     owner.ignored || origin == heap::kIgnoredOrigin, owner.internal,
                      owner.internal || heap::is_inherited(heap::origin_of(origin)),
                      owner.untyped && heap::is_loaders(heap::origin_of(origin)), type});
       count_with_it = static_cast<std::uint32_t>(all.size());

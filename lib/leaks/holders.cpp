@@ -17,22 +17,23 @@ class Search {
     const auto groups = static_cast<std::uint32_t>(graph.groups().size());
     for (const Group& group : graph.groups()) {
       const auto known = query.kinds.find({group.family, group.origin});
-      kinds_.push_back(group.type != 0 ? named + groups + group.type
-                       : known != query.kinds.end()
-                           ? known->second
-                           : named + static_cast<std::uint32_t>(kinds_.size()));
+      const bool is_known = known != query.kinds.end();
+      kinds_.push_back(is_known && (group.type == 0 || known->second.is_proven)
+                           ? known->second.number
+                       : group.type != 0 ? named + groups + group.type
+                                         : named + static_cast<std::uint32_t>(kinds_.size()));
     }
   }
 
   void add(std::uintptr_t word, std::uint32_t from) { pending_.push_back({word, from}); }
 
-  // Gives the block's step, or nothing if it had one. The library's own blocks, and those from
-  // before a fork, are passed through and not counted.
+  // Gives the block's step, or nothing if it had one. The library's own blocks are passed
+  // through and not counted.
   std::optional<std::uint32_t> reach(const Node& node, std::uint32_t from) {
     if (is_reached_[node.id]) return std::nullopt;
     is_reached_[node.id] = true;
     const std::uint32_t group = graph_.group_of(node);
-    if (graph_.groups()[group].exempt) return from;
+    if (graph_.groups()[group].internal) return from;
     const std::uint32_t index = step_after(from, kinds_[group]);
     if (!cleared.empty() && graph_.state(node) == Graph::State::kSuspect) {
       graph_.state(node) = Graph::State::kReachable;

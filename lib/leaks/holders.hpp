@@ -11,7 +11,11 @@ namespace pagefam::leaks {
 struct HolderQuery {
   std::vector<Range> globals;  // They are in order of address, and do not overlap.
   // Groups that will get one name have one number, so that a list of them is one step of a path.
-  std::map<std::pair<const char*, heap::OriginId>, std::uint32_t> kinds;
+  struct Kind {
+    std::uint32_t number;
+    bool is_proven;  // The origin tells the type, so a vtable at the start is only a member's.
+  };
+  std::map<std::pair<const char*, heap::OriginId>, Kind> kinds;
 };
 
 // The paths are a tree, in which a step comes after its parent.

@@ -227,18 +227,18 @@ stats::Site site_of(const LeakQuery& query, const Findings& findings, std::size_
                     Amount amount) {
   const Group& group = findings.groups[id];
   stats::Site site{group.family, query.locate(group.origin), amount, type_of(group, findings)};
-  if (group.untyped && site.type.empty()) site.type = site.location.allocated_type;
+  if (group.untyped && !site.location.allocated_type.empty())
+    site.type = site.location.allocated_type;
   return site;
 }
 
 // Small steps are many, and of no interest, so only the largest and those above them get a site.
 std::vector<NamedStep> name_steps(const LeakQuery& query, const Findings& findings) {
-  constexpr std::size_t kMostSteps = 200;
   const ScratchVector<Step>& steps = findings.steps;
   std::vector<std::size_t> largest(steps.size());
   std::iota(largest.begin(), largest.end(), 0);
   std::ranges::sort(largest, std::greater{}, [&](std::size_t i) { return steps[i].amount.bytes; });
-  largest.resize(std::min(largest.size(), kMostSteps));
+  largest.resize(std::min(largest.size(), stats::kMostHolders));
   std::map<std::size_t, std::size_t> chosen;
   std::vector<NamedStep> named;
   const auto add = [&](auto& self, std::size_t i) -> std::size_t {
@@ -320,7 +320,7 @@ std::vector<NamedStep> find_leaks(const LeakQuery& query, stats::Snapshot& snaps
     snapshot.suppressions.push_back({rule.text(), rule.line, findings.suppressed[i]});
   }
   for (std::size_t i = 0; query.list_sites && i < findings.groups.size(); ++i) {
-    if (findings.groups[i].exempt) continue;
+    if (findings.groups[i].internal) continue;
     snapshot.sites.push_back(site_of(query, findings, i, findings.groups[i].amount));
   }
   for (std::size_t i = 0; query.list_reachable && i < findings.reachable.size(); ++i) {
@@ -337,7 +337,7 @@ void for_each_group(FunctionRef<const Group&, const std::string&> visit) {
   Findings findings;
   on_large_stack([&] { findings = list_groups(0); });
   for (const Group& group : findings.groups) {
-    if (!group.exempt) visit(group, type_of(group, findings));
+    if (!group.internal) visit(group, type_of(group, findings));
   }
 }
 

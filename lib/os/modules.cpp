@@ -119,6 +119,7 @@ void for_each_module_note(const char* owner, std::uint32_t type,
 }
 
 void for_each_data_segment(FunctionRef<Range> visit) noexcept {
+  const Lock no_fork(module_walk);
   for_each_module([&](const dl_phdr_info& module) {
     for (const Header& header : std::span(module.dlpi_phdr, module.dlpi_phnum)) {
       if (header.p_type == PT_LOAD && (header.p_flags & PF_W) != 0)

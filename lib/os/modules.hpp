@@ -3,6 +3,7 @@
 
 #include "base/bytes.hpp"
 #include "base/function_ref.hpp"
+#include "os/mutex.hpp"
 
 namespace pagefam::os {
 
@@ -29,6 +30,9 @@ void for_each_module_note(const char* owner, std::uint32_t type, FunctionRef<Ran
 
 // Visits the memory that holds each module's global variables.
 void for_each_data_segment(FunctionRef<Range> visit) noexcept;
+
+// That walk holds this, and so does fork, or a child could inherit the loader's list locked.
+inline constinit Mutex module_walk;
 
 // Visits the bias of each module that came with the program, and so can never be unloaded.
 void for_each_permanent_module(FunctionRef<std::uintptr_t> visit) noexcept;

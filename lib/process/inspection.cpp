@@ -69,8 +69,8 @@ stats::Snapshot Inspection::everything_with_holders() {
     const stats::Location& location = symbols_.locate(group.origin);
     const std::string name =
         report::type_of({group.family, location, {}, group.untyped ? location.allocated_type : ""});
-    query.kinds[{group.family, group.origin}] =
-        numbers.try_emplace(name, numbers.size()).first->second;
+    query.kinds[{group.family, group.origin}] = {
+        numbers.try_emplace(name, numbers.size()).first->second, !location.allocated_type.empty()};
   });
   query_.holders = &query;
   stats::Snapshot snapshot = everything();

@@ -14,7 +14,11 @@ namespace {
 
 // Once the thread runs, it alone uses these.
 constinit os::KeptDescriptor door;
-using Names = std::map<std::pair<const char*, heap::OriginId>, std::string>;
+struct Name {
+  std::string text;
+  bool is_proven;
+};
+using Names = std::map<std::pair<const char*, heap::OriginId>, Name>;
 Names* names = nullptr;  // They are kept, since reading symbols takes far longer than counting.
 
 bool open_door() noexcept {
@@ -31,14 +35,14 @@ stats::Snapshot count_types() {
   report::Symbols symbols(program_path());
   std::vector<stats::TypeUsage> types;
   leaks::for_each_group([&](const leaks::Group& group, const std::string& type) {
-    if (!group.untyped || !type.empty())
-      return types.push_back({group.untyped ? type : group.family, group.amount});
-    std::string& name = (*names)[{group.family, group.origin}];
-    if (name.empty()) {
+    if (!group.untyped) return types.push_back({group.family, group.amount});
+    Name& name = (*names)[{group.family, group.origin}];
+    if (name.text.empty()) {
       const stats::Location& location = symbols.locate(group.origin);
-      name = report::type_of({group.family, location, {}, location.allocated_type});
+      name = {report::type_of({group.family, location, {}, location.allocated_type}),
+              !location.allocated_type.empty()};
     }
-    types.push_back({name, group.amount});
+    types.push_back({name.is_proven || type.empty() ? name.text : type, group.amount});
   });
   report::tidy(types);
   stats::Snapshot snapshot;

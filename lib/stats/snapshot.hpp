@@ -79,6 +79,9 @@ struct HeldMemory {
   Location location;            // Most of them were allocated here.
 };
 
+// A snapshot lists this many of the largest, and those on the way to them.
+constexpr std::size_t kMostHolders = 200;
+
 // The blocks of one leak that were reached through another. Both are indices into Snapshot::leaks.
 struct Holding {
   std::size_t leak;

@@ -43,12 +43,29 @@ TEST_F(Watching, OnlyAProvenTypeIsNamedAndEachKindOfRootIsToldApart) {
     bytes_by_root[held["root"]] += held["path"].back()["bytes"].get<int>();
   EXPECT_EQ(types["Circle"], 400);
   EXPECT_EQ(types["Shape"], 100);
+  EXPECT_EQ(types["Wide"], 300);
+  EXPECT_EQ(types["Labelled[]"], 1);
   EXPECT_EQ(types["make_text()"], 3);
   EXPECT_EQ(bytes_by_root["shapes (global)"], 400 * 24 + 100 * 16);
   EXPECT_EQ(bytes_by_root["table (global)"], 4016);
   EXPECT_EQ(bytes_by_root["texts (global)"], 8000);
   EXPECT_EQ(bytes_by_root["a thread's stack"], 5000);
   EXPECT_EQ(bytes_by_root["nothing (leaked)"], 1000);
+}
+
+TEST_F(Watching, GrowthIsBlamedOnTheCallerThatGrewAndNotOnAPointerThatMoved) {
+  expect_clean(
+      while_running("pagefam run --watch holding a_slow_leak",
+                    "pagefam snapshot $job -o 1.json; grow 1; pagefam snapshot $job -o 2.json"));
+  expect_clean("pagefam diff 1.json 2.json | sed -n '/who holds/,$p'",
+               AllOf(ContainsRegex("pairs .global. -> 5,500 [^\n]*, .20 kB\n[^\n]* < leak_pairs"),
+                     Not(Says("cursor")), Not(Says("load_pairs"))));
+}
+
+TEST_F(Watching, TopWaitsForAProgramThatIsStillStarting) {
+  expect_clean(
+      "(sleep 0.2; exec pagefam run --watch --leaks off sleep 30) & pagefam top --once $!; kill $!",
+      Says("bytes\tblocks"));
 }
 
 TEST_F(Watching, AStrippedProgramStillHasItsDynamicTypes) {
@@ -100,7 +117,7 @@ TEST_F(Watching, ADaemonThatClosesEveryDescriptorCanStillBeAsked) {
       while_running(
           "pagefam run --watch --children report holding as_a_daemon",
           "for i in {1..100}; do pagefam top --once $answer 2>/dev/null && break; sleep 0.1; done"),
-      Says("1000\t1\tmake_text()\n"));
+      Says("2000\t2\tmake_text()\n"));
 }
 
 TEST_F(Watching, OurThreadsDoNotKeepAProcessAlive) {
