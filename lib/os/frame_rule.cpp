@@ -3,8 +3,11 @@
 #include "os/frame_rule.hpp"
 
 #include <array>
+#include <csignal>
 #include <cstring>
 #include <string_view>
+
+#include "os/memory.hpp"
 
 namespace pagefam::os {
 namespace {
@@ -16,9 +19,11 @@ using Place = FrameRule::Place;
 #if defined(__x86_64__)
 constexpr std::uint64_t kStackPointer = 7;
 constexpr std::uint64_t kFramePointer = 6;
+constexpr Place kReturnAddressAtEntry{};
 #else
 constexpr std::uint64_t kStackPointer = 31;
 constexpr std::uint64_t kFramePointer = 29;
+constexpr Place kReturnAddressAtEntry{0, Base::kLinkRegister};
 #endif
 
 Base base_of(std::uint64_t number) noexcept {
@@ -143,7 +148,7 @@ class Machine {
 
  private:
   struct Row {
-    FrameRule rule;
+    FrameRule rule{{}, kReturnAddressAtEntry, {}};
     bool has_lost_frame_pointer = false;
   };
 
@@ -249,9 +254,30 @@ class Machine {
   bool is_sound_ = true;
 };
 
+#if defined(__aarch64__)
+// The code that a signal handler returns to has no tables, so it is known by its instructions.
+bool is_signal_return(std::uintptr_t address) noexcept {
+  constexpr std::array<std::uint32_t, 2> kCode{0xD2801168, 0xD4000001};  // mov x8, 139; svc 0
+  return address % 4 == 0 && is_readable(address) && is_readable(address + 4) &&
+         std::memcmp(reinterpret_cast<const void*>(address), kCode.data(), sizeof kCode) == 0;
+}
+
+// There the stack holds a siginfo_t and then a ucontext_t.
+FrameRule rule_for_signal_return() noexcept {
+  const auto saved = [](std::size_t offset) {
+    return Place{static_cast<std::int32_t>(sizeof(siginfo_t) + offset), Base::kStackPointer};
+  };
+  return {saved(offsetof(ucontext_t, uc_mcontext.sp)), saved(offsetof(ucontext_t, uc_mcontext.pc)),
+          saved(offsetof(ucontext_t, uc_mcontext.regs[kFramePointer])), true, true};
+}
+#endif
+
 }  // namespace
 
 FrameRule rule_at(const std::byte* unwind_index, std::uintptr_t return_address) noexcept {
+#if defined(__aarch64__)
+  if (is_signal_return(return_address)) return rule_for_signal_return();
+#endif
   // A call can be the last instruction of its function, so the byte before is looked up.
   const std::uintptr_t address = return_address - 1;
   Cursor cursor{find_entry(unwind_index, address)};

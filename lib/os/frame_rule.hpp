@@ -8,7 +8,8 @@ namespace pagefam::os {
 
 // The CFA is the stack pointer's value before the call that made the frame.
 struct FrameRule {
-  enum class Base : std::uint8_t { kNone, kStackPointer, kFramePointer, kCfa };
+  // On AArch64 a return address stays in the link register until the function stores it.
+  enum class Base : std::uint8_t { kNone, kStackPointer, kFramePointer, kCfa, kLinkRegister };
   struct [[gnu::packed]] Place {
     std::int32_t offset = 0;
     Base base = Base::kNone;

@@ -47,20 +47,29 @@ void visit_line(std::string_view line, FunctionRef<const Mapping&> visit) {
          .path = line});
 }
 
-}  // namespace
-
-bool for_each_mapping(MappingsBuffer& buffer, FunctionRef<const Mapping&> visit) {
-  // /proc/self/maps would not do, because it is empty once the main thread has ended.
-  const Descriptor maps = proc::open("/proc/thread-self/maps");
+bool read_list(const char* path, MappingsBuffer& buffer, FunctionRef<const Mapping&> visit,
+               bool& is_empty) {
+  const Descriptor maps = proc::open(path);
   std::size_t held = 0;
   for (;;) {
     const ssize_t got = ::read(maps.number(), buffer.data() + held, buffer.size() - held);
     if (got <= 0) return got == 0 && held == 0;
+    is_empty = false;
     std::string_view text(buffer.data(), held + static_cast<std::size_t>(got));
     while (text.find('\n') != std::string_view::npos) visit_line(take_field(text, '\n'), visit);
     held = text.size();
     std::memmove(buffer.data(), text.data(), held);
   }
+}
+
+}  // namespace
+
+// The first list is empty once the main thread has ended. It is tried first because qemu gives the
+// program's own mappings there, and its own too in the second.
+bool for_each_mapping(MappingsBuffer& buffer, FunctionRef<const Mapping&> visit) {
+  bool is_empty = true;
+  const bool is_whole = read_list("/proc/self/maps", buffer, visit, is_empty);
+  return is_empty ? read_list("/proc/thread-self/maps", buffer, visit, is_empty) : is_whole;
 }
 
 }  // namespace pagefam::os

@@ -79,6 +79,16 @@ bool StackReader::step_with_care(const FrameRule& rule) noexcept {
     return base + static_cast<std::uintptr_t>(place.offset);
   };
   caller.sp = address_in(rule.cfa);
+#if defined(__aarch64__)
+  if (rule.return_address.base == Base::kLinkRegister) {
+    if (link_ == 0 || caller.sp < frame_.sp) return false;
+    frame_ = {code_address(std::exchange(link_, 0)), caller.sp, frame_.fp};
+    return true;
+  }
+  // The kernel saves the link register right after the frame pointer.
+  link_ = 0;
+  if (rule.is_signal && !read(address_in(rule.frame_pointer) + sizeof link_, link_)) return false;
+#endif
   if ((rule.cfa_is_stored && !read(caller.sp, caller.sp)) ||
       (!rule.is_signal && caller.sp <= frame_.sp))
     return false;

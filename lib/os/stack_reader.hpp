@@ -88,6 +88,9 @@ class StackReader {
 
   Registers frame_;
   std::uintptr_t top_;  // Everything from the stack pointer up to this may be read.
+#if defined(__aarch64__)
+  std::uintptr_t link_ = 0;  // If the frame was interrupted, this was in its link register.
+#endif
 };
 
 }  // namespace pagefam::os

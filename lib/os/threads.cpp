@@ -125,17 +125,36 @@ int listed_process_id() noexcept {
   return read(stat.number(), text, sizeof text - 1) > 0 ? std::atoi(text) : getpid();
 }
 
-// Gives a listed thread's id in its own namespace, which ends the line NSpid, or 0.
-int inner_id_of(int listed) noexcept {
-  char text[2048] = {};
-  std::snprintf(text, sizeof text, "/proc/self/task/%d/status", listed);
-  const Descriptor status = proc::open(text);
-  char* line =
-      read(status.number(), text, sizeof text - 1) > 0 ? std::strstr(text, "NSpid:") : nullptr;
-  if (line == nullptr) return 0;
-  line[std::strcspn(line, "\n")] = '\0';
-  const char* last = std::strrchr(line, '\t');
-  return last != nullptr ? std::atoi(last) : 0;
+// The named lines of a listed thread's status.
+class Status {
+ public:
+  explicit Status(int listed) noexcept {
+    std::snprintf(text_, sizeof text_, "/proc/self/task/%d/status", listed);
+    const Descriptor file = proc::open(text_);
+    text_[std::max<ssize_t>(read(file.number(), text_, sizeof text_ - 1), 0)] = '\0';
+  }
+
+  // Gives the text that follows the last tab of a line, which is empty if there is no such line.
+  const char* last_field(const char* name) const noexcept {
+    const char* line = std::strstr(text_, name);
+    const void* tab = line != nullptr ? memrchr(line, '\t', std::strcspn(line, "\n")) : nullptr;
+    return tab != nullptr ? static_cast<const char*>(tab) + 1 : "";
+  }
+
+ private:
+  char text_[2048];
+};
+
+// Gives a listed thread's id in its own namespace, or 0.
+int inner_id_of(int listed) noexcept { return std::atoi(Status(listed).last_field("NSpid:")); }
+
+// qemu has a thread of its own, which never answers. It shows in that the signal, which qemu gives
+// another number, is waiting under that number while the thread sleeps.
+bool is_emulators(int listed) noexcept {
+  constexpr std::uint64_t kOurs = std::uint64_t{1} << (kStopSignal - 1);
+  const Status status(listed);
+  const std::uint64_t waiting = std::strtoull(status.last_field("SigPnd:"), nullptr, 16);
+  return *status.last_field("State:") == 'S' && waiting > kOurs && (waiting & kOurs) == 0;
 }
 
 // Calls visit(id, listed id).
@@ -251,14 +270,15 @@ void StoppedThreads::stop(int thread, int listed_id) noexcept {
   siginfo_t info{};
   info.si_signo = kStopSignal;
   info.si_code = SI_QUEUE;
-  syscall(SYS_rt_tgsigqueueinfo, getpid(), thread, kStopSignal, &info);
+  const bool sent = syscall(SYS_rt_tgsigqueueinfo, getpid(), thread, kStopSignal, &info) == 0;
 
-  const auto deadline =
-      std::chrono::steady_clock::now() + (all_stopped_ ? kPatience : kLaterPatience);
+  const auto start = std::chrono::steady_clock::now();
   for (const timespec pause{0, 1'000'000};
        wait_while(arrivals, before, &pause), arrivals == before;) {
-    const bool ended = runs_no_code(listed_id);
-    if (!ended && std::chrono::steady_clock::now() < deadline) continue;
+    const auto waited = std::chrono::steady_clock::now() - start;
+    const bool ended =
+        runs_no_code(listed_id) || (sent && waited > kLaterPatience && is_emulators(listed_id));
+    if (!ended && waited < (all_stopped_ ? kPatience : kLaterPatience)) continue;
     // The thread has just entered the handler, so it will arrive soon.
     if (wanted_thread.exchange(0) == 0) continue;
     all_stopped_ = all_stopped_ && ended;

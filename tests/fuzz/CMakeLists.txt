@@ -1,11 +1,13 @@
 pagefam_require(nlohmann_json nlohmann-json3-dev CONFIG)
 
-foreach(name operations suppressions options report)
+foreach(name operations suppressions options report binaries)
   add_executable(fuzz_${name} ${name}.cpp)
   target_include_directories(fuzz_${name} PRIVATE .. ${PROJECT_SOURCE_DIR}/apps/pagefam)
   target_link_libraries(fuzz_${name} PRIVATE pagefam_open)
   target_link_options(fuzz_${name} PRIVATE -fsanitize=fuzzer)
 endforeach()
+
+target_sources(fuzz_binaries PRIVATE ${PROJECT_SOURCE_DIR}/apps/pagefam/preload_check.cpp)
 
 # The HTML page is never shown here, so its style and script may be empty.
 configure_file(${PROJECT_SOURCE_DIR}/apps/pagefam/page_assets.hpp.in page_assets.hpp @ONLY)

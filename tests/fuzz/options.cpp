@@ -1,4 +1,5 @@
-// Fuzzes the parsers of environment variables, report paths and C++ type names.
+// Fuzzes the parsers of environment variables, report paths and the names of C++ types and
+// functions.
 #include "process/options.hpp"
 
 #include <cstdlib>
@@ -6,6 +7,7 @@
 
 #include "api/type_name.hpp"
 #include "process/report_file.hpp"
+#include "report/types.hpp"
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   using namespace pagefam::process;
@@ -20,5 +22,8 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
     std::abort();
   report_file::expand(text, 1);
   readable_name("signature() [T = " + text + "]");
+  const pagefam::stats::Frame frame{text, "a.cpp", 1, "app", 0};
+  pagefam::report::type_allocated_by(frame);
+  pagefam::report::type_of({"untyped(1-16)", {frame, {frame}}, {}});
   return 0;
 }

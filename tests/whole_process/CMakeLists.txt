@@ -75,6 +75,7 @@ foreach(name deep surroundings own_new stale stale_with_new other_tools other_to
   add_flags(${name} -fno-builtin)
 endforeach()
 
+add_program(crowd crowd.c pagefam_static)
 add_program(holding holding.cpp)
 add_flags(holding -O0)
 

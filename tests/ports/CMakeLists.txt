@@ -1,0 +1,31 @@
+# For builds that cannot link the system's GoogleTest: another processor, or another C++ library.
+set(programs ../whole_process/programs)
+link_libraries(-pthread)
+add_compile_options(-g)
+
+add_executable(verdict ${programs}/verdict.c)
+target_link_libraries(verdict PRIVATE pagefam_static)
+add_library(keeper SHARED ${programs}/keeper.cpp)
+add_executable(unmodified ${programs}/unmodified.cpp)
+target_link_libraries(unmodified PRIVATE keeper)
+target_compile_options(unmodified PRIVATE -fno-builtin)
+add_executable(crowd ${programs}/crowd.c)
+target_link_libraries(crowd PRIVATE pagefam_static)
+
+add_executable(walks ${programs}/walks.cpp)
+target_link_libraries(walks PRIVATE pagefam_open)
+target_compile_options(walks PRIVATE -O2 -fomit-frame-pointer)
+foreach(bytes 200 400)
+  add_library(relay_${bytes} MODULE ${programs}/relay.c)
+  target_compile_definitions(relay_${bytes} PRIVATE FRAME_BYTES=${bytes})
+  target_compile_options(relay_${bytes} PRIVATE -O2 -fomit-frame-pointer)
+  target_link_options(relay_${bytes} PRIVATE LINKER:--build-id)
+endforeach()
+
+foreach(part typed untyped stacks threads)
+  add_test(NAME port.${part} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/check ${part} ${PROJECT_BINARY_DIR}
+                                     ${CMAKE_CROSSCOMPILING_EMULATOR})
+endforeach()
+if(NOT CMAKE_CROSSCOMPILING)
+  add_test(NAME port.command COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/check command ${PROJECT_BINARY_DIR})
+endif()
