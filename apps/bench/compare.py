@@ -132,6 +132,11 @@ def medians(samples: Samples) -> dict[str, float]:
     return {name: statistics.median(values) for name, values in samples.items()}
 
 
+def fastest(samples: Samples) -> Samples:
+    """A shared machine changes speed for seconds at a time, which decides a short run's median."""
+    return {name: [min(values)] for name, values in samples.items()}
+
+
 def with_spread(values: list[float]) -> str:
     """The median, and half the distance between the quartiles."""
     low, middle, high = statistics.quantiles(values, n=4, method="inclusive")
@@ -270,7 +275,7 @@ class Bench:
             run = [self.installed("pagefam"), "run", "--leaks", "report", "--"]
             commands["pagefam run"] = Command([*run, *ours.words], plain["glibc"].env)
             commands |= {"glibc": plain["glibc"], "LSan": under_lsan(plain["glibc"])}
-            times = medians(interleave(commands, Command.milliseconds, self.runs))
+            times = medians(fastest(interleave(commands, Command.milliseconds, self.runs)))
             rows[name] = {
                 f"{label} over {peer}": f"{times[label] / times[peer]:.2f}"
                 for label in ("8 frames", "pagefam run")
@@ -328,7 +333,8 @@ class Bench:
             print(f"{name}...", file=sys.stderr)
             results[name] = interleave(self.unmodified(name), Command.milliseconds, self.runs)
         if results:
-            self.ratios |= print_ratios("Unmodified", results, {"Lua": 1.1})
+            best = {name: fastest(samples) for name, samples in results.items()}
+            self.ratios |= print_ratios("Unmodified", best, {"Lua": 1.1})
             print_times("ms", results, ["preloaded", *PEERS])
 
     def placement(self) -> None:

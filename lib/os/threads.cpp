@@ -13,9 +13,11 @@
 
 #include "os/keepers.hpp"
 #include "os/memory.hpp"
+#include "os/modules.hpp"
 #include "os/proc.hpp"
 #include "os/registers.hpp"
 #include "os/stack.hpp"
+#include "os/stack_reader.hpp"
 #include "os/unwinder.hpp"
 
 // NOLINTNEXTLINE(bugprone-reserved-identifier): glibc's name
@@ -26,8 +28,10 @@ namespace {
 
 #if defined(__x86_64__)
 constexpr std::array kSavedRegisters{3, 6, 12, 13, 14, 15};  // By DWARF number.
+constexpr int kFramePointerNumber = 6;
 #elif defined(__aarch64__)
 constexpr std::array kSavedRegisters{19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29};
+constexpr int kFramePointerNumber = 29;
 #else
 #error "pagefam supports x86-64 and AArch64"
 #endif
@@ -195,8 +199,10 @@ ThreadRoots roots_at_call(const void* return_address) noexcept {
   ThreadRoots roots{.note = &own_note(), .id = gettid()};
   bool past_exit = false;
   bool found = false;
+  Registers last;
   unwind([&](_Unwind_Context* context, bool& done) {
     const auto* frame = reinterpret_cast<const std::byte*>(_Unwind_GetCFA(context));
+    last = {_Unwind_GetIP(context), address_of(frame), _Unwind_GetGR(context, kFramePointerNumber)};
     // A fiber's or a signal's stack may be an array in a frame, with frames in use below it.
     done = _Unwind_GetIP(context) == fiber_start || frame < roots.stack_top;
     if (done) roots.stack_top = nullptr;
@@ -212,6 +218,12 @@ ThreadRoots roots_at_call(const void* return_address) noexcept {
     past_exit = return_address == nullptr &&
                 _Unwind_GetRegionStart(context) == reinterpret_cast<std::uintptr_t>(&std::exit);
   });
+  // LLVM's unwinder stops one frame short of a fiber's start, which has no tables.
+  if (roots.stack_top == nullptr) return roots;
+  StackReader reader(last);
+  const LoadedModule module = module_of(reinterpret_cast<const void*>(last.pc));
+  if (reader.step(rule_at(module.unwind_index, last.pc), false) && reader.pc() == fiber_start)
+    roots.stack_top = nullptr;
   return roots;
 }
 
