@@ -23,9 +23,13 @@ TEST_F(Examples, TheConcordanceAgreesWithStandardToolsAndUsesRuns) {
 
 TEST_F(Examples, TheReadmeShowsTheRealExampleAndItsOutput) {
   const std::string readme = read(SOURCE_DIR "/README.md");
-  EXPECT_THAT(readme, Says(read(SOURCE_DIR "/apps/examples/employees.c")));
-  const Outcome outcome = expect("employees 2>&1 >table | grep ' from ' >&2", 23, "1 team_t from");
-  EXPECT_THAT(readme, Says(read("table")));
+  const std::size_t start = readme.find("```c\n") + 5;
+  std::istringstream code(readme.substr(start, readme.find("```", start) - start));
+  for (std::string line; code >> std::ws && std::getline(code, line);)
+    EXPECT_THAT(read(SOURCE_DIR "/apps/examples/employees.c"), Says(line));
+  // The other two lines have a process id and an address.
+  const Outcome outcome =
+      expect("employees 2>&1 >/dev/null | grep -v ' leaked \\| at 0x' >&2", 23, "1 team_t from");
   std::istringstream lines(outcome.err);
   for (std::string line; std::getline(lines, line);) EXPECT_THAT(readme, Says(line));
 }
