@@ -3,10 +3,15 @@
 #include <dlfcn.h>
 #include <link.h>
 #include <sys/auxv.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <atomic>
 
 #include <cstring>
 #include <string_view>
 
+#include "os/keepers.hpp"
 #include "os/memory.hpp"
 
 namespace pagefam::os {
@@ -69,15 +74,46 @@ Range find_build_id(std::uintptr_t bias, const void* headers, std::size_t count)
   return id;
 }
 
+constinit std::atomic<int> walks{0};
+constinit std::atomic<int> forks{0};
+
+// The wait has a limit, because either side may itself be inside a walk of the program's.
+constexpr int kMostWaits = 2000;
+void wait_a_moment() noexcept {
+  const ErrnoKeeper keeper;
+  const timespec moment{0, 500'000};
+  syscall(SYS_nanosleep, &moment, nullptr);  // Unlike glibc's call, this cannot be cancelled.
+}
+
+// A child that is forked during a walk would inherit the loader's list locked.
+void walk_modules(int (*step)(dl_phdr_info*, std::size_t, void*), void* argument) noexcept {
+  for (int waits = 0; ++walks, forks > 0 && waits < kMostWaits; ++waits) {
+    --walks;
+    wait_a_moment();
+  }
+  dl_iterate_phdr(step, argument);
+  --walks;
+}
+
 void for_each_module(FunctionRef<const dl_phdr_info&> visit) noexcept {
   const auto step = [](dl_phdr_info* module, std::size_t, void* argument) {
     (*static_cast<decltype(visit)*>(argument))(*module);
     return 0;
   };
-  dl_iterate_phdr(step, &visit);
+  walk_modules(step, &visit);
 }
 
 }  // namespace
+
+void hold_module_walks() noexcept {
+  ++forks;
+  for (int waits = 0; walks > 0 && waits < kMostWaits; ++waits) wait_a_moment();
+}
+
+void release_module_walks(bool in_child) noexcept {
+  if (in_child) walks = 0;
+  in_child ? forks = 0 : --forks;
+}
 
 LoadedModule module_of(const void* address) noexcept {
 #if __GLIBC_PREREQ(2, 35)
@@ -87,7 +123,7 @@ LoadedModule module_of(const void* address) noexcept {
           static_cast<const std::byte*>(found.dlfo_eh_frame)};
 #else
   std::pair<std::uintptr_t, LoadedModule> search{address_of(address), {}};
-  dl_iterate_phdr(
+  walk_modules(
       [](dl_phdr_info* info, std::size_t, void* argument) {
         auto& [wanted, found] = *static_cast<decltype(search)*>(argument);
         LoadedModule module{info->dlpi_name, info->dlpi_addr};
@@ -119,7 +155,6 @@ void for_each_module_note(const char* owner, std::uint32_t type,
 }
 
 void for_each_data_segment(FunctionRef<Range> visit) noexcept {
-  const Lock no_fork(module_walk);
   for_each_module([&](const dl_phdr_info& module) {
     for (const Header& header : std::span(module.dlpi_phdr, module.dlpi_phnum)) {
       if (header.p_type == PT_LOAD && (header.p_flags & PF_W) != 0)
@@ -161,7 +196,7 @@ void for_each_permanent_module(FunctionRef<std::uintptr_t> visit) noexcept {
       (*static_cast<decltype(visit)*>(argument))(last->l_addr);
     return 1;
   };
-  dl_iterate_phdr(walk, &visit);
+  walk_modules(walk, &visit);
 }
 
 void* open_library(const char* name, int flags) noexcept {

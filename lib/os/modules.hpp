@@ -3,7 +3,6 @@
 
 #include "base/bytes.hpp"
 #include "base/function_ref.hpp"
-#include "os/mutex.hpp"
 
 namespace pagefam::os {
 
@@ -31,8 +30,9 @@ void for_each_module_note(const char* owner, std::uint32_t type, FunctionRef<Ran
 // Visits the memory that holds each module's global variables.
 void for_each_data_segment(FunctionRef<Range> visit) noexcept;
 
-// That walk holds this, and so does fork, or a child could inherit the loader's list locked.
-inline constinit Mutex module_walk;
+// These go around a fork, and keep other threads out of the walks over modules meanwhile.
+void hold_module_walks() noexcept;
+void release_module_walks(bool in_child) noexcept;
 
 // Visits the bias of each module that came with the program, and so can never be unloaded.
 void for_each_permanent_module(FunctionRef<std::uintptr_t> visit) noexcept;

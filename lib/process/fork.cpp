@@ -26,14 +26,14 @@ namespace {
 void unlock() noexcept {
   if (os::locals.fork_holds_heap) heap::locks::unlock_all();
   if (os::locals.fork_holds_stdio_list) _IO_list_unlock();
-  if (os::locals.fork_holds_heap) os::module_walk.unlock();
+  if (os::locals.fork_holds_heap) os::release_module_walks(false);
 }
 
 // A lone thread needs no locks, and a signal handler that has interrupted the heap cannot have
 // them.
 void before_fork() noexcept {
   os::locals.fork_holds_heap = !os::was_always_one_thread() && !os::Mutex::is_any_in_use_here();
-  if (os::locals.fork_holds_heap) os::module_walk.lock();
+  if (os::locals.fork_holds_heap) os::hold_module_walks();
   // fork takes stdio's list lock after the handlers have run. A thread that holds that lock may be
   // waiting in malloc, so our handler takes it before the heap's locks. This is done only when
   // pagefam serves malloc or new, because only then is our handler the last to run, which makes it
@@ -53,7 +53,7 @@ void after_fork_in_child() noexcept {
   if (os::locals.fork_holds_stdio_list) _IO_list_resetlock();
   if (os::locals.fork_holds_heap) {
     heap::locks::unlock_all();
-    os::module_walk.unlock();
+    os::release_module_walks(true);
     heap::reserve::after_fork_in_child();
   }
   heap::thread_state::after_fork_in_child(!os::was_always_one_thread());

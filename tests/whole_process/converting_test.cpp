@@ -90,3 +90,7 @@ TEST_F(Converting, ALibraryThatTakesPagefamInExportsOnlyItsCNames) {
                "/libplugin_static.so | awk '{print substr($3, 1, 3)}' | sort -u",
                "__w\npf_\nplu\n");
 }
+
+TEST_F(Converting, AChildThatIsForkedDuringASearchCanFindATypeItself) {
+  expect_clean("converted fork_during_a_search");
+}

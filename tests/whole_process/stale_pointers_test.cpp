@@ -5,7 +5,7 @@ using StalePointers = Process;
 
 TEST_F(StalePointers, NeitherOldContentsNorEndPointersCountInACheck) {
   for (const std::string way : {"pagefam run ", "pagefam run --stacks 0 ",
-                                "LD_PRELOAD=" LIB_DIR "/libpagefam_preload.so "}) {
+                                "LD_LIBRARY_PATH=" LIB_DIR " LD_PRELOAD=libpagefam_preload.so "}) {
     for (const std::string scenario :
          {"stale in_reused_blocks", "stale in_regrown_blocks", "stale in_end_pointers"})
       expect(way + scenario, 23, "leaked 700 blocks");

@@ -1,4 +1,7 @@
 /* Stands for a C project that has been converted to pagefam. */
+#include <sys/wait.h>
+#include <unistd.h>
+
 #include "converted.h"
 
 #include <errno.h>
@@ -61,6 +64,23 @@ SCENARIO(namesakes) {
     double number;
   } * other;
   CHECK(PF_REGISTER(__typeof__(*one)) != PF_REGISTER(__typeof__(*other)));
+}
+
+static void* search_declarations(void* unused) {
+  for (;;) CHECK(pf_find("absent") == NULL);
+  return unused;
+}
+
+SCENARIO(fork_during_a_search) {
+  start_thread(search_declarations, NULL);
+  for (int round = 0; round < 200; ++round) {
+    if (fork() == 0) {
+      alarm(20);
+      _exit(pf_find("pixel_t") != NULL ? 0 : 1);
+    }
+    int status = -1;
+    CHECK(wait(&status) > 0 && status == 0);
+  }
 }
 
 SCENARIO(undeclared_pointers) {
