@@ -43,15 +43,16 @@ std::string first_line_of(const std::string& path) {
 }  // namespace
 
 pid_t find_watched(pid_t process) {
+  const std::string id = std::to_string(process);
+  const std::string name_file = "/proc/" + id + "/comm";
+  const std::string children_file = "/proc/" + id + "/task/" + id + "/children";
   // A program that was started a moment ago may not be listening yet.
   for (int tries = 0; tries < 20; ++tries, usleep(50'000)) {
     if (kill(process, 0) != 0)
       refuse(process, errno == ESRCH ? "does not exist" : "belongs to another user");
     if (connect_to(process).is_open()) return process;
-    const std::string id = std::to_string(process);
-    std::istringstream children(first_line_of("/proc/" + id + "/comm") == "pagefam"
-                                    ? first_line_of("/proc/" + id + "/task/" + id + "/children")
-                                    : "");
+    std::istringstream children(first_line_of(name_file) == "pagefam" ? first_line_of(children_file)
+                                                                      : "");
     for (pid_t child = 0; children >> child;) {
       if (connect_to(child).is_open()) return child;
     }

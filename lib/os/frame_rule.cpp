@@ -136,6 +136,7 @@ class Machine {
   FrameRule run(Range program) noexcept {
     for (const Range part : {common_.program, program}) {
       initial_ = row_;
+      end_ = part.data() + part.size();
       for (cursor_.at = part.data();
            is_sound_ && location_ <= wanted_ && contains(part, cursor_.at);)
         execute(cursor_.fixed());
@@ -176,13 +177,17 @@ class Machine {
   Place expression(bool wants_stored) noexcept {
     constexpr std::uint8_t kRegisterPlusOffset = 0x70;
     constexpr std::byte kLoad{0x06};
-    const Range bytes = cursor_.block(cursor_.number());
+    const std::uint64_t length = cursor_.number();
+    is_sound_ = cursor_.at <= end_ && length <= static_cast<std::uint64_t>(end_ - cursor_.at);
+    if (!is_sound_) return {};
+    const Range bytes = cursor_.block(length);
     Cursor inside{bytes.data()};
     const Base base = bytes.size() >= 2
                           ? base_of(std::uint64_t{inside.fixed()} - kRegisterPlusOffset)
                           : Base::kNone;
     if (base == Base::kNone) return {};
     const Place where = place(base, inside.number(true));
+    if (inside.at > cursor_.at) return {};
     const Range rest(inside.at, bytes.data() + bytes.size());
     return (wants_stored ? rest.size() == 1 && rest[0] == kLoad : rest.empty()) ? where : Place{};
   }
@@ -245,6 +250,7 @@ class Machine {
 
   const Common& common_;
   Cursor cursor_{};
+  const std::byte* end_ = nullptr;
   std::uintptr_t location_;
   const std::uintptr_t wanted_;
   Row row_;

@@ -1,10 +1,8 @@
 /* Stands for a C project that has been converted to pagefam. */
-#include <sys/wait.h>
-#include <unistd.h>
-
 #include "converted.h"
 
 #include <errno.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include "scenario.h"
