@@ -1,4 +1,4 @@
-// Reads JSON reports back into snapshots, and merges them.
+// Reads JSON reports back into snapshots.
 #pragma once
 
 #include <string_view>

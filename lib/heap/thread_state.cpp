@@ -176,7 +176,7 @@ void sweep_one(State& state, Sweep which) noexcept {
 
 }  // namespace
 
-// Time passes only on slow paths, since the library has no thread of its own. Idle caches are
+// Time passes only on slow paths, since no thread of the library's tends the heap. Idle caches are
 // swept once a second, or every few ticks of the clock while other caches want the room.
 void do_chores() noexcept {
   constexpr std::uint64_t kSecond = 1000;

@@ -36,9 +36,8 @@ class Graph {
   const ScratchVector<Group>& groups() const noexcept { return groups_.all; }
 
   const TypeNames& type_names() const noexcept { return groups_.types.names; }
-  std::size_t id_limit() const noexcept {
-    return states_.size();
-  }  // Every node's id is under this.
+  // Every node's id is under this.
+  std::size_t id_limit() const noexcept { return states_.size(); }
 
   template <class Visit>
   [[gnu::flatten]] void for_each(std::initializer_list<State> states, Visit visit) {

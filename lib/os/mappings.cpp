@@ -40,7 +40,6 @@ void visit_line(std::string_view line, FunctionRef<const Mapping&> visit) {
   visit({.memory = {start, end},
          .may_hold_pointers =
              readable && !is_device(line) && (anonymous || permissions.starts_with("rw")),
-         .readable = readable,
          .executable = permissions.find('x') != std::string_view::npos,
          .shared = permissions.ends_with('s'),
          .is_main_stack = line == "[stack]",

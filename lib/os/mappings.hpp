@@ -13,7 +13,6 @@ struct Mapping {
   Range memory;
   // It is writable, or anonymous and so may once have been. Devices never count.
   bool may_hold_pointers;
-  bool readable;
   bool executable;
   bool shared;
   bool is_main_stack;

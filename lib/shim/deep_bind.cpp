@@ -27,8 +27,7 @@ bool is_of_malloc(std::string_view name) noexcept {
     if (os::redirect_exports(gnu_get_libc_version(), &once, is_of_malloc)) return;
     shim::tools().complain(
         "a library is opened with RTLD_DEEPBIND, or is glibc itself, and cannot be made to use "
-        "this heap. Its blocks "
-        "are not checked, and it crashes if it frees one from elsewhere");
+        "this heap. Its blocks are not checked, and it crashes if it frees one from elsewhere");
   });
 }
 
