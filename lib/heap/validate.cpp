@@ -3,6 +3,7 @@
 #include <bit>
 
 #include "heap/pages/page_map.hpp"
+#include "os/memory.hpp"
 
 namespace pagefam::heap {
 namespace {
@@ -41,6 +42,8 @@ class Validator {
 
   void check_page(const Page& page) noexcept {
     require(page.owner == &family_.owner, "a page is in the wrong list");
+    require((address_of(page.base) | page.bytes) % os::page_size() == 0,
+            "a page is not a whole number of VM pages");
     const Chain chain = BlockHeap::chain_of(page);
     const bool merges = family_.blocks.space().coalescing == PF_COALESCE_IMMEDIATE;
     Block* previous = nullptr;

@@ -54,19 +54,21 @@ bool can_map(std::size_t bytes) noexcept {
 }
 
 bool unmap(void* base, std::size_t bytes) noexcept {
-  PF_ASSERT(address_of(base) % real_page_size() == 0);
+  PF_ASSERT(address_of(base) % page_size() == 0);
   const ErrnoKeeper keeper;
   return munmap(base, round_up(bytes, page_size())) == 0;
 }
 
 std::byte* remap(void* base, std::size_t bytes, std::size_t new_bytes, bool may_move) noexcept {
   const ErrnoKeeper keeper;
+  // The kernel would choose an address that need not start a simulated page.
+  may_move = may_move && page_size() == real_page_size();
   void* moved = mremap(base, bytes, new_bytes, may_move ? MREMAP_MAYMOVE : 0);
   return moved != MAP_FAILED ? static_cast<std::byte*>(moved) : nullptr;
 }
 
 bool decommit(void* base, std::size_t bytes) noexcept {
-  PF_ASSERT(address_of(base) % real_page_size() == 0 && bytes % page_size() == 0);
+  PF_ASSERT(address_of(base) % page_size() == 0 && bytes % page_size() == 0);
   return advise(base, bytes, MADV_DONTNEED);
 }
 

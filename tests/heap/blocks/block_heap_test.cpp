@@ -1,4 +1,6 @@
 // Tests how a family splits, merges, grows and limits its blocks.
+#include <sys/mman.h>
+
 #include "support/support.hpp"
 
 TEST(Blocks, ColdFamiliesSplitMergeAndReturnTheirPages) {
@@ -83,6 +85,23 @@ TEST(Blocks, HugeBlocksKeepTheirContentsThroughRealloc) {
   }
   xfree(data);
   EXPECT_EQ(pf_family_usage(family).live_bytes, 0U);
+}
+
+// A page that started inside a simulated VM page would take a neighbour with it when it is
+// unmapped.
+TEST(Blocks, AHugeBlockThatHasToMoveStillFillsWholeVmPages) {
+  using moving_byte = signed char;
+  pf_family* family = PF_REGISTER(moving_byte);
+  moving_byte* data = nullptr;
+  std::vector<std::span<std::byte>> obstacles;
+  for (size_t bytes = 1'100'000; bytes < 20'000'000; bytes += bytes / 3) {
+    data = xrealloc(data, moving_byte, bytes);
+    EXPECT_EQ(flaw_of(family), "");
+    void* mapped = mmap(nullptr, 2 * bytes, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    obstacles.emplace_back(static_cast<std::byte*>(mapped), 2 * bytes);
+  }
+  xfree(data);
+  for (const auto& obstacle : obstacles) munmap(obstacle.data(), obstacle.size());
 }
 
 TEST(Blocks, EverySizeAndAlignmentWorksColdAndHot) {
