@@ -102,9 +102,22 @@ void Family::count_allocation(std::size_t bytes) noexcept {
                                                        : 1;
   if ((allocations_ += weight) >= kHotAllocations)
     blocks.hot.store(true, std::memory_order_relaxed);
+  add_heat(class_of(bytes), weight);
+}
 
-  const std::size_t index = class_of(bytes);
-  if (index == size_class::kCount || bin_for(bytes) != nullptr) return;
+Bin* Family::ask_for_growing_bin() noexcept {
+  if (!may_use_runs() || align > kUnit) return nullptr;
+  if (bin_of_class(size_class::kGrowing) == nullptr) {
+    const Lock lock(*this);
+    add_heat(size_class::kGrowing, 1);
+  }
+  return bin_of_class(size_class::kGrowing);
+}
+
+// Makes the bin of a class once that is hot.
+void Family::add_heat(std::size_t index, std::uint8_t weight) noexcept {
+  PF_ASSERT(lock_.is_held());
+  if (index == size_class::kCount || bin_of_class(index) != nullptr) return;
   if (!may_use_runs() || settings.red_zones() || (heat_[index] += weight) < kHotAllocations) return;
   heat_[index] = 0;
   if (bins_ == nullptr) bins_ = side::create<Bins>();
@@ -116,6 +129,7 @@ void Family::count_allocation(std::size_t bytes) noexcept {
 RunLayout Family::layout_for(std::size_t index) const noexcept {
   using Holds = RunLayout::Holds;
   if (index == 0) return {Holds::kObjects, round_up(std::max(size, kMinStride), align), size};
+  if (index == size_class::kGrowing) return RunLayout::for_growing();
   const std::size_t stride = size_class::stride(index);
   // Padding for a large alignment can put a size too far from the stride for the tag to hold it.
   // So can an exact run's spare byte, where classes lie as far apart as a tag reaches.
@@ -126,9 +140,9 @@ RunLayout Family::layout_for(std::size_t index) const noexcept {
 
 // Opens a bin to the fast paths, or closes it if the family may not use runs.
 void Family::publish_slots(std::size_t index) noexcept {
-  Bins* bins = bins_;
-  const Bin* bin = bins != nullptr ? bins->by_class[index].load() : nullptr;
+  const Bin* bin = bin_of_class(index);
   if (bin == nullptr) return;
+  Bins* bins = bins_;
   const bool serves_malloc = is_untyped() && !internal && align == PF_SMALL_STEP;
   for (Slots* slots : {&bins->slots, serves_malloc ? &malloc_slots : &bins->slots}) {
     const auto set = [&](std::uint32_t& entry) {

@@ -50,13 +50,11 @@ class Family : public pf_family {
   }
 
   // Gives the bin that serves this many bytes, or null while such requests are cold or too large.
-  Bin* bin_for(std::size_t bytes) const noexcept {
-    const Bins* bins = bins_.load(std::memory_order_acquire);
-    const std::size_t index = class_of(bytes);
-    return bins != nullptr && index < size_class::kCount
-               ? bins->by_class[index].load(std::memory_order_acquire)
-               : nullptr;
-  }
+  Bin* bin_for(std::size_t bytes) const noexcept { return bin_of_class(class_of(bytes)); }
+
+  // Gives the bin for buffers that are growing, or null until many have asked for it. The caller
+  // must not hold the lock.
+  Bin* ask_for_growing_bin() noexcept;
 
   const Slots& slots() const noexcept {
     const Bins* bins = bins_.load(std::memory_order_acquire);
@@ -131,9 +129,17 @@ class Family : public pf_family {
     return bytes == object_bytes() ? 0 : size_class::of(padded);
   }
 
+  Bin* bin_of_class(std::size_t index) const noexcept {
+    const Bins* bins = bins_.load(std::memory_order_acquire);
+    return bins != nullptr && index < size_class::kCount
+               ? bins->by_class[index].load(std::memory_order_acquire)
+               : nullptr;
+  }
+
   bool allows(std::size_t wanted, std::size_t replaced) const noexcept;
   std::uint64_t enter_epoch() noexcept;
   void count_allocation(std::size_t bytes) noexcept;
+  void add_heat(std::size_t index, std::uint8_t weight) noexcept;
   RunLayout layout_for(std::size_t index) const noexcept;
   void publish_slots(std::size_t index) noexcept;
 

@@ -3,9 +3,28 @@
 #include "heap/failures.hpp"
 #include "heap/lookup.hpp"
 #include "heap/origins/epoch.hpp"
+#include "heap/untyped.hpp"
 #include "heap/upkeep.hpp"
 
 namespace pagefam::heap {
+namespace {
+
+// Gives the family whose cells for growing buffers serve this one, or null. The plain untyped
+// families share one, since a buffer grows through all their sizes.
+Family* home_for_growing(Family& family) noexcept {
+  if (settings.exact || settings.red_zones() || family.internal) return nullptr;
+  return family.is_untyped() ? untyped::growing_family() : &family;
+}
+
+void* take_growing_cell(Family& family, OriginId origin, std::size_t bytes) noexcept {
+  Family* home = fits_tag(origin) ? home_for_growing(family) : nullptr;
+  Bin* bin = home != nullptr ? home->ask_for_growing_bin() : nullptr;
+  const pf_cell cell = bin != nullptr ? thread_state::take(*bin) : pf_cell{};
+  if (cell.data == nullptr) return nullptr;
+  return in_epoch(hand_out(bin->layout, cell, tag_for(origin), bytes, Fill::kAny));
+}
+
+}  // namespace
 
 [[gnu::noinline]] void* move_contents(void* to, void* from, std::size_t bytes,
                                       const Caller* caller) noexcept {
@@ -26,8 +45,9 @@ void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& cal
   const auto on_cell = [&](Run& run, std::size_t index) {
     old_bytes = run.bytes_of(index);
     if (run.layout.origin_in(run.tag(index)) == kIgnoredOrigin) origin = kIgnoredOrigin;
-    if (!fits_tag(origin)) return;
-    resized = resize_cell({family.slots(), tag_for(origin)}, run.entry(index), run.bin.slot,
+    const Family* home = run.layout.is_for_growing() ? home_for_growing(family) : &family;
+    if (!fits_tag(origin) || home == nullptr) return;
+    resized = resize_cell({home->slots(), tag_for(origin)}, run.entry(index), run.bin.slot,
                           run.layout, bytes, room);
     if (resized == nullptr) return;
     in_epoch(resized);
@@ -47,12 +67,16 @@ void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& cal
   if (resized != nullptr || !old_bytes) return finished();
 
   const bool same_family = page_map::find(block)->owner == &family.owner;
-  resized = allocate_as(route,
-                        {.bytes = bytes,
-                         .origin = origin,
-                         .replaced = same_family ? *old_bytes : 0,
-                         .room = bytes > *old_bytes ? room_to_grow(room, *old_bytes) : room},
-                        Fill::kAny, caller);
+  const bool grows = is_growing(room, *old_bytes) && bytes > *old_bytes;
+  if (grows) resized = take_growing_cell(family, origin, bytes);
+  if (resized == nullptr) {
+    resized = allocate_as(route,
+                          {.bytes = bytes,
+                           .origin = origin,
+                           .replaced = same_family ? *old_bytes : 0,
+                           .room = grows ? std::bit_ceil(room) : room},
+                          Fill::kAny, caller);
+  }
   if (resized != nullptr) {
     move_contents(resized, block, std::min(bytes, *old_bytes), &caller);
     return finished();

@@ -7,10 +7,10 @@
 
 namespace pagefam::heap {
 
-// A large cell that grows is likely to grow again, so it moves once for each doubling.
-constexpr std::size_t room_to_grow(std::size_t bytes, std::size_t old_bytes) noexcept {
-  return bytes > old_bytes && bytes > PF_SMALL_BYTES && bytes <= kMaxStride ? std::bit_ceil(bytes)
-                                                                            : bytes;
+// A large buffer that grows is likely to grow again. It moves to a cell of the largest size if one
+// can be had, and otherwise once for each doubling.
+constexpr bool is_growing(std::size_t bytes, std::size_t old_bytes) noexcept {
+  return bytes > old_bytes && bytes > PF_SMALL_BYTES && bytes <= kMaxStride;
 }
 
 // Keeps a live cell if its bin is the shortcut's, and could have been chosen for that much room.
@@ -45,7 +45,11 @@ void* move_contents(void* to, void* from, std::size_t bytes,
 
   if (void* kept = resize_cell(shortcut, {block, tag}, run.slot, layout, bytes, bytes)) return kept;
   const std::size_t old_bytes = layout.bytes_in(tag);
-  void* moved = try_allocate(shortcut, {bytes, Fill::kAny, room_to_grow(bytes, old_bytes)});
+  void* moved =
+      is_growing(bytes, old_bytes)
+          ? try_allocate_large(PF_DETAIL_LOAD(shortcut.slots.by_class[size_class::kGrowing]),
+                               shortcut.tag, bytes, Fill::kAny)
+          : try_allocate(shortcut, {bytes});
   return moved != nullptr ? move_contents(moved, block, std::min(bytes, old_bytes)) : nullptr;
 }
 

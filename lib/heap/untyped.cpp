@@ -50,6 +50,12 @@ constinit std::array<Guesses, 2048> first_frames{};
                                        request);
 }
 
+Family* growing_family() noexcept {
+  static constinit std::atomic<Family*> family{nullptr};
+  if (Family* known = family.load(std::memory_order_acquire)) return known;
+  return family = add("untyped(growing)", kAlign);
+}
+
 Family* family_for(std::size_t bytes, std::size_t align) noexcept {
   if (thread_state::is_own_work()) return add("pagefam's own", std::max(align, kAlign), true);
   if (align <= kAlign) return family_by_size(bytes);

@@ -1,5 +1,5 @@
 // The families that serve malloc and global new. There is one for each range of sizes, one for each
-// large alignment, and one for the library's own use.
+// large alignment, one for buffers that are growing, and one for the library's own use.
 #pragma once
 
 #include "heap/allocate.hpp"
@@ -32,6 +32,9 @@ inline constexpr std::size_t kAlign = alignof(std::max_align_t);
 
 // Gives null when memory has run out.
 Family* family_for(std::size_t bytes, std::size_t align) noexcept;
+
+// Gives the family of buffers that realloc is growing, or null when memory has run out.
+Family* growing_family() noexcept;
 
 // The index is the alignment's power of two. An entry is null until that alignment is asked for.
 inline constinit std::array<std::atomic<Family*>, 64> aligned_families{};

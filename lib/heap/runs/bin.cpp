@@ -13,6 +13,23 @@ constexpr std::size_t kKeptFromOthers = 4 * kMiB;
 
 constinit std::atomic<std::size_t> next_slot{Bin::kFirstSlot};
 
+// A buffer that stops growing may keep its vast cell for good. So all families together may have
+// only one more such run each time that the number of requests for one has doubled.
+class GrowthRation {
+ public:
+  bool try_take() noexcept {
+    const auto most = static_cast<std::size_t>(std::bit_width(++requests_));
+    std::size_t before = runs_;
+    return before < most && runs_.compare_exchange_strong(before, before + 1);
+  }
+  void give_back() noexcept { --runs_; }
+
+ private:
+  std::atomic<std::size_t> requests_{0};
+  std::atomic<std::size_t> runs_{0};
+};
+constinit GrowthRation growth_ration;
+
 void mark_free(Run& run, std::size_t word, std::uint64_t bits) noexcept {
   PF_ASSERT(word < run.bitmap_words() && (run.bitmap()[word] & bits) == 0);
   run.bitmap()[word] |= bits;
@@ -148,6 +165,7 @@ void Bin::refile(Run& run, std::size_t returned) noexcept {
   if (run.free_cells != layout.cells) return;
   part.remove(run);
   run.destroy();
+  if (layout.is_for_growing()) growth_ration.give_back();
 }
 
 // Free cells would be stranded in a shard whose threads have ended, or have moved on to other work.
@@ -170,14 +188,19 @@ bool Bin::adopt_run(Part& part, std::size_t shard) noexcept {
 }
 
 bool Bin::add_run(Part& part, std::size_t shard) noexcept {
-  // A shard that has filled one run of small cells is taken to fill the next one too.
-  const bool small = layout.stride <= PF_SMALL_BYTES;
-  Run* run = Run::create(*this, shard,
-                         small ? !part.runs.empty() : part.fill.expects_dense(layout.run_bytes));
-  if (run == nullptr) return false;
-  if (!small) part.fill.watch(*run);
-  part.add(*run);
-  return true;
+  Run* run = nullptr;
+  if (layout.stride <= PF_SMALL_BYTES) {
+    // A shard that has filled one run of small cells is taken to fill the next one too.
+    run = Run::create(*this, shard, !part.runs.empty());
+  } else if (!layout.is_for_growing()) {
+    run = Run::create(*this, shard, part.fill.expects_dense(layout.run_bytes));
+    if (run != nullptr) part.fill.watch(*run);
+  } else if (growth_ration.try_take()) {
+    run = Run::create(*this, shard, false);
+    if (run == nullptr) growth_ration.give_back();
+  }
+  if (run != nullptr) part.add(*run);
+  return run != nullptr;
 }
 
 void Bin::free_all() noexcept {

@@ -61,6 +61,15 @@ RunLayout::RunLayout(Holds holds, std::size_t stride, std::size_t object_bytes) 
   PF_ASSERT(!has_tags_inside() || tag_bytes() <= first_offset);
 }
 
+RunLayout RunLayout::for_growing() noexcept {
+  RunLayout layout(Holds::kLargeArrays, kMaxStride, 0);
+  layout.class_index = size_class::kGrowing;
+  layout.least_bytes = PF_SMALL_BYTES + 1;
+  layout.run_bytes = kMaxStride;
+  layout.cells = 1;
+  return layout;
+}
+
 Run* Run::create(Bin& bin, std::size_t shard, bool dense) noexcept {
   const RunLayout& layout = bin.layout;
   auto* run = side::create_with_tail<Run>(record_bytes(layout) - sizeof(Run), bin, layout);

@@ -27,9 +27,11 @@ constexpr std::size_t stride(std::size_t index) noexcept {
   return index <= 4 ? index * PF_SMALL_STEP : (5 + (index - 1) % 4) << (3 + (index - 1) / 4);
 }
 
-inline constexpr std::size_t kCount = of(kMaxStride) + 1;
+// No size leads to this class. Its cells are of the largest size, and hold buffers that are growing.
+inline constexpr std::size_t kGrowing = of(kMaxStride) + 1;
+inline constexpr std::size_t kCount = kGrowing + 1;
 
-static_assert(stride(kCount - 1) == kMaxStride && stride(of(PF_SMALL_BYTES)) == PF_SMALL_BYTES);
+static_assert(stride(kGrowing - 1) == kMaxStride && stride(of(PF_SMALL_BYTES)) == PF_SMALL_BYTES);
 
 }  // namespace size_class
 }  // namespace pagefam::heap

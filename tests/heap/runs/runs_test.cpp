@@ -81,7 +81,7 @@ TEST(Runs, AFreeFindsExactlyTheCellsAtEveryStride) {
   };
   for (size_t stride = kMinStride; stride <= PF_SMALL_BYTES; ++stride)
     check({RunLayout::Holds::kObjects, stride, stride});
-  for (size_t index = size_class::of(1024); index < size_class::kCount; ++index)
+  for (size_t index = size_class::of(1024); index < size_class::kGrowing; ++index)
     check({RunLayout::Holds::kLargeArrays, size_class::stride(index), 0});
 }
 
