@@ -21,7 +21,8 @@ void* take_growing_cell(Family& family, OriginId origin, std::size_t bytes) noex
   Bin* bin = home != nullptr ? home->ask_for_growing_bin() : nullptr;
   const pf_cell cell = bin != nullptr ? thread_state::take(*bin) : pf_cell{};
   if (cell.data == nullptr) return nullptr;
-  return in_epoch(hand_out(bin->layout, cell, tag_for(origin), bytes, Fill::kAny));
+  void* data = hand_out(bin->layout, cell, tag_for(origin), bytes, Fill::kAny);
+  return in_epoch(Bin::count_growth(data, bytes));
 }
 
 }  // namespace
@@ -31,6 +32,14 @@ void* take_growing_cell(Family& family, OriginId origin, std::size_t bytes) noex
   std::memcpy(to, from, bytes);
   if (!run_table::push(from)) free(from, caller != nullptr ? *caller : Caller{});
   return to;
+}
+
+void* try_move_to_grow(const Slots& slots, pf_tag tag, void* block, std::size_t old_bytes,
+                       std::size_t bytes) noexcept {
+  void* cell = try_allocate_large(PF_DETAIL_LOAD(slots.by_class[size_class::kGrowing]), tag, bytes,
+                                  Fill::kAny);
+  return cell != nullptr ? move_contents(Bin::count_growth(cell, bytes), block, old_bytes)
+                         : nullptr;
 }
 
 void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& caller) noexcept {

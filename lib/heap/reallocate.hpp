@@ -18,16 +18,24 @@ constexpr bool is_growing(std::size_t bytes, std::size_t old_bytes) noexcept {
                                                 std::uint32_t slot, const RunLayout& layout,
                                                 std::size_t bytes, std::size_t room) noexcept {
   if (room > layout.most_bytes || room < layout.least_bytes) return nullptr;
-  const std::uint32_t& wanted = layout.holds == RunLayout::Holds::kSmallArrays
-                                    ? shortcut.slots.by_step[Slots::step_of(room)]
-                                    : shortcut.slots.by_class[layout.class_index];
-  if (PF_DETAIL_LOAD(wanted) != slot) return nullptr;
-  return RunLayout::stamp(layout.holds, cell, shortcut.tag, bytes);
+  if (layout.holds == RunLayout::Holds::kSmallArrays) {
+    if (PF_DETAIL_LOAD(shortcut.slots.by_step[Slots::step_of(room)]) != slot) return nullptr;
+    return RunLayout::stamp(RunLayout::Holds::kSmallArrays, cell, shortcut.tag, bytes);
+  }
+  if (PF_DETAIL_LOAD(shortcut.slots.by_class[layout.class_index]) != slot) return nullptr;
+  void* kept = RunLayout::stamp(layout.holds, cell, shortcut.tag, bytes);
+  const bool is_counted =
+      !layout.is_for_growing() || static_cast<pf_tag>(bytes) <= RunLayout::counted_growth(cell.tag);
+  return is_counted ? kept : Bin::count_growth(kept, bytes);
 }
 
 // Copies an allocation's contents, and frees it. It gives `to`.
 void* move_contents(void* to, void* from, std::size_t bytes,
                     const Caller* caller = nullptr) noexcept;
+
+// Moves a growing buffer to a cached cell of the largest size. Gives null if there is none.
+void* try_move_to_grow(const Slots& slots, pf_tag tag, void* block, std::size_t old_bytes,
+                       std::size_t bytes) noexcept;
 
 // Null sends the caller to reallocate().
 [[gnu::always_inline]] inline void* try_reallocate(const Shortcut& shortcut, void* block,
@@ -45,11 +53,9 @@ void* move_contents(void* to, void* from, std::size_t bytes,
 
   if (void* kept = resize_cell(shortcut, {block, tag}, run.slot, layout, bytes, bytes)) return kept;
   const std::size_t old_bytes = layout.bytes_in(tag);
-  void* moved =
-      is_growing(bytes, old_bytes)
-          ? try_allocate_large(PF_DETAIL_LOAD(shortcut.slots.by_class[size_class::kGrowing]),
-                               shortcut.tag, bytes, Fill::kAny)
-          : try_allocate(shortcut, {bytes});
+  if (PF_UNLIKELY(is_growing(bytes, old_bytes)))
+    return try_move_to_grow(shortcut.slots, shortcut.tag, block, old_bytes, bytes);
+  void* moved = try_allocate(shortcut, {bytes});
   return moved != nullptr ? move_contents(moved, block, std::min(bytes, old_bytes)) : nullptr;
 }
 

@@ -99,7 +99,7 @@ std::size_t Bin::lend(std::size_t shard, std::span<pf_cell> out) noexcept {
     if (run.free_cells == 0) part->partial.pop_front();
   }
   part->add_free(-out.size());
-  peak_.add_lent(out.size() * layout.most_bytes);
+  peak_.add_lent(out.size() * layout.counted_bytes());
   return out.size();
 }
 
@@ -135,7 +135,7 @@ std::size_t Bin::lend_from(Run& run, std::span<pf_cell> out) const noexcept {
 }
 
 std::size_t Bin::take_back(std::span<const pf_cell> cells) noexcept {
-  const std::size_t bytes = cells.size() * layout.most_bytes;
+  const std::size_t bytes = cells.size() * layout.counted_bytes();
   std::size_t visits = 0;
   for (std::unique_lock<os::Mutex> lock; !cells.empty(); ++visits) {
     Run& run = Run::of(cells.front().data);
@@ -163,9 +163,21 @@ void Bin::refile(Run& run, std::size_t returned) noexcept {
   run.first_word = 0;
   part.add_free(returned);
   if (run.free_cells != layout.cells) return;
+  if (layout.is_for_growing()) {
+    peak_.remove_lent(static_cast<std::size_t>(RunLayout::counted_growth(run.tags)));
+    growth_ration.give_back();
+  }
   part.remove(run);
   run.destroy();
-  if (layout.is_for_growing()) growth_ration.give_back();
+}
+
+void* Bin::count_growth(void* cell, std::size_t bytes) noexcept {
+  Run& run = Run::of(cell);
+  PF_ASSERT(run.layout.is_for_growing());
+  pf_tag& counted = RunLayout::counted_growth(run.tags);
+  if (const auto now = static_cast<pf_tag>(std::bit_ceil(bytes)); now > counted)
+    run.bin.peak_.add_lent(static_cast<std::size_t>(now - std::exchange(counted, now)));
+  return cell;
 }
 
 // Free cells would be stranded in a shard whose threads have ended, or have moved on to other work.
@@ -213,7 +225,7 @@ void Bin::free_all() noexcept {
         mark_free(run, index / 64, std::uint64_t{1} << index % 64);
         ++freed;
       });
-      peak_.remove_lent(freed * layout.most_bytes);
+      peak_.remove_lent(freed * layout.counted_bytes());
       if (freed != 0) refile(run, freed);
     }
   });

@@ -71,6 +71,10 @@ class Bin {
   // which shows whether frees come in order.
   std::size_t take_back(std::span<const pf_cell> cells) noexcept;
 
+  // Makes the peak count a growing cell, which the caller holds, at the power of two above the most
+  // that it has held. Its whole size would swamp the figure. Gives the cell.
+  static void* count_growth(void* cell, std::size_t bytes) noexcept;
+
   // The rest needs locks::AllShards.
   void free_all() noexcept;
   // The result is exact while no other thread uses the bin.

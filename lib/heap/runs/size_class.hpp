@@ -27,7 +27,8 @@ constexpr std::size_t stride(std::size_t index) noexcept {
   return index <= 4 ? index * PF_SMALL_STEP : (5 + (index - 1) % 4) << (3 + (index - 1) / 4);
 }
 
-// No size leads to this class. Its cells are of the largest size, and hold buffers that are growing.
+// No size leads to this class. Its cells are of the largest size, and hold buffers that are
+// growing.
 inline constexpr std::size_t kGrowing = of(kMaxStride) + 1;
 inline constexpr std::size_t kCount = kGrowing + 1;
 

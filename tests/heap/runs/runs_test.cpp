@@ -124,25 +124,6 @@ TEST(Runs, CallocZeroesALargeCellWhereverItWasWritten) {
   }
 }
 
-TEST(Runs, AGrowingBufferMovesOnceForEachDoubling) {
-  using growing = signed char;
-  pf_family* family = PF_REGISTER(growing);
-  size_t moves = 0;
-  for (int round = 0; round < 20; ++round) {
-    moves = 0;
-    growing* data = xmalloc(growing, 8192);
-    for (size_t bytes = 8192; bytes < 250000; bytes += 1000) {
-      data[bytes - 1] = 7;
-      growing* grown = xrealloc(data, growing, bytes + 1000);
-      moves += grown != data ? 1 : 0;
-      ASSERT_EQ((data = grown)[bytes - 1], 7);
-      ASSERT_EQ(pf_family_usage(family).live_bytes, bytes + 1000);
-    }
-    xfree(data);
-  }
-  EXPECT_LE(moves, 5U);
-}
-
 TEST(Runs, ARunThatLostItsTableEntryIsStillServed) {
   struct unlisted {
     long value;

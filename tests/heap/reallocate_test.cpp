@@ -1,0 +1,116 @@
+// Tests buffers that grow by reallocation.
+#include "support/support.hpp"
+
+namespace {
+
+constexpr size_t kSmall = PF_SMALL_BYTES;
+
+struct Buffer {
+  // Every call comes from this one line, so that it turns hot.
+  [[gnu::noinline]] bool resize(size_t wanted) {
+    auto* resized = static_cast<char*>(pf_realloc(data, family, wanted));
+    if (resized == nullptr) return false;
+    moves += resized != data ? 1 : 0;
+    EXPECT_TRUE(bytes == 0 || wanted < bytes || resized[bytes - 1] == 7);
+    data = resized;
+    bytes = wanted;
+    data[bytes - 1] = 7;
+    return true;
+  }
+  void grow_to(size_t most) {
+    while (bytes < most) ASSERT_TRUE(resize(std::min(bytes + 1000, most)));
+  }
+  size_t room() const {
+    const pagefam::heap::Page* page = pagefam::heap::page_map::find(data);
+    return page->kind == pagefam::heap::Page::Kind::kRun
+               ? static_cast<const pagefam::heap::Run*>(page)->layout.stride
+               : bytes;
+  }
+
+  pf_family* family;
+  char* data = nullptr;
+  size_t bytes = 0;
+  size_t moves = 0;
+};
+
+Buffer small_buffer(pf_family* family) {
+  Buffer buffer{family};
+  buffer.resize(kSmall);
+  buffer.moves = 0;
+  return buffer;
+}
+
+// Gives a family in which many buffers have grown to that size, one after the other.
+pf_family* used_to_growth(size_t bytes) {
+  pf_trim();  // The cells that earlier tests left in caches count against the ration.
+  pf_family* family = fresh_family(1, 1);
+  for (size_t round = 0; round < kHot; ++round) {
+    Buffer buffer = small_buffer(family);
+    buffer.grow_to(bytes);
+    pf_free(buffer.data);
+  }
+  return family;
+}
+
+}  // namespace
+
+TEST(GrowingBuffers, OneMovesOnceAndCountsExactly) {
+  Buffer buffer = small_buffer(used_to_growth(20000));
+  for (size_t bytes = 10000; bytes <= 1000000; bytes += 10000) {
+    buffer.grow_to(bytes);
+    ASSERT_EQ(pf_family_usage(buffer.family).live_bytes, bytes);
+  }
+  EXPECT_EQ(buffer.moves, 1U);
+  buffer.grow_to(1100000);
+  EXPECT_EQ(pf_family_usage(buffer.family).live_bytes, 1100000U);
+  pf_free(buffer.data);
+  EXPECT_EQ(flaw_of(buffer.family), "");
+}
+
+TEST(GrowingBuffers, ThePeakFollowsTheSizeAndNotTheCell) {
+  pf_family* family = used_to_growth(20000);
+  for (const size_t bytes : {300000, 600000, 100000, 600000}) {
+    pf_trim();
+    Buffer buffer = small_buffer(family);
+    buffer.grow_to(bytes);
+    EXPECT_GE(pf_family_usage(family).peak_bytes, bytes);
+    if (bytes == 300000) {
+      EXPECT_LT(pf_family_usage(family).peak_bytes, 2 * bytes);
+    }
+    pf_free(buffer.data);
+  }
+  EXPECT_LT(pf_family_usage(family).peak_bytes, 2 * 600000U);
+}
+
+TEST(GrowingBuffers, OneThatShrinksToASmallSizeLeavesItsCell) {
+  Buffer buffer = small_buffer(used_to_growth(20000));
+  buffer.grow_to(20000);
+  ASSERT_EQ(buffer.room(), pagefam::heap::kMaxStride);
+  buffer.resize(100);
+  EXPECT_LT(buffer.room(), 200U);
+  pf_free(buffer.data);
+}
+
+TEST(GrowingBuffers, FewGetAVastCellAndTheRestMoveOnceForEachDoubling) {
+  pf_family* family = used_to_growth(20000);
+  std::vector<Buffer> kept;
+  size_t vast = 0;
+  for (size_t i = 0; i < 200; ++i) {
+    Buffer& buffer = kept.emplace_back(small_buffer(family));
+    buffer.grow_to(120000);
+    vast += buffer.room() == pagefam::heap::kMaxStride ? 1 : 0;
+  }
+  EXPECT_THAT(vast, AllOf(testing::Gt(0U), testing::Lt(32U)));
+  EXPECT_LE(kept.back().moves, 4U);
+  EXPECT_EQ(pf_release_family(family), kept.size());
+  EXPECT_EQ(flaw_of(family), "");
+}
+
+TEST(GrowingBuffers, ALimitHoldsForOneThatHasRoomInItsCell) {
+  Buffer buffer = small_buffer(used_to_growth(20000));
+  buffer.grow_to(20000);
+  pf_set_limit(buffer.family, 50000);
+  EXPECT_TRUE(buffer.resize(50000));
+  EXPECT_FALSE(buffer.resize(50001));
+  pf_free(buffer.data);
+}
