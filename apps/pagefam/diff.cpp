@@ -76,8 +76,7 @@ Difference compare(const stats::Snapshot& before, const stats::Snapshot& after, 
          peak ? std::vector<stats::TypeUsage>() : report::usage_by_type(snapshot))
       by_type[report::printable(name)].*side += amount;
     for (const stats::Site& site : snapshot.sites) {
-      by_line[report::printable(site.type.empty() ? site.family : site.type) + " from " +
-              report::describe(site.location)].*
+      by_line[report::printable(site.shown_type()) + " from " + report::describe(site.location)].*
           side += site.amount;
     }
   };

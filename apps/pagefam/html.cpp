@@ -120,9 +120,8 @@ void write_holdings(std::ostream& page, const stats::Snapshot& snapshot, const s
     for (; lists > depth + 1; --lists) page << "</ul>";
     for (; lists < depth + 1; ++lists) page << "<ul>";
     const stats::Leak& held = snapshot.leaks[holding->leak];
-    page << "<li>" << report::describe(holding->amount) << " of "
-         << user_text(held.type.empty() ? held.family : held.type) << " from "
-         << escape(report::describe(held.location.site));
+    page << "<li>" << report::describe(holding->amount) << " of " << user_text(held.shown_type())
+         << " from " << escape(report::describe(held.location.site));
   }
   for (; lists > 0; --lists) page << "</ul>";
 }

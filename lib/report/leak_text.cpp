@@ -14,12 +14,8 @@ namespace {
 // all.
 constexpr std::size_t kFamiliesInHeadline = 3;
 
-const std::string& shown_type(const stats::Site& site) noexcept {
-  return site.type.empty() ? site.family : site.type;
-}
-
 std::string from(const stats::Site& site, std::size_t blocks) {
-  return fmt::format("{} {} from {}", with_commas(blocks), printable(shown_type(site)),
+  return fmt::format("{} {} from {}", with_commas(blocks), printable(site.shown_type()),
                      place_of(site.location.site));
 }
 
@@ -27,7 +23,7 @@ std::string held_families(const stats::Snapshot& snapshot, const stats::Leak& le
   std::vector<std::pair<std::string_view, std::size_t>> families;
   std::size_t others = 0;
   for (const stats::Holding& holding : leak.holds) {
-    const std::string_view family = shown_type(snapshot.leaks[holding.leak]);
+    const std::string_view family = snapshot.leaks[holding.leak].shown_type();
     const auto known =
         std::ranges::find(families, family, [](const auto& entry) { return entry.first; });
     if (known != families.end()) {

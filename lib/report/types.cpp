@@ -55,8 +55,7 @@ std::span<const stats::Frame> frames_past_wrappers(const stats::Location& locati
 }
 
 std::string type_of(const stats::Site& site) {
-  if (!site.type.empty() || !is_untyped(site.family))
-    return site.type.empty() ? site.family : site.type;
+  if (!site.type.empty() || !is_untyped(site.family)) return site.shown_type();
   stats::Frame frame = frames_past_wrappers(site.location).front();
   if (!frame.function.empty()) return bare_function(frame.function) + "()";
   frame.module.erase(0, frame.module.rfind('/') + 1);

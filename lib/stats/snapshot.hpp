@@ -64,6 +64,8 @@ struct Site {
   Location location;
   Amount amount;
   std::string type{};  // For untyped blocks, this is their C++ type where that is proven.
+
+  const std::string& shown_type() const noexcept { return type.empty() ? family : type; }
 };
 
 // The live blocks of a type, or of one function that allocates untyped memory.
