@@ -19,6 +19,11 @@ constexpr std::size_t kCellsToARunInOrder = 16;
 // Small cells come out of a cache in the order of their frees, and out of runs in order of address.
 // Past the size of the processor's own cache, that order is worth more than the misses saved.
 constexpr std::size_t kMostSmallBytes = kMiB;
+// A program that frees this much in order is walking memory that the processor no longer holds, and
+// its frees then prefetch. The distance covers the wait for memory, with several small cells.
+constexpr std::size_t kLongStreamBytes = 256 * kKiB;
+constexpr std::int32_t kAheadBytes = 1024;
+constexpr std::size_t kLargestPrefetchedStride = kAheadBytes / 4;
 // Cached cells count towards the peak, so a refill is never larger than this.
 constexpr std::size_t kLargestBatch = 256;
 // One cache may have at most this part of the budget.
@@ -33,7 +38,22 @@ void store(Value& place, Value value) noexcept {
   __atomic_store_n(&place, value, __ATOMIC_RELAXED);
 }
 
+// Gives 1 if addresses mostly rise, and -1 if they mostly fall. The last few cells decide.
+std::int32_t direction_of(std::span<const pf_cell> cells) noexcept {
+  int rises = 0;
+  for (const pf_cell& cell : cells.last(kCellsToARunInOrder).subspan(1))
+    rises += address_of(cell.data) > address_of((&cell - 1)->data) ? 1 : -1;
+  return rises > 0 ? 1 : -1;
+}
+
 }  // namespace
+
+void look_ahead(pf_thread& thread, std::int32_t bytes) noexcept {
+  static_assert(kMaxShards <= UINT8_MAX);
+  if (bytes == 0) thread.streaming_slot = 0;
+  thread.ahead = bytes;
+  thread.plain_shard = bytes == 0 ? thread.shard : UINT8_MAX;
+}
 
 Cache::Cache(pf_cache& cells, Bin& bin) noexcept
     : layout(bin.layout),
@@ -44,11 +64,12 @@ Cache::Cache(pf_cache& cells, Bin& bin) noexcept
   bin.add_borrower(borrower_);
 }
 
-pf_cell Cache::take(std::size_t shard) noexcept {
+pf_cell Cache::take(pf_thread& thread) noexcept {
+  look_ahead(thread, 0);
   if (closed_) flush();
-  if (count() == 0) refill(shard);
+  if (count() == 0) refill(thread.shard);
   pf_cell cell{};
-  if (pf_detail_pop(&cells(), &cell) == 0) bin_.lend(shard, {&cell, 1});
+  if (pf_detail_pop(&cells(), &cell) == 0) bin_.lend(thread.shard, {&cell, 1});
   return cell;
 }
 
@@ -72,9 +93,9 @@ void Cache::refill(std::size_t shard) noexcept {
   taken_ += count();
 }
 
-void Cache::keep(pf_cell cell) noexcept {
+void Cache::keep(pf_thread& thread, pf_cell cell) noexcept {
   if (closed_) flush();
-  if (count() == capacity_) spill();
+  if (count() == capacity_) spill(thread);
   if (count() == capacity_) {
     ++spilled_;
     return void(bin_.take_back({&cell, 1}));
@@ -83,7 +104,7 @@ void Cache::keep(pf_cell cell) noexcept {
   set_count(count() + 1);
 }
 
-void Cache::spill() noexcept {
+void Cache::spill(pf_thread& thread) noexcept {
   PF_ASSERT(count() == capacity_);
   seen_top_ = nullptr;
   if (capacity_ < usual_) return resize(std::min(2 * capacity_ + usual_ / 16 + 1, usual_));
@@ -92,11 +113,21 @@ void Cache::spill() noexcept {
   const bool shrinks = spilled_ >= capacity_;
   const std::size_t spilled = shrinks ? count() : (count() + 1) / 2;
   const std::size_t runs = bin_.take_back({storage_, spilled});
+  const bool is_in_order = runs * kCellsToARunInOrder <= spilled;
+  if (!is_in_order) {
+    look_ahead(thread, 0);
+  } else if (layout.stride <= kLargestPrefetchedStride &&
+             spilled_ * layout.stride >= kLongStreamBytes) {
+    // The processor follows a single stream by itself.
+    const std::uint32_t other = std::exchange(thread.streaming_slot, bin_.slot);
+    if (other != 0 && other != bin_.slot)
+      look_ahead(thread, kAheadBytes * direction_of({storage_, spilled}));
+  }
   std::copy(storage_ + spilled, cells().top, storage_);
   set_count(count() - spilled);
   spilled_ += spilled;
   // Cells that come in order keep few runs from the kernel, so more of them may wait.
-  if (shrinks) resize(runs * kCellsToARunInOrder <= spilled ? kStreamFactor * usual_ : usual_);
+  if (shrinks) resize(is_in_order ? kStreamFactor * usual_ : usual_);
 }
 
 void Cache::flush() noexcept {

@@ -9,15 +9,18 @@
 
 namespace pagefam::heap {
 
+// Makes the thread's frees prefetch what lies so many bytes on. With 0 they prefetch nothing.
+void look_ahead(pf_thread& thread, std::int32_t bytes) noexcept;
+
 // Whoever calls these functions must have the thread's state to itself. See thread_state.hpp.
 class Cache {
  public:
   Cache(pf_cache& cells, Bin& bin) noexcept;
 
   // Pops a cell, refilling the cache if it is empty. The data is null when memory has run out.
-  pf_cell take(std::size_t shard) noexcept;
+  pf_cell take(pf_thread& thread) noexcept;
   // Keeps a freed cell, making room if it has to, or else gives it to the bin.
-  void keep(pf_cell cell) noexcept;
+  void keep(pf_thread& thread, pf_cell cell) noexcept;
   // Gives back every cell. The cache's thread must not be on a fast path.
   void flush() noexcept;
 
@@ -45,7 +48,7 @@ class Cache {
   void set_count(std::size_t count) noexcept;
 
   void refill(std::size_t shard) noexcept;
-  void spill() noexcept;
+  void spill(pf_thread& thread) noexcept;
   void resize(std::size_t capacity) noexcept;
   bool charge(std::size_t capacity) noexcept;
 

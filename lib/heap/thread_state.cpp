@@ -130,6 +130,7 @@ bool attach() noexcept {
   os::locals.state = os::locals.has_ended ? nullptr : claim_state();
   if (current() == nullptr) return false;
   current()->table->shard = join_shard();
+  look_ahead(*current()->table, 0);
   show_caches();
   if (has_key) pthread_setspecific(key, current());  // This comes last, since it may call malloc.
   return true;
@@ -196,7 +197,7 @@ void do_chores() noexcept {
 
 pf_cell take(Bin& bin) noexcept {
   pf_cell cell{};
-  if (!with_cache(bin, nullptr, [&](Cache& cache) { cell = cache.take(current()->table->shard); }))
+  if (!with_cache(bin, nullptr, [&](Cache& cache) { cell = cache.take(*current()->table); }))
     bin.lend(0, {&cell, 1});
   do_chores();
   return cell;
@@ -204,7 +205,7 @@ pf_cell take(Bin& bin) noexcept {
 
 void keep(Run& run, pf_cell cell) noexcept {
   Bin& bin = run.bin;
-  if (!with_cache(bin, &run, [&](Cache& cache) { cache.keep(cell); })) bin.take_back({&cell, 1});
+  if (!with_cache(bin, &run, [&](Cache& cache) { cache.keep(*current()->table, cell); })) bin.take_back({&cell, 1});
   do_chores();
 }
 

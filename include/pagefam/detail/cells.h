@@ -47,6 +47,12 @@ typedef struct pf_thread {
   pf_cache none[2]; /* These are at slot 0, and are always both empty and full. */
   uint8_t shard;
   uint8_t is_popping; /* The library sets this while it pops a large cell. */
+  /* While the thread frees a long stretch of cells in order, each free prefetches what lies `ahead`
+     bytes on. `plain_shard` then matches no run, so other frees need no test of their own for this.
+     At all other times it equals `shard`. */
+  uint8_t plain_shard;
+  int32_t ahead;
+  uint32_t streaming_slot; /* The library notes here which bin was last seen to be freed in order. */
 } pf_thread;
 
 /* The front of the page map, with an entry for each unit of a run. An offset from the first cell,
@@ -113,6 +119,10 @@ PF_INLINE int pf_detail_find_tag(const pf_run_entry* run, uintptr_t address, pf_
   return 1;
 }
 
+PF_INLINE void pf_detail_prefetch(uintptr_t address, intptr_t distance) {
+  __builtin_prefetch(PF_BIT_CAST(const void*, address + PF_CAST(uintptr_t, distance)));
+}
+
 /* Frees a live cell. Gives 0, with nothing changed, for any other pointer or a full cache. */
 PF_INLINE int pf_detail_push(const pf_run_entry* runs, uintptr_t address) {
   const pf_run_entry* run = pf_detail_run_of(runs, address);
@@ -121,10 +131,19 @@ PF_INLINE int pf_detail_push(const pf_run_entry* runs, uintptr_t address) {
   pf_cell* top;
   pf_tag* tag;
   pf_tag live;
+  uint8_t shard;
 
   if (!pf_detail_find_tag(run, address, &tag)) return 0;
   cache = pf_detail_cache(thread, run->slot);
-  if (PF_UNLIKELY(PF_DETAIL_LOAD(run->shard) != thread->shard)) ++cache;
+  shard = PF_DETAIL_LOAD(run->shard);
+  if (PF_UNLIKELY(shard != thread->plain_shard)) {
+    if (shard != thread->shard) {
+      ++cache;
+    } else {
+      pf_detail_prefetch(address, thread->ahead);
+      pf_detail_prefetch(PF_BIT_CAST(uintptr_t, tag), thread->ahead >> 3);
+    }
+  }
   top = cache->top;
   if (PF_UNLIKELY(top >= PF_DETAIL_LOAD(cache->limit))) return 0;
   live = PF_DETAIL_LOAD(*tag);
