@@ -22,7 +22,7 @@ heap::Caller caller_of(const pf_site& site, const void* return_address) noexcept
   return {return_address, site.file, site.function, site.line};
 }
 
-heap::Shortcut shortcut_of(const pf_site& site) noexcept {
+[[gnu::always_inline]] inline heap::Shortcut shortcut_of(const pf_site& site) noexcept {
   const pf_route* route = __atomic_load_n(&site.route, __ATOMIC_ACQUIRE);  // See bind().
   return route->is_bound != 0 ? static_cast<const heap::Route*>(route)->shortcut()
                               : heap::Shortcut{heap::no_slots, 0};

@@ -22,7 +22,7 @@ namespace {
 const char* flaw_in(std::string_view name, std::size_t size, std::size_t align) noexcept {
   if (name.empty()) return "its name is empty";
   if (size == 0 || size > heap::kMaxBytes) return "its size is 0 or too large";
-  if (!std::has_single_bit(align) || align > heap::kMaxAlign)
+  if (!is_power_of_two(align) || align > heap::kMaxAlign)
     return "its alignment is not a power of two up to 1 GiB";
   return nullptr;
 }

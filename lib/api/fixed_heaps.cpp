@@ -93,7 +93,7 @@ void pf_fixed_destroy(pf_fixed* handle) noexcept {
 
 [[gnu::noinline]] void* pf_fixed_alloc_at(pf_fixed* handle, size_t bytes, size_t align,
                                           const char* file, int line) noexcept {
-  if (handle == nullptr || !std::has_single_bit(align)) {
+  if (handle == nullptr || !is_power_of_two(align)) {
     errno = EINVAL;
     return nullptr;
   }

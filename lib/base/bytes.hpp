@@ -16,9 +16,15 @@ using Range = std::span<const std::byte>;
 inline constexpr std::size_t kKiB = 1024;
 inline constexpr std::size_t kMiB = 1024 * kKiB;
 
+// std::has_single_bit calls a function to count the bits, unless the build may assume an
+// instruction for that.
+constexpr bool is_power_of_two(std::size_t value) noexcept {
+  return value != 0 && (value & (value - 1)) == 0;
+}
+
 // `align` is a power of two.
 constexpr std::size_t round_up(std::size_t value, std::size_t align) noexcept {
-  PF_ASSERT(std::has_single_bit(align));
+  PF_ASSERT(is_power_of_two(align));
   return (value + align - 1) & ~(align - 1);
 }
 

@@ -82,8 +82,7 @@ void Heap::locked(const heap::Caller& caller, Operation operation) noexcept {
 }
 
 void* Heap::allocate(std::size_t bytes, std::size_t align, const heap::Caller& caller) noexcept {
-  if (bytes > memory_.size() || align > memory_.size() || !std::has_single_bit(align))
-    return nullptr;
+  if (bytes > memory_.size() || align > memory_.size() || !is_power_of_two(align)) return nullptr;
   const heap::OriginId origin =
       heap::intern_origin(caller, std::max<std::size_t>(heap::stack_depth, caller.depth));
   if (origin == heap::kNoOrigin) return nullptr;

@@ -139,6 +139,12 @@ void Cache::flush() noexcept {
   resize(0);
 }
 
+// After a long stretch of frees, the cells here may be all that keeps their runs from the kernel.
+std::size_t Cache::flush_unless_useful(std::size_t room) noexcept {
+  if (closed_ || taken_ == 0 || spilled_ > capacity_ || charged_ > room) flush();
+  return charged_;
+}
+
 void Cache::set_count(std::size_t count) noexcept {
   PF_ASSERT(count <= stored_);
   store(cells().top, storage_ + count);

@@ -23,6 +23,9 @@ class Cache {
   void keep(pf_thread& thread, pf_cell cell) noexcept;
   // Gives back every cell. The cache's thread must not be on a fast path.
   void flush() noexcept;
+  // Flushes the cache of an ending thread, unless it fits in `room` bytes and is likely to serve
+  // the next thread. Gives the bytes that it keeps.
+  std::size_t flush_unless_useful(std::size_t room) noexcept;
 
   // Tells whether the cache has been left alone since the last call.
   bool was_idle() noexcept;

@@ -1,10 +1,29 @@
 // Finds the live cell or block that a pointer names, or else says what is wrong with the pointer.
 #pragma once
 
+#include "heap/cache.hpp"
 #include "heap/family.hpp"
 #include "heap/pages/page_map.hpp"
+#include "heap/runs/run_table.hpp"
 
 namespace pagefam::heap {
+
+struct FoundCell {
+  pf_tag* tag = nullptr;
+  std::uint32_t slot = 0;
+  const Cache* cache = nullptr;  // It is one of this thread's, and has the cell's layout.
+};
+
+// The fast way to a cell, which may or may not be live. The cache is null if the pointer starts no
+// cell, or this thread has not used its bin.
+[[gnu::always_inline]] inline FoundCell find_cell(const void* pointer) noexcept {
+  const pf_run_entry& run = *pf_detail_run_of(run_table::entries.data(), address_of(pointer));
+  pf_tag* tag = nullptr;
+  if (pf_detail_find_tag(&run, address_of(pointer), &tag) == 0) return {};
+  const pf_cache* caches = pf_detail_cache(pf_detail_thread, run.slot);
+  const void* cache = PF_LIKELY(caches[0].state != nullptr) ? caches[0].state : caches[1].state;
+  return {tag, run.slot, static_cast<const Cache*>(cache)};
+}
 
 Fault diagnose_unmapped(const void* pointer) noexcept;
 Fault diagnose_cell(const Run& run, const void* pointer) noexcept;
@@ -36,6 +55,13 @@ void with_live(const void* pointer, const Caller& caller, OnCell on_cell,
 // Callers take 0 for "not allocated", so an empty allocation is grown to one byte. For anything but
 // a live allocation it raises a fault, and gives 0.
 std::size_t usable_size(const void* block, const Caller& caller) noexcept;
+
+// The fast path, for programs that ask at every malloc and free. 0 sends them to usable_size().
+[[gnu::always_inline]] inline std::size_t try_usable_size(const void* block) noexcept {
+  const FoundCell cell = find_cell(block);
+  const bool is_live = cell.cache != nullptr && PF_DETAIL_LOAD(*cell.tag) > 0;
+  return is_live ? cell.cache->layout.bytes_in(cell.tag) : 0;
+}
 
 // Gives the origin of the live allocation that starts here, or kNoOrigin. It raises no fault.
 OriginId origin_at(const void* block) noexcept;

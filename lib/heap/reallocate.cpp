@@ -1,7 +1,6 @@
 #include "heap/reallocate.hpp"
 
 #include "heap/failures.hpp"
-#include "heap/lookup.hpp"
 #include "heap/origins/epoch.hpp"
 #include "heap/untyped.hpp"
 #include "heap/upkeep.hpp"

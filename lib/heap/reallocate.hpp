@@ -4,6 +4,7 @@
 #pragma once
 
 #include "heap/allocate.hpp"
+#include "heap/lookup.hpp"
 
 namespace pagefam::heap {
 
@@ -40,18 +41,15 @@ void* try_move_to_grow(const Slots& slots, pf_tag tag, void* block, std::size_t 
 // Null sends the caller to reallocate().
 [[gnu::always_inline]] inline void* try_reallocate(const Shortcut& shortcut, void* block,
                                                    std::size_t bytes) noexcept {
-  const pf_run_entry& run = *pf_detail_run_of(run_table::entries.data(), address_of(block));
-  pf_tag* tag = nullptr;
-  if (shortcut.tag == 0 || pf_detail_find_tag(&run, address_of(block), &tag) == 0) return nullptr;
-  const auto* cache = static_cast<const Cache*>(pf_detail_cache(pf_detail_thread, run.slot)->state);
-  if (cache == nullptr) return nullptr;
+  const auto [tag, slot, cache] = find_cell(block);
+  if (shortcut.tag == 0 || cache == nullptr) return nullptr;
   __builtin_prefetch(block);  // Its cache miss then overlaps the tag's.
   const RunLayout& layout = cache->layout;
   // The slow path deals with a cell that is ignored, or is not live.
   if (PF_DETAIL_LOAD(*tag) <= tag_for(kIgnoredOrigin) + static_cast<pf_tag>(layout.tag_bias))
     return nullptr;
 
-  if (void* kept = resize_cell(shortcut, {block, tag}, run.slot, layout, bytes, bytes)) return kept;
+  if (void* kept = resize_cell(shortcut, {block, tag}, slot, layout, bytes, bytes)) return kept;
   const std::size_t old_bytes = layout.bytes_in(tag);
   if (PF_UNLIKELY(is_growing(bytes, old_bytes)))
     return try_move_to_grow(shortcut.slots, shortcut.tag, block, old_bytes, bytes);

@@ -13,6 +13,9 @@
 namespace pagefam::heap::thread_state {
 namespace {
 
+// An ended thread may leave caches of this size in all to the next one.
+constexpr std::size_t kMostBequeathedBytes = 2 * kMiB;
+
 // The thread that has claimed `life` owns the state.
 struct State {
   // Whoever changes this from kNobody may use the slow side of the caches. A sweeper also holds
@@ -38,10 +41,12 @@ struct State {
   State* next = nullptr;
   std::atomic<User> user{User::kNobody};
   bool has_open_caches = false;
+  bool is_bequeathed = false;  // Its thread has ended and left cells, and no other has come yet.
 };
 
 // The list only grows. Pushing releases, and reading acquires.
 constinit std::atomic<State*> states{nullptr};
+constinit std::atomic<std::size_t> bequeathed_states{0};
 
 State* current() noexcept { return static_cast<State*>(os::locals.state); }
 
@@ -61,10 +66,33 @@ bool enter(State& state) noexcept {
   return true;
 }
 
-void empty(State& state) noexcept {
+// Gives false if the state was not bequeathed. The caller has entered it.
+bool end_bequest(State& state) noexcept {
+  if (state.is_bequeathed) bequeathed_states.fetch_sub(1, std::memory_order_relaxed);
+  return std::exchange(state.is_bequeathed, false);
+}
+
+void flush_caches(State& state) noexcept {
+  state.for_each_cache([](Cache& cache) { cache.flush(); });
+  state.has_open_caches = false;
+}
+
+// A program that starts a thread for each task would spend more on filling and emptying caches than
+// on using them. So a few ended threads leave theirs, until another comes or the next sweep.
+void bequeath_caches(State& state) noexcept {
+  state.is_bequeathed = true;
+  if (bequeathed_states.fetch_add(1, std::memory_order_relaxed) >= settings.shards) {
+    end_bequest(state);
+    return flush_caches(state);
+  }
+  std::size_t room = kMostBequeathedBytes;
+  state.for_each_cache([&](Cache& cache) { room -= cache.flush_unless_useful(room); });
+}
+
+// Takes a state from a thread that has ended or is ending.
+void retire(State& state, void (&settle_caches)(State&) noexcept) noexcept {
   if (enter(state)) {
-    state.for_each_cache([](Cache& cache) { cache.flush(); });
-    state.has_open_caches = false;
+    settle_caches(state);
     state.leave();
   }
   threads_in_shard[state.table->shard].fetch_sub(1, std::memory_order_relaxed);
@@ -77,7 +105,7 @@ void on_thread_end(void* /*state*/) noexcept {
   State& state = *current();
   os::locals.state = nullptr;
   show_caches();
-  empty(state);
+  retire(state, bequeath_caches);
   state.life.vacate();
   reserve::purge();
 }
@@ -85,7 +113,7 @@ void on_thread_end(void* /*state*/) noexcept {
 // A thread whose first free comes in its last key destructor never gets on_thread_end.
 bool try_claim(State& state) noexcept {
   const os::LifeSign::Claim claim = state.life.try_claim();
-  if (claim == os::LifeSign::Claim::kAbandoned) empty(state);
+  if (claim == os::LifeSign::Claim::kAbandoned) retire(state, flush_caches);
   return claim != os::LifeSign::Claim::kRefused;
 }
 
@@ -108,11 +136,12 @@ State* claim_state() noexcept {
   return state;
 }
 
-// Takes the first of the shards with the fewest threads, so an ended thread's runs are soon reused.
-std::uint8_t join_shard() noexcept {
+// Takes a shard with the fewest threads. Of those it takes the preferred one or else the first, so
+// that an ended thread's runs are soon reused.
+std::uint8_t join_shard(std::uint8_t preferred) noexcept {
   for (;;) {
-    std::uint8_t shard = 0;
-    std::uint32_t fewest = UINT32_MAX;
+    std::uint8_t shard = preferred;
+    std::uint32_t fewest = threads_in_shard[shard];
     for (std::size_t other = 0; other < settings.shards; ++other) {
       if (const std::uint32_t count = threads_in_shard[other]; count < fewest)
         shard = static_cast<std::uint8_t>(other), fewest = count;
@@ -121,16 +150,28 @@ std::uint8_t join_shard() noexcept {
   }
 }
 
+// Readies a state that this thread has just claimed.
+void move_into(State& state) noexcept {
+  pf_thread& table = *state.table;
+  const bool has_entered = enter(state);
+  const bool inherits = has_entered && end_bequest(state);
+  const std::uint8_t preferred = inherits ? table.shard : 0;
+  table.shard = join_shard(preferred);
+  if (inherits && table.shard != preferred) flush_caches(state);
+  look_ahead(table, 0);
+  if (has_entered) state.leave();
+}
+
 bool attach() noexcept {
   static pthread_key_t key;
   static bool has_key;
   static pthread_once_t once = PTHREAD_ONCE_INIT;  // Unlike the lock of a static, it survives fork.
   pthread_once(&once, [] { has_key = pthread_key_create(&key, on_thread_end) == 0; });
 
-  os::locals.state = os::locals.has_ended ? nullptr : claim_state();
-  if (current() == nullptr) return false;
-  current()->table->shard = join_shard();
-  look_ahead(*current()->table, 0);
+  State* state = os::locals.has_ended ? nullptr : claim_state();
+  if (state == nullptr) return false;
+  move_into(*state);
+  os::locals.state = state;
   show_caches();
   if (has_key) pthread_setspecific(key, current());  // This comes last, since it may call malloc.
   return true;
@@ -155,6 +196,7 @@ bool with_cache(Bin& bin, const Run* freed_in, Use use) noexcept {
 void sweep_one(State& state, Sweep which) noexcept {
   PF_ASSERT(locks::sweep.is_held());
   if (state.try_enter(State::User::kSweeper) != State::User::kNobody) return;
+  if (end_bequest(state)) flush_caches(state);
   bool any_closed = false;
   if (std::exchange(state.has_open_caches, false) || &state == current()) {
     state.for_each_cache([&](Cache& cache) {
@@ -205,7 +247,8 @@ pf_cell take(Bin& bin) noexcept {
 
 void keep(Run& run, pf_cell cell) noexcept {
   Bin& bin = run.bin;
-  if (!with_cache(bin, &run, [&](Cache& cache) { cache.keep(*current()->table, cell); })) bin.take_back({&cell, 1});
+  if (!with_cache(bin, &run, [&](Cache& cache) { cache.keep(*current()->table, cell); }))
+    bin.take_back({&cell, 1});
   do_chores();
 }
 
@@ -241,6 +284,7 @@ bool is_ignoring() noexcept { return os::locals.ignoring != 0 && !os::locals.doe
 void after_fork_in_child(bool had_other_threads) noexcept {
   if (had_other_threads) {
     for (auto& count : threads_in_shard) count = 0;
+    bequeathed_states = 0;
     Cache::reset_budget(current() != nullptr ? current()->caches : nullptr);
     states.store(current(), std::memory_order_relaxed);
   }

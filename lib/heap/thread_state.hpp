@@ -1,5 +1,6 @@
 // Each thread's table of caches, from its first need of one to its end. The table is then handed on
-// to a later thread. No lock may be held when these functions are called.
+// to a later thread, perhaps with some of its cells. No lock may be held when these functions are
+// called.
 #pragma once
 
 #include "heap/cache.hpp"

@@ -80,7 +80,7 @@ bool parse_checks(std::string_view text, Options& options) noexcept {
 
 bool parse_page_size(std::string_view text, Options& options) noexcept {
   const std::size_t bytes = parse_bytes(text).value_or(0);
-  const bool valid = std::has_single_bit(bytes) && bytes <= heap::kUnit;
+  const bool valid = is_power_of_two(bytes) && bytes <= heap::kUnit;
   if (valid) options.page_size = bytes;
   return valid;
 }

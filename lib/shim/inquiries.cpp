@@ -4,6 +4,7 @@
 
 #include <limits>
 
+#include "heap/lookup.hpp"
 #include "shim/dispatch.hpp"
 #include "shim/original.hpp"
 
@@ -81,6 +82,9 @@ Result describe_heap() noexcept {
 extern "C" {
 
 PF_INQUIRY std::size_t malloc_usable_size(void* block) noexcept {
+#if PAGEFAM_PRELOAD
+  if (const std::size_t bytes = heap::try_usable_size(block); PF_LIKELY(bytes != 0)) return bytes;
+#endif
   auto* ask = glibcs("malloc_usable_size", pf_inner_usable_size);
   if (ask != nullptr && !shim::tools().owns(block)) return ask(block);
   return block != nullptr ? shim::tools().usable_size(block, PF_CALLER) : 0;

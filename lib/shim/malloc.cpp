@@ -23,7 +23,7 @@ using namespace pagefam;
 
 // An alignment that is no power of two is rounded up to one.
 void* allocate_aligned(std::size_t align, std::size_t bytes, const void* caller) noexcept {
-  if (PF_LIKELY(align != 0 && (align & (align - 1)) == 0))
+  if (PF_LIKELY(is_power_of_two(align)))
     return shim::allocate_any(bytes, align, heap::Fill::kAny, caller);
   if (align <= SIZE_MAX / 2 + 1)
     return shim::allocate_any(bytes, std::bit_ceil(align), heap::Fill::kAny, caller);
@@ -79,13 +79,13 @@ PF_API void* memalign(std::size_t align, std::size_t bytes) noexcept {
 
 PF_API void* aligned_alloc(std::size_t align, std::size_t bytes) noexcept {
 #if __GLIBC_PREREQ(2, 38)
-  if (!std::has_single_bit(align)) align = SIZE_MAX;  // Refused from that version on.
+  if (!is_power_of_two(align)) align = SIZE_MAX;  // Refused from that version on.
 #endif
   return allocate_aligned(align, bytes, PF_CALLER);
 }
 
 PF_API int posix_memalign(void** result, std::size_t align, std::size_t bytes) noexcept {
-  if (!std::has_single_bit(align) || align < sizeof(void*)) return EINVAL;
+  if (!is_power_of_two(align) || align < sizeof(void*)) return EINVAL;
   void* block = allocate_aligned(align, bytes, PF_CALLER);
   if (block == nullptr) return ENOMEM;
   *result = block;

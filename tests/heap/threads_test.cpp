@@ -2,8 +2,10 @@
 #include <pthread.h>
 
 #include <climits>
+#include <latch>
 #include <random>
 
+#include "heap/thread_state.hpp"
 #include "support/support.hpp"
 
 namespace {
@@ -24,11 +26,62 @@ TEST(Threads, CountsAreExactAfterFreesFromAnotherThread) {
   EXPECT_EQ(pf_release_family(family), 9999U);
 }
 
-TEST(Threads, ShortLivedOnesLeaveNothingBehind) {
+TEST(Threads, ShortLivedOnesPileNothingUp) {
   pf_family* family = fresh_family(64);
   for (int i = 0; i < 200; ++i) std::thread([&] { free_all(allocate_many(family, 300)); }).join();
-  EXPECT_EQ(run_count(family), 0U);
+  EXPECT_LE(run_count(family), 1U);
   EXPECT_LT(pf_family_usage(family).committed_bytes, 200000U);
+  pagefam::heap::thread_state::sweep(pagefam::heap::thread_state::Sweep::kIdleCaches);
+  EXPECT_EQ(run_count(family), 0U);
+}
+
+TEST(Threads, TheNextOneInheritsTheCellsThatAnEndedOneHadCached) {
+  pf_family* family = hot_family(64);
+  pf_trim();
+  void* freed_last = nullptr;
+  std::thread([&] {
+    const auto blocks = allocate_many(family, 3);
+    free_all(blocks);
+    freed_last = blocks.back();
+  }).join();
+  EXPECT_EQ(pf_family_usage(family).live_blocks, 0U);
+  std::thread([&] {
+    void* first = pf_alloc(family, 1);
+    EXPECT_EQ(first, freed_last);
+    pf_free(first);
+  }).join();
+  EXPECT_EQ(flaw_of(family), "");
+}
+
+TEST(Threads, OneThatEndsWithManyFreesLeavesNoCells) {
+  pf_family* family = fresh_family(64);
+  pf_trim();
+  std::thread([&] {
+    auto blocks = allocate_many(family, 20000);
+    std::ranges::shuffle(blocks, std::mt19937(1));
+    free_all(blocks);
+  }).join();
+  EXPECT_EQ(run_count(family), 0U);
+}
+
+TEST(Threads, OnlyAFewEndedOnesLeaveCells) {
+  std::vector<pf_family*> families(pagefam::heap::settings.shards + 5);
+  for (pf_family*& family : families) family = hot_family(64);
+  pf_trim();
+  std::latch all_have_cells(static_cast<std::ptrdiff_t>(families.size()));
+  {
+    std::vector<std::jthread> threads;
+    threads.reserve(families.size());
+    for (pf_family* family : families) {
+      threads.emplace_back([&, family] {
+        pf_free(pf_alloc(family, 1));
+        all_have_cells.arrive_and_wait();
+      });
+    }
+  }
+  EXPECT_GE(std::ranges::count(families, 0U, run_count), 5);
+  pf_trim();
+  EXPECT_EQ(std::ranges::count(families, 0U, run_count), std::ssize(families));
 }
 
 // This test is outside the Threads suite, which runs under ThreadSanitizer, because the sanitizer
@@ -221,5 +274,6 @@ TEST(Threads, SweepingCachesThatAreInUseLosesAndDoublesNothing) {
   }
   EXPECT_EQ(corrupt, 0U);
   EXPECT_EQ(flaw_of(family), "");
+  pf_trim();
   EXPECT_EQ(run_count(family), 0U);
 }

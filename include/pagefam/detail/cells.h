@@ -52,7 +52,8 @@ typedef struct pf_thread {
      At all other times it equals `shard`. */
   uint8_t plain_shard;
   int32_t ahead;
-  uint32_t streaming_slot; /* The library notes here which bin was last seen to be freed in order. */
+  uint32_t
+      streaming_slot; /* The library notes here which bin was last seen to be freed in order. */
 } pf_thread;
 
 /* The front of the page map, with an entry for each unit of a run. An offset from the first cell,

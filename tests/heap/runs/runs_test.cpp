@@ -1,4 +1,5 @@
 // Tests the runs of equal cells that serve a hot family.
+#include "heap/lookup.hpp"
 #include "heap/pages/locks.hpp"
 #include "support/support.hpp"
 
@@ -109,6 +110,24 @@ TEST(Runs, CellsOfEverySizeAndAlignmentRememberTheirBytes) {
     }
     EXPECT_EQ(flaw_of(family), "");
   }
+}
+
+TEST(Runs, TheFastUsableSizeIsExactForLiveCellsAndGivesNothingElse) {
+  using pagefam::heap::try_usable_size;
+  pf_family* family = fresh_family(1, 1);
+  for (const size_t bytes : {1, 17, 1000, 8191, 8193, 300000}) {
+    const auto cells = allocate_many(family, 100, bytes);
+    EXPECT_EQ(try_usable_size(cells.back()), bytes);
+    EXPECT_EQ(try_usable_size(static_cast<char*>(cells.back()) + 1), 0U);
+    std::thread([&] {
+      pf_free(cells[cells.size() - 2]);
+      EXPECT_EQ(try_usable_size(cells.back()), bytes);
+    }).join();
+    pf_free(cells.back());
+    EXPECT_EQ(try_usable_size(cells.back()), 0U);
+    free_all({cells.begin(), cells.end() - 2});
+  }
+  EXPECT_EQ(try_usable_size(nullptr), 0U);
 }
 
 TEST(Runs, CallocZeroesALargeCellWhereverItWasWritten) {
