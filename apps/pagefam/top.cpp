@@ -8,6 +8,7 @@
 #include <iostream>
 #include <map>
 
+#include "base/decode.hpp"
 #include "holders_text.hpp"
 #include "process/watch.hpp"
 #include "read_report.hpp"
@@ -30,11 +31,6 @@ struct Track {
     return static_cast<double>(now.bytes) - static_cast<double>(first_bytes);
   }
 };
-
-std::string lowered(std::string text) {
-  for (char& c : text) c = c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
-  return text;
-}
 
 class Watched {
  public:
@@ -73,7 +69,7 @@ class Watched {
   std::vector<const Track*> rows(const TopView& view) const {
     std::vector<const Track*> shown;
     for (const auto& [name, track] : tracks_) {
-      if (lowered(track.name).find(lowered(view.filter)) != std::string::npos)
+      if (ascii_lowered(track.name).find(ascii_lowered(view.filter)) != std::string::npos)
         shown.push_back(&track);
     }
     std::ranges::stable_sort(shown, std::greater{}, [&](const Track* track) {

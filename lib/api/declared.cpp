@@ -3,6 +3,7 @@
 #include <cstring>
 
 #include "api/type_name.hpp"
+#include "base/decode.hpp"
 #include "heap/origins/text.hpp"
 #include "os/modules.hpp"
 
@@ -19,8 +20,8 @@ std::string_view stem_of(std::string_view name) noexcept {
 // Where a C file cannot see the declaration, the usual pairs such as `struct item` and `item_t` are
 // still one type.
 bool are_alike(std::string_view a, std::string_view b) noexcept {
-  const auto lower = [](char c) { return c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c; };
-  return is_tag(a) != is_tag(b) && std::ranges::equal(stem_of(a), stem_of(b), {}, lower, lower);
+  return is_tag(a) != is_tag(b) &&
+         std::ranges::equal(stem_of(a), stem_of(b), {}, ascii_lower, ascii_lower);
 }
 
 }  // namespace

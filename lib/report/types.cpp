@@ -4,6 +4,7 @@
 #include <array>
 #include <map>
 
+#include "base/decode.hpp"
 #include "base/type_names.hpp"
 #include "report/frames.hpp"
 #include "report/wording.hpp"
@@ -13,11 +14,8 @@ namespace {
 
 // A wrapper is known by its name, such as xmalloc, zmalloc_usable, Pool::allocate or sdsdup.
 bool is_wrapper(const stats::Frame& frame) {
-  std::string name = bare_function(frame.function);
+  std::string name = ascii_lowered(bare_function(frame.function));
   name = name.substr(name.rfind(':') + 1, name.find('.') - name.rfind(':') - 1);
-  std::ranges::transform(name, name.begin(), [](char c) {
-    return c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
-  });
   const auto has = [&](const char* part) { return name.find(part) != std::string::npos; };
   const auto ends_with = [&](const char* part) { return name.ends_with(part); };
   return std::ranges::any_of(std::array{"malloc", "calloc", "realloc", "memalign", "strdup",
