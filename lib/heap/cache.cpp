@@ -79,11 +79,15 @@ void Cache::refill(std::size_t shard) noexcept {
   const std::size_t share = settings.cache_bytes / kLargestShare;
   const std::size_t most = (layout.stride < kKiB ? std::min(share, kMostSmallBytes) : share) /
                            (layout.stride + sizeof(pf_cell));
-  if (const std::size_t spilled = std::exchange(spilled_, 0); spilled != 0 && spilled <= most) {
-    resize(std::max(capacity_, std::min(std::bit_ceil(capacity_ + spilled), most)));
+  if (spilled_ != 0) last_spill_ = std::exchange(spilled_, 0), refilled_ = 0;
+  // A few temporaries in a long stretch of frees also cause refills, and must not grow the cache.
+  const bool is_wanted_again = 4 * (refilled_ + capacity_ + 1) >= 3 * last_spill_;
+  if (last_spill_ != 0 && last_spill_ <= most && is_wanted_again) {
+    const std::size_t wanted = std::bit_ceil(capacity_ + std::exchange(last_spill_, 0));
+    resize(std::max(capacity_, std::min(wanted, most)));
   } else if (capacity_ < usual_) {
     resize(std::min(2 * capacity_ + usual_ / 16 + 1, usual_));
-  } else if (capacity_ < kStreamFactor * usual_ && taken_ / 16 > usual_) {
+  } else if (capacity_ < kStreamFactor * usual_ && taken_ / 16 > usual_ && refilled_ != 0) {
     resize(kStreamFactor * usual_);
   }
   // A cache past the usual size leaves room for frees. A smaller one may be filled.
@@ -91,6 +95,7 @@ void Cache::refill(std::size_t shard) noexcept {
   const std::size_t batch = std::min({std::max<std::size_t>(taken_ / 16, 4), room, kLargestBatch});
   if (batch != 0) set_count(bin_.lend(shard, {storage_, batch}));
   taken_ += count();
+  refilled_ += std::max<std::size_t>(count(), 1);  // take() borrows one if the cache has none.
 }
 
 void Cache::keep(pf_thread& thread, pf_cell cell) noexcept {
@@ -134,15 +139,23 @@ void Cache::flush() noexcept {
   const pf_cell* first = borrower_.first.exchange(storage_, std::memory_order_relaxed);
   if (first != cells().top) bin_.take_back({first, cells().top});
   closed_ = false;
-  taken_ = spilled_ = 0;
+  taken_ = spilled_ = last_spill_ = refilled_ = 0;
   set_count(0);
   resize(0);
 }
 
 // After a long stretch of frees, the cells here may be all that keeps their runs from the kernel.
 std::size_t Cache::flush_unless_useful(std::size_t room) noexcept {
-  if (closed_ || taken_ == 0 || spilled_ > capacity_ || charged_ > room) flush();
+  if (closed_ || taken_ == 0 || spilled_ > capacity_ || charged_ > room || is_scattered()) flush();
   return charged_;
+}
+
+// Tells whether the cells lie in far more units than they would fill. It is an estimate.
+bool Cache::is_scattered() const noexcept {
+  std::uint64_t units = 0;
+  for (const pf_cell& cell : std::span(storage_, count()))
+    units |= std::uint64_t{1} << address_of(cell.data) / kUnit % 64;
+  return static_cast<std::size_t>(std::popcount(units)) > 4 + 2 * count() * layout.stride / kUnit;
 }
 
 void Cache::set_count(std::size_t count) noexcept {
@@ -217,10 +230,8 @@ bool Cache::are_short_of_room() noexcept {
 
 void Cache::forget_refusals() noexcept { any_refused.store(false, std::memory_order_relaxed); }
 
-void Cache::reset_budget(const Cache* survivors) noexcept {
-  charged_in_all = 0;
-  for (; survivors != nullptr; survivors = survivors->next_in_thread)
-    charged_in_all += survivors->charged_;
-}
+void Cache::reset_budget() noexcept { charged_in_all = 0; }
+
+void Cache::charge_again() const noexcept { charged_in_all += charged_; }
 
 }  // namespace pagefam::heap

@@ -39,8 +39,9 @@ class Cache {
   // Tells whether caches hold more than their budget, or one has lately been refused room.
   static bool are_short_of_room() noexcept;
   static void forget_refusals() noexcept;
-  // In a new child, only the caches of its one thread count against the budget.
-  static void reset_budget(const Cache* survivors) noexcept;
+  // In a new child, only the caches that it keeps count against the budget.
+  static void reset_budget() noexcept;
+  void charge_again() const noexcept;
 
   const RunLayout layout;  // This copy saves realloc a load.
   Cache* next_in_thread = nullptr;
@@ -49,6 +50,7 @@ class Cache {
   pf_cache& cells() const noexcept { return borrower_.cells; }
   std::size_t count() const noexcept { return static_cast<std::size_t>(cells().top - storage_); }
   void set_count(std::size_t count) noexcept;
+  bool is_scattered() const noexcept;
 
   void refill(std::size_t shard) noexcept;
   void spill(pf_thread& thread) noexcept;
@@ -61,9 +63,11 @@ class Cache {
   pf_cell* storage_ = nullptr;
   std::size_t stored_ = 0;  // The storage has this many entries, which may be more than are used.
   std::size_t capacity_ = 0;
-  std::size_t charged_ = 0;  // The cache has this many bytes of the budget.
-  std::size_t taken_ = 0;    // It counts the cells that were ever refilled.
-  std::size_t spilled_ = 0;  // It counts the cells that were spilled since the last refill.
+  std::size_t charged_ = 0;     // The cache has this many bytes of the budget.
+  std::size_t taken_ = 0;       // It counts the cells that were ever refilled.
+  std::size_t spilled_ = 0;     // It counts the cells that were spilled since the last refill.
+  std::size_t last_spill_ = 0;  // So many were spilled before the latest stretch of refills,
+  std::size_t refilled_ = 0;    // which has brought back this many.
   const pf_cell* seen_top_ = nullptr;  // A miss resets this, so that the cache does not look idle.
   bool closed_ = false;
 };

@@ -15,6 +15,12 @@ Family* home_for_growing(Family& family) noexcept {
   return family.is_untyped() ? untyped::growing_family() : &family;
 }
 
+// Untyped families only sort blocks by size and alignment, so any of them can hold malloc's block.
+bool may_stay_in(const Family& home, const Family& wanted) noexcept {
+  return &home == &wanted ||
+         (home.is_untyped() && wanted.is_untyped() && home.internal == wanted.internal);
+}
+
 void* take_growing_cell(Family& family, OriginId origin, std::size_t bytes) noexcept {
   Family* home = fits_tag(origin) ? home_for_growing(family) : nullptr;
   Bin* bin = home != nullptr ? home->ask_for_growing_bin() : nullptr;
@@ -64,7 +70,10 @@ void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& cal
   const auto on_block = [&](Page& page, Block& found) {
     old_bytes = found.bytes();
     if (found.origin() == kIgnoredOrigin) origin = kIgnoredOrigin;
-    if (page.owner == &family.owner) resized = family.resize_block(page, found, {bytes, origin});
+    Family& home = page.owner->family;
+    const bool is_huge_and_aligned = page.kind == Page::Kind::kHuge && home.align > family.align;
+    if (&home == &family || (is_huge_and_aligned && may_stay_in(home, family)))
+      resized = home.resize_block(page, found, {bytes, origin});
   };
   const auto finished = [&] {
     if (clears_memory && resized != nullptr && bytes > *old_bytes)
@@ -74,14 +83,14 @@ void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& cal
   with_live(block, caller, on_cell, on_block);
   if (resized != nullptr || !old_bytes) return finished();
 
-  const bool same_family = page_map::find(block)->owner == &family.owner;
+  const Family& home = page_map::find(block)->owner->family;
   const bool grows = is_growing(room, *old_bytes) && bytes > *old_bytes;
   if (grows) resized = take_growing_cell(family, origin, bytes);
   if (resized == nullptr) {
     resized = allocate_as(route,
                           {.bytes = bytes,
                            .origin = origin,
-                           .replaced = same_family ? *old_bytes : 0,
+                           .replaced = &home == &family ? *old_bytes : 0,
                            .room = grows ? std::bit_ceil(room) : room},
                           Fill::kAny, caller);
   }
@@ -89,8 +98,10 @@ void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& cal
     move_contents(resized, block, std::min(bytes, *old_bytes), &caller);
     return finished();
   }
+  // Programs shrink buffers to save memory, and many take it that this cannot fail.
+  if (bytes <= *old_bytes) return may_stay_in(home, family) ? block : nullptr;
   // There is no room for both sizes, but there may be for a huge block to grow by the difference.
-  const bool may_grow = *old_bytes > kMaxStride && bytes > *old_bytes && family.limit == SIZE_MAX;
+  const bool may_grow = *old_bytes > kMaxStride && family.limit == SIZE_MAX;
   if (may_grow && make_room(bytes - *old_bytes)) with_live(block, caller, on_cell, on_block);
   return finished();
 }

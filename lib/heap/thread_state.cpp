@@ -217,6 +217,22 @@ void sweep_one(State& state, Sweep which) noexcept {
   state.leave();
 }
 
+// A fork may have cut another thread off in the middle of a change, so a child drops the states of
+// running threads. It keeps its own, and those that ended threads had bequeathed.
+void keep_whole_states() noexcept {
+  bequeathed_states = 0;
+  for (State* next = states.exchange(nullptr); next != nullptr;) {
+    State& state = *std::exchange(next, next->next);
+    if (&state != current()) {
+      if (!state.is_bequeathed || state.user != State::User::kNobody) continue;
+      state.life.reset();
+      ++bequeathed_states;
+    }
+    state.for_each_cache([](Cache& cache) { cache.charge_again(); });
+    state.next = states.exchange(&state);
+  }
+}
+
 }  // namespace
 
 // Time passes only on slow paths, since no thread of the library's tends the heap. Idle caches are
@@ -284,13 +300,12 @@ bool is_ignoring() noexcept { return os::locals.ignoring != 0 && !os::locals.doe
 void after_fork_in_child(bool had_other_threads) noexcept {
   if (had_other_threads) {
     for (auto& count : threads_in_shard) count = 0;
-    bequeathed_states = 0;
-    Cache::reset_budget(current() != nullptr ? current()->caches : nullptr);
-    states.store(current(), std::memory_order_relaxed);
+    Cache::reset_budget();
+    Bin::count_by_tags();
+    keep_whole_states();
   }
   if (current() == nullptr) return;
   threads_in_shard[current()->table->shard] = 1;
-  current()->next = nullptr;
   current()->life.reset();  // It was claimed under the parent's thread id.
   current()->life.try_claim();
 }

@@ -51,7 +51,9 @@ class Validator {
     const auto check_block = [&](Block& block) {
       require(block.previous() == previous, "a block does not lead back to its neighbour");
       require(page_map::find(block.data()) == &page, "the page map misses a block");
-      require(address_of(block.data()) % family_.align == 0, "a block is misaligned");
+      const bool may_have_moved = page.kind == Page::Kind::kHuge && family_.is_untyped();
+      require(may_have_moved || address_of(block.data()) % family_.align == 0,
+              "a block is misaligned");
       require(!merges || previous == nullptr || !previous->is_free() || !block.is_free(),
               "two free neighbours were not merged");
       if (block.is_live()) {

@@ -102,7 +102,7 @@ bool is_mostly_resident(Range range) noexcept {
       return false;
     const auto resident = std::count_if(flags.begin(), flags.begin() + pages,
                                         [](unsigned char flag) { return (flag & 1) != 0; });
-    if (4 * static_cast<std::size_t>(resident) + 3 < 3 * pages) return false;
+    if (5 * static_cast<std::size_t>(resident) + 4 < 4 * pages) return false;
   }
   return true;
 }

@@ -35,7 +35,7 @@ void prefault(void* base, std::size_t bytes) noexcept;
 // Tells whether reading at an address would work, and raises no signal if it would not.
 bool is_readable(std::uintptr_t address) noexcept;
 
-// Tells whether at least three quarters of a range are resident, judging by its first few MiB.
+// Tells whether at least four fifths of a range are resident, judging by its first few MiB.
 bool is_mostly_resident(Range range) noexcept;
 
 }  // namespace pagefam::os

@@ -1,5 +1,7 @@
 // Tests that counts and reports stay exact while threads share a family.
 #include <pthread.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 #include <climits>
 #include <latch>
@@ -62,6 +64,59 @@ TEST(Threads, OneThatEndsWithManyFreesLeavesNoCells) {
     free_all(blocks);
   }).join();
   EXPECT_EQ(run_count(family), 0U);
+}
+
+// Frees a large table in random order, and uses some temporaries after each free.
+static void tear_down_with_temporaries(pf_family* family, size_t count, size_t temporaries) {
+  auto blocks = allocate_many(family, count);
+  std::ranges::shuffle(blocks, std::mt19937(1));
+  for (void* block : blocks) {
+    pf_free(block);
+    free_all(allocate_many(family, temporaries));
+  }
+}
+
+TEST(Threads, OneThatEndsWithScatteredCellsLeavesFewRuns) {
+  for (size_t count = 20000; count < 20400; count += 100) {
+    pf_family* family = fresh_family(256);
+    pf_trim();
+    std::thread([&] { tear_down_with_temporaries(family, count, 4); }).join();
+    EXPECT_LE(run_count(family), 6U) << count;
+  }
+}
+
+TEST(Caches, TemporariesAmongManyFreesDoNotMakeOneGrow) {
+  for (size_t count = 100000; count < 104000; count += 1000) {
+    pf_family* family = fresh_family(256);
+    tear_down_with_temporaries(family, count, 4);
+    EXPECT_LE(run_count(family), 128U) << count;
+  }
+}
+
+TEST(Forks, AChildCanGiveBackWhatEndedThreadsHadCached) {
+  pf_family* family = hot_family(64);
+  pf_trim();
+  std::thread([&] { free_all(allocate_many(family, 3)); }).join();
+  ASSERT_EQ(run_count(family), 1U);
+  EXPECT_EXIT((pf_trim(), _exit(static_cast<int>(run_count(family)))), testing::ExitedWithCode(0),
+              "");
+}
+
+TEST(Forks, AChildCountsNoCellsThatOtherThreadsWereMoving) {
+  pf_family* family = hot_family(40);
+  const std::jthread churner([&](const std::stop_token& stop) {
+    while (!stop.stop_requested()) free_all(allocate_many(family, 60000));
+  });
+  for (int round = 0; round < 100; ++round) {
+    const pid_t child = fork();
+    if (child == 0) {
+      pf_release_family(family);
+      _exit(pf_family_usage(family).live_blocks == 0 ? 0 : 1);
+    }
+    int status = -1;
+    waitpid(child, &status, 0);
+    ASSERT_EQ(status, 0) << round;
+  }
 }
 
 TEST(Threads, OnlyAFewEndedOnesLeaveCells) {

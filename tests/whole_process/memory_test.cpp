@@ -24,4 +24,13 @@ TEST_F(Memory, EverySizeReusesTheSameAddresses) {
 
 TEST_F(Memory, AHugeBlockGrowsWithoutRoomForBothSizes) {
   expect_clean("pagefam run -- habits growth_within_a_limit");
+  expect_clean("pagefam run -- habits aligned_growth_within_a_limit");
+}
+
+TEST_F(Memory, ShrinkingNeedsNoMemory) {
+  expect_clean("pagefam run -- habits shrinking_with_no_memory_left");
+}
+
+TEST_F(Memory, TheSpareRoomOfGrownBuffersIsNotFaultedIn) {
+  expect_clean("pagefam run -- habits buffers_that_grew_once");
 }

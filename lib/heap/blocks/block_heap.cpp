@@ -207,7 +207,8 @@ void* BlockHeap::resize(Page& page, Block& block, const BlockRequest& request) n
   if (huge) {
     const std::size_t old_page_bytes = page.bytes;
     const std::size_t bytes = page_bytes_for(request.bytes);
-    if (bytes != page.bytes && !page_pool::resize_huge(page, bytes, align_)) return nullptr;
+    const std::size_t align = owner_.is_untyped ? 1 : align_;  // realloc need not keep a large one.
+    if (bytes != page.bytes && !page_pool::resize_huge(page, bytes, align)) return nullptr;
     page_bytes_ += page.bytes - old_page_bytes;
     resized = &Block::format(chain_of(page).data(), Block::kMinSpan, 0, true);
   } else if (!space_.resize(block, request.bytes)) {

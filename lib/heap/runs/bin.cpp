@@ -12,6 +12,7 @@ namespace {
 constexpr std::size_t kKeptFromOthers = 4 * kMiB;
 
 constinit std::atomic<std::size_t> next_slot{Bin::kFirstSlot};
+constinit bool counts_by_tags = false;  // It is set only while the process has one thread.
 
 // A buffer that stops growing may keep its vast cell for good. So all families together may have
 // only one more such run each time that the number of requests for one has doubled.
@@ -255,9 +256,11 @@ std::size_t Bin::cached_cells() const noexcept {
   return cached;
 }
 
+void Bin::count_by_tags() noexcept { counts_by_tags = true; }
+
 Bin::Totals Bin::live() const noexcept {
   Totals totals;
-  if (layout.holds == RunLayout::Holds::kObjects) {
+  if (layout.holds == RunLayout::Holds::kObjects && !counts_by_tags) {
     // Busy threads can make one cell count in two caches.
     totals.cells = lent_cells() - std::min(lent_cells(), cached_cells());
     totals.bytes = totals.cells * layout.most_bytes;

@@ -75,6 +75,10 @@ class Bin {
   // that it has held. Its whole size would swamp the figure. Gives the cell.
   static void* count_growth(void* cell, std::size_t bytes) noexcept;
 
+  // Makes live() read every tag from now on. A fork can catch cells on their way between a run and
+  // another thread's cache, and then the child cannot count by subtraction.
+  static void count_by_tags() noexcept;
+
   // The rest needs locks::AllShards.
   void free_all() noexcept;
   // The result is exact while no other thread uses the bin.

@@ -1,5 +1,6 @@
 /* Ways in which programs that know nothing of pagefam have made other heaps waste memory. Each
    scenario aborts if the process grows past a generous bound. */
+#include <malloc.h>
 #include <semaphore.h>
 #include <sys/resource.h>
 #include <unistd.h>
@@ -101,22 +102,30 @@ SCENARIO(one_table_again_and_again) {
   CHECK(getrusage(RUSAGE_SELF, &usage) == 0 && usage.ru_minflt < 4000);
 }
 
+static void free_list(void* list) {
+  for (void* next; list != NULL; list = next) {
+    next = *(void**)list;
+    free(list);
+  }
+}
+
 SCENARIO(drifting_sizes) {
   for (size_t bytes = 100; bytes < 4 * MIB; bytes += bytes / 3) {
     void* list = NULL;
     for (size_t total = 0; total < 32 * MIB; total += bytes)
       list = memcpy(malloc(bytes), &list, sizeof list);
-    for (void* next; list != NULL; list = next) {
-      next = *(void**)list;
-      free(list);
-    }
+    free_list(list);
   }
   CHECK(mebibytes(ADDRESSES) < 250);
 }
 
-SCENARIO(growth_within_a_limit) {
-  const size_t limit = (mebibytes(ADDRESSES) + 450) * MIB;
+static void allow_addresses(size_t more_mebibytes) {
+  const size_t limit = (mebibytes(ADDRESSES) + more_mebibytes) * MIB;
   CHECK(setrlimit(RLIMIT_AS, &(struct rlimit){limit, limit}) == 0);
+}
+
+SCENARIO(growth_within_a_limit) {
+  allow_addresses(450);
   static void* small[25000]; /* These leave idle addresses behind, which have to make way. */
   for (size_t i = 0; i < 25000; ++i) small[i] = malloc(4000);
   for (size_t i = 0; i < 25000; ++i) free(small[i]);
@@ -126,6 +135,47 @@ SCENARIO(growth_within_a_limit) {
   char* grown = realloc(block, 400 * MIB);
   CHECK(grown != NULL && grown[299 * MIB] == 1);
   free(grown);
+}
+
+SCENARIO(aligned_growth_within_a_limit) {
+  allow_addresses(450);
+  for (size_t align = 64; align <= 2 * MIB; align *= 32) {
+    char* block = aligned_alloc(align, 300 * MIB);
+    CHECK(block != NULL);
+    block[299 * MIB] = 1;
+    char* grown = realloc(block, 400 * MIB);
+    CHECK(grown != NULL && grown[299 * MIB] == 1);
+    free(grown);
+    malloc_trim(0);
+  }
+}
+
+SCENARIO(shrinking_with_no_memory_left) {
+  static const size_t sizes[] = {200, 4000, 30000, 300000, 900000, 4000000};
+  char* blocks[6];
+  for (size_t i = 0; i < 6; ++i) {
+    for (int warm = 0; warm < 200; ++warm) free(malloc(sizes[i]));
+    blocks[i] = memset(malloc(sizes[i]), 7, sizes[i]);
+  }
+  allow_addresses(100);
+  void* list = NULL;
+  for (size_t bytes = MIB; bytes >= sizeof list; bytes = bytes * 7 / 8) {
+    for (void* more; (more = malloc(bytes)) != NULL;) list = memcpy(more, &list, sizeof list);
+  }
+  for (size_t i = 0; i < 6; ++i) {
+    blocks[i] = realloc(blocks[i], sizes[i] / 5);
+    CHECK(blocks[i] != NULL && blocks[i][sizes[i] / 5 - 1] == 7);
+  }
+  for (size_t i = 0; i < 6; ++i) free(blocks[i]);
+  free_list(list);
+}
+
+/* Each buffer touches three pages of a cell that has four. */
+SCENARIO(buffers_that_grew_once) {
+  static void* buffers[10000];
+  for (size_t i = 0; i < 10000; ++i) buffers[i] = memset(realloc(malloc(8000), 8400), 1, 8400);
+  CHECK(getpagesize() > 4096 || mebibytes(RESIDENT) < 145);
+  for (size_t i = 0; i < 10000; ++i) free(buffers[i]);
 }
 
 int main(int argc, char** argv) { return act_out(argc, argv); }
