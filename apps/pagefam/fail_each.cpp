@@ -190,7 +190,7 @@ int fail_each(const std::vector<std::string>& words, Variables variables) {
                : process::receipt::kCannotCheck;
   }
   const stats::Snapshot& usual = *first.report;
-  const bool usually_leaks = !usual.leaks.empty() || !usual.complete || !usual.wrong_frees.empty();
+  const bool usually_leaks = !usual.passes();
   if (usually_leaks)
     std::cout << "With no failure:\n" << indented(report::format_leaks(usual)) << '\n';
 

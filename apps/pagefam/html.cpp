@@ -147,10 +147,12 @@ void write_verdicts(std::ostream& page, const std::vector<stats::Snapshot>& proc
                     const stats::Snapshot& snapshot) {
   if (!snapshot.leaks.empty()) page << "<h2>Leaks, and what each holds</h2>";
   for (const stats::Snapshot& process : processes) {
-    if (processes.size() > 1 && (!process.leaks.empty() || !process.complete))
+    if (processes.size() > 1 && !process.passes())
       page << "<h3>" << user_text(process.program) << " (pid " << process.pid << ") "
            << report::verdict(process) << "</h3>\n";
     write_leaks(page, process);
+    if (!process.wrong_frees.empty())
+      page << "<pre>" << escape(report::format_wrong_frees(process)) << "</pre>\n";
   }
   std::istringstream survivors(report::format_survivors(snapshot));
   for (std::string line; std::getline(survivors, line);)
@@ -199,8 +201,7 @@ std::string format_html(const std::vector<History>& histories) {
           "content=\"width=device-width\"><title>pagefam: "
        << user_text(snapshot.program) << "</title>\n<style>" << kPageStyle << "</style>\n<h1>"
        << user_text(snapshot.program) << " "
-       << (snapshot.leaks.empty() && snapshot.complete ? "<span class=clean>"
-                                                       : "<span class=leaked>")
+       << (snapshot.passes() ? "<span class=clean>" : "<span class=leaked>")
        << report::verdict(snapshot) << "</span></h1>\n";
   // What is live in a running process is not yet a leak, so there the holders come first.
   const bool is_running = !snapshot.holders.empty();

@@ -12,7 +12,8 @@ namespace {
 
 void write_suite(std::ostream& xml, const stats::Snapshot& process) {
   const std::string program = escape(report::printable(process.program));
-  const auto failures = std::ranges::count_if(process.leaks, &stats::Leak::direct);
+  const auto failures = std::ranges::count_if(process.leaks, &stats::Leak::direct) +
+                        (process.wrong_frees.empty() ? 0 : 1);
   const bool unchecked = failures == 0 && !process.complete;
   xml << "  <testsuite name=\"" << program << "\" tests=\"" << std::max<std::ptrdiff_t>(failures, 1)
       << "\" failures=\"" << failures << "\" errors=\"" << (unchecked ? 1 : 0) << "\">\n";
@@ -27,6 +28,11 @@ void write_suite(std::ostream& xml, const stats::Snapshot& process) {
         << escape(report::printable(leak.family) + " from " + report::describe(leak.location))
         << "\">\n      <failure type=\"leak\" message=\"" << escape(report::headline(process, leak))
         << "\">" << escape(report::format_leak(process, leak)) << "</failure>\n    </testcase>\n";
+  }
+  if (!process.wrong_frees.empty()) {
+    xml << "    <testcase classname=\"" << program << "\" name=\"wrong frees\">\n"
+        << "      <failure type=\"wrong free\" message=\"a block was given to the wrong free\">"
+        << escape(report::format_wrong_frees(process)) << "</failure>\n    </testcase>\n";
   }
   xml << "  </testsuite>\n";
 }

@@ -5,8 +5,8 @@
 
 namespace pagefam::command {
 
-// Each process becomes a suite with a failed case for each cause of leaks. A process with no leak
-// gets one case, which passes unless the check was incomplete.
+// Each process becomes a suite with a failed case for each cause of leaks, and one for wrong frees.
+// A process with neither gets one case, which passes unless the check was incomplete.
 std::string format_junit(const std::vector<stats::Snapshot>& processes);
 
 }  // namespace pagefam::command

@@ -15,6 +15,7 @@
 #include "junit.hpp"
 #include "launch.hpp"
 #include "os/files.hpp"
+#include "process/watch.hpp"
 #include "read_report.hpp"
 #include "remote.hpp"
 #include "report/leak_text.hpp"
@@ -153,7 +154,7 @@ class Report {
     command->add_flag("--usage", usage_, "Print a row for each of malloc's size classes");
     command->add_flag("--sites", sites_, "Print usage by call site too");
     command->add_flag("--fail-on-leaks", fail_,
-                      "Exit with 1 if any report has a leak or is incomplete");
+                      "Exit with 1 if any report has a leak or a wrong free, or is incomplete");
     command->footer(
         "Examples:\n"
         "  pagefam report out/*.json\n"
@@ -169,16 +170,13 @@ class Report {
     if (!pprof_.empty()) save(pprof_, format_pprof(all));
     if (!prometheus_.empty()) save(prometheus_, format_prometheus(latest_of(histories)));
     if (html_ != "-" && junit_ != "-" && pprof_ != "-" && prometheus_ != "-") {
-      std::cout << report::format_leaks(all)
+      std::cout << report::format_leaks(all) << report::format_wrong_frees(all)
                 << report::format_usage(usage_ ? all.families
                                                : report::with_untyped_as_one(all.families))
                 << report::format_types(all) << format_holders(all)
                 << (sites_ ? report::format_sites(all.sites) : "") << report::format_survivors(all);
     }
-    const auto fails = [](const stats::Snapshot& one) {
-      return !one.leaks.empty() || !one.complete;
-    };
-    return fail_ && std::ranges::any_of(reports, fails) ? kCheckFailed : 0;
+    return fail_ && !std::ranges::all_of(reports, &stats::Snapshot::passes) ? kCheckFailed : 0;
   }
 
   CLI::App* const command;
@@ -285,12 +283,16 @@ class Snapshot {
   explicit Snapshot(CLI::App& app)
       : command(add_for_process(app, "snapshot",
                                 "Write a running process's report, and print its path", process_)) {
-    command->add_option("-o,--output", path_, "Default: pagefam-PID-N.json, with the first free N")
+    command
+        ->add_option("-o,--output", path_,
+                     "- is standard output. Default: pagefam-PID-N.json, with the first free N")
         ->type_name("PATH");
   }
 
   int operator()() const {
-    std::cout << save_snapshot(find_watched(process_), path_) << '\n';
+    const pid_t process = find_watched(process_);
+    std::cout << (path_ == "-" ? ask_process(process, process::watch::kAskForSnapshot)
+                               : save_snapshot(process, path_) + '\n');
     return 0;
   }
 

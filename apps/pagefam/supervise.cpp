@@ -28,8 +28,20 @@ void take_default_action(int number) {
   sigprocmask(SIG_BLOCK, &set, nullptr);
 }
 
+// `timeout` signals its child and at once the whole group. A program would usually see the two as
+// one, and may take a second for an order to skip its clean-up. So they are merged here too.
+void merge_with_twin(const siginfo_t& signal) {
+  if ((signal.si_signo != SIGTERM && signal.si_signo != SIGINT) || signal.si_code != SI_USER ||
+      signal.si_pid != getppid())
+    return;
+  const sigset_t same = only(signal.si_signo);
+  const timespec patience{0, 50'000'000};
+  sigtimedwait(&same, nullptr, &patience);
+}
+
 void pass_on(const siginfo_t& signal, pid_t program, const Witness& witness) {
   if (signal.si_pid == witness.process()) return;
+  merge_with_twin(signal);
   const bool was_for_group = witness.saw(signal);
   const pid_t group = getpgid(program);
   if (was_for_group && group == getpgrp()) return;

@@ -1,5 +1,7 @@
 #include "os/sanitizer.hpp"
 
+#include "os/modules.hpp"
+
 #if __has_include(<valgrind/memcheck.h>)
 #include <valgrind/memcheck.h>
 #define PF_VALGRIND(request) request
@@ -11,6 +13,7 @@
 extern "C" {
 [[gnu::weak]] void __asan_poison_memory_region(const volatile void*, std::size_t);
 [[gnu::weak]] void __asan_unpoison_memory_region(const volatile void*, std::size_t);
+[[gnu::weak]] void __lsan_init();
 [[gnu::weak]] void __lsan_register_root_region(const void*, std::size_t);
 [[gnu::weak]] void __lsan_unregister_root_region(const void*, std::size_t);
 [[gnu::weak]] void __tsan_acquire(void*);
@@ -38,6 +41,13 @@ bool present() noexcept {
   [[maybe_unused]] char probe[2] = {};
   PF_VALGRIND(if (VALGRIND_GET_VBITS(&probe[0], &probe[1], 1) == 1) return true);
   return __asan_poison_memory_region != nullptr;
+}
+
+// One that is linked into the executable has the first malloc, and keeps it.
+bool is_displaced() noexcept {
+  if (__lsan_init == nullptr || &pf_detail_stands_in_for_lsan == nullptr) return false;
+  const char* module = module_of(reinterpret_cast<const void*>(&__lsan_init)).name;
+  return module != nullptr && *module != '\0';
 }
 
 void forbid(const void* base, std::size_t bytes) noexcept {

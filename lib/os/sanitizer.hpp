@@ -14,6 +14,8 @@ namespace pagefam::os::sanitizer {
 
 // Tells whether the process runs under a sanitizer that checks accesses: ASan or Memcheck.
 bool present() noexcept;
+// Tells whether the preload library has taken malloc from a LeakSanitizer, which then sees nothing.
+bool is_displaced() noexcept;
 
 // Makes the sanitizer report any access to the range.
 void forbid(const void* base, std::size_t bytes) noexcept;

@@ -46,6 +46,12 @@ bool enter(bool holds_others) noexcept {
   os::locals.may_exit = true;
   // A log callback may start a thread during the check, so a lone thread adds one handler.
   const int handlers = !holds_others ? 0 : os::is_only_thread() ? 1 : kHoldingHandlers;
+  // A fork that began before this point holds the heap's locks, and is waited for. Its child would
+  // otherwise inherit the lock that on_exit takes, and hang in exit. Later forks wait by
+  // themselves.
+  if (handlers > 1 && !os::Mutex::is_any_in_use_here()) {
+    const os::Lock wait_for_fork(heap::locks::registry);
+  }
   for (int i = 0; i < handlers; ++i) add_holding_handler();
   return true;
 }

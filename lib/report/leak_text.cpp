@@ -3,6 +3,7 @@
 #include <spdlog/fmt/fmt.h>
 
 #include <algorithm>
+#include <sstream>
 
 #include "report/frames.hpp"
 #include "report/wording.hpp"
@@ -98,6 +99,7 @@ std::string format_leak(const stats::Snapshot& snapshot, const stats::Leak& leak
 
 std::string verdict(const stats::Snapshot& snapshot) {
   if (!snapshot.leaks.empty()) return "leaked " + describe(total(snapshot.leaks));
+  if (!snapshot.wrong_frees.empty()) return "gave a block to the wrong free";
   if (snapshot.processes > 1)
     return snapshot.complete ? "have no leaks" : "were not all fully checked";
   return snapshot.complete ? "has no leaks" : "was not fully checked";
@@ -121,6 +123,15 @@ std::string format_leaks(const stats::Snapshot& snapshot) {
         "pagefam: the check is incomplete. It lacked memory, descriptors or /proc, or another "
         "version of pagefam has a heap in the process. Held blocks may be listed as causes, and "
         "leaks may be missing.\n";
+  }
+  return text;
+}
+
+std::string format_wrong_frees(const stats::Snapshot& snapshot) {
+  std::string text;
+  for (const std::string& message : snapshot.wrong_frees) {
+    std::istringstream lines(message);
+    for (std::string line; std::getline(lines, line);) text += printable(line) + '\n';
   }
   return text;
 }

@@ -11,11 +11,14 @@ std::string headline(const stats::Snapshot& snapshot, const stats::Leak& leak);
 // Gives the headline, then sizes, addresses, the stack and what is held.
 std::string format_leak(const stats::Snapshot& snapshot, const stats::Leak& leak);
 
-// Gives "leaked 2 blocks (72 bytes)", "has no leaks" or "was not fully checked"
+// Gives "leaked 2 blocks (72 bytes)", "has no leaks", "was not fully checked" or the like.
 std::string verdict(const stats::Snapshot& snapshot);
 
 // Gives the verdict, then each cause.
 std::string format_leaks(const stats::Snapshot& snapshot);
+
+// Gives the messages about blocks that were given to the wrong free.
+std::string format_wrong_frees(const stats::Snapshot& snapshot);
 
 // Lists what was suppressed or ignored, the rules that matched nothing, and reachable blocks if
 // listed.

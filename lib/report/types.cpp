@@ -33,6 +33,11 @@ std::string type_allocated_by(const stats::Frame& frame) {
   // With no debug information, the call may have come from a constructor that was inlined.
   if (function == "std::make_unique" && !frame.file.empty())
     return simplified_type(first_argument_of("std::make_unique", frame.function));
+  // A string's members are compiled into the C++ library, where the allocator leaves no frame.
+  const bool is_exact = !frame.file.empty() || frame.module.find("libstdc++") != std::string::npos;
+  if (is_exact && function.starts_with("std::__cxx11::basic_string::") &&
+      first_argument_of("basic_string", frame.function) == "char")
+    return "char[]";
   if (function != "std::__new_allocator::allocate" &&
       function != "__gnu_cxx::new_allocator::allocate")
     return "";

@@ -142,6 +142,8 @@ struct Snapshot {
   std::uint64_t taken_at = 0;
   std::uint64_t pause = 0;    // The heap stood still for this many microseconds.
   std::size_t processes = 1;  // A merged snapshot has several.
+
+  bool passes() const noexcept { return leaks.empty() && wrong_frees.empty() && complete; }
 };
 
 struct Branch {

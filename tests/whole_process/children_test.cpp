@@ -42,6 +42,13 @@ TEST_F(Children, AChildsLeakMattersOnlyOnRequest) {
   expect("pagefam run --children fail" + script, 23, "leaked 1 block");
 }
 
+TEST_F(Children, OneWhoseLeakSanitizerIsDisplacedSaysSo) {
+  write("lose.c", "#include <stdlib.h>\nint main(void) { return malloc(9) == NULL; }\n");
+  expect_clean("gcc -fsanitize=leak lose.c -o lose");
+  expect("pagefam run sh -c './lose; exit $?'", 0, "LeakSanitizer sees nothing");
+  expect("pagefam run --children fail sh -c './lose; exit $?'", 23, "leaked 1 block (9 bytes)");
+}
+
 TEST_F(Children, AChildKeepsOffTheParentsFileAfterTheParentHasLetGoOfIt) {
   for (const std::string scenario : {"spawns_late", "spawns_bare_after_closing"}) {
     expect("PAGEFAM_REPORT=r.json verdict " + scenario + " | cat && mv r.*.json child.json", 0,

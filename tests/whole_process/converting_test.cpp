@@ -46,6 +46,15 @@ TEST_F(Converting, TheWrongFreeFailsARunWithBothLinesOnce) {
   }
 }
 
+TEST_F(Converting, EveryFormOfAReportShowsTheWrongFree) {
+  run("pagefam run --report r.json converted missed_free");
+  for (const std::string form : {"", "--html -", "--junit -"}) {
+    expect("pagefam report --fail-on-leaks r.json " + form, 1, "",
+           AllOf(Says("typed block given to free"), Not(Says("no leaks"))));
+  }
+  expect_clean("pagefam report --junit - r.json", Says("failures=\"1\""));
+}
+
 TEST_F(Converting, AVariableFailsTheNthAllocation) {
   // The first allocation comes before main.
   expect_clean("PAGEFAM_FAIL_NTH=2 converted forgetful");

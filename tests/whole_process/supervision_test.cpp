@@ -48,6 +48,20 @@ TEST_F(Supervision, ASignalArrivesOnceHoweverItIsAddressed) {
                  "1\n");
 }
 
+TEST_F(Supervision, TheTwoSignalsThatTimeoutSendsArriveAsOne) {
+  for (int round = 0; round < 5; ++round) {
+    expect(with_job("timeout 100 pagefam run surroundings count_terminations", "kill -ALRM $!"),
+           124, "", "1\n");
+  }
+}
+
+TEST_F(Supervision, ACheckOnASignalLeavesNoChildStuck) {
+  EXPECT_EQ(run("for i in {1..60}; do pagefam run --check-on-signal surroundings "
+                "terminate_among_forks; done | cat")
+                .out,
+            "");
+}
+
 TEST_F(Supervision, KillingTheCommandKillsTheProgram) {
   EXPECT_EQ(run("{ " + with_job("pagefam run surroundings serve", "kill -KILL $!") +
                 "; } | timeout 20 cat")

@@ -33,8 +33,8 @@ TEST_F(Watching, AGrowingMapIsTracedToItsClassAndItsName) {
 }
 
 TEST_F(Watching, OnlyAProvenTypeIsNamedAndEachKindOfRootIsToldApart) {
-  expect_clean(
-      while_running("pagefam run --watch holding in_many_ways", "pagefam snapshot $job -o a.json"));
+  expect_clean(while_running("pagefam run --watch holding in_many_ways",
+                             "pagefam snapshot $job -o - >a.json"));
   std::map<std::string, int> types;
   std::map<std::string, int> bytes_by_root;
   const nlohmann::json report = read_json("a.json");
@@ -45,6 +45,7 @@ TEST_F(Watching, OnlyAProvenTypeIsNamedAndEachKindOfRootIsToldApart) {
   EXPECT_EQ(types["Shape"], 100);
   EXPECT_EQ(types["Wide"], 300);
   EXPECT_EQ(types["Labelled[]"], 1);
+  EXPECT_EQ(types["char[]"], 1);
   EXPECT_EQ(types["make_text()"], 3);
   EXPECT_EQ(bytes_by_root["shapes (global)"], 400 * 24 + 100 * 16);
   EXPECT_EQ(bytes_by_root["table (global)"], 4016);

@@ -62,6 +62,8 @@ SCENARIO(in_many_ways) {
   table = &(new Larger())->first;
   for (auto& one : wide) one = new Wide;
   labels.resize(10);
+  static std::string title;
+  title.assign(700, 'x');
   for (auto& text : texts) text = make_text();
   void* volatile local = malloc(5000);
   std::thread([] { texts[0] = malloc(6000); }).join();

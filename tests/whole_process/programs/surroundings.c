@@ -204,6 +204,42 @@ SCENARIO(count_signals) {
   printf("%d\n", count);
 }
 
+/* Prints how many times SIGTERM arrives, up to a while after the first. */
+SCENARIO(count_terminations) {
+  block_all_signals();
+  close(creat("ready", 0600));
+  sigset_t wanted;
+  sigemptyset(&wanted);
+  sigaddset(&wanted, SIGTERM);
+  int count = sigwaitinfo(&wanted, NULL) == SIGTERM;
+  while (sigtimedwait(&wanted, NULL, &(struct timespec){0, 200000000}) == SIGTERM) ++count;
+  printf("%d\n", count);
+}
+
+static void say_stuck(int unused) {
+  (void)unused;
+  _exit(write(STDOUT_FILENO, "stuck\n", 6) == 6 ? 0 : 1);
+}
+
+static void* fork_again_and_again(void* unused) {
+  for (;;) {
+    if (fork() == 0) {
+      signal(SIGALRM, say_stuck);
+      alarm(20);
+      exit(0);
+    }
+    wait(NULL);
+  }
+  return unused;
+}
+
+SCENARIO(terminate_among_forks) {
+  for (int i = 0; i < 4; ++i) start_on_stack(NULL, 1 << 18, fork_again_and_again);
+  usleep(10000);
+  kill(getpid(), SIGTERM);
+  sleep_forever(NULL);
+}
+
 int main(int argc, char** argv) {
   arguments = argv;
   if (argc > 2) lose_deep_in_the_stack();
