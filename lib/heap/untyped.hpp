@@ -39,13 +39,17 @@ Family* growing_family() noexcept;
 // The index is the alignment's power of two. An entry is null until that alignment is asked for.
 inline constinit std::array<std::atomic<Family*>, 64> aligned_families{};
 
-// Gives the way into the fast path for a call from this address. `align` is a power of two.
-inline Shortcut shortcut(std::size_t align, const void* caller) noexcept {
-  const pf_tag tag = malloc_sites.find(address_of(caller));
-  if (align <= kAlign) return {malloc_slots, tag};
+// `align` is a power of two in both of these.
+[[gnu::always_inline]] inline const Slots& slots_for(std::size_t align) noexcept {
+  if (align <= kAlign) return malloc_slots;
   const Family* family = aligned_families[static_cast<std::size_t>(std::countr_zero(align))].load(
       std::memory_order_acquire);
-  return {family != nullptr ? family->slots() : no_slots, tag};
+  return family != nullptr ? family->slots() : no_slots;
+}
+
+// Gives the way into the fast path for a call from this address.
+inline Shortcut shortcut(std::size_t align, const void* caller) noexcept {
+  return {slots_for(align), malloc_sites.find(address_of(caller))};
 }
 
 // The fast path with stacks on, for malloc's own alignment.

@@ -49,13 +49,47 @@ inline const pf_run_entry* runs() noexcept { return pf_detail_runs; }
 #endif
 }
 
+// The preload library serves these two from its own tables, which saves three jumps. They give null
+// where it cannot.
+[[gnu::always_inline]] inline void* try_large([[maybe_unused]] std::size_t bytes,
+                                              [[maybe_unused]] const void* caller) noexcept {
+#if PAGEFAM_PRELOAD
+  if (pf_tag tag = 0;
+      PF_LIKELY(bytes <= heap::kMaxStride && sites().find_in(0, address_of(caller), tag))) {
+    const std::uint32_t slot = PF_DETAIL_LOAD(slots().by_class[heap::size_class::of(bytes)]);
+    return heap::try_allocate_large(slot, tag, bytes, Fill::kAny);
+  }
+#endif
+  return nullptr;
+}
+[[gnu::always_inline]] inline void* try_aligned([[maybe_unused]] std::size_t bytes,
+                                                [[maybe_unused]] std::size_t align,
+                                                [[maybe_unused]] const void* caller) noexcept {
+#if PAGEFAM_PRELOAD
+  // An empty block, or a size that wraps around, gives 0 here and fails the test.
+  const std::size_t room = ((bytes - 1) | (align - 1)) + 1;
+  if (pf_tag tag = 0;
+      PF_LIKELY(room - 1 < PF_SMALL_BYTES && sites().find_in(0, address_of(caller), tag))) {
+    const heap::Slots& table = heap::untyped::slots_for(align);
+    void* cell = nullptr;
+    pf_detail_take_cell(PF_DETAIL_LOAD(table.by_step[heap::Slots::step_of(room)]),
+                        tag + static_cast<pf_tag>(bytes), &cell);
+    return cell;
+  }
+#endif
+  return nullptr;
+}
+
 // Off the fast path it gives what slowly(function) does, where `function` is one of those above.
 template <class Slowly>
 [[gnu::always_inline]] inline void* allocate(std::size_t bytes, Fill fill, const void* caller,
                                              Slowly slowly) {
   pf_tag tag = 0;
-  if (PF_UNLIKELY(bytes > PF_SMALL_BYTES || !sites().find_in(0, address_of(caller), tag)))
-    return slowly(allocate_any);
+  if (PF_UNLIKELY(bytes > PF_SMALL_BYTES)) {
+    void* large = fill == Fill::kAny ? try_large(bytes, caller) : nullptr;
+    return large != nullptr ? large : slowly(allocate_any);
+  }
+  if (PF_UNLIKELY(!sites().find_in(0, address_of(caller), tag))) return slowly(allocate_any);
   const std::uint32_t slot = PF_DETAIL_LOAD(slots().by_step[heap::Slots::step_of(bytes)]);
   void* cell = nullptr;
   if (pf_detail_take_cell(slot, tag + static_cast<pf_tag>(bytes), &cell) == 0)

@@ -22,13 +22,19 @@ using namespace pagefam;
 }
 
 // An alignment that is no power of two is rounded up to one.
-void* allocate_aligned(std::size_t align, std::size_t bytes, const void* caller) noexcept {
-  if (PF_LIKELY(is_power_of_two(align)))
-    return shim::allocate_any(bytes, align, heap::Fill::kAny, caller);
+[[gnu::noinline]] void* allocate_oddly_aligned(std::size_t align, std::size_t bytes,
+                                               const void* caller) noexcept {
   if (align <= SIZE_MAX / 2 + 1)
     return shim::allocate_any(bytes, std::bit_ceil(align), heap::Fill::kAny, caller);
   errno = EINVAL;
   return nullptr;
+}
+
+[[gnu::always_inline]] inline void* allocate_aligned(std::size_t align, std::size_t bytes,
+                                                     const void* caller) noexcept {
+  if (PF_UNLIKELY(!is_power_of_two(align))) return allocate_oddly_aligned(align, bytes, caller);
+  void* cell = shim::try_aligned(bytes, align, caller);
+  return cell != nullptr ? cell : shim::allocate_any(bytes, align, heap::Fill::kAny, caller);
 }
 
 [[noreturn]] void end_process(int status, const void* caller) noexcept {

@@ -31,9 +31,11 @@ constexpr Align kPlain{shim::kAlign};
 
 [[gnu::always_inline]] inline void* new_or_throw(std::size_t bytes, Align align,
                                                  const void* caller) {
-  if (align > kPlain)
-    return insist(shim::allocate_any, bytes, std::bit_ceil(static_cast<std::size_t>(align)),
-                  caller);
+  if (align > kPlain) {
+    const std::size_t power = std::bit_ceil(static_cast<std::size_t>(align));
+    void* cell = shim::try_aligned(bytes, power, caller);
+    return cell != nullptr ? cell : insist(shim::allocate_any, bytes, power, caller);
+  }
   return shim::allocate(bytes, shim::Fill::kAny, caller, [=](auto* attempt) {
     return insist(attempt, bytes, shim::kAlign, caller);
   });

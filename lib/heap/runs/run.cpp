@@ -24,8 +24,11 @@ std::size_t tags_offset(const RunLayout& layout) noexcept {
   return round_up(sizeof(Run) + round_up(layout.cells, 64) / 8, kCacheLine);
 }
 
+// A record with tags takes an odd number of lines, so that the tags of many runs spread over all
+// the sets of the processor's cache.
 std::size_t record_bytes(const RunLayout& layout) noexcept {
-  return tags_offset(layout) + (layout.has_tags_inside() ? 0 : layout.tag_bytes());
+  if (layout.has_tags_inside()) return tags_offset(layout);
+  return round_up(tags_offset(layout) + layout.tag_bytes(), kCacheLine) | kCacheLine;
 }
 
 }  // namespace
