@@ -6,7 +6,22 @@ using Preload = Process;
 TEST_F(Preload, MallocAndNewBehaveAsGlibcsDo) {
   expect_clean("unmodified contract");
   expect_clean("pagefam run -- unmodified contract");
+  expect_clean("pagefam run --checks fast --stacks 0 -- unmodified contract");
   expect_clean("pagefam run --checks full --placement best --stacks 4 -- unmodified contract");
+}
+
+TEST_F(Preload, TheFastPathsKeepTheAlignmentAndTheSizeThatWasAskedFor) {
+  for (const std::string align : {"16", "64", "512", "8192", "65536"}) {
+    for (const auto& [bytes, shown] : {std::pair{"0", "0"},
+                                       {"24", "24"},
+                                       {"513", "513"},
+                                       {"8192", "8,192"},
+                                       {"8193", "8,193"},
+                                       {"700001", "700,001"}})
+      expect("ALIGN=" + align + " BYTES=" + bytes +
+                 " pagefam run --checks fast --stacks 0 unmodified lose_from_a_hot_site",
+             23, std::string("leaked 1 block (") + shown + " bytes)");
+  }
 }
 
 TEST_F(Preload, AProgramThatLinksPagefamHasOneHeapAndOneReport) {

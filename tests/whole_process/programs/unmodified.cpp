@@ -81,6 +81,21 @@ SCENARIO(lose_hot) {
   for (size_t i = 1; i < blocks.size(); ++i) delete[] blocks[i];
 }
 
+// By the last round each call takes the fast path, and that round's block from new is lost.
+SCENARIO(lose_from_a_hot_site) {
+  std::thread([] {
+    const size_t bytes = std::stoul(getenv("BYTES"));
+    const size_t align = std::stoul(getenv("ALIGN"));
+    for (int left = 200; left >= 0; --left) {
+      void* from_c = memalign(align, bytes);
+      void* from_new = operator new (bytes, std::align_val_t{align});
+      CHECK(malloc_usable_size(from_c) >= bytes && aligned(from_c, align));
+      CHECK(reinterpret_cast<uintptr_t>(from_new) % align == 0);
+      if (left != 0) operator delete (from_new, std::align_val_t{align});
+    }
+  }).join();
+}
+
 // The lost cell is the first of a fresh mapping, whose address the heap itself remembers.
 SCENARIO(lose_first_cell) {
   std::thread([] {
