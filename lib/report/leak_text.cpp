@@ -3,7 +3,6 @@
 #include <spdlog/fmt/fmt.h>
 
 #include <algorithm>
-#include <sstream>
 
 #include "report/frames.hpp"
 #include "report/wording.hpp"
@@ -129,10 +128,7 @@ std::string format_leaks(const stats::Snapshot& snapshot) {
 
 std::string format_wrong_frees(const stats::Snapshot& snapshot) {
   std::string text;
-  for (const std::string& message : snapshot.wrong_frees) {
-    std::istringstream lines(message);
-    for (std::string line; std::getline(lines, line);) text += printable(line) + '\n';
-  }
+  for (const std::string& message : snapshot.wrong_frees) text += message;
   return text;
 }
 

@@ -17,7 +17,8 @@ std::string verdict(const stats::Snapshot& snapshot);
 // Gives the verdict, then each cause.
 std::string format_leaks(const stats::Snapshot& snapshot);
 
-// Gives the messages about blocks that were given to the wrong free.
+// Joins the messages about blocks that were given to the wrong free. The reader of a report has
+// already made them printable.
 std::string format_wrong_frees(const stats::Snapshot& snapshot);
 
 // Lists what was suppressed or ignored, the rules that matched nothing, and reachable blocks if

@@ -55,6 +55,15 @@ TEST_F(Converting, EveryFormOfAReportShowsTheWrongFree) {
   expect_clean("pagefam report --junit - r.json", Says("failures=\"1\""));
 }
 
+TEST_F(Converting, AWrongFreesMessageStaysText) {
+  run("pagefam run --report r.json converted missed_free");
+  nlohmann::json report = read_json("r.json");
+  report["wrong_frees"] = {"first\x1b[2J\nsecond", "third"};
+  write("r.json", report.dump());
+  for (const std::string form : {"", "--html -", "--junit -"})
+    expect_clean("pagefam report r.json " + form, Says("first\\x1b[2J\nsecond\nthird\n"));
+}
+
 TEST_F(Converting, AVariableFailsTheNthAllocation) {
   // The first allocation comes before main.
   expect_clean("PAGEFAM_FAIL_NTH=2 converted forgetful");
