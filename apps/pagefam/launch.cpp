@@ -89,8 +89,7 @@ std::string why_unchecked(State state, int end) {
   return state == State::kNeverLoaded
              ? "it did not load the preload library"
              : "it became a daemon, did not end through exit or _exit, or became a program that is "
-               "static, "
-               "setuid, without pagefam's variables or in another IPC namespace";
+               "static, setuid, without pagefam's variables or in another IPC namespace";
 }
 
 }  // namespace

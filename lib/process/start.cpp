@@ -66,12 +66,14 @@ void load() noexcept {
   os::pin_module(&has_started);
   register_fork_handlers();
   if (leak_mode() != LeakMode::kOff || options().prints_at_exit()) os::error_stream::remember();
-  if (is_unchecked_child() && os::sanitizer::is_displaced()) {
-    os::error_stream::write(
-        "pagefam: this child's LeakSanitizer sees nothing under the preload library. Pass "
-        "--children fail, or start the child with env -u LD_PRELOAD\n");
+  if (is_unchecked_child()) {
+    if (os::sanitizer::is_displaced()) {
+      os::error_stream::write(
+          "pagefam: this child's LeakSanitizer sees nothing under the preload library. Pass "
+          "--children fail, or start the child with env -u LD_PRELOAD\n");
+    }
+    return;
   }
-  if (is_unchecked_child()) return;
   if (is_under_test()) os::proc::keep();
   configuration::load();
   signals::listen();
