@@ -2,7 +2,8 @@
 #
 # Links the objects into one, drops what nothing uses, and makes its C++ symbols local. A shared
 # library that takes pagefam in would otherwise export the templates of the C++ library that we use,
-# since their headers make them visible. Without GNU ld the objects are given as they are.
+# since their headers make them visible. The variables are gathered too, so that a leak scan can
+# tell them from the program's. Without GNU ld, or with a sanitizer, the objects stay as they are.
 function(pagefam_seal objects apart result)
   set(all $<TARGET_OBJECTS:${objects}>)
   set(${result} ${all} PARENT_SCOPE)
@@ -14,12 +15,14 @@ function(pagefam_seal objects apart result)
     return()
   endif()
   set(sealed ${CMAKE_CURRENT_BINARY_DIR}/pagefam$<CONFIG>.o)
+  set(script ${CMAKE_CURRENT_FUNCTION_LIST_DIR}/OwnData.ld)
   add_custom_command(
     OUTPUT ${sealed}
     COMMAND ${linker} -r --force-group-allocation --gc-sections --gc-keep-exported -o ${sealed}
-            $<FILTER:${all},EXCLUDE,${apart}>
-    COMMAND ${CMAKE_OBJCOPY} --wildcard --localize-symbol=_Z* ${sealed}
-    DEPENDS ${all}
+            -T ${script} $<FILTER:${all},EXCLUDE,${apart}>
+    COMMAND ${CMAKE_OBJCOPY} --wildcard --localize-symbol=_Z* --localize-symbol=pf_own_*_start
+            --localize-symbol=pf_own_*_end ${sealed}
+    DEPENDS ${all} ${script}
     COMMAND_EXPAND_LISTS VERBATIM)
   set(${result} ${sealed} $<FILTER:${all},INCLUDE,${apart}> PARENT_SCOPE)
 endfunction()

@@ -58,7 +58,8 @@ endif()
 
 function(pagefam_link_shared target exports)
   target_link_libraries(${target} PRIVATE ${CMAKE_DL_LIBS} -pthread)
-  target_link_options(${target} PRIVATE "LINKER:--version-script=${exports}" LINKER:--gc-sections LINKER:-z,nodelete LINKER:-z,now)
+  target_link_options(${target} PRIVATE "LINKER:--version-script=${exports}" LINKER:--gc-sections LINKER:-z,nodelete LINKER:-z,now
+                      LINKER:--defsym=pf_owns_its_module=pf_own_entries)
   set_property(TARGET ${target} APPEND PROPERTY LINK_DEPENDS ${exports})
 endfunction()
 
@@ -131,12 +132,26 @@ endforeach()
 
 # A sanitizer brings a malloc of its own.
 if((PAGEFAM_BUILD_APPS OR PAGEFAM_BUILD_BENCH) AND NOT PAGEFAM_SANITIZE)
-  add_library(pagefam_preload MODULE
+  # The program's exceptions and cancellations unwind through the shim with the program's unwinder,
+  # which must not meet our runtime there. So the shim has no handlers at all.
+  add_library(pagefam_shim OBJECT
     shim/malloc.cpp shim/new.cpp shim/atfork.cpp shim/inquiries.cpp shim/threads.cpp shim/lsan.cpp
-    shim/deep_bind.cpp shim/signals.cpp $<TARGET_OBJECTS:pagefam_objects>)
-  set_target_properties(pagefam_preload PROPERTIES UNITY_BUILD ON)
-  target_link_libraries(pagefam_preload PRIVATE pagefam_insides)
-  target_compile_options(pagefam_preload PRIVATE ${keep_jumps})
-  target_compile_definitions(pagefam_preload PRIVATE PAGEFAM_PRELOAD=1)
+    shim/lookups.cpp shim/signals.cpp shim/signal_waits.cpp)
+  set_target_properties(pagefam_shim PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  target_compile_options(pagefam_shim PRIVATE ${keep_jumps} -fno-exceptions -fasynchronous-unwind-tables)
+  target_compile_definitions(pagefam_shim PRIVATE PAGEFAM_PRELOAD=1)
+
+  add_library(pagefam_preload MODULE
+    shim/own_runtime.cpp $<TARGET_OBJECTS:pagefam_shim> $<TARGET_OBJECTS:pagefam_objects>)
+  foreach(target pagefam_shim pagefam_preload)
+    target_link_libraries(${target} PRIVATE pagefam_insides)
+    target_compile_options(${target} PRIVATE -fno-lto)
+    set_target_properties(${target} PROPERTIES INTERPROCEDURAL_OPTIMIZATION OFF)
+  endforeach()
   pagefam_link_shared(pagefam_preload ${CMAKE_CURRENT_SOURCE_DIR}/shim/exports.map)
+  # It needs libc alone. shim/own_runtime.cpp explains the wrapping.
+  set(own_allocations malloc _Znwm _Znam _ZnwmRKSt9nothrow_t _ZdlPv _ZdlPvm _ZdaPv _ZdaPvm)
+  list(TRANSFORM own_allocations PREPEND LINKER:--wrap=)
+  target_link_options(pagefam_preload PRIVATE
+    -static-libstdc++ -static-libgcc LINKER:--as-needed LINKER:-z,defs ${own_allocations})
 endif()

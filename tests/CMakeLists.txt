@@ -42,7 +42,7 @@ if(PAGEFAM_SANITIZE)
   return()
 endif()
 
-gtest_discover_tests(unit_tests NO_PRETTY_VALUES)
+gtest_discover_tests(unit_tests NO_PRETTY_VALUES PROPERTIES LABELS quick)
 # A leak in a test shows in these runs.
 add_unit_run(pages_of_16_KiB * PAGEFAM_CHECKS=fast PAGEFAM_PAGE_SIZE=16K)
 add_unit_run(pages_of_64_KiB * PAGEFAM_CHECKS=fast PAGEFAM_PAGE_SIZE=64K)

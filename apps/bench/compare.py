@@ -323,7 +323,7 @@ class Bench:
                     rows.setdefault(label, {})[name.replace("C static", "pagefam")] = figure
         print_table("Memory and growth", rows)
         commands = self.builds_of("small", [])
-        commands["glibc, libstdc++"] = Command(commands["glibc"].words, preload("libstdc++.so"))
+        commands |= self.preloaded(commands["glibc"].words)
         samples = interleave(commands, Command.milliseconds, 40 * self.runs)
         print_times("ms", {"a small program, start to exit": samples}, list(commands))
 

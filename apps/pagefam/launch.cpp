@@ -1,5 +1,6 @@
 #include "launch.hpp"
 
+#include <sys/auxv.h>
 #include <sys/shm.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -38,9 +39,17 @@ std::string find_program(const std::string& name) {
   return "";
 }
 
+// Without /proc, the kernel still tells the path that the command was started by.
+fs::path own_path() {
+  std::error_code error;
+  const fs::path linked = fs::read_symlink("/proc/self/exe", error);
+  return !error ? linked
+                : fs::canonical(reinterpret_cast<const char*>(getauxval(AT_EXECFN)), error);
+}
+
 // Looks relative to this command, first as it is installed and then as it lies in the build tree.
 fs::path find_preload_library() {
-  const fs::path own_directory = fs::read_symlink("/proc/self/exe").parent_path();
+  const fs::path own_directory = own_path().parent_path();
   for (const char* directory : {PAGEFAM_LIB_FROM_BIN, "../lib"}) {
     const fs::path library = own_directory / directory / "libpagefam_preload.so";
     if (fs::exists(library)) return fs::canonical(library);

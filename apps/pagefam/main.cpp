@@ -340,6 +340,11 @@ int dispatch(int argc, char** argv) {
 }  // namespace pagefam::command
 
 int main(int argc, char** argv) {
+  // Throwing would not do, because a JSON value allocates in its destructor.
+  std::set_new_handler([] {
+    std::fputs("pagefam: out of memory\n", stderr);
+    std::_Exit(pagefam::command::kBadInput);
+  });
   try {
     return pagefam::command::dispatch(argc, argv);
   } catch (const std::exception& error) {

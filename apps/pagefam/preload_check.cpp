@@ -9,6 +9,9 @@
 
 #include "report/wording.hpp"
 
+// NOLINTNEXTLINE(bugprone-reserved-identifier): the linker's name for this command's own header
+extern "C" [[gnu::visibility("hidden")]] const ElfW(Ehdr) __ehdr_start;
+
 namespace pagefam::command {
 namespace {
 
@@ -24,8 +27,7 @@ Record read_at(std::istream& file, std::size_t offset) {
 }
 
 std::string obstacle_in_elf(std::istream& file, const ElfW(Ehdr) & header) {
-  std::ifstream self("/proc/self/exe");
-  const auto own = read_at<ElfW(Ehdr)>(self, 0);
+  const ElfW(Ehdr)& own = __ehdr_start;
   if (header.e_ident[EI_CLASS] != own.e_ident[EI_CLASS] || header.e_machine != own.e_machine)
     return "it is built for another architecture";
   for (std::size_t i = 0; i < header.e_phnum; ++i) {

@@ -9,6 +9,7 @@
 #include "heap/route.hpp"
 #include "heap/runs/cell_epochs.hpp"
 #include "heap/validate.hpp"
+#include "os/unwinder.hpp"
 #include "process/faults.hpp"
 #include "process/inspection.hpp"
 #include "process/report_file.hpp"
@@ -59,7 +60,14 @@ std::size_t visit_leaks(const pf_scope* scope, process::Typed typed, pf_leak_vis
       const pf_leak handed{leak.family.c_str(), site.file.c_str(), site.line,
                            leak.amount.blocks,  leak.amount.bytes, text.c_str()};
       const process::UncancellableOwnWork programs_work(false);
-      visit(&handed, context);
+      try {
+        os::prepare_for_foreign_exceptions();
+        visit(&handed, context);
+      } catch (...) {
+        report::log(PF_LOG_ERROR,
+                    "pagefam: a leak visitor threw, so the other leaks are not visited");
+        break;
+      }
     }
     return leaks::count_leaks(snapshot);
   });
@@ -149,10 +157,12 @@ size_t pf_detail_visit_lost(const pf_scope* scope, pf_leak_visitor visit, void* 
 }
 
 void pf_set_log_callback(pf_log_callback callback, void* context) noexcept {
+  leaks::set_context_as_root(leaks::Callback::kLog, context);
   report::set_log_callback(callback, context);
 }
 
 void pf_set_fault_handler(pf_fault_handler handler, void* context) noexcept {
+  leaks::set_context_as_root(leaks::Callback::kFault, context);
   process::set_fault_handler(handler, context);
 }
 

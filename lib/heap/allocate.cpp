@@ -66,8 +66,7 @@ void clear(void* data, std::size_t bytes) noexcept {
     std::byte* const end = start + bytes;
     const std::span whole_pages(align_up(start, os::page_size()),
                                 end - address_of(end) % os::page_size());
-    if (!os::is_mostly_resident(whole_pages) &&
-        os::decommit(whole_pages.data(), whole_pages.size())) {
+    if (os::decommit(whole_pages.data(), whole_pages.size())) {
       std::fill(start, whole_pages.data(), std::byte{0});
       return std::fill(whole_pages.data() + whole_pages.size(), end, std::byte{0});
     }

@@ -1,5 +1,7 @@
 #include "heap/failures.hpp"
 
+#include <string_view>
+
 #include "heap/pages/side.hpp"
 
 namespace pagefam::heap::failures {

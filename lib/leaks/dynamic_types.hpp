@@ -15,7 +15,7 @@ using TypeNames = ScratchVector<char>;
 
 class DynamicTypes {
  public:
-  explicit DynamicTypes(os::MemoryReader& reader) noexcept : reader_(reader) {}
+  explicit DynamicTypes(os::MemoryReader& reader) : reader_(reader) {}
 
   TypeId of(const std::byte* block, std::size_t bytes) {
     if (bytes < sizeof(void*)) return 0;

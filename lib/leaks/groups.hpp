@@ -27,7 +27,7 @@ struct Group {
 // Numbers groups as they are met.
 class Groups {
  public:
-  explicit Groups(os::MemoryReader& reader) noexcept : types(reader) {}
+  explicit Groups(os::MemoryReader& reader) : types(reader) {}
 
   std::uint32_t find(const heap::Owner& owner, heap::OriginId origin, const std::byte* block,
                      std::size_t bytes) {

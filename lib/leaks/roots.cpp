@@ -2,6 +2,7 @@
 
 #include "fixed/heap.hpp"
 #include "heap/pages/side.hpp"
+#include "os/own_data.hpp"
 #include "os/registers.hpp"
 
 namespace pagefam::leaks {
@@ -14,6 +15,7 @@ struct Region {
   Region* next;
 };
 Region* regions = nullptr;  // The list is protected by locks::epochs, which a freeze holds.
+constinit std::array<std::atomic<const void*>, 2> callback_contexts{};  // The index is a Callback.
 
 const std::byte* end_of(Range range) noexcept { return range.data() + range.size(); }
 
@@ -63,6 +65,10 @@ Roots::Roots(const os::StoppedThreads& threads, os::MemoryReader& reader)
   if (!listed) ResumeAndThrow::give_up();
 
   for (const fixed::Heap& heap : fixed::Heap::all()) holes_.emplace_back(heap.memory());
+  os::for_each_own_data_range([&](Range range) { holes_.push_back(range); });
+  for (const os::ThreadRoots& thread : threads.roots()) {
+    if (thread.note != nullptr) holes_.push_back(os::locals_around(*thread.note));
+  }
   add_unused_stacks(threads, main_stack_, holes_);
   add_ended_stacks(threads, reader, holes_);
   // The heap's private ranges come last, with room made first, because growing a scratch vector can
@@ -96,9 +102,11 @@ void Roots::read(Range range, Pages pages, Visit visit) {
 void Roots::for_each(Visit visit) {
   for (const os::ThreadRoots& thread : threads_.roots()) {
     visit(std::as_bytes(std::span(thread.registers)), nullptr);
+    if (thread.note != nullptr) visit(std::as_bytes(std::span(&thread.note->argument, 1)), nullptr);
     if (thread.interrupted != nullptr)
       os::for_each_register_area(*thread.interrupted, [&](Range area) { visit(area, nullptr); });
   }
+  visit(std::as_bytes(std::span(callback_contexts)), nullptr);
   for (const os::Mapping& mapping : mappings_)
     read(mapping.memory, mapping.shared ? Pages::kShared : Pages::kPrivate, visit);
   for (const Region* region = regions; region != nullptr; region = region->next)
@@ -118,6 +126,10 @@ bool Roots::is_in_stack(const void* address) const noexcept {
          std::ranges::any_of(threads_.roots(), [&](const os::ThreadRoots& thread) {
            return thread.note != nullptr && contains(thread.note->stack, address);
          });
+}
+
+void set_context_as_root(Callback callback, const void* context) noexcept {
+  callback_contexts[static_cast<std::size_t>(callback)] = context;
 }
 
 void add_root_region(Range region) noexcept {

@@ -36,6 +36,11 @@ class Roots {
   ScratchVector<Range> holes_;  // The scan skips these. They are in order of address.
 };
 
+// The library's variables are no roots, but the program may have left its only pointer to a block
+// there, as the context of a callback.
+enum class Callback { kLog, kFault };
+void set_context_as_root(Callback callback, const void* context) noexcept;
+
 // The program can name further memory that holds pointers, wherever it lies. Removing gives false
 // for a region that was not added.
 void add_root_region(Range region) noexcept;

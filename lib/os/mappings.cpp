@@ -28,6 +28,15 @@ bool is_device(std::string_view path) noexcept {
          (path.starts_with("anon_inode:") && !path.ends_with("[io_uring]"));
 }
 
+// Tells whether no file on a disk is behind a mapping.
+bool is_memory_alone(std::string_view path) noexcept {
+  constexpr std::string_view kStarts[] = {"[anon",     "[heap]",  "/dev/zero",
+                                          "/dev/shm/", "/memfd:", "/SYSV"};
+  return path.empty() || std::ranges::any_of(kStarts, [&](std::string_view start) {
+           return path.starts_with(start);
+         });
+}
+
 // A line is "start-end permissions offset device inode name".
 void visit_line(std::string_view line, FunctionRef<const Mapping&> visit) {
   const std::byte* start = parse_address(take_field(line, '-'));
@@ -35,13 +44,16 @@ void visit_line(std::string_view line, FunctionRef<const Mapping&> visit) {
   const std::string_view permissions = take_field(line);
   for (int skipped = 0; skipped < 3; ++skipped) take_field(line);
 
-  const bool anonymous = line.empty() || line.starts_with("[anon:");
-  const bool readable = permissions.starts_with('r');
+  const bool executable = permissions.find('x') != std::string_view::npos;
+  const bool shared = permissions.ends_with('s');
+  // A program may write its pointers and then make them read-only. Only a shared mapping of an
+  // ordinary file, and a file's code, are taken never to have been written.
+  const bool may_be_written = permissions.starts_with("rw") || is_memory_alone(line) ||
+                              (line.starts_with('/') && !shared && !executable);
   visit({.memory = {start, end},
-         .may_hold_pointers =
-             readable && !is_device(line) && (anonymous || permissions.starts_with("rw")),
-         .executable = permissions.find('x') != std::string_view::npos,
-         .shared = permissions.ends_with('s'),
+         .may_hold_pointers = permissions.starts_with('r') && may_be_written && !is_device(line),
+         .executable = executable,
+         .shared = shared,
          .is_main_stack = line == "[stack]",
          .path = line});
 }

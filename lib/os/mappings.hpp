@@ -11,7 +11,7 @@ namespace pagefam::os {
 
 struct Mapping {
   Range memory;
-  // It is writable, or anonymous and so may once have been. Devices never count.
+  // It is writable, or may once have been. Devices never count.
   bool may_hold_pointers;
   bool executable;
   bool shared;

@@ -5,7 +5,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include <array>
+#include <atomic>
 
 #include "os/keepers.hpp"
 #include "os/sanitizer.hpp"
@@ -15,6 +15,7 @@ namespace {
 
 // This is MADV_POPULATE_WRITE, which older headers lack. Kernels before 5.14 refuse it, harmlessly.
 constexpr int kPopulateWrite = 23;
+constexpr int kRemoveGuards = 103;  // The same holds for MADV_GUARD_REMOVE, before 6.13.
 
 std::size_t simulated_page_size = 0;  // Set once, at start.
 
@@ -23,6 +24,23 @@ std::size_t real_page_size() noexcept { return static_cast<std::size_t>(getpages
 bool advise(const void* base, std::size_t bytes, int advice) noexcept {
   const ErrnoKeeper keeper;
   return madvise(const_cast<void*>(base), bytes, advice) == 0;
+}
+
+// qemu before 7.1 says that it has followed MADV_DONTNEED, and keeps the old contents.
+bool is_decommit_ignored() noexcept {
+  enum class Answer { kUnknown, kFollowed, kIgnored };
+  static constinit std::atomic<Answer> answer{Answer::kUnknown};
+  if (answer == Answer::kUnknown) {
+    std::byte* page = map(1);
+    if (page == nullptr) return true;
+    *static_cast<volatile std::byte*>(page) = std::byte{1};
+    // Locked memory makes the call fail, which shows that the kernel looks at it.
+    const bool is_kept = advise(page, page_size(), MADV_DONTNEED) &&
+                         *static_cast<volatile std::byte*>(page) != std::byte{0};
+    answer = is_kept ? Answer::kIgnored : Answer::kFollowed;
+    unmap(page, 1);
+  }
+  return answer == Answer::kIgnored;
 }
 
 }  // namespace
@@ -48,6 +66,12 @@ std::byte* map(std::size_t bytes, std::size_t align, const void* hint) noexcept 
   return base;
 }
 
+std::byte* map_zeroed_in_children(std::size_t bytes) noexcept {
+  std::byte* memory = map(bytes);
+  if (memory != nullptr) advise(memory, round_up(bytes, page_size()), MADV_WIPEONFORK);
+  return memory;
+}
+
 bool can_map(std::size_t bytes) noexcept {
   std::byte* probe = map(bytes);
   return probe != nullptr && unmap(probe, bytes);
@@ -69,7 +93,18 @@ std::byte* remap(void* base, std::size_t bytes, std::size_t new_bytes, bool may_
 
 bool decommit(void* base, std::size_t bytes) noexcept {
   PF_ASSERT(address_of(base) % page_size() == 0 && bytes % page_size() == 0);
-  return advise(base, bytes, MADV_DONTNEED);
+  if (!is_decommit_ignored()) return advise(base, bytes, MADV_DONTNEED);
+  const ErrnoKeeper keeper;
+  return mmap(base, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1,
+              0) == base;
+}
+
+void forget_advice(void* base, std::size_t bytes) noexcept {
+  for (const int advice :
+       {MADV_NORMAL, MADV_DOFORK, MADV_KEEPONFORK, MADV_DODUMP, MADV_UNMERGEABLE, kRemoveGuards})
+    advise(base, bytes, advice);
+  const ErrnoKeeper keeper;
+  mprotect(base, bytes, PROT_READ | PROT_WRITE);
 }
 
 void allow_large_pages(const void* base, std::size_t bytes, bool allow) noexcept {
@@ -89,22 +124,6 @@ bool is_readable(std::uintptr_t address) noexcept {
       syscall(SYS_futex, address & -kSmallestPage, FUTEX_CMP_REQUEUE_PRIVATE, 0, 0, &unused, 0);
   sanitizer::resume();
   return result >= 0 || errno == EAGAIN;
-}
-
-bool is_mostly_resident(Range range) noexcept {
-  const ErrnoKeeper keeper;
-  std::array<unsigned char, 1024> flags;
-  const std::size_t page = real_page_size();
-  if (range.size() < page) return false;
-  for (std::size_t pages = 0; range.size() >= page; range = range.subspan(pages * page)) {
-    pages = std::min(range.size() / page, flags.size());
-    if (mincore(const_cast<std::byte*>(range.data()), pages * page, flags.data()) != 0)
-      return false;
-    const auto resident = std::count_if(flags.begin(), flags.begin() + pages,
-                                        [](unsigned char flag) { return (flag & 1) != 0; });
-    if (5 * static_cast<std::size_t>(resident) + 4 < 4 * pages) return false;
-  }
-  return true;
 }
 
 }  // namespace pagefam::os

@@ -17,6 +17,8 @@ void simulate_page_size(std::size_t bytes) noexcept;
 
 // Gives zeroed memory, aligned to at least a page, or null. The kernel may ignore `hint`.
 std::byte* map(std::size_t bytes, std::size_t align = 1, const void* hint = nullptr) noexcept;
+// Kernels before 4.14 copy this memory into a child like any other.
+std::byte* map_zeroed_in_children(std::size_t bytes) noexcept;
 bool can_map(std::size_t bytes) noexcept;
 bool unmap(void* base, std::size_t bytes) noexcept;
 
@@ -26,6 +28,9 @@ std::byte* remap(void* base, std::size_t bytes, std::size_t new_bytes, bool may_
 // Gives the memory back and keeps the addresses. It fails for memory that the program has locked.
 bool decommit(void* base, std::size_t bytes) noexcept;
 
+// Undoes what a program can have done to a range with madvise and mprotect.
+void forget_advice(void* base, std::size_t bytes) noexcept;
+
 // Says whether the kernel may back a range with large pages, now or later.
 void allow_large_pages(const void* base, std::size_t bytes, bool allow) noexcept;
 
@@ -34,8 +39,5 @@ void prefault(void* base, std::size_t bytes) noexcept;
 
 // Tells whether reading at an address would work, and raises no signal if it would not.
 bool is_readable(std::uintptr_t address) noexcept;
-
-// Tells whether at least four fifths of a range are resident, judging by its first few MiB.
-bool is_mostly_resident(Range range) noexcept;
 
 }  // namespace pagefam::os

@@ -1,6 +1,7 @@
 #include "os/memory_reader.hpp"
 
 #include <sys/mman.h>
+#include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <sys/sysinfo.h>
 
@@ -15,6 +16,9 @@ namespace {
 std::size_t rest_of_page(Range range) noexcept {
   return std::min(range.size(), kSmallestPage - address_of(range.data()) % kSmallestPage);
 }
+
+// A filter of system calls may end the process for mincore, as systemd's usual one does.
+bool may_ask_for_residence() noexcept { return prctl(PR_GET_SECCOMP) == 0; }
 
 }  // namespace
 
@@ -63,7 +67,8 @@ void MemoryReader::choose(const std::byte* first_page, std::size_t count, Pages 
   constexpr std::uint64_t kAsInItsFile = std::uint64_t{1} << 61;
   const auto page = static_cast<std::size_t>(getpagesize());
   if (pages == Pages::kResident) {
-    if (mincore(const_cast<std::byte*>(first_page), count * page, wanted.data()) != 0)
+    if (!may_ask_for_residence() ||
+        mincore(const_cast<std::byte*>(first_page), count * page, wanted.data()) != 0)
       wanted.fill(1);
     return;
   }
@@ -98,6 +103,10 @@ Reading MemoryReader::read_some_written(Range range) noexcept {
 }
 
 void MemoryReader::read(Range range, Pages pages, Visit visit) {
+  // Reading a shared page that is not in memory brings it in, so a vast mapping is not read blind.
+  constexpr std::size_t kMostReadBlind = 64 * kMiB;
+  if (pages == Pages::kResident && range.size() > kMostReadBlind && !may_ask_for_residence())
+    return;
   const auto page = static_cast<std::size_t>(getpagesize());
   const std::byte* at = range.data() + -address_of(range.data()) % sizeof(void*);
   const std::byte* const end = range.data() + range.size();

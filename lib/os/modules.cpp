@@ -23,19 +23,14 @@ std::string_view file_name(std::string_view path) noexcept {
   return path.substr(path.rfind('/') + 1);
 }
 
-bool needs(const link_map& module, std::string_view name) noexcept {
+bool needs(const link_map& module, std::string_view path) noexcept {
   std::uintptr_t strings = 0;
   for (const ElfW(Dyn)* entry = module.l_ld; entry != nullptr && entry->d_tag != DT_NULL; ++entry) {
     if (entry->d_tag == DT_STRTAB) strings = entry->d_un.d_ptr;
   }
-  if (strings < module.l_addr)
-    strings += module.l_addr;  // The loader adjusts it only if it can write.
-  for (const ElfW(Dyn)* entry = module.l_ld; entry != nullptr && entry->d_tag != DT_NULL; ++entry) {
-    if (entry->d_tag == DT_NEEDED &&
-        file_name(reinterpret_cast<const char*>(strings + entry->d_un.d_val)) == name)
-      return true;
-  }
-  return false;
+  // The loader adds the bias only where it can write to the entry.
+  if (strings < module.l_addr) strings += module.l_addr;
+  return is_needed_by(module.l_ld, reinterpret_cast<const char*>(strings), path);
 }
 
 // Tells whether a module is the first of its name, and one that an earlier module asked for.
@@ -95,6 +90,8 @@ void walk_modules(int (*step)(dl_phdr_info*, std::size_t, void*), void* argument
   --walks;
 }
 
+}  // namespace
+
 void for_each_module(FunctionRef<const dl_phdr_info&> visit) noexcept {
   const auto step = [](dl_phdr_info* module, std::size_t, void* argument) {
     (*static_cast<decltype(visit)*>(argument))(*module);
@@ -103,7 +100,13 @@ void for_each_module(FunctionRef<const dl_phdr_info&> visit) noexcept {
   walk_modules(step, &visit);
 }
 
-}  // namespace
+bool is_needed_by(const ElfW(Dyn) * entry, const char* strings, std::string_view path) noexcept {
+  for (; entry != nullptr && entry->d_tag != DT_NULL; ++entry) {
+    if (entry->d_tag == DT_NEEDED && file_name(strings + entry->d_un.d_val) == file_name(path))
+      return true;
+  }
+  return false;
+}
 
 void hold_module_walks() noexcept {
   ++forks;

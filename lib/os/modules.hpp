@@ -1,6 +1,10 @@
 // The executable and the shared libraries that the loader has mapped.
 #pragma once
 
+#include <link.h>
+
+#include <string_view>
+
 #include "base/bytes.hpp"
 #include "base/function_ref.hpp"
 
@@ -23,6 +27,12 @@ bool is_loader(const LoadedModule& module) noexcept;
 // Gives the bytes that the linker derived from the module's contents, or none. They lie in the
 // module's first page.
 Range build_id_of(const LoadedModule& module) noexcept;
+
+// Visits the modules in the order in which they were loaded.
+void for_each_module(FunctionRef<const dl_phdr_info&> visit) noexcept;
+
+// Tells whether a module's dynamic section asks for the library at a path.
+bool is_needed_by(const ElfW(Dyn) * entry, const char* strings, std::string_view path) noexcept;
 
 // Visits the ELF notes with this owner and type, in the order in which their modules were loaded.
 void for_each_module_note(const char* owner, std::uint32_t type, FunctionRef<Range> visit) noexcept;

@@ -15,6 +15,11 @@ namespace pagefam::os {
 ThreadNote& own_note() noexcept;
 inline bool is_written(const ThreadNote& note) noexcept { return note.seal == ~address_of(&note); }
 
+// Gives all the library's thread-local variables of the thread that has this note.
+inline Range locals_around(const ThreadNote& note) noexcept {
+  return {reinterpret_cast<const std::byte*>(&note) - offsetof(Locals, note), sizeof(Locals)};
+}
+
 // Gives the note of a thread that can be joined, or null if the handle is plainly none.
 ThreadNote* note_of(pthread_t thread) noexcept;
 

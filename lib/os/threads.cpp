@@ -36,9 +36,6 @@ constexpr int kFramePointerNumber = 29;
 #error "pagefam supports x86-64 and AArch64"
 #endif
 
-// This is glibc's own signal for setuid in threads. A program can neither block it nor wait for it,
-// and glibc's handler ignores one that was queued as ours are, so a late one does no harm.
-constexpr int kStopSignal = 33;
 constexpr std::size_t kMaxThreads = 16384;
 constexpr std::size_t kStateBytes = kMaxThreads * (sizeof(ThreadRoots) + sizeof(int));
 // A thread can be stuck in the kernel. Its whole stack is then scanned, without its registers.

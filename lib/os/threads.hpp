@@ -9,6 +9,10 @@
 
 namespace pagefam::os {
 
+// This is glibc's own signal for setuid in threads. glibc keeps a program from blocking it, and its
+// handler ignores one that was queued as ours are, so a late one does no harm.
+inline constexpr int kStopSignal = 33;
+
 struct ThreadRoots {
   // What lies below this is not in use. It is null if unknown.
   const std::byte* stack_top = nullptr;

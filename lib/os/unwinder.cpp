@@ -25,6 +25,10 @@ void unwind(FunctionRef<_Unwind_Context*, bool&> visit) noexcept {
   _Unwind_Backtrace(step, &visit);
 }
 
+void prepare_for_foreign_exceptions() noexcept {
+  unwind([](_Unwind_Context* /*frame*/, bool& done) { done = true; });
+}
+
 bool in_signal_handler() noexcept {
   int interrupted = 0;
   unwind([&](_Unwind_Context* context, bool& done) {

@@ -11,6 +11,10 @@ namespace pagefam::os {
 // Calls visit(frame, done) for each caller, from the innermost outwards, until it sets `done`.
 void unwind(FunctionRef<_Unwind_Context*, bool&> visit) noexcept;
 
+// Call this before a callback of the program's whose exceptions are to be caught. The preload
+// library has a copy of the unwinder, which aborts on another copy's exception unless it has run.
+void prepare_for_foreign_exceptions() noexcept;
+
 // Tells whether a signal handler is among the callers.
 bool in_signal_handler() noexcept;
 

@@ -48,6 +48,7 @@ void add_rules(const leaks::Suppressions& parsed, const std::string& source) {
 }
 
 void add_built_in_rules() noexcept {
+  const os::Uncancellable uncancellable;
   const char* text = hooks.default_suppressions != nullptr ? hooks.default_suppressions() : nullptr;
   if (text == nullptr) return;
   try {
@@ -87,6 +88,7 @@ void load() noexcept {
 void use_hooks(const Hooks& programs) noexcept { hooks = programs; }
 
 bool is_turned_off() noexcept {
+  const os::Uncancellable uncancellable;
   return hooks.is_turned_off != nullptr && hooks.is_turned_off() != 0;
 }
 
@@ -97,9 +99,13 @@ const leaks::Suppressions& suppressions() noexcept {
   return immortal<leaks::Suppressions>();
 }
 
-void complain(std::string_view problem) {
+void complain(std::string_view problem) noexcept {
   sound = false;
-  report::log(PF_LOG_ERROR, "pagefam: " + std::string(problem));
+  try {
+    report::log(PF_LOG_ERROR, "pagefam: " + std::string(problem));
+  } catch (const std::bad_alloc&) {
+    report::log(PF_LOG_ERROR, problem);
+  }
 }
 
 bool is_sound() noexcept { return sound; }

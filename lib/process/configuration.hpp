@@ -20,7 +20,7 @@ bool is_turned_off() noexcept;
 const leaks::Suppressions& suppressions() noexcept;
 
 // Logs a mistake. From then on is_sound() gives false.
-void complain(std::string_view problem);
+void complain(std::string_view problem) noexcept;
 bool is_sound() noexcept;
 
 }  // namespace pagefam::process::configuration

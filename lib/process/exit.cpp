@@ -25,10 +25,11 @@ bool has_verdict() noexcept {
 }
 
 // A check that was not made must not pass.
-int skip_check(int status) noexcept {
+int skip_check(int status, const char* why = "the program ended inside a signal handler") noexcept {
+  const os::Uncancellable uncancellable;
   os::error_stream::use_original();
-  os::error_stream::write(
-      "pagefam: no leak check, because the program ended inside a signal handler\n");
+  for (const char* part : {"pagefam: no leak check, because ", why, "\n"})
+    os::error_stream::write(part);
   receipt::settle();
   return leak_mode() == LeakMode::kFail && status % 256 == 0 ? receipt::kCannotCheck : status;
 }
@@ -44,6 +45,10 @@ enum class Streams : bool { kLeft, kFlushed };  // This says what the way of end
 
 int finish(int status, const os::ThreadRoots& roots, Streams streams, Typed typed) noexcept {
   if (os::Mutex::is_any_in_use_here()) return exit_gate::publish(0, skip_check(status));
+  if (skipped_fork_handlers() && !is_unchecked_child() && !heap::locks::are_all_free()) {
+    constexpr const char* kWhy = "this child ran no fork handlers, and inherited a locked heap";
+    return exit_gate::publish(0, has_verdict() ? skip_check(status, kWhy) : status);
+  }
   if (emergency != nullptr) os::unmap(std::exchange(emergency, nullptr), kEmergencyBytes);
   os::error_stream::use_original();
   if (has_verdict() && !is_unchecked_child() && !os::has_spare_descriptors()) {

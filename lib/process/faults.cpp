@@ -4,6 +4,7 @@
 
 #include "os/error_stream.hpp"
 #include "os/keepers.hpp"
+#include "os/unwinder.hpp"
 #include "process/state.hpp"
 #include "report/fault_text.hpp"
 #include "report/log.hpp"
@@ -29,6 +30,7 @@ std::string describe(const heap::Fault& fault) noexcept {
 
 void on_fault(const heap::Fault& fault) noexcept {
   const os::ErrnoKeeper keeper;
+  const os::Uncancellable uncancellable;
   // Reporting allocates, so a broken heap or a log callback can raise a fault inside it.
   const bool is_nested = std::exchange(os::locals.is_reporting_fault, true);
   const std::string text = is_nested ? "" : describe(fault);
@@ -47,7 +49,12 @@ void on_fault(const heap::Fault& fault) noexcept {
     return handler;
   }();
   if (call == nullptr) std::abort();
-  call(&handed, context);
+  try {
+    os::prepare_for_foreign_exceptions();
+    call(&handed, context);
+  } catch (...) {
+    report::log(PF_LOG_ERROR, "pagefam: the fault handler threw, which counts as returning");
+  }
 }
 
 void set_fault_handler(pf_fault_handler call, void* context) noexcept {

@@ -50,6 +50,7 @@ void before_fork() noexcept {
 }
 
 void after_fork_in_child() noexcept {
+  const os::Uncancellable uncancellable;  // Closing a descriptor is a cancellation point.
   if (os::locals.fork_holds_stdio_list) _IO_list_resetlock();
   if (os::locals.fork_holds_heap) {
     heap::locks::unlock_all();

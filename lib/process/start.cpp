@@ -7,6 +7,7 @@
 #include "os/error_stream.hpp"
 #include "os/memory.hpp"
 #include "os/modules.hpp"
+#include "os/own_data.hpp"
 #include "os/proc.hpp"
 #include "os/scheduler.hpp"
 #include "process/configuration.hpp"
@@ -42,6 +43,7 @@ void start_once() noexcept {
   heap::settings.shards = std::clamp<std::size_t>(2 * os::processor_count(), 8, heap::kMaxShards);
   os::prepare_fences();
   heap::fault_handler = on_fault;
+  heap::begin_first_generation();
   prepare_for_exit();
   record_stacks_by_default(options().default_stacks);
   // These statics are built now, so that no fork or stopped thread can be caught while building
@@ -64,6 +66,7 @@ void load() noexcept {
   // Exit and thread-end handlers lead into this module, so it must stay loaded even if it is a
   // plugin with its own copy of the library.
   os::pin_module(&has_started);
+  os::find_own_data();
   register_fork_handlers();
   if (leak_mode() != LeakMode::kOff || options().prints_at_exit()) os::error_stream::remember();
   if (is_unchecked_child()) {

@@ -50,10 +50,12 @@ const char* program_path() noexcept { return program.data(); }
 
 std::uint64_t start_time() noexcept { return started_at; }
 
-bool is_forked() noexcept { return forked || getpid() != own_pid; }
+bool is_forked() noexcept { return forked || skipped_fork_handlers(); }
+
+bool skipped_fork_handlers() noexcept { return getpid() != own_pid; }
 
 bool is_child() noexcept {
-  return forked || (options().parent != 0 && options().parent != own_pid);
+  return is_forked() || (options().parent != 0 && options().parent != own_pid);
 }
 
 bool is_unchecked_child() noexcept { return is_child() && options().children == LeakMode::kOff; }

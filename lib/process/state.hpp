@@ -24,6 +24,8 @@ std::uint64_t start_time() noexcept;  // It is in milliseconds since 1970.
 
 // Tells whether this process came from fork or vfork since the library started.
 bool is_forked() noexcept;
+// Tells whether it came from _Fork, vfork or a raw system call.
+bool skipped_fork_handlers() noexcept;
 // Tells whether this process was forked, or is not the one that PAGEFAM_PARENT names.
 bool is_child() noexcept;
 // Tells whether PAGEFAM_CHILDREN=off applies, so that nothing is checked, printed or written.

@@ -2,7 +2,10 @@
 
 #include <poll.h>
 
+#include <csignal>
+
 #include "os/descriptor.hpp"
+#include "os/proc.hpp"
 #include "process/inspection.hpp"
 #include "process/own_thread.hpp"
 #include "report/json.hpp"
@@ -53,12 +56,29 @@ stats::Snapshot count_types() {
   return snapshot;
 }
 
+// In a user namespace, the kernel gives one id to every user that the namespace does not map.
+uid_t id_of_unmapped_users() noexcept {
+  constexpr uid_t kUsual = 65534;
+  std::array<char, 16> text{};
+  const os::Descriptor file = os::proc::open("/proc/sys/kernel/overflowuid");
+  return read(file.number(), text.data(), text.size() - 1) > 0
+             ? static_cast<uid_t>(std::strtoul(text.data(), nullptr, 10))
+             : kUsual;
+}
+
+// Where the id proves nothing, the kernel is asked whether we may signal the client. For that it
+// compares the users themselves.
+bool is_own_user(const ucred& peer) noexcept {
+  return peer.uid == geteuid() &&
+         (peer.uid != id_of_unmapped_users() || (peer.pid > 0 && kill(peer.pid, 0) == 0));
+}
+
 [[gnu::noinline]] void answer(int client) {
   const timeval patience{5, 0};  // A client that is stuck must not keep the next one out.
   for (const int limit : {SO_RCVTIMEO, SO_SNDTIMEO})
     setsockopt(client, SOL_SOCKET, limit, &patience, sizeof patience);
   char question = 0;
-  if (peer_of(client).uid != geteuid() || recv(client, &question, 1, 0) != 1) return;
+  if (!is_own_user(peer_of(client)) || recv(client, &question, 1, 0) != 1) return;
   const UncancellableOwnWork own_work;
   const std::string json = report::format_json(
       question == kAskForSnapshot

@@ -2,112 +2,138 @@
 
 #include <spdlog/fmt/fmt.h>
 
-#include <nlohmann/json.hpp>
-
+#include "report/json_writer.hpp"
 #include "report/types.hpp"
 
 namespace pagefam::report {
 namespace {
 
-using Json = nlohmann::ordered_json;
+// Each function `fields` writes the fields of one kind of object.
+class ReportWriter : public JsonWriter {
+ public:
+  template <class Item>
+  void write(const Item& item) {
+    if constexpr (std::is_arithmetic_v<Item> || std::is_convertible_v<Item, std::string>) {
+      value(item);
+    } else if constexpr (std::is_same_v<Item, stats::HiddenAddress>) {
+      value(item.hex());
+    } else if constexpr (requires { item.begin(); }) {
+      array(item, [this](const auto& each) { this->write(each); });
+    } else {
+      object([&] { fields(item); });
+    }
+  }
 
-// Addresses are written as text, since JSON numbers are often read as doubles.
-std::string hex(std::uintptr_t value) { return fmt::format("{:#x}", value); }
+  template <class Item>
+  void put(std::string_view name, const Item& item) {
+    field(name);
+    write(item);
+  }
 
-template <class Item, class Convert>
-Json array_of(const std::vector<Item>& items, Convert convert) {
-  Json array = Json::array();
-  for (const Item& item : items) array.push_back(convert(item));
-  return array;
-}
+  void fields(const stats::Amount& amount) {
+    put("blocks", amount.blocks);
+    put("bytes", amount.bytes);
+  }
 
-Json with_amount(Json object, const stats::Amount& amount) {
-  object["blocks"] = amount.blocks;
-  object["bytes"] = amount.bytes;
-  return object;
-}
+  void fields(const stats::Frame& frame) {
+    put("file", frame.file);
+    put("line", frame.line);
+    put("function", frame.function);
+    put("module", frame.module);
+    // Addresses are written as text, since JSON numbers are often read as doubles.
+    put("offset", fmt::format("{:#x}", frame.offset));
+    put("build_id", frame.build_id);
+  }
 
-Json frame_json(const stats::Frame& frame) {
-  return {{"file", frame.file},     {"line", frame.line},          {"function", frame.function},
-          {"module", frame.module}, {"offset", hex(frame.offset)}, {"build_id", frame.build_id}};
-}
+  void fields(const stats::FamilyUsage& family) {
+    put("name", family.name);
+    put("size", family.size);
+    put("live_blocks", family.usage.live_blocks);
+    put("free_blocks", family.usage.free_blocks);
+    put("live_bytes", family.usage.live_bytes);
+    put("peak_bytes", family.usage.peak_bytes);
+    put("meta_bytes", family.usage.meta_bytes);
+    put("committed_bytes", family.usage.committed_bytes);
+    put("pages", family.pages);
+    put("runs", family.runs);
+    put("occupancy", family.occupancy);
+  }
 
-Json family_json(const stats::FamilyUsage& family) {
-  const pf_usage& usage = family.usage;
-  return {{"name", family.name},
-          {"size", family.size},
-          {"live_blocks", usage.live_blocks},
-          {"free_blocks", usage.free_blocks},
-          {"live_bytes", usage.live_bytes},
-          {"peak_bytes", usage.peak_bytes},
-          {"meta_bytes", usage.meta_bytes},
-          {"committed_bytes", usage.committed_bytes},
-          {"pages", family.pages},
-          {"runs", family.runs},
-          {"occupancy", family.occupancy}};
-}
+  void fields(const stats::Location& location) {
+    fields(location.site);
+    put("stack", location.stack);
+  }
 
-Json location_json(const stats::Location& location) {
-  Json object = frame_json(location.site);
-  object["stack"] = array_of(location.stack, frame_json);
-  return object;
-}
+  void fields(const stats::Site& site) {
+    put("family", site.family);
+    fields(site.amount);
+    if (!site.type.empty()) put("type", site.type);
+    fields(site.location);
+  }
 
-Json site_json(const stats::Site& site) {
-  Json object = with_amount({{"family", site.family}}, site.amount);
-  if (!site.type.empty()) object["type"] = site.type;
-  object.update(location_json(site.location));
-  return object;
-}
+  void fields(const stats::TypeUsage& type) {
+    put("name", type.name);
+    fields(type.amount);
+  }
 
-Json type_json(const stats::TypeUsage& type) {
-  return with_amount({{"name", type.name}}, type.amount);
-}
+  void fields(const stats::HeldMemory& held) {
+    put("root", held.root);
+    put("path", held.path);
+    fields(held.location);
+  }
 
-Json holder_json(const stats::HeldMemory& held) {
-  Json object = {{"root", held.root}, {"path", array_of(held.path, type_json)}};
-  object.update(location_json(held.location));
-  return object;
-}
+  void fields(const stats::Holding& holding) {
+    put("leak", holding.leak);
+    put("holder", holding.holder);
+    fields(holding.amount);
+  }
 
-Json leak_json(const stats::Leak& leak) {
-  Json object = site_json(leak);
-  object["kind"] = leak.direct ? "direct" : "indirect";
-  object["cycle"] = leak.cycle;
-  object["samples"] =
-      array_of(leak.samples, [](stats::HiddenAddress sample) { return sample.hex(); });
-  object["holds"] = array_of(leak.holds, [](const stats::Holding& holding) {
-    return with_amount({{"leak", holding.leak}, {"holder", holding.holder}}, holding.amount);
-  });
-  return object;
-}
+  void fields(const stats::Leak& leak) {
+    fields(static_cast<const stats::Site&>(leak));
+    put("kind", leak.direct ? "direct" : "indirect");
+    put("cycle", leak.cycle);
+    put("samples", leak.samples);
+    put("holds", leak.holds);
+  }
 
-Json rule_json(const stats::RuleUse& use) {
-  return with_amount({{"rule", use.rule}, {"line", use.line}}, use.amount);
-}
+  void fields(const stats::RuleUse& use) {
+    put("rule", use.rule);
+    put("line", use.line);
+    fields(use.amount);
+  }
+
+  void fields(const stats::FailableStack& stack) {
+    fields(static_cast<const stats::Site&>(stack));
+    put("id", stack.id);
+  }
+
+  void fields(const stats::Snapshot& snapshot) {
+    put("version", kJsonVersion);
+    put("program", snapshot.program);
+    put("pid", snapshot.pid);
+    put("complete", snapshot.complete);
+    put("started_ms", snapshot.started_at);
+    put("taken_ms", snapshot.taken_at);
+    put("pause_us", snapshot.pause);
+    put("families", snapshot.families);
+    put("types", usage_by_type(snapshot));
+    put("holders", snapshot.holders);
+    put("leaks", snapshot.leaks);
+    put("sites", snapshot.sites);
+    put("reachable", snapshot.reachable);
+    put("suppressions", snapshot.suppressions);
+    put("ignored", snapshot.ignored);
+    if (!snapshot.failable.empty()) put("failable", snapshot.failable);
+    if (!snapshot.wrong_frees.empty()) put("wrong_frees", snapshot.wrong_frees);
+  }
+};
 
 }  // namespace
 
 std::string format_json(const stats::Snapshot& snapshot) {
-  Json report = {{"version", kJsonVersion},
-                 {"program", snapshot.program},
-                 {"pid", snapshot.pid},
-                 {"complete", snapshot.complete},
-                 {"started_ms", snapshot.started_at},
-                 {"taken_ms", snapshot.taken_at},
-                 {"pause_us", snapshot.pause},
-                 {"families", array_of(snapshot.families, family_json)},
-                 {"types", array_of(usage_by_type(snapshot), type_json)},
-                 {"holders", array_of(snapshot.holders, holder_json)},
-                 {"leaks", array_of(snapshot.leaks, leak_json)},
-                 {"sites", array_of(snapshot.sites, site_json)},
-                 {"reachable", array_of(snapshot.reachable, site_json)},
-                 {"suppressions", array_of(snapshot.suppressions, rule_json)},
-                 {"ignored", with_amount(Json::object(), snapshot.ignored)}};
-  for (const stats::FailableStack& stack : snapshot.failable)
-    (report["failable"].emplace_back(site_json(stack)))["id"] = stack.id;
-  if (!snapshot.wrong_frees.empty()) report["wrong_frees"] = snapshot.wrong_frees;
-  return report.dump(1, ' ', false, Json::error_handler_t::replace) + '\n';
+  ReportWriter writer;
+  writer.write(snapshot);
+  return std::move(writer.text += '\n');
 }
 
 }  // namespace pagefam::report

@@ -8,6 +8,7 @@
 #include "heap/pages/locks.hpp"
 #include "os/error_stream.hpp"
 #include "os/keepers.hpp"
+#include "os/unwinder.hpp"
 
 namespace pagefam::report {
 namespace {
@@ -36,6 +37,7 @@ class Sink final : public spdlog::sinks::sink {
     const auto level =
         static_cast<pf_log_level>(std::ranges::find(kLevels, message.level) - kLevels);
     os::locals.is_in_log_callback = true;
+    os::prepare_for_foreign_exceptions();
     to.callback(level, text.c_str(), to.context);
     os::locals.is_in_log_callback = false;
   }

@@ -5,6 +5,7 @@
 #include <limits>
 
 #include "heap/lookup.hpp"
+#include "os/keepers.hpp"
 #include "shim/dispatch.hpp"
 #include "shim/original.hpp"
 
@@ -98,12 +99,18 @@ PF_INQUIRY int malloc_trim(std::size_t pad) noexcept {
 
 PF_INQUIRY struct mallinfo mallinfo() noexcept { return describe_heap<struct mallinfo>(); }
 
+#if PAGEFAM_PRELOAD
+// NOLINTNEXTLINE(bugprone-reserved-identifier): glibc's second name for it
+PF_API struct mallinfo __libc_mallinfo() noexcept { return describe_heap<struct mallinfo>(); }
+#endif
+
 #if __GLIBC_PREREQ(2, 33)
 PF_INQUIRY struct mallinfo2 mallinfo2() noexcept { return describe_heap<struct mallinfo2>(); }
 #endif
 
 // This and the next print the lines that readers of glibc's output look for.
 PF_INQUIRY void malloc_stats() noexcept {
+  const os::Uncancellable uncancellable;
   const Totals sum = totals();
   for (const char* title : {"Arena 0:", "Total (incl. mmap):"})
     std::fprintf(stderr, "%s\nsystem bytes     = %10zu\nin use bytes     = %10zu\n", title,
@@ -112,6 +119,7 @@ PF_INQUIRY void malloc_stats() noexcept {
 
 PF_INQUIRY int malloc_info(int options, FILE* stream) noexcept {
   if (options != 0) return errno = EINVAL;
+  const os::Uncancellable uncancellable;
   const Totals sum = totals();
   for (const char* opening :
        {"<malloc version=\"1\">\n<heap nr=\"0\">\n<sizes>\n</sizes>\n", "</heap>\n"}) {

@@ -4,6 +4,7 @@
 
 #include <cstdlib>
 
+#include "os/exports.hpp"
 #include "os/memory.hpp"
 #include "shim/dispatch.hpp"
 
@@ -47,11 +48,11 @@ using namespace pagefam;
   shim::tools().note_preloading();
   if (&api::leader() != &api::pf_own_entries) return;
   const heap::UncancellableOwnWork own_work;
-  void* (*volatile in_use)(std::size_t) = &malloc;
-  void* probe = in_use(1);
+  // The names are looked up, since a linker flag may have bound this library's calls to its own.
+  const auto in_use = [](const char* name) { return os::Exports::providing(name).find(name); };
+  void* probe = reinterpret_cast<void* (*)(std::size_t)>(in_use("malloc"))(1);
   const bool ours = shim::tools().owns(probe);
-  void (*volatile free_in_use)(void*) = &free;
-  free_in_use(probe);
+  reinterpret_cast<void (*)(void*)>(in_use("free"))(probe);
   if (!ours)
     shim::tools().complain("this program has a malloc of its own, so its blocks cannot be checked");
 }
@@ -66,6 +67,15 @@ PF_API void* malloc(std::size_t bytes) noexcept {
 }
 
 PF_API void free(void* block) noexcept { shim::free(block, PF_CALLER); }
+
+// The first two are C23's. Programs that were linked before glibc 2.26 may call the last.
+PF_API void free_sized(void* block, std::size_t /*bytes*/) noexcept {
+  shim::free(block, PF_CALLER);
+}
+PF_API void free_aligned_sized(void* block, std::size_t /*align*/, std::size_t /*bytes*/) noexcept {
+  shim::free(block, PF_CALLER);
+}
+PF_API void cfree(void* block) noexcept { shim::free(block, PF_CALLER); }
 
 PF_API void* calloc(std::size_t count, std::size_t size) noexcept {
   return shim::allocate(api::bytes_for(count, size), heap::Fill::kZero, PF_CALLER);

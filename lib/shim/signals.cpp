@@ -10,19 +10,43 @@ namespace {
 
 using namespace pagefam;
 
+using SetHandler = shim::Original<sighandler_t(int, sighandler_t)>;
+
 constinit shim::Original<int(int, const struct sigaction*, struct sigaction*)> set_action(
     "sigaction");
-constinit shim::Original<sighandler_t(int, sighandler_t)> set_handler("signal");
+constinit SetHandler set_lasting_handler("signal");
+constinit SetHandler set_handler_once("sysv_signal");
+constinit SetHandler set_handler_or_hold("sigset");
 constinit shim::Original<int(int)> raise_signal("raise");
 constinit shim::Original<int(pid_t, int)> send_signal("kill");
+constinit shim::Original<int(pid_t, int)> send_to_group("killpg");
+constinit shim::Original<int(pid_t, pid_t, int)> send_to_thread("tgkill");
+constinit shim::Original<int(pid_t, int, sigval)> queue_signal("sigqueue");
 
+// A signal handler may call any of them, and could not wait for the loader.
 [[gnu::constructor]] void look_up_signal_calls() noexcept {
-  set_action.get(), set_handler.get(), raise_signal.get(), send_signal.get();
+  set_action.get(), set_lasting_handler.get(), set_handler_once.get(), set_handler_or_hold.get();
+  raise_signal.get(), send_signal.get(), send_to_group.get(), send_to_thread.get();
+  queue_signal.get();
+}
+
+sighandler_t set_with(SetHandler& original, int number, sighandler_t handler) noexcept {
+  const sighandler_t before = original.get()(number, handler);
+  shim::tools().stand_in_for_default(number);
+  return shim::tools().is_stand_in(before) ? SIG_DFL : before;
+}
+
+// The kernel restores the default by itself for a handler with SA_RESETHAND, so that is looked for
+// before each signal that the program sends.
+template <class Function, class... Arguments>
+int send_with(shim::Original<Function>& original, int number, Arguments... arguments) noexcept {
+  shim::tools().stand_in_for_default(number);
+  return original.get()(arguments...);
 }
 
 }  // namespace
 
-// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): glibc's are reserved names
+// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name, bugprone-reserved-identifier)
 extern "C" {
 
 PF_API int sigaction(int number, const struct sigaction* action,
@@ -35,21 +59,39 @@ PF_API int sigaction(int number, const struct sigaction* action,
 }
 
 PF_API sighandler_t signal(int number, sighandler_t handler) noexcept {
-  const sighandler_t before = set_handler.get()(number, handler);
-  shim::tools().stand_in_for_default(number);
-  return shim::tools().is_stand_in(before) ? SIG_DFL : before;
+  return set_with(set_lasting_handler, number, handler);
+}
+PF_API sighandler_t bsd_signal(int number, sighandler_t handler) noexcept {
+  return set_with(set_lasting_handler, number, handler);
+}
+PF_API sighandler_t ssignal(int number, sighandler_t handler) noexcept {
+  return set_with(set_lasting_handler, number, handler);
+}
+PF_API sighandler_t sysv_signal(int number, sighandler_t handler) noexcept {
+  return set_with(set_handler_once, number, handler);
+}
+// Under -std=c11 and its kin, glibc's header turns signal into this.
+PF_API sighandler_t __sysv_signal(int number, sighandler_t handler) noexcept {
+  return set_with(set_handler_once, number, handler);
+}
+PF_API sighandler_t sigset(int number, sighandler_t handler) noexcept {
+  return set_with(set_handler_or_hold, number, handler);
 }
 
-// The kernel restores the default by itself for a handler with SA_RESETHAND.
-PF_API int raise(int number) noexcept {
-  shim::tools().stand_in_for_default(number);
-  return raise_signal.get()(number);
-}
-
+PF_API int raise(int number) noexcept { return send_with(raise_signal, number, number); }
+PF_API int gsignal(int number) noexcept { return send_with(raise_signal, number, number); }
 PF_API int kill(pid_t process, int number) noexcept {
-  shim::tools().stand_in_for_default(number);
-  return send_signal.get()(process, number);
+  return send_with(send_signal, number, process, number);
+}
+PF_API int killpg(pid_t group, int number) noexcept {
+  return send_with(send_to_group, number, group, number);
+}
+PF_API int tgkill(pid_t process, pid_t thread, int number) {
+  return send_with(send_to_thread, number, process, thread, number);
+}
+PF_API int sigqueue(pid_t process, int number, const sigval value) noexcept {
+  return send_with(queue_signal, number, process, number, value);
 }
 
 }  // extern "C"
-// NOLINTEND(readability-inconsistent-declaration-parameter-name)
+// NOLINTEND(readability-inconsistent-declaration-parameter-name, bugprone-reserved-identifier)

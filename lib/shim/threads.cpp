@@ -10,35 +10,33 @@ namespace {
 
 using namespace pagefam;
 
-// The thread is marked before the call, because afterwards its stack may be another's, or gone.
-class Release {
- public:
-  explicit Release(pthread_t thread) noexcept : note_(shim::tools().note_of(thread)) {
-    shim::tools().own_note().awaited = thread;
-    if (note_ != nullptr && __atomic_exchange_n(&note_->is_released, true, __ATOMIC_SEQ_CST))
-      note_ = nullptr;
-  }
-  Release(const Release&) = delete;
-  Release& operator=(const Release&) = delete;
-  // A join may time out or be cancelled, and the thread can then be joined again.
-  ~Release() {
-    if (note_ != nullptr) __atomic_store_n(&note_->is_released, false, __ATOMIC_SEQ_CST);
-    shim::tools().own_note().awaited = 0;
-  }
+// Ends a wait for a thread. `note` is that thread's, or null if the thread stays released.
+void end_release(void* note) noexcept {
+  if (note != nullptr)
+    __atomic_store_n(&static_cast<os::ThreadNote*>(note)->is_released, false, __ATOMIC_SEQ_CST);
+  shim::tools().own_note().awaited = 0;
+}
 
-  int done(int error) noexcept {
-    if (error == 0 || error == EINVAL) note_ = nullptr;
-    return error;
-  }
+// Gives the thread's note, or null if it has none or was released before.
+os::ThreadNote* begin_release(pthread_t thread) noexcept {
+  os::ThreadNote* note = shim::tools().note_of(thread);
+  shim::tools().own_note().awaited = thread;
+  return note != nullptr && !__atomic_exchange_n(&note->is_released, true, __ATOMIC_SEQ_CST)
+             ? note
+             : nullptr;
+}
 
- private:
-  os::ThreadNote* note_;
-};
-
+// The thread is marked before the call, because afterwards its stack may be another's, or gone. A
+// join may time out or be cancelled, and the thread can then be joined again.
 template <class Call, class... Arguments>
 int release(Call* call, pthread_t thread, Arguments... arguments) {
-  Release marked(thread);
-  return marked.done(call(thread, arguments...));
+  os::ThreadNote* volatile const note = begin_release(thread);
+  volatile int error = 0;
+  pthread_cleanup_push(end_release, note);
+  error = call(thread, arguments...);
+  pthread_cleanup_pop(0);
+  end_release(error == 0 || error == EINVAL ? nullptr : note);
+  return error;
 }
 
 }  // namespace
@@ -94,6 +92,13 @@ PF_API int pthread_clockjoin_np(pthread_t thread, void** result, clockid_t clock
 PF_API int thrd_create(thrd_t* thread, thrd_start_t start, void* argument) {
   const auto as_posix = reinterpret_cast<api::threads::Start>(reinterpret_cast<void*>(start));
   return as_c11(pthread_create(thread, nullptr, as_posix, argument));
+}
+PF_API int thrd_detach(thrd_t thread) { return as_c11(release(detach.get(), thread)); }
+PF_API int thrd_join(thrd_t thread, int* result) {
+  void* whole = nullptr;
+  const int error = release(join.get(), thread, &whole);
+  if (error == 0 && result != nullptr) *result = static_cast<int>(address_of(whole));
+  return as_c11(error);
 }
 
 }  // extern "C"

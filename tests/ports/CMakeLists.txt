@@ -12,6 +12,14 @@ target_compile_options(unmodified PRIVATE -fno-builtin)
 add_executable(crowd ${programs}/crowd.c)
 target_link_libraries(crowd PRIVATE pagefam_static)
 
+add_executable(fibers ${programs}/fibers.c)
+target_link_libraries(fibers PRIVATE pagefam_static)
+target_compile_options(fibers PRIVATE -O2)
+add_executable(hosts ${programs}/hosts.c)
+target_link_libraries(hosts PRIVATE ${CMAKE_DL_LIBS})
+target_compile_options(hosts PRIVATE -fno-builtin)
+add_library(throwing MODULE ${programs}/throwing.cpp)
+
 add_executable(walks ${programs}/walks.cpp)
 target_link_libraries(walks PRIVATE pagefam_open)
 target_compile_options(walks PRIVATE -O2 -fomit-frame-pointer)
@@ -22,7 +30,7 @@ foreach(bytes 200 400)
   target_link_options(relay_${bytes} PRIVATE LINKER:--build-id)
 endforeach()
 
-foreach(part typed untyped stacks threads)
+foreach(part typed untyped runtime stacks threads)
   add_test(NAME port.${part} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/check ${part} ${PROJECT_BINARY_DIR}
                                      ${CMAKE_CROSSCOMPILING_EMULATOR})
 endforeach()

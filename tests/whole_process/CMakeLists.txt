@@ -7,7 +7,10 @@ target_link_libraries(process_tests PRIVATE nlohmann_json::nlohmann_json)
 target_compile_definitions(process_tests PRIVATE
   BIN_DIR="$<TARGET_FILE_DIR:process_tests>" LIB_DIR="'$<TARGET_FILE_DIR:pagefam_shared>'"
   SOURCE_DIR="${PROJECT_SOURCE_DIR}")
-gtest_discover_tests(process_tests)
+# The quick tests are those whose outcome depends most on how the library was compiled and linked.
+set(quick Hosts.*:Runtimes.*:Lookups.*:Preload.*:Roots.*:Exit.*:Scarcity.*)
+gtest_discover_tests(process_tests TEST_FILTER ${quick} PROPERTIES LABELS quick)
+gtest_discover_tests(process_tests TEST_FILTER -${quick})
 
 # The programs carry DWARF 4, because Valgrind cannot read the DWARF 5 that clang writes.
 add_compile_options(-gdwarf-4)
@@ -74,6 +77,17 @@ endforeach()
 foreach(name deep surroundings own_new stale stale_with_new other_tools other_tools_with_new)
   add_flags(${name} -fno-builtin)
 endforeach()
+
+foreach(name hosts lookups)
+  add_program(${name} ${name}.c ${CMAKE_DL_LIBS})
+  add_flags(${name} -fno-builtin)
+endforeach()
+add_program(own_data own_data.c pagefam_static)
+add_program(own_data_shared own_data.c pagefam_shared)
+add_program(callbacks callbacks.cpp pagefam_shared)
+add_program(fibers fibers.c pagefam_static)
+add_flags(fibers -O2 $<$<STREQUAL:${CMAKE_SYSTEM_PROCESSOR},x86_64>:-mno-tls-direct-seg-refs>)
+add_library(throwing MODULE programs/throwing.cpp)
 
 add_program(crowd crowd.c pagefam_static)
 add_program(holding holding.cpp)

@@ -34,3 +34,10 @@ TEST_F(Memory, ShrinkingNeedsNoMemory) {
 TEST_F(Memory, TheSpareRoomOfGrownBuffersIsNotFaultedIn) {
   expect_clean("pagefam run -- habits buffers_that_grew_once");
 }
+
+TEST_F(Memory, ResidentMemoryStaysWithinTwiceTheLivePeakAnd64MiB) {
+  for (int seed = 1; seed <= 24; ++seed) {
+    expect_clean("SEED=" + std::to_string(seed) +
+                 " pagefam run --checks fast --stacks 0 -- habits random_sizes_and_operations");
+  }
+}

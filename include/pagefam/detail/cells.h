@@ -76,6 +76,25 @@ PF_API extern const pf_run_entry* const pf_detail_runs PF_ABI(runs);
 
 #define PF_DETAIL_LOAD(place) __atomic_load_n(&(place), __ATOMIC_RELAXED)
 
+/* Reads pf_detail_thread. A compiler takes it that a function stays on one thread, and may keep the
+   variable's address across a call, after which a fiber can be running on another. */
+PF_INLINE pf_thread* pf_detail_this_thread(void) {
+  pf_thread* thread;
+#if defined(__x86_64__)
+  __asm__ volatile("mov{q " PF_ABI_NAME(thread) "@gottpoff(%%rip), %0| %0, QWORD PTR [rip + " PF_ABI_NAME(thread) "@gottpoff]}\n"
+                   "mov{q %%fs:(%0), %0| %0, QWORD PTR fs:[%0]}"
+                   : "=r"(thread));
+#else
+  uintptr_t offset;
+  __asm__ volatile("mrs %0, tpidr_el0\n"
+                   "adrp %1, :gottprel:" PF_ABI_NAME(thread) "\n"
+                   "ldr %1, [%1, :gottprel_lo12:" PF_ABI_NAME(thread) "]\n"
+                   "ldr %0, [%0, %1]"
+                   : "=r"(thread), "=r"(offset));
+#endif
+  return thread;
+}
+
 PF_INLINE pf_cache* pf_detail_cache(pf_thread* thread, size_t slot) {
   return PF_CAST(pf_cache*, PF_CAST(void*, PF_BIT_CAST(char*, thread) + slot));
 }
@@ -94,7 +113,7 @@ PF_INLINE int pf_detail_pop(pf_cache* cache, pf_cell* cell) {
 /* Pops a cell from this thread's cache and makes it live. Gives 0 when the cache is empty. */
 PF_INLINE int pf_detail_take_cell(uint32_t slot, pf_tag tag, void** data) {
   pf_cell cell;
-  if (!pf_detail_pop(pf_detail_cache(pf_detail_thread, slot), &cell)) return 0;
+  if (!pf_detail_pop(pf_detail_cache(pf_detail_this_thread(), slot), &cell)) return 0;
   /* A scan may stop this thread as soon as the cell is live. By then the address has to be in the
      thread's hands, and not something that the compiler has put off loading. */
   __asm__("" : "+r"(cell.data), "+r"(cell.tag));
@@ -127,7 +146,7 @@ PF_INLINE void pf_detail_prefetch(uintptr_t address, intptr_t distance) {
 /* Frees a live cell. Gives 0, with nothing changed, for any other pointer or a full cache. */
 PF_INLINE int pf_detail_push(const pf_run_entry* runs, uintptr_t address) {
   const pf_run_entry* run = pf_detail_run_of(runs, address);
-  pf_thread* thread = pf_detail_thread;
+  pf_thread* thread = pf_detail_this_thread();
   pf_cache* cache;
   pf_cell* top;
   pf_tag* tag;

@@ -72,8 +72,7 @@ PF_DETAIL_NEXT_PLACE
   PF_DETAIL_NOTE(pf_note_##place, 0, __VA_ARGS__); \
   PF_DETAIL_NEXT_PLACE \
   typedef __typeof__(__VA_ARGS__) pf_type_##place
-#define PF_DETAIL_DO_WITHOUT(place, ...) \
-  PF_DETAIL_NOTE(PF_DETAIL_JOIN(pf_declared_, __COUNTER__), 0, __VA_ARGS__)
+#define PF_DETAIL_DO_WITHOUT(place, ...) PF_DETAIL_COUNTED_NOTE(0, __VA_ARGS__)
 #define PF_DETAIL_IN_ROW_0 PF_DETAIL_TAKE
 #define PF_DETAIL_IN_ROW_1 PF_DETAIL_TAKE
 #define PF_DETAIL_IN_ROW_2 PF_DETAIL_TAKE

@@ -50,6 +50,20 @@ enum { PF_DECLARATION_NOTE = 2 };
                          __alignof__(__VA_ARGS__), hash},                              \
                         #__VA_ARGS__}
 
+/* A note whose variable is named by a count. Under -Wpedantic, clang objects to __COUNTER__. */
+#ifdef __has_warning
+#if __has_warning("-Wc2y-extensions")
+#define PF_DETAIL_COUNTED_NOTE(...)                                                         \
+  _Pragma("clang diagnostic push") _Pragma("clang diagnostic ignored \"-Wc2y-extensions\"") \
+      PF_DETAIL_NOTE(PF_DETAIL_JOIN(pf_declared_, __COUNTER__), __VA_ARGS__)                \
+          _Pragma("clang diagnostic pop")
+#endif
+#endif
+#ifndef PF_DETAIL_COUNTED_NOTE
+#define PF_DETAIL_COUNTED_NOTE(...) \
+  PF_DETAIL_NOTE(PF_DETAIL_JOIN(pf_declared_, __COUNTER__), __VA_ARGS__)
+#endif
+
 #ifdef __cplusplus
 
 extern "C++" {
@@ -79,9 +93,8 @@ using Pointer = T*;
   }
 /* NOLINTNEXTLINE(bugprone-macro-parentheses): a type */
 #define PF_DETAIL_TYPED(type, block) static_cast<::pagefam::detail::Pointer<type>>(block)
-#define PF_DETAIL_FAMILY(...)                               \
-  PF_DETAIL_NOTE(PF_DETAIL_JOIN(pf_declared_, __COUNTER__), \
-                 (::pagefam::detail::kSignatureHash<__VA_ARGS__>), __VA_ARGS__)
+#define PF_DETAIL_FAMILY(...) \
+  PF_DETAIL_COUNTED_NOTE((::pagefam::detail::kSignatureHash<__VA_ARGS__>), __VA_ARGS__)
 
 #else
 

@@ -102,12 +102,11 @@ Page* BlockHeap::add_page(Page::Kind kind, std::size_t bytes) noexcept {
   const bool huge = kind == Page::Kind::kHuge;
   // A first huge block is most often a buffer. If it is sparse after all, little is lost.
   const bool is_first_buffer = huge && !std::exchange(had_huge_, true) && bytes <= 16 * kMiB;
-  if (!page_pool::fill(*page, {owner_, kind, bytes, std::max(align_, os::page_size()),
-                               huge && (huge_fill_.expects_dense(bytes) || is_first_buffer)})) {
+  if (!page_pool::fill(*page,
+                       {owner_, kind, bytes, std::max(align_, os::page_size()), is_first_buffer})) {
     put_record_by(*page);
     return nullptr;
   }
-  if (huge && !is_first_buffer) huge_fill_.watch(*page);
   pages_.push_back(*page);
   page_bytes_ += bytes;
   return page;
@@ -117,10 +116,8 @@ void BlockHeap::remove_page(Page& page, const Tombstone& last_freed) noexcept {
   PF_ASSERT(page.owner == &owner_ && page_bytes_ >= page.bytes);
   pages_.erase(PageList::s_iterator_to(page));
   page_bytes_ -= page.bytes;
-  // A huge block that was filled without large pages is better made anew, with them. With red
-  // zones it is always unmapped, so that a later access to it crashes.
-  const bool unmaps =
-      page.kind == Page::Kind::kHuge && (huge_fill_.was_filled(page) || settings.red_zones());
+  // With red zones a huge block is always unmapped, so that a later access to it crashes.
+  const bool unmaps = page.kind == Page::Kind::kHuge && settings.red_zones();
   page_pool::retire(page, hot && !unmaps, last_freed);
   put_record_by(page);
 }

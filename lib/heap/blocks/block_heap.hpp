@@ -79,7 +79,6 @@ class BlockHeap {
   PageOwner& owner_;
   std::size_t align_;
   std::size_t data_offset_;
-  page_pool::FillWatch huge_fill_;
   bool had_huge_ = false;
   PageList pages_;
   Quarantine quarantine_;

@@ -7,6 +7,7 @@
 #include "heap/pages/locks.hpp"
 #include "heap/pages/settings.hpp"
 #include "heap/pages/side.hpp"
+#include "os/memory.hpp"
 
 namespace pagefam::heap {
 namespace {
@@ -14,14 +15,27 @@ namespace {
 constexpr std::size_t kPerChunk = 8192;
 using Chunk = std::array<const Origin*, kPerChunk>;
 
-constexpr Origin kUnknown;
+constexpr Origin kUnknown{.generation = 1};
 
 // These are written under locks::origins.
 constinit InternTable<Origin, 16> origins;
 std::array<Chunk*, 32768> by_id;  // This holds 268 million origins, so memory runs out first.
 constinit std::atomic<OriginId> next_id{kIgnoredOrigin + 1};
 
-std::uint32_t generation = 0;  // It changes only in a new child, which has one thread.
+// Each process has a later generation than the one that it was forked from. The kernel zeroes the
+// current one in every child, so that a child that ran no fork handlers is noticed too.
+constinit std::atomic<std::uint32_t> latest_generation{1};
+constinit std::atomic<std::uint32_t> unwiped_generation{1};
+constinit std::atomic<std::uint32_t>* current_generation = &unwiped_generation;
+
+// Gives 0 in a child that has not allocated yet.
+std::uint32_t generation() noexcept { return current_generation->load(std::memory_order_relaxed); }
+
+std::uint32_t generation_for_new_origin() noexcept {
+  if (std::uint32_t none = 0; generation() == none)
+    current_generation->compare_exchange_strong(none, ++latest_generation);
+  return generation();
+}
 
 constinit StackRoot shared_root{&shared_root};
 
@@ -60,7 +74,7 @@ const Origin* add(const Origin& wanted, std::uint64_t hash) noexcept {
   Origin wanted{.file = caller.file != nullptr ? caller.file : "",
                 .function = caller.function != nullptr ? caller.function : "",
                 .line = caller.line,
-                .generation = generation,
+                .generation = generation_for_new_origin(),
                 .stack = stack,
                 .site = caller.site != nullptr ? stacks::single(address_of(caller.site)) : nullptr};
   const std::uint64_t hash = hash_of(wanted);
@@ -94,7 +108,7 @@ OriginId intern_origin(const Caller& caller, std::size_t depth) noexcept {
 
 OriginId known_origin(const Stack& stack) noexcept {
   const std::uint64_t known = stack.origin.load(std::memory_order_acquire);
-  return known >> 32 == generation ? static_cast<OriginId>(known) : kNoOrigin;
+  return known >> 32 == generation() ? static_cast<OriginId>(known) : kNoOrigin;
 }
 
 OriginId intern_origin(StackRoot& root, const Caller& caller, std::size_t depth) noexcept {
@@ -103,7 +117,7 @@ OriginId intern_origin(StackRoot& root, const Caller& caller, std::size_t depth)
   if (const OriginId known = known_origin(*stack); known != kNoOrigin) return known;
   const OriginId origin = intern(caller, stack);
   if (origin != kNoOrigin)
-    stack->origin.store(std::uint64_t{generation} << 32 | origin, std::memory_order_release);
+    stack->origin.store(std::uint64_t{generation()} << 32 | origin, std::memory_order_release);
   return origin;
 }
 
@@ -113,7 +127,7 @@ const Origin& origin_of(OriginId id) noexcept {
   return *(*by_id[id / kPerChunk])[id % kPerChunk];
 }
 
-bool is_inherited(const Origin& origin) noexcept { return origin.generation != generation; }
+bool is_inherited(const Origin& origin) noexcept { return origin.generation != generation(); }
 
 bool is_loaders(const Origin& origin) noexcept {
   const Stack* first = origin.stack;
@@ -121,6 +135,11 @@ bool is_loaders(const Origin& origin) noexcept {
   return first != nullptr && os::is_loader(first->module->loaded);
 }
 
-void begin_generation() noexcept { ++generation; }
+void begin_first_generation() noexcept {
+  if (std::byte* page = os::map_zeroed_in_children(sizeof *current_generation))
+    current_generation = new (page) std::atomic<std::uint32_t>(latest_generation.load());
+}
+
+void begin_generation() noexcept { *current_generation = ++latest_generation; }
 
 }  // namespace pagefam::heap

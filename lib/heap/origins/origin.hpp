@@ -29,7 +29,7 @@ struct Origin {
   const char* function = "";
   int line = 0;
   OriginId id = kNoOrigin;
-  std::uint32_t generation = 0;  // How many forks lie between the first process and this origin.
+  std::uint32_t generation = 0;  // It tells a process from those that it was forked from.
   const Stack* stack = nullptr;  // It is null if the caller is unknown.
   const Stack* site = nullptr;   // If set, this frame stands for the innermost of the stack.
 };
@@ -52,6 +52,8 @@ bool is_inherited(const Origin& origin) noexcept;
 // Tells whether it was the dynamic loader that allocated.
 bool is_loaders(const Origin& origin) noexcept;
 
+// Call this at start.
+void begin_first_generation() noexcept;
 // A new child calls this after fork, so that all origins so far count as inherited.
 void begin_generation() noexcept;
 

@@ -55,6 +55,15 @@ Freeze::~Freeze() {
 
 bool Freeze::held_by_this_thread() noexcept { return os::locals.has_frozen_heap; }
 
+bool are_all_free() noexcept {
+  bool are_free = true;
+  for_each_in_order([&](os::Mutex& lock) {
+    are_free = are_free && lock.try_lock();
+    if (are_free) lock.unlock();
+  });
+  return are_free;
+}
+
 void lock_all() noexcept { for_each_in_order(take); }
 
 void unlock_all() noexcept { for_each_in_order(let_go); }

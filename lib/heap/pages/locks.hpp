@@ -59,6 +59,9 @@ inline bool any_shard_is_held() noexcept {
   return std::ranges::any_of(shards, &os::Mutex::is_held);
 }
 
+// Tells whether no thread holds any of the locks just now.
+bool are_all_free() noexcept;
+
 // These go around fork, so that the child inherits no structure half changed.
 void lock_all() noexcept;
 void unlock_all() noexcept;

@@ -127,7 +127,7 @@ bool fill(Page& page, const Request& request) noexcept {
       reserve::put(page.memory(), *page.pool, request.owner, false);
       return false;
     }
-    reserve::used_bytes += page.bytes;
+    reserve::add_used(page.bytes);
     enter(page, &page);
   }
   if (!to_warm.empty()) warm(page, to_warm);
@@ -138,7 +138,10 @@ bool fill(Page& page, const Request& request) noexcept {
 
 void retire(Page& page, bool keep, const Tombstone& last_freed) noexcept {
   PF_ASSERT(page_map::find(page.base + page.data_offset) == &page);
-  if (page.kind == Kind::kHuge) os::sanitizer::remove_roots(page.base, page.bytes);
+  if (page.kind == Kind::kHuge) {
+    os::sanitizer::remove_roots(page.base, page.bytes);
+    if (keep) os::forget_advice(page.base, page.bytes);
+  }
   const os::Lock lock(locks::pool);
   if (last_freed.address != nullptr)
     state.tombstones[state.buried++ % state.tombstones.size()] = last_freed;
@@ -152,13 +155,14 @@ bool resize_huge(Page& page, std::size_t bytes, std::size_t align) noexcept {
   const os::Lock lock(locks::pool);
   std::byte* base = page.base;
   if (bytes < page.bytes) {
+    os::forget_advice(page.base + bytes, page.bytes - bytes);
     reserve::put(page.memory().subspan(bytes), *page.pool, *page.owner, true);
   } else if (base = grow_huge(page, bytes, align); base == nullptr) {
     return false;
   }
   os::sanitizer::remove_roots(page.base, page.bytes);
   enter(page, nullptr);
-  reserve::used_bytes += bytes - page.bytes;
+  reserve::add_used(bytes - page.bytes);
   page.base = base;
   page.bytes = bytes;
   enter(page, &page);
@@ -191,18 +195,5 @@ void unmap_spare_addresses() noexcept {
 }
 
 Range own_state() noexcept { return std::as_bytes(std::span(&state, 1)); }
-
-bool FillWatch::look() noexcept {
-  constexpr std::size_t kTrustFactor = 15;
-  if (const Range watched = std::exchange(watched_, {}); os::is_mostly_resident(watched))
-    trusted_bytes_ = kTrustFactor * watched.size();
-  return trusted_bytes_ != 0;
-}
-
-bool FillWatch::expects_dense(std::size_t bytes) noexcept {
-  is_due_ = !look() || bytes > trusted_bytes_;
-  trusted_bytes_ = is_due_ ? 0 : trusted_bytes_ - bytes;
-  return !is_due_;
-}
 
 }  // namespace pagefam::heap::page_pool

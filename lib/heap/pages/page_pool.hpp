@@ -37,23 +37,4 @@ void unmap_spare_addresses() noexcept;
 // Gives the pool's own state. A leak scan must not take the addresses in it for the program's.
 Range own_state() noexcept;
 
-// Learns whether a program writes all of its large allocations, or leaves most of them untouched,
-// as it does with stacks and sparse tables. Now and then a new page is watched to find out.
-class FillWatch {
- public:
-  bool expects_dense(std::size_t bytes) noexcept;
-  // Call this before a page goes. It tells whether that was the watched one, and was well filled.
-  bool was_filled(const Page& page) noexcept { return page.base == watched_.data() && look(); }
-  void watch(const Page& page) noexcept {
-    if (is_due_ && page.came_zeroed) watched_ = page.memory();
-  }
-
- private:
-  bool look() noexcept;
-
-  Range watched_;
-  std::size_t trusted_bytes_ = 0;  // This much more is taken to be dense.
-  bool is_due_ = true;             // The latest page was not trusted, so it is to be watched.
-};
-
 }  // namespace pagefam::heap::page_pool

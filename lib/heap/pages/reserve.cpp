@@ -23,6 +23,7 @@ constexpr std::size_t kDecayDivisor = 16;
 
 // Protected by locks::pool.
 constinit Pool the_huge_pool;
+std::size_t most_used_bytes = 0;
 std::size_t gained_bytes = 0;
 std::size_t lately_freed_bytes = 0;
 
@@ -120,13 +121,17 @@ void put(std::span<std::byte> memory, Pool& pool, PageOwner& owner, bool keep) n
   note_excess();
 }
 
+void add_used(std::size_t bytes) noexcept {
+  most_used_bytes = std::max(most_used_bytes, used_bytes += bytes);
+}
+
 void note_miss(Pool& pool, std::size_t bytes) noexcept {
   PF_ASSERT(locks::pool.is_held());
   if (!settings.reserve_learns || pool.purged_bytes == 0) return;
   if (os::coarse_milliseconds() - pool.purged_at > kMissedWithinMilliseconds) return;
   const std::size_t missed = std::min(bytes, pool.purged_bytes);
   pool.purged_bytes -= missed;
-  gained_bytes += missed;
+  gained_bytes = std::min(gained_bytes + missed, most_used_bytes);
 }
 
 void purge() noexcept {

@@ -13,6 +13,7 @@ namespace pagefam::heap::reserve {
 // These need locks::pool.
 IdleMemory& idle() noexcept;
 inline constinit std::size_t used_bytes = 0;  // It is the size of all pages that are not idle.
+void add_used(std::size_t bytes) noexcept;
 // Huge blocks come from this pool. It unmaps what it gives back, where others keep the addresses.
 Pool& huge_pool() noexcept;
 // Makes a range idle. With `keep` it joins the reserve, and otherwise the next purge takes it.

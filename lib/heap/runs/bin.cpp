@@ -206,8 +206,7 @@ bool Bin::add_run(Part& part, std::size_t shard) noexcept {
     // A shard that has filled one run of small cells is taken to fill the next one too.
     run = Run::create(*this, shard, !part.runs.empty());
   } else if (!layout.is_for_growing()) {
-    run = Run::create(*this, shard, part.fill.expects_dense(layout.run_bytes));
-    if (run != nullptr) part.fill.watch(*run);
+    run = Run::create(*this, shard, false);
   } else if (growth_ration.try_take()) {
     run = Run::create(*this, shard, false);
     if (run == nullptr) growth_ration.give_back();

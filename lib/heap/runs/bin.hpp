@@ -105,7 +105,6 @@ class Bin {
     PageList runs;
     List<Run, &Run::partial_hook> partial;   // These have a free cell. The oldest comes first.
     std::atomic<std::size_t> free_cells{0};  // Other shards read this without the lock, as a hint.
-    page_pool::FillWatch fill;
 
     void add_free(std::size_t cells) noexcept {
       free_cells.store(free_cells.load(std::memory_order_relaxed) + cells,

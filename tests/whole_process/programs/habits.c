@@ -178,4 +178,35 @@ SCENARIO(buffers_that_grew_once) {
   for (size_t i = 0; i < 10000; ++i) free(buffers[i]);
 }
 
+static size_t next_random(void) {
+  static unsigned long long state;
+  if (state == 0) state = strtoull(getenv("SEED"), NULL, 10) * 0x9E3779B97F4A7C15U;
+  state = state * 6364136223846793005U + 1442695040888963407U;
+  return (size_t)(state >> 33);
+}
+
+/* The seed chooses how many blocks there are and their range of sizes, and then each step. */
+SCENARIO(random_sizes_and_operations) {
+  static char* blocks[4000];
+  static size_t sizes[4000];
+  const size_t largest = (size_t)1000 << next_random() % 15;
+  const size_t most_slots = 200 * MIB / largest < 4000 ? 200 * MIB / largest : 4000;
+  const size_t slots = most_slots / (1 + next_random() % 4);
+  size_t live = 0, peak = 0;
+  for (size_t step = 0, written = 0; step < 40000 && written < 4000 * MIB; ++step) {
+    const size_t slot = next_random() % slots, operation = next_random() % 8;
+    const size_t bytes = 1 + next_random() % (largest >> next_random() % 3);
+    if (operation < 4) free(blocks[slot]), blocks[slot] = NULL;
+    blocks[slot] = operation == 0   ? calloc(bytes, 1)
+                   : operation == 1 ? memalign(256, bytes)
+                                    : realloc(blocks[slot], bytes);
+    for (size_t at = 0; at < bytes; at += 4096) blocks[slot][at] = 1;
+    written += bytes;
+    live += bytes - sizes[slot];
+    sizes[slot] = bytes;
+    if (live > peak) peak = live;
+    if (step % 16 == 0) CHECK(mebibytes(RESIDENT) <= 2 * peak / MIB + 64);
+  }
+}
+
 int main(int argc, char** argv) { return act_out(argc, argv); }

@@ -1,0 +1,36 @@
+#include "os/own_data.hpp"
+
+#include <array>
+
+#include "os/modules.hpp"
+
+// The linker defines the first four in the static library, and the last in a shared one.
+extern "C" {
+[[gnu::weak, gnu::visibility("hidden")]] extern const std::byte pf_own_data_start[];
+[[gnu::weak, gnu::visibility("hidden")]] extern const std::byte pf_own_data_end[];
+[[gnu::weak, gnu::visibility("hidden")]] extern const std::byte pf_own_bss_start[];
+[[gnu::weak, gnu::visibility("hidden")]] extern const std::byte pf_own_bss_end[];
+[[gnu::weak, gnu::visibility("hidden")]] extern const std::byte pf_owns_its_module[];
+}
+
+namespace pagefam::os {
+namespace {
+
+constinit std::array<Range, 2> own_data;  // It is written at start.
+
+}  // namespace
+
+void find_own_data() noexcept {
+  own_data = {Range(+pf_own_data_start, +pf_own_data_end),
+              Range(+pf_own_bss_start, +pf_own_bss_end)};
+  if (in_register(+pf_owns_its_module) == nullptr) return;
+  for_each_data_segment([](Range segment) {
+    if (contains(segment, &own_data)) own_data[0] = segment;
+  });
+}
+
+void for_each_own_data_range(FunctionRef<Range> visit) {
+  for (const Range range : own_data) visit(range);
+}
+
+}  // namespace pagefam::os
