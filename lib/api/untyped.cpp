@@ -17,7 +17,7 @@ heap::Route* route_of(std::size_t bytes, std::size_t align, const void* caller) 
 }
 
 // The first thing that libstdc++ does is to put some 70 KB by for exceptions. That comes before any
-// code that uses it has run, and a C program has it only because of this library.
+// code that uses it has run, and is not the program's doing.
 bool is_emergency_pool(std::size_t bytes, const void* caller) noexcept {
   static constinit std::atomic<bool> has_come{false};
   if (bytes < 32 * kKiB || process::has_started || has_come) return false;

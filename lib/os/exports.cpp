@@ -3,6 +3,8 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include <cstring>
+
 #include "os/keepers.hpp"
 #include "os/modules.hpp"
 
@@ -83,6 +85,15 @@ Exports Exports::providing(std::string_view name, const void* user) noexcept {
     if (rank < best_rank && exports.find(name) != nullptr) best = exports, best_rank = rank;
   });
   return best;
+}
+
+bool Exports::imports(const char* name) const noexcept {
+  // A GNU hash table leaves the imports out, and they come first.
+  const std::span<Symbol> candidates =
+      gnu_hashes_ != nullptr ? std::span(symbols_, GnuHashes(gnu_hashes_).first) : symbols();
+  return std::ranges::any_of(candidates, [&](const Symbol& symbol) {
+    return symbol.st_shndx == SHN_UNDEF && std::strcmp(names_ + symbol.st_name, name) == 0;
+  });
 }
 
 bool Exports::needs(std::string_view path) const noexcept {

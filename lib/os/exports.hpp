@@ -27,6 +27,7 @@ class Exports {
   // Gives null if the module has no such function.
   void* find(std::string_view name) const noexcept;
 
+  bool imports(const char* name) const noexcept;
   bool holds(const void* address) const noexcept { return contains(memory_, address); }
 
   // Makes later lookups in this module find the functions of `others` that have the same name, for

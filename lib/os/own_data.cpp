@@ -20,10 +20,12 @@ constinit std::array<Range, 2> own_data;  // It is written at start.
 
 }  // namespace
 
+bool has_own_module() noexcept { return in_register(+pf_owns_its_module) != nullptr; }
+
 void find_own_data() noexcept {
   own_data = {Range(+pf_own_data_start, +pf_own_data_end),
               Range(+pf_own_bss_start, +pf_own_bss_end)};
-  if (in_register(+pf_owns_its_module) == nullptr) return;
+  if (!has_own_module()) return;
   for_each_data_segment([](Range segment) {
     if (contains(segment, &own_data)) own_data[0] = segment;
   });

@@ -7,6 +7,9 @@
 
 namespace pagefam::os {
 
+// Tells whether this copy is one of the shared libraries, and not part of a program or a plugin.
+bool has_own_module() noexcept;
+
 // Call this at start, since it asks the loader.
 void find_own_data() noexcept;
 

@@ -1,6 +1,7 @@
 #include "process/signals.hpp"
 
 #include <semaphore.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include <csignal>
@@ -50,7 +51,7 @@ void unblock(int number) noexcept {
 [[noreturn]] void end_by(int number) noexcept {
   handle(number, SIG_DFL);
   unblock(number);
-  tgkill(getpid(), gettid(), number);
+  syscall(SYS_tgkill, getpid(), gettid(), number);  // The shim's tgkill would put our handler back.
   _exit(128 + number);
 }
 

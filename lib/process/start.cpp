@@ -64,8 +64,8 @@ void load() noexcept {
   const os::ErrnoKeeper keeper;
   const UncancellableOwnWork own_work;
   // Exit and thread-end handlers lead into this module, so it must stay loaded even if it is a
-  // plugin with its own copy of the library.
-  os::pin_module(&has_started);
+  // plugin with its own copy of the library. The shared libraries are linked to stay.
+  if (!os::has_own_module()) os::pin_module(&has_started);
   os::find_own_data();
   register_fork_handlers();
   if (leak_mode() != LeakMode::kOff || options().prints_at_exit()) os::error_stream::remember();

@@ -5,6 +5,7 @@
 #include <gnu/libc-version.h>
 
 #include "os/exports.hpp"
+#include "os/modules.hpp"
 #include "shim/dispatch.hpp"
 #include "shim/original.hpp"
 
@@ -32,9 +33,16 @@ bool is_of_malloc(const char* name) noexcept {
   return is_redirected;
 }
 
+// The change copies a dozen pages, so it is left until a lookup can happen.
 [[gnu::constructor]] void prepare_lookups() noexcept {
   open_library.get();
-  redirect_glibc();
+  bool any_looks_up = false;
+  os::for_each_module([&](const dl_phdr_info& module) {
+    const os::Exports exports(module);
+    any_looks_up = any_looks_up || (!exports.holds(&open_library) &&
+                                    (exports.imports("dlsym") || exports.imports("dlvsym")));
+  });
+  if (any_looks_up) redirect_glibc();
 }
 
 }  // namespace
