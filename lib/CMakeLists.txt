@@ -36,7 +36,7 @@ foreach(layer report base os heap fixed stats leaks process api)
   set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${layer})
 endforeach()
 # Each of these two files says why it is compiled apart, and in this way.
-set_source_files_properties(api/exports.cpp heap/thread_pointer.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(api/exports.cpp os/thread_pointer.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 set(keep_jumps -O2 -foptimize-sibling-calls -fno-sanitize=all)
 set_source_files_properties(api/exports.cpp PROPERTIES COMPILE_OPTIONS "${keep_jumps}")
 # These layers run seldom, and are most of the code.
@@ -80,17 +80,17 @@ function(pagefam_add_library target type)
   endif()
   set_target_properties(${target} PROPERTIES
     OUTPUT_NAME pagefam LINKER_LANGUAGE CXX
-    SOVERSION 2) # This is the number in PF_ABI_NAME.
+    SOVERSION 3) # This is the number in PF_ABI_NAME.
   target_include_directories(${target} PUBLIC
     $<BUILD_INTERFACE:${pagefam_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
   if(type STREQUAL SHARED)
     pagefam_link_shared(${target} ${CMAKE_CURRENT_FUNCTION_LIST_DIR}/exports.map)
   else()
     # An executable exports its copy, so that plugins share its heap. With the header, a static one
-    # can still unwind at the very end. heap/thread_pointer.cpp explains the last flag.
+    # can still unwind at the very end. os/thread_pointer.cpp explains the last flag.
     target_link_libraries(${target} INTERFACE
       ${PAGEFAM_CXX_LIBRARY} -lm -ldl -pthread -Wl,--eh-frame-hdr "-Wl,--export-dynamic-symbol=pf_*"
-      $<$<STREQUAL:$<TARGET_PROPERTY:TYPE>,EXECUTABLE>:-Wl,--wrap=pf_abi2_thread>)
+      $<$<STREQUAL:$<TARGET_PROPERTY:TYPE>,EXECUTABLE>:-Wl,--wrap=pf_abi3_thread>)
   endif()
 endfunction()
 

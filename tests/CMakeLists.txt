@@ -13,7 +13,7 @@ function(add_suite name)
   target_link_libraries(${name} PRIVATE GTest::gmock GTest::gtest_main)
 endfunction()
 
-set(unit_sources heap/threads_test.cpp)
+set(unit_sources heap/threads/threads_test.cpp)
 if(NOT PAGEFAM_SANITIZE MATCHES thread)
   file(GLOB_RECURSE unit_sources CONFIGURE_DEPENDS
        heap/*.cpp fixed/*.cpp leaks/*.cpp report/*.cpp process/*.cpp api/*.c*)

@@ -4,8 +4,8 @@
 #include "api/entry_list.hpp"
 #include "api/families.hpp"
 #include "api/type_name.hpp"
-#include "heap/failures.hpp"
-#include "heap/lookup.hpp"
+#include "heap/families/failures.hpp"
+#include "heap/families/lookup.hpp"
 #include "heap/origins/text.hpp"
 #include "heap/reallocate.hpp"
 #include "process/pairing.hpp"
@@ -77,9 +77,9 @@ heap::Route* route_of(pf_site& site, const void* return_address) noexcept {
   if (route == nullptr) return nullptr;
   if (heap::stack_depth.load(std::memory_order_relaxed) != 0) {
     const os::Registers registers = PF_CALLERS_REGISTERS();
-    const heap::CaptureStart start{route->stacks.key, route->stacks.guesses, registers,
-                                   return_address};
-    if (void* cell = heap::try_allocate_with_stack(route->shortcut(), start, {bytes, fill}))
+    const heap::StackStart start{route->stacks.key, route->stacks.guesses, registers,
+                                 return_address};
+    if (void* cell = heap::take_cached_by_stack(route->shortcut(), start, {bytes, fill}))
       return cell;
   }
   heap::Caller caller = caller_of(site, return_address);
@@ -98,19 +98,9 @@ heap::Route* route_of(pf_site& site, const void* return_address) noexcept {
 
 [[gnu::always_inline]] inline void* allocate_at(pf_site& site, heap::Request request,
                                                 const void* return_address) noexcept {
-  void* cell = heap::try_allocate(shortcut_of(site), request);
+  void* cell = heap::take_cached(shortcut_of(site), request);
   return cell != nullptr ? cell
                          : allocate_after_miss(site, request.bytes, request.fill, return_address);
-}
-
-// The inline code has already tried the cache for a small size, unless its alignment is large.
-[[gnu::always_inline]] inline void* allocate_after_inline(pf_site& site, std::size_t count,
-                                                          std::size_t extra, heap::Fill fill,
-                                                          const void* return_address) noexcept {
-  const heap::Request request{bytes_for(count, site.type.size, extra), fill};
-  const bool tried = request.bytes <= PF_SMALL_BYTES && site.type.align < heap::kTagScale;
-  return tried ? allocate_after_miss(site, request.bytes, request.fill, return_address)
-               : allocate_at(site, request, return_address);
 }
 
 [[gnu::always_inline]] inline void* allocate_in(pf_family* handle, std::size_t count,
@@ -144,11 +134,13 @@ namespace pagefam::api::own {
 // Each entry point is kept out of line, even by LTO, so that it has a return address of its own.
 
 [[gnu::noinline]] void* pf_detail_alloc_slow(pf_site* site, size_t count, size_t extra) noexcept {
-  return allocate_after_inline(*site, count, extra, heap::Fill::kAny, __builtin_return_address(0));
+  return allocate_at(*site, {bytes_for(count, site->type.size, extra)},
+                     __builtin_return_address(0));
 }
 
 [[gnu::noinline]] void* pf_detail_calloc_slow(pf_site* site, size_t count, size_t extra) noexcept {
-  return allocate_after_inline(*site, count, extra, heap::Fill::kZero, __builtin_return_address(0));
+  return allocate_at(*site, {bytes_for(count, site->type.size, extra), heap::Fill::kZero},
+                     __builtin_return_address(0));
 }
 
 [[gnu::noinline]] void* pf_detail_realloc_slow(pf_site* site, void* block, size_t count,
@@ -156,7 +148,7 @@ namespace pagefam::api::own {
   const std::size_t bytes = bytes_for(count, site->type.size, extra);
   const void* caller = __builtin_return_address(0);
   if (block == nullptr) return allocate_at(*site, {bytes}, caller);
-  void* cell = heap::try_reallocate(shortcut_of(*site), block, bytes);
+  void* cell = heap::resize_cached(shortcut_of(*site), block, bytes);
   return cell != nullptr ? cell : reallocate_after_miss(*site, block, bytes, caller);
 }
 
@@ -211,13 +203,13 @@ int print_to_string(pf_site* site, char** result, const char* format, va_list ar
   const std::size_t bytes = bytes_for(count, family.size);
   heap::Route* route = route_for(family, address_of(caller.address));
   if (route == nullptr) return or_enomem(nullptr);
-  if (void* cell = heap::try_reallocate(route->shortcut(), block, bytes)) return cell;
+  if (void* cell = heap::resize_cached(route->shortcut(), block, bytes)) return cell;
   process::pairing::check(block, kTyped, caller);
   return or_enomem(heap::reallocate(*route, block, bytes, caller));
 }
 
 [[gnu::noinline]] void pf_free(void* block) noexcept {
-  if (!heap::run_table::push(block) && block != nullptr)
+  if (!heap::put_in_cache(block) && block != nullptr)
     free_typed(block, {__builtin_return_address(0)});
 }
 

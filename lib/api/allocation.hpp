@@ -61,7 +61,7 @@ inline void* allocate_from(heap::Family& family, const heap::Request& request,
   heap::Route* route =
       route_for(family, address_of(caller.site != nullptr ? caller.site : caller.address));
   if (route == nullptr) return or_enomem(nullptr);
-  void* cell = heap::try_allocate(route->shortcut(), request);
+  void* cell = heap::take_cached(route->shortcut(), request);
   return cell != nullptr ? cell : allocate_slowly(*route, request, caller);
 }
 

@@ -1,7 +1,7 @@
 // Finding and adding families, for the entry points that need to.
 #pragma once
 
-#include "heap/family.hpp"
+#include "heap/families/family.hpp"
 
 namespace pagefam::api {
 

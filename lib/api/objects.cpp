@@ -4,7 +4,7 @@
 #include "api/allocation.hpp"
 #include "api/entry_list.hpp"
 #include "api/families.hpp"
-#include "heap/registry.hpp"
+#include "heap/families/registry.hpp"
 #include "process/start.hpp"
 
 namespace pagefam::api {
@@ -41,7 +41,7 @@ void* allocate(const detail::Request& request, const os::Registers& registers) n
   if (!derived && request.align <= std::max(family.align, heap::Block::kAlign)) {
     // The inline code has tried the cache only for a small size.
     void* cell = request.bytes > PF_SMALL_BYTES
-                     ? heap::try_allocate(route->shortcut(), {request.bytes})
+                     ? heap::take_cached(route->shortcut(), {request.bytes})
                      : nullptr;
     if (cell != nullptr) return cell;
     if (request.form == Form::kContainer) caller.depth = container_depth(family.blocks.hot);

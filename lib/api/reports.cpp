@@ -4,11 +4,11 @@
 #include <cerrno>
 
 #include "api/entry_list.hpp"
+#include "heap/families/registry.hpp"
+#include "heap/families/route.hpp"
+#include "heap/families/validate.hpp"
 #include "heap/origins/epoch.hpp"
-#include "heap/registry.hpp"
-#include "heap/route.hpp"
 #include "heap/runs/cell_epochs.hpp"
-#include "heap/validate.hpp"
 #include "os/unwinder.hpp"
 #include "process/faults.hpp"
 #include "process/inspection.hpp"

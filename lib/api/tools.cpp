@@ -1,6 +1,7 @@
 #include "api/tools.hpp"
 
-#include "heap/lookup.hpp"
+#include "heap/families/lookup.hpp"
+#include "heap/pages/reserve.hpp"
 #include "leaks/roots.hpp"
 #include "process/exit.hpp"
 #include "process/inspection.hpp"
@@ -57,6 +58,11 @@ constinit const Tools tools{
           return heap::usable_size(block, {caller});
         },
     .total_usage = stats::total_usage,
+    .keep_idle_memory =
+        [](std::size_t bytes) noexcept {
+          const os::Lock lock(heap::locks::pool);
+          heap::reserve::requested_bytes = std::max(bytes, heap::reserve::requested_bytes.load());
+        },
     .create_thread = threads::create,
     .note_this_thread = threads::note_now,
     .own_note = os::own_note,

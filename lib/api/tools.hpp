@@ -19,6 +19,7 @@ struct Tools {
   bool (*owns)(const void* block) noexcept;
   std::size_t (*usable_size)(const void* block, const void* caller) noexcept;
   pf_usage (*total_usage)() noexcept;
+  void (*keep_idle_memory)(std::size_t bytes) noexcept;
 
   decltype(&threads::create) create_thread;
   void (*note_this_thread)() noexcept;

@@ -26,39 +26,6 @@ bool is_emergency_pool(std::size_t bytes, const void* caller) noexcept {
          !has_come.exchange(true);
 }
 
-[[gnu::noinline]] void* allocate_with_stack(std::size_t bytes, heap::Fill fill,
-                                            const void* caller) noexcept {
-  void* cell =
-      heap::untyped::try_allocate_with_stack({bytes, fill}, PF_CALLERS_REGISTERS(), caller);
-  return cell != nullptr ? cell : allocate_after_miss(bytes, kAlign, fill, caller);
-}
-
-template <heap::Fill kFill>
-[[gnu::noinline]] void* allocate_filled(std::size_t bytes, std::size_t align,
-                                        const void* caller) noexcept {
-  const std::size_t room = std::max(std::max(bytes, align), round_up(bytes, align));
-  void* cell = heap::try_allocate(heap::untyped::shortcut(align, caller), {bytes, kFill, room});
-  return cell != nullptr ? cell : allocate_after_miss(bytes, align, kFill, caller);
-}
-
-[[gnu::noinline]] void* reallocate_after_miss(void* block, std::size_t bytes,
-                                              const void* caller) noexcept {
-  process::pairing::check(block, process::pairing::Taker::kUntyped, {caller});
-  heap::Route* route = route_of(bytes, kAlign, caller);
-  return or_enomem(route != nullptr
-                       ? heap::reallocate(*route, block, bytes,
-                                          {.address = caller, .registers = PF_CALLERS_REGISTERS()})
-                       : nullptr);
-}
-
-[[gnu::noinline]] void free_after_miss(void* block, const void* caller) noexcept {
-  process::start_heap();
-  threads::note_at_end();
-  heap::free(block, {caller});
-}
-
-}  // namespace
-
 [[gnu::noinline]] void* allocate_after_miss(std::size_t bytes, std::size_t align, heap::Fill fill,
                                             const void* caller) noexcept {
   std::optional<heap::UncancellableOwnWork> own_work;
@@ -72,27 +39,54 @@ template <heap::Fill kFill>
              : or_enomem(nullptr);
 }
 
-// Without zeros to write, the fast path makes no call, and so needs no stack frame.
+[[gnu::noinline]] void* allocate_with_stack(std::size_t bytes, heap::Fill fill,
+                                            const void* caller) noexcept {
+  // Calls of malloc start their captures here, by a hash of their address.
+  static constinit std::array<heap::Guesses, 2048> first_frames{};
+  void* cell = nullptr;
+  if (!heap::thread_state::is_own_work() && !heap::locks::Freeze::held_by_this_thread()) {
+    auto& guesses = first_frames[(address_of(caller) * kHashFactor >> 32) % first_frames.size()];
+    cell = heap::take_cached_by_stack(
+        {heap::malloc_slots, 0}, {&heap::malloc_slots, guesses, PF_CALLERS_REGISTERS(), caller},
+        {bytes, fill});
+  }
+  return cell != nullptr ? cell : allocate_after_miss(bytes, kAlign, fill, caller);
+}
+
+[[gnu::noinline]] void* reallocate_after_miss(void* block, std::size_t bytes,
+                                              const void* caller) noexcept {
+  process::pairing::check(block, process::pairing::Taker::kUntyped, {caller});
+  heap::Route* route = route_of(bytes, kAlign, caller);
+  return or_enomem(route != nullptr
+                       ? heap::reallocate(*route, block, bytes,
+                                          {.address = caller, .registers = PF_CALLERS_REGISTERS()})
+                       : nullptr);
+}
+
+}  // namespace
+
 void* allocate(std::size_t bytes, std::size_t align, heap::Fill fill, const void* caller) noexcept {
   if (heap::stack_depth.load(std::memory_order_relaxed) != 0 && align <= kAlign)
     return allocate_with_stack(bytes, fill, caller);
-  return fill == heap::Fill::kAny ? allocate_filled<heap::Fill::kAny>(bytes, align, caller)
-                                  : allocate_filled<heap::Fill::kZero>(bytes, align, caller);
+  const std::size_t room = std::max(std::max(bytes, align), round_up(bytes, align));
+  void* cell = heap::take_cached(heap::untyped::shortcut(align, caller), {bytes, fill, room});
+  return cell != nullptr ? cell : allocate_after_miss(bytes, align, fill, caller);
 }
 
 void* reallocate(void* block, std::size_t bytes, const void* caller) noexcept {
-  void* cell = heap::try_reallocate(heap::untyped::shortcut(kAlign, caller), block, bytes);
+  void* cell = heap::resize_cached(heap::untyped::shortcut(kAlign, caller), block, bytes);
   return cell != nullptr ? cell : reallocate_after_miss(block, bytes, caller);
 }
 
 void free(void* block, const void* caller) noexcept {
-  if (!heap::run_table::push(block)) free_after_miss(block, caller);
+  process::start_heap();
+  threads::note_at_end();
+  heap::free(block, {caller});
 }
 
 void free_untyped(void* block, const void* caller) noexcept {
-  if (heap::run_table::push(block)) return;
   process::pairing::check(block, process::pairing::Taker::kUntyped, {caller});
-  free_after_miss(block, caller);
+  free(block, caller);
 }
 
 extern "C" constinit const Tables pf_detail_tables{heap::malloc_sites, heap::malloc_slots};

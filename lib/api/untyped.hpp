@@ -2,7 +2,7 @@
 #pragma once
 
 #include "api/allocation.hpp"
-#include "heap/untyped.hpp"
+#include "heap/families/untyped.hpp"
 
 namespace pagefam::api::untyped {
 
@@ -10,9 +10,8 @@ using heap::untyped::kAlign;
 
 // `caller` is the program's return address.
 void* allocate(std::size_t bytes, std::size_t align, heap::Fill fill, const void* caller) noexcept;
-// This is the slow entry, for a caller that has found its cache empty.
-decltype(allocate) allocate_after_miss;
 void* reallocate(void* block, std::size_t bytes, const void* caller) noexcept;
+// These two are for what the caller could not put in a cache.
 void free(void* block, const void* caller) noexcept;
 // This one stands in for glibc's, which could not take a typed block.
 void free_untyped(void* block, const void* caller) noexcept;
@@ -20,12 +19,11 @@ void free_untyped(void* block, const void* caller) noexcept;
 // They are a table too, so that one copy of the library can call another's.
 struct Calls {
   decltype(&untyped::allocate) allocate;
-  decltype(&untyped::allocate) allocate_after_miss;
   decltype(&untyped::reallocate) reallocate;
   decltype(&untyped::free) free;
   decltype(&untyped::free) free_untyped;
 };
-inline constexpr Calls kCalls{allocate, allocate_after_miss, reallocate, free, free_untyped};
+inline constexpr Calls kCalls{allocate, reallocate, free, free_untyped};
 
 // What the fast path reads. The tables of a copy that does not lead stay empty.
 struct Tables {

@@ -5,6 +5,7 @@
 #include <bit>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 #include <span>
 
 #include "base/assert.hpp"
@@ -39,6 +40,11 @@ inline bool contains(std::span<const std::byte> range, const void* pointer) noex
 
 inline std::byte* align_up(std::byte* pointer, std::size_t align) noexcept {
   return pointer + (round_up(address_of(pointer), align) - address_of(pointer));
+}
+
+inline bool is_filled(Range range, int value) noexcept {
+  return range.empty() || (std::to_integer<int>(range[0]) == value &&
+                           std::memcmp(range.data(), range.data() + 1, range.size() - 1) == 0);
 }
 
 // Forces the compiler to have the value in a register here, and to forget what it knew about it.

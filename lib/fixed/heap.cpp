@@ -1,7 +1,7 @@
 #include "fixed/heap.hpp"
 
 #include "base/immortal.hpp"
-#include "heap/family.hpp"
+#include "heap/families/family.hpp"
 #include "heap/origins/epoch.hpp"
 #include "heap/origins/text.hpp"
 #include "heap/pages/side.hpp"

@@ -4,8 +4,8 @@
 #include <optional>
 #include <span>
 
+#include "heap/families/view.hpp"
 #include "heap/origins/fault.hpp"
-#include "heap/view.hpp"
 
 namespace pagefam::fixed {
 

@@ -3,13 +3,11 @@
 
 #include <cstring>
 
-#include "heap/cache.hpp"
+#include "heap/families/route.hpp"
+#include "heap/families/upkeep.hpp"
 #include "heap/origins/epoch.hpp"
-#include "heap/route.hpp"
 #include "heap/runs/cell_epochs.hpp"
-#include "heap/runs/run_table.hpp"
-#include "heap/thread_state.hpp"
-#include "heap/upkeep.hpp"
+#include "heap/threads/thread_state.hpp"
 
 namespace pagefam::heap {
 
@@ -30,36 +28,20 @@ struct Request {
 // Gives the room that an array needs. In an exact run a pointer to its end must stay in its cell.
 inline std::size_t room_for(std::size_t bytes, std::size_t object_bytes) noexcept {
   if (!settings.exact || bytes == object_bytes) return bytes;
-  return bytes +
-         (bytes + 1 == object_bytes ? 2 : 1);  // An object's size leads to the objects' bin.
+  // An object's size would lead to the objects' bin.
+  return bytes + (bytes + 1 == object_bytes ? 2 : 1);
 }
 
 // Zeroes memory, without making a large range resident that is not.
 void clear(void* data, std::size_t bytes) noexcept;
 
 // Makes a cell live that the caller has taken from a cache or a bin.
-void* hand_out(const RunLayout& layout, pf_cell cell, pf_tag tag, std::size_t bytes,
+void* hand_out(RunLayout::Holds holds, pf_cell cell, pf_tag tag, std::size_t bytes,
                Fill fill) noexcept;
 
-// Pops a large cell. While `is_popping` is set, a sweep leaves the top cell alone.
-[[gnu::always_inline]] inline void* try_allocate_large(std::uint32_t slot, pf_tag tag,
-                                                       std::size_t bytes, Fill fill) noexcept {
-  pf_thread* thread = pf_detail_thread;
-  pf_cache* cache = pf_detail_cache(thread, slot);
-  if (PF_UNLIKELY(cache->state == nullptr)) return nullptr;
-  pf_cell cell{};
-  __atomic_store_n(&thread->is_popping, 1, __ATOMIC_RELAXED);
-  std::atomic_signal_fence(std::memory_order_seq_cst);
-  const bool popped = pf_detail_pop(cache, &cell) != 0;
-  __atomic_store_n(&thread->is_popping, 0, __ATOMIC_RELEASE);
-  if (PF_UNLIKELY(!popped)) return nullptr;
-  if (fill == Fill::kAny) return RunLayout::stamp(RunLayout::Holds::kLargeArrays, cell, tag, bytes);
-  return hand_out(static_cast<const Cache*>(cache->state)->layout, cell, tag, bytes, fill);
-}
-
 // The fast path for a size known only at run time. Null sends the caller to allocate().
-[[gnu::always_inline]] inline void* try_allocate(const Shortcut& shortcut,
-                                                 Request request) noexcept {
+[[gnu::always_inline]] inline void* take_cached(const Shortcut& shortcut,
+                                                Request request) noexcept {
   const auto [bytes, fill, room] = request;
   const auto& [slots, tag, object_bytes] = shortcut;
   if (PF_UNLIKELY(tag == 0 || room > kMaxStride)) return nullptr;
@@ -69,9 +51,11 @@ void* hand_out(const RunLayout& layout, pf_cell cell, pf_tag tag, std::size_t by
   } else if (const auto slot =
                  room <= PF_SMALL_BYTES ? PF_DETAIL_LOAD(slots.by_step[Slots::step_of(room)]) : 0) {
     pf_detail_take_cell(slot, tag + static_cast<pf_tag>(bytes), &data);
-  } else {
-    return try_allocate_large(PF_DETAIL_LOAD(slots.by_class[size_class::of(room)]), tag, bytes,
-                              fill);
+  } else if (pf_cell cell;
+             pf_detail_pop_at(PF_DETAIL_LOAD(slots.by_class[size_class::of(room)]), &cell) != 0) {
+    constexpr auto kHolds = RunLayout::Holds::kLargeArrays;
+    return fill == Fill::kAny ? RunLayout::stamp(kHolds, cell, tag, bytes)
+                              : hand_out(kHolds, cell, tag, bytes, fill);
   }
   // Knowing the size to be bounded, gcc would use a string instruction, which is slow to start.
   return fill == Fill::kZero && data != nullptr ? std::memset(data, 0, in_register(bytes)) : data;
@@ -83,24 +67,15 @@ inline void* in_epoch(void* cell) noexcept {
   return cell;
 }
 
-// Where a capture starts, in the trie and on the stack.
-struct CaptureStart {
-  const void* root_key;
-  Guesses& guesses;
-  const os::Registers& registers;
-  const void* caller;
-};
-
 // With stacks on, no route is armed. This is then the fast path, where the stack gives the tag.
-void* try_allocate_with_stack(const Shortcut& untagged, const CaptureStart& start,
-                              const Request& request) noexcept;
+void* take_cached_by_stack(const Shortcut& untagged, const StackStart& start,
+                           const Request& request) noexcept;
 
 // The one slow entry, for every request that the fast path could not serve.
 void* allocate(Route& route, const Request& request, const Caller& caller) noexcept;
 
 // Does the work of allocate() for a caller that already has the origin.
-void* allocate_as(Route& route, const BlockRequest& request, Fill fill,
-                  const Caller& caller) noexcept;
+void* place(Route& route, const BlockRequest& request, Fill fill, const Caller& caller) noexcept;
 
 // Gives the origin of a call, or kNoOrigin when memory has run out.
 inline OriginId find_origin(Route& route, const Caller& caller) noexcept {
@@ -108,7 +83,12 @@ inline OriginId find_origin(Route& route, const Caller& caller) noexcept {
   return with_room([&] { return routes::origin_for(route, caller); });
 }
 
-// The slow path of a free, for whatever run_table::push() has refused.
+// Frees a live cell into this thread's cache. Gives false, with nothing changed, if it cannot.
+[[gnu::always_inline]] inline bool put_in_cache(const void* cell) noexcept {
+  return pf_detail_push(page_map::regions.data(), address_of(cell)) != 0;
+}
+
+// The one slow entry, for whatever put_in_cache() has refused.
 void free(void* block, const Caller& caller) noexcept;
 
 }  // namespace pagefam::heap

@@ -4,14 +4,15 @@
 #pragma once
 
 #include "heap/allocate.hpp"
-#include "heap/lookup.hpp"
+#include "heap/families/lookup.hpp"
 
 namespace pagefam::heap {
 
-// A large buffer that grows is likely to grow again. It moves to a cell of the largest size if one
-// can be had, and otherwise once for each doubling.
-constexpr bool is_growing(std::size_t bytes, std::size_t old_bytes) noexcept {
-  return bytes > old_bytes && bytes > PF_SMALL_BYTES && bytes <= kMaxStride;
+// A large buffer that grows is likely to grow again, as an interpreter's text does when it is
+// appended to. So it gets room up to the next power of two, and moves once for each doubling.
+constexpr std::size_t room_to_grow(std::size_t room, std::size_t old_bytes) noexcept {
+  return room > old_bytes && room > PF_SMALL_BYTES && room <= kMaxStride ? std::bit_ceil(room)
+                                                                         : room;
 }
 
 // Keeps a live cell if its bin is the shortcut's, and could have been chosen for that much room.
@@ -19,28 +20,20 @@ constexpr bool is_growing(std::size_t bytes, std::size_t old_bytes) noexcept {
                                                 std::uint32_t slot, const RunLayout& layout,
                                                 std::size_t bytes, std::size_t room) noexcept {
   if (room > layout.most_bytes || room < layout.least_bytes) return nullptr;
-  if (layout.holds == RunLayout::Holds::kSmallArrays) {
-    if (PF_DETAIL_LOAD(shortcut.slots.by_step[Slots::step_of(room)]) != slot) return nullptr;
-    return RunLayout::stamp(RunLayout::Holds::kSmallArrays, cell, shortcut.tag, bytes);
-  }
-  if (PF_DETAIL_LOAD(shortcut.slots.by_class[layout.class_index]) != slot) return nullptr;
-  void* kept = RunLayout::stamp(layout.holds, cell, shortcut.tag, bytes);
-  const bool is_counted =
-      !layout.is_for_growing() || static_cast<pf_tag>(bytes) <= RunLayout::counted_growth(cell.tag);
-  return is_counted ? kept : Bin::count_growth(kept, bytes);
+  const std::uint32_t& wanted = layout.holds == RunLayout::Holds::kSmallArrays
+                                    ? shortcut.slots.by_step[Slots::step_of(room)]
+                                    : shortcut.slots.by_class[layout.class_index];
+  if (PF_DETAIL_LOAD(wanted) != slot) return nullptr;
+  return RunLayout::stamp(layout.holds, cell, shortcut.tag, bytes);
 }
 
 // Copies an allocation's contents, and frees it. It gives `to`.
 void* move_contents(void* to, void* from, std::size_t bytes,
                     const Caller* caller = nullptr) noexcept;
 
-// Moves a growing buffer to a cached cell of the largest size. Gives null if there is none.
-void* try_move_to_grow(const Slots& slots, pf_tag tag, void* block, std::size_t old_bytes,
-                       std::size_t bytes) noexcept;
-
-// Null sends the caller to reallocate().
-[[gnu::always_inline]] inline void* try_reallocate(const Shortcut& shortcut, void* block,
-                                                   std::size_t bytes) noexcept {
+// The fast path. Null sends the caller to reallocate().
+[[gnu::always_inline]] inline void* resize_cached(const Shortcut& shortcut, void* block,
+                                                  std::size_t bytes) noexcept {
   const auto [tag, slot, cache] = find_cell(block);
   if (shortcut.tag == 0 || cache == nullptr) return nullptr;
   __builtin_prefetch(block);  // Its cache miss then overlaps the tag's.
@@ -51,9 +44,7 @@ void* try_move_to_grow(const Slots& slots, pf_tag tag, void* block, std::size_t 
 
   if (void* kept = resize_cell(shortcut, {block, tag}, slot, layout, bytes, bytes)) return kept;
   const std::size_t old_bytes = layout.bytes_in(tag);
-  if (PF_UNLIKELY(is_growing(bytes, old_bytes)))
-    return try_move_to_grow(shortcut.slots, shortcut.tag, block, old_bytes, bytes);
-  void* moved = try_allocate(shortcut, {bytes});
+  void* moved = take_cached(shortcut, {bytes, Fill::kAny, room_to_grow(bytes, old_bytes)});
   return moved != nullptr ? move_contents(moved, block, std::min(bytes, old_bytes)) : nullptr;
 }
 

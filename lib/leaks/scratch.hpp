@@ -4,7 +4,7 @@
 #include <map>
 
 #include "base/intern_table.hpp"
-#include "heap/view.hpp"
+#include "heap/families/view.hpp"
 #include "os/threads.hpp"
 #include "stats/scratch.hpp"
 

@@ -238,7 +238,6 @@ std::vector<NamedStep> name_steps(const LeakQuery& query, const Findings& findin
   std::vector<std::size_t> largest(steps.size());
   std::iota(largest.begin(), largest.end(), 0);
   std::ranges::sort(largest, std::greater{}, [&](std::size_t i) { return steps[i].amount.bytes; });
-  largest.resize(std::min(largest.size(), stats::kMostHolders));
   std::map<std::size_t, std::size_t> chosen;
   std::vector<NamedStep> named;
   const auto add = [&](auto& self, std::size_t i) -> std::size_t {
@@ -251,7 +250,8 @@ std::vector<NamedStep> name_steps(const LeakQuery& query, const Findings& findin
     named.push_back(std::move(entry));
     return chosen[i] = named.size() - 1;
   };
-  for (const std::size_t i : largest) {
+  for (const std::size_t i :
+       std::span(largest).first(std::min(largest.size(), stats::kMostHolders))) {
     if (steps[i].depth != 0) add(add, i);
   }
   return named;

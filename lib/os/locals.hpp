@@ -1,12 +1,13 @@
 // All of the library's thread-local variables. glibc has under 2 KiB of fast thread-local storage
 // for all plugins together. As one variable, ours are shared by every copy of the library in a
-// process, so that a hundred plugins take no more of it than one. heap/thread_pointer.cpp defines
+// process, so that a hundred plugins take no more of it than one. os/thread_pointer.cpp defines
 // it.
 #pragma once
 
 #include <pthread.h>
 
 #include <atomic>
+#include <new>
 
 #include <pagefam/detail/config.h>
 
@@ -35,28 +36,29 @@ struct KnownStack {
   std::uintptr_t gap = 0;  // An unreadable page was found here, below the stack.
 };
 
-// A change to this needs a new PF_ABI_NUMBER.
+// Zeroed room for the variables of a higher layer, which that layer declares.
+template <std::size_t kBytes>
+struct alignas(void*) Room {
+  std::byte bytes[kBytes];
+};
+
+template <class Variables, std::size_t kBytes>
+Variables& room_as(Room<kBytes>& room) noexcept {
+  static_assert(sizeof(Variables) <= kBytes &&
+                std::is_trivially_default_constructible_v<Variables>);
+  return *std::launder(reinterpret_cast<Variables*>(room.bytes));
+}
+
+// A change to this, or to what is in a room, needs a new PF_ABI_NUMBER.
 struct Locals {
-  void* caches;           // Inline code knows this as pf_detail_thread, and so it comes first.
-  void* state = nullptr;  // This is the heap's record of the thread.
+  Room<48> heap_room{};  // Inline code reads the start of this, and so it comes first.
+  Room<8> report_room{};
+  Room<8> process_room{};
   ThreadNote note{};
   KnownStack known_stack{};
   std::atomic<void*> excursion{nullptr};  // The thread's own signal handler reads this.
-  void* escape = nullptr;                 // A search of a free queue jumps here on meeting damage.
-  std::uintptr_t inverted_last_cleared = 0;
-  std::size_t bytes_given_back = 0;
-  std::uint32_t dice = 0;
-  int locks_in_use = 0;
-  int ignoring = 0;  // Allocations are ignored while this is not 0.
-  bool has_ended = false;
-  bool does_own_work = false;
-  bool has_frozen_heap = false;
+  std::uint64_t held_locks = 0;           // It has a bit for each rank.
   bool will_write_note = false;
-  bool is_in_log_callback = false;
-  bool is_reporting_fault = false;
-  bool may_exit = false;
-  bool fork_holds_heap = false;
-  bool fork_holds_stdio_list = false;
 };
 
 [[gnu::tls_model("initial-exec")]] PF_API extern __thread Locals locals PF_ABI(thread);

@@ -66,6 +66,12 @@ std::byte* map(std::size_t bytes, std::size_t align, const void* hint) noexcept 
   return base;
 }
 
+std::byte* hold_addresses(std::size_t bytes) noexcept {
+  const ErrnoKeeper keeper;
+  void* mapped = mmap(nullptr, bytes, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  return mapped != MAP_FAILED ? static_cast<std::byte*>(mapped) : nullptr;
+}
+
 std::byte* map_zeroed_in_children(std::size_t bytes) noexcept {
   std::byte* memory = map(bytes);
   if (memory != nullptr) advise(memory, round_up(bytes, page_size()), MADV_WIPEONFORK);
@@ -78,7 +84,6 @@ bool can_map(std::size_t bytes) noexcept {
 }
 
 bool unmap(void* base, std::size_t bytes) noexcept {
-  PF_ASSERT(address_of(base) % page_size() == 0);
   const ErrnoKeeper keeper;
   return munmap(base, round_up(bytes, page_size())) == 0;
 }
@@ -100,8 +105,8 @@ bool decommit(void* base, std::size_t bytes) noexcept {
 }
 
 void forget_advice(void* base, std::size_t bytes) noexcept {
-  for (const int advice :
-       {MADV_NORMAL, MADV_DOFORK, MADV_KEEPONFORK, MADV_DODUMP, MADV_UNMERGEABLE, kRemoveGuards})
+  for (const int advice : {MADV_NORMAL, MADV_DOFORK, MADV_KEEPONFORK, MADV_DODUMP, MADV_UNMERGEABLE,
+                           MADV_NOHUGEPAGE, kRemoveGuards})
     advise(base, bytes, advice);
   const ErrnoKeeper keeper;
   mprotect(base, bytes, PROT_READ | PROT_WRITE);
@@ -113,7 +118,15 @@ void allow_large_pages(const void* base, std::size_t bytes, bool allow) noexcept
          allow ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
 }
 
-void prefault(void* base, std::size_t bytes) noexcept { advise(base, bytes, kPopulateWrite); }
+PF_UNCHECKED void touch(void* address) noexcept {
+  sanitizer::pause();
+  __atomic_fetch_or(static_cast<char*>(address), 0, __ATOMIC_RELAXED);
+  sanitizer::resume();
+}
+
+void prefault(void* base, std::size_t bytes) noexcept {
+  if (!advise(base, bytes, kPopulateWrite)) touch(base);
+}
 
 // The call compares a word and then wakes nobody. Every sandbox allows it.
 bool is_readable(std::uintptr_t address) noexcept {

@@ -17,6 +17,8 @@ void simulate_page_size(std::size_t bytes) noexcept;
 
 // Gives zeroed memory, aligned to at least a page, or null. The kernel may ignore `hint`.
 std::byte* map(std::size_t bytes, std::size_t align = 1, const void* hint = nullptr) noexcept;
+// Maps addresses that cannot be used, and so cost no memory even under mlockall.
+std::byte* hold_addresses(std::size_t bytes) noexcept;
 // Kernels before 4.14 copy this memory into a child like any other.
 std::byte* map_zeroed_in_children(std::size_t bytes) noexcept;
 bool can_map(std::size_t bytes) noexcept;
@@ -28,13 +30,15 @@ std::byte* remap(void* base, std::size_t bytes, std::size_t new_bytes, bool may_
 // Gives the memory back and keeps the addresses. It fails for memory that the program has locked.
 bool decommit(void* base, std::size_t bytes) noexcept;
 
-// Undoes what a program can have done to a range with madvise and mprotect.
+// Undoes what a program can have done to a range with madvise and mprotect, and forbids large
+// pages.
 void forget_advice(void* base, std::size_t bytes) noexcept;
 
 // Says whether the kernel may back a range with large pages, now or later.
 void allow_large_pages(const void* base, std::size_t bytes, bool allow) noexcept;
 
-// Makes a range resident with one call, where the kernel can. Its contents do not change.
+// These make a page resident, or a range where the kernel can. The contents do not change.
+void touch(void* address) noexcept;
 void prefault(void* base, std::size_t bytes) noexcept;
 
 // Tells whether reading at an address would work, and raises no signal if it would not.

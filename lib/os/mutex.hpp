@@ -4,7 +4,6 @@
 #include <pthread.h>
 
 #include <atomic>
-#include <cerrno>
 #include <mutex>
 
 #include "base/assert.hpp"
@@ -12,46 +11,46 @@
 
 namespace pagefam::os {
 
-// It needs no constructor or destructor to run, and spins briefly before it sleeps.
-class Mutex {
+// It needs no constructor or destructor to run, and spins briefly before it sleeps. Each lock has a
+// rank of its own, under 64, and a thread may wait only for one of a higher rank than all it holds.
+class alignas(64) Mutex {
  public:
+  explicit constexpr Mutex(unsigned rank) noexcept : bit_(std::uint64_t{1} << rank) {}
+
   void lock() noexcept {
-    PF_ASSERT(!is_held());
-    count(1);
+    PF_ASSERT(locals.held_locks < bit_);
+    note_held(locals.held_locks | bit_);
     pthread_mutex_lock(&mutex_);
-    if constexpr (kAsserts) holder_.store(&errno, std::memory_order_relaxed);
   }
   bool try_lock() noexcept {
-    count(1);
+    const std::uint64_t before = locals.held_locks;
+    note_held(before | bit_);
     const bool taken = pthread_mutex_trylock(&mutex_) == 0;
-    if (!taken) count(-1);
-    if (kAsserts && taken) holder_.store(&errno, std::memory_order_relaxed);
+    if (!taken) note_held(before);
     return taken;
   }
   void unlock() noexcept {
     PF_ASSERT(is_held());
-    if constexpr (kAsserts) holder_.store(nullptr, std::memory_order_relaxed);
     pthread_mutex_unlock(&mutex_);
-    count(-1);
+    note_held(locals.held_locks & ~bit_);
   }
 
-  // Tells whether the calling thread holds the lock. It is meant for assertions alone.
-  bool is_held() const noexcept { return holder_.load(std::memory_order_relaxed) == &errno; }
+  // Tells whether the calling thread holds the lock.
+  bool is_held() const noexcept { return (locals.held_locks & bit_) != 0; }
 
   // Tells whether the calling thread is at any lock. Outside the heap that means that a signal
   // handler has interrupted the heap, and must not wait for it.
-  static bool is_any_in_use_here() noexcept { return locals.locks_in_use != 0; }
+  static bool is_any_in_use_here() noexcept { return locals.held_locks != 0; }
 
  private:
-  static void count(int change) noexcept {
+  static void note_held(std::uint64_t bits) noexcept {
     std::atomic_signal_fence(std::memory_order_seq_cst);
-    locals.locks_in_use += change;
+    locals.held_locks = bits;
     std::atomic_signal_fence(std::memory_order_seq_cst);
   }
 
   pthread_mutex_t mutex_ = PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
-  // The address of errno names a thread, and unlike its id stays the same through fork.
-  std::atomic<const int*> holder_{nullptr};
+  const std::uint64_t bit_;
 };
 
 using Lock = std::lock_guard<Mutex>;

@@ -85,7 +85,7 @@ void at_very_end(int status, void* /*unused*/) {
 
 }  // namespace
 
-void prepare_for_exit() noexcept { emergency = os::map(kEmergencyBytes); }
+void prepare_for_exit() noexcept { emergency = os::hold_addresses(kEmergencyBytes); }
 
 void check_at_very_end() noexcept {
   const UncancellableOwnWork own_work;

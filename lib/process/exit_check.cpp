@@ -2,7 +2,7 @@
 
 #include <cstdlib>
 
-#include "heap/upkeep.hpp"
+#include "heap/families/upkeep.hpp"
 #include "os/error_stream.hpp"
 #include "process/configuration.hpp"
 #include "process/copies.hpp"

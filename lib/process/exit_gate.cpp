@@ -6,8 +6,9 @@
 #include <chrono>
 #include <cstdlib>
 
-#include "heap/untyped.hpp"
+#include "heap/families/untyped.hpp"
 #include "os/threads.hpp"
+#include "process/locals.hpp"
 
 namespace pagefam::process::exit_gate {
 namespace {
@@ -43,7 +44,7 @@ void add_holding_handler() noexcept {
 
 bool enter(bool holds_others) noexcept {
   if (pid_t none = 0; !checking_process.compare_exchange_strong(none, getpid())) return false;
-  os::locals.may_exit = true;
+  locals().may_exit = true;
   // A log callback may start a thread during the check, so a lone thread adds one handler.
   const int handlers = !holds_others ? 0 : os::is_only_thread() ? 1 : kHoldingHandlers;
   // A fork that began before this point holds the heap's locks, and is waited for. Its child would
@@ -58,11 +59,11 @@ bool enter(bool holds_others) noexcept {
 
 bool is_entered() noexcept { return checking_process != 0; }
 
-bool is_checking_here() noexcept { return os::locals.may_exit && last_verdict == kPending; }
+bool is_checking_here() noexcept { return locals().may_exit && last_verdict == kPending; }
 
 // A child that ran no fork handlers has its parent's state, and no thread to wait for.
 bool must_wait() noexcept {
-  return !os::locals.may_exit && checking_process != 0 && checking_process == getpid();
+  return !locals().may_exit && checking_process != 0 && checking_process == getpid();
 }
 
 int publish(int verdict, int status) noexcept {
@@ -77,7 +78,7 @@ int wait_for_verdict(int status) noexcept {
   for (auto deadline = Clock::now() + kLongestCheck; Clock::now() < deadline; usleep(10'000)) {
     if (last_verdict != kPending) deadline = std::min(deadline, Clock::now() + kLongestEnd);
   }
-  os::locals.may_exit = true;
+  locals().may_exit = true;
   return with_verdict(status);
 }
 
@@ -89,7 +90,7 @@ void hold_exit(int status) {
 void after_fork_in_child() noexcept {
   checking_process = 0;
   last_verdict = kPending;
-  os::locals.may_exit = false;
+  locals().may_exit = false;
 }
 
 }  // namespace pagefam::process::exit_gate

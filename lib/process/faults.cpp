@@ -32,7 +32,7 @@ void on_fault(const heap::Fault& fault) noexcept {
   const os::ErrnoKeeper keeper;
   const os::Uncancellable uncancellable;
   // Reporting allocates, so a broken heap or a log callback can raise a fault inside it.
-  const bool is_nested = std::exchange(os::locals.is_reporting_fault, true);
+  const bool is_nested = std::exchange(locals().is_reporting_fault, true);
   const std::string text = is_nested ? "" : describe(fault);
   const pf_fault handed{fault.kind, fault.address, fault.family,
                         text.empty() ? report::name_of(fault.kind) : text.c_str()};
@@ -41,7 +41,7 @@ void on_fault(const heap::Fault& fault) noexcept {
       os::error_stream::write(part);
   } else {
     report::log(PF_LOG_ERROR, handed.message);
-    os::locals.is_reporting_fault = false;
+    locals().is_reporting_fault = false;
   }
 
   const auto [call, context] = [] {

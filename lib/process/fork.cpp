@@ -1,8 +1,8 @@
 #include "process/fork.hpp"
 
-#include "heap/failures.hpp"
+#include "heap/families/failures.hpp"
 #include "heap/pages/reserve.hpp"
-#include "heap/thread_state.hpp"
+#include "heap/threads/thread_state.hpp"
 #include "os/error_stream.hpp"
 #include "os/modules.hpp"
 #include "os/proc.hpp"
@@ -24,23 +24,23 @@ namespace pagefam::process {
 namespace {
 
 void unlock() noexcept {
-  if (os::locals.fork_holds_heap) heap::locks::unlock_all();
-  if (os::locals.fork_holds_stdio_list) _IO_list_unlock();
-  if (os::locals.fork_holds_heap) os::release_module_walks(false);
+  if (locals().fork_holds_heap) heap::locks::unlock_all();
+  if (locals().fork_holds_stdio_list) _IO_list_unlock();
+  if (locals().fork_holds_heap) os::release_module_walks(false);
 }
 
 // A lone thread needs no locks, and a signal handler that has interrupted the heap cannot have
 // them.
 void before_fork() noexcept {
-  os::locals.fork_holds_heap = !os::was_always_one_thread() && !os::Mutex::is_any_in_use_here();
-  if (os::locals.fork_holds_heap) os::hold_module_walks();
+  locals().fork_holds_heap = !os::was_always_one_thread() && !os::Mutex::is_any_in_use_here();
+  if (locals().fork_holds_heap) os::hold_module_walks();
   // fork takes stdio's list lock after the handlers have run. A thread that holds that lock may be
   // waiting in malloc, so our handler takes it before the heap's locks. This is done only when
   // pagefam serves malloc or new, because only then is our handler the last to run, which makes it
   // safe.
-  os::locals.fork_holds_stdio_list = os::locals.fork_holds_heap && heap::anything_untyped;
-  if (os::locals.fork_holds_stdio_list) _IO_list_lock();
-  if (os::locals.fork_holds_heap) heap::locks::lock_all();
+  locals().fork_holds_stdio_list = locals().fork_holds_heap && heap::anything_untyped;
+  if (locals().fork_holds_stdio_list) _IO_list_lock();
+  if (locals().fork_holds_heap) heap::locks::lock_all();
   if (!exit_gate::must_wait()) return;
   // Without the last check the process would be gone by now. From glibc 2.41 on, a child of this
   // moment would inherit the lock that exit holds, and hang in its own exit.
@@ -51,8 +51,8 @@ void before_fork() noexcept {
 
 void after_fork_in_child() noexcept {
   const os::Uncancellable uncancellable;  // Closing a descriptor is a cancellation point.
-  if (os::locals.fork_holds_stdio_list) _IO_list_resetlock();
-  if (os::locals.fork_holds_heap) {
+  if (locals().fork_holds_stdio_list) _IO_list_resetlock();
+  if (locals().fork_holds_heap) {
     heap::locks::unlock_all();
     os::release_module_walks(true);
     heap::reserve::after_fork_in_child();
@@ -70,8 +70,8 @@ void after_fork_in_child() noexcept {
   os::error_stream::after_fork_in_child();
   if (is_unchecked_child()) os::proc::let_go();
   report_file::after_fork_in_child();
-  signals::after_fork_in_child(os::locals.fork_holds_heap);
-  watch::after_fork_in_child(os::locals.fork_holds_heap);
+  signals::after_fork_in_child(locals().fork_holds_heap);
+  watch::after_fork_in_child(locals().fork_holds_heap);
 }
 
 }  // namespace

@@ -2,7 +2,7 @@
 
 #include <unistd.h>
 
-#include "heap/failures.hpp"
+#include "heap/families/failures.hpp"
 #include "heap/pages/page_map.hpp"
 #include "os/scheduler.hpp"
 #include "os/system_heap.hpp"

@@ -5,7 +5,7 @@
 #include <csignal>
 
 #include "base/quantity.hpp"
-#include "heap/failures.hpp"
+#include "heap/families/failures.hpp"
 #include "heap/pages/page.hpp"
 
 namespace pagefam::process {
@@ -88,7 +88,7 @@ bool parse_page_size(std::string_view text, Options& options) noexcept {
 bool parse_reserve(std::string_view text, Options& options) noexcept {
   const std::optional<std::size_t> bytes = parse_bytes(text);
   if (!bytes) return false;
-  options.heap.reserve_bytes = options.heap.cache_bytes = *bytes;
+  options.heap.reserve_bytes = *bytes;
   options.heap.reserve_learns = false;
   return true;
 }
@@ -151,6 +151,7 @@ constexpr Variable kVariables[] = {
      [](Text t, Options& o) { return parse_depth(t, o.default_stacks); }},
     {"CHECKS", "fast, basic or full", parse_checks},
     {"RESERVE", "a size, such as 0, 512K or 64M", parse_reserve},
+    {"LARGE_PAGES", "0 or 1", [](Text t, Options& o) { return parse_flag(t, o.heap.large_pages); }},
     {"PLACEMENT", "largest, best, first or next", parse_placement},
     {"PAGE_SIZE", "a power of two up to 64K", parse_page_size},
 };

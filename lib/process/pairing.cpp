@@ -1,8 +1,8 @@
 #include "process/pairing.hpp"
 
-#include "heap/lookup.hpp"
+#include "heap/families/lookup.hpp"
+#include "heap/families/upkeep.hpp"
 #include "heap/origins/text.hpp"
-#include "heap/runs/run_table.hpp"
 #include "process/configuration.hpp"
 #include "process/copies.hpp"
 #include "process/state.hpp"
@@ -31,7 +31,7 @@ void start_if_ready() noexcept {
   if (!is_preloaded || !has_typed_family || !is_under_test() || options().fast_checks ||
       is_on.exchange(true))
     return;
-  heap::run_table::close();
+  heap::stop_inline_frees();
 }
 
 }  // namespace

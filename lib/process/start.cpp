@@ -3,7 +3,8 @@
 #include <pthread.h>
 
 #include "fixed/heap.hpp"
-#include "heap/failures.hpp"
+#include "heap/families/failures.hpp"
+#include "heap/runs/sparse_runs.hpp"
 #include "os/error_stream.hpp"
 #include "os/memory.hpp"
 #include "os/modules.hpp"
@@ -38,9 +39,10 @@ void start_once() noexcept {
   heap::settings = options().heap;
   heap::settings.sanitizer = !options().basic_checks && os::sanitizer::present();
   heap::settings.exact = is_under_test() && !options().fast_checks && !heap::settings.red_zones();
+  if (heap::settings.reserve_bytes < os::kLargePage) heap::settings.large_pages = false;
   heap::clears_memory = heap::settings.exact;
   // With more shards than processors, threads that run at the same time seldom share one.
-  heap::settings.shards = std::clamp<std::size_t>(2 * os::processor_count(), 8, heap::kMaxShards);
+  heap::settings.shards = std::clamp<std::size_t>(2 * os::processor_count(), 4, heap::kMaxShards);
   os::prepare_fences();
   heap::fault_handler = on_fault;
   heap::begin_first_generation();
@@ -50,6 +52,7 @@ void start_once() noexcept {
   // one.
   heap::Family::by_epoch();
   fixed::Heap::all();
+  heap::sparse_runs::release(0, 0);
   heap::for_each_private_range([](Range) {});
   if (!is_child()) {
     heap::failures::plan_nth(options().fail_nth);

@@ -1,7 +1,8 @@
 // What the library knows about the process that it runs in.
 #pragma once
 
-#include "heap/untyped.hpp"
+#include "heap/families/untyped.hpp"
+#include "process/locals.hpp"
 #include "process/options.hpp"
 
 namespace pagefam::process {

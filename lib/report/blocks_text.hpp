@@ -1,7 +1,7 @@
 // The text of pf_print_blocks(): a line for each page, run and block of a family.
 #pragma once
 
-#include "heap/family.hpp"
+#include "heap/families/family.hpp"
 #include "report/symbols.hpp"
 
 namespace pagefam::report {

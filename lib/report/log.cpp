@@ -20,6 +20,8 @@ struct Destination {
 
 Destination destination;  // It is protected by locks::registry.
 
+bool& is_in_callback() noexcept { return os::room_as<bool>(os::locals.report_room); }
+
 constexpr spdlog::level::level_enum kLevels[] = {spdlog::level::info, spdlog::level::warn,
                                                  spdlog::level::err};
 
@@ -32,14 +34,13 @@ class Sink final : public spdlog::sinks::sink {
       return destination;
     }();
     // A message that the callback itself causes goes to stderr.
-    if (to.callback == nullptr || os::locals.is_in_log_callback)
-      return os::error_stream::write(text + '\n');
+    if (to.callback == nullptr || is_in_callback()) return os::error_stream::write(text + '\n');
     const auto level =
         static_cast<pf_log_level>(std::ranges::find(kLevels, message.level) - kLevels);
-    os::locals.is_in_log_callback = true;
+    is_in_callback() = true;
     os::prepare_for_foreign_exceptions();
     to.callback(level, text.c_str(), to.context);
-    os::locals.is_in_log_callback = false;
+    is_in_callback() = false;
   }
 
   void flush() override {}
@@ -48,7 +49,7 @@ class Sink final : public spdlog::sinks::sink {
 };
 
 void write_plainly(std::string_view message) noexcept {
-  os::locals.is_in_log_callback = false;
+  is_in_callback() = false;
   os::error_stream::write(message);
   os::error_stream::write("\n");
 }

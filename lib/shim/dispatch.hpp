@@ -21,11 +21,11 @@ inline const api::Tools& tools() noexcept { return api::leader().tools; }
 #if PAGEFAM_PRELOAD
 inline const heap::CallSites& sites() noexcept { return heap::malloc_sites; }
 inline const heap::Slots& slots() noexcept { return heap::malloc_slots; }
-inline const pf_run_entry* runs() noexcept { return heap::run_table::entries.data(); }
+inline pf_run_entry* const* regions() noexcept { return heap::page_map::regions.data(); }
 #else
 inline const heap::CallSites& sites() noexcept { return api::untyped::pf_detail_tables.sites; }
 inline const heap::Slots& slots() noexcept { return api::untyped::pf_detail_tables.slots; }
-inline const pf_run_entry* runs() noexcept { return pf_detail_runs; }
+inline pf_run_entry* const* regions() noexcept { return pf_detail_regions; }
 #endif
 
 // These are out of line, so that the fast paths need no stack frame.
@@ -33,35 +33,24 @@ inline const pf_run_entry* runs() noexcept { return pf_detail_runs; }
                                             const void* caller) noexcept {
   return calls().allocate(bytes, align, fill, caller);
 }
-[[gnu::noinline]] inline void* allocate_after_miss(std::size_t bytes, std::size_t align, Fill fill,
-                                                   const void* caller) noexcept {
-  return calls().allocate_after_miss(bytes, align, fill, caller);
-}
 [[gnu::noinline]] inline void* reallocate_any(void* block, std::size_t bytes,
                                               const void* caller) noexcept {
   return calls().reallocate(block, bytes, caller);
 }
 [[gnu::noinline]] inline void free_any(void* block, const void* caller) noexcept {
+  if (block == nullptr) return;
+  // Where another copy of the library leads, the cell is in that copy's table.
+  if (regions() != api::leader().regions &&
+      pf_detail_push(api::leader().regions, address_of(block)) != 0)
+    return;
 #if PAGEFAM_PRELOAD
-  if (block != nullptr) calls().free_untyped(block, caller);
+  calls().free_untyped(block, caller);
 #else
-  if (block != nullptr) calls().free(block, caller);
+  calls().free(block, caller);
 #endif
 }
 
-// The preload library serves these two from its own tables, which saves three jumps. They give null
-// where it cannot.
-[[gnu::always_inline]] inline void* try_large([[maybe_unused]] std::size_t bytes,
-                                              [[maybe_unused]] const void* caller) noexcept {
-#if PAGEFAM_PRELOAD
-  if (pf_tag tag = 0;
-      PF_LIKELY(bytes <= heap::kMaxStride && sites().find_in(0, address_of(caller), tag))) {
-    const std::uint32_t slot = PF_DETAIL_LOAD(slots().by_class[heap::size_class::of(bytes)]);
-    return heap::try_allocate_large(slot, tag, bytes, Fill::kAny);
-  }
-#endif
-  return nullptr;
-}
+// The preload library serves an aligned request from its own tables. It gives null where it cannot.
 [[gnu::always_inline]] inline void* try_aligned([[maybe_unused]] std::size_t bytes,
                                                 [[maybe_unused]] std::size_t align,
                                                 [[maybe_unused]] const void* caller) noexcept {
@@ -80,31 +69,32 @@ inline const pf_run_entry* runs() noexcept { return pf_detail_runs; }
   return nullptr;
 }
 
-// Off the fast path it gives what slowly(function) does, where `function` is one of those above.
-template <class Slowly>
-[[gnu::always_inline]] inline void* allocate(std::size_t bytes, Fill fill, const void* caller,
-                                             Slowly slowly) {
+// Gives null where the tables of this copy cannot serve.
+[[gnu::always_inline]] inline void* try_plain(std::size_t bytes, const void* caller) noexcept {
   pf_tag tag = 0;
-  if (PF_UNLIKELY(bytes > PF_SMALL_BYTES)) {
-    void* large = fill == Fill::kAny ? try_large(bytes, caller) : nullptr;
-    return large != nullptr ? large : slowly(allocate_any);
+  if (PF_UNLIKELY(!sites().find_in(0, address_of(caller), tag))) return nullptr;
+  void* data = nullptr;
+  if (PF_LIKELY(bytes <= PF_SMALL_BYTES)) {
+    pf_detail_take_cell(PF_DETAIL_LOAD(slots().by_step[heap::Slots::step_of(bytes)]),
+                        tag + static_cast<pf_tag>(bytes), &data);
+  } else if (pf_cell cell;
+             bytes <= heap::kMaxStride &&
+             pf_detail_pop_at(PF_DETAIL_LOAD(slots().by_class[heap::size_class::of(bytes)]),
+                              &cell) != 0) {
+    data = heap::RunLayout::stamp(heap::RunLayout::Holds::kLargeArrays, cell, tag, bytes);
   }
-  if (PF_UNLIKELY(!sites().find_in(0, address_of(caller), tag))) return slowly(allocate_any);
-  const std::uint32_t slot = PF_DETAIL_LOAD(slots().by_step[heap::Slots::step_of(bytes)]);
-  void* cell = nullptr;
-  if (pf_detail_take_cell(slot, tag + static_cast<pf_tag>(bytes), &cell) == 0)
-    return slowly(allocate_after_miss);
-  return fill == Fill::kZero ? std::memset(cell, 0, in_register(bytes)) : cell;
+  return data;
 }
 
 [[gnu::always_inline]] inline void* allocate(std::size_t bytes, Fill fill,
                                              const void* caller) noexcept {
-  return allocate(bytes, fill, caller,
-                  [=](auto* function) { return function(bytes, kAlign, fill, caller); });
+  void* data = fill == Fill::kAny || bytes <= PF_SMALL_BYTES ? try_plain(bytes, caller) : nullptr;
+  if (PF_UNLIKELY(data == nullptr)) return allocate_any(bytes, kAlign, fill, caller);
+  return fill == Fill::kZero ? std::memset(data, 0, in_register(bytes)) : data;
 }
 
 [[gnu::always_inline]] inline void free(void* block, const void* caller) noexcept {
-  if (PF_UNLIKELY(pf_detail_push(runs(), address_of(block)) == 0)) free_any(block, caller);
+  if (PF_UNLIKELY(pf_detail_push(regions(), address_of(block)) == 0)) free_any(block, caller);
 }
 
 }  // namespace pagefam::shim

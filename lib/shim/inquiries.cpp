@@ -4,7 +4,7 @@
 
 #include <limits>
 
-#include "heap/lookup.hpp"
+#include "heap/families/lookup.hpp"
 #include "os/keepers.hpp"
 #include "shim/dispatch.hpp"
 #include "shim/original.hpp"
@@ -100,8 +100,24 @@ PF_INQUIRY int malloc_trim(std::size_t pad) noexcept {
 PF_INQUIRY struct mallinfo mallinfo() noexcept { return describe_heap<struct mallinfo>(); }
 
 #if PAGEFAM_PRELOAD
-// NOLINTNEXTLINE(bugprone-reserved-identifier): glibc's second name for it
+// Follows the settings that ask for freed memory to be kept, and refuses all others.
+PF_API int mallopt(int setting, int value) noexcept {
+  // A negative threshold means never, as it does in glibc.
+  const std::size_t bytes = value < 0 ? SIZE_MAX / 2 : static_cast<std::size_t>(value);
+  // Large blocks come from the same memory as small ones in any case.
+  if (setting == M_MMAP_MAX) return value == 0 ? 1 : 0;
+  // Thresholds under this ask for memory to go back sooner.
+  const bool keeps =
+      setting == M_TOP_PAD ||
+      ((setting == M_TRIM_THRESHOLD || setting == M_MMAP_THRESHOLD) && bytes >= kMiB);
+  if (keeps) shim::tools().keep_idle_memory(bytes);
+  return keeps ? 1 : 0;
+}
+
+// NOLINTBEGIN(bugprone-reserved-identifier): glibc's second names
+PF_API int __libc_mallopt(int setting, int value) noexcept { return mallopt(setting, value); }
 PF_API struct mallinfo __libc_mallinfo() noexcept { return describe_heap<struct mallinfo>(); }
+// NOLINTEND(bugprone-reserved-identifier)
 #endif
 
 #if __GLIBC_PREREQ(2, 33)

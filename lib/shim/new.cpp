@@ -16,12 +16,12 @@ using NoThrow = const std::nothrow_t&;
 
 constexpr Align kPlain{shim::kAlign};
 
-[[gnu::noinline]] void* first_attempt(decltype(shim::Calls::allocate) attempt, std::size_t bytes,
-                                      std::size_t align, const void* caller) noexcept {
+[[gnu::noinline]] void* first_attempt(std::size_t bytes, std::size_t align,
+                                      const void* caller) noexcept {
 #if !PAGEFAM_PRELOAD
   shim::tools().note_this_thread();  // A library may have created it, unseen.
 #endif
-  return attempt(bytes, align, shim::Fill::kAny, caller);
+  return shim::allocate_any(bytes, align, shim::Fill::kAny, caller);
 }
 
 // Calls the new handler between further attempts.
@@ -35,25 +35,20 @@ constexpr Align kPlain{shim::kAlign};
   }
 }
 
-[[gnu::noinline]] void* attempt_or_insist(decltype(shim::Calls::allocate) attempt,
-                                          std::size_t bytes, std::size_t align,
+[[gnu::noinline]] void* attempt_or_insist(std::size_t bytes, std::size_t align,
                                           const void* caller) {
-  void* block = first_attempt(attempt, bytes, align, caller);
+  void* block = first_attempt(bytes, align, caller);
   return block != nullptr ? block : insist(bytes, align, caller);
 }
 
-// Off the fast path it gives what slowly(attempt, bytes, align, caller) does.
+// Off the fast path it gives what slowly(bytes, align, caller) does.
 template <class Slowly>
 [[gnu::always_inline]] inline void* allocate(std::size_t bytes, Align align, const void* caller,
                                              Slowly slowly) {
-  if (align > kPlain) {
-    const std::size_t power = std::bit_ceil(static_cast<std::size_t>(align));
-    void* cell = shim::try_aligned(bytes, power, caller);
-    return cell != nullptr ? cell : slowly(shim::allocate_any, bytes, power, caller);
-  }
-  return shim::allocate(bytes, shim::Fill::kAny, caller, [=](auto* attempt) {
-    return slowly(attempt, bytes, shim::kAlign, caller);
-  });
+  const std::size_t power = std::bit_ceil(static_cast<std::size_t>(std::max(align, kPlain)));
+  void* cell =
+      align > kPlain ? shim::try_aligned(bytes, power, caller) : shim::try_plain(bytes, caller);
+  return PF_LIKELY(cell != nullptr) ? cell : slowly(bytes, power, caller);
 }
 
 [[gnu::always_inline]] inline void* new_or_throw(std::size_t bytes, Align align,

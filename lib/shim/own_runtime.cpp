@@ -4,7 +4,7 @@
 #include <cstdlib>
 #include <new>
 
-#include "heap/untyped.hpp"
+#include "heap/families/untyped.hpp"
 
 // NOLINTBEGIN(bugprone-reserved-identifier): the linker chooses these names
 extern "C" {

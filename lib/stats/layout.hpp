@@ -1,7 +1,7 @@
 // One family's pages and blocks, as plain data.
 #pragma once
 
-#include "heap/family.hpp"
+#include "heap/families/family.hpp"
 #include "stats/scratch.hpp"
 
 namespace pagefam::stats {

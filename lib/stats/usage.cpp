@@ -1,7 +1,7 @@
 #include "stats/usage.hpp"
 
 #include "fixed/heap.hpp"
-#include "heap/registry.hpp"
+#include "heap/families/registry.hpp"
 #include "os/memory.hpp"
 #include "stats/scratch.hpp"
 
@@ -35,7 +35,7 @@ FamilyUsage usage_of(heap::Family& family, Detail detail) {
   FamilyUsage row{.name = family.name, .size = family.size};
   const heap::Family::Lock lock(family);
   row.usage = family.usage();
-  family.for_each_bin([&](const heap::Bin& bin) { row.runs += bin.run_count(); });
+  family.for_each_bin([&](const heap::Bin& bin) { row.runs += bin.totals().runs; });
   if (detail == Detail::kOccupancy) row.occupancy = occupancy_of(family);
   return row;
 }

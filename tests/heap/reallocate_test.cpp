@@ -42,7 +42,6 @@ Buffer small_buffer(pf_family* family) {
 
 // Gives a family in which many buffers have grown to that size, one after the other.
 pf_family* used_to_growth(size_t bytes) {
-  pf_trim();  // The cells that earlier tests left in caches count against the ration.
   pf_family* family = fresh_family(1, 1);
   for (size_t round = 0; round < kHot; ++round) {
     Buffer buffer = small_buffer(family);
@@ -54,63 +53,34 @@ pf_family* used_to_growth(size_t bytes) {
 
 }  // namespace
 
-TEST(GrowingBuffers, OneMovesOnceAndCountsExactly) {
-  Buffer buffer = small_buffer(used_to_growth(20000));
+TEST(GrowingBuffers, OneMovesOnceForEachDoublingAndCountsExactly) {
+  Buffer buffer = small_buffer(used_to_growth(1000000));
   for (size_t bytes = 10000; bytes <= 1000000; bytes += 10000) {
     buffer.grow_to(bytes);
     ASSERT_EQ(pf_family_usage(buffer.family).live_bytes, bytes);
   }
-  EXPECT_EQ(buffer.moves, 1U);
+  EXPECT_EQ(buffer.moves, 7U);
   buffer.grow_to(1100000);
   EXPECT_EQ(pf_family_usage(buffer.family).live_bytes, 1100000U);
+  EXPECT_GE(pf_family_usage(buffer.family).peak_bytes, 1100000U);
   pf_free(buffer.data);
   EXPECT_EQ(flaw_of(buffer.family), "");
-}
-
-TEST(GrowingBuffers, ThePeakFollowsTheSizeAndNotTheCell) {
-  pf_family* family = used_to_growth(20000);
-  for (const size_t bytes : {300000, 600000, 100000, 600000}) {
-    pf_trim();
-    Buffer buffer = small_buffer(family);
-    buffer.grow_to(bytes);
-    EXPECT_GE(pf_family_usage(family).peak_bytes, bytes);
-    if (bytes == 300000) {
-      EXPECT_LT(pf_family_usage(family).peak_bytes, 2 * bytes);
-    }
-    pf_free(buffer.data);
-  }
-  EXPECT_LT(pf_family_usage(family).peak_bytes, 2 * 600000U);
 }
 
 TEST(GrowingBuffers, OneThatShrinksToASmallSizeLeavesItsCell) {
   Buffer buffer = small_buffer(used_to_growth(20000));
   buffer.grow_to(20000);
-  ASSERT_EQ(buffer.room(), pagefam::heap::kMaxStride);
+  ASSERT_EQ(buffer.room(), 32768U);
   buffer.resize(100);
   EXPECT_LT(buffer.room(), 200U);
   pf_free(buffer.data);
 }
 
-TEST(GrowingBuffers, FewGetAVastCellAndTheRestMoveOnceForEachDoubling) {
-  pf_family* family = used_to_growth(20000);
-  std::vector<Buffer> kept;
-  size_t vast = 0;
-  for (size_t i = 0; i < 200; ++i) {
-    Buffer& buffer = kept.emplace_back(small_buffer(family));
-    buffer.grow_to(120000);
-    vast += buffer.room() == pagefam::heap::kMaxStride ? 1 : 0;
-  }
-  EXPECT_THAT(vast, AllOf(testing::Gt(0U), testing::Lt(32U)));
-  EXPECT_LE(kept.back().moves, 4U);
-  EXPECT_EQ(pf_release_family(family), kept.size());
-  EXPECT_EQ(flaw_of(family), "");
-}
-
 TEST(GrowingBuffers, ALimitHoldsForOneThatHasRoomInItsCell) {
   Buffer buffer = small_buffer(used_to_growth(20000));
   buffer.grow_to(20000);
-  pf_set_limit(buffer.family, 50000);
-  EXPECT_TRUE(buffer.resize(50000));
-  EXPECT_FALSE(buffer.resize(50001));
+  pf_set_limit(buffer.family, 30000);
+  EXPECT_TRUE(buffer.resize(30000));
+  EXPECT_FALSE(buffer.resize(30001));
   pf_free(buffer.data);
 }

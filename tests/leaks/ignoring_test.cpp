@@ -33,7 +33,8 @@ TEST_F(Leaks, AStalePointerIntoAnEmptiedRunExcusesNothing) {
   // cell, this one still has a claim on a run that has no cell lent out.
   const auto cached = [&] {
     size_t count = 0;
-    inside(emptied).for_each_bin([&](const auto& bin) { count += bin.cached_cells(); });
+    inside(emptied).for_each_bin(
+        [&](const auto& bin) { count += *pagefam::heap::thread_state::cached_cells(bin); });
     return count;
   };
   while (cells.size() < kHot || cached() != 0) cells.push_back(pf_alloc(emptied, 1));

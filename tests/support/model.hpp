@@ -9,7 +9,7 @@
 
 #include <pagefam/xmalloc.h>
 
-#include "heap/validate.hpp"
+#include "heap/families/validate.hpp"
 #include "process/inspection.hpp"
 
 class HeapModel {

@@ -14,10 +14,10 @@
 #include <pagefam/fixed.hpp>
 #include <pagefam/pagefam.hpp>
 
+#include "heap/families/registry.hpp"
+#include "heap/families/validate.hpp"
 #include "heap/pages/page_map.hpp"
-#include "heap/registry.hpp"
-#include "heap/runs/run_table.hpp"
-#include "heap/validate.hpp"
+#include "heap/threads/thread_state.hpp"
 #include "os/memory.hpp"
 #include "process/inspection.hpp"
 #include "support/text.hpp"
@@ -64,7 +64,7 @@ inline Counts counts(pf_family* family) {
 
 inline size_t run_count(pf_family* family) {
   size_t runs = 0;
-  inside(family).for_each_bin([&](const pagefam::heap::Bin& bin) { runs += bin.run_count(); });
+  inside(family).for_each_bin([&](const pagefam::heap::Bin& bin) { runs += bin.totals().runs; });
   return runs;
 }
 

@@ -25,7 +25,7 @@ TEST_F(Builds, ReadlineAndTheProgramsSpdlogAreUndisturbed) {
 }
 
 TEST_F(Builds, TheSharedLibraryHasASonameAndExportsOnlyOurNames) {
-  expect_clean("readelf -d " LIB_DIR "/libpagefam.so", Says("[libpagefam.so.2]"));
+  expect_clean("readelf -d " LIB_DIR "/libpagefam.so", Says("[libpagefam.so.3]"));
   expect_clean("nm -D --defined-only " LIB_DIR
                "/libpagefam.so | awk '{print substr($3, 1, 3)}' | sort -u",
                "pf_\n");
@@ -33,7 +33,7 @@ TEST_F(Builds, TheSharedLibraryHasASonameAndExportsOnlyOurNames) {
 
 TEST_F(Builds, HeadersOfAnotherLayoutFailToLink) {
   expect("cp -r '" SOURCE_DIR
-         "/include' . && sed -i s/pf_abi2_/pf_abi0_/ include/pagefam/detail/config.h && cc "
+         "/include' . && sed -i s/pf_abi3_/pf_abi0_/ include/pagefam/detail/config.h && cc "
          "-Iinclude '" SOURCE_DIR "/apps/examples/employees.c' " LIB_DIR "/libpagefam.so",
          1, "undefined reference to `pf_abi0_");
 }

@@ -41,3 +41,26 @@ TEST_F(Memory, ResidentMemoryStaysWithinTwiceTheLivePeakAnd64MiB) {
                  " pagefam run --checks fast --stacks 0 -- habits random_sizes_and_operations");
   }
 }
+
+// The survivors of these scenarios are dropped on purpose.
+static std::string habit(const std::string& name) {
+  return "PAGEFAM_LEAKS=off LD_PRELOAD=" LIB_DIR "/libpagefam_preload.so habits " + name;
+}
+
+TEST_F(Memory, FreePagesInsideRunsGoBack) { expect_clean(habit("bursts_with_survivors")); }
+
+TEST_F(Memory, AQuietProgramKeepsABoundedReserve) { expect_clean(habit("waves_and_then_quiet")); }
+
+TEST_F(Memory, AHeaderOnAPowerOfTwoWastesLittle) {
+  expect_clean(habit("buffers_just_past_a_power_of_two"));
+}
+
+TEST_F(Memory, AddressSpaceDoesNotDrain) { expect_clean(habit("phases_within_a_limit")); }
+
+TEST_F(Memory, MalloptKeepsMemoryAndRefusesTheRest) {
+  expect_clean(habit("memory_kept_by_mallopt"));
+}
+
+TEST_F(Memory, LargePagesCanBeTurnedOff) {
+  expect_clean("PAGEFAM_LARGE_PAGES=0 " + habit("nothing_faulted_in_ahead"));
+}

@@ -11,6 +11,9 @@ namespace {
 
 // A larger page would be pinned by one live block too often.
 constexpr std::size_t kLargestUsualPage = 64 * kKiB;
+// A program's first huge blocks are most often its large arrays, which large pages make quicker to
+// fill. Where there are many they may be the stacks of fibers, of which little is ever written.
+constexpr std::size_t kMostDenseHugeBlocks = 16;
 
 // A record is reused only as another record of a page. So a thread that frees a block twice, and
 // looks its page up just as that goes, reads nothing worse than a record that is out of date.
@@ -25,7 +28,11 @@ Page* take_record() noexcept {
   return &page;
 }
 
-void put_record_by(Page& page) noexcept {
+std::size_t room_of(const BlockRequest& request) noexcept {
+  return std::max(std::max<std::size_t>(request.bytes, 1) + red_zone::bytes(), Block::kAlign);
+}
+
+void keep_record(Page& page) noexcept {
   const os::Lock lock(locks::pool);
   spare_records().push_front(page);
 }
@@ -44,13 +51,13 @@ Chain BlockHeap::chain_of(const Page& page) noexcept {
   return page.kind == Page::Kind::kHuge ? rest.first(Block::kMinSpan) : rest;
 }
 
-void* BlockHeap::allocate(const BlockRequest& request, bool& zeroed) noexcept {
+BlockHeap::Outcome BlockHeap::allocate(const BlockRequest& request, Page* fresh) noexcept {
   PF_ASSERT(locks::any_family_is_held());
-  const std::size_t room =
-      std::max(std::max<std::size_t>(request.bytes, 1) + red_zone::bytes(), Block::kAlign);
-  zeroed = false;
-  Block* block = is_huge(room) ? take_huge(room, zeroed) : take(room);
-  if (block == nullptr) return nullptr;
+  const std::size_t room = room_of(request);
+  Block* block = fresh != nullptr ? &take_from_new(*fresh, room)
+                 : is_huge(room)  ? nullptr
+                                  : take(room);
+  if (block == nullptr) return {.page_bytes = page_bytes_for(room)};
 
   Page& page = *page_map::find(block->data());
   ++page.occupied;
@@ -58,10 +65,8 @@ void* BlockHeap::allocate(const BlockRequest& request, bool& zeroed) noexcept {
   make_live(page, *block, request);
   if (settings.sanitizer) os::sanitizer::allocated(block->data(), block->bytes());
   red_zone::paint(*block);
-  // Valgrind takes a new block for uninitialised, so calloc has to write its zeros in any case.
-  if (settings.sanitizer) zeroed = false;
   repair_if_damaged();
-  return block->data();
+  return {block->data()};
 }
 
 Block* BlockHeap::take(std::size_t bytes) noexcept {
@@ -71,20 +76,18 @@ Block* BlockHeap::take(std::size_t bytes) noexcept {
   if (space_.coalescing == PF_COALESCE_DEFERRED && frees_since_coalescing_ > live_blocks_ / 8)
     coalesce();
   repair_if_damaged();
-  if (Block* block = space_.take(bytes)) return block;
-
-  Page* page = add_page(Page::Kind::kBlocks, page_bytes_for(bytes));
-  if (page == nullptr) return nullptr;
-  space_.add(chain_of(*page));
-  repair_if_damaged();
   return space_.take(bytes);
 }
 
-Block* BlockHeap::take_huge(std::size_t bytes, bool& zeroed) noexcept {
-  Page* page = add_page(Page::Kind::kHuge, page_bytes_for(bytes));
-  if (page == nullptr) return nullptr;
-  zeroed = page->came_zeroed;
-  return &Block::format(chain_of(*page).data(), Block::kMinSpan, 0, true);
+Block& BlockHeap::take_from_new(Page& page, std::size_t bytes) noexcept {
+  page.is_in_use = true;
+  page.occupied = page.epoch = 0;
+  pages_.push_back(page);
+  page_bytes_ += page.bytes;
+  if (page.kind == Page::Kind::kHuge) ++huge_blocks_;
+  Block& block = Block::format(chain_of(page).data(), chain_of(page).size(), 0, true);
+  if (page.kind != Page::Kind::kHuge) space_.shorten(block, bytes);
+  return block;
 }
 
 std::size_t BlockHeap::page_bytes_for(std::size_t bytes) const noexcept {
@@ -94,32 +97,41 @@ std::size_t BlockHeap::page_bytes_for(std::size_t bytes) const noexcept {
   return round_up(std::max(least, usual), os::page_size());
 }
 
-Page* BlockHeap::add_page(Page::Kind kind, std::size_t bytes) noexcept {
+Page* BlockHeap::make_page(const BlockRequest& request, std::size_t bytes) noexcept {
   Page* page = take_record();
   if (page == nullptr) return nullptr;
   page->data_offset = static_cast<std::uint32_t>(data_offset_);
-  page->occupied = page->epoch = 0;
-  const bool huge = kind == Page::Kind::kHuge;
-  // A first huge block is most often a buffer. If it is sparse after all, little is lost.
-  const bool is_first_buffer = huge && !std::exchange(had_huge_, true) && bytes <= 16 * kMiB;
-  if (!page_pool::fill(*page,
-                       {owner_, kind, bytes, std::max(align_, os::page_size()), is_first_buffer})) {
-    put_record_by(*page);
+  const bool huge = is_huge(room_of(request));
+  if (!page_pool::fill(*page, {owner_, huge ? Page::Kind::kHuge : Page::Kind::kBlocks, bytes,
+                               std::max(align_, os::page_size()),
+                               !request.may_be_sparse && huge_blocks_ < kMostDenseHugeBlocks})) {
+    keep_record(*page);
     return nullptr;
   }
-  pages_.push_back(*page);
-  page_bytes_ += bytes;
+  if (!page->came_zeroed) return page;
+  // The pages that meta blocks will lie in are faulted in now, and not later under the lock.
+  const Chain chain = chain_of(*page);
+  const Chain rest = chain.subspan(std::min(room_of(request), chain.size() - 1));
+  os::touch(chain.data());
+  for (std::size_t offset = 0; !huge && offset < rest.size(); offset += os::kSmallestPage)
+    os::touch(&rest[rest.size() - 1 - offset]);
   return page;
+}
+
+void BlockHeap::drop_page(Page& page, bool keep, const Tombstone& last_freed) noexcept {
+  page_pool::retire(page, keep, last_freed);
+  keep_record(page);
 }
 
 void BlockHeap::remove_page(Page& page, const Tombstone& last_freed) noexcept {
   PF_ASSERT(page.owner == &owner_ && page_bytes_ >= page.bytes);
+  page.is_in_use = false;
   pages_.erase(PageList::s_iterator_to(page));
   page_bytes_ -= page.bytes;
-  // With red zones a huge block is always unmapped, so that a later access to it crashes.
-  const bool unmaps = page.kind == Page::Kind::kHuge && settings.red_zones();
-  page_pool::retire(page, hot && !unmaps, last_freed);
-  put_record_by(page);
+  const bool huge = page.kind == Page::Kind::kHuge;
+  if (huge) --huge_blocks_;
+  // With red zones a huge block is not kept, so that a later access to it crashes.
+  drop_page(page, hot && !(huge && settings.red_zones()), last_freed);
 }
 
 void BlockHeap::make_live(Page& page, Block& block, const BlockRequest& request) noexcept {

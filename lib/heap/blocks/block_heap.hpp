@@ -14,8 +14,9 @@ struct BlockRequest {
   std::size_t bytes;
   OriginId origin;
   std::uint64_t epoch = 0;
-  std::size_t replaced = 0;  // The family will get these bytes back once this succeeds.
-  std::size_t room = bytes;  // A cell should have this much, because it is likely to grow.
+  std::size_t replaced = 0;    // The family will get these bytes back once this succeeds.
+  std::size_t room = bytes;    // A cell should have this much, because it is likely to grow.
+  bool may_be_sparse = false;  // It comes from calloc, as tables do that are mostly left alone.
 };
 
 // The family's lock protects it.
@@ -26,9 +27,22 @@ class BlockHeap {
 
   BlockHeap(PageOwner& owner, std::size_t align) noexcept;
 
-  // `zeroed` tells whether the memory came fresh from the kernel.
-  void* allocate(const BlockRequest& request, bool& zeroed) noexcept;
+  // With no room for a block, `data` is null, and `page_bytes` is the size of the page that it
+  // needs.
+  struct Outcome {
+    void* data = nullptr;
+    std::size_t page_bytes = 0;
+  };
+  // `fresh` is null at first. If a page is needed, the caller makes it and calls again.
+  Outcome allocate(const BlockRequest& request, Page* fresh) noexcept;
+  // The lock must not be held for this. It gives null when memory has run out.
+  Page* make_page(const BlockRequest& request, std::size_t bytes) noexcept;
+  static void drop_page(Page& page, bool keep, const Tombstone& last_freed = {}) noexcept;
 
+  // Tells whether a record that was looked up without the lock is still a pointer's page.
+  bool has(const Page& page, const void* pointer) const noexcept {
+    return page.is_in_use && page.owner == &owner_ && contains(page.memory(), pointer);
+  }
   // Gives the live block whose data this is. Otherwise it gives null, and a fault is pending.
   Block* find_live(Page& page, const void* data) noexcept;
   void free(Page& page, Block& block, OriginId freed_at) noexcept;
@@ -60,10 +74,9 @@ class BlockHeap {
 
  private:
   Block* take(std::size_t bytes) noexcept;
-  Block* take_huge(std::size_t bytes, bool& zeroed) noexcept;
+  Block& take_from_new(Page& page, std::size_t bytes) noexcept;
   bool is_huge(std::size_t bytes) const noexcept { return data_offset_ + bytes > kHugeBytes; }
   std::size_t page_bytes_for(std::size_t bytes) const noexcept;
-  Page* add_page(Page::Kind kind, std::size_t bytes) noexcept;
   void remove_page(Page& page, const Tombstone& last_freed = {}) noexcept;
   void make_live(Page& page, Block& block, const BlockRequest& request) noexcept;
   void recycle(Page& page, Block& block) noexcept;
@@ -79,7 +92,7 @@ class BlockHeap {
   PageOwner& owner_;
   std::size_t align_;
   std::size_t data_offset_;
-  bool had_huge_ = false;
+  std::atomic<std::size_t> huge_blocks_{0};
   PageList pages_;
   Quarantine quarantine_;
   std::size_t live_blocks_ = 0;

@@ -20,7 +20,7 @@ Block* BlockSpace::take(std::size_t bytes) noexcept {
   Block* block = queue_.find(Block::span_for(bytes));
   if (!is_sound(block)) return nullptr;
   queue_.erase(*block);
-  if (Block* rest = split(*block, bytes)) queue_.insert(*rest);
+  shorten(*block, bytes);
   return block;
 }
 
@@ -35,7 +35,7 @@ Block* BlockSpace::take_aligned(std::size_t bytes, std::size_t align) noexcept {
     block = &cut(front, static_cast<std::size_t>(skipped));
     queue_.insert(front);
   }
-  if (Block* rest = split(*block, bytes)) queue_.insert(*rest);
+  shorten(*block, bytes);
   return block;
 }
 
@@ -59,7 +59,7 @@ bool BlockSpace::resize(Block& block, std::size_t bytes) noexcept {
   for (Block* next = block.next(); can_merge(next); next = next->next()) room += next->span();
   if (room < Block::span_for(bytes)) return false;
   absorb_free_successors(block);
-  if (Block* rest = split(block, bytes)) queue_.insert(*rest);
+  shorten(block, bytes);
   return true;
 }
 
@@ -148,9 +148,9 @@ Block& BlockSpace::cut(Block& block, std::size_t span) noexcept {
   return rest;
 }
 
-Block* BlockSpace::split(Block& block, std::size_t bytes) noexcept {
+void BlockSpace::shorten(Block& block, std::size_t bytes) noexcept {
   const std::size_t span = round_up(Block::span_for(bytes), granule_);
-  return span + Block::kMinSpan <= block.span() ? &cut(block, span) : nullptr;
+  if (span + Block::kMinSpan <= block.span()) queue_.insert(cut(block, span));
 }
 
 }  // namespace pagefam::heap

@@ -24,6 +24,8 @@ class BlockSpace {
   // Each gives a block with room for `bytes`, which the caller then marks live, or null.
   Block* take(std::size_t bytes) noexcept;
   Block* take_aligned(std::size_t bytes, std::size_t align) noexcept;
+  // Queues what a block that is not in the queue has to spare beyond `bytes`.
+  void shorten(Block& block, std::size_t bytes) noexcept;
   // Takes back a block that has been marked free.
   void put(Block& block) noexcept;
   // Grows a block into free successors, or gives its tail back.
@@ -53,7 +55,6 @@ class BlockSpace {
   void absorb(Block& block, Block& next) noexcept;
   void absorb_free_successors(Block& block) noexcept;
   Block& cut(Block& block, std::size_t span) noexcept;
-  Block* split(Block& block, std::size_t bytes) noexcept;
 
   FreeQueue queue_;
   std::size_t granule_;

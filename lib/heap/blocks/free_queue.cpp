@@ -2,7 +2,7 @@
 
 #include <csetjmp>
 
-#include "os/locals.hpp"
+#include "heap/pages/locals.hpp"
 
 namespace pagefam::heap {
 namespace {
@@ -29,7 +29,7 @@ std::uint64_t encode(const Block* holder, std::uint64_t address) noexcept {
 }
 
 [[noreturn, gnu::cold]] void abandon(const Block& block) noexcept {
-  auto& escape = *static_cast<Escape*>(os::locals.escape);
+  auto& escape = *static_cast<Escape*>(locals().escape);
   escape.queue->report_damage(block);
   _longjmp(escape.target, 1);
 }
@@ -69,12 +69,12 @@ void FreeQueue::catching_damage(Operation operation) noexcept {
   if (damage_ != nullptr) return;
   Escape here;
   here.queue = this;
-  os::locals.escape = &here;
+  locals().escape = &here;
   if (_setjmp(here.target) == 0) [&]() __attribute__((noinline)) {
       operation();
     }
   ();
-  os::locals.escape = nullptr;
+  locals().escape = nullptr;
 }
 
 FreeQueue::FreeQueue() noexcept : tree_(Order{true}) {}

@@ -20,16 +20,11 @@ inline std::size_t bytes() noexcept { return settings.red_zones() ? Block::kAlig
 // A sanitizer sees a stray access itself, and would object to our writing the patterns.
 inline bool uses_patterns() noexcept { return settings.full_checks && !settings.sanitizer; }
 
-inline bool is_filled(const std::byte* data, std::size_t bytes, int value) noexcept {
-  return bytes == 0 ||
-         (std::to_integer<int>(*data) == value && std::memcmp(data, data + 1, bytes - 1) == 0);
-}
-
 // Checks the red zone, and in a freed block the poison too.
 inline bool are_intact(Block& block) noexcept {
   if (!uses_patterns()) return true;
-  return is_filled(block.data() + block.bytes(), bytes(), kPattern) &&
-         (block.is_live() || is_filled(block.data(), block.bytes(), kPoison));
+  return is_filled({block.data() + block.bytes(), bytes()}, kPattern) &&
+         (block.is_live() || is_filled({block.data(), block.bytes()}, kPoison));
 }
 
 // Writes the patterns. Doing so again after a fault means that the fault is reported only once.

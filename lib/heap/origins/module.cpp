@@ -2,6 +2,7 @@
 
 #include <cstring>
 
+#include "base/intern_table.hpp"
 #include "heap/origins/text.hpp"
 #include "heap/pages/locks.hpp"
 #include "heap/pages/side.hpp"
@@ -13,8 +14,9 @@ namespace {
 
 constinit Module no_module;
 
-// Both are written under locks::origins. Pushing a record releases, and reading acquires.
-constinit std::atomic<Module*> modules{nullptr};
+// Both are written under locks::origins. Records are found by bias, since a plugin that is loaded
+// again and again leaves one for each address.
+constinit InternTable<Module, 12> modules;
 constinit std::array<std::uintptr_t, 1024> permanent_biases{};  // The first is the count.
 
 bool matches(const Module& module, const os::LoadedModule& loaded) noexcept {
@@ -28,9 +30,8 @@ bool matches(const Module& module, const os::LoadedModule& loaded) noexcept {
 }
 
 Module* find(const os::LoadedModule& loaded) noexcept {
-  Module* module = modules.load(std::memory_order_acquire);
-  while (module != nullptr && !matches(*module, loaded)) module = module->next;
-  return module;
+  return modules.find(mix(0, loaded.bias),
+                      [&](const Module& module) { return matches(module, loaded); });
 }
 
 // The loader remembers a path as it was given, and the program may have changed directory since.
@@ -80,8 +81,7 @@ const Module* module_at(std::uintptr_t address) noexcept {
   module->build_id = {copy, std::ranges::copy(id, copy).out};
   module->build_id_in_module = id.data();
   module->is_permanent = is_listed_as_permanent(*module);
-  module->next = modules.load(std::memory_order_relaxed);
-  modules.store(module, std::memory_order_release);
+  modules.insert(mix(0, loaded.bias), *module);
   return module;
 }
 
@@ -90,9 +90,10 @@ void find_permanent_modules() noexcept {
     const os::Lock lock(locks::origins);
     if (permanent_biases[0] + 1 < permanent_biases.size())
       permanent_biases[++permanent_biases[0]] = bias;
-    for (Module* module = modules; module != nullptr; module = module->next) {
-      if (module->loaded.bias == bias) module->is_permanent = true;
-    }
+    modules.find(mix(0, bias), [&](Module& module) {
+      if (module.loaded.bias == bias) module.is_permanent = true;
+      return false;
+    });
   });
 }
 

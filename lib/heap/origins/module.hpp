@@ -8,8 +8,9 @@
 
 namespace pagefam::heap {
 
-// Counts the loader's calls of malloc, once stacks are on. No plugin takes another's place without
-// one. It stays 0 if pagefam does not serve malloc, and then every capture has to ask the loader.
+// Counts the loader's calls of malloc, once stacks are on. Loading a plugin always calls malloc, so
+// we notice when one replaces another. It stays 0 if pagefam does not serve malloc, and then every
+// capture has to ask the loader.
 inline constinit std::atomic<std::uint64_t> loader_calls{0};
 
 struct Module {
@@ -27,7 +28,7 @@ struct Module {
   const std::byte* build_id_in_module = nullptr;
   std::atomic<bool> is_permanent{false};
   mutable std::atomic<std::uint64_t> checked_at{0};  // It was still loaded at this count of calls.
-  Module* next = nullptr;
+  Module* next_in_bucket = nullptr;
 };
 
 // Code that no module holds, such as a JIT's, gets a record with no name. Gives null when memory

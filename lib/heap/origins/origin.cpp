@@ -86,15 +86,15 @@ const Origin* add(const Origin& wanted, std::uint64_t hash) noexcept {
 
 [[gnu::noinline]] const Stack* capture_from_here(StackRoot& root, const Caller& caller,
                                                  std::size_t depth) noexcept {
-  return in_register(stacks::capture(root.key, root.guesses, PF_CALLERS_REGISTERS(),
-                                     address_of(caller.address), depth));
+  return in_register(
+      stacks::capture({root.key, root.guesses, PF_CALLERS_REGISTERS(), caller.address}, depth));
 }
 
 const Stack* capture(StackRoot& root, const Caller& caller, std::size_t depth) noexcept {
   PF_ASSERT(depth <= kMaxStackDepth && caller.address != nullptr);
-  return caller.registers.sp != 0 ? stacks::capture(root.key, root.guesses, caller.registers,
-                                                    address_of(caller.address), depth)
-                                  : capture_from_here(root, caller, depth);
+  return caller.registers.sp != 0
+             ? stacks::capture({root.key, root.guesses, caller.registers, caller.address}, depth)
+             : capture_from_here(root, caller, depth);
 }
 
 }  // namespace

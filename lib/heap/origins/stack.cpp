@@ -133,13 +133,13 @@ const Stack* find_or_add(const void* parent, std::uintptr_t address, std::size_t
                                                    std::size_t depth) noexcept {
   const Stack* child = find_or_add(parent, address, depth);
   if (child == nullptr) return nullptr;
-  os::locals.dice = os::locals.dice * 1664525 + 1013904223;
+  locals().dice = locals().dice * 1664525 + 1013904223;
   const auto unused =
       std::ranges::find_if(guesses, [](auto& guess) { return guess.load() == nullptr; });
   if (unused != guesses.end()) {
     unused->store(child, std::memory_order_release);
-  } else if (os::locals.dice >> 28 == 0) {
-    guesses[os::locals.dice >> 27].store(child, std::memory_order_release);
+  } else if (locals().dice >> 28 == 0) {
+    guesses[locals().dice >> 27].store(child, std::memory_order_release);
   }
   return child;
 }
@@ -160,8 +160,12 @@ const Stack* find_or_add(const void* parent, std::uintptr_t address, std::size_t
 
 const Stack* single(std::uintptr_t address) noexcept { return find_or_add(nullptr, address, 1); }
 
-const Stack* capture(const void* root_key, Guesses& first_guesses, const os::Registers& from,
-                     std::uintptr_t first, std::size_t depth) noexcept {
+const Stack* capture(const StackStart& start, std::size_t depth) noexcept {
+  const auto& [root_key, first_guesses, from, caller] = start;
+  const std::uintptr_t first = address_of(caller);
+  const Module* checked = nullptr;
+  if (depth == 1) return child_of(first_guesses, root_key, first, 1, checked);
+
   constexpr int kMostOwnFrames = 24;  // An unoptimised build has about half as many.
   os::StackReader reader(from);
   for (int skipped = 0; PF_UNLIKELY(reader.pc() != first); ++skipped) {
@@ -170,7 +174,6 @@ const Stack* capture(const void* root_key, Guesses& first_guesses, const os::Reg
       return find_or_add(root_key, first, 1);
   }
 
-  const Module* checked = nullptr;
   const Stack* node = child_of(first_guesses, root_key, first, 1, checked);
   if (node == nullptr) return nullptr;
   for (std::size_t count = 2; count <= depth; ++count) {

@@ -43,15 +43,22 @@ struct StackRoot {
   Guesses guesses{};
 };
 
+// Where a capture starts, in the trie and on the stack. The first frame is the one that returns to
+// `caller`. That must be the frame of `registers`, or one of its nearest callers.
+struct StackStart {
+  const void* root_key;
+  Guesses& guesses;
+  const os::Registers& registers;
+  const void* caller;
+};
+
 namespace stacks {
 
 // Gives the stack that has this one frame, or null when memory has run out.
 const Stack* single(std::uintptr_t address) noexcept;
 
-// Records up to `depth` frames, from the one that returns to `first`. That must be the frame of
-// `from`, or one of its nearest callers. When memory runs short it gives fewer, or null.
-const Stack* capture(const void* root_key, Guesses& first_guesses, const os::Registers& from,
-                     std::uintptr_t first, std::size_t depth) noexcept;
+// Records up to `depth` frames. When memory runs short it gives fewer, or null.
+const Stack* capture(const StackStart& start, std::size_t depth) noexcept;
 
 }  // namespace stacks
 }  // namespace pagefam::heap

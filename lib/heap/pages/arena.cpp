@@ -4,7 +4,6 @@
 #include <cstdint>
 
 #include "heap/pages/locks.hpp"
-#include "heap/pages/page_map.hpp"
 #include "os/memory.hpp"
 #include "os/sanitizer.hpp"
 
@@ -17,14 +16,10 @@ constexpr std::size_t kLargestChunk = 64 * kMiB;
 // Fresh addresses start this far below the retired ones, clear of where the kernel maps next.
 constexpr std::size_t kRetirementGap = 4096 * kMiB;
 
-// A cell may start at either address. They are stored inverted, so that a leak scan does not take
-// them for pointers.
-std::uintptr_t inverted_lowest_used = 0;
-std::uintptr_t inverted_retired_from = 0;
+std::uintptr_t lowest_used = UINTPTR_MAX;
+std::uintptr_t retired_from = UINTPTR_MAX;
 
 std::byte* map_fresh(std::size_t bytes, std::size_t align) noexcept {
-  const std::uintptr_t lowest_used = ~inverted_lowest_used;
-  const std::uintptr_t retired_from = ~inverted_retired_from;
   const void* hint = nullptr;
   if (retired_from != UINTPTR_MAX) {
     const std::uintptr_t ceiling = std::min(lowest_used, retired_from - kRetirementGap);
@@ -32,11 +27,11 @@ std::byte* map_fresh(std::size_t bytes, std::size_t align) noexcept {
   }
   std::byte* base = os::map(bytes, align, hint);
   if (base == nullptr) return nullptr;
-  if (address_of(base) + bytes > retired_from || !page_map::prepare(base, bytes)) {
+  if (address_of(base) + bytes > retired_from) {
     os::unmap(base, bytes);
     return nullptr;
   }
-  inverted_lowest_used = ~std::min(lowest_used, address_of(base));
+  lowest_used = std::min(lowest_used, address_of(base));
   return base;
 }
 
@@ -54,19 +49,19 @@ std::byte* Arena::take(std::size_t bytes, std::size_t align) noexcept {
 bool Arena::grow(std::size_t bytes, std::size_t align) noexcept {
   const std::size_t usual = std::clamp(mapped_ / 4, kSmallestChunk, kLargestChunk);
   std::size_t size = round_up(std::max(usual, bytes), os::kLargePage);
-  std::byte* chunk = map_fresh(size, large_pages_ ? os::kLargePage : align);
+  const std::size_t extra = large_pages_ ? os::page_size() : 0;
+  std::byte* chunk = map_fresh(size + extra, large_pages_ ? os::kLargePage : align);
   if (chunk == nullptr && !large_pages_) chunk = map_fresh(size = bytes, align);
   if (chunk == nullptr) return false;
-
+  // The kernel would otherwise refill memory that has gone back, to make large pages of it.
+  os::allow_large_pages(chunk, size + extra, false);
   if (large_pages_) {
     trim();
     // A mapping that is split before its first write never joins up again, and asking for each
-    // large page splits it for a moment. So the first one is faulted in right away.
-    os::allow_large_pages(chunk, size, true);
-    __atomic_store_n(reinterpret_cast<char*>(chunk), 0, __ATOMIC_RELAXED);
+    // large page splits it for a moment. So it gets a write now, in a small page past its end.
+    os::touch(chunk + size);
+    os::unmap(chunk + size, extra);
   }
-  // The kernel would otherwise refill memory that has gone back, to make large pages of it.
-  os::allow_large_pages(chunk, size, false);
   os::sanitizer::add_roots(chunk, size);
   cursor_ = chunk;
   end_ = chunk + size;
@@ -76,18 +71,19 @@ bool Arena::grow(std::size_t bytes, std::size_t align) noexcept {
 
 void Arena::trim() noexcept {
   PF_ASSERT(locks::pool.is_held() && large_pages_);
-  os::decommit(cursor_, static_cast<std::size_t>(align_up(cursor_, os::kLargePage) - cursor_));
+  os::decommit(cursor_, static_cast<std::size_t>(std::min(end_, align_up(cursor_, os::kLargePage)) -
+                                                 cursor_));
 }
 
 void Arena::unmap_rest() noexcept {
   PF_ASSERT(locks::pool.is_held());
-  std::byte* const first = large_pages_ ? align_up(cursor_, os::kLargePage) : cursor_;
-  if (first != end_ && os::unmap(first, static_cast<std::size_t>(end_ - first))) end_ = first;
+  if (cursor_ != end_ && os::unmap(cursor_, static_cast<std::size_t>(end_ - cursor_)))
+    end_ = cursor_;
 }
 
 void Arena::retire_addresses() noexcept {
   PF_ASSERT(locks::pool.is_held());
-  inverted_retired_from = inverted_lowest_used;
+  retired_from = lowest_used;
 }
 
 }  // namespace pagefam::heap

@@ -11,7 +11,7 @@ class Arena {
   // With `large_pages`, the mappings are whole large pages, which the caller faults in as it goes.
   constexpr Arena(bool large_pages = false) noexcept : large_pages_(large_pages) {}
 
-  // Gives zeroed memory that the page map has room for, or null when address space has run out.
+  // Gives zeroed memory, or null when address space has run out.
   std::byte* take(std::size_t bytes, std::size_t align) noexcept;
 
   // Gives back the rest of the large page that has been begun.

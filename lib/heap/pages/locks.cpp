@@ -6,66 +6,42 @@
 namespace pagefam::heap::locks {
 namespace {
 
-template <class Visit>
-void for_each_of_bins(Visit visit) noexcept {
-  visit(sweep);
-  for (os::Mutex& lock : std::span(shards).first(settings.shards)) visit(lock);
+// Locks or unlocks all from `first` up to `end`, but for the shards that are not in use.
+void for_ranks(Rank first, Rank end, void (os::Mutex::*act)() noexcept) noexcept {
+  for (std::size_t rank = first; rank < end; ++rank) {
+    if (rank < kShards + settings.shards || rank >= kEpochs) (all[rank].*act)();
+  }
 }
-
-template <class Visit>
-void for_each_of_freeze(Visit visit) noexcept {
-  for (os::Mutex& lock : families) visit(lock);
-  for_each_of_bins(visit);
-  for (os::Mutex* lock : {&epochs, &pool, &side}) visit(*lock);
-}
-
-template <class Visit>
-void for_each_in_order(Visit visit) noexcept {
-  for (os::Mutex* lock : {&registry, &routes}) visit(*lock);
-  for (os::Mutex& lock : families) visit(lock);
-  for_each_of_bins(visit);
-  for (os::Mutex* lock : {&epochs, &origins, &pool, &side}) visit(*lock);
-}
-
-void take(os::Mutex& lock) noexcept { lock.lock(); }
-void let_go(os::Mutex& lock) noexcept { lock.unlock(); }
 
 }  // namespace
 
 AllShards::AllShards() noexcept {
-  if (!os::locals.has_frozen_heap) for_each_of_bins(take);
+  if (!Freeze::held_by_this_thread()) for_ranks(kSweep, kEpochs, &os::Mutex::lock);
 }
 
 AllShards::~AllShards() {
-  if (!os::locals.has_frozen_heap) for_each_of_bins(let_go);
+  if (!Freeze::held_by_this_thread()) for_ranks(kSweep, kEpochs, &os::Mutex::unlock);
 }
 
 Freeze::Freeze() noexcept {
-  PF_ASSERT(!os::locals.has_frozen_heap);
-  for_each_of_freeze(take);
-  os::locals.has_frozen_heap = true;
+  for_ranks(kFamilies, kCount, &os::Mutex::lock);
+  locals().has_frozen_heap = true;
   os::sanitizer::pause();
 }
 
 Freeze::~Freeze() {
   os::sanitizer::resume();
-  os::locals.has_frozen_heap = false;
-  for_each_of_freeze(let_go);
+  locals().has_frozen_heap = false;
+  for_ranks(kFamilies, kCount, &os::Mutex::unlock);
 }
-
-bool Freeze::held_by_this_thread() noexcept { return os::locals.has_frozen_heap; }
 
 bool are_all_free() noexcept {
-  bool are_free = true;
-  for_each_in_order([&](os::Mutex& lock) {
-    are_free = are_free && lock.try_lock();
-    if (are_free) lock.unlock();
-  });
-  return are_free;
+  return std::ranges::all_of(
+      all, [](os::Mutex& lock) { return std::unique_lock(lock, std::try_to_lock).owns_lock(); });
 }
 
-void lock_all() noexcept { for_each_in_order(take); }
+void lock_all() noexcept { for_ranks(kRegistry, kCount, &os::Mutex::lock); }
 
-void unlock_all() noexcept { for_each_in_order(let_go); }
+void unlock_all() noexcept { for_ranks(kRegistry, kCount, &os::Mutex::unlock); }
 
 }  // namespace pagefam::heap::locks

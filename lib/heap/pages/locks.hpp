@@ -1,9 +1,11 @@
-// Every lock of the heap, in the order in which they may be taken.
+// Every lock of the heap, in the order in which they may be taken. Debug builds assert that order.
 #pragma once
 
-#include <algorithm>
 #include <array>
+#include <span>
+#include <utility>
 
+#include "heap/pages/locals.hpp"
 #include "os/mutex.hpp"
 
 namespace pagefam::heap {
@@ -14,21 +16,33 @@ inline constexpr std::size_t kMaxShards = 32;
 
 namespace locks {
 
-// Each lock has a cache line to itself.
-struct alignas(64) Padded : os::Mutex {};
+enum Rank : unsigned {
+  kRegistry,  // It protects the set of families and their names.
+  kRoutes,    // It protects the arming of routes, and the count of scopes.
+  kFamilies,  // Families share 16, so that a fork or a leak scan takes that many and not 10,000.
+  kSweep = kFamilies + 16,  // It is held to reach into another thread's caches, or to add a cache.
+  kShards,  // Each protects one shard's runs in every bin. A thread that has one only tries others.
+  kEpochs = kShards + kMaxShards,  // It protects the lists by epoch, and the list of root regions.
+  kOrigins,                        // It is held to add an origin or a text.
+  kPool,                           // It protects idle memory, arenas, and writes to the page map.
+  kSide,                           // It protects the heap's own memory.
+  kCount
+};
 
-inline constinit Padded registry;  // It protects the set of families and their names.
-inline constinit Padded routes;    // It protects the arming of routes, and the count of scopes.
-// Families share these, so that a fork or a leak scan takes 16 locks and not 10,000.
-inline constinit std::array<Padded, 16> families;
-inline constinit Padded sweep;  // It is held while cells are taken from another thread's caches.
-// Each protects one shard's runs in every bin. A thread that has one may only try for another.
-inline constinit std::array<Padded, kMaxShards> shards;
-// It protects the lists of families and runs by latest epoch, and the list of root regions.
-inline constinit Padded epochs;
-inline constinit Padded origins;  // It is held to add an origin or a text.
-inline constinit Padded pool;     // It protects idle memory, arenas, and writes to the page map.
-inline constinit Padded side;     // It protects the heap's own memory.
+inline constinit auto all = []<unsigned... kRanks>(std::integer_sequence<unsigned, kRanks...>) {
+  return std::array{os::Mutex(kRanks)...};
+}
+(std::make_integer_sequence<unsigned, kCount>());
+
+inline constexpr os::Mutex& registry = all[kRegistry];
+inline constexpr os::Mutex& routes = all[kRoutes];
+inline constexpr std::span families(&all[kFamilies], kSweep - kFamilies);
+inline constexpr os::Mutex& sweep = all[kSweep];
+inline constexpr std::span shards(&all[kShards], kMaxShards);
+inline constexpr os::Mutex& epochs = all[kEpochs];
+inline constexpr os::Mutex& origins = all[kOrigins];
+inline constexpr os::Mutex& pool = all[kPool];
+inline constexpr os::Mutex& side = all[kSide];
 
 // Keeps every run and count of every bin still. Under the freeze it has nothing to do.
 class AllShards {
@@ -48,15 +62,11 @@ class Freeze {
   Freeze& operator=(const Freeze&) = delete;
   ~Freeze();
 
-  static bool held_by_this_thread() noexcept;
+  static bool held_by_this_thread() noexcept { return locals().has_frozen_heap; }
 };
 
-// These two are meant for assertions alone.
 inline bool any_family_is_held() noexcept {
   return std::ranges::any_of(families, &os::Mutex::is_held);
-}
-inline bool any_shard_is_held() noexcept {
-  return std::ranges::any_of(shards, &os::Mutex::is_held);
 }
 
 // Tells whether no thread holds any of the locks just now.

@@ -35,15 +35,14 @@ struct Pool {
   std::uint64_t purged_at = 0;  // The time is in milliseconds.
 };
 
-// A family, as the page pool knows it. A typed family has pools of its own, so that an address
-// never changes type. Untyped families share theirs, and all families share the huge blocks' pool.
+// A family, as the page pool knows it. A typed family has a pool of its own, so that an address
+// never changes type.
 struct PageOwner {
   Family& family;
   const char* const name;
   std::atomic<bool> is_untyped{false};
-  std::atomic<std::size_t> reserved_bytes{
-      0};                       // Its part of the reserve. Written under locks::pool.
-  std::array<Pool, 2> pools{};  // The index is the kind of page.
+  std::atomic<std::size_t> reserved_bytes{0};  // It is its part of the reserve, under locks::pool.
+  Pool pool{};
 };
 
 // The record of one page. It lives in side memory, outside the page.
@@ -56,12 +55,12 @@ struct Page {
   std::byte* base = nullptr;
   std::size_t bytes = 0;
   PageOwner* owner = nullptr;
-  Pool* pool = nullptr;
   std::uint32_t data_offset = 0;  // The first data block starts here, suitably aligned.
   Kind kind = Kind::kBlocks;
   bool came_zeroed = false;
 
   // The lock of the list that the page is in protects these.
+  bool is_in_use = false;    // A page of blocks is in its family's list.
   std::size_t occupied = 0;  // It counts the blocks that are not free.
   std::uint64_t epoch = 0;   // It is the epoch of the latest block.
   ListHook hook;

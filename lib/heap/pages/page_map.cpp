@@ -1,88 +1,113 @@
 #include "heap/pages/page_map.hpp"
 
-#include <array>
-#include <atomic>
-
 #include "heap/pages/locks.hpp"
 #include "heap/pages/side.hpp"
-#include "os/memory.hpp"
 
 namespace pagefam::heap::page_map {
 namespace {
 
-// Three levels of 12 bits over VM pages of 4 KiB cover the 48 bits that mmap uses unless asked.
+// Stores of a link release and loads acquire, so whoever finds a node or a page sees it built.
+// A run is found by its units, in the table of their region.
+struct Region {
+  std::array<pf_run_entry, PF_UNITS_IN_REGION> entries;
+  std::array<Page*, PF_UNITS_IN_REGION> runs;
+};
+
+// Other pages are found in a tree. Three levels of 12 bits over VM pages of 4 KiB cover 48 bits.
 constexpr unsigned kBits = 12;
 constexpr std::size_t kFanOut = std::size_t{1} << kBits;
+using Leaf = std::array<Page*, kFanOut>;
+using Branch = std::array<Leaf*, kFanOut>;
 
-// Stores release and loads acquire, so whoever finds a node or a page sees it built.
-template <class Child>
-using Node = std::array<std::atomic<Child*>, kFanOut>;
-using Leaf = Node<Page>;
-using Branch = Node<Leaf>;
-
-constinit Node<Branch> root;
+constinit std::array<Branch*, kFanOut> root{};
 std::array<void*, 2> spare_nodes;  // They are enough for one branch and one leaf.
 
-std::uintptr_t number_of(const void* address) noexcept { return address_of(address) >> kBits; }
-
-std::uintptr_t last_number(const void* base, std::size_t bytes) noexcept {
-  return (address_of(base) + bytes - 1) >> kBits;
+template <class Child>
+Child* follow(Child*& link) noexcept {
+  return __atomic_load_n(&link, __ATOMIC_ACQUIRE);
 }
 
-[[gnu::always_inline]] inline std::atomic<Page*>* entry_of(std::uintptr_t number) noexcept {
-  if (number >> (3 * kBits) != 0) return nullptr;
-  Branch* branch = root[number >> (2 * kBits)].load(std::memory_order_acquire);
-  if (branch == nullptr) return nullptr;
-  Leaf* leaf = (*branch)[(number >> kBits) % kFanOut].load(std::memory_order_acquire);
+// Follows a link, and first makes the node of so many bytes if it is missing and `adds` is set.
+template <class Child>
+Child* follow(Child*& link, bool adds, std::size_t bytes = sizeof(Child)) noexcept {
+  if (!adds || link != nullptr) return follow(link);
+  void* node = side::allocate(bytes);
+  for (void*& spare : spare_nodes) {
+    if (node == nullptr && bytes == sizeof(Leaf)) std::swap(node, spare);
+  }
+  __atomic_store_n(&link, static_cast<Child*>(node), __ATOMIC_RELEASE);
+  return link;
+}
+
+// Each of these two gives the place of an address's page, or null if it has none.
+[[gnu::always_inline]] inline Page** place_by_unit(std::uintptr_t address, bool adds) noexcept {
+  if (address >> PF_REGION_SHIFT >= PF_REGIONS) return nullptr;
+  auto* region =
+      reinterpret_cast<Region*>(follow(regions[address >> PF_REGION_SHIFT], adds, sizeof(Region)));
+  return region != nullptr ? &region->runs[address / kUnit % PF_UNITS_IN_REGION] : nullptr;
+}
+
+[[gnu::always_inline]] inline Page** place_in_tree(std::uintptr_t address, bool adds) noexcept {
+  const std::uintptr_t number = address >> kBits;
+  Branch* branch = number >> (3 * kBits) == 0 ? follow(root[number >> (2 * kBits)], adds) : nullptr;
+  Leaf* leaf = branch != nullptr ? follow((*branch)[(number >> kBits) % kFanOut], adds) : nullptr;
   return leaf != nullptr ? &(*leaf)[number % kFanOut] : nullptr;
 }
 
-template <class Child>
-Child* ensure(std::atomic<Child*>& link) noexcept {
-  if (link.load(std::memory_order_relaxed) == nullptr) {
-    void* node = side::allocate(sizeof(Child));
-    for (void*& spare : spare_nodes) {
-      if (node == nullptr) std::swap(node, spare);
-    }
-    link.store(static_cast<Child*>(node), std::memory_order_release);
+// A huge block's page is entered only where the block starts, so that its size costs nothing.
+bool assign(const Page& page, Page* value) noexcept {
+  PF_ASSERT(locks::pool.is_held());
+  const bool is_run = page.kind == Page::Kind::kRun;
+  const bool is_huge = page.kind == Page::Kind::kHuge;
+  const std::uintptr_t first = address_of(page.base) + (is_huge ? page.data_offset : 0);
+  const std::uintptr_t end = first + (is_huge ? 1 : page.bytes);
+  for (std::uintptr_t at = first; at < end; at += is_run ? kUnit : kFanOut) {
+    Page** place = (is_run ? place_by_unit : place_in_tree)(at, value != nullptr);
+    if (place == nullptr) return false;
+    __atomic_store_n(place, value, __ATOMIC_RELEASE);
   }
-  return link.load(std::memory_order_relaxed);
+  return true;
 }
 
 }  // namespace
 
 Page* find(const void* address) noexcept {
-  std::atomic<Page*>* entry = entry_of(number_of(address));
-  return entry != nullptr ? entry->load(std::memory_order_acquire) : nullptr;
+  Page** place = place_by_unit(address_of(address), false);
+  if (Page* run = place != nullptr ? follow(*place) : nullptr) return run;
+  place = place_in_tree(address_of(address), false);
+  return place != nullptr ? follow(*place) : nullptr;
+}
+
+pf_run_entry& entry_of(const void* unit) noexcept {
+  return follow(
+      regions[address_of(unit) >> PF_REGION_SHIFT])[address_of(unit) / kUnit % PF_UNITS_IN_REGION];
 }
 
 std::size_t unmapped_bytes_from(const void* address) noexcept {
-  const std::size_t step = entry_of(number_of(address)) != nullptr ? kFanOut : kFanOut * kFanOut;
+  const std::size_t step = place_in_tree(address_of(address), false) != nullptr ? kFanOut
+                           : place_by_unit(address_of(address), false) != nullptr
+                               ? kUnit
+                               : kFanOut * kFanOut;
   return step - address_of(address) % step;
 }
 
-bool prepare(const void* base, std::size_t bytes) noexcept {
-  PF_ASSERT(locks::pool.is_held());
-  const std::uintptr_t last_leaf = last_number(base, bytes) >> kBits;
-  if (last_leaf >> (2 * kBits) != 0) return false;
-  for (std::uintptr_t leaf = number_of(base) >> kBits; leaf <= last_leaf; ++leaf) {
-    Branch* branch = ensure(root[leaf >> kBits]);
-    if (branch == nullptr || ensure((*branch)[leaf % kFanOut]) == nullptr) return false;
-  }
-  return true;
+bool enter(Page& page) noexcept {
+  // Under mlockall a new table is faulted in whole, which must not wait until the first run.
+  place_by_unit(address_of(page.base), true);
+  if (assign(page, &page)) return true;
+  erase(page);
+  return false;
 }
 
-bool prepare_anywhere() noexcept {
+void erase(const Page& page) noexcept { assign(page, nullptr); }
+
+bool prepare_for_huge() noexcept {
   return std::ranges::all_of(spare_nodes, [](void*& spare) {
     return spare != nullptr || (spare = side::allocate(sizeof(Leaf))) != nullptr;
   });
 }
 
-void assign(const void* base, std::size_t bytes, Page* page) noexcept {
-  PF_ASSERT(locks::pool.is_held());
-  for (std::uintptr_t number = number_of(base); number <= last_number(base, bytes); ++number) {
-    entry_of(number)->store(page, std::memory_order_release);
-  }
-}
-
 }  // namespace pagefam::heap::page_map
+
+// It is a pointer, because an exported array would be copied into the program at load.
+pf_run_entry* const* const pf_detail_regions = pagefam::heap::page_map::regions.data();

@@ -13,10 +13,11 @@ struct Request {
   Page::Kind kind;
   std::size_t bytes;
   std::size_t align;
-  bool dense = false;  // All of the page will soon be written, so large pages waste nothing.
+  bool dense = false;  // All of the page is likely to be written, so large pages waste nothing.
 };
 
-// Gives `page` its memory and enters it in the page map. Gives false when memory has run out.
+// Gives `page` its memory and enters it in the page map. Gives false when memory has run out. It
+// may fault memory in, so no lock may be held.
 bool fill(Page& page, const Request& request) noexcept;
 
 // Takes the page's memory back. The caller must call reserve::purge() once it holds no lock.
@@ -33,8 +34,5 @@ void trim() noexcept;
 
 // Unmaps the addresses that were mapped ahead of need.
 void unmap_spare_addresses() noexcept;
-
-// Gives the pool's own state. A leak scan must not take the addresses in it for the program's.
-Range own_state() noexcept;
 
 }  // namespace pagefam::heap::page_pool

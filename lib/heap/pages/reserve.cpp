@@ -21,18 +21,24 @@ constexpr std::uint64_t kMissedWithinMilliseconds = 10'000;
 // Losing a sixteenth each second halves the gain in 11 s, and costs a steady program about 1%.
 constexpr std::size_t kDecayDivisor = 16;
 
-// Protected by locks::pool.
-constinit Pool the_huge_pool;
-std::size_t most_used_bytes = 0;
-std::size_t gained_bytes = 0;
-std::size_t lately_freed_bytes = 0;
+// The gain is at most this much more than is in use, which bounds what a quiet server keeps.
+constexpr std::size_t kMostGainUnused = 48 * kMiB;
+// The shared pool unmaps a stretch of this size, as programs expect of a malloc.
+constexpr std::size_t kLeastUnmapped = 2 * kMiB;
+
+// These are protected by locks::pool.
+std::size_t used = 0;
+std::size_t most_used = 0;
+std::size_t gained = 0;
 
 // It is written under locks::pool, and read without it to keep a needless purge() cheap.
 constinit std::atomic<bool> has_excess{false};
 
+// The gain may also never take the heap more than a quarter past the most that it has used.
 std::size_t limit() noexcept {
-  if (!settings.reserve_learns) return settings.reserve_bytes;
-  return settings.reserve_bytes + std::max(gained_bytes, std::min(lately_freed_bytes, used_bytes));
+  const std::size_t gain =
+      std::min({gained, kMostGainUnused + used, most_used - used + most_used / 4});
+  return std::max(settings.reserve_bytes + gain, requested_bytes.load(std::memory_order_relaxed));
 }
 
 void note_excess() noexcept {
@@ -48,7 +54,7 @@ void note_purge(Pool& pool, std::size_t bytes) noexcept {
 }
 
 void unmap(std::span<std::byte> memory, const Pool& pool) noexcept {
-  if (&pool != &the_huge_pool) Arena::retire_addresses();
+  if (&pool != &shared_pool) Arena::retire_addresses();
   os::sanitizer::forget(memory.data(), memory.size());
   os::unmap(memory.data(), memory.size());
 }
@@ -84,32 +90,42 @@ Extent* begin_purge(std::size_t target) noexcept {
   return extent;
 }
 
-// The extent stays listed while its memory goes, so that a leak scan still leaves it out.
-void purge_down_to(std::size_t (*target)()) noexcept {
-  PF_ASSERT(!locks::any_family_is_held() && !locks::any_shard_is_held());
+// Gives the bytes that went back. An extent stays listed meanwhile, so that a scan leaves it out.
+std::size_t purge_down_to(std::size_t (*target)()) noexcept {
+  std::size_t bytes = 0;
   std::unique_lock<os::Mutex> lock(locks::pool);
   while (Extent* extent = begin_purge(target())) {
     lock.unlock();
-    const bool is_huge = extent->pool == &the_huge_pool;
-    if (!os::decommit(extent->base, extent->bytes) && !is_huge) {
+    const bool is_shared = extent->pool == &shared_pool;
+    const bool is_locked = !os::decommit(extent->base, extent->bytes);
+    if (is_locked && !is_shared) {
       os::sanitizer::forget(extent->base, extent->bytes);
       std::memset(extent->base, 0, extent->bytes);
     }
-    os::locals.bytes_given_back += extent->bytes;
+    bytes += extent->bytes;
     lock.lock();
-    is_huge ? unmap(*extent) : idle().change(*extent, State::kEmpty);
+    if (!is_locked || !is_shared) idle().change(*extent, State::kEmpty);
+    if (is_shared && (is_locked || extent->bytes >= kLeastUnmapped)) unmap(*extent);
   }
   note_excess();
+  return bytes;
+}
+
+template <class Matches>
+void unmap_if(Matches matches) noexcept {
+  const os::Lock lock(locks::pool);
+  for (auto next = idle().all().begin(); next != idle().all().end();) {
+    if (Extent& extent = *next++; extent.state != State::kPurging && matches(extent)) unmap(extent);
+  }
 }
 
 }  // namespace
 
 IdleMemory& idle() noexcept { return immortal<IdleMemory>(); }
 
-Pool& huge_pool() noexcept { return the_huge_pool; }
+std::size_t used_bytes() noexcept { return used; }
 
 void put(std::span<std::byte> memory, Pool& pool, PageOwner& owner, bool keep) noexcept {
-  if (keep) lately_freed_bytes = std::min(lately_freed_bytes + memory.size(), used_bytes);
   if (keep && memory.size() > limit()) {  // One page may not push everything else out.
     note_purge(pool, memory.size());
     keep = false;
@@ -122,16 +138,18 @@ void put(std::span<std::byte> memory, Pool& pool, PageOwner& owner, bool keep) n
 }
 
 void add_used(std::size_t bytes) noexcept {
-  most_used_bytes = std::max(most_used_bytes, used_bytes += bytes);
+  most_used = std::max(most_used, used += bytes);
+  note_excess();
 }
 
 void note_miss(Pool& pool, std::size_t bytes) noexcept {
   PF_ASSERT(locks::pool.is_held());
+  missed_bytes.store(missed_bytes + bytes, std::memory_order_relaxed);
   if (!settings.reserve_learns || pool.purged_bytes == 0) return;
   if (os::coarse_milliseconds() - pool.purged_at > kMissedWithinMilliseconds) return;
   const std::size_t missed = std::min(bytes, pool.purged_bytes);
   pool.purged_bytes -= missed;
-  gained_bytes = std::min(gained_bytes + missed, most_used_bytes);
+  gained = std::min(gained + missed, most_used);
 }
 
 void purge() noexcept {
@@ -140,37 +158,28 @@ void purge() noexcept {
     purge_down_to([] { return limit() - std::min(limit(), settings.reserve_bytes) / 8; });
 }
 
-void decay(std::uint64_t milliseconds) noexcept {
-  {
-    const os::Lock lock(locks::pool);
-    for (; milliseconds >= 1000 && gained_bytes + lately_freed_bytes != 0; milliseconds -= 1000) {
-      gained_bytes -= (gained_bytes + kDecayDivisor - 1) / kDecayDivisor;
-      lately_freed_bytes /= 2;
-    }
-    note_excess();
-  }
-  purge();
-}
-
-void trim() noexcept {
-  purge_down_to([] { return gained_bytes = lately_freed_bytes = 0; });
-}
-
-bool surrender(std::size_t wanted) noexcept {
-  std::size_t idle_bytes = 0;
-  {
-    const os::Lock lock(locks::pool);
-    for (const Extent& extent : idle().all()) idle_bytes += extent.bytes;
-  }
-  if (idle_bytes == 0 || (idle_bytes < wanted && !os::can_map(wanted - idle_bytes))) return false;
+void decay(std::uint64_t seconds) noexcept {
   const os::Lock lock(locks::pool);
-  for (auto next = idle().all().begin(); next != idle().all().end();) {
-    if (Extent& extent = *next++; extent.state != State::kPurging) unmap(extent);
-  }
-  return true;
+  for (; seconds != 0 && gained != 0; --seconds)
+    gained -= (gained + kDecayDivisor - 1) / kDecayDivisor;
+  note_excess();
 }
 
-std::size_t bytes_given_back() noexcept { return os::locals.bytes_given_back; }
+std::size_t trim() noexcept {
+  return purge_down_to([] { return gained = 0; });
+}
+
+void unmap_idle(std::size_t wanted) noexcept {
+  std::size_t of_types = 0;
+  unmap_if([&](const Extent& extent) {
+    if (extent.pool != &shared_pool) of_types += extent.bytes;
+    return extent.pool == &shared_pool;
+  });
+  // No family is given a type's addresses again, so they go only if that is needed and enough.
+  if (!os::can_map(wanted) && of_types != 0 &&
+      (of_types >= wanted || os::can_map(wanted - of_types)))
+    unmap_if([](const Extent& /*extent*/) { return true; });
+}
 
 void after_fork_in_child() noexcept {
   const os::Lock lock(locks::pool);

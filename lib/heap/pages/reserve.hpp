@@ -1,8 +1,8 @@
 // How much idle memory stays resident, and how the rest goes back to the kernel.
 //
-// The reserve has a fixed size, and two ways to exceed it, both of which decay with time. When a
-// pool has to fault in memory that it gave back in the last few seconds, the reserve grows by that
-// much. And memory that was freed just now may stay, as long as it is no more than is still in use.
+// The reserve has a fixed size, and gains more when a pool has to fault in memory that it gave back
+// in the last few seconds, as a program with a garbage collector does after each collection. That
+// gain decays with time, and reserve.cpp states its bounds.
 #pragma once
 
 #include "base/function_ref.hpp"
@@ -10,12 +10,21 @@
 
 namespace pagefam::heap::reserve {
 
+// All untyped memory and all huge blocks come from this pool. Unlike a type's own pool, it unmaps
+// long stretches of what it gives back.
+inline constinit Pool shared_pool;
+
+// It counts the bytes that have ever been taken and were not resident. Writers hold locks::pool.
+inline constinit std::atomic<std::size_t> missed_bytes{0};
+
+// The program has asked that this much idle memory stays. It only grows.
+inline constinit std::atomic<std::size_t> requested_bytes{0};
+
 // These need locks::pool.
 IdleMemory& idle() noexcept;
-inline constinit std::size_t used_bytes = 0;  // It is the size of all pages that are not idle.
+// These two concern the size of all pages that are not idle. A change may wrap around.
+std::size_t used_bytes() noexcept;
 void add_used(std::size_t bytes) noexcept;
-// Huge blocks come from this pool. It unmaps what it gives back, where others keep the addresses.
-Pool& huge_pool() noexcept;
 // Makes a range idle. With `keep` it joins the reserve, and otherwise the next purge takes it.
 void put(std::span<std::byte> memory, Pool& pool, PageOwner& owner, bool keep) noexcept;
 // Notes that a pool had to take memory that was not resident.
@@ -26,15 +35,12 @@ void note_miss(Pool& pool, std::size_t bytes) noexcept;
 // Gives back what is unwanted or over the limit. It returns at once if there is no such memory.
 void purge() noexcept;
 // Shrinks what the reserve has gained, according to the time that has passed.
-void decay(std::uint64_t milliseconds) noexcept;
-// Empties the reserve, and forgets what it had gained.
-void trim() noexcept;
-// This is the last resort when address space has run out. It unmaps all idle memory, if that makes
-// room for `wanted` bytes. No family is given those addresses again.
-bool surrender(std::size_t wanted) noexcept;
-
-// Gives the bytes that the calling thread has ever given back to the kernel.
-std::size_t bytes_given_back() noexcept;
+void decay(std::uint64_t seconds) noexcept;
+// Empties the reserve, and forgets what it had gained. Gives the bytes that went back.
+std::size_t trim() noexcept;
+// This is the last resort when address space has run out. It unmaps the shared pool's idle memory,
+// and the types' too if only that makes room for `wanted` bytes.
+void unmap_idle(std::size_t wanted) noexcept;
 
 // Takes over the work of the threads that were in the middle of a purge.
 void after_fork_in_child() noexcept;

@@ -20,8 +20,7 @@ struct Settings {
   std::size_t reserve_bytes = 16 * kMiB;
   // Unless the user has chosen its size, the reserve grows when memory that went back is missed.
   bool reserve_learns = true;
-  // All threads' caches together have room for this much. About half of it is in use at a time.
-  std::size_t cache_bytes = 64 * kMiB;
+  bool large_pages = true;
   std::size_t shards = 1;
   pf_placement placement = PF_LARGEST_FIRST;  // This one is for untyped families.
   bool full_checks = false;                   // Blocks get red zones, poison and a quarantine.

@@ -13,13 +13,6 @@ namespace pagefam::heap {
 // This counts the running threads of each shard.
 inline constinit std::array<std::atomic<std::uint32_t>, kMaxShards> threads_in_shard{};
 
-// A thread's cache as its bin sees it, in order to count the cells in it.
-struct Borrower {
-  pf_cache& cells;
-  std::atomic<pf_cell*> first{nullptr};  // It equals `bottom`, except while the cache is closed.
-  Borrower* next = nullptr;
-};
-
 // The most bytes that a family has held. Cached cells count, since the fast path counts nothing.
 class Peak {
  public:
@@ -47,46 +40,27 @@ class Peak {
 
 class Bin {
  public:
-  // Slots have to fit a thread's table, which is 2 MiB of address space.
-  static constexpr std::size_t kSlotBytes = 2 * sizeof(pf_cache);
-  static constexpr std::size_t kTableBytes = 2 * kMiB;
-  static constexpr std::size_t kFirstSlot = 2 * kSlotBytes;  // The table's header comes before it.
+  static constexpr std::uint32_t kSlotBytes = 2 * sizeof(pf_cache);
 
   struct Totals {
-    std::size_t cells = 0;
-    std::size_t bytes = 0;
+    std::size_t runs = 0;
+    std::size_t lent_cells = 0;  // These are in use or in caches.
+    std::size_t committed_bytes = 0;
   };
 
-  // Gives null when memory or slots have run out.
-  static Bin* create(PageOwner& owner, Peak& peak, const RunLayout& layout) noexcept;
+  Bin(PageOwner& owner, Peak& peak, const RunLayout& layout) noexcept;
 
-  Bin(PageOwner& owner, Peak& peak, const RunLayout& layout, std::uint32_t slot) noexcept
-      : layout(layout), slot(slot), owner(owner), peak_(peak) {}
-
-  // These three take the locks that they need. After the last two, call reserve::purge().
-  void add_borrower(Borrower& borrower) noexcept;
+  // These three take the locks that they need.
   // Fills the front of `out`, with the lowest address last. Gives the count, or 0 with no memory.
   std::size_t lend(std::size_t shard, std::span<pf_cell> out) noexcept;
-  // Returns cells to their runs. Gives how often a cell lay in another run than the one before it,
-  // which shows whether frees come in order.
-  std::size_t take_back(std::span<const pf_cell> cells) noexcept;
-
-  // Makes the peak count a growing cell, which the caller holds, at the power of two above the most
-  // that it has held. Its whole size would swamp the figure. Gives the cell.
-  static void* count_growth(void* cell, std::size_t bytes) noexcept;
-
-  // Makes live() read every tag from now on. A fork can catch cells on their way between a run and
-  // another thread's cache, and then the child cannot count by subtraction.
-  static void count_by_tags() noexcept;
+  // Returns cells to their runs. Call reserve::purge() after it.
+  void take_back(std::span<const pf_cell> cells) noexcept;
+  // Gives back the free VM pages in all runs of a shard, and gives their bytes.
+  std::size_t release_free_pages(std::size_t shard) noexcept;
 
   // The rest needs locks::AllShards.
   void free_all() noexcept;
-  // The result is exact while no other thread uses the bin.
-  Totals live() const noexcept;
-  // It counts the cells that are in use or in caches.
-  std::size_t lent_cells() const noexcept;
-  std::size_t cached_cells() const noexcept;
-  std::size_t run_count() const noexcept;
+  Totals totals() const noexcept;
 
   template <class Visit>
   void for_each_run(Visit visit) const {
@@ -123,12 +97,9 @@ class Bin {
   }
 
   bool adopt_run(Part& part, std::size_t shard) noexcept;
-  bool add_run(Part& part, std::size_t shard) noexcept;
-  std::size_t lend_from(Run& run, std::span<pf_cell> out) const noexcept;
-  void refile(Run& run, std::size_t returned) noexcept;
+  std::size_t put_back(Run& run, std::span<const pf_cell> cells) noexcept;
 
   Peak& peak_;
-  std::atomic<Borrower*> borrowers_{nullptr};  // It only grows. Pushing releases, reading acquires.
   // A part is made on its shard's first loan. Storing it releases, for adopt_run() to acquire.
   std::array<std::atomic<Part*>, kMaxShards> parts_{};
 };

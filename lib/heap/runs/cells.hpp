@@ -33,13 +33,6 @@ struct RunLayout {
 
   // `object_bytes` matters only for single objects.
   RunLayout(Holds holds, std::size_t stride, std::size_t object_bytes) noexcept;
-  // A run for a growing buffer is one cell, which keeps any size that is not small.
-  static RunLayout for_growing() noexcept;
-  bool is_for_growing() const noexcept { return class_index == size_class::kGrowing; }
-  // Each lent cell adds this much to the family's peak.
-  std::size_t counted_bytes() const noexcept { return is_for_growing() ? 0 : most_bytes; }
-  // A growing cell adds what is in the word after its tag instead. See Bin::count_growth().
-  static pf_tag& counted_growth(pf_tag* tag) noexcept { return tag[1]; }
 
   // The offset is from the first cell, and must lie inside the run.
   std::size_t index_at(std::size_t offset) const noexcept { return offset * reciprocal >> kPoint; }

@@ -2,11 +2,9 @@
 
 #include <cstring>
 
-#include "heap/pages/page_map.hpp"
 #include "heap/pages/side.hpp"
 #include "heap/runs/bin.hpp"
 #include "heap/runs/cell_epochs.hpp"
-#include "heap/runs/run_table.hpp"
 #include "os/memory.hpp"
 
 namespace pagefam::heap {
@@ -29,6 +27,12 @@ std::size_t tags_offset(const RunLayout& layout) noexcept {
 std::size_t record_bytes(const RunLayout& layout) noexcept {
   if (layout.has_tags_inside()) return tags_offset(layout);
   return round_up(tags_offset(layout) + layout.tag_bytes(), kCacheLine) | kCacheLine;
+}
+
+template <class Visit>
+void for_each_entry(const Run& run, Visit visit) noexcept {
+  for (std::size_t offset = 0; offset < run.bytes; offset += kUnit)
+    visit(page_map::entry_of(run.base + offset));
 }
 
 }  // namespace
@@ -55,8 +59,9 @@ RunLayout::RunLayout(Holds holds, std::size_t stride, std::size_t object_bytes) 
     most_tags = kUnit / (stride + sizeof(pf_tag));
     offset = round_up(most_tags * sizeof(pf_tag), std::max(kCacheLine, stride & -stride));
   }
-  const std::size_t room =
-      std::clamp(kLargeCellsInARun * stride / kUnit * kUnit, kUnit, os::kLargePage);
+  std::size_t room = std::clamp(kLargeCellsInARun * stride / kUnit * kUnit, kUnit, os::kLargePage);
+  // The end of the run that no cell uses would be resident too, in a large page.
+  if (room == kUnit && room % stride > kUnit / 32) room += kUnit;
   first_offset = static_cast<std::uint32_t>(offset);
   cells = static_cast<std::uint32_t>(std::min((room - offset) / stride, most_tags));
   run_bytes = static_cast<std::uint32_t>(round_up(offset + cells * stride, kUnit));
@@ -64,16 +69,7 @@ RunLayout::RunLayout(Holds holds, std::size_t stride, std::size_t object_bytes) 
   PF_ASSERT(!has_tags_inside() || tag_bytes() <= first_offset);
 }
 
-RunLayout RunLayout::for_growing() noexcept {
-  RunLayout layout(Holds::kLargeArrays, kMaxStride, 0);
-  layout.class_index = size_class::kGrowing;
-  layout.least_bytes = PF_SMALL_BYTES + 1;
-  layout.run_bytes = kMaxStride;
-  layout.cells = 1;
-  return layout;
-}
-
-Run* Run::create(Bin& bin, std::size_t shard, bool dense) noexcept {
+Run* Run::create(Bin& bin, bool dense) noexcept {
   const RunLayout& layout = bin.layout;
   auto* run = side::create_with_tail<Run>(record_bytes(layout) - sizeof(Run), bin, layout);
   if (run == nullptr) return nullptr;
@@ -89,28 +85,115 @@ Run* Run::create(Bin& bin, std::size_t shard, bool dense) noexcept {
   std::fill_n(run->bitmap(), run->bitmap_words(), UINT64_MAX);
   run->bitmap()[run->bitmap_words() - 1] >>= -layout.cells % 64;
   run->free_cells = layout.cells;
-  run->shard.store(static_cast<std::uint16_t>(shard), std::memory_order_relaxed);
-  run_table::publish(*run, bin.slot);
+  for_each_entry(*run, [entry = run->describe()](pf_run_entry& place) { place = entry; });
   return run;
 }
 
 void Run::destroy() noexcept {
   PF_ASSERT(free_cells == layout.cells);
   CellEpochs::drop(*this);
-  run_table::withdraw(*this);
+  for_each_entry(*this, [](pf_run_entry& entry) { entry.cells = 0; });
   page_pool::retire(*this, true);
   side::release(this, record_bytes(layout));
 }
 
-Run& Run::of(const void* cell) noexcept {
-  Run* run = run_table::find(cell);
-  return run != nullptr ? *run : static_cast<Run&>(*page_map::find(cell));
+pf_run_entry Run::describe() const noexcept {
+  const int shift = std::countr_zero(layout.stride);
+  const std::uint64_t odd = layout.stride >> shift;
+  // An odd number is its own inverse in the lowest 3 bits, and each of Newton's steps doubles that.
+  std::uint64_t inverse = odd;
+  for (int step = 0; step < 5; ++step) inverse *= 2 - odd * inverse;
+  return {-address_of(start),
+          inverse,
+          tags,
+          bin.slot,
+          static_cast<std::uint16_t>(layout.cells),
+          static_cast<std::uint8_t>(shift),
+          0};
 }
 
 void Run::move_to_shard(std::size_t other) noexcept {
-  PF_ASSERT(locks::shards[shard].is_held() && locks::shards[other].is_held());
+  PF_ASSERT(locks::shards[other].is_held());
   shard.store(static_cast<std::uint16_t>(other), std::memory_order_relaxed);
-  run_table::update_shard(*this);
+  for_each_entry(*this, [&](pf_run_entry& entry) {
+    __atomic_store_n(&entry.shard, static_cast<std::uint8_t>(other), __ATOMIC_RELAXED);
+  });
+  if (hides_runs) hide();
+}
+
+void Run::hide() const noexcept {
+  for_each_entry(*this, [](pf_run_entry& entry) {
+    __atomic_store_n(&entry.slot, UINT32_MAX, __ATOMIC_RELAXED);
+  });
+}
+
+std::size_t Run::take_cells(std::span<pf_cell> out) noexcept {
+  const std::size_t count = std::min<std::size_t>(out.size(), free_cells);
+  PF_ASSERT(count != 0);
+  const std::size_t stride = layout.stride;
+  pf_cell* next = out.data() + out.size();
+  pf_cell* const last = next - count;
+  std::size_t word = first_word;
+  for (; next != last; ++word) {
+    const pf_cell first = entry(word * 64);
+    std::uint64_t bits = bitmap()[word];
+    if (bits == UINT64_MAX && next - last >= 64) {
+      // With no bits to look for, each entry is one addition and one store of both its halves.
+      using Entry [[gnu::vector_size(sizeof(pf_cell))]] = std::uintptr_t;
+      Entry both{address_of(first.data), address_of(first.tag)};
+#pragma GCC unroll 8
+      for (int bit = 0; bit < 64; ++bit, both += Entry{stride, sizeof(pf_tag)})
+        std::memcpy(--next, &both, sizeof both);
+      bits = 0;
+    }
+    for (; bits != 0 && next != last; bits &= bits - 1) {
+      const auto bit = static_cast<std::size_t>(std::countr_zero(bits));
+      *--next = {static_cast<std::byte*>(first.data) + bit * stride, first.tag + bit};
+    }
+    bitmap()[word] = bits;
+  }
+  first_word = static_cast<std::uint16_t>(word - 1);
+  free_cells -= static_cast<std::uint32_t>(count);
+  released_bytes = 0;
+  return count;
+}
+
+// The bits of one word are gathered in a register, since writing each would wait for the one
+// before.
+std::size_t Run::put_cells(std::span<const pf_cell> cells) noexcept {
+  const auto index_of = [](const pf_cell& cell, const pf_tag* first) {
+    return (address_of(cell.tag) - address_of(first)) / sizeof(pf_tag);
+  };
+  auto next = cells.begin();
+  for (std::size_t index; next != cells.end() && (index = index_of(*next, tags)) < layout.cells;) {
+    const std::size_t word = index / 64;
+    const std::size_t in_word = std::min<std::size_t>(layout.cells - word * 64, 64);
+    const pf_tag* const first = tags + word * 64;
+    std::uint64_t bits = 0;
+    std::size_t bit = index % 64;
+    do {
+      bits |= std::uint64_t{1} << bit;
+    } while (++next != cells.end() && (bit = index_of(*next, first)) < in_word);
+    PF_ASSERT((bitmap()[word] & bits) == 0);
+    bitmap()[word] |= bits;
+  }
+  const auto count = static_cast<std::uint32_t>(next - cells.begin());
+  free_cells += count;
+  first_word = 0;
+  return count;
+}
+
+std::size_t Run::release_free_pages() noexcept {
+  const std::size_t before = std::exchange(released_bytes, 0);
+  for (std::size_t first = 0, end = 0; first < layout.cells; first = ++end) {
+    while (end < layout.cells && is_free(end)) ++end;
+    std::byte* const from = align_up(cell(first), os::page_size());
+    std::byte* const to =
+        end == layout.cells ? base + bytes : cell(end) - address_of(cell(end)) % os::page_size();
+    if (from < to && os::decommit(from, static_cast<std::size_t>(to - from)))
+      released_bytes += static_cast<std::uint32_t>(to - from);
+  }
+  return released_bytes - std::min<std::size_t>(before, released_bytes);
 }
 
 }  // namespace pagefam::heap

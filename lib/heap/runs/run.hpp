@@ -2,33 +2,52 @@
 // pagefam/detail/cells.h has the drawing.
 #pragma once
 
+#include "heap/pages/page_map.hpp"
 #include "heap/runs/cells.hpp"
 
 namespace pagefam::heap {
 
 class Bin;
 
+// While this is set, new runs are hidden from the inline free. It is written under
+// locks::AllShards.
+inline constinit bool hides_runs = false;
+
 // The record of a run. A bitmap follows it, with a bit set for each cell that no thread holds, and
 // after that come the tags of large cells. The shard's lock protects the bitmap and the counts.
 struct Run : Page, Cells {
-  // Makes a run whose cells are all free, and shows it to the inline free. Gives null when memory
-  // has run out.
-  static Run* create(Bin& bin, std::size_t shard, bool dense) noexcept;
+  // Makes a run whose cells are all free, or gives null when memory has run out. No lock may be
+  // held.
+  static Run* create(Bin& bin, bool dense) noexcept;
   void destroy() noexcept;
 
   // Gives the run of a cell that is live or cached.
-  static Run& of(const void* cell) noexcept;
+  static Run& of(const void* cell) noexcept { return static_cast<Run&>(*page_map::find(cell)); }
 
   Run(Bin& bin, const RunLayout& layout) noexcept : Cells{layout}, bin(bin) {}
 
-  // Both shards' locks must be held.
+  // Gives the run to a shard, whose lock must be held, and tells the inline free.
   void move_to_shard(std::size_t other) noexcept;
+  // Sends every later free of a cell to the slow path.
+  void hide() const noexcept;
+  pf_run_entry describe() const noexcept;
+
+  // Takes free cells to fill `out` from its end, lowest address last, and gives their number.
+  std::size_t take_cells(std::span<pf_cell> out) noexcept;
+  // Marks cells free for as long as they belong to this run, and gives their number.
+  std::size_t put_cells(std::span<const pf_cell> cells) noexcept;
+  // Gives back the VM pages in which every cell is free. Gives the bytes that had not gone before.
+  std::size_t release_free_pages() noexcept;
 
   std::size_t bitmap_words() const noexcept { return (layout.cells + 63) / 64; }
   std::uint64_t* bitmap() noexcept { return reinterpret_cast<std::uint64_t*>(this + 1); }
+  bool is_free(std::size_t index) noexcept { return (bitmap()[index / 64] >> index % 64 & 1) != 0; }
 
   Bin& bin;
   ListHook partial_hook;
+  ListHook sparse_hook;
+  std::uint32_t sparse_since = 0;    // It is a time in seconds while the run is listed as sparse.
+  std::uint32_t released_bytes = 0;  // This much has gone back since a cell was last taken.
   std::atomic<std::uint16_t> shard{0};
   std::uint16_t first_word = 0;  // No bit is set before this word.
   std::uint32_t free_cells = 0;  // It counts the bits that are set.

@@ -3,7 +3,7 @@
 
 #include <random>
 
-#include "heap/route.hpp"
+#include "heap/families/route.hpp"
 #include "support/support.hpp"
 
 namespace {

@@ -20,7 +20,8 @@ TEST(Pages, TheReserveGrowsWhenMemoryIsMissedAndThenDecays) {
   pf_family* family = fresh_family(1000);
   for (int wave = 0; wave < 2; ++wave) free_all(allocate_many(family, 64000));
   EXPECT_GT(pf_family_usage(family).committed_bytes, 48U << 20);
-  pagefam::heap::reserve::decay(300'000);
+  pagefam::heap::reserve::decay(300);
+  pagefam::heap::reserve::purge();
   EXPECT_LT(pf_family_usage(family).committed_bytes, 18U << 20);
 }
 
@@ -72,4 +73,22 @@ TEST(Pages, AnAddressNeverChangesTypeEvenAfterTrim) {
   for (void* block : allocate_many(second, 20000))
     ASSERT_FALSE(pages.contains(reinterpret_cast<uintptr_t>(block) / 4096));
   pf_release_family(second);
+}
+
+TEST(Pages, TrimGivesBackTheFreePagesAroundSurvivorsAndLeavesThoseWhole) {
+  if (pagefam::os::page_size() > 16384) GTEST_SKIP() << "A run is then one page.";
+  pf_family* family = fresh_family(64);
+  const auto cells = allocate_many(family, 100000);
+  for (size_t i = 0; i < cells.size(); ++i) {
+    std::memset(cells[i], 7, 64);
+    if (i % 900 != 0) pf_free(cells[i]);
+  }
+  const size_t before = pf_family_usage(family).committed_bytes;
+  pf_trim();
+  EXPECT_LT(pf_family_usage(family).committed_bytes, before * 2 / 3);
+  for (size_t i = 0; i < cells.size(); i += 900)
+    ASSERT_EQ(std::count(static_cast<char*>(cells[i]), static_cast<char*>(cells[i]) + 64, 7), 64);
+  allocate_many(family, 100000);
+  EXPECT_EQ(flaw_of(family), "");
+  pf_release_family(family);
 }

@@ -1,5 +1,5 @@
 // Tests the runs of equal cells that serve a hot family.
-#include "heap/lookup.hpp"
+#include "heap/families/lookup.hpp"
 #include "heap/pages/locks.hpp"
 #include "support/support.hpp"
 
@@ -65,7 +65,7 @@ TEST(Runs, AFreeFindsExactlyTheCellsAtEveryStride) {
     pagefam::heap::Run run(any_bin, layout);
     run.start = reinterpret_cast<std::byte*>(uintptr_t{1} << 40) + layout.first_offset;
     run.tags = tags.data();
-    const pf_run_entry entry = run_table::describe(run, 0);
+    const pf_run_entry entry = run.describe();
     ASSERT_LE(layout.first_offset + run.range().size(), layout.run_bytes);
     pf_tag* tag = nullptr;
     const auto finds = [&](const std::byte* at) {
@@ -82,7 +82,7 @@ TEST(Runs, AFreeFindsExactlyTheCellsAtEveryStride) {
   };
   for (size_t stride = kMinStride; stride <= PF_SMALL_BYTES; ++stride)
     check({RunLayout::Holds::kObjects, stride, stride});
-  for (size_t index = size_class::of(1024); index < size_class::kGrowing; ++index)
+  for (size_t index = size_class::of(1024); index < size_class::kCount; ++index)
     check({RunLayout::Holds::kLargeArrays, size_class::stride(index), 0});
 }
 
@@ -143,13 +143,13 @@ TEST(Runs, CallocZeroesALargeCellWhereverItWasWritten) {
   }
 }
 
-TEST(Runs, ARunThatLostItsTableEntryIsStillServed) {
+TEST(Runs, ARunThatIsHiddenFromTheInlineFreeIsStillServed) {
   struct unlisted {
     long value;
   };
   pf_family* family = PF_REGISTER(unlisted);
   const auto blocks = allocate_many(family, kHot);
-  pagefam::heap::run_table::withdraw(pagefam::heap::Run::of(blocks.back()));
+  pagefam::heap::Run::of(blocks.back()).hide();
   for (void* block : blocks) xfree(xrealloc(block, unlisted, 1));
   EXPECT_EQ(pf_family_usage(family).live_blocks, 0U);
   EXPECT_EQ(flaw_of(family), "");
@@ -164,21 +164,6 @@ TEST(Runs, WritingOverFreedCellsCannotSteerTheHeap) {
     ASSERT_EQ(pagefam::heap::page_map::find(cell)->owner, &inside(family).owner);
   EXPECT_EQ(flaw_of(family), "");
   pf_release_family(family);
-}
-
-TEST(RunTable, NullIsNoCellOfAnEntryThatIsBeingFilled) {
-  std::vector<pf_run_entry> entries(1 << 19);
-  std::atomic<size_t> current{0};
-  std::thread filler([&] {
-    for (; current < entries.size(); ++current)
-      pagefam::heap::run_table::fill(entries[current], {-(1ULL << 34), 1, nullptr, 0, 100, 4, 0});
-  });
-  size_t found = 0;
-  pf_tag* tag = nullptr;
-  for (size_t index = 0; (index = current) < entries.size();)
-    found += static_cast<size_t>(pf_detail_find_tag(&entries[index], 0, &tag));
-  filler.join();
-  EXPECT_EQ(found, 0U);
 }
 
 TEST(RunLayouts, TagsAndCellsNeverOverlapAtAnyStride) {

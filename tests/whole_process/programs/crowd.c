@@ -1,14 +1,16 @@
-/* 64 threads swap typed and untyped blocks of many sizes, and now and then fork.
- * Usage: crowd STEPS. Each thread takes that many, and goes on while a file named "busy" exists. */
+/* Threads swap typed and untyped blocks of many sizes under a rain of signals, and now and then
+ * fork. Usage: crowd STEPS [THREADS]. Each of the threads, which are 64 unless told, takes that
+ * many steps, and goes on while a file named "busy" exists. */
 #include <pagefam/xmalloc.h>
 #include <stdatomic.h>
 #include <stdint.h>
+#include <sys/time.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "scenario.h"
 
-enum { kThreads = 64, kSlots = 4096 };
+enum { kMostThreads = 1000, kSlots = 4096 };
 
 typedef struct {
   uintptr_t stamp;
@@ -59,16 +61,25 @@ static void* work(void* argument) {
   return NULL;
 }
 
+static void on_alarm(int number) { (void)number; }
+
 int main(int argc, char** argv) {
-  CHECK(argc == 2);
+  const size_t count = argc == 3 ? strtoul(argv[2], NULL, 10) : 64;
+  CHECK(argc >= 2 && count <= kMostThreads);
+  signal(SIGALRM, on_alarm);
   steps = strtol(argv[1], NULL, 10);
-  pthread_t threads[kThreads];
-  unsigned seeds[kThreads];
-  for (unsigned i = 0; i < kThreads; ++i) {
+  pthread_t threads[kMostThreads];
+  unsigned seeds[kMostThreads];
+  for (unsigned i = 0; i < count; ++i) {
     seeds[i] = i;
     threads[i] = start_thread(work, &seeds[i]);
   }
-  for (int i = 0; i < kThreads; ++i) pthread_join(threads[i], NULL);
+  sigset_t alarm;
+  sigemptyset(&alarm);
+  sigaddset(&alarm, SIGALRM);
+  pthread_sigmask(SIG_BLOCK, &alarm, NULL); /* It then goes to the workers. */
+  setitimer(ITIMER_REAL, &(struct itimerval){{0, 500}, {0, 500}}, NULL);
+  for (size_t i = 0; i < count; ++i) pthread_join(threads[i], NULL);
   for (size_t slot = 0; slot < kSlots; ++slot) release(slot, slots[slot]);
   return pf_validate() ? 0 : 1;
 }

@@ -209,4 +209,70 @@ SCENARIO(random_sizes_and_operations) {
   }
 }
 
+static long page_faults(void) {
+  struct rusage usage;
+  getrusage(RUSAGE_SELF, &usage);
+  return usage.ru_minflt;
+}
+
+/* Allocates this much in blocks of one size, and frees all but one in `spacing`, or all for 0. */
+static void burst(size_t total_mib, size_t bytes, size_t spacing) {
+  static void* blocks[1 << 20];
+  const size_t count = total_mib * MIB / bytes;
+  CHECK(count <= sizeof blocks / sizeof *blocks);
+  for (size_t i = 0; i < count; ++i) {
+    CHECK((blocks[i] = malloc(bytes)) != NULL);
+    memset(blocks[i], 1, bytes);
+  }
+  for (size_t i = 0; i < count; ++i) {
+    if (spacing == 0 || i % spacing != 0) free(blocks[i]);
+  }
+}
+
+/* Each burst has a size of its own, so none can use the cells that the one before has freed. */
+SCENARIO(bursts_with_survivors) {
+  for (size_t bytes = 200; bytes < 3000; bytes += bytes / 3) burst(32, bytes, 100);
+  CHECK(getpagesize() > 4096 || mebibytes(RESIDENT) < 130);
+  malloc_trim(0);
+  CHECK(getpagesize() > 4096 || mebibytes(RESIDENT) < 60);
+}
+
+SCENARIO(waves_and_then_quiet) {
+  for (int wave = 0; wave < 3; ++wave) burst(200, 1000, 0);
+  CHECK(mebibytes(RESIDENT) < 80);
+}
+
+SCENARIO(buffers_just_past_a_power_of_two) {
+  for (size_t bytes = 4096; bytes < MIB; bytes *= 4) {
+    malloc_trim(0);
+    const size_t before = mebibytes(RESIDENT);
+    burst(40, bytes + 32, 1);
+    CHECK(getpagesize() > 4096 || mebibytes(RESIDENT) - before < 48);
+  }
+}
+
+SCENARIO(phases_within_a_limit) {
+  const struct rlimit limit = {(mebibytes(ADDRESSES) + 200) * MIB, RLIM_INFINITY};
+  CHECK(setrlimit(RLIMIT_AS, &limit) == 0);
+  for (int phase = 0; phase < 12; ++phase) burst(128, phase % 2 == 0 ? 500 : 32 * MIB, 0);
+}
+
+SCENARIO(memory_kept_by_mallopt) {
+  CHECK(mallopt(M_TRIM_THRESHOLD, -1) == 1 && mallopt(M_MMAP_MAX, 0) == 1);
+  CHECK(mallopt(M_PERTURB, 1) == 0 && mallopt(M_ARENA_MAX, 1) == 0);
+  burst(100, 50 * MIB, 0);
+  const long before = page_faults();
+  burst(90, 4000, 0);
+  CHECK(page_faults() - before < 500 && mebibytes(RESIDENT) >= 100);
+}
+
+/* Memory becomes resident as the program writes to it, and not in steps of a large page. */
+SCENARIO(nothing_faulted_in_ahead) {
+  burst(16, 1000, 1);
+  const size_t before = mebibytes(RESIDENT);
+  static void* volatile unwritten[8000];
+  for (size_t i = 0; i < 8000; ++i) unwritten[i] = malloc(8000);
+  CHECK(unwritten[0] != NULL && mebibytes(RESIDENT) - before < 8);
+}
+
 int main(int argc, char** argv) { return act_out(argc, argv); }

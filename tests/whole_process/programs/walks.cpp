@@ -32,7 +32,8 @@ void step();
   std::array<void*, kDepth + 1> expected{};
   auto count = static_cast<size_t>(backtrace(expected.data(), expected.size()));
   const os::Registers from = PF_CALLERS_REGISTERS();
-  const heap::Stack* stack = heap::stacks::capture(root.key, root.guesses, from, from.pc, kDepth);
+  const heap::Stack* stack = heap::stacks::capture(
+      {root.key, root.guesses, from, reinterpret_cast<void*>(from.pc)}, kDepth);
   CHECK(stack != nullptr && stack->depth == count - 1);
   for (; stack != nullptr; stack = stack->inner()) {
     // An interrupted instruction is stored plus one, so that it reads like a return address.

@@ -1,9 +1,10 @@
-#include "heap/family.hpp"
+#include "heap/families/family.hpp"
 
 #include "heap/origins/epoch.hpp"
 #include "heap/pages/reserve.hpp"
 #include "heap/pages/settings.hpp"
 #include "heap/pages/side.hpp"
+#include "heap/threads/thread_state.hpp"
 
 namespace pagefam::heap {
 
@@ -70,14 +71,16 @@ std::uint64_t Family::enter_epoch() noexcept {
   return epoch = now;
 }
 
-void* Family::allocate_block(BlockRequest request, bool& zeroed) noexcept {
+BlockHeap::Outcome Family::allocate_block(BlockRequest request, Page* fresh) noexcept {
   PF_ASSERT(lock_.is_held());
   request.epoch = enter_epoch();
-  if (!allows(request.bytes, request.replaced)) return nullptr;
-  void* data = blocks.allocate(request, zeroed);
-  if (data == nullptr) return nullptr;
-  count_allocation(request.room);
-  return data;
+  if (!allows(request.bytes, request.replaced)) {
+    if (fresh != nullptr) BlockHeap::drop_page(*fresh, false);
+    return {};
+  }
+  const BlockHeap::Outcome outcome = blocks.allocate(request, fresh);
+  if (outcome.data != nullptr) count_allocation(request.room);
+  return outcome;
 }
 
 void* Family::resize_block(Page& page, Block& block, BlockRequest request) noexcept {
@@ -95,6 +98,7 @@ bool Family::allows(std::size_t wanted, std::size_t replaced) const noexcept {
   return usage().live_bytes + bytes <= most;  // Cells from before the limit may have been freed.
 }
 
+// Makes the family hot in time, and then the bin of each size that is.
 void Family::count_allocation(std::size_t bytes) noexcept {
   // A large block costs system calls and page faults of its own, so fewer make a family hot.
   const std::uint8_t weight = bytes > kMaxStride       ? kHotAllocations / 2
@@ -102,34 +106,20 @@ void Family::count_allocation(std::size_t bytes) noexcept {
                                                        : 1;
   if ((allocations_ += weight) >= kHotAllocations)
     blocks.hot.store(true, std::memory_order_relaxed);
-  add_heat(class_of(bytes), weight);
-}
-
-Bin* Family::ask_for_growing_bin() noexcept {
-  if (!may_use_runs() || align > kUnit) return nullptr;
-  if (bin_of_class(size_class::kGrowing) == nullptr) {
-    const Lock lock(*this);
-    add_heat(size_class::kGrowing, 1);
-  }
-  return bin_of_class(size_class::kGrowing);
-}
-
-// Makes the bin of a class once that is hot.
-void Family::add_heat(std::size_t index, std::uint8_t weight) noexcept {
-  PF_ASSERT(lock_.is_held());
+  const std::size_t index =
+      may_use_runs() && !settings.red_zones() ? class_of(bytes) : size_class::kCount;
   if (index == size_class::kCount || bin_of_class(index) != nullptr) return;
-  if (!may_use_runs() || settings.red_zones() || (heat_[index] += weight) < kHotAllocations) return;
+  if ((heat_[index] += weight) < kHotAllocations) return;
   heat_[index] = 0;
   if (bins_ == nullptr) bins_ = side::create<Bins>();
   if (bins_ == nullptr) return;
-  bins_.load()->by_class[index] = Bin::create(owner, peak_, layout_for(index));
+  bins_.load()->by_class[index] = side::create<Bin>(owner, peak_, layout_for(index));
   publish_slots(index);
 }
 
 RunLayout Family::layout_for(std::size_t index) const noexcept {
   using Holds = RunLayout::Holds;
   if (index == 0) return {Holds::kObjects, round_up(std::max(size, kMinStride), align), size};
-  if (index == size_class::kGrowing) return RunLayout::for_growing();
   const std::size_t stride = size_class::stride(index);
   // Padding for a large alignment can put a size too far from the stride for the tag to hold it.
   // So can an exact run's spare byte, where classes lie as far apart as a tag reaches.
@@ -176,12 +166,24 @@ pf_usage Family::usage() const noexcept {
                  .meta_bytes = (blocks.live_blocks() + blocks.free_blocks()) * Block::kMetaBytes,
                  .committed_bytes = blocks.page_bytes() + owner.reserved_bytes};
   for_each_bin([&](const Bin& bin) {
-    const Bin::Totals live = bin.live();
-    usage.live_blocks += live.cells;
-    usage.free_blocks += bin.run_count() * bin.layout.cells - live.cells;
-    usage.live_bytes += live.bytes;
-    usage.meta_bytes += bin.run_count() * bin.layout.cells * bin.layout.tag_bytes_per_cell();
-    usage.committed_bytes += bin.run_count() * bin.layout.run_bytes;
+    const auto [runs, lent_cells, committed_bytes] = bin.totals();
+    const std::size_t before = usage.live_blocks;
+    const bool are_alike = bin.layout.holds == RunLayout::Holds::kObjects;
+    if (const auto cached = are_alike ? thread_state::cached_cells(bin) : std::nullopt) {
+      // Busy threads can make one cell count in two caches.
+      usage.live_blocks += lent_cells - std::min(lent_cells, *cached);
+      usage.live_bytes += (usage.live_blocks - before) * size;
+    } else {
+      bin.for_each_run([&](const Run& run) {
+        run.for_each_live([&](std::size_t index, OriginId) {
+          ++usage.live_blocks;
+          usage.live_bytes += run.bytes_of(index);
+        });
+      });
+    }
+    usage.free_blocks += runs * bin.layout.cells - (usage.live_blocks - before);
+    usage.meta_bytes += runs * bin.layout.cells * bin.layout.tag_bytes_per_cell();
+    usage.committed_bytes += committed_bytes;
   });
   return usage;
 }

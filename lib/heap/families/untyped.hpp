@@ -1,11 +1,11 @@
 // The families that serve malloc and global new. There is one for each range of sizes, one for each
-// large alignment, one for buffers that are growing, and one for the library's own use.
+// large alignment, and one for the library's own use.
 #pragma once
 
-#include "heap/allocate.hpp"
-#include "heap/call_sites.hpp"
-#include "heap/thread_state.hpp"
-#include "heap/view.hpp"
+#include "heap/families/call_sites.hpp"
+#include "heap/families/route.hpp"
+#include "heap/families/view.hpp"
+#include "heap/threads/thread_state.hpp"
 #include "os/keepers.hpp"
 
 namespace pagefam::heap {
@@ -33,9 +33,6 @@ inline constexpr std::size_t kAlign = alignof(std::max_align_t);
 // Gives null when memory has run out.
 Family* family_for(std::size_t bytes, std::size_t align) noexcept;
 
-// Gives the family of buffers that realloc is growing, or null when memory has run out.
-Family* growing_family() noexcept;
-
 // The index is the alignment's power of two. An entry is null until that alignment is asked for.
 inline constinit std::array<std::atomic<Family*>, 64> aligned_families{};
 
@@ -51,10 +48,6 @@ inline constinit std::array<std::atomic<Family*>, 64> aligned_families{};
 inline Shortcut shortcut(std::size_t align, const void* caller) noexcept {
   return {slots_for(align), malloc_sites.find(address_of(caller))};
 }
-
-// The fast path with stacks on, for malloc's own alignment.
-void* try_allocate_with_stack(const Request& request, const os::Registers& from,
-                              const void* caller) noexcept;
 
 }  // namespace untyped
 }  // namespace pagefam::heap

@@ -1,9 +1,10 @@
-#include "heap/untyped.hpp"
+#include "heap/families/untyped.hpp"
 
 #include <cstdio>
 
+#include "heap/families/registry.hpp"
+#include "heap/families/upkeep.hpp"
 #include "heap/pages/settings.hpp"
-#include "heap/registry.hpp"
 
 namespace pagefam::heap::untyped {
 namespace {
@@ -37,24 +38,7 @@ Family* family_by_size(std::size_t bytes) noexcept {
   return families[index] = add(name.data(), kAlign);
 }
 
-// Calls of malloc start their captures here, by a hash of their address.
-constinit std::array<Guesses, 2048> first_frames{};
-
 }  // namespace
-
-[[gnu::flatten]] void* try_allocate_with_stack(const Request& request, const os::Registers& from,
-                                               const void* caller) noexcept {
-  if (thread_state::is_own_work() || locks::Freeze::held_by_this_thread()) return nullptr;
-  Guesses& guesses = first_frames[(address_of(caller) * kHashFactor >> 32) % first_frames.size()];
-  return heap::try_allocate_with_stack({malloc_slots, 0}, {&malloc_slots, guesses, from, caller},
-                                       request);
-}
-
-Family* growing_family() noexcept {
-  static constinit std::atomic<Family*> family{nullptr};
-  if (Family* known = family.load(std::memory_order_acquire)) return known;
-  return family = add("untyped(growing)", kAlign);
-}
 
 Family* family_for(std::size_t bytes, std::size_t align) noexcept {
   if (thread_state::is_own_work()) return add("pagefam's own", std::max(align, kAlign), true);

@@ -1,7 +1,7 @@
-#include "heap/route.hpp"
+#include "heap/families/route.hpp"
 
-#include "heap/call_sites.hpp"
-#include "heap/failures.hpp"
+#include "heap/families/call_sites.hpp"
+#include "heap/families/failures.hpp"
 #include "heap/origins/epoch.hpp"
 #include "heap/pages/locks.hpp"
 #include "heap/pages/settings.hpp"

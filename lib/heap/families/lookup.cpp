@@ -1,8 +1,8 @@
-#include "heap/lookup.hpp"
+#include "heap/families/lookup.hpp"
 
+#include "heap/families/registry.hpp"
+#include "heap/families/view.hpp"
 #include "heap/pages/page_pool.hpp"
-#include "heap/registry.hpp"
-#include "heap/view.hpp"
 
 namespace pagefam::heap {
 namespace {
@@ -56,8 +56,9 @@ std::size_t usable_size(const void* block, const Caller& caller) noexcept {
     const pf_tag tag = tag_for(run.layout.origin_in(run.tag(index)));
     RunLayout::stamp(run.layout.holds, run.entry(index), tag, bytes = 1);
   };
-  with_live(block, caller, on_cell, [&](Page& page, Block& found) {
-    if (found.bytes() == 0) page.owner->family.blocks.grow_to_one_byte(found);
+  Page* page = page_map::find(block);
+  with_live(page, block, caller, on_cell, [&](Block& found) {
+    if (found.bytes() == 0) page->owner->family.blocks.grow_to_one_byte(found);
     bytes = found.bytes();
   });
   return bytes;
@@ -73,7 +74,7 @@ OriginId origin_at(const void* block) noexcept {
                                                           : kNoOrigin;
   }
   const Family::Lock lock(page->owner->family);
-  if (page_map::find(block) != page) return kNoOrigin;
+  if (!page->owner->family.blocks.has(*page, block)) return kNoOrigin;
   const Block* found = find_in_chain(BlockHeap::chain_of(*page), [&](Block& other) {
     return other.is_live() && other.data() == block;
   });
@@ -97,8 +98,7 @@ bool ignore(const void* pointer) noexcept {
   } else {
     Family& family = page->owner->family;
     const Family::Lock lock(family);
-    found = page_map::find(pointer) == page && page->owner == &family.owner &&
-            ignore_in(*page, pointer);
+    found = family.blocks.has(*page, pointer) && ignore_in(*page, pointer);
   }
   return found;
 }

@@ -1,8 +1,7 @@
-#include "heap/validate.hpp"
-
-#include <bit>
+#include "heap/families/validate.hpp"
 
 #include "heap/pages/page_map.hpp"
+#include "heap/threads/thread_state.hpp"
 #include "os/memory.hpp"
 
 namespace pagefam::heap {
@@ -29,8 +28,9 @@ class Validator {
       lent += bin.layout.cells - run.free_cells;
       run.for_each_live([&](std::size_t, OriginId) { ++live; });
     });
-    require(lent == bin.lent_cells(), "the count of lent cells is wrong");
-    require(!quiet || live + bin.cached_cells() == lent, "a cell is neither live, cached nor free");
+    require(lent == bin.totals().lent_cells, "the count of lent cells is wrong");
+    const std::size_t cached = thread_state::cached_cells(bin).value_or(lent - live);
+    require(!quiet || live + cached == lent, "a cell is neither live, cached nor free");
   }
 
   const char* flaw() const noexcept { return flaw_; }
@@ -77,13 +77,11 @@ class Validator {
   void check_run(Run& run) noexcept {
     require(page_map::find(run.base) == &run, "the page map misses a run");
     std::size_t free_cells = 0;
-    for (std::size_t word = 0; word < run.bitmap_words(); ++word) {
-      for (std::uint64_t bits = run.bitmap()[word]; bits != 0; bits &= bits - 1) {
-        const std::size_t index = word * 64 + static_cast<std::size_t>(std::countr_zero(bits));
-        require(index < run.layout.cells, "a free cell is out of range");
-        require(index >= run.layout.cells || run.tag(index) <= 0, "a live cell is marked free");
-        ++free_cells;
-      }
+    for (std::size_t index = 0; index < 64 * run.bitmap_words(); ++index) {
+      if (!run.is_free(index)) continue;
+      require(index < run.layout.cells && run.tag(index) <= 0,
+              "a live or missing cell is marked free");
+      ++free_cells;
     }
     require(free_cells == run.free_cells, "a run's count of free cells is wrong");
   }

@@ -6,7 +6,7 @@
 #include <pagefam/detail/site.h>
 
 #include "base/intern_table.hpp"
-#include "heap/family.hpp"
+#include "heap/families/family.hpp"
 
 namespace pagefam::heap {
 

@@ -1,4 +1,4 @@
-#include "heap/failures.hpp"
+#include "heap/families/failures.hpp"
 
 #include <string_view>
 

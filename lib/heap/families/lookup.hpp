@@ -1,10 +1,9 @@
 // Finds the live cell or block that a pointer names, or else says what is wrong with the pointer.
 #pragma once
 
-#include "heap/cache.hpp"
-#include "heap/family.hpp"
+#include "heap/families/family.hpp"
 #include "heap/pages/page_map.hpp"
-#include "heap/runs/run_table.hpp"
+#include "heap/threads/cache.hpp"
 
 namespace pagefam::heap {
 
@@ -17,38 +16,41 @@ struct FoundCell {
 // The fast way to a cell, which may or may not be live. The cache is null if the pointer starts no
 // cell, or this thread has not used its bin.
 [[gnu::always_inline]] inline FoundCell find_cell(const void* pointer) noexcept {
-  const pf_run_entry& run = *pf_detail_run_of(run_table::entries.data(), address_of(pointer));
+  const pf_run_entry* run = nullptr;
   pf_tag* tag = nullptr;
-  if (pf_detail_find_tag(&run, address_of(pointer), &tag) == 0) return {};
-  const pf_cache* caches = pf_detail_cache(pf_detail_thread, run.slot);
-  const void* cache = PF_LIKELY(caches[0].state != nullptr) ? caches[0].state : caches[1].state;
-  return {tag, run.slot, static_cast<const Cache*>(cache)};
+  if (pf_detail_find_cell(page_map::regions.data(), address_of(pointer), &run, &tag) == 0)
+    return {};
+  const std::uint32_t slot = PF_DETAIL_LOAD(run->slot);
+  if (slot >= locals().caches.table_bytes) return {};
+  const pf_cache* caches = pf_detail_cache(&locals().caches, slot);
+  const void* cache = PF_LIKELY(caches[0].record != nullptr) ? caches[0].record : caches[1].record;
+  return {tag, slot, static_cast<const Cache*>(cache)};
 }
 
 Fault diagnose_unmapped(const void* pointer) noexcept;
 Fault diagnose_cell(const Run& run, const void* pointer) noexcept;
 
-// Calls on_cell(run, index), or on_block(page, block) with the family locked. Raises a fault
-// instead if the pointer is not a live allocation.
+// Calls on_cell(run, index), or on_block(block) with the family locked. Raises a fault instead if
+// the pointer is not a live allocation. `page` is what the page map gave for the pointer.
 template <class OnCell, class OnBlock>
-void with_live(const void* pointer, const Caller& caller, OnCell on_cell,
+void with_live(Page* page, const void* pointer, const Caller& caller, OnCell on_cell,
                OnBlock on_block) noexcept {
-  for (;;) {
-    Page* page = page_map::find(pointer);
-    if (page == nullptr) return raise(diagnose_unmapped(pointer), caller);
-    if (page->kind == Page::Kind::kRun) {
-      auto& run = static_cast<Run&>(*page);
-      const std::size_t index = contains(run.range(), pointer) ? run.index_of(pointer) : 0;
-      if (run.cell(index) == pointer && run.tag(index) > 0) return on_cell(run, index);
-      return raise(diagnose_cell(run, pointer), caller);
-    }
+  if (page != nullptr && page->kind == Page::Kind::kRun) {
+    auto& run = static_cast<Run&>(*page);
+    const std::size_t index = contains(run.range(), pointer) ? run.index_of(pointer) : 0;
+    if (run.cell(index) == pointer && run.tag(index) > 0) return on_cell(run, index);
+    return raise(diagnose_cell(run, pointer), caller);
+  }
+  if (page != nullptr) {
     Family& family = page->owner->family;
     const Family::Lock lock(family, caller);
     // If the pointer is stale, its page may have gone while this thread waited for the lock.
-    if (page_map::find(pointer) != page || page->owner != &family.owner) continue;
-    if (Block* block = family.blocks.find_live(*page, pointer)) on_block(*page, *block);
-    return;
+    if (family.blocks.has(*page, pointer)) {
+      if (Block* block = family.blocks.find_live(*page, pointer)) on_block(*block);
+      return;
+    }
   }
+  raise(diagnose_unmapped(pointer), caller);
 }
 
 // Gives the bytes that were asked for, so that a report's bytes are all that the program may use.

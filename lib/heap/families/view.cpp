@@ -1,12 +1,10 @@
-#include "heap/view.hpp"
+#include "heap/families/view.hpp"
 
+#include "heap/families/registry.hpp"
 #include "heap/pages/page_map.hpp"
-#include "heap/pages/page_pool.hpp"
 #include "heap/pages/reserve.hpp"
 #include "heap/pages/side.hpp"
-#include "heap/registry.hpp"
 #include "heap/runs/cell_epochs.hpp"
-#include "heap/runs/run_table.hpp"
 
 namespace pagefam::heap {
 
@@ -14,7 +12,7 @@ namespace {
 
 Owner owner_of(const Family& family) noexcept {
   std::size_t count = family.blocks.live_blocks();
-  family.for_each_bin([&](const Bin& bin) { count += bin.lent_cells(); });
+  family.for_each_bin([&](const Bin& bin) { count += bin.totals().lent_cells; });
   return {family.name,         family.number * 2, count,
           family.is_untyped(), family.ignored,    family.internal};
 }
@@ -64,8 +62,6 @@ std::uint64_t epoch_of(const Cells& cells, std::size_t index) noexcept {
 }
 
 void for_each_private_range(FunctionRef<Range> visit) {
-  visit(page_pool::own_state());
-  visit(std::as_bytes(std::span(run_table::entries)));
   reserve::for_each_stale_range(visit);
   // The page map knows only where a huge block starts, and the kernel may list it in several parts.
   registry::for_each([&](const Family& family) {

@@ -5,8 +5,8 @@
 
 #include "base/immortal.hpp"
 #include "heap/blocks/block_heap.hpp"
+#include "heap/families/slots.hpp"
 #include "heap/runs/bin.hpp"
-#include "heap/slots.hpp"
 
 struct pf_family {};
 
@@ -52,10 +52,6 @@ class Family : public pf_family {
   // Gives the bin that serves this many bytes, or null while such requests are cold or too large.
   Bin* bin_for(std::size_t bytes) const noexcept { return bin_of_class(class_of(bytes)); }
 
-  // Gives the bin for buffers that are growing, or null until many have asked for it. The caller
-  // must not hold the lock.
-  Bin* ask_for_growing_bin() noexcept;
-
   const Slots& slots() const noexcept {
     const Bins* bins = bins_.load(std::memory_order_acquire);
     return bins != nullptr ? bins->slots : no_slots;
@@ -74,20 +70,24 @@ class Family : public pf_family {
   void set_policy(const Policy& wanted) noexcept;
   // Makes this a family that serves malloc or new, whose blocks leak only if nothing reaches them.
   void make_untyped(bool is_internal) noexcept;
-  void* allocate_block(BlockRequest request, bool& zeroed) noexcept;
+  BlockHeap::Outcome allocate_block(BlockRequest request, Page* fresh) noexcept;
   void* resize_block(Page& page, Block& block, BlockRequest request) noexcept;
   std::size_t free_all(OriginId freed_at) noexcept;
   pf_usage usage() const noexcept;
 
+  template <class Visit>
+  void for_each_bin_unlocked(Visit visit) const {
+    for (std::size_t index = 0; bins_ != nullptr && index < size_class::kCount; ++index) {
+      if (Bin* bin = bin_of_class(index)) visit(*bin);
+    }
+  }
+
   // The visitor runs under locks::AllShards.
   template <class Visit>
   void for_each_bin(Visit visit) const {
-    const Bins* bins = bins_.load(std::memory_order_acquire);
-    if (bins == nullptr) return;
+    if (bins_ == nullptr) return;
     const locks::AllShards still;
-    for (const std::atomic<Bin*>& entry : bins->by_class) {
-      if (Bin* bin = entry.load(std::memory_order_acquire)) visit(*bin);
-    }
+    for_each_bin_unlocked(visit);
   }
 
   // Visits this family, and then those that serve its derived classes or larger alignments.
@@ -139,7 +139,6 @@ class Family : public pf_family {
   bool allows(std::size_t wanted, std::size_t replaced) const noexcept;
   std::uint64_t enter_epoch() noexcept;
   void count_allocation(std::size_t bytes) noexcept;
-  void add_heat(std::size_t index, std::uint8_t weight) noexcept;
   RunLayout layout_for(std::size_t index) const noexcept;
   void publish_slots(std::size_t index) noexcept;
 

@@ -1,4 +1,4 @@
-#include "heap/registry.hpp"
+#include "heap/families/registry.hpp"
 
 #include "base/intern_table.hpp"
 #include "heap/origins/text.hpp"

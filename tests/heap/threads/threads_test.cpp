@@ -7,7 +7,7 @@
 #include <latch>
 #include <random>
 
-#include "heap/thread_state.hpp"
+#include "heap/threads/thread_state.hpp"
 #include "support/support.hpp"
 
 namespace {
@@ -33,26 +33,8 @@ TEST(Threads, ShortLivedOnesPileNothingUp) {
   for (int i = 0; i < 200; ++i) std::thread([&] { free_all(allocate_many(family, 300)); }).join();
   EXPECT_LE(run_count(family), 1U);
   EXPECT_LT(pf_family_usage(family).committed_bytes, 200000U);
-  pagefam::heap::thread_state::sweep(pagefam::heap::thread_state::Sweep::kIdleCaches);
-  EXPECT_EQ(run_count(family), 0U);
-}
-
-TEST(Threads, TheNextOneInheritsTheCellsThatAnEndedOneHadCached) {
-  pf_family* family = hot_family(64);
   pf_trim();
-  void* freed_last = nullptr;
-  std::thread([&] {
-    const auto blocks = allocate_many(family, 3);
-    free_all(blocks);
-    freed_last = blocks.back();
-  }).join();
-  EXPECT_EQ(pf_family_usage(family).live_blocks, 0U);
-  std::thread([&] {
-    void* first = pf_alloc(family, 1);
-    EXPECT_EQ(first, freed_last);
-    pf_free(first);
-  }).join();
-  EXPECT_EQ(flaw_of(family), "");
+  EXPECT_EQ(run_count(family), 0U);
 }
 
 TEST(Threads, OneThatEndsWithManyFreesLeavesNoCells) {
@@ -76,15 +58,6 @@ static void tear_down_with_temporaries(pf_family* family, size_t count, size_t t
   }
 }
 
-TEST(Threads, OneThatEndsWithScatteredCellsLeavesFewRuns) {
-  for (size_t count = 20000; count < 20400; count += 100) {
-    pf_family* family = fresh_family(256);
-    pf_trim();
-    std::thread([&] { tear_down_with_temporaries(family, count, 4); }).join();
-    EXPECT_LE(run_count(family), 6U) << count;
-  }
-}
-
 TEST(Caches, TemporariesAmongManyFreesDoNotMakeOneGrow) {
   for (size_t count = 100000; count < 104000; count += 1000) {
     pf_family* family = fresh_family(256);
@@ -93,13 +66,21 @@ TEST(Caches, TemporariesAmongManyFreesDoNotMakeOneGrow) {
   }
 }
 
-TEST(Forks, AChildCanGiveBackWhatEndedThreadsHadCached) {
-  pf_family* family = hot_family(64);
-  pf_trim();
-  std::thread([&] { free_all(allocate_many(family, 3)); }).join();
-  ASSERT_EQ(run_count(family), 1U);
-  EXPECT_EXIT((pf_trim(), _exit(static_cast<int>(run_count(family)))), testing::ExitedWithCode(0),
-              "");
+TEST(Caches, GrowToFitWhatIsBuiltAndDroppedAndNoFurtherThanTheirBound) {
+  const auto cached_after_rounds = [](size_t cells) {
+    pf_family* family = fresh_family(48);
+    size_t most = 0;
+    pf_trim();
+    for (int round = 0; round < 30; ++round) {
+      free_all(allocate_many(family, cells));
+      inside(family).for_each_bin([&](const auto& bin) {
+        most = std::max(most, *pagefam::heap::thread_state::cached_cells(bin));
+      });
+    }
+    return most;
+  };
+  EXPECT_GE(cached_after_rounds(3000), 3000U);
+  EXPECT_LE(cached_after_rounds(200000) * 48, pagefam::heap::settings.reserve_bytes / 4);
 }
 
 TEST(Forks, AChildCountsNoCellsThatOtherThreadsWereMoving) {
@@ -117,26 +98,6 @@ TEST(Forks, AChildCountsNoCellsThatOtherThreadsWereMoving) {
     waitpid(child, &status, 0);
     ASSERT_EQ(status, 0) << round;
   }
-}
-
-TEST(Threads, OnlyAFewEndedOnesLeaveCells) {
-  std::vector<pf_family*> families(pagefam::heap::settings.shards + 5);
-  for (pf_family*& family : families) family = hot_family(64);
-  pf_trim();
-  std::latch all_have_cells(static_cast<std::ptrdiff_t>(families.size()));
-  {
-    std::vector<std::jthread> threads;
-    threads.reserve(families.size());
-    for (pf_family* family : families) {
-      threads.emplace_back([&, family] {
-        pf_free(pf_alloc(family, 1));
-        all_have_cells.arrive_and_wait();
-      });
-    }
-  }
-  EXPECT_GE(std::ranges::count(families, 0U, run_count), 5);
-  pf_trim();
-  EXPECT_EQ(std::ranges::count(families, 0U, run_count), std::ssize(families));
 }
 
 // This test is outside the Threads suite, which runs under ThreadSanitizer, because the sanitizer
@@ -298,7 +259,7 @@ TEST(Threads, TrimTakesBackWhatAnIdleOneHasCached) {
   while (phase != 1) std::this_thread::yield();
   EXPECT_GT(std::min(run_count(small), run_count(large)), 2U);
   pf_trim();
-  EXPECT_EQ(run_count(small), 1U);
+  EXPECT_EQ(run_count(small), 0U);
   EXPECT_EQ(run_count(large), 0U);
   EXPECT_EQ(flaw_of(small) + flaw_of(large), "");
   phase = 2;

@@ -1,7 +1,7 @@
 // Checks a family's pages, blocks, runs and counts against each other.
 #pragma once
 
-#include "heap/family.hpp"
+#include "heap/families/family.hpp"
 
 namespace pagefam::heap {
 

@@ -3,7 +3,7 @@
 
 #include <string_view>
 
-#include "heap/family.hpp"
+#include "heap/families/family.hpp"
 
 namespace pagefam::heap::registry {
 

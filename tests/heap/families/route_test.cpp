@@ -1,6 +1,6 @@
 // Tests that a hot call site takes cells by the inline path, without a call into the library.
 #include "api/untyped.hpp"
-#include "heap/call_sites.hpp"
+#include "heap/families/call_sites.hpp"
 #include "support/support.hpp"
 
 TEST(Routes, AHotSiteTakesArraysInline) {

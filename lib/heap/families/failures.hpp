@@ -4,7 +4,7 @@
 #pragma once
 
 #include "base/function_ref.hpp"
-#include "heap/route.hpp"
+#include "heap/families/route.hpp"
 
 namespace pagefam::heap::failures {
 

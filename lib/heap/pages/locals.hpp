@@ -1,0 +1,23 @@
+// The heap's thread-local variables.
+#pragma once
+
+#include <pagefam/detail/cells.h>
+
+#include "os/locals.hpp"
+
+namespace pagefam::heap {
+
+struct Locals {
+  pf_thread caches;    // Inline code reads this, and so it comes first.
+  void* state;         // This is the heap's record of the thread.
+  void* escape;        // A search of a free queue jumps here on meeting damage.
+  std::uint32_t dice;  // It decides when a stack's node changes its guess.
+  int ignoring;        // Allocations are ignored while this is not 0.
+  bool has_ended;
+  bool does_own_work;
+  bool has_frozen_heap;
+};
+
+inline Locals& locals() noexcept { return os::room_as<Locals>(os::locals.heap_room); }
+
+}  // namespace pagefam::heap

@@ -1,0 +1,127 @@
+#include "heap/threads/cache.hpp"
+
+#include "heap/pages/settings.hpp"
+#include "heap/pages/side.hpp"
+#include "os/sanitizer.hpp"
+
+namespace pagefam::heap {
+namespace {
+
+// A cache of this size makes a miss cheap next to the work on its cells.
+constexpr std::size_t kUsualBytes = 32 * kKiB;
+// More cells would keep too many runs from the kernel after frees in random order.
+constexpr std::size_t kMostCells = 128;
+// With fewer, a program that uses buffers of many sizes would miss at every few calls.
+constexpr std::size_t kFewestCells = 16;
+// One thread's caches together may grow by this fraction of the reserve.
+constexpr std::size_t kGrowthsInTheReserve = 4;
+
+pf_cell* above_all() noexcept { return reinterpret_cast<pf_cell*>(INTPTR_MAX); }
+
+std::size_t capacity_for(std::size_t stride) noexcept {
+  const std::size_t most_bytes = std::clamp(settings.reserve_bytes / 16, kUsualBytes, kMaxStride);
+  return std::min(std::clamp(kUsualBytes / stride, kFewestCells, kMostCells), most_bytes / stride);
+}
+
+}  // namespace
+
+Cache* Cache::create(pf_cache& ends, Bin& bin) noexcept {
+  const std::size_t capacity = capacity_for(bin.layout.stride);
+  return side::create_with_tail<Cache>(capacity * sizeof(pf_cell), ends, bin, capacity);
+}
+
+Cache::Cache(pf_cache& ends, Bin& bin, std::size_t capacity) noexcept
+    : layout(bin.layout), ends(&ends), bin_(bin) {
+  ends.record = this;
+  use({first_storage(), capacity});
+}
+
+// Makes the cache an empty and open one. To change its storage takes locks::sweep, for count().
+void Cache::use(std::span<pf_cell> storage) noexcept {
+  const std::span<pf_cell> old = std::exchange(storage_, storage);
+  set_count(0);
+  first_ = storage.data();
+  __atomic_store_n(&ends->bottom, storage.data(), __ATOMIC_RELAXED);
+  __atomic_store_n(&ends->limit, storage.data() + storage.size(), __ATOMIC_RELAXED);
+  if (!old.empty() && old.data() != first_storage()) side::release(old.data(), old.size_bytes());
+}
+
+// A compiler or an interpreter builds a structure, drops it and builds the next. Its cache keeps
+// giving back cells that it soon needs again, and doubles until the structure fits.
+void Cache::grow(std::size_t& grown_bytes) noexcept {
+  const std::size_t cells = 2 * storage_.size();
+  const std::size_t more = storage_.size() * (layout.stride + sizeof(pf_cell));
+  if (grown_bytes + more > settings.reserve_bytes / kGrowthsInTheReserve) return;
+  auto* storage = static_cast<pf_cell*>(side::allocate(cells * sizeof(pf_cell)));
+  if (storage == nullptr) return;
+  grown_bytes += more;
+  const os::Lock lock(locks::sweep);
+  use({storage, cells});
+}
+
+// Half the cache is moved, so that the next miss is far off either way. After two misses of one
+// kind the program is building or dropping something large, and the whole cache is moved.
+std::size_t Cache::batch_for(Miss miss) noexcept {
+  return std::exchange(last_miss_, miss) == miss ? storage_.size() : (storage_.size() + 1) / 2;
+}
+
+pf_cell Cache::take(std::size_t shard, std::size_t& grown_bytes) noexcept {
+  if (count() == 0 && !storage_.empty()) {
+    if (last_miss_ == Miss::kEmpty && std::exchange(has_overflowed_, false)) grow(grown_bytes);
+    // Cached cells count towards the peak, so the first batches are small.
+    const std::size_t batch = std::min(batch_for(Miss::kEmpty), taken_ / 16 + 1);
+    set_count(bin_.lend(shard, storage_.first(batch)));
+    taken_ += count();
+  }
+  pf_cell cell{};
+  if (pf_detail_pop(ends, &cell) == 0) bin_.lend(shard, {&cell, 1});
+  return cell;
+}
+
+void Cache::keep(pf_cell cell) noexcept {
+  if (storage_.empty()) return bin_.take_back({&cell, 1});
+  if (count() == storage_.size()) {
+    has_overflowed_ = true;
+    const std::size_t oldest = batch_for(Miss::kFull);
+    bin_.take_back(storage_.first(oldest));
+    std::copy(storage_.data() + oldest, ends->top, storage_.data());
+    set_count(storage_.size() - oldest);
+  }
+  *ends->top = cell;
+  set_count(count() + 1);
+}
+
+void Cache::flush() noexcept {
+  drain();
+  std::unique_lock lock(locks::sweep, std::defer_lock);
+  if (storage_.data() != first_storage()) lock.lock();
+  use({first_storage(), capacity_for(layout.stride)});
+}
+
+void Cache::close() noexcept {
+  __atomic_store_n(&ends->bottom, above_all(), __ATOMIC_RELAXED);
+  __atomic_store_n(&ends->limit, nullptr, __ATOMIC_RELAXED);
+}
+
+// A push that began before the cache was closed may still add a cell, which the flush then finds.
+void Cache::drain() noexcept {
+  pf_cell* const first = first_;
+  pf_cell* const end = __atomic_load_n(&ends->top, __ATOMIC_ACQUIRE);  // Pairs with pop and push.
+  os::sanitizer::acquired(&ends->top);
+  if (end <= first) return;
+  first_ = end;
+  bin_.take_back({first, end});
+}
+
+std::size_t Cache::count() const noexcept {
+  const std::uintptr_t top = address_of(PF_DETAIL_LOAD(ends->top));
+  return (top - std::min(top, address_of(first_.load(std::memory_order_relaxed)))) /
+         sizeof(pf_cell);
+}
+
+void Cache::set_count(std::size_t count) noexcept {
+  PF_ASSERT(count <= storage_.size());
+  __atomic_store_n(&ends->top, storage_.data() + count, __ATOMIC_RELAXED);
+}
+
+}  // namespace pagefam::heap
