@@ -96,7 +96,8 @@ PF_API void pf_free(void* block) PF_NOEXCEPT;
    Gives what was left of the count before, which is 0 if that failure has happened. */
 PF_API size_t pf_fail_nth(size_t n) PF_NOEXCEPT;
 
-/* Gives the reserve and the threads' cached cells back to the kernel. Returns the bytes. */
+/* Gives the reserve, the threads' cached cells and the free VM pages between live cells back to the
+   kernel. Returns the bytes. */
 PF_API size_t pf_trim(void) PF_NOEXCEPT;
 
 /* ---- Usage ---- */

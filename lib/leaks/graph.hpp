@@ -148,6 +148,7 @@ class Graph {
       Node next{};  // The last target is kept here, so following a list never touches `stack_`.
       for_each_target(node, [&](const Node& target) {
         if (!enter(target, node)) return;
+        __builtin_prefetch(target.address);
         if (next.address != nullptr) push(next.address, next.bytes, next.id);
         next = target;
       });

@@ -13,7 +13,7 @@ namespace {
 constexpr std::size_t kLargestUsualPage = 64 * kKiB;
 // A program's first huge blocks are most often its large arrays, which large pages make quicker to
 // fill. Where there are many they may be the stacks of fibers, of which little is ever written.
-constexpr std::size_t kMostDenseHugeBlocks = 16;
+constexpr std::size_t kMostDenseHugeBlocks = 64;
 
 // A record is reused only as another record of a page. So a thread that frees a block twice, and
 // looks its page up just as that goes, reads nothing worse than a record that is out of date.

@@ -58,7 +58,9 @@ class BlockHeap {
   void check() noexcept;
 
   // Gives the first fault since the last call.
-  std::optional<Fault> take_fault() noexcept { return std::exchange(fault_, std::nullopt); }
+  std::optional<Fault> take_fault() noexcept {
+    return PF_UNLIKELY(fault_) ? std::exchange(fault_, std::nullopt) : std::nullopt;
+  }
 
   static Chain chain_of(const Page& page) noexcept;
 

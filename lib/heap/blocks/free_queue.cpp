@@ -7,7 +7,7 @@
 namespace pagefam::heap {
 namespace {
 
-enum Link { kParent, kLeft, kRight };
+enum Link { kParent, kLeft, kRight, kPrevious = kLeft, kNext = kRight };
 
 // A link is 16 check bits above a 48-bit address.
 constexpr std::uint64_t kCheckBits = std::uint64_t{0xFFFF} << 48;
@@ -28,6 +28,11 @@ std::uint64_t encode(const Block* holder, std::uint64_t address) noexcept {
   return address | (hash & kCheckBits) | std::uint64_t{1} << 63;
 }
 
+// Gives the index of the highest bit.
+std::size_t list_with(std::uint32_t bits) noexcept {
+  return 31 - static_cast<std::size_t>(std::countl_zero(bits));
+}
+
 [[noreturn, gnu::cold]] void abandon(const Block& block) noexcept {
   auto& escape = *static_cast<Escape*>(locals().escape);
   escape.queue->report_damage(block);
@@ -36,11 +41,16 @@ std::uint64_t encode(const Block* holder, std::uint64_t address) noexcept {
 
 }  // namespace
 
-PF_NO_ASAN inline Block* QueueLinks::load(const Block* block, int link) noexcept {
+PF_NO_ASAN inline bool QueueLinks::try_load(const Block* block, int link, Block*& target) noexcept {
   const std::uint64_t word = block->words_[link];
-  const std::uint64_t address = word & ~kCheckBits;
-  if (word != encode(block, address)) abandon(*block);
-  return reinterpret_cast<Block*>(address);
+  target = reinterpret_cast<Block*>(word & ~kCheckBits);
+  return word == encode(block, address_of(target));
+}
+
+inline Block* QueueLinks::load(const Block* block, int link) noexcept {
+  Block* target = nullptr;
+  if (!try_load(block, link, target)) abandon(*block);
+  return target;
 }
 
 PF_NO_ASAN inline void QueueLinks::store(Block* block, int link, Block* target) noexcept {
@@ -65,7 +75,7 @@ PF_NO_ASAN void QueueLinks::set_color(Block* block, bool value) noexcept {
 }
 
 template <class Operation>
-void FreeQueue::catching_damage(Operation operation) noexcept {
+[[gnu::noinline]] void FreeQueue::catching_damage(Operation operation) noexcept {
   if (damage_ != nullptr) return;
   Escape here;
   here.queue = this;
@@ -81,34 +91,60 @@ FreeQueue::FreeQueue() noexcept : tree_(Order{true}) {}
 
 void FreeQueue::reset(pf_placement placement) noexcept {
   new (&tree_) Tree(Order{placement == PF_LARGEST_FIRST || placement == PF_BEST_FIT});
-  size_ = 0;
+  lists_ = {};
+  size_ = in_tree_ = filled_ = 0;
   placement_ = placement;
   damage_ = nullptr;
 }
 
 void FreeQueue::insert(Block& block) noexcept {
   PF_ASSERT(block.is_free());
+  if (damage_ != nullptr) return;
+  ++size_;
+  if (is_listed(block.span())) {
+    Block* const next = std::exchange(lists_[list_of(block.span())], &block);
+    filled_ |= 1U << list_of(block.span());
+    QueueLinks::store(&block, kPrevious, nullptr);
+    QueueLinks::store(&block, kNext, next);
+    if (next != nullptr) QueueLinks::store(next, kPrevious, &block);
+    return;
+  }
   catching_damage([&] {
     // What is left of the largest block is usually still the largest.
-    if (size_ == 0 || tree_.value_comp()(*last(), block)) {
+    if (in_tree_ == 0 || tree_.value_comp()(*last(), block)) {
       tree_.push_back(block);
     } else {
       tree_.insert(block);
     }
-    ++size_;
+    ++in_tree_;
   });
 }
 
 void FreeQueue::erase(Block& block) noexcept {
-  PF_ASSERT(damage_ != nullptr || size_ != 0);
-  catching_damage([&] {
+  if (damage_ != nullptr) return;
+  PF_ASSERT(size_ != 0);
+  --size_;
+  if (!is_listed(block.span())) {
+    --in_tree_;
     // tree_.erase() would also look for the successor, which is not needed.
-    Tree::node_algorithms::erase(header(), &block);
-    --size_;
-  });
+    return catching_damage([&] { Tree::node_algorithms::erase(header(), &block); });
+  }
+  Block* previous = nullptr;
+  Block* next = nullptr;
+  if (!QueueLinks::try_load(&block, kPrevious, previous) ||
+      !QueueLinks::try_load(&block, kNext, next))
+    return report_damage(block);
+  if (next != nullptr) QueueLinks::store(next, kPrevious, previous);
+  if (previous != nullptr) return QueueLinks::store(previous, kNext, next);
+  lists_[list_of(block.span())] = next;
+  if (next == nullptr) filled_ &= ~(1U << list_of(block.span()));
 }
 
 Block* FreeQueue::find(std::size_t span) noexcept {
+  if (damage_ != nullptr) return nullptr;
+  const std::uint32_t fitting = is_listed(span) ? filled_ & ~0U << list_of(span) : 0;
+  if (fitting != 0 && placement_ == PF_BEST_FIT) return lists_[list_with(fitting & -fitting)];
+  if (in_tree_ == 0) return fitting != 0 ? lists_[list_with(fitting)] : nullptr;
   Block* found = nullptr;
   catching_damage([&] { found = choose(span); });
   return found;
@@ -122,7 +158,7 @@ Block* FreeQueue::choose(std::size_t span) noexcept {
   };
 
   switch (placement_) {
-    case PF_LARGEST_FIRST: return size_ != 0 && fits(*last()) ? last() : nullptr;
+    case PF_LARGEST_FIRST: return fits(*last()) ? last() : nullptr;
     case PF_BEST_FIT: {
       const auto too_small = [&](const Block& block, std::size_t) { return !fits(block); };
       return first_fit(tree_.lower_bound(span, too_small), tree_.end());
@@ -146,7 +182,13 @@ bool FreeQueue::is_ordered_and_free() noexcept {
   bool sound = false;
   catching_damage([&] {
     const auto is_free = [](const Block& block) { return block.intact() && block.is_free(); };
-    sound = tree_.size() == size_ &&
+    std::size_t listed = 0;
+    for (std::size_t list = 0; list < kLists; ++list) {
+      for (const Block* at = lists_[list]; at != nullptr; at = QueueLinks::load(at, kNext)) {
+        if (!is_free(*at) || list_of(at->span()) != list || ++listed > size_) return;
+      }
+    }
+    sound = tree_.size() + listed == size_ &&
             std::is_sorted(tree_.begin(), tree_.end(), tree_.value_comp()) &&
             std::all_of(tree_.begin(), tree_.end(), is_free);
   });

@@ -1,4 +1,5 @@
-// The free queue: a red-black tree whose links live in the meta blocks of free blocks.
+// The free queue: a red-black tree, and lists of small blocks. The links live in the meta blocks of
+// the free blocks.
 #pragma once
 
 #include <boost/intrusive/set.hpp>
@@ -29,12 +30,14 @@ struct QueueLinks {
   static color black() noexcept { return true; }
   static color red() noexcept { return false; }
 
- private:
+  // Gives false if the link has been overwritten.
+  static bool try_load(const Block* block, int link, Block*& target) noexcept;
   static Block* load(const Block* block, int link) noexcept;
   static void store(Block* block, int link, Block* target) noexcept;
 };
 
-// Free blocks, ordered by size or by address as the placement policy needs.
+// Free blocks, ordered by size or by address as the placement policy needs. In the order by size,
+// each small span has a list in place of the tree, since most blocks have one of a few spans.
 // Once damaged it finds nothing and ignores changes, until reset() empties it.
 class FreeQueue {
  public:
@@ -66,15 +69,26 @@ class FreeQueue {
                                           boost::intrusive::compare<Order>,
                                           boost::intrusive::constant_time_size<false>>;
 
+  static constexpr std::size_t kLists = 32;
+  static std::size_t list_of(std::size_t span) noexcept {
+    return (span - Block::kMinSpan) / Block::kAlign;
+  }
+  bool is_listed(std::size_t span) const noexcept {
+    return list_of(span) < kLists && tree_.value_comp().by_size;
+  }
+
   template <class Operation>
   void catching_damage(Operation operation) noexcept;
   Block* choose(std::size_t span) noexcept;
 
   Block* header() noexcept { return tree_.end().pointed_node(); }
   // Gives the last block in constant time, which the tree's own rbegin() does not.
-  Block* last() noexcept { return size_ != 0 ? QueueLinks::get_right(header()) : nullptr; }
+  Block* last() noexcept { return in_tree_ != 0 ? QueueLinks::get_right(header()) : nullptr; }
 
   Tree tree_;
+  std::array<Block*, kLists> lists_{};
+  std::uint32_t filled_ = 0;  // It has a bit for each list that is not empty.
+  std::size_t in_tree_ = 0;
   std::size_t size_ = 0;
   pf_placement placement_ = PF_LARGEST_FIRST;
   std::uintptr_t rover_ = 0;  // Where next fit resumes.

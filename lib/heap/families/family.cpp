@@ -16,7 +16,7 @@ Family::Lock::Lock(Family& family, const Caller& caller) noexcept
 
 Family::Lock::~Lock() {
   std::optional<Fault> fault = family_.blocks.take_fault();
-  family_.peak_.set_in_blocks(family_.blocks.live_bytes());
+  family_.peak_.set_in_blocks(family_.blocks.live_bytes(), family_.bins_ != nullptr);
   if (settings.sanitizer) os::sanitizer::resume();
   family_.lock_.unlock();
   reserve::purge();

@@ -18,9 +18,10 @@ class Peak {
  public:
   void add_lent(std::size_t bytes) noexcept { raise((lent_ += bytes) + in_blocks_); }
   void remove_lent(std::size_t bytes) noexcept { lent_ -= bytes; }
-  // The family's lock must be held.
-  void set_in_blocks(std::size_t bytes) noexcept {
-    if (bytes != in_blocks_.load(std::memory_order_relaxed)) raise((in_blocks_ = bytes) + lent_);
+  // The family's lock must be held. A family with no bins has nothing to race with.
+  void set_in_blocks(std::size_t bytes, bool has_bins) noexcept {
+    in_blocks_.store(bytes, std::memory_order_relaxed);
+    raise(bytes + (has_bins ? lent_.fetch_add(0) : 0));
   }
 
   std::size_t lent() const noexcept { return lent_; }
@@ -32,7 +33,7 @@ class Peak {
     }
   }
 
-  // All accesses are in one total order, so of two changes that race, one sees the other.
+  // Every change is followed by a write to `lent_`, so of two that race, one sees the other.
   std::atomic<std::size_t> lent_{0};
   std::atomic<std::size_t> in_blocks_{0};
   std::atomic<std::size_t> most_{0};

@@ -14,7 +14,7 @@ constexpr std::size_t kMostCells = 128;
 // With fewer, a program that uses buffers of many sizes would miss at every few calls.
 constexpr std::size_t kFewestCells = 16;
 // One thread's caches together may grow by this fraction of the reserve.
-constexpr std::size_t kGrowthsInTheReserve = 4;
+constexpr std::size_t kGrowthsInTheReserve = 2;
 
 pf_cell* above_all() noexcept { return reinterpret_cast<pf_cell*>(INTPTR_MAX); }
 
