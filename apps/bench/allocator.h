@@ -6,6 +6,7 @@
 
 #include <pagefam/xmalloc.h>
 #define REGISTER(type) PF_REGISTER(type)
+#define PIN(type) pf_pin_to_blocks(PF_REGISTER(type))
 #define NEW(type) xmalloc(type, 1)
 #define DELETE(type, object) xfree(object)
 #define NEW_ARRAY(type, count) xmalloc(type, count)
@@ -75,6 +76,9 @@ struct FreeList {
 /* Only an allocator that has DELETE_ANY takes arrays and threads. */
 #ifndef REGISTER
 #define REGISTER(type) (void)0
+#endif
+#ifndef PIN
+#define PIN(type) (void)0
 #endif
 #ifndef BASE
 #define BASE(type)

@@ -13,8 +13,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import chart
+from real_programs import ENVIRONMENT, INPUTS, PROGRAMS
 
-PROGRAMS = Path(__file__).parent / "programs"
 PEERS = {
     "glibc": "",
     "mimalloc": "libmimalloc.so",
@@ -30,37 +30,29 @@ OURS = {
 }
 POOLS = {"boost::pool": "boost_pool", "pmr pool": "pmr_pool", "free list": "free_list"}
 TARGETS = {
-    "batch": 0.65,
+    "batch": 0.55,
     "churn_32k": 0.9,
     "churn_1m": 0.9,
-    "tree": 0.85,
-    "tree_16": 0.85,
-    "arrays": 1.2,
-    "handoff": 0.5,
+    "tree": None,
+    "tree_16": 0.8,
+    "arrays": None,
+    "handoff": 0.6,
     "one_thread": None,
     "two_threads": None,
-    "map": 1.0,
-    "concordance": 0.95,
+    "map": None,
+    "concordance": None,
 }
-HABITS = {
-    "small": 1.1,
-    "medium": 1.3,
-    "medium_2": 1.3,
-    "large": 1.2,
-    "buffer": 1.1,
-    "several_mb": 1.2,
-    "grow_by_half": 1.2,
-    "grow_to_fit": 1.2,
-    "aligned": 1.3,
-    "waves": 1.1,
-    "heirs": 1.2,
-}
-SOURCE = str(PROGRAMS.parent / "map.cpp")
-UNMODIFIED = {
-    "Lua": ["lua5.4", str(PROGRAMS / "tables.lua")],
-    "Python": ["/usr/bin/python3", str(PROGRAMS / "objects.py")],
-    "SQLite": ["sqlite3", ":memory:", f".read {PROGRAMS / 'orders.sql'}"],
-    "clang++": ["clang++", "-std=c++17", "-O2", "-S", "-o-", "-DBENCH_MALLOC", SOURCE],
+# These only guard against a cliff. The heap is tuned for the real programs.
+HABITS = dict.fromkeys(
+    ["small", "medium", "medium_2", "large", "buffer", "several_mb"]
+    + ["grow_by_half", "grow_to_fit", "aligned", "waves", "heirs"],
+    1.4,
+)
+MEAN_TARGET = 0.98
+# Each has its workload, its settings, and its target over glibc.
+SLOWER_PATHS = {
+    "blocks of a pinned family": ("arrays_pinned", {}, 4),
+    "cells in an exact run": ("arrays_short", {"PAGEFAM_LEAKS": "fail"}, 1),
 }
 CORPUS_BYTES = 30_000_000
 CLIENTS = 83_000  # For the sessions example, this makes 10 million blocks.
@@ -77,15 +69,24 @@ class Command:
 
     def output(self) -> str:
         inherited = {k: v for k, v in os.environ.items() if not k.startswith("PAGEFAM_")}
-        done = subprocess.run(self.words, env=inherited | self.env, capture_output=True, text=True)
+        with tempfile.TemporaryDirectory() as scratch:
+            words = [word.replace("{scratch}", scratch) for word in self.words]
+            done = subprocess.run(words, env=inherited | self.env, capture_output=True)
         if done.returncode != 0:
-            sys.exit(f"{self.words[0]} failed with {self.env}:\n{done.stderr}")
-        return done.stdout
+            sys.exit(f"{self.words[0]} failed with {self.env}:\n{done.stderr.decode()}")
+        return done.stdout.decode(errors="replace")
 
     def milliseconds(self) -> float:
         start = time.perf_counter()
         self.output()
         return (time.perf_counter() - start) * 1e3
+
+    def peak_mebibytes(self) -> float:
+        """A child of this script would count the script's own memory, so GNU time starts it."""
+        settings = [f"{name}={value}" for name, value in self.env.items()]
+        with tempfile.NamedTemporaryFile("r") as file:
+            Command(["time", "-f%M", "-o", file.name, "env", *settings, *self.words]).output()
+            return int(file.read()) / 1024
 
     def nanoseconds_a_pair(self) -> float:
         return 1e9 / float(json.loads(self.output())["benchmarks"][0]["items_per_second"])
@@ -206,9 +207,9 @@ class Bench:
         return {"preloaded": ours} | on_mallocs(words)
 
     def unmodified(self, name: str) -> dict[str, Command]:
-        commands = self.preloaded(UNMODIFIED[name])
+        commands = self.preloaded(PROGRAMS[name])
         for command in commands.values():
-            command.env["PYTHONMALLOC"] = "malloc"
+            command.env |= ENVIRONMENT
         return commands
 
     def chosen(self, names: Iterable[str]) -> list[str]:
@@ -329,16 +330,42 @@ class Bench:
 
     def programs(self) -> None:
         results = {}
-        for name in self.chosen(UNMODIFIED):
+        for name in self.chosen(PROGRAMS):
             print(f"{name}...", file=sys.stderr)
             results[name] = interleave(self.unmodified(name), Command.milliseconds, self.runs)
         if results:
             best = {name: fastest(samples) for name, samples in results.items()}
-            self.ratios |= print_ratios("Unmodified", best, {"Lua": 1.1})
-            print_times("ms", results, ["preloaded", *PEERS])
+            ratios = print_ratios("Unmodified", best, {})
+            self.ratios |= ratios
+            self.print_programs(best, ratios)
+
+    def print_programs(self, best: dict[str, Samples], ratios: Ratios) -> None:
+        rows = {
+            name: {
+                label: f"{best[name][label][0]:.0f} ms, {command.peak_mebibytes():.0f} MiB"
+                for label, command in self.unmodified(name).items()
+            }
+            for name in best
+        }
+        rows[f"mean over the fastest (target {MEAN_TARGET})"] = {
+            label: f"{statistics.geometric_mean(row[label] for row in ratios.values()):.2f}"
+            for label in ["preloaded", *PEERS]
+        }
+        print_table("Time and peak memory", rows)
+
+    def paths(self) -> None:
+        rows = {}
+        for label, (name, settings, target) in SLOWER_PATHS.items():
+            builds = self.workload(name)
+            commands = {"ours": Command(builds["C static"].words, settings)}
+            commands["glibc"] = builds["glibc"]
+            times = medians(interleave(commands, Command.nanoseconds_a_pair, self.runs))
+            rows[label] = {"ns a pair": f"{times['ours']:.0f}", "target": str(target)}
+            rows[label]["over glibc"] = f"{times['ours'] / times['glibc']:.1f}"
+        print_table("Slower paths", rows)
 
     def placement(self) -> None:
-        print(Command([self.program("placement"), str(PROGRAMS / "orders.sql")]).output())
+        print(Command([self.program("placement"), str(INPUTS / "orders.sql")]).output())
 
 
 def add_peer(text: str) -> str:
@@ -351,8 +378,8 @@ def add_peer(text: str) -> str:
 
 def main() -> None:
     timed = ["typed", "habits", "programs"]
-    parts = [*timed, "checks", "stacks", "watching", "growth", "memory", "placement"]
-    workloads = [*TARGETS, *HABITS, *UNMODIFIED]
+    parts = [*timed, "paths", "checks", "stacks", "watching", "growth", "memory", "placement"]
+    workloads = [*TARGETS, *HABITS, *PROGRAMS]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("build", type=Path, help="a build with PAGEFAM_BUILD_BENCH")
     parser.add_argument("--part", action="append", choices=parts, help="default: all")

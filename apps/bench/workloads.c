@@ -128,12 +128,12 @@ static size_t deep_tree(size_t depth) {
 
 /* ---- arrays ---- */
 
-static size_t arrays(size_t live) {
+static size_t replace_arrays(size_t live, size_t fewest, size_t most) {
   uint64_t state = 1;
   for (size_t i = 0; i < live; ++i) slots[i] = NULL;
   for (size_t step = 0; step < STEPS; ++step) {
     void** slot = &slots[below(next_random(&state), live)];
-    const size_t count = 2 + below(next_random(&state), 63);
+    const size_t count = fewest + below(next_random(&state), most - fewest + 1);
     DELETE_ANY(*slot);
     point* array = NEW_ARRAY(point, count);
     array[0].x = array[count - 1].y = 1;
@@ -141,6 +141,15 @@ static size_t arrays(size_t live) {
   }
   for (size_t i = 0; i < live; ++i) DELETE_ANY(slots[i]);
   return STEPS;
+}
+
+static size_t arrays(size_t live) { return replace_arrays(live, 2, 64); }
+
+static size_t short_arrays(size_t live) { return replace_arrays(live, 1, 4); }
+
+static size_t pinned_arrays(size_t live) {
+  PIN(point);
+  return short_arrays(live);
 }
 
 /* ---- handoff: through a ring, whose ends are published a chunk at a time ---- */
@@ -210,6 +219,8 @@ const workload_t workloads[] = {
     {"tree_16", 16, NULL, deep_tree, NULL},
 #ifdef DELETE_ANY
     {"arrays", 4096, NULL, arrays, NULL},
+    {"arrays_short", 10000, NULL, short_arrays, NULL},
+    {"arrays_pinned", 10000, NULL, pinned_arrays, NULL},
     {"handoff", 0, NULL, handoff, NULL},
     {"one_thread", 1, NULL, threads, NULL},
     {"two_threads", MOST_THREADS, NULL, threads, NULL},
