@@ -11,7 +11,7 @@
 namespace pagefam::heap {
 namespace {
 
-// Caches are swept each second, and whenever the heap has faulted in this much.
+// Caches are swept each second, and whenever the runs have grown by this much.
 constexpr std::size_t kGrowthBetweenSweeps = 16 * kMiB;
 // One call gives back the free pages of at most this much of sparse runs, which takes about 1 ms.
 constexpr std::size_t kMostReleased = 4 * kMiB;
@@ -21,12 +21,20 @@ constexpr std::uint32_t kSparseSeconds = 10;
 // These need no order, since they only choose the thread that does the work.
 constinit std::atomic<std::uint64_t> seen_second{0};
 constinit std::atomic<std::size_t> seen_missed_bytes{0};
+constinit std::atomic<std::size_t> least_in_runs{0};  // It is the least since the last sweep.
 
 // Gives what `seen` was, and raises it to `now`.
 template <class Value>
 Value catch_up(std::atomic<Value>& seen, Value now) noexcept {
   Value before = seen.load(std::memory_order_relaxed);
   return before < now && seen.compare_exchange_strong(before, now) ? before : now;
+}
+
+bool have_runs_grown() noexcept {
+  const std::size_t now = bytes_in_runs.load(std::memory_order_relaxed);
+  std::size_t least = least_in_runs.load(std::memory_order_relaxed);
+  if (now >= least && now - least < kGrowthBetweenSweeps) return false;
+  return least_in_runs.compare_exchange_strong(least, now) && now > least;
 }
 
 }  // namespace
@@ -36,7 +44,7 @@ void purge_and_sweep() noexcept {
   const std::uint64_t elapsed = second - catch_up(seen_second, second);
   const std::size_t missed = reserve::missed_bytes.load(std::memory_order_relaxed);
   const std::size_t missed_before = catch_up(seen_missed_bytes, missed);
-  if (elapsed != 0 || missed / kGrowthBetweenSweeps != missed_before / kGrowthBetweenSweeps)
+  if (have_runs_grown() || elapsed != 0)
     thread_state::sweep(thread_state::Sweep::kIdleThreads);
   // Sparse runs make way for new memory, at twice its rate since their survivors pin some pages.
   if (missed != missed_before)

@@ -77,6 +77,7 @@ Run* Run::create(Bin& bin, bool dense) noexcept {
     side::release(run, record_bytes(layout));
     return nullptr;
   }
+  bytes_in_runs += layout.run_bytes;
   run->start = run->base + layout.first_offset;
   run->tags = reinterpret_cast<pf_tag*>(
       layout.has_tags_inside() ? run->base
@@ -91,6 +92,7 @@ Run* Run::create(Bin& bin, bool dense) noexcept {
 
 void Run::destroy() noexcept {
   PF_ASSERT(free_cells == layout.cells);
+  bytes_in_runs -= layout.run_bytes;
   CellEpochs::drop(*this);
   for_each_entry(*this, [](pf_run_entry& entry) { entry.cells = 0; });
   page_pool::retire(*this, true);

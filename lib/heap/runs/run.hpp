@@ -13,6 +13,9 @@ class Bin;
 // locks::AllShards.
 inline constinit bool hides_runs = false;
 
+// This is the size of all runs together.
+inline constinit std::atomic<std::size_t> bytes_in_runs{0};
+
 // The record of a run. A bitmap follows it, with a bit set for each cell that no thread holds, and
 // after that come the tags of large cells. The shard's lock protects the bitmap and the counts.
 struct Run : Page, Cells {
