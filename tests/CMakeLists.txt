@@ -3,13 +3,14 @@ pagefam_require(rapidcheck librapidcheck-dev CONFIG)
 include(GoogleTest)
 
 link_libraries(-pthread)
+set(unoptimised -O0 -U_FORTIFY_SOURCE) # glibc warns if it is asked to fortify such code.
 
 # Compiling the tests takes far longer than running them, so they are one unit, unoptimised.
 function(add_suite name)
   add_executable(${name} ${ARGN})
   set_target_properties(${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
   target_include_directories(${name} PRIVATE ${PROJECT_SOURCE_DIR}/tests)
-  target_compile_options(${name} PRIVATE -O0)
+  target_compile_options(${name} PRIVATE ${unoptimised})
   target_link_libraries(${name} PRIVATE GTest::gmock GTest::gtest_main)
 endfunction()
 

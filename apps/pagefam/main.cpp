@@ -1,5 +1,6 @@
 // The pagefam command: its arguments, and what each subcommand does with them.
 #include <CLI/CLI.hpp>
+#include <climits>
 #include <cstring>
 #include <filesystem>
 #include <iostream>

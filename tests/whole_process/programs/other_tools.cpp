@@ -58,11 +58,10 @@ SCENARIO(inquiries) {
 
 SCENARIO(empty_blocks) {
   for (int i = 0; i < 200; ++i) {
-    auto* block =
-        static_cast<char*>(malloc(0));  // NOLINT(clang-analyzer-optin.portability.UnixAPI)
+    void* block = malloc(0);  // NOLINT(clang-analyzer-optin.portability.UnixAPI)
     memset(block, 'x', malloc_usable_size(block));
-    block = static_cast<char*>(realloc(block, 5000));
-    CHECK(*block == 'x');
+    block = realloc(block, 5000);
+    CHECK(*static_cast<char*>(block) == 'x');
     free(block);
   }
 }

@@ -1,6 +1,9 @@
 /* Stands for a C program that knows nothing of pagefam, in the surroundings that daemons make for
    themselves. Each scenario is clean, and a second argument makes it lose a block as well. */
 #define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier) */
+/* It comes first, because before glibc 2.36 it clashes with the kernel's headers otherwise. */
+#include <sys/mount.h>
+
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -10,7 +13,6 @@
 #include <sched.h>
 #include <stddef.h>
 #include <sys/mman.h>
-#include <sys/mount.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/stat.h>

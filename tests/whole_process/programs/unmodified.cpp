@@ -39,8 +39,9 @@ SCENARIO(contract) {
   for (size_t bytes = 0; bytes < 20000; bytes += 1 + bytes / 100) {
     errno = 77;
     void* block = malloc(bytes);
+    void* volatile unsized = block;  // _FORTIFY_SOURCE would allow only the bytes asked for.
     CHECK(malloc_usable_size(block) >= bytes &&
-          aligned(memset(block, 1, malloc_usable_size(block)), 16) && errno == 77);
+          aligned(memset(unsized, 1, malloc_usable_size(block)), 16) && errno == 77);
     auto* zeroed = static_cast<char*>(calloc(bytes + 1, 1));
     CHECK(zeroed[0] == 0 && zeroed[bytes] == 0 && realloc(zeroed, 0) == nullptr);
     CHECK(aligned(memalign(64, bytes), 64) && aligned(aligned_alloc(8192, bytes), 8192) &&
@@ -185,9 +186,9 @@ SCENARIO(keep_in_vector_registers) {
     for (ready = true;;) {
       void* moved = blocks[0];
       memmove(&blocks[0], &blocks[1], kBytes);
-      blocks[63] = moved;
+      __atomic_store_n(&blocks[63], moved, __ATOMIC_RELEASE);  // gcc would drop a plain store.
       memmove(&blocks[1], &blocks[0], kBytes);
-      blocks[0] = moved;
+      __atomic_store_n(&blocks[0], moved, __ATOMIC_RELEASE);
     }
   }).detach();
   while (!ready) std::this_thread::yield();
