@@ -32,7 +32,9 @@ add_program(verdict_shared verdict.c pagefam_shared)
 add_program(verdict_coverage verdict.c pagefam_static)
 add_flags(verdict_coverage --coverage)
 add_program(verdict_stripped_down verdict.c pagefam_static -static -Wl,--gc-sections)
-add_flags(verdict_stripped_down -flto -ffunction-sections -fdata-sections)
+include(CheckLinkerFlag)
+check_linker_flag(CXX -flto linker_has_lto) # Some builds of clang lack the linker's plugin.
+add_flags(verdict_stripped_down $<$<BOOL:${linker_has_lto}>:-flto> -ffunction-sections -fdata-sections)
 
 add_program(verdict_static_pie verdict.c pagefam_static -static-pie)
 add_flags(verdict_static_pie -fPIC)
