@@ -14,24 +14,28 @@ Fill fill_for(const Request& request) noexcept {
 // A new page is made with no lock held, since that may take system calls and page faults.
 void* take_block(Family& family, const BlockRequest& request, Fill fill,
                  const Caller& caller) noexcept {
+  // In a check, no scan may meet a live block that still has an earlier one's pointers.
+  const bool clears_under_lock = clears_memory.load(std::memory_order_relaxed);
+  bool must_clear = fill == Fill::kZero;
   const auto attempt = [&](Page* fresh) {
     const Family::Lock lock(family, caller);
     BlockHeap::Outcome outcome = family.allocate_block(request, fresh);
     // A scan may stop this thread as soon as the lock is free, and must then find the address.
     outcome.data = in_register(outcome.data);
+    if (outcome.data != nullptr && clears_under_lock && std::exchange(must_clear, false))
+      clear(outcome.data, request.bytes);
     return outcome;
   };
   auto [data, page_bytes] = attempt(nullptr);
-  bool is_zero = false;
   if (page_bytes != 0) {
     Page* page = with_room(
         [&, bytes = page_bytes] { return family.blocks.make_page(request, bytes); }, page_bytes);
     if (page == nullptr) return nullptr;
     // Valgrind takes a new block for uninitialised, so under it every byte is written.
-    is_zero = page->came_zeroed && !settings.sanitizer;
+    if (page->came_zeroed && !settings.sanitizer) must_clear = false;
     data = attempt(page).data;
   }
-  if (data != nullptr && fill == Fill::kZero && !is_zero) clear(data, request.bytes);
+  if (data != nullptr && must_clear) clear(data, request.bytes);
   return data;
 }
 
@@ -61,11 +65,10 @@ void clear(void* data, std::size_t bytes) noexcept {
 
 void* hand_out(RunLayout::Holds holds, pf_cell cell, pf_tag tag, std::size_t bytes,
                Fill fill) noexcept {
-  const bool is_zero =
-      fill == Fill::kZero && PF_DETAIL_LOAD(*cell.tag) == 0 && Run::of(cell.data).came_zeroed;
-  void* data = RunLayout::stamp(holds, cell, tag, bytes);
-  if (fill == Fill::kZero && !is_zero) clear(data, bytes);
-  return data;
+  // It is cleared first, so that no scan follows the pointers that it held before.
+  if (fill == Fill::kZero && (PF_DETAIL_LOAD(*cell.tag) != 0 || !Run::of(cell.data).came_zeroed))
+    clear(cell.data, bytes);
+  return RunLayout::stamp(holds, cell, tag, bytes);
 }
 
 [[gnu::flatten]] void* take_cached_by_stack(const Shortcut& untagged, const StackStart& start,

@@ -45,20 +45,24 @@ void* hand_out(RunLayout::Holds holds, pf_cell cell, pf_tag tag, std::size_t byt
   const auto [bytes, fill, room] = request;
   const auto& [slots, tag, object_bytes] = shortcut;
   if (PF_UNLIKELY(tag == 0 || room > kMaxStride)) return nullptr;
-  void* data = nullptr;
-  if (bytes == object_bytes) {
-    pf_detail_take_cell(PF_DETAIL_LOAD(slots.by_class[0]), tag, &data);
-  } else if (const auto slot =
-                 room <= PF_SMALL_BYTES ? PF_DETAIL_LOAD(slots.by_step[Slots::step_of(room)]) : 0) {
-    pf_detail_take_cell(slot, tag + static_cast<pf_tag>(bytes), &data);
-  } else if (pf_cell cell;
-             pf_detail_pop_at(PF_DETAIL_LOAD(slots.by_class[size_class::of(room)]), &cell) != 0) {
-    constexpr auto kHolds = RunLayout::Holds::kLargeArrays;
-    return fill == Fill::kAny ? RunLayout::stamp(kHolds, cell, tag, bytes)
-                              : hand_out(kHolds, cell, tag, bytes, fill);
-  }
-  // Knowing the size to be bounded, gcc would use a string instruction, which is slow to start.
-  return fill == Fill::kZero && data != nullptr ? std::memset(data, 0, in_register(bytes)) : data;
+  using Holds = RunLayout::Holds;
+  pf_cell cell;
+  const auto take_small = [&](std::uint32_t slot, pf_tag live) __attribute__((always_inline))
+                              ->void* {
+    if (pf_detail_pop_at(slot, &cell) == 0) return nullptr;
+    // Knowing the size to be bounded, gcc would use a string instruction, which is slow to start.
+    if (request.fill == Fill::kZero)
+      cell.data = std::memset(cell.data, 0, in_register(request.bytes));
+    return RunLayout::stamp(Holds::kObjects, cell, live, 0);
+  };
+  if (bytes == object_bytes) return take_small(PF_DETAIL_LOAD(slots.by_class[0]), tag);
+  if (const auto slot =
+          room <= PF_SMALL_BYTES ? PF_DETAIL_LOAD(slots.by_step[Slots::step_of(room)]) : 0)
+    return take_small(slot, tag + static_cast<pf_tag>(bytes));
+  if (pf_detail_pop_at(PF_DETAIL_LOAD(slots.by_class[size_class::of(room)]), &cell) == 0)
+    return nullptr;
+  return fill == Fill::kAny ? RunLayout::stamp(Holds::kLargeArrays, cell, tag, bytes)
+                            : hand_out(Holds::kLargeArrays, cell, tag, bytes, fill);
 }
 
 // Notes a cell's epoch if a scope is open, and gives the cell.

@@ -30,10 +30,15 @@ void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& cal
   std::optional<std::size_t> old_bytes;
   void* resized = nullptr;
   Page* const page = page_map::find(block);
+  const auto clear_growth = [&](void* data) {
+    if (clears_memory && data != nullptr && bytes > *old_bytes)
+      clear(static_cast<std::byte*>(data) + *old_bytes, bytes - *old_bytes);
+  };
   const auto on_cell = [&](Run& run, std::size_t index) {
     old_bytes = run.bytes_of(index);
     if (run.layout.origin_in(run.tag(index)) == kIgnoredOrigin) origin = kIgnoredOrigin;
     if (!fits_tag(origin)) return;
+    if (room <= run.layout.most_bytes) clear_growth(block);
     resized = resize_cell({family.slots(), tag_for(origin)}, run.entry(index), run.bin.slot,
                           run.layout, bytes, room);
     if (resized == nullptr) return;
@@ -47,14 +52,10 @@ void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& cal
     const bool is_huge_and_aligned = page->kind == Page::Kind::kHuge && home.align > family.align;
     if (&home == &family || (is_huge_and_aligned && may_stay_in(home, family)))
       resized = home.resize_block(*page, found, {bytes, origin});
-  };
-  const auto finished = [&] {
-    if (clears_memory && resized != nullptr && bytes > *old_bytes)
-      clear(static_cast<std::byte*>(resized) + *old_bytes, bytes - *old_bytes);
-    return resized;
+    clear_growth(resized);
   };
   with_live(page, block, caller, on_cell, on_block);
-  if (resized != nullptr || !old_bytes) return finished();
+  if (resized != nullptr || !old_bytes) return resized;
 
   const Family& home = page->owner->family;
   resized = place(route,
@@ -62,18 +63,16 @@ void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& cal
                    .origin = origin,
                    .replaced = &home == &family ? *old_bytes : 0,
                    .room = bytes > *old_bytes ? room_to_grow(room, *old_bytes) : room},
-                  Fill::kAny, caller);
-  if (resized != nullptr) {
-    move_contents(resized, block, std::min(bytes, *old_bytes), &caller);
-    return finished();
-  }
+                  clears_memory ? Fill::kZero : Fill::kAny, caller);
+  if (resized != nullptr)
+    return move_contents(resized, block, std::min(bytes, *old_bytes), &caller);
   // Programs shrink buffers to save memory, and many take it that this cannot fail.
   if (bytes <= *old_bytes) return may_stay_in(home, family) ? block : nullptr;
   // There is no room for both sizes, but there may be for a huge block to grow by the difference.
   if (*old_bytes <= kMaxStride || family.limit != SIZE_MAX) return nullptr;
   make_room(bytes - *old_bytes);
   with_live(page, block, caller, on_cell, on_block);
-  return finished();
+  return resized;
 }
 
 }  // namespace pagefam::heap

@@ -59,7 +59,7 @@ void visit_line(std::string_view line, FunctionRef<const Mapping&> visit) {
 }
 
 bool read_list(const char* path, MappingsBuffer& buffer, FunctionRef<const Mapping&> visit,
-               bool& is_empty) {
+               const bool& is_done, bool& is_empty) {
   const Descriptor maps = proc::open(path);
   std::size_t held = 0;
   for (;;) {
@@ -68,6 +68,7 @@ bool read_list(const char* path, MappingsBuffer& buffer, FunctionRef<const Mappi
     is_empty = false;
     std::string_view text(buffer.data(), held + static_cast<std::size_t>(got));
     while (text.find('\n') != std::string_view::npos) visit_line(take_field(text, '\n'), visit);
+    if (is_done) return true;
     held = text.size();
     std::memmove(buffer.data(), text.data(), held);
   }
@@ -77,10 +78,12 @@ bool read_list(const char* path, MappingsBuffer& buffer, FunctionRef<const Mappi
 
 // The first list is empty once the main thread has ended. It is tried first because qemu gives the
 // program's own mappings there, and its own too in the second.
-bool for_each_mapping(MappingsBuffer& buffer, FunctionRef<const Mapping&> visit) {
+bool for_each_mapping(MappingsBuffer& buffer, FunctionRef<const Mapping&> visit,
+                      const bool& is_done) {
   bool is_empty = true;
-  const bool is_whole = read_list("/proc/self/maps", buffer, visit, is_empty);
-  return is_empty ? read_list("/proc/thread-self/maps", buffer, visit, is_empty) : is_whole;
+  const bool is_whole = read_list("/proc/self/maps", buffer, visit, is_done, is_empty);
+  return is_empty ? read_list("/proc/thread-self/maps", buffer, visit, is_done, is_empty)
+                  : is_whole;
 }
 
 }  // namespace pagefam::os

@@ -22,7 +22,9 @@ struct Mapping {
 // This holds a line of the list with the longest path.
 using MappingsBuffer = std::array<char, 8192>;
 
-// Visits the mappings in order of address. Gives false if the list cannot be read.
-bool for_each_mapping(MappingsBuffer& buffer, FunctionRef<const Mapping&> visit);
+// Visits the mappings in order of address. Gives false if the list cannot be read. The reading ends
+// soon after the visitor has set `is_done`.
+bool for_each_mapping(MappingsBuffer& buffer, FunctionRef<const Mapping&> visit,
+                      const bool& is_done = false);
 
 }  // namespace pagefam::os

@@ -104,12 +104,18 @@ bool decommit(void* base, std::size_t bytes) noexcept {
               0) == base;
 }
 
-void forget_advice(void* base, std::size_t bytes) noexcept {
+bool forget_advice(void* base, std::size_t bytes) noexcept {
   for (const int advice : {MADV_NORMAL, MADV_DOFORK, MADV_KEEPONFORK, MADV_DODUMP, MADV_UNMERGEABLE,
                            MADV_NOHUGEPAGE, kRemoveGuards})
     advise(base, bytes, advice);
   const ErrnoKeeper keeper;
-  mprotect(base, bytes, PROT_READ | PROT_WRITE);
+  return mprotect(base, bytes, PROT_READ | PROT_WRITE) == 0;
+}
+
+// This call does nothing to private memory, but refuses a range with a lock in it.
+bool is_locked(void* base, std::size_t bytes) noexcept {
+  const ErrnoKeeper keeper;
+  return syscall(SYS_msync, base, bytes, MS_INVALIDATE) != 0 && errno == EBUSY;
 }
 
 void allow_large_pages(const void* base, std::size_t bytes, bool allow) noexcept {

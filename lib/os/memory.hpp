@@ -31,8 +31,9 @@ std::byte* remap(void* base, std::size_t bytes, std::size_t new_bytes, bool may_
 bool decommit(void* base, std::size_t bytes) noexcept;
 
 // Undoes what a program can have done to a range with madvise and mprotect, and forbids large
-// pages.
-void forget_advice(void* base, std::size_t bytes) noexcept;
+// pages. Gives false if the range cannot be used, as in a child after MADV_DONTFORK.
+bool forget_advice(void* base, std::size_t bytes) noexcept;
+bool is_locked(void* base, std::size_t bytes) noexcept;
 
 // Says whether the kernel may back a range with large pages, now or later.
 void allow_large_pages(const void* base, std::size_t bytes, bool allow) noexcept;

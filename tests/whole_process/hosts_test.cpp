@@ -21,7 +21,9 @@ TEST_F(Hosts, CallocGivesZerosWhereDontneedIsIgnored) {
 }
 
 TEST_F(Hosts, AdviceOnAHugeBlockEndsWithIt) {
-  expect_clean("pagefam run --checks fast hosts advise_huge_blocks");
+  for (const std::string scenario :
+       {"advise_huge_blocks", "free_a_block_that_a_child_lacks", "free_a_locked_block"})
+    expect_clean("pagefam run --checks fast hosts " + scenario);
 }
 
 TEST_F(Hosts, WithoutProcTheProgramRunsAndIsSaidNotToBeFullyChecked) {
@@ -33,6 +35,7 @@ TEST_F(Hosts, WithoutProcTheProgramRunsAndIsSaidNotToBeFullyChecked) {
 
 TEST_F(Hosts, TheLibrarysOwnVariablesHideNoLeak) {
   expect("pagefam run hosts lose_a_block_after_a_check", 23, "leaked 1 block (3,000,000 bytes)");
+  expect("pagefam run hosts lose_a_block_after_starting_a_thread", 23, "leaked 1 block (40 bytes)");
   for (const std::string program : {"own_data", "own_data_shared"}) {
     const std::string start = "PAGEFAM_TYPED_LEAKS=unreachable " + program;
     expect(start + " lose_a_block_after_a_check", 23, "leaked 1 block (3,000,000 bytes)");

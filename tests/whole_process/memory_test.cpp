@@ -55,10 +55,14 @@ TEST_F(Memory, AHeaderOnAPowerOfTwoWastesLittle) {
   expect_clean(habit("buffers_just_past_a_power_of_two"));
 }
 
-TEST_F(Memory, AddressSpaceDoesNotDrain) { expect_clean(habit("phases_within_a_limit")); }
+TEST_F(Memory, AddressSpaceDoesNotDrain) {
+  expect_clean(habit("phases_within_a_limit"));
+  expect_clean(habit("rounds_within_a_limit"));
+}
 
 TEST_F(Memory, MalloptKeepsMemoryAndRefusesTheRest) {
   expect_clean(habit("memory_kept_by_mallopt"));
+  expect_clean("SEED=1 " + habit("huge_blocks_resized_with_all_memory_kept"));
 }
 
 TEST_F(Memory, LargePagesCanBeTurnedOff) {

@@ -13,6 +13,10 @@ TEST_F(StalePointers, NeitherOldContentsNorEndPointersCountInACheck) {
   expect("verdict stale_in_an_ignored_block", 23, "leaked 1 block (80 bytes)");
 }
 
+TEST_F(StalePointers, OldContentsDoNotCountWhileAnotherThreadClearsThem) {
+  expect("pagefam run hosts check_while_a_thread_allocates", 0, "leaked 1 block (40 bytes)");
+}
+
 TEST_F(StalePointers, AnEndedThreadHoldsNothingButAResultThatCanStillBeAskedFor) {
   for (const std::string way : {"pagefam run stale ", "stale_with_new "}) {
     for (const std::string scenario :

@@ -183,6 +183,8 @@ PF_INLINE int pf_detail_push(pf_run_entry* const* regions, uintptr_t address) {
 
   top->data = PF_BIT_CAST(void*, address);
   __atomic_store_n(tag, -live, __ATOMIC_RELAXED);
+  /* Until the cell is dead, a scan that stops this thread has to find the address in its hands. */
+  __asm__ volatile("" : : "r"(address), "m"(*tag));
   top->tag = tag;
   __atomic_store_n(&cache->top, top + 1, __ATOMIC_RELEASE);
   return 1;

@@ -56,6 +56,7 @@ void Family::make_untyped(bool is_internal) noexcept {
   blocks.hot = true;  // Programs expect a malloc not to make a system call for each free.
   object_bytes_ = SIZE_MAX;
   internal = is_internal;
+  owner.uses_shared_pool = !is_internal;
   owner.is_untyped = true;
 }
 

@@ -44,8 +44,7 @@ void purge_and_sweep() noexcept {
   const std::uint64_t elapsed = second - catch_up(seen_second, second);
   const std::size_t missed = reserve::missed_bytes.load(std::memory_order_relaxed);
   const std::size_t missed_before = catch_up(seen_missed_bytes, missed);
-  if (have_runs_grown() || elapsed != 0)
-    thread_state::sweep(thread_state::Sweep::kIdleThreads);
+  if (have_runs_grown() || elapsed != 0) thread_state::sweep(thread_state::Sweep::kIdleThreads);
   // Sparse runs make way for new memory, at twice its rate since their survivors pin some pages.
   if (missed != missed_before)
     sparse_runs::release(std::min(2 * (missed - missed_before), kMostReleased), 0);

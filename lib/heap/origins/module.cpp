@@ -41,11 +41,15 @@ const char* absolute_path(const char* name, std::uintptr_t address) noexcept {
   const os::ErrnoKeeper keeper;
   const os::Uncancellable uncancellable;
   const char* path = nullptr;
-  os::for_each_mapping(*buffer, [&](const os::Mapping& mapping) {
-    if (contains(mapping.memory, reinterpret_cast<const void*>(address)) &&
-        mapping.path.starts_with('/') && !mapping.path.ends_with(" (deleted)"))
+  // A new module usually has the lowest addresses, so the list is seldom read far.
+  bool is_found = false;
+  const auto look = [&](const os::Mapping& mapping) {
+    if (!contains(mapping.memory, reinterpret_cast<const void*>(address))) return;
+    is_found = true;
+    if (mapping.path.starts_with('/') && !mapping.path.ends_with(" (deleted)"))
       path = intern_text(mapping.path);
-  });
+  };
+  os::for_each_mapping(*buffer, look, is_found);
   side::release(buffer, sizeof *buffer);
   return path != nullptr ? path : name;
 }

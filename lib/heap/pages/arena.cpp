@@ -55,8 +55,8 @@ bool Arena::grow(std::size_t bytes, std::size_t align) noexcept {
   if (chunk == nullptr) return false;
   // The kernel would otherwise refill memory that has gone back, to make large pages of it.
   os::allow_large_pages(chunk, size + extra, false);
+  unmap_rest();
   if (large_pages_) {
-    trim();
     // A mapping that is split before its first write never joins up again, and asking for each
     // large page splits it for a moment. So it gets a write now, in a small page past its end.
     os::touch(chunk + size);

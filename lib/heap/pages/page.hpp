@@ -41,6 +41,8 @@ struct PageOwner {
   Family& family;
   const char* const name;
   std::atomic<bool> is_untyped{false};
+  // The library's own family does not, or a stale pointer of the library's could hide a leak.
+  std::atomic<bool> uses_shared_pool{false};
   std::atomic<std::size_t> reserved_bytes{0};  // It is its part of the reserve, under locks::pool.
   Pool pool{};
 };

@@ -26,8 +26,8 @@ constinit std::array<Tombstone, 256> tombstones;
 std::size_t buried = 0;
 
 Pool& pool_of(const Page& page) noexcept {
-  return page.kind == Kind::kHuge || page.owner->is_untyped ? reserve::shared_pool
-                                                            : page.owner->pool;
+  return page.kind == Kind::kHuge || page.owner->uses_shared_pool ? reserve::shared_pool
+                                                                  : page.owner->pool;
 }
 
 std::byte* take_idle(const Pool& pool, Extent::State wanted, std::size_t bytes,
@@ -73,6 +73,13 @@ bool is_outside_arenas(const Page& page) noexcept {
   return &pool_of(page) == &reserve::shared_pool;
 }
 
+// Readies what a huge block had for later blocks, and tells whether they may have it. Memory that
+// is locked stays only if the program has asked to keep memory, as it does beside mlockall.
+bool recover(std::span<std::byte> memory) noexcept {
+  return os::forget_advice(memory.data(), memory.size()) &&
+         (reserve::requested_bytes != 0 || !os::is_locked(memory.data(), memory.size()));
+}
+
 // Gives the new base of a huge block's page that is to be larger, or null.
 std::byte* grow_huge(const Page& page, std::size_t bytes, std::size_t align) noexcept {
   std::byte* const end = page.base + page.bytes;
@@ -80,6 +87,8 @@ std::byte* grow_huge(const Page& page, std::size_t bytes, std::size_t align) noe
   if (next != nullptr && next->pool == &pool_of(page) && next->state == Extent::State::kReserved &&
       page.bytes + next->bytes >= bytes && idle().cut(*next, end, bytes - page.bytes))
     return page.base;
+  // A copy into idle memory is better than more memory beside it.
+  if (idle().find(pool_of(page), Extent::State::kReserved, bytes, align) != nullptr) return nullptr;
   // The kernel chooses the address, so the old and the new size are never mapped together.
   const bool may_move =
       align <= static_cast<std::size_t>(getpagesize()) && page_map::prepare_for_huge();
@@ -120,7 +129,7 @@ bool fill(Page& page, const Request& request) noexcept {
 void retire(Page& page, bool keep, const Tombstone& last_freed) noexcept {
   PF_ASSERT(page_map::find(page.base + page.data_offset) == &page);
   if (is_outside_arenas(page)) os::sanitizer::remove_roots(page.base, page.bytes);
-  if (page.kind == Kind::kHuge) os::forget_advice(page.base, page.bytes);
+  if (page.kind == Kind::kHuge && !recover(page.memory())) keep = false;
   const os::Lock lock(locks::pool);
   if (last_freed.address != nullptr) tombstones[buried++ % tombstones.size()] = last_freed;
   page_map::erase(page);
@@ -130,13 +139,13 @@ void retire(Page& page, bool keep, const Tombstone& last_freed) noexcept {
 
 bool resize_huge(Page& page, std::size_t bytes, std::size_t align) noexcept {
   PF_ASSERT(page.kind == Kind::kHuge && bytes != page.bytes);
-  if (bytes < page.bytes) os::forget_advice(page.base + bytes, page.bytes - bytes);
+  const bool keeps_rest = bytes < page.bytes && recover(page.memory().subspan(bytes));
   const os::Lock lock(locks::pool);
   std::byte* const base = bytes > page.bytes ? grow_huge(page, bytes, align) : page.base;
   if (base == nullptr) return false;
   reserve::add_used(bytes - page.bytes);
   if (bytes < page.bytes)
-    reserve::put(page.memory().subspan(bytes), pool_of(page), *page.owner, true);
+    reserve::put(page.memory().subspan(bytes), pool_of(page), *page.owner, keeps_rest);
   os::sanitizer::remove_roots(page.base, page.bytes);
   page_map::erase(page);
   page.base = base;

@@ -257,6 +257,28 @@ SCENARIO(phases_within_a_limit) {
   for (int phase = 0; phase < 12; ++phase) burst(128, phase % 2 == 0 ? 500 : 32 * MIB, 0);
 }
 
+SCENARIO(rounds_within_a_limit) {
+  const struct rlimit limit = {(mebibytes(ADDRESSES) + 260) * MIB, RLIM_INFINITY};
+  CHECK(setrlimit(RLIMIT_AS, &limit) == 0);
+  for (int round = 0; round < 100; ++round) {
+    static void* blocks[500];
+    for (size_t i = 0; i < 500; ++i) CHECK((blocks[i] = malloc(400000)) != NULL);
+    for (size_t i = 0; i < 500; ++i) free(blocks[i]);
+  }
+}
+
+SCENARIO(huge_blocks_resized_with_all_memory_kept) {
+  CHECK(mallopt(M_TRIM_THRESHOLD, -1) == 1);
+  static char* blocks[8];
+  for (int step = 0; step < 1000; ++step) {
+    char** block = &blocks[next_random() % 8];
+    const size_t bytes = MIB + next_random() % (10 * MIB);
+    *block = realloc(*block, bytes);
+    for (size_t at = 0; at < bytes; at += 4096) (*block)[at] = 1;
+  }
+  CHECK(mebibytes(RESIDENT) < 200);
+}
+
 SCENARIO(memory_kept_by_mallopt) {
   CHECK(mallopt(M_TRIM_THRESHOLD, -1) == 1 && mallopt(M_MMAP_MAX, 0) == 1);
   CHECK(mallopt(M_PERTURB, 1) == 0 && mallopt(M_ARENA_MAX, 1) == 0);

@@ -5,6 +5,7 @@
 #include <linux/seccomp.h>
 #include <malloc.h>
 #include <stddef.h>
+#include <stdint.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
@@ -36,7 +37,7 @@ SCENARIO(exec_as_a_service) {
   /* clang-format off */
   static const int allowed[] = {
       SYS_brk, SYS_mmap, SYS_munmap, SYS_mremap, SYS_mprotect, SYS_madvise, SYS_membarrier,
-      SYS_futex, SYS_sched_getaffinity, SYS_sched_yield, SYS_nanosleep, SYS_clock_nanosleep,
+      SYS_msync, SYS_futex, SYS_sched_getaffinity, SYS_sched_yield, SYS_nanosleep, SYS_clock_nanosleep,
       SYS_clock_gettime, SYS_getrandom, SYS_sysinfo, SYS_prctl, SYS_prlimit64, SYS_getrusage,
       SYS_getpid, SYS_getppid, SYS_gettid, SYS_geteuid, SYS_execve, SYS_clone, SYS_clone3, SYS_wait4,
       SYS_exit, SYS_exit_group, SYS_set_tid_address, SYS_set_robust_list, SYS_rseq,
@@ -144,6 +145,42 @@ SCENARIO(advise_huge_blocks) {
   }
 }
 
+SCENARIO(free_a_block_that_a_child_lacks) {
+  char* block = memset(aligned_alloc(MIB, 8 * MIB), 1, 8 * MIB);
+  CHECK(madvise(block, 8 * MIB, MADV_DONTFORK) == 0);
+  if (fork() == 0) {
+    free(block);
+    for (int i = 0; i < 4; ++i) memset(malloc(2 * MIB), 1, 2 * MIB);
+    _exit(0);
+  }
+  int status = -1;
+  CHECK(wait(&status) > 0 && status == 0);
+  free(block);
+}
+
+SCENARIO(free_a_locked_block) {
+  char* block = malloc(4 * MIB);
+  CHECK(mlock(block + MIB, 100) == 0 && has_flag(block + MIB, " lo"));
+  free(block);
+  char* later = malloc(4 * MIB);
+  CHECK(!has_flag(later + MIB, " lo"));
+  free(later);
+}
+
+static void* idle(void* unused) {
+  for (;;) pause();
+  return unused;
+}
+
+/* glibc keeps the argument that the library gave it for the thread. */
+SCENARIO(lose_a_block_after_starting_a_thread) {
+  start_thread(idle, NULL);
+  usleep(50000);
+  void* volatile block = malloc(40);
+  CHECK(block != NULL);
+  block = NULL; /* NOLINT(clang-analyzer-unix.Malloc) */
+}
+
 static void* wait_at(void* gate) {
   pthread_barrier_wait(gate);
   return NULL;
@@ -151,6 +188,43 @@ static void* wait_at(void* gate) {
 
 /* NOLINTNEXTLINE(bugprone-reserved-identifier): LeakSanitizer's name */
 int __lsan_do_recoverable_leak_check(void) __attribute__((weak));
+
+enum { kLargeBytes = 12 << 20 };
+static uintptr_t hidden;
+
+static void* lose_a_block_in_a_freed_one(void* unused) {
+  void** holder = memset(malloc(kLargeBytes), 1, kLargeBytes);
+  hidden = ~(uintptr_t)(holder[kLargeBytes / sizeof(void*) - 1] = malloc(40));
+  free(holder);
+  return unused; /* NOLINT(clang-analyzer-unix.Malloc) */
+}
+
+static void* allocate_at(void* gate) {
+  for (;;) {
+    pthread_barrier_wait(gate);
+    free(malloc(kLargeBytes));
+    pthread_barrier_wait(gate);
+  }
+  return gate;
+}
+
+/* Each check may stop the other thread while it clears the memory that held the pointer. */
+SCENARIO(check_while_a_thread_allocates) {
+  static pthread_barrier_t gate;
+  pthread_barrier_init(&gate, NULL, 2);
+  start_thread(allocate_at, &gate);
+  for (int round = 0; round < 40; ++round) {
+    pthread_join(start_thread(lose_a_block_in_a_freed_one, NULL), NULL);
+    pthread_barrier_wait(&gate);
+    usleep(100);
+    CHECK(__lsan_do_recoverable_leak_check() != 0);
+    pthread_barrier_wait(&gate);
+    /* The block stays, so that no stale copy of its address can name a later one. */
+    static void* volatile found[40];
+    found[round] = (void*)~hidden;
+    CHECK(found[round] != NULL);
+  }
+}
 
 /* The block is mapped where the first check had its scratch memory. */
 SCENARIO(lose_a_block_after_a_check) {
