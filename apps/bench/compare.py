@@ -50,7 +50,7 @@ HABITS = dict.fromkeys(
 )
 MEAN_TARGET = 0.98
 # Each has its workload, its settings, and its target over glibc.
-SLOWER_PATHS = {
+SLOWER_PATHS: dict[str, tuple[str, dict[str, str], int]] = {
     "blocks of a pinned family": ("arrays_pinned", {}, 4),
     "cells in an exact run": ("arrays_short", {"PAGEFAM_LEAKS": "fail"}, 1),
 }

@@ -6,11 +6,11 @@ using Hosts = Process;
 const std::string preloaded = "env LD_LIBRARY_PATH=" LIB_DIR " LD_PRELOAD=libpagefam_preload.so ";
 
 TEST_F(Hosts, OnlySystemCallsThatSystemdAllowsAServiceAreMade) {
+  const std::string as_a_service = "hosts exec_as_a_service " + preloaded;
   for (const std::string options : {"PAGEFAM_CHECKS=fast", "PAGEFAM_STACKS=8 PAGEFAM_WATCH=1",
                                     "PAGEFAM_CHECKS=full PAGEFAM_REPORT=r.json"}) {
-    expect(
-        "hosts exec_as_a_service " + preloaded + options + " hosts use_the_heap_and_lose_a_block",
-        23, "leaked 1 block (123 bytes)");
+    const std::string start = as_a_service + options;
+    expect(start + " hosts use_the_heap_and_lose_a_block", 23, "leaked 1 block (123 bytes)");
   }
 }
 
