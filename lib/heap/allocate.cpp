@@ -40,7 +40,7 @@ void* take_block(Family& family, const BlockRequest& request, Fill fill,
 }
 
 void* take_cell(Route& route, const BlockRequest& request, Fill fill) noexcept {
-  Bin* bin = route.family.may_use_runs() ? route.family.bin_for(request.room) : nullptr;
+  Bin* bin = route.family.bin_for(request.room);
   if (bin == nullptr || !fits_tag(request.origin)) return nullptr;
   routes::arm(route, request.origin);
   const pf_cell cell = thread_state::take(*bin);
@@ -83,7 +83,7 @@ void* hand_out(RunLayout::Holds holds, pf_cell cell, pf_tag tag, std::size_t byt
 }
 
 void* place(Route& route, const BlockRequest& request, Fill fill, const Caller& caller) noexcept {
-  void* data = take_cell(route, request, fill);
+  void* data = route.family.may_use_runs() ? take_cell(route, request, fill) : nullptr;
   if (data == nullptr) data = take_block(route.family, request, fill, caller);
   purge_and_sweep();
   return data;

@@ -51,7 +51,8 @@ Chain BlockHeap::chain_of(const Page& page) noexcept {
   return page.kind == Page::Kind::kHuge ? rest.first(Block::kMinSpan) : rest;
 }
 
-BlockHeap::Outcome BlockHeap::allocate(const BlockRequest& request, Page* fresh) noexcept {
+[[gnu::flatten]] BlockHeap::Outcome BlockHeap::allocate(const BlockRequest& request,
+                                                        Page* fresh) noexcept {
   PF_ASSERT(locks::any_family_is_held());
   const std::size_t room = room_of(request);
   Block* block = fresh != nullptr ? &take_from_new(*fresh, room)
@@ -79,7 +80,7 @@ Block* BlockHeap::take(std::size_t bytes) noexcept {
   return space_.take(bytes);
 }
 
-Block& BlockHeap::take_from_new(Page& page, std::size_t bytes) noexcept {
+[[gnu::noinline]] Block& BlockHeap::take_from_new(Page& page, std::size_t bytes) noexcept {
   page.is_in_use = true;
   page.occupied = page.epoch = 0;
   pages_.push_back(page);
@@ -123,7 +124,7 @@ void BlockHeap::drop_page(Page& page, bool keep, const Tombstone& last_freed) no
   keep_record(page);
 }
 
-void BlockHeap::remove_page(Page& page, const Tombstone& last_freed) noexcept {
+[[gnu::noinline]] void BlockHeap::remove_page(Page& page, const Tombstone& last_freed) noexcept {
   PF_ASSERT(page.owner == &owner_ && page_bytes_ >= page.bytes);
   page.is_in_use = false;
   pages_.erase(PageList::s_iterator_to(page));
@@ -154,7 +155,7 @@ Block* BlockHeap::find_live(Page& page, const void* data) noexcept {
   return nullptr;
 }
 
-void BlockHeap::free(Page& page, Block& block, OriginId freed_at) noexcept {
+[[gnu::flatten]] void BlockHeap::free(Page& page, Block& block, OriginId freed_at) noexcept {
   PF_ASSERT(block.is_live());
   PF_ASSERT(live_blocks_ != 0 && live_bytes_ >= block.bytes());
   check_red_zones(block);
@@ -192,7 +193,7 @@ void BlockHeap::hold(Block& block, OriginId freed_at) noexcept {
   quarantine_.push(block);
 }
 
-void BlockHeap::evict_oldest() noexcept {
+[[gnu::noinline]] void BlockHeap::evict_oldest() noexcept {
   if (!quarantine_.oldest()->intact()) return rebuild(space_.queue().placement());
   Block& block = quarantine_.pop();
   check_red_zones(block);
@@ -268,7 +269,7 @@ void BlockHeap::set_coalescing(pf_coalescing coalescing) noexcept {
   repair_if_damaged();
 }
 
-void BlockHeap::coalesce() noexcept {
+[[gnu::noinline]] void BlockHeap::coalesce() noexcept {
   for (Page& page : pages_) space_.coalesce(chain_of(page));
   frees_since_coalescing_ = 0;
 }
@@ -311,7 +312,7 @@ void BlockHeap::repair_if_damaged() noexcept {
 }
 
 // This recounts the blocks too, since nothing is known any more about a lost block.
-void BlockHeap::rebuild(pf_placement placement) noexcept {
+[[gnu::noinline]] void BlockHeap::rebuild(pf_placement placement) noexcept {
   PF_ASSERT(locks::any_family_is_held());
   space_.begin_rebuild(placement);
   quarantine_.clear();

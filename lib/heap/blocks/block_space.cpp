@@ -6,7 +6,7 @@ void BlockSpace::add(Chain chain) noexcept {
   queue_.insert(Block::format(chain.data(), chain.size(), 0, true));
 }
 
-void BlockSpace::withdraw(Chain chain) noexcept {
+[[gnu::noinline]] void BlockSpace::withdraw(Chain chain) noexcept {
   walk_chain(
       chain,
       [&](Block& block) {
@@ -41,16 +41,11 @@ Block* BlockSpace::take_aligned(std::size_t bytes, std::size_t align) noexcept {
 
 void BlockSpace::put(Block& block) noexcept {
   PF_ASSERT(block.intact() && block.is_free());
-  Block* merged = &block;
-  if (coalescing == PF_COALESCE_IMMEDIATE) {
-    absorb_free_successors(block);
-    if (can_merge(block.previous())) {
-      merged = block.previous();
-      queue_.erase(*merged);
-      absorb(*merged, block);
-    }
-  }
-  queue_.insert(*merged);
+  if (coalescing != PF_COALESCE_IMMEDIATE) return queue_.insert(block);
+  Block& first = can_merge(block.previous()) ? *block.previous() : block;
+  if (&first != &block) queue_.erase(first);
+  absorb_up_to_live(first, block);
+  queue_.insert(first);
 }
 
 bool BlockSpace::resize(Block& block, std::size_t bytes) noexcept {
@@ -58,7 +53,7 @@ bool BlockSpace::resize(Block& block, std::size_t bytes) noexcept {
   std::size_t room = block.span();
   for (Block* next = block.next(); can_merge(next); next = next->next()) room += next->span();
   if (room < Block::span_for(bytes)) return false;
-  absorb_free_successors(block);
+  absorb_up_to_live(block, block);
   shorten(block, bytes);
   return true;
 }
@@ -67,7 +62,7 @@ void BlockSpace::coalesce(Chain chain) noexcept {
   for (Block* block = &Block::at(chain.data()); is_sound(block); block = block->next()) {
     if (!block->is_free() || !can_merge(block->next())) continue;
     queue_.erase(*block);
-    absorb_free_successors(*block);
+    absorb_up_to_live(*block, *block);
     queue_.insert(*block);
   }
 }
@@ -120,22 +115,20 @@ bool BlockSpace::is_sound(const Block* block) noexcept {
   return false;
 }
 
-void BlockSpace::set_span(Block& block, std::size_t span, bool last) noexcept {
-  block.set_span(span, last);
-  if (is_sound(block.next())) block.next()->set_previous_span(span);
-}
-
-void BlockSpace::absorb(Block& block, Block& next) noexcept {
-  PF_ASSERT(block.next() == &next && next.is_free());
-  next.set_state(Block::State::kMerged);
-  set_span(block, block.span() + next.span(), next.next() == nullptr);
-}
-
-void BlockSpace::absorb_free_successors(Block& block) noexcept {
-  while (can_merge(block.next())) {
-    queue_.erase(*block.next());
-    absorb(block, *block.next());
+// Makes `first` reach over `last`, which may be itself, and the free blocks after that.
+void BlockSpace::absorb_up_to_live(Block& first, Block& last) noexcept {
+  std::size_t span = static_cast<std::size_t>(last.start() - first.start()) + last.span();
+  if (&last != &first) last.set_state(Block::State::kMerged);
+  Block* next = last.next();
+  bool is_next_sound = false;
+  for (; (is_next_sound = is_sound(next)) && next->is_free(); next = next->next()) {
+    queue_.erase(*next);
+    next->set_state(Block::State::kMerged);
+    span += next->span();
   }
+  if (span == first.span()) return;
+  first.set_span(span, next == nullptr);
+  if (is_next_sound) next->set_previous_span(span);
 }
 
 // Cuts a block after its first `span` bytes, and gives the rest as a free block.

@@ -51,9 +51,7 @@ class BlockSpace {
  private:
   bool is_sound(const Block* block) noexcept;
   bool can_merge(const Block* block) noexcept { return is_sound(block) && block->is_free(); }
-  void set_span(Block& block, std::size_t span, bool last) noexcept;
-  void absorb(Block& block, Block& next) noexcept;
-  void absorb_free_successors(Block& block) noexcept;
+  void absorb_up_to_live(Block& first, Block& last) noexcept;
   Block& cut(Block& block, std::size_t span) noexcept;
 
   FreeQueue queue_;
