@@ -92,8 +92,9 @@ std::size_t unmapped_bytes_from(const void* address) noexcept {
 }
 
 bool enter(Page& page) noexcept {
-  // Under mlockall a new table is faulted in whole, which must not wait until the first run.
-  place_by_unit(address_of(page.base), true);
+  // Under mlockall a new table is faulted in whole. A real-time program sets its memory aside in
+  // one huge block, and must not get those faults later, with its first run.
+  if (page.kind == Page::Kind::kHuge) place_by_unit(address_of(page.base), true);
   if (assign(page, &page)) return true;
   erase(page);
   return false;

@@ -144,7 +144,7 @@ void add_used(std::size_t bytes) noexcept {
 
 void note_miss(Pool& pool, std::size_t bytes) noexcept {
   PF_ASSERT(locks::pool.is_held());
-  missed_bytes.store(missed_bytes + bytes, std::memory_order_relaxed);
+  missed_bytes += bytes;
   if (!settings.reserve_learns || pool.purged_bytes == 0) return;
   if (os::coarse_milliseconds() - pool.purged_at > kMissedWithinMilliseconds) return;
   const std::size_t missed = std::min(bytes, pool.purged_bytes);

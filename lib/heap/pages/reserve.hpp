@@ -14,7 +14,7 @@ namespace pagefam::heap::reserve {
 // long stretches of what it gives back.
 inline constinit Pool shared_pool;
 
-// It counts the bytes that have ever been taken and were not resident. Writers hold locks::pool.
+// It counts the bytes that have ever been taken and were not resident.
 inline constinit std::atomic<std::size_t> missed_bytes{0};
 
 // The program has asked that this much idle memory stays. It only grows.

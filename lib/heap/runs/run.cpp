@@ -2,6 +2,7 @@
 
 #include <cstring>
 
+#include "heap/pages/reserve.hpp"
 #include "heap/pages/side.hpp"
 #include "heap/runs/bin.hpp"
 #include "heap/runs/cell_epochs.hpp"
@@ -156,7 +157,8 @@ std::size_t Run::take_cells(std::span<pf_cell> out) noexcept {
   }
   first_word = static_cast<std::uint16_t>(word - 1);
   free_cells -= static_cast<std::uint32_t>(count);
-  released_bytes = 0;
+  // The pages that went back are about to be faulted in again, which makes the heap grow.
+  if (released_bytes != 0) reserve::missed_bytes += std::exchange(released_bytes, 0);
   return count;
 }
 

@@ -46,8 +46,8 @@ void Cache::use(std::span<pf_cell> storage) noexcept {
   if (!old.empty() && old.data() != first_storage()) side::release(old.data(), old.size_bytes());
 }
 
-// A compiler or an interpreter builds a structure, drops it and builds the next. Its cache keeps
-// giving back cells that it soon needs again, and doubles until the structure fits.
+// A server may build thousands of objects for each request, and drop them at its end. Its cache
+// keeps giving back cells that it soon needs again, and doubles until they all fit.
 void Cache::grow(std::size_t& grown_bytes) noexcept {
   const std::size_t cells = 2 * storage_.size();
   const std::size_t more = storage_.size() * (layout.stride + sizeof(pf_cell));
