@@ -11,6 +11,8 @@
 namespace pagefam::heap {
 namespace {
 
+using thread_state::Sweep;
+
 // Caches are swept each second, and whenever the runs have grown by this much.
 constexpr std::size_t kGrowthBetweenSweeps = 16 * kMiB;
 // One call gives back the free pages of at most this much of sparse runs, which takes about 1 ms.
@@ -44,7 +46,10 @@ void purge_and_sweep() noexcept {
   const std::uint64_t elapsed = second - catch_up(seen_second, second);
   const std::size_t missed = reserve::missed_bytes.load(std::memory_order_relaxed);
   const std::size_t missed_before = catch_up(seen_missed_bytes, missed);
-  if (have_runs_grown() || elapsed != 0) thread_state::sweep(thread_state::Sweep::kIdleThreads);
+  // Growth spares busy threads. One that uses a thousand families would make new runs after each
+  // sweep, and so cause the next.
+  if (have_runs_grown() || elapsed != 0)
+    thread_state::sweep(elapsed != 0 ? Sweep::kBusyThreads : Sweep::kIdleThreads);
   // Sparse runs make way for new memory, at twice its rate since their survivors pin some pages.
   if (missed != missed_before)
     sparse_runs::release(std::min(2 * (missed - missed_before), kMostReleased), 0);
@@ -58,13 +63,13 @@ void purge_and_sweep() noexcept {
 void make_room(std::size_t bytes) noexcept {
   bytes += 2 * kMiB;  // This is for the records that a new page may need.
   if (os::can_map(bytes)) return;
-  thread_state::sweep(thread_state::Sweep::kAllThreads);
+  thread_state::sweep(Sweep::kAllThreads);
   page_pool::unmap_spare_addresses();
   reserve::unmap_idle(bytes);
 }
 
 std::size_t trim() noexcept {
-  thread_state::sweep(thread_state::Sweep::kAllThreads);
+  thread_state::sweep(Sweep::kAllThreads);
   std::size_t bytes = 0;
   registry::for_each([&](Family& family) {
     if (settings.red_zones()) {

@@ -45,6 +45,7 @@ struct State {
   std::atomic<User> user{User::kNobody};
   std::size_t grown_bytes = 0;
   bool may_have_cells = false;
+  bool is_idle = false;
   bool owes_flush = false;  // A sweep has come by, and may have closed the caches.
 };
 
@@ -178,6 +179,7 @@ bool with_cache(Bin& bin, const Run* freed_in, Use use) noexcept {
   if (cache == nullptr) cache = add_cache(state, bin, slot);
   if (cache != nullptr) use(*cache);
   state.may_have_cells = true;
+  state.is_idle = false;
   state.leave();
   return cache != nullptr;
 }
@@ -206,9 +208,11 @@ void sweep(Sweep which) noexcept {
   bool needs_fence = false;
   for (State* state = first; state != nullptr; state = state->next) {
     if (state->try_enter(State::User::kSweeper) != State::User::kNobody) continue;
-    const bool is_idle = std::exchange(state->owes_flush, true);
+    const bool is_idle = std::exchange(state->is_idle, true);
+    if (which != Sweep::kIdleThreads) state->owes_flush = true;
     if (state->may_have_cells && (takes_all || (is_idle && closed < kMostIdleThreadsInASweep))) {
       state->for_each_cache(&Cache::close);
+      state->owes_flush = true;
       ++closed;
       needs_fence = needs_fence || state != current();
     } else {

@@ -13,10 +13,14 @@ namespace pagefam::heap::thread_state {
 pf_cell take(Bin& bin) noexcept;
 void keep(Run& run, pf_cell cell) noexcept;
 
-enum class Sweep : bool { kIdleThreads, kAllThreads };
+// A thread is idle if it has made no slow call since the last sweep. Each kind includes the one
+// before.
+enum class Sweep : std::uint8_t {
+  kIdleThreads,  // Their caches are emptied here and now.
+  kBusyThreads,  // They empty their own at their next slow call.
+  kAllThreads,   // All are emptied here and now.
+};
 
-// Asks every thread to empty its caches at its next slow call. The caches of the chosen threads are
-// emptied here and now. A thread is idle if it has made no slow call since the last sweep.
 void sweep(Sweep which) noexcept;
 
 // Counts a bin's cells in all caches, and needs locks::AllShards. It gives nothing in a child that

@@ -83,6 +83,20 @@ TEST(Caches, GrowToFitWhatIsBuiltAndDroppedAndNoFurtherThanTheirBound) {
   EXPECT_LE(cached_after_rounds(200000) * 48, pagefam::heap::settings.reserve_bytes / 2);
 }
 
+TEST(Caches, ABusyThreadKeepsThemWhileTheRunsGrow) {
+  pf_family* family = hot_family(64);
+  size_t kept = 0;
+  // The sweep of each second may fall into a round, but not into all of them.
+  for (int round = 0; round < 5; ++round) {
+    pf_family* growing = fresh_family(500000);
+    pf_free(pf_alloc(family, 1));
+    allocate_many(growing, 100);
+    kept += run_count(family);
+    pf_release_family(growing);
+  }
+  EXPECT_GT(kept, 0U);
+}
+
 TEST(Forks, AChildCountsNoCellsThatOtherThreadsWereMoving) {
   pf_family* family = hot_family(40);
   const std::jthread churner([&](const std::stop_token& stop) {
