@@ -54,15 +54,18 @@ Roots::Roots(const os::StoppedThreads& threads, os::MemoryReader& reader)
     : threads_(threads), reader_(reader), holes_{threads.own_state()} {
   PF_ASSERT(heap::locks::Freeze::held_by_this_thread());
   // Room is reserved first, so that no mapping of ours comes and goes while the list is read.
-  std::size_t count = 0;
-  os::MappingsBuffer lines;
-  os::for_each_mapping(lines, [&](const os::Mapping&) { ++count; });
-  mappings_.reserve(count + 8);
-  const bool listed = os::for_each_mapping(lines, [&](const os::Mapping& mapping) {
-    if (mapping.may_hold_pointers) mappings_.push_back(mapping);
-    if (mapping.is_main_stack) main_stack_ = mapping.memory;
-  });
-  if (!listed) ResumeAndThrow::give_up();
+  std::size_t count = 64;
+  do {
+    mappings_.clear();
+    mappings_.reserve(std::exchange(count, 0) + 8);
+    os::MappingsBuffer lines;
+    const bool listed = os::for_each_mapping(lines, [&](const os::Mapping& mapping) {
+      if (mapping.may_hold_pointers && ++count <= mappings_.capacity())
+        mappings_.push_back(mapping);
+      if (mapping.is_main_stack) main_stack_ = mapping.memory;
+    });
+    if (!listed) ResumeAndThrow::give_up();
+  } while (count > mappings_.size());
 
   for (const fixed::Heap& heap : fixed::Heap::all()) holes_.emplace_back(heap.memory());
   os::for_each_own_data_range([&](Range range) { holes_.push_back(range); });

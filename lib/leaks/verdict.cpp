@@ -187,7 +187,10 @@ Findings analyse(const LeakQuery& query, Reach reach, const Matches& matches) {
 
   Graph graph(query.since, reach, block_reader);
   std::optional<Roots> roots;
-  if (judges_by_reach || query.holders != nullptr) roots.emplace(threads, root_reader);
+  const bool has_suspects = std::ranges::any_of(
+      graph.groups(), [](const Group& group) { return !group.exempt && group.amount.blocks != 0; });
+  if ((judges_by_reach && has_suspects) || query.holders != nullptr)
+    roots.emplace(threads, root_reader);
   excuse_ignored(graph, findings);
   const auto goes_by_reach = [&](const Group& group) {
     return group.untyped || query.typed_by_reach;
@@ -198,7 +201,7 @@ Findings analyse(const LeakQuery& query, Reach reach, const Matches& matches) {
     findings.steps = find_holders(graph, *roots, *query.holders,
                                   clears ? findings.reachable : std::span<Amount>());
   }
-  if (judges_by_reach) mark_reachable(graph, *roots, query.typed_by_reach, findings);
+  if (judges_by_reach && roots) mark_reachable(graph, *roots, query.typed_by_reach, findings);
   excuse_suppressed(graph, matches, findings);
   findings.ownership = find_ownership(graph);
   findings.groups = graph.groups();

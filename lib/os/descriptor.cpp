@@ -1,5 +1,6 @@
 #include "os/descriptor.hpp"
 
+#include <poll.h>
 #include <sched.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
@@ -38,10 +39,18 @@ void KeptDescriptor::keep_copy_of(int descriptor) noexcept {
 }
 
 bool has_spare_descriptors() noexcept {
-  if (rlimit files{}; getrlimit(RLIMIT_NOFILE, &files) == 0 && files.rlim_cur < files.rlim_max) {
-    files.rlim_cur = files.rlim_max;
-    setrlimit(RLIMIT_NOFILE, &files);
+  rlimit files{};
+  if (getrlimit(RLIMIT_NOFILE, &files) == 0 && files.rlim_cur < files.rlim_max) {
+    const rlimit raised{files.rlim_max, files.rlim_max};
+    if (setrlimit(RLIMIT_NOFILE, &raised) == 0) files = raised;
   }
+  // Most often the highest numbers are all unused, which one call shows.
+  std::array<pollfd, kSpareDescriptors> highest;
+  int number = static_cast<int>(std::min<rlim_t>(files.rlim_cur, INT_MAX));
+  std::ranges::generate(highest, [&] { return pollfd{--number, 0, 0}; });
+  const auto is_unused = [](const pollfd& entry) { return entry.revents == POLLNVAL; };
+  if (poll(highest.data(), highest.size(), 0) > 0 && std::ranges::all_of(highest, is_unused))
+    return true;
   std::array<int, kSpareDescriptors> probes;
   probes[0] = open("/", O_PATH | O_CLOEXEC);
   std::generate(probes.begin() + 1, probes.end(),
