@@ -51,8 +51,9 @@ Chain BlockHeap::chain_of(const Page& page) noexcept {
   return page.kind == Page::Kind::kHuge ? rest.first(Block::kMinSpan) : rest;
 }
 
-[[gnu::flatten]] BlockHeap::Outcome BlockHeap::allocate(const BlockRequest& request,
-                                                        Page* fresh) noexcept {
+// This and free() take in the code that reads meta blocks, which AddressSanitizer must not watch.
+[[gnu::flatten]] PF_NO_ASAN BlockHeap::Outcome BlockHeap::allocate(const BlockRequest& request,
+                                                                   Page* fresh) noexcept {
   PF_ASSERT(locks::any_family_is_held());
   const std::size_t room = room_of(request);
   Block* block = fresh != nullptr ? &take_from_new(*fresh, room)
@@ -155,7 +156,8 @@ Block* BlockHeap::find_live(Page& page, const void* data) noexcept {
   return nullptr;
 }
 
-[[gnu::flatten]] void BlockHeap::free(Page& page, Block& block, OriginId freed_at) noexcept {
+[[gnu::flatten]] PF_NO_ASAN void BlockHeap::free(Page& page, Block& block,
+                                                 OriginId freed_at) noexcept {
   PF_ASSERT(block.is_live());
   PF_ASSERT(live_blocks_ != 0 && live_bytes_ >= block.bytes());
   check_red_zones(block);
