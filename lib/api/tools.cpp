@@ -1,5 +1,6 @@
 #include "api/tools.hpp"
 
+#include "base/atomics.hpp"
 #include "heap/families/lookup.hpp"
 #include "heap/pages/reserve.hpp"
 #include "leaks/roots.hpp"
@@ -59,10 +60,7 @@ constinit const Tools tools{
         },
     .total_usage = stats::total_usage,
     .keep_idle_memory =
-        [](std::size_t bytes) noexcept {
-          const os::Lock lock(heap::locks::pool);
-          heap::reserve::requested_bytes = std::max(bytes, heap::reserve::requested_bytes.load());
-        },
+        [](std::size_t bytes) noexcept { raise_to(heap::reserve::requested_bytes, bytes); },
     .create_thread = threads::create,
     .note_this_thread = threads::note_now,
     .own_note = os::own_note,

@@ -7,8 +7,8 @@
 namespace pagefam::heap {
 namespace {
 
-Fill fill_for(const Request& request) noexcept {
-  return clears_memory.load(std::memory_order_relaxed) ? Fill::kZero : request.fill;
+Fill fill_for(Fill wanted) noexcept {
+  return clears_memory.load(std::memory_order_relaxed) ? Fill::kZero : wanted;
 }
 
 // A new page is made with no lock held, since that may take system calls and page faults.
@@ -78,11 +78,12 @@ void* hand_out(RunLayout::Holds holds, pf_cell cell, pf_tag tag, std::size_t byt
   if (!fits_tag(origin) || request.bytes > kMaxStride || failures::are_planned()) return nullptr;
   void* cell = take_cached(
       {untagged.slots, tag_for(origin), untagged.object_bytes},
-      {request.bytes, fill_for(request), room_for(request.bytes, untagged.object_bytes)});
+      {request.bytes, fill_for(request.fill), room_for(request.bytes, untagged.object_bytes)});
   return cell != nullptr ? in_epoch(cell) : nullptr;
 }
 
 void* place(Route& route, const BlockRequest& request, Fill fill, const Caller& caller) noexcept {
+  fill = fill_for(fill);
   void* data = route.family.may_use_runs() ? take_cell(route, request, fill) : nullptr;
   if (data == nullptr) data = take_block(route.family, request, fill, caller);
   purge_and_sweep();
@@ -97,7 +98,7 @@ void* allocate(Route& route, const Request& request, const Caller& caller) noexc
                 .origin = origin,
                 .room = room_for(request.bytes, route.family.object_bytes()),
                 .may_be_sparse = request.fill == Fill::kZero},
-               fill_for(request), caller);
+               request.fill, caller);
 }
 
 void free(void* block, const Caller& caller) noexcept {

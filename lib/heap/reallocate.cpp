@@ -63,7 +63,7 @@ void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& cal
                    .origin = origin,
                    .replaced = &home == &family ? *old_bytes : 0,
                    .room = bytes > *old_bytes ? room_to_grow(room, *old_bytes) : room},
-                  clears_memory ? Fill::kZero : Fill::kAny, caller);
+                  Fill::kAny, caller);
   if (resized != nullptr)
     return move_contents(resized, block, std::min(bytes, *old_bytes), &caller);
   // Programs shrink buffers to save memory, and many take it that this cannot fail.

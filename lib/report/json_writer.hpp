@@ -23,10 +23,9 @@ class JsonWriter {
   }
 
   // Starts a field, whose value has to come next. The name needs no escapes.
-  JsonWriter& field(std::string_view name) {
+  void field(std::string_view name) {
     start_member();
     ((text += '"') += name) += "\": ";
-    return *this;
   }
 
   // Writes an array, with write_item(item) for each value.

@@ -4,6 +4,7 @@
 // seldom meet at a lock, or share a cache line. Cells always return to the run that they came from.
 #pragma once
 
+#include "base/atomics.hpp"
 #include "heap/pages/locks.hpp"
 #include "heap/pages/page_pool.hpp"
 #include "heap/runs/run.hpp"
@@ -16,23 +17,18 @@ inline constinit std::array<std::atomic<std::uint32_t>, kMaxShards> threads_in_s
 // The most bytes that a family has held. Cached cells count, since the fast path counts nothing.
 class Peak {
  public:
-  void add_lent(std::size_t bytes) noexcept { raise((lent_ += bytes) + in_blocks_); }
+  void add_lent(std::size_t bytes) noexcept { raise_to(most_, (lent_ += bytes) + in_blocks_); }
   void remove_lent(std::size_t bytes) noexcept { lent_ -= bytes; }
   // The family's lock must be held. A family with no bins has nothing to race with.
   void set_in_blocks(std::size_t bytes, bool has_bins) noexcept {
     in_blocks_.store(bytes, std::memory_order_relaxed);
-    raise(bytes + (has_bins ? lent_.fetch_add(0) : 0));
+    raise_to(most_, bytes + (has_bins ? lent_.fetch_add(0) : 0));
   }
 
   std::size_t lent() const noexcept { return lent_; }
   std::size_t most() const noexcept { return most_; }
 
  private:
-  void raise(std::size_t bytes) noexcept {
-    for (std::size_t most = most_; most < bytes && !most_.compare_exchange_weak(most, bytes);) {
-    }
-  }
-
   // Every change is followed by a write to `lent_`, so of two that race, one sees the other.
   std::atomic<std::size_t> lent_{0};
   std::atomic<std::size_t> in_blocks_{0};

@@ -1,5 +1,6 @@
 #include "heap/runs/cell_epochs.hpp"
 
+#include "base/atomics.hpp"
 #include "base/immortal.hpp"
 #include "heap/pages/locks.hpp"
 #include "heap/pages/side.hpp"
@@ -10,12 +11,6 @@ namespace {
 // The latest come first, so that a scope's check costs what the scope allocated. The list is
 // protected by locks::epochs.
 auto& runs_by_epoch() noexcept { return immortal<List<CellEpochs, &CellEpochs::hook>>(); }
-
-void raise_to(std::atomic<std::uint64_t>& value, std::uint64_t least) noexcept {
-  for (std::uint64_t now = value.load(std::memory_order_relaxed);
-       now < least && !value.compare_exchange_weak(now, least);) {
-  }
-}
 
 }  // namespace
 
