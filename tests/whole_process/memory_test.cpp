@@ -44,7 +44,8 @@ TEST_F(Memory, ResidentMemoryStaysWithinTwiceTheLivePeakAnd64MiB) {
 
 // The survivors of these scenarios are dropped on purpose.
 static std::string habit(const std::string& name) {
-  return "PAGEFAM_LEAKS=off LD_PRELOAD=" LIB_DIR "/libpagefam_preload.so habits " + name;
+  return "PAGEFAM_LEAKS=off LD_LIBRARY_PATH=" LIB_DIR " LD_PRELOAD=libpagefam_preload.so habits " +
+         name;
 }
 
 TEST_F(Memory, FreePagesInsideRunsGoBack) { expect_clean(habit("bursts_with_survivors")); }

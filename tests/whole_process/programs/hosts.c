@@ -167,14 +167,9 @@ SCENARIO(free_a_locked_block) {
   free(later);
 }
 
-static void* idle(void* unused) {
-  for (;;) pause();
-  return unused;
-}
-
 /* glibc keeps the argument that the library gave it for the thread. */
 SCENARIO(lose_a_block_after_starting_a_thread) {
-  start_thread(idle, NULL);
+  start_thread(sleep_forever, NULL);
   usleep(50000);
   void* volatile block = malloc(40);
   CHECK(block != NULL);
