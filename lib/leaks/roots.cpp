@@ -41,7 +41,7 @@ void add_ended_stacks(const os::StoppedThreads& threads, os::MemoryReader& reade
       if (contains(note.stack, thread.note)) return;  // After a fork it runs under another id.
       is_awaited = is_awaited || (thread.note != nullptr && thread.note->awaited == handle);
     }
-    if (threads.has_met(note.id)) return;
+    if (!threads.has_ended(note.id)) return;
     const auto* record = reinterpret_cast<const std::byte*>(handle);
     holes.emplace_back(note.stack.data(),
                        note.is_released && !is_awaited ? end_of(note.stack) : record);

@@ -37,7 +37,8 @@ constexpr int kFramePointerNumber = 29;
 #endif
 
 constexpr std::size_t kMaxThreads = 16384;
-constexpr std::size_t kStateBytes = kMaxThreads * (sizeof(ThreadRoots) + sizeof(int));
+constexpr std::size_t kStateBytes =
+    kMaxThreads * (sizeof(ThreadRoots) + sizeof(StoppedThreads::Seen));
 // A thread can be stuck in the kernel. Its whole stack is then scanned, without its registers.
 constexpr std::chrono::milliseconds kPatience{2000};
 // Where one thread never answers there are often many, so the later ones get less time.
@@ -233,8 +234,8 @@ StoppedThreads::StoppedThreads(const ThreadRoots& own, bool stops) noexcept
     return;
   }
   roots_ = new (memory_) ThreadRoots(own);
-  seen_ = reinterpret_cast<int*>(roots_ + kMaxThreads);
-  seen_[seen_count_++] = gettid();
+  seen_ = reinterpret_cast<Seen*>(roots_ + kMaxThreads);
+  seen_[seen_count_++] = {gettid(), false};
   while (stop_new_threads()) {  // A thread may start another before it stops.
   }
 }
@@ -250,29 +251,31 @@ Range StoppedThreads::own_state() const noexcept {
   return {memory_, memory_ != nullptr ? kStateBytes : 0};
 }
 
-bool StoppedThreads::has_met(pid_t thread) const noexcept {
-  return !all_met_ || std::count(seen_, seen_ + seen_count_, thread) != 0;
+const StoppedThreads::Seen* StoppedThreads::find(pid_t thread) const noexcept {
+  const Seen* seen = std::ranges::find(seen_, seen_ + seen_count_, thread, &Seen::id);
+  return seen != seen_ + seen_count_ ? seen : nullptr;
+}
+
+bool StoppedThreads::has_ended(pid_t thread) const noexcept {
+  const Seen* seen = find(thread);
+  return seen != nullptr ? seen->has_ended : all_met_;
 }
 
 bool StoppedThreads::stop_new_threads() noexcept {
   const std::size_t before = seen_count_;
   const bool listed = for_each_thread([&](int thread, int listed_id) {
     if (thread == 0 && !runs_no_code(listed_id)) all_stopped_ = all_met_ = false;
-    if (thread == 0 || std::count(seen_, seen_ + seen_count_, thread) != 0 ||
-        seen_count_ == kMaxThreads)
-      return;
-    seen_[seen_count_++] = thread;
-    stop(thread, listed_id);
+    if (thread == 0 || find(thread) != nullptr || seen_count_ == kMaxThreads) return;
+    const Answer answer = stop(thread, listed_id);
+    seen_[seen_count_++] = {thread, answer == Answer::kEnded};
+    if (answer == Answer::kNone) all_stopped_ = false;
   });
   if (!listed || seen_count_ == kMaxThreads) all_stopped_ = all_met_ = false;
   return seen_count_ != before;
 }
 
-void StoppedThreads::stop(int thread, int listed_id) noexcept {
-  if (!install_handler()) {
-    all_stopped_ = all_stopped_ && runs_no_code(listed_id);
-    return;
-  }
+StoppedThreads::Answer StoppedThreads::stop(int thread, int listed_id) noexcept {
+  if (!install_handler()) return runs_no_code(listed_id) ? Answer::kEnded : Answer::kNone;
   const int before = arrivals;
   wanted_roots = new (roots_ + count_) ThreadRoots();
   wanted_thread = thread;
@@ -290,10 +293,10 @@ void StoppedThreads::stop(int thread, int listed_id) noexcept {
     if (!ended && waited < (all_stopped_ ? kPatience : kLaterPatience)) continue;
     // The thread has just entered the handler, so it will arrive soon.
     if (wanted_thread.exchange(0) == 0) continue;
-    all_stopped_ = all_stopped_ && ended;
-    return;
+    return ended ? Answer::kEnded : Answer::kNone;
   }
   ++count_;
+  return Answer::kStopped;
 }
 
 bool was_always_one_thread() noexcept {

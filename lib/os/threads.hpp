@@ -36,6 +36,13 @@ ThreadRoots roots_at_exit() noexcept;
 // not wait for any lock that another thread can hold.
 class StoppedThreads {
  public:
+  // A thread that the kernel lists. It can have ended, since a join returns before the kernel has
+  // finished with the thread.
+  struct Seen {
+    pid_t id;
+    bool has_ended;
+  };
+
   // Without `stops`, it knows the calling thread alone, and leaves the others running.
   StoppedThreads(const ThreadRoots& own, bool stops) noexcept;
   StoppedThreads(const StoppedThreads&) = delete;
@@ -47,17 +54,20 @@ class StoppedThreads {
 
   std::span<const ThreadRoots> roots() const noexcept { return {roots_, count_}; }
   bool all_stopped() const noexcept { return all_stopped_; }
-  // Tells whether a thread exists, be it stopped or not.
-  bool has_met(pid_t thread) const noexcept;
+  // Tells whether a thread is known to run no more code.
+  bool has_ended(pid_t thread) const noexcept;
   Range own_state() const noexcept;
 
  private:
+  enum class Answer { kStopped, kEnded, kNone };
+
+  const Seen* find(pid_t thread) const noexcept;
   bool stop_new_threads() noexcept;
-  void stop(int thread, int listed_id) noexcept;
+  Answer stop(int thread, int listed_id) noexcept;
 
   std::byte* memory_;
   ThreadRoots* roots_;
-  int* seen_ = nullptr;
+  Seen* seen_ = nullptr;
   std::size_t count_ = 1;
   std::size_t seen_count_ = 0;
   bool all_stopped_ = true;

@@ -8,6 +8,7 @@ TEST_F(Roots, AnUnreachableBlockFailsAtItsLine) {
     expect(way + "lose", 23, marked("unmodified.cpp", "lose"));
     expect(way + "lose_hot", 23, "leaked 1 block (24 bytes)");
     expect(way + "lose_in_ended_thread", 23, "leaked 1 block (123 bytes)");
+    expect(way + "lose_in_ending_thread", 23, "leaked 1 block (123 bytes)");
     expect(way + "lose_below_a_sleeping_thread", 23, "leaked 1 block (123 bytes)");
     expect(way + "lose_thread_argument", 23, "leaked 1 block (123 bytes)");
     expect(way + "main_thread_leaves_first", 23, "leaked 1 block (123 bytes)");

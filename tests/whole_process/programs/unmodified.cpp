@@ -1,5 +1,6 @@
 // Stands for a program that knows nothing of pagefam, and loses or keeps blocks from malloc and
 // new.
+#include <fcntl.h>
 #include <malloc.h>
 #include <sys/mman.h>
 #include <sys/wait.h>
@@ -132,6 +133,15 @@ SCENARIO(lose_through_idle_memory) {
 
 SCENARIO(lose_in_ended_thread) {
   std::thread([] { per_thread = new char[123]; }).join();
+}
+
+// A join returns before the kernel has finished with the thread. Here that takes long, because the
+// thread has the only descriptor of a large file.
+SCENARIO(lose_in_ending_thread) {
+  std::thread([] {
+    per_thread = new char[123];
+    if (unshare(CLONE_FILES) == 0) posix_fallocate(memfd_create("large", 0), 0, 200 << 20);
+  }).join();
 }
 
 SCENARIO(lose_and_quick_exit) {
