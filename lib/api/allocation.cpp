@@ -22,10 +22,10 @@ heap::Caller caller_of(const pf_site& site, const void* return_address) noexcept
   return {return_address, site.file, site.function, site.line};
 }
 
-[[gnu::always_inline]] inline heap::Shortcut shortcut_of(const pf_site& site) noexcept {
+// Gives null until the site's first call has bound it.
+[[gnu::always_inline]] inline heap::Route* bound_route(const pf_site& site) noexcept {
   const pf_route* route = __atomic_load_n(&site.route, __ATOMIC_ACQUIRE);  // See bind().
-  return route->is_bound != 0 ? static_cast<const heap::Route*>(route)->shortcut()
-                              : heap::Shortcut{heap::no_slots, 0};
+  return route->is_bound != 0 ? static_cast<heap::Route*>(const_cast<pf_route*>(route)) : nullptr;
 }
 
 std::nullptr_t invalid() noexcept {
@@ -75,16 +75,19 @@ heap::Route* route_of(pf_site& site, const void* return_address) noexcept {
                                             const void* return_address) noexcept {
   heap::Route* route = route_of(site, return_address);
   if (route == nullptr) return nullptr;
-  if (heap::stack_depth.load(std::memory_order_relaxed) != 0) {
-    const os::Registers registers = PF_CALLERS_REGISTERS();
-    const heap::StackStart start{route->stacks.key, route->stacks.guesses, registers,
-                                 return_address};
-    if (void* cell = heap::take_cached_by_stack(route->shortcut(), start, {bytes, fill}))
-      return cell;
-  }
   heap::Caller caller = caller_of(site, return_address);
   caller.registers = PF_CALLERS_REGISTERS();
   return allocate_slowly(*route, {bytes, fill}, caller);
+}
+
+[[gnu::noinline]] void* allocate_with_stack(pf_site& site, std::size_t bytes, heap::Fill fill,
+                                            const void* return_address) noexcept {
+  heap::Route& route = *bound_route(site);
+  void* cell = heap::take_cached_by_stack(
+      route.shortcut(),
+      {route.stacks.key, route.stacks.guesses, PF_CALLERS_REGISTERS(), return_address},
+      {bytes, fill});
+  return cell != nullptr ? cell : allocate_after_miss(site, bytes, fill, return_address);
 }
 
 [[gnu::noinline]] void* reallocate_after_miss(pf_site& site, void* block, std::size_t bytes,
@@ -98,7 +101,18 @@ heap::Route* route_of(pf_site& site, const void* return_address) noexcept {
 
 [[gnu::always_inline]] inline void* allocate_at(pf_site& site, heap::Request request,
                                                 const void* return_address) noexcept {
-  void* cell = heap::take_cached(shortcut_of(site), request);
+  const heap::Route* route = bound_route(site);
+  const std::size_t depth = heap::stack_depth.load(std::memory_order_relaxed);
+  void* cell = nullptr;
+  if (route != nullptr && depth == 0) {
+    cell = heap::take_cached(route->shortcut(), request);
+  } else if (route != nullptr) {
+    // An exact run records one frame, which needs no capture.
+    const heap::Stack* stack = depth == 1 ? route->stacks.guess_single(return_address) : nullptr;
+    if (stack == nullptr)
+      return allocate_with_stack(site, request.bytes, request.fill, return_address);
+    cell = heap::take_cached_for(route->shortcut(), *stack, request);
+  }
   return cell != nullptr ? cell
                          : allocate_after_miss(site, request.bytes, request.fill, return_address);
 }
@@ -112,15 +126,14 @@ heap::Route* route_of(pf_site& site, const void* return_address) noexcept {
 }
 
 void free_typed(void* block, const heap::Caller& caller) noexcept {
-  process::start_heap();
+  if (PF_UNLIKELY(!process::heap_has_started.load())) process::start_heap();
   process::pairing::check(block, kTyped, caller);
   heap::free(block, caller);
 }
 
 // Gives room for a text and its terminator. The family needs no registering.
 char* allocate_text(pf_site& site, std::size_t length, const void* return_address) noexcept {
-  if (__atomic_load_n(&site.route, __ATOMIC_ACQUIRE)->is_bound == 0 &&
-      own::pf_detail_register(&site.type) == nullptr)
+  if (bound_route(site) == nullptr && own::pf_detail_register(&site.type) == nullptr)
     return nullptr;
   return static_cast<char*>(allocate_at(site, {length + 1}, return_address));
 }
@@ -148,7 +161,8 @@ namespace pagefam::api::own {
   const std::size_t bytes = bytes_for(count, site->type.size, extra);
   const void* caller = __builtin_return_address(0);
   if (block == nullptr) return allocate_at(*site, {bytes}, caller);
-  void* cell = heap::resize_cached(shortcut_of(*site), block, bytes);
+  const heap::Route* route = bound_route(*site);
+  void* cell = route != nullptr ? heap::resize_cached(route->shortcut(), block, bytes) : nullptr;
   return cell != nullptr ? cell : reallocate_after_miss(*site, block, bytes, caller);
 }
 

@@ -14,7 +14,7 @@ namespace {
 #define PF_ADDRESS(name, ...) own::name,
 extern "C" [[gnu::used]] constinit const Entries pf_own_entries{
     {PF_ABI_NUMBER, sizeof(Entries)}, untyped::kCalls,      tools,
-    heap::page_map::regions.data(),   own::print_to_string, PF_FOR_EACH_ENTRY(PF_ADDRESS)};
+    heap::run_table::entries.data(),  own::print_to_string, PF_FOR_EACH_ENTRY(PF_ADDRESS)};
 #undef PF_ADDRESS
 
 // A symbol would not do, since a module may export none. Its notes can always be read.

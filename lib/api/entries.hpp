@@ -13,7 +13,7 @@ struct Entries {
   process::copies::Version version;
   untyped::Calls untyped;
   const Tools& tools;
-  pf_run_entry* const* regions;
+  const pf_run_entry* runs;
   decltype(&own::print_to_string) print_to_string;
 // NOLINTNEXTLINE(bugprone-macro-parentheses): the argument is a name
 #define PF_MEMBER(name, ...) decltype(&::name) name;

@@ -73,8 +73,4 @@ void note_now() noexcept {
   __atomic_store_n(&os::own_note().is_released, true, __ATOMIC_RELAXED);
 }
 
-void note_at_end() noexcept {
-  os::write_note_at_end([](void* /*unused*/) { note_now(); });
-}
-
 }  // namespace pagefam::api::threads

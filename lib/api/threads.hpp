@@ -4,6 +4,8 @@
 
 #include <pthread.h>
 
+#include "os/thread_note.hpp"
+
 namespace pagefam::api::threads {
 
 using Start = void* (*)(void*);
@@ -15,6 +17,8 @@ int create(Create original, pthread_t* thread, const pthread_attr_t* attributes,
 
 // The first must not be called inside malloc.
 void note_now() noexcept;
-void note_at_end() noexcept;
+inline void note_at_end() noexcept {
+  if (!os::locals.will_write_note) os::write_note_at_end([](void* /*unused*/) { note_now(); });
+}
 
 }  // namespace pagefam::api::threads

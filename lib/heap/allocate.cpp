@@ -1,15 +1,10 @@
 #include "heap/allocate.hpp"
 
-#include "heap/families/failures.hpp"
 #include "heap/families/lookup.hpp"
 #include "os/memory.hpp"
 
 namespace pagefam::heap {
 namespace {
-
-Fill fill_for(Fill wanted) noexcept {
-  return clears_memory.load(std::memory_order_relaxed) ? Fill::kZero : wanted;
-}
 
 // A new page is made with no lock held, since that may take system calls and page faults.
 void* take_block(Family& family, const BlockRequest& request, Fill fill,
@@ -34,12 +29,13 @@ void* take_block(Family& family, const BlockRequest& request, Fill fill,
     // Valgrind takes a new block for uninitialised, so under it every byte is written.
     if (page->came_zeroed && !settings.sanitizer) must_clear = false;
     data = attempt(page).data;
+    purge_and_sweep();
   }
   if (data != nullptr && must_clear) clear(data, request.bytes);
   return data;
 }
 
-void* take_cell(Route& route, const BlockRequest& request, Fill fill) noexcept {
+[[gnu::noinline]] void* take_cell(Route& route, const BlockRequest& request, Fill fill) noexcept {
   Bin* bin = route.family.bin_for(request.room);
   if (bin == nullptr || !fits_tag(request.origin)) return nullptr;
   routes::arm(route, request.origin);
@@ -52,7 +48,7 @@ void* take_cell(Route& route, const BlockRequest& request, Fill fill) noexcept {
 
 // Memory that has been used before may still be mostly untouched, as a sparse table is. Writing
 // zeros would make it resident, and reading does not, so a page is written only if it has to be.
-void clear(void* data, std::size_t bytes) noexcept {
+[[gnu::noinline]] void clear(void* data, std::size_t bytes) noexcept {
   constexpr std::size_t kLeastSparse = 128 * kKiB;
   auto* at = static_cast<std::byte*>(data);
   if (bytes < kLeastSparse || settings.sanitizer) return void(std::memset(at, 0, bytes));
@@ -74,23 +70,19 @@ void* hand_out(RunLayout::Holds holds, pf_cell cell, pf_tag tag, std::size_t byt
 [[gnu::flatten]] void* take_cached_by_stack(const Shortcut& untagged, const StackStart& start,
                                             const Request& request) noexcept {
   const Stack* stack = stacks::capture(start, stack_depth.load(std::memory_order_relaxed));
-  const OriginId origin = stack != nullptr ? known_origin(*stack) : kNoOrigin;
-  if (!fits_tag(origin) || request.bytes > kMaxStride || failures::are_planned()) return nullptr;
-  void* cell = take_cached(
-      {untagged.slots, tag_for(origin), untagged.object_bytes},
-      {request.bytes, fill_for(request.fill), room_for(request.bytes, untagged.object_bytes)});
-  return cell != nullptr ? in_epoch(cell) : nullptr;
+  return stack != nullptr ? take_cached_for(untagged, *stack, request) : nullptr;
 }
 
 void* place(Route& route, const BlockRequest& request, Fill fill, const Caller& caller) noexcept {
   fill = fill_for(fill);
   void* data = route.family.may_use_runs() ? take_cell(route, request, fill) : nullptr;
-  if (data == nullptr) data = take_block(route.family, request, fill, caller);
+  if (data == nullptr) return take_block(route.family, request, fill, caller);
   purge_and_sweep();
   return data;
 }
 
-void* allocate(Route& route, const Request& request, const Caller& caller) noexcept {
+[[gnu::flatten]] void* allocate(Route& route, const Request& request,
+                                const Caller& caller) noexcept {
   const OriginId origin = request.bytes <= kMaxBytes ? find_origin(route, caller) : kNoOrigin;
   if (origin == kNoOrigin || failures::is_due(route, origin)) return nullptr;
   return place(route,
@@ -101,12 +93,16 @@ void* allocate(Route& route, const Request& request, const Caller& caller) noexc
                request.fill, caller);
 }
 
-void free(void* block, const Caller& caller) noexcept {
+[[gnu::flatten]] void free(void* block, const Caller& caller) noexcept {
   Page* page = page_map::find(block);
   // This comes before the lock is taken, since it may ask the dynamic loader.
   const OriginId freed_at =
-      page != nullptr && page->kind != Page::Kind::kRun ? intern_origin(caller) : kNoOrigin;
+      page != nullptr && page->kind != Page::Kind::kRun ? origin_of_free(caller) : kNoOrigin;
   const auto on_cell = [](Run& run, std::size_t index) {
+    run_table::enter_if_vacant(run, run.cell(index));
+    // A run that is not in the table sends its cells here even if the cache has room.
+    if (pf_detail_keep(address_of(run.cell(index)), run.tags + index, run.bin.slot, run.shard) != 0)
+      return;
     run.set_tag(index, -run.tag(index));
     thread_state::keep(run, run.entry(index));
     purge_and_sweep();

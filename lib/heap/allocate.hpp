@@ -3,10 +3,12 @@
 
 #include <cstring>
 
+#include "heap/families/failures.hpp"
 #include "heap/families/route.hpp"
 #include "heap/families/upkeep.hpp"
 #include "heap/origins/epoch.hpp"
 #include "heap/runs/cell_epochs.hpp"
+#include "heap/runs/run_table.hpp"
 #include "heap/threads/thread_state.hpp"
 
 namespace pagefam::heap {
@@ -30,6 +32,10 @@ inline std::size_t room_for(std::size_t bytes, std::size_t object_bytes) noexcep
   if (!settings.exact || bytes == object_bytes) return bytes;
   // An object's size would lead to the objects' bin.
   return bytes + (bytes + 1 == object_bytes ? 2 : 1);
+}
+
+inline Fill fill_for(Fill wanted) noexcept {
+  return clears_memory.load(std::memory_order_relaxed) ? Fill::kZero : wanted;
 }
 
 // Zeroes memory, without making a large range resident that is not.
@@ -71,7 +77,16 @@ inline void* in_epoch(void* cell) noexcept {
   return cell;
 }
 
-// With stacks on, no route is armed. This is then the fast path, where the stack gives the tag.
+// With stacks on, no route is armed. These are then the fast path, where the stack gives the tag.
+[[gnu::always_inline]] inline void* take_cached_for(const Shortcut& untagged, const Stack& stack,
+                                                    Request request) noexcept {
+  const OriginId origin = stack.origin.get();
+  if (!fits_tag(origin) || request.bytes > kMaxStride || failures::are_planned()) return nullptr;
+  void* cell = take_cached(
+      {untagged.slots, tag_for(origin), untagged.object_bytes},
+      {request.bytes, fill_for(request.fill), room_for(request.bytes, untagged.object_bytes)});
+  return cell != nullptr ? in_epoch(cell) : nullptr;
+}
 void* take_cached_by_stack(const Shortcut& untagged, const StackStart& start,
                            const Request& request) noexcept;
 
@@ -89,7 +104,7 @@ inline OriginId find_origin(Route& route, const Caller& caller) noexcept {
 
 // Frees a live cell into this thread's cache. Gives false, with nothing changed, if it cannot.
 [[gnu::always_inline]] inline bool put_in_cache(const void* cell) noexcept {
-  return pf_detail_push(page_map::regions.data(), address_of(cell)) != 0;
+  return pf_detail_push(run_table::entries.data(), address_of(cell)) != 0;
 }
 
 // The one slow entry, for whatever put_in_cache() has refused.

@@ -9,17 +9,19 @@
 namespace pagefam::heap {
 
 // A large buffer that grows is likely to grow again, as an interpreter's text does when it is
-// appended to. So it gets room up to the next power of two, and moves once for each doubling.
+// appended to. So it gets a power of two that is three to six times its size. Pages of that room
+// which it never reaches cost no memory.
 constexpr std::size_t room_to_grow(std::size_t room, std::size_t old_bytes) noexcept {
-  return room > old_bytes && room > PF_SMALL_BYTES && room <= kMaxStride ? std::bit_ceil(room)
-                                                                         : room;
+  const bool is_large = room > PF_SMALL_BYTES && room <= kMaxStride;
+  return room > old_bytes && is_large ? std::min(std::bit_ceil(3 * room), kMaxStride) : room;
 }
 
-// Keeps a live cell if its bin is the shortcut's, and could have been chosen for that much room.
+// Keeps a live cell if its bin is the shortcut's and it has the room, unless it shrinks too far.
 [[gnu::always_inline]] inline void* resize_cell(const Shortcut& shortcut, pf_cell cell,
                                                 std::uint32_t slot, const RunLayout& layout,
                                                 std::size_t bytes, std::size_t room) noexcept {
-  if (room > layout.most_bytes || room < layout.least_bytes) return nullptr;
+  if (room > layout.most_bytes || (room < layout.least_bytes && bytes < layout.bytes_in(cell.tag)))
+    return nullptr;
   const std::uint32_t& wanted = layout.holds == RunLayout::Holds::kSmallArrays
                                     ? shortcut.slots.by_step[Slots::step_of(room)]
                                     : shortcut.slots.by_class[layout.class_index];

@@ -69,7 +69,7 @@ void write_note(bool has_glibcs_stack) noexcept {
 
 void write_note_at_end(void (*write)(void*)) noexcept {
   static constinit std::atomic<long> shared_key{-1};
-  if (locals.note.id != 0 || std::exchange(locals.will_write_note, true)) return;
+  if (std::exchange(locals.will_write_note, true) || locals.note.id != 0) return;
   if (pthread_key_t key{}; shared_key < 0 && pthread_key_create(&key, write) == 0) {
     if (long none = -1; !shared_key.compare_exchange_strong(none, key)) pthread_key_delete(key);
   }

@@ -20,9 +20,6 @@
 #include "os/stack_reader.hpp"
 #include "os/unwinder.hpp"
 
-// NOLINTNEXTLINE(bugprone-reserved-identifier): glibc's name
-extern "C" [[gnu::weak]] char __libc_single_threaded;
-
 namespace pagefam::os {
 namespace {
 
@@ -297,10 +294,6 @@ StoppedThreads::Answer StoppedThreads::stop(int thread, int listed_id) noexcept 
   }
   ++count_;
   return Answer::kStopped;
-}
-
-bool was_always_one_thread() noexcept {
-  return &__libc_single_threaded != nullptr && __libc_single_threaded != 0;
 }
 
 bool is_only_thread() noexcept {

@@ -5,6 +5,7 @@
 
 #include <array>
 
+#include "os/mutex.hpp"
 #include "os/thread_note.hpp"
 
 namespace pagefam::os {
@@ -73,9 +74,6 @@ class StoppedThreads {
   bool all_stopped_ = true;
   bool all_met_ = true;
 };
-
-// Tells whether glibc has never started a thread. Before 2.32 it does not say, and this is false.
-bool was_always_one_thread() noexcept;
 
 // Tells whether the process has no other thread. It gives false if that cannot be learnt.
 bool is_only_thread() noexcept;

@@ -58,7 +58,7 @@ void after_fork_in_child() noexcept {
     heap::reserve::after_fork_in_child();
   }
   heap::thread_state::after_fork_in_child(!os::was_always_one_thread());
-  heap::begin_generation();
+  heap::generations::begin_next();
   // If a handler has interrupted the lock's holder, sites that are armed keep their old origins.
   if (heap::locks::routes.try_lock()) {
     heap::locks::routes.unlock();

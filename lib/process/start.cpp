@@ -45,7 +45,7 @@ void start_once() noexcept {
   heap::settings.shards = std::clamp<std::size_t>(2 * os::processor_count(), 4, heap::kMaxShards);
   os::prepare_fences();
   heap::fault_handler = on_fault;
-  heap::begin_first_generation();
+  heap::generations::begin_first();
   prepare_for_exit();
   record_stacks_by_default(options().default_stacks);
   // These statics are built now, so that no fork or stopped thread can be caught while building

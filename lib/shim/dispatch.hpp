@@ -21,11 +21,11 @@ inline const api::Tools& tools() noexcept { return api::leader().tools; }
 #if PAGEFAM_PRELOAD
 inline const heap::CallSites& sites() noexcept { return heap::malloc_sites; }
 inline const heap::Slots& slots() noexcept { return heap::malloc_slots; }
-inline pf_run_entry* const* regions() noexcept { return heap::page_map::regions.data(); }
+inline const pf_run_entry* runs() noexcept { return heap::run_table::entries.data(); }
 #else
 inline const heap::CallSites& sites() noexcept { return api::untyped::pf_detail_tables.sites; }
 inline const heap::Slots& slots() noexcept { return api::untyped::pf_detail_tables.slots; }
-inline pf_run_entry* const* regions() noexcept { return pf_detail_regions; }
+inline const pf_run_entry* runs() noexcept { return pf_detail_runs; }
 #endif
 
 // These are out of line, so that the fast paths need no stack frame.
@@ -40,8 +40,7 @@ inline pf_run_entry* const* regions() noexcept { return pf_detail_regions; }
 [[gnu::noinline]] inline void free_any(void* block, const void* caller) noexcept {
   if (block == nullptr) return;
   // Where another copy of the library leads, the cell is in that copy's table.
-  if (regions() != api::leader().regions &&
-      pf_detail_push(api::leader().regions, address_of(block)) != 0)
+  if (runs() != api::leader().runs && pf_detail_push(api::leader().runs, address_of(block)) != 0)
     return;
 #if PAGEFAM_PRELOAD
   calls().free_untyped(block, caller);
@@ -94,7 +93,7 @@ inline pf_run_entry* const* regions() noexcept { return pf_detail_regions; }
 }
 
 [[gnu::always_inline]] inline void free(void* block, const void* caller) noexcept {
-  if (PF_UNLIKELY(pf_detail_push(regions(), address_of(block)) == 0)) free_any(block, caller);
+  if (PF_UNLIKELY(pf_detail_push(runs(), address_of(block)) == 0)) free_any(block, caller);
 }
 
 }  // namespace pagefam::shim

@@ -53,13 +53,13 @@ pf_family* used_to_growth(size_t bytes) {
 
 }  // namespace
 
-TEST(GrowingBuffers, OneMovesOnceForEachDoublingAndCountsExactly) {
+TEST(GrowingBuffers, OneMovesOnceForEachFourfoldGrowthAndCountsExactly) {
   Buffer buffer = small_buffer(used_to_growth(1000000));
   for (size_t bytes = 10000; bytes <= 1000000; bytes += 10000) {
     buffer.grow_to(bytes);
     ASSERT_EQ(pf_family_usage(buffer.family).live_bytes, bytes);
   }
-  EXPECT_EQ(buffer.moves, 7U);
+  EXPECT_EQ(buffer.moves, 4U);
   buffer.grow_to(1100000);
   EXPECT_EQ(pf_family_usage(buffer.family).live_bytes, 1100000U);
   EXPECT_GE(pf_family_usage(buffer.family).peak_bytes, 1100000U);

@@ -17,11 +17,9 @@ PF_BEGIN_C
 
 enum {
   PF_UNIT_SHIFT = 16,
-  PF_REGION_SHIFT = 31,                     /* Each region of addresses has a table of its units. */
-  PF_REGIONS = 1 << (48 - PF_REGION_SHIFT), /* mmap uses 48 bits unless it is asked for more. */
-  PF_UNITS_IN_REGION = 1 << (PF_REGION_SHIFT - PF_UNIT_SHIFT),
-  PF_SMALL_BYTES = 8192, /* The inline path serves arrays up to this size, */
-  PF_SMALL_STEP = 16     /* and finds their caches in a table with this step. */
+  PF_RUN_ENTRIES = 1 << 17, /* Units that are 8 GiB apart share an entry. */
+  PF_SMALL_BYTES = 8192,    /* The inline path serves arrays up to this size, */
+  PF_SMALL_STEP = 16        /* and finds their caches in a table with this step. */
 };
 
 typedef int32_t pf_tag;
@@ -52,21 +50,19 @@ typedef struct pf_thread {
   uint8_t shard;
 } pf_thread;
 
-/* Each unit of a run has one of these. An offset from the first cell, multiplied by `inverse` and
-   rotated right by `shift`, is the cell's index if the offset is a multiple of the stride, and is
-   vast otherwise. So one comparison checks a pointer. */
+/* Describes a run, at the place in the table that a unit's address gives. If another run has that
+   place, the unit's cells are freed by a call. Such a free may read the entry while it changes, but
+   any mix of other runs' fields gives an index that is too large. */
 typedef struct pf_run_entry {
-  uint64_t minus_start;
-  uint64_t inverse; /* Times the odd factor of the stride, this gives 1. */
+  uintptr_t start;     /* The first cell is here. This is stored last, and the store releases. */
+  uint64_t reciprocal; /* This is 2 to the 64th over the stride, rounded up. */
   pf_tag* tags;
   uint32_t slot;
-  uint16_t cells; /* An unused entry has none. */
-  uint8_t shift;  /* The stride has this many factors of 2. */
+  uint16_t cells;
   uint8_t shard;
 } pf_run_entry;
 
-/* This has a pointer for each region, which is null or leads to the entries of its units. */
-PF_API extern pf_run_entry* const* const pf_detail_regions PF_ABI(regions);
+PF_API extern const pf_run_entry* const pf_detail_runs PF_ABI(runs);
 
 #define PF_DETAIL_LOAD(place) __atomic_load_n(&(place), __ATOMIC_RELAXED)
 
@@ -140,39 +136,35 @@ PF_INLINE int pf_detail_take_cell(uint32_t slot, pf_tag tag, void** data) {
   return 1;
 }
 
-/* Gives 0 unless the address starts a cell of the run. */
+PF_INLINE const pf_run_entry* pf_detail_entry(const pf_run_entry* runs, uintptr_t address) {
+  return runs + (address >> PF_UNIT_SHIFT) % PF_RUN_ENTRIES;
+}
+
+/* Gives 0 unless the address starts a cell of the run. One multiplication divides its offset by the
+   stride: the high half is the index, and the low half is the fraction that is left. */
 PF_INLINE int pf_detail_find_tag(const pf_run_entry* run, uintptr_t address, pf_tag** tag) {
-  const uint64_t scaled = (address + run->minus_start) * run->inverse;
-  const uint64_t index = scaled >> (run->shift & 63) | scaled << (-run->shift & 63);
-  if (PF_UNLIKELY(index >= run->cells)) return 0;
+  __extension__ typedef unsigned __int128 pf_wide;
+  const uint64_t offset = address - __atomic_load_n(&run->start, __ATOMIC_ACQUIRE);
+  const uint64_t reciprocal = PF_DETAIL_LOAD(run->reciprocal);
+  const pf_wide quotient = PF_CAST(pf_wide, offset) * reciprocal;
+  const uint64_t index = PF_CAST(uint64_t, quotient >> 64);
+  if (PF_UNLIKELY(index >= PF_DETAIL_LOAD(run->cells) || PF_CAST(uint64_t, quotient) >= reciprocal))
+    return 0;
   *tag = run->tags + index;
   return 1;
 }
 
-/* Finds the entry and the tag of the cell that starts at an address. Gives 0 if none does. */
-PF_INLINE int pf_detail_find_cell(pf_run_entry* const* regions, uintptr_t address,
-                                  const pf_run_entry** run, pf_tag** tag) {
-  const pf_run_entry* units = PF_DETAIL_LOAD(regions[(address >> PF_REGION_SHIFT) % PF_REGIONS]);
-  if (PF_UNLIKELY(!units)) return 0;
-  *run = units + (address >> PF_UNIT_SHIFT) % PF_UNITS_IN_REGION;
-  return pf_detail_find_tag(*run, address, tag);
-}
-
-/* Frees a live cell. Gives 0, with nothing changed, for any other pointer or a full cache. */
-PF_INLINE int pf_detail_push(pf_run_entry* const* regions, uintptr_t address) {
+/* Frees a cell, whose run has this slot and shard. Gives 0, with nothing changed, if the cell is
+   not live or the cache is full. */
+PF_INLINE int pf_detail_keep(uintptr_t address, pf_tag* tag, uint32_t slot, uint8_t shard) {
   const pf_thread* thread = pf_detail_thread();
-  const pf_run_entry* run;
   pf_cache* cache;
   pf_cell* top;
-  pf_tag* tag;
   pf_tag live;
-  uint32_t slot;
 
-  if (!pf_detail_find_cell(regions, address, &run, &tag)) return 0;
-  slot = PF_DETAIL_LOAD(run->slot);
   if (PF_UNLIKELY(slot >= thread->table_bytes)) return 0;
   cache = pf_detail_cache(thread, slot);
-  if (PF_UNLIKELY(PF_DETAIL_LOAD(run->shard) != thread->shard)) {
+  if (PF_UNLIKELY(shard != thread->shard)) {
     __asm__ volatile(""); /* This keeps it a branch, which the rest need not wait for. */
     ++cache;
   }
@@ -188,6 +180,14 @@ PF_INLINE int pf_detail_push(pf_run_entry* const* regions, uintptr_t address) {
   top->tag = tag;
   __atomic_store_n(&cache->top, top + 1, __ATOMIC_RELEASE);
   return 1;
+}
+
+/* Frees a live cell. Gives 0, with nothing changed, for any other pointer or a full cache. */
+PF_INLINE int pf_detail_push(const pf_run_entry* runs, uintptr_t address) {
+  const pf_run_entry* run = pf_detail_entry(runs, address);
+  pf_tag* tag;
+  return pf_detail_find_tag(run, address, &tag) &&
+         pf_detail_keep(address, tag, PF_DETAIL_LOAD(run->slot), PF_DETAIL_LOAD(run->shard));
 }
 
 PF_END_C

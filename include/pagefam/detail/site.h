@@ -97,7 +97,7 @@ PF_INLINE char* pf_detail_copy(pf_site* site, const char* text, size_t most) {
 
 PF_INLINE void pf_detail_free(const volatile void* block, const char* file, int line) {
   const uintptr_t address = PF_BIT_CAST(uintptr_t, block);
-  if (PF_LIKELY(pf_detail_push(pf_detail_regions, address))) return;
+  if (PF_LIKELY(pf_detail_push(pf_detail_runs, address))) return;
   if (address != 0) pf_detail_free_slow(PF_BIT_CAST(void*, address), file, line);
 }
 

@@ -10,7 +10,9 @@ namespace pagefam::heap {
 // A meta block, which its data block follows. Subtleties:
 //  - The span covers both, and any remainder too small to be a block. So a free recovers it.
 //  - The seal is a checksum of the fields and of the block's address. Check intact() before
-//    trusting or changing a block, because every change seals it anew.
+//    trusting or changing a block, because a change may seal it anew.
+//  - The seal is a sum with a term for each field, so that changing one field changes one term.
+//    Such a change leaves a smashed block smashed, and needs no check.
 //  - A free block keeps its queue links where a live one keeps size, epoch and front red zone.
 //    So the links are outside the data that a dangling pointer reaches.
 //  - While a block is live, the field for where it was freed holds the mark of its fixed heap.
@@ -100,14 +102,16 @@ class alignas(16) Block {
     state_ = state;
     reseal();
   }
+  PF_NO_ASAN void mark_merged() noexcept {
+    PF_ASSERT(is_free());
+    change(state_, State::kMerged, kStateFactor);
+  }
   PF_NO_ASAN void set_span(std::size_t span, bool last) noexcept {
-    span_ = static_cast<std::uint32_t>(span);
-    last_ = last ? 1 : 0;
-    reseal();
+    change(span_, static_cast<std::uint32_t>(span), kSpanFactor);
+    change(last_, static_cast<std::uint8_t>(last), kLastFactor);
   }
   PF_NO_ASAN void set_previous_span(std::size_t span) noexcept {
-    previous_span_ = static_cast<std::uint32_t>(span);
-    reseal();
+    change(previous_span_, static_cast<std::uint32_t>(span), kPreviousFactor);
   }
   PF_NO_ASAN void set_next_in_quarantine(Block* next) noexcept {
     words_[kEpoch] = address_of(next);
@@ -120,15 +124,23 @@ class alignas(16) Block {
   enum Word { kBytes, kEpoch, kFrontZone };
   static constexpr std::uint64_t kFrontPattern = 0xFAFAFAFAFAFAFAFA;
 
+  // They are odd, so that any change to one field changes the sum.
+  static constexpr std::uint32_t kSpanFactor = 0x2C1B3C6D, kPreviousFactor = 0x297A2D39,
+                                 kOriginFactor = 0x5BD1E995, kFreedFactor = 0x61C88647,
+                                 kStateFactor = 0x7FEB352D, kLastFactor = kStateFactor << 8;
+
   PF_NO_ASAN std::uint32_t checksum() const noexcept {
-    const std::uint64_t flags = std::uint64_t{last_} << 8 | static_cast<std::uint8_t>(state_);
-    std::uint64_t hash =
-        mix(address_of(this) ^ flags << 48, std::uint64_t{span_} << 32 | previous_span_);
-    hash = mix(hash, std::uint64_t{origin_} << 32 | freed_at_);
-    if (state_ == State::kLive || state_ == State::kQuarantined) {
-      hash = mix(mix(hash, words_[kBytes]), words_[kEpoch]);
-    }
-    return static_cast<std::uint32_t>(hash >> 32);
+    const bool has_size = state_ == State::kLive || state_ == State::kQuarantined;
+    const std::uint64_t words = has_size ? words_[kBytes] * kHashFactor + words_[kEpoch] : 0;
+    const auto flags = static_cast<std::uint32_t>(last_ << 8 | static_cast<std::uint8_t>(state_));
+    return static_cast<std::uint32_t>((address_of(this) + words) * kHashFactor >> 32) +
+           span_ * kSpanFactor + previous_span_ * kPreviousFactor + origin_ * kOriginFactor +
+           freed_at_ * kFreedFactor + flags * kStateFactor;
+  }
+  template <class Field>
+  PF_NO_ASAN void change(Field& field, Field value, std::uint32_t factor) noexcept {
+    seal_ += (static_cast<std::uint32_t>(value) - static_cast<std::uint32_t>(field)) * factor;
+    field = value;
   }
   PF_NO_ASAN void reseal() noexcept { seal_ = checksum(); }
 

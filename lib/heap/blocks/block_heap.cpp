@@ -99,7 +99,8 @@ std::size_t BlockHeap::page_bytes_for(std::size_t bytes) const noexcept {
   return round_up(std::max(least, usual), os::page_size());
 }
 
-Page* BlockHeap::make_page(const BlockRequest& request, std::size_t bytes) noexcept {
+[[gnu::noinline]] Page* BlockHeap::make_page(const BlockRequest& request,
+                                             std::size_t bytes) noexcept {
   Page* page = take_record();
   if (page == nullptr) return nullptr;
   page->data_offset = static_cast<std::uint32_t>(data_offset_);
@@ -120,7 +121,8 @@ Page* BlockHeap::make_page(const BlockRequest& request, std::size_t bytes) noexc
   return page;
 }
 
-void BlockHeap::drop_page(Page& page, bool keep, const Tombstone& last_freed) noexcept {
+[[gnu::noinline]] void BlockHeap::drop_page(Page& page, bool keep,
+                                            const Tombstone& last_freed) noexcept {
   page_pool::retire(page, keep, last_freed);
   keep_record(page);
 }
@@ -145,15 +147,19 @@ void BlockHeap::make_live(Page& page, Block& block, const BlockRequest& request)
   pages_.push_front(page);
 }
 
-Block* BlockHeap::find_live(Page& page, const void* data) noexcept {
+[[gnu::flatten]] PF_NO_ASAN Block* BlockHeap::find_live(Page& page, const void* data) noexcept {
   PF_ASSERT(locks::any_family_is_held());
   const bool has_meta = data >= page.base + data_offset_ && address_of(data) % Block::kAlign == 0;
   if (has_meta && Block::of(data).is_live_in(Block::kFamily)) return &Block::of(data);
 
-  const std::optional<Fault> fault = BlockSpace::diagnose(chain_of(page), data);
-  if (fault && fault->kind == PF_FAULT_SMASHED_META) rebuild(space_.queue().placement());
-  note(fault);
+  diagnose(page, data);
   return nullptr;
+}
+
+[[gnu::noinline]] void BlockHeap::diagnose(const Page& page, const void* data) noexcept {
+  const std::optional<Fault> found = BlockSpace::diagnose(chain_of(page), data);
+  if (found && found->kind == PF_FAULT_SMASHED_META) rebuild(space_.queue().placement());
+  note(found);
 }
 
 [[gnu::flatten]] PF_NO_ASAN void BlockHeap::free(Page& page, Block& block,
@@ -298,7 +304,7 @@ void BlockHeap::check() noexcept {
         chain_of(page),
         [&](Block& block) {
           const bool has_red_zones = block.is_live() || block.state() == Block::State::kQuarantined;
-          if (has_red_zones && !fault_) check_red_zones(block);
+          if (has_red_zones && !fault) check_red_zones(block);
         },
         [&](Chain gap) { space_.queue().report_damage(Block::at(gap.data())); });
   }
@@ -335,8 +341,8 @@ void BlockHeap::repair_if_damaged() noexcept {
   }
 }
 
-void BlockHeap::note(const std::optional<Fault>& fault) noexcept {
-  if (!fault_) fault_ = fault;
+void BlockHeap::note(const std::optional<Fault>& found) noexcept {
+  if (!fault) fault = found;
 }
 
 }  // namespace pagefam::heap

@@ -57,11 +57,6 @@ class BlockHeap {
   // Looks at every meta block, red zone and poisoned block, until it finds a fault.
   void check() noexcept;
 
-  // Gives the first fault since the last call.
-  std::optional<Fault> take_fault() noexcept {
-    return PF_UNLIKELY(fault_) ? std::exchange(fault_, std::nullopt) : std::nullopt;
-  }
-
   static Chain chain_of(const Page& page) noexcept;
 
   // The page with the latest epoch comes first.
@@ -73,6 +68,7 @@ class BlockHeap {
   std::size_t page_bytes() const noexcept { return page_bytes_; }
 
   std::atomic<bool> hot{false};  // Empty pages then join the reserve, and new pages are larger.
+  std::optional<Fault> fault;    // This is the first that was found since the lock was taken.
 
  private:
   Block* take(std::size_t bytes) noexcept;
@@ -85,10 +81,11 @@ class BlockHeap {
   void hold(Block& block, OriginId freed_at) noexcept;
   void evict_oldest() noexcept;
   void check_red_zones(Block& block) noexcept;
+  void diagnose(const Page& page, const void* data) noexcept;
   void coalesce() noexcept;
   void repair_if_damaged() noexcept;
   void rebuild(pf_placement placement) noexcept;
-  void note(const std::optional<Fault>& fault) noexcept;
+  void note(const std::optional<Fault>& found) noexcept;
 
   BlockSpace space_;
   PageOwner& owner_;
@@ -101,7 +98,6 @@ class BlockHeap {
   std::size_t live_bytes_ = 0;
   std::size_t page_bytes_ = 0;
   std::size_t frees_since_coalescing_ = 0;
-  std::optional<Fault> fault_;
 };
 
 }  // namespace pagefam::heap

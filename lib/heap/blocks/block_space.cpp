@@ -118,17 +118,18 @@ bool BlockSpace::is_sound(const Block* block) noexcept {
 // Makes `first` reach over `last`, which may be itself, and the free blocks after that.
 void BlockSpace::absorb_up_to_live(Block& first, Block& last) noexcept {
   std::size_t span = static_cast<std::size_t>(last.start() - first.start()) + last.span();
-  if (&last != &first) last.set_state(Block::State::kMerged);
+  if (&last != &first) last.mark_merged();
   Block* next = last.next();
-  bool is_next_sound = false;
-  for (; (is_next_sound = is_sound(next)) && next->is_free(); next = next->next()) {
+  // An overrun of the last block shows here, while its free can still be blamed.
+  if (next != nullptr && !next->is_free()) is_sound(next);
+  for (; can_merge(next); next = next->next()) {
     queue_.erase(*next);
-    next->set_state(Block::State::kMerged);
+    next->mark_merged();
     span += next->span();
   }
   if (span == first.span()) return;
   first.set_span(span, next == nullptr);
-  if (is_next_sound) next->set_previous_span(span);
+  if (next != nullptr) next->set_previous_span(span);
 }
 
 // Cuts a block after its first `span` bytes, and gives the rest as a free block.
@@ -136,7 +137,7 @@ Block& BlockSpace::cut(Block& block, std::size_t span) noexcept {
   PF_ASSERT(span >= Block::kMinSpan && span + Block::kMinSpan <= block.span());
   const bool last = block.next() == nullptr;
   Block& rest = Block::format(block.start() + span, block.span() - span, span, last);
-  if (is_sound(rest.next())) rest.next()->set_previous_span(rest.span());
+  if (!last) rest.next()->set_previous_span(rest.span());
   block.set_span(span, false);
   return rest;
 }

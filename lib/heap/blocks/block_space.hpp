@@ -50,7 +50,9 @@ class BlockSpace {
 
  private:
   bool is_sound(const Block* block) noexcept;
-  bool can_merge(const Block* block) noexcept { return is_sound(block) && block->is_free(); }
+  bool can_merge(const Block* block) noexcept {
+    return block != nullptr && block->is_free() && is_sound(block);
+  }
   void absorb_up_to_live(Block& first, Block& last) noexcept;
   Block& cut(Block& block, std::size_t span) noexcept;
 

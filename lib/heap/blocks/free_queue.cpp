@@ -9,8 +9,11 @@ namespace {
 
 enum Link { kParent, kLeft, kRight, kPrevious = kLeft, kNext = kRight };
 
-// A link is 16 check bits above a 48-bit address.
-constexpr std::uint64_t kCheckBits = std::uint64_t{0xFFFF} << 48;
+// A link is the sum of two addresses, its own block's and its target's, times kHashFactor. Undoing
+// that to an overwritten link all but surely sets one of the bits that no block's address has.
+constexpr std::uint64_t kInverseFactor = 0xF1DE83E19937733D;
+constexpr std::uint64_t kCheckBits = std::uint64_t{0xFFFF} << 48 | (Block::kAlign - 1);
+static_assert(kHashFactor * kInverseFactor == 1);
 // These values are unlikely in a program's data, so an overwritten colour is noticed.
 constexpr std::uint16_t kRed = 0xC3A5;
 constexpr std::uint16_t kBlack = 0xD296;
@@ -22,10 +25,10 @@ struct Escape {
   FreeQueue* queue;
 };
 
-// The top bit is always set, so that a zeroed link is caught too.
-std::uint64_t encode(const Block* holder, std::uint64_t address) noexcept {
-  const std::uint64_t hash = (address + address_of(holder)) * kHashFactor;
-  return address | (hash & kCheckBits) | std::uint64_t{1} << 63;
+// Whether a list goes on is a matter of chance, so its ends are handled with no branch: a link that
+// a missing neighbour would get is written to a stand-in.
+Block* or_else(Block* neighbour, Block& stand_in) noexcept {
+  return in_register(neighbour != nullptr ? neighbour : &stand_in);
 }
 
 // Gives the index of the highest bit.
@@ -42,9 +45,8 @@ std::size_t list_with(std::uint32_t bits) noexcept {
 }  // namespace
 
 PF_NO_ASAN inline bool QueueLinks::try_load(const Block* block, int link, Block*& target) noexcept {
-  const std::uint64_t word = block->words_[link];
-  target = reinterpret_cast<Block*>(word & ~kCheckBits);
-  return word == encode(block, address_of(target));
+  target = reinterpret_cast<Block*>(block->words_[link] * kInverseFactor - address_of(block));
+  return (address_of(target) & kCheckBits) == 0;
 }
 
 inline Block* QueueLinks::load(const Block* block, int link) noexcept {
@@ -54,7 +56,7 @@ inline Block* QueueLinks::load(const Block* block, int link) noexcept {
 }
 
 PF_NO_ASAN inline void QueueLinks::store(Block* block, int link, Block* target) noexcept {
-  block->words_[link] = encode(block, address_of(target));
+  block->words_[link] = (address_of(block) + address_of(target)) * kHashFactor;
 }
 
 Block* QueueLinks::get_parent(const Block* block) noexcept { return load(block, kParent); }
@@ -104,9 +106,9 @@ void FreeQueue::insert(Block& block) noexcept {
   if (is_listed(block.span())) {
     Block* const next = std::exchange(lists_[list_of(block.span())], &block);
     filled_ |= 1U << list_of(block.span());
+    QueueLinks::store(or_else(next, block), kPrevious, &block);
     QueueLinks::store(&block, kPrevious, nullptr);
     QueueLinks::store(&block, kNext, next);
-    if (next != nullptr) QueueLinks::store(next, kPrevious, &block);
     return;
   }
   catching_damage([&] {
@@ -134,10 +136,11 @@ void FreeQueue::erase(Block& block) noexcept {
   if (!QueueLinks::try_load(&block, kPrevious, previous) ||
       !QueueLinks::try_load(&block, kNext, next))
     return report_damage(block);
-  if (next != nullptr) QueueLinks::store(next, kPrevious, previous);
-  if (previous != nullptr) return QueueLinks::store(previous, kNext, next);
-  lists_[list_of(block.span())] = next;
-  if (next == nullptr) filled_ &= ~(1U << list_of(block.span()));
+  const std::size_t list = list_of(block.span());
+  QueueLinks::store(or_else(next, block), kPrevious, previous);
+  QueueLinks::store(or_else(previous, block), kNext, next);
+  lists_[list] = in_register(lists_[list] == &block ? next : lists_[list]);
+  filled_ ^= static_cast<std::uint32_t>(lists_[list] == nullptr) << list;
 }
 
 Block* FreeQueue::find(std::size_t span) noexcept {

@@ -11,7 +11,7 @@
 
 namespace pagefam::heap {
 
-// Boost.Intrusive's view of a free block. Each link carries check bits, so an overwritten one is
+// Boost.Intrusive's view of a free block. Each link can be checked, so an overwritten one is
 // never followed.
 struct QueueLinks {
   using node = Block;

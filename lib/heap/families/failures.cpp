@@ -67,7 +67,7 @@ void plan_stack(std::uint64_t fingerprint) noexcept {
   routes::disarm_all();
 }
 
-bool count_allocation(const Route& route, OriginId origin) noexcept {
+[[gnu::noinline]] bool count_allocation(const Route& route, OriginId origin) noexcept {
   if (route.family.internal || route.is_loaders) return false;
   std::size_t left = countdown;
   while (left != 0 && !countdown.compare_exchange_weak(left, left - 1)) {

@@ -14,15 +14,20 @@ Family::Lock::Lock(Family& family, const Caller& caller) noexcept
   if (settings.sanitizer) os::sanitizer::pause();
 }
 
-Family::Lock::~Lock() {
-  std::optional<Fault> fault = family_.blocks.take_fault();
+Family::Lock::~Lock() { PF_UNLIKELY(family_.blocks.fault) ? unlock_and_raise() : unlock(); }
+
+void Family::Lock::unlock() noexcept {
   family_.peak_.set_in_blocks(family_.blocks.live_bytes(), family_.bins_ != nullptr);
   if (settings.sanitizer) os::sanitizer::resume();
   family_.lock_.unlock();
   reserve::purge();
-  if (!fault) return;
-  fault->family = family_.name;
-  raise(*fault, caller_);
+}
+
+[[gnu::noinline]] void Family::Lock::unlock_and_raise() noexcept {
+  Fault fault = *std::exchange(family_.blocks.fault, std::nullopt);
+  unlock();
+  fault.family = family_.name;
+  raise(fault, caller_);
 }
 
 Family::Family(const char* name, std::size_t size, std::size_t align, std::size_t number) noexcept
@@ -118,7 +123,7 @@ void Family::count_allocation(std::size_t bytes) noexcept {
   publish_slots(index);
 }
 
-RunLayout Family::layout_for(std::size_t index) const noexcept {
+[[gnu::noinline]] RunLayout Family::layout_for(std::size_t index) const noexcept {
   using Holds = RunLayout::Holds;
   if (index == 0) return {Holds::kObjects, round_up(std::max(size, kMinStride), align), size};
   const std::size_t stride = size_class::stride(index);
@@ -130,7 +135,7 @@ RunLayout Family::layout_for(std::size_t index) const noexcept {
 }
 
 // Opens a bin to the fast paths, or closes it if the family may not use runs.
-void Family::publish_slots(std::size_t index) noexcept {
+[[gnu::noinline]] void Family::publish_slots(std::size_t index) noexcept {
   const Bin* bin = bin_of_class(index);
   if (bin == nullptr) return;
   Bins* bins = bins_;
@@ -158,7 +163,7 @@ std::size_t Family::free_all(OriginId freed_at) noexcept {
   return count;
 }
 
-pf_usage Family::usage() const noexcept {
+[[gnu::noinline]] pf_usage Family::usage() const noexcept {
   PF_ASSERT(lock_.is_held());
   pf_usage usage{.live_blocks = blocks.live_blocks(),
                  .free_blocks = blocks.free_blocks(),

@@ -22,14 +22,17 @@ class Family : public pf_family {
   // any fault that was found.
   class Lock {
    public:
-    explicit Lock(Family& family, const Caller& caller = {}) noexcept;
+    explicit Lock(Family& family, const Caller& caller = kNoCaller) noexcept;
     Lock(const Lock&) = delete;
     Lock& operator=(const Lock&) = delete;
     ~Lock();
 
    private:
+    void unlock() noexcept;
+    void unlock_and_raise() noexcept;
+
     Family& family_;
-    Caller caller_;
+    const Caller& caller_;
   };
 
   // This is all that a program can set.

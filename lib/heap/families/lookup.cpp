@@ -28,7 +28,7 @@ void find_huge(const void* pointer, Visit visit) noexcept {
 
 }  // namespace
 
-Fault diagnose_unmapped(const void* pointer) noexcept {
+[[gnu::noinline]] Fault diagnose_unmapped(const void* pointer) noexcept {
   Fault fault{.kind = PF_FAULT_FOREIGN_POINTER, .address = pointer};
   find_huge(pointer, [&](const Page& page) {
     fault = {PF_FAULT_INTERIOR_POINTER, pointer, page.owner->name,
@@ -39,7 +39,7 @@ Fault diagnose_unmapped(const void* pointer) noexcept {
               : fault;
 }
 
-Fault diagnose_cell(const Run& run, const void* pointer) noexcept {
+[[gnu::noinline]] Fault diagnose_cell(const Run& run, const void* pointer) noexcept {
   Fault fault{PF_FAULT_INTERIOR_POINTER, pointer, run.owner->name};
   if (!contains(run.range(), pointer)) return fault;
   const std::size_t index = run.index_of(pointer);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "heap/families/family.hpp"
-#include "heap/pages/page_map.hpp"
+#include "heap/runs/run_table.hpp"
 #include "heap/threads/cache.hpp"
 
 namespace pagefam::heap {
@@ -14,12 +14,11 @@ struct FoundCell {
 };
 
 // The fast way to a cell, which may or may not be live. The cache is null if the pointer starts no
-// cell, or this thread has not used its bin.
+// cell of a run in the table, or this thread has not used its bin.
 [[gnu::always_inline]] inline FoundCell find_cell(const void* pointer) noexcept {
-  const pf_run_entry* run = nullptr;
+  const pf_run_entry* run = pf_detail_entry(run_table::entries.data(), address_of(pointer));
   pf_tag* tag = nullptr;
-  if (pf_detail_find_cell(page_map::regions.data(), address_of(pointer), &run, &tag) == 0)
-    return {};
+  if (pf_detail_find_tag(run, address_of(pointer), &tag) == 0) return {};
   const std::uint32_t slot = PF_DETAIL_LOAD(run->slot);
   if (slot >= locals().caches.table_bytes) return {};
   const pf_cache* caches = pf_detail_cache(&locals().caches, slot);

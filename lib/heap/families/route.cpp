@@ -42,17 +42,13 @@ OriginId origin_for(Route& route, const Caller& caller) noexcept {
     if (const OriginId origin = intern_origin(route.stacks, caller, depth); origin != kNoOrigin)
       return origin;
   }
-  OriginId origin = route.origin.load(std::memory_order_acquire);
-  if (origin == kNoOrigin || is_inherited(origin_of(origin))) {
-    origin = intern_origin(caller);
-    route.origin.store(origin, std::memory_order_release);
-  }
-  return origin;
+  const OriginId known = route.origin.get();
+  return known != kNoOrigin ? known : route.origin.set(intern_origin(caller));
 }
 
 void arm(Route& route, OriginId origin) noexcept {
   // With stacks, each call has an origin of its own, which is not the route's.
-  if (stack_depth != 0 || origin != route.origin.load(std::memory_order_relaxed)) return;
+  if (stack_depth != 0 || origin != route.origin.get()) return;
   const Family& family = route.family;
   const pf_tag tag = tag_for(origin);
   const std::uint64_t word =

@@ -34,7 +34,7 @@ struct Route : pf_route {
   bool is_loaders = false;  // The key is a call of malloc by the dynamic loader.
   StackRoot stacks;         // All sizes of malloc share their nodes.
   Route* next_in_bucket = nullptr;
-  std::atomic<OriginId> origin{kNoOrigin};
+  KnownOrigin origin;
   Route* next_armed = nullptr;  // Protected by locks::routes.
 };
 

@@ -3,6 +3,7 @@
 #include "heap/families/registry.hpp"
 #include "heap/pages/reserve.hpp"
 #include "heap/pages/settings.hpp"
+#include "heap/runs/run_table.hpp"
 #include "heap/runs/sparse_runs.hpp"
 #include "heap/threads/thread_state.hpp"
 #include "os/memory.hpp"
@@ -41,7 +42,7 @@ bool have_runs_grown() noexcept {
 
 }  // namespace
 
-void purge_and_sweep() noexcept {
+[[gnu::noinline]] void purge_and_sweep() noexcept {
   const std::uint64_t second = os::coarse_milliseconds() / 1000;
   const std::uint64_t elapsed = second - catch_up(seen_second, second);
   const std::size_t missed = reserve::missed_bytes.load(std::memory_order_relaxed);
@@ -60,7 +61,7 @@ void purge_and_sweep() noexcept {
   reserve::purge();
 }
 
-void make_room(std::size_t bytes) noexcept {
+[[gnu::noinline]] void make_room(std::size_t bytes) noexcept {
   bytes += 2 * kMiB;  // This is for the records that a new page may need.
   if (os::can_map(bytes)) return;
   thread_state::sweep(Sweep::kAllThreads);
@@ -94,10 +95,9 @@ void check_blocks() noexcept {
 
 void stop_inline_frees() noexcept {
   const locks::AllShards still;
-  hides_runs = true;
+  run_table::is_closed = true;
   registry::for_each([](Family& family) {
-    family.for_each_bin_unlocked(
-        [](Bin& bin) { bin.for_each_run([](const Run& run) { run.hide(); }); });
+    family.for_each_bin_unlocked([](Bin& bin) { bin.for_each_run(run_table::hide); });
   });
 }
 

@@ -6,8 +6,8 @@
 
 namespace pagefam::heap {
 
-// Gives back the memory that is due. No thread of the library's tends the heap, so each slow
-// allocation, and each slow free of a cell, ends with this.
+// Gives back the memory that is due. No thread of the library's tends the heap, so each miss
+// of a cache, and each new page of blocks, ends with this.
 void purge_and_sweep() noexcept;
 
 // Gives up idle address space if that is what is lacking.

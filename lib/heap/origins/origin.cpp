@@ -7,7 +7,6 @@
 #include "heap/pages/locks.hpp"
 #include "heap/pages/settings.hpp"
 #include "heap/pages/side.hpp"
-#include "os/memory.hpp"
 
 namespace pagefam::heap {
 namespace {
@@ -21,21 +20,6 @@ constexpr Origin kUnknown{.generation = 1};
 constinit InternTable<Origin, 16> origins;
 std::array<Chunk*, 32768> by_id;  // This holds 268 million origins, so memory runs out first.
 constinit std::atomic<OriginId> next_id{kIgnoredOrigin + 1};
-
-// Each process has a later generation than the one that it was forked from. The kernel zeroes the
-// current one in every child, so that a child that ran no fork handlers is noticed too.
-constinit std::atomic<std::uint32_t> latest_generation{1};
-constinit std::atomic<std::uint32_t> unwiped_generation{1};
-constinit std::atomic<std::uint32_t>* current_generation = &unwiped_generation;
-
-// Gives 0 in a child that has not allocated yet.
-std::uint32_t generation() noexcept { return current_generation->load(std::memory_order_relaxed); }
-
-std::uint32_t generation_for_new_origin() noexcept {
-  if (std::uint32_t none = 0; generation() == none)
-    current_generation->compare_exchange_strong(none, ++latest_generation);
-  return generation();
-}
 
 constinit StackRoot shared_root{&shared_root};
 
@@ -74,7 +58,7 @@ const Origin* add(const Origin& wanted, std::uint64_t hash) noexcept {
   Origin wanted{.file = caller.file != nullptr ? caller.file : "",
                 .function = caller.function != nullptr ? caller.function : "",
                 .line = caller.line,
-                .generation = generation_for_new_origin(),
+                .generation = generations::for_new_origin(),
                 .stack = stack,
                 .site = caller.site != nullptr ? stacks::single(address_of(caller.site)) : nullptr};
   const std::uint64_t hash = hash_of(wanted);
@@ -99,26 +83,29 @@ const Stack* capture(StackRoot& root, const Caller& caller, std::size_t depth) n
 
 }  // namespace
 
-OriginId intern_origin(const Caller& caller, std::size_t depth) noexcept {
+[[gnu::noinline]] OriginId intern_origin(const Caller& caller, std::size_t depth) noexcept {
   if (caller.address == nullptr) return intern(caller, nullptr);
   const Stack* stack =
       depth > 1 ? capture(shared_root, caller, depth) : stacks::single(address_of(caller.address));
   return stack != nullptr ? intern(caller, stack) : kNoOrigin;
 }
 
-OriginId known_origin(const Stack& stack) noexcept {
-  const std::uint64_t known = stack.origin.load(std::memory_order_acquire);
-  return known >> 32 == generation() ? static_cast<OriginId>(known) : kNoOrigin;
+[[gnu::flatten]] OriginId origin_of_free(const Caller& caller) noexcept {
+  const Stack* frame =
+      caller.address != nullptr ? stacks::single(address_of(caller.address)) : nullptr;
+  if (frame == nullptr) return intern(caller, nullptr);
+  // A compiler may share one call among several lines, so the line is remembered too.
+  const auto line = static_cast<std::uint32_t>(caller.line);
+  const OriginId known = frame->origin.get(line);
+  return known != kNoOrigin ? known : frame->origin.set(intern(caller, frame), line);
 }
 
-OriginId intern_origin(StackRoot& root, const Caller& caller, std::size_t depth) noexcept {
+[[gnu::noinline]] OriginId intern_origin(StackRoot& root, const Caller& caller,
+                                         std::size_t depth) noexcept {
   const Stack* stack = capture(root, caller, depth);
   if (stack == nullptr) return kNoOrigin;
-  if (const OriginId known = known_origin(*stack); known != kNoOrigin) return known;
-  const OriginId origin = intern(caller, stack);
-  if (origin != kNoOrigin)
-    stack->origin.store(std::uint64_t{generation()} << 32 | origin, std::memory_order_release);
-  return origin;
+  const OriginId known = stack->origin.get();
+  return known != kNoOrigin ? known : stack->origin.set(intern(caller, stack));
 }
 
 const Origin& origin_of(OriginId id) noexcept {
@@ -127,19 +114,14 @@ const Origin& origin_of(OriginId id) noexcept {
   return *(*by_id[id / kPerChunk])[id % kPerChunk];
 }
 
-bool is_inherited(const Origin& origin) noexcept { return origin.generation != generation(); }
+bool is_inherited(const Origin& origin) noexcept {
+  return origin.generation != generations::current();
+}
 
 bool is_loaders(const Origin& origin) noexcept {
   const Stack* first = origin.stack;
   while (first != nullptr && first->inner() != nullptr) first = first->inner();
   return first != nullptr && os::is_loader(first->module->loaded);
 }
-
-void begin_first_generation() noexcept {
-  if (std::byte* page = os::map_zeroed_in_children(sizeof *current_generation))
-    current_generation = new (page) std::atomic<std::uint32_t>(latest_generation.load());
-}
-
-void begin_generation() noexcept { *current_generation = ++latest_generation; }
 
 }  // namespace pagefam::heap

@@ -23,6 +23,8 @@ struct Caller {
   os::Registers registers{};
 };
 
+inline constexpr Caller kNoCaller;
+
 struct Origin {
   Origin* next_in_bucket = nullptr;
   const char* file = "";
@@ -38,11 +40,12 @@ struct Origin {
 // out.
 OriginId intern_origin(const Caller& caller, std::size_t depth = 0) noexcept;
 
-// The same, for a call site that will be seen again. All callers with one root key must have the
-// same file, line and site.
+// Gives the origin of a free, which has one frame.
+OriginId origin_of_free(const Caller& caller) noexcept;
+
+// Like the first, for a call site that will be seen again. All callers with one root key must have
+// the same file, line and site.
 OriginId intern_origin(StackRoot& root, const Caller& caller, std::size_t depth) noexcept;
-// Gives what that call has remembered for the stack, or kNoOrigin.
-OriginId known_origin(const Stack& stack) noexcept;
 
 const Origin& origin_of(OriginId id) noexcept;
 
@@ -51,10 +54,5 @@ bool is_inherited(const Origin& origin) noexcept;
 
 // Tells whether it was the dynamic loader that allocated.
 bool is_loaders(const Origin& origin) noexcept;
-
-// Call this at start.
-void begin_first_generation() noexcept;
-// A new child calls this after fork, so that all origins so far count as inherited.
-void begin_generation() noexcept;
 
 }  // namespace pagefam::heap

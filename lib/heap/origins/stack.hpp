@@ -5,6 +5,7 @@
 // with theirs. The node that it reaches names the whole stack, so nothing is hashed or copied.
 #pragma once
 
+#include "heap/origins/generation.hpp"
 #include "heap/origins/module.hpp"
 #include "os/stack_reader.hpp"
 
@@ -32,13 +33,21 @@ struct Stack {
   mutable std::atomic<bool> is_followed_by_child;
   const void* parent;  // In a first frame, this is the root of the trie.
   const Module* module;
-  // The origin of the allocations that this stack makes under its root, with the fork generation in
-  // the high half. It is 0 until there has been one. Stores release, and loads acquire.
-  mutable std::atomic<std::uint64_t> origin;
+  // This is the origin of the allocations that this stack makes under its root. In a node with no
+  // parent it is the origin of a free, and its key is the line.
+  mutable KnownOrigin origin;
 };
 
 // Where the captures of one call site start.
 struct StackRoot {
+  // Gives the stack that has only this frame, if that is the first guess and needs no check.
+  const Stack* guess_single(const void* caller) const noexcept {
+    const Stack* guess = guesses[0].load(std::memory_order_acquire);
+    return guess != nullptr && guess->address == address_of(caller) && guess->is_permanent
+               ? guess
+               : nullptr;
+  }
+
   const void* key;  // Roots with one key share their nodes.
   Guesses guesses{};
 };

@@ -91,7 +91,7 @@ Extent* begin_purge(std::size_t target) noexcept {
 }
 
 // Gives the bytes that went back. An extent stays listed meanwhile, so that a scan leaves it out.
-std::size_t purge_down_to(std::size_t (*target)()) noexcept {
+[[gnu::noinline]] std::size_t purge_down_to(std::size_t (*target)()) noexcept {
   std::size_t bytes = 0;
   std::unique_lock<os::Mutex> lock(locks::pool);
   while (Extent* extent = begin_purge(target())) {

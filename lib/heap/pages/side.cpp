@@ -54,7 +54,7 @@ std::byte* add_mapping(std::size_t usable) noexcept {
 
 }  // namespace
 
-void* allocate(std::size_t bytes) noexcept {
+[[gnu::noinline]] void* allocate(std::size_t bytes) noexcept {
   const Lock lock;
   if (bytes > kLargest) return add_mapping(bytes);
   bytes = round_up(bytes, kLine);

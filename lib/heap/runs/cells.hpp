@@ -35,7 +35,9 @@ struct RunLayout {
   RunLayout(Holds holds, std::size_t stride, std::size_t object_bytes) noexcept;
 
   // The offset is from the first cell, and must lie inside the run.
-  std::size_t index_at(std::size_t offset) const noexcept { return offset * reciprocal >> kPoint; }
+  std::size_t index_at(std::size_t offset) const noexcept {
+    return static_cast<std::size_t>(__uint128_t{offset} * reciprocal >> 64);
+  }
 
   OriginId origin_in(pf_tag tag) const noexcept {
     return (static_cast<std::uint32_t>(tag) - tag_bias + kTagScale - 1) / kTagScale;
@@ -68,19 +70,16 @@ struct RunLayout {
     return (cells + (holds == Holds::kLargeArrays ? kSizeDistance : 0)) * sizeof(pf_tag);
   }
 
-  // The reciprocal has this many binary places, which makes it exact for runs of up to 4 MiB.
-  static constexpr unsigned kPoint = 42;
-
   Holds holds;
   std::uint32_t stride;
   std::uint32_t most_bytes;       // No cell holds more than this.
-  std::uint32_t least_bytes = 0;  // A cell that is resized to less than this moves.
+  std::uint32_t least_bytes = 0;  // A cell that shrinks to less than this moves.
   std::uint32_t class_index = 0;
   std::uint32_t tag_bias;
   std::uint32_t run_bytes = kUnit;
   std::uint32_t cells = 0;
   std::uint32_t first_offset = 0;  // The first cell lies this far into the run.
-  std::uint64_t reciprocal;
+  std::uint64_t reciprocal;        // pf_run_entry has it too.
 };
 
 // The cells and tags of one run. A tag is written by whichever thread holds its cell.

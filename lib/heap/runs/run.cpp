@@ -6,6 +6,7 @@
 #include "heap/pages/side.hpp"
 #include "heap/runs/bin.hpp"
 #include "heap/runs/cell_epochs.hpp"
+#include "heap/runs/run_table.hpp"
 #include "os/memory.hpp"
 
 namespace pagefam::heap {
@@ -30,12 +31,6 @@ std::size_t record_bytes(const RunLayout& layout) noexcept {
   return round_up(tags_offset(layout) + layout.tag_bytes(), kCacheLine) | kCacheLine;
 }
 
-template <class Visit>
-void for_each_entry(const Run& run, Visit visit) noexcept {
-  for (std::size_t offset = 0; offset < run.bytes; offset += kUnit)
-    visit(page_map::entry_of(run.base + offset));
-}
-
 }  // namespace
 
 RunLayout::RunLayout(Holds holds, std::size_t stride, std::size_t object_bytes) noexcept
@@ -43,11 +38,11 @@ RunLayout::RunLayout(Holds holds, std::size_t stride, std::size_t object_bytes) 
       stride(static_cast<std::uint32_t>(stride)),
       most_bytes(static_cast<std::uint32_t>(holds == Holds::kObjects ? object_bytes : stride)),
       tag_bias(holds == Holds::kSmallArrays ? this->stride : 0),
-      reciprocal((std::uint64_t{1} << kPoint) / stride + 1) {
+      reciprocal(UINT64_MAX / stride + 1) {
   if (holds == Holds::kObjects) {
     least_bytes = most_bytes;
   } else {
-    // A large cell may be half empty, which is what gives a growing buffer its room.
+    // A large cell may become half empty, since to copy it costs more than a small one.
     class_index = static_cast<std::uint32_t>(size_class::of(stride));
     const std::size_t below = stride > PF_SMALL_BYTES ? std::bit_ceil(stride) / 2
                               : class_index > 1       ? size_class::stride(class_index - 1)
@@ -87,7 +82,6 @@ Run* Run::create(Bin& bin, bool dense) noexcept {
   std::fill_n(run->bitmap(), run->bitmap_words(), UINT64_MAX);
   run->bitmap()[run->bitmap_words() - 1] >>= -layout.cells % 64;
   run->free_cells = layout.cells;
-  for_each_entry(*run, [entry = run->describe()](pf_run_entry& place) { place = entry; });
   return run;
 }
 
@@ -95,39 +89,15 @@ void Run::destroy() noexcept {
   PF_ASSERT(free_cells == layout.cells);
   bytes_in_runs -= layout.run_bytes;
   CellEpochs::drop(*this);
-  for_each_entry(*this, [](pf_run_entry& entry) { entry.cells = 0; });
+  run_table::erase(*this);
   page_pool::retire(*this, true);
   side::release(this, record_bytes(layout));
 }
 
-pf_run_entry Run::describe() const noexcept {
-  const int shift = std::countr_zero(layout.stride);
-  const std::uint64_t odd = layout.stride >> shift;
-  // An odd number is its own inverse in the lowest 3 bits, and each of Newton's steps doubles that.
-  std::uint64_t inverse = odd;
-  for (int step = 0; step < 5; ++step) inverse *= 2 - odd * inverse;
-  return {-address_of(start),
-          inverse,
-          tags,
-          bin.slot,
-          static_cast<std::uint16_t>(layout.cells),
-          static_cast<std::uint8_t>(shift),
-          0};
-}
-
 void Run::move_to_shard(std::size_t other) noexcept {
   PF_ASSERT(locks::shards[other].is_held());
-  shard.store(static_cast<std::uint16_t>(other), std::memory_order_relaxed);
-  for_each_entry(*this, [&](pf_run_entry& entry) {
-    __atomic_store_n(&entry.shard, static_cast<std::uint8_t>(other), __ATOMIC_RELAXED);
-  });
-  if (hides_runs) hide();
-}
-
-void Run::hide() const noexcept {
-  for_each_entry(*this, [](pf_run_entry& entry) {
-    __atomic_store_n(&entry.slot, UINT32_MAX, __ATOMIC_RELAXED);
-  });
+  shard.store(static_cast<std::uint8_t>(other), std::memory_order_relaxed);
+  run_table::enter(*this);
 }
 
 std::size_t Run::take_cells(std::span<pf_cell> out) noexcept {

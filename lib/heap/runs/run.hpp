@@ -9,10 +9,6 @@ namespace pagefam::heap {
 
 class Bin;
 
-// While this is set, new runs are hidden from the inline free. It is written under
-// locks::AllShards.
-inline constinit bool hides_runs = false;
-
 // This is the size of all runs together.
 inline constinit std::atomic<std::size_t> bytes_in_runs{0};
 
@@ -31,9 +27,6 @@ struct Run : Page, Cells {
 
   // Gives the run to a shard, whose lock must be held, and tells the inline free.
   void move_to_shard(std::size_t other) noexcept;
-  // Sends every later free of a cell to the slow path.
-  void hide() const noexcept;
-  pf_run_entry describe() const noexcept;
 
   // Takes free cells to fill `out` from its end, lowest address last, and gives their number.
   std::size_t take_cells(std::span<pf_cell> out) noexcept;
@@ -51,7 +44,7 @@ struct Run : Page, Cells {
   ListHook sparse_hook;
   std::uint32_t sparse_since = 0;    // It is a time in seconds while the run is listed as sparse.
   std::uint32_t released_bytes = 0;  // This much has gone back since a cell was last taken.
-  std::atomic<std::uint16_t> shard{0};
+  std::atomic<std::uint8_t> shard{0};
   std::uint16_t first_word = 0;  // No bit is set before this word.
   std::uint32_t free_cells = 0;  // It counts the bits that are set.
 };

@@ -47,10 +47,10 @@ void Cache::use(std::span<pf_cell> storage) noexcept {
 }
 
 // A server may build thousands of objects for each request, and drop them at its end. Its cache
-// keeps giving back cells that it soon needs again, and doubles until they all fit.
+// gives back cells that it soon needs again, and then grows to hold them all, if that is allowed.
 void Cache::grow(std::size_t& grown_bytes) noexcept {
-  const std::size_t cells = 2 * storage_.size();
-  const std::size_t more = storage_.size() * (layout.stride + sizeof(pf_cell));
+  const std::size_t cells = storage_.size() + std::exchange(overflowed_, 0);
+  const std::size_t more = (cells - storage_.size()) * (layout.stride + sizeof(pf_cell));
   if (grown_bytes + more > settings.reserve_bytes / kGrowthsInTheReserve) return;
   auto* storage = static_cast<pf_cell*>(side::allocate(cells * sizeof(pf_cell)));
   if (storage == nullptr) return;
@@ -67,7 +67,7 @@ std::size_t Cache::batch_for(Miss miss) noexcept {
 
 pf_cell Cache::take(std::size_t shard, std::size_t& grown_bytes) noexcept {
   if (count() == 0 && !storage_.empty()) {
-    if (last_miss_ == Miss::kEmpty && std::exchange(has_overflowed_, false)) grow(grown_bytes);
+    if (last_miss_ == Miss::kEmpty && overflowed_ != 0) grow(grown_bytes);
     // Cached cells count towards the peak, so the first batches are small.
     const std::size_t batch = std::min(batch_for(Miss::kEmpty), taken_ / 16 + 1);
     set_count(bin_.lend(shard, storage_.first(batch)));
@@ -81,8 +81,8 @@ pf_cell Cache::take(std::size_t shard, std::size_t& grown_bytes) noexcept {
 void Cache::keep(pf_cell cell) noexcept {
   if (storage_.empty()) return bin_.take_back({&cell, 1});
   if (count() == storage_.size()) {
-    has_overflowed_ = true;
     const std::size_t oldest = batch_for(Miss::kFull);
+    overflowed_ += oldest;
     bin_.take_back(storage_.first(oldest));
     std::copy(storage_.data() + oldest, ends->top, storage_.data());
     set_count(storage_.size() - oldest);

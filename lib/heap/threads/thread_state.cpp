@@ -195,7 +195,7 @@ pf_cell take(Bin& bin) noexcept {
   return cell;
 }
 
-void keep(Run& run, pf_cell cell) noexcept {
+[[gnu::noinline]] void keep(Run& run, pf_cell cell) noexcept {
   Bin& bin = run.bin;
   if (!with_cache(bin, &run, [&](Cache& cache) { cache.keep(cell); })) bin.take_back({&cell, 1});
 }

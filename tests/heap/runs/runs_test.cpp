@@ -65,14 +65,19 @@ TEST(Runs, AFreeFindsExactlyTheCellsAtEveryStride) {
     pagefam::heap::Run run(any_bin, layout);
     run.start = reinterpret_cast<std::byte*>(uintptr_t{1} << 40) + layout.first_offset;
     run.tags = tags.data();
-    const pf_run_entry entry = run.describe();
+    const pf_run_entry entry{pagefam::address_of(run.start),
+                             layout.reciprocal,
+                             run.tags,
+                             0,
+                             static_cast<uint16_t>(layout.cells),
+                             0};
     ASSERT_LE(layout.first_offset + run.range().size(), layout.run_bytes);
     pf_tag* tag = nullptr;
     const auto finds = [&](const std::byte* at) {
       return pf_detail_find_tag(&entry, pagefam::address_of(at), &tag);
     };
     ASSERT_FALSE(finds(run.start - layout.stride) || finds(run.cell(layout.cells)) ||
-                 finds(nullptr));
+                 finds(nullptr) || finds(run.start + PF_RUN_ENTRIES * kUnit));
     for (size_t index = 0; index < layout.cells; ++index) {
       const std::byte* cell = run.cell(index);
       ASSERT_TRUE(finds(cell) && tag == &tags[index] &&
@@ -149,9 +154,36 @@ TEST(Runs, ARunThatIsHiddenFromTheInlineFreeIsStillServed) {
   };
   pf_family* family = PF_REGISTER(unlisted);
   const auto blocks = allocate_many(family, kHot);
-  pagefam::heap::Run::of(blocks.back()).hide();
+  pagefam::heap::run_table::hide(pagefam::heap::Run::of(blocks.back()));
   for (void* block : blocks) xfree(xrealloc(block, unlisted, 1));
   EXPECT_EQ(pf_family_usage(family).live_blocks, 0U);
+  EXPECT_EQ(flaw_of(family), "");
+}
+
+TEST(Runs, ARunWhoseEntryIsTakenIsServedAndGetsTheEntryOnceItIsVacant) {
+  using namespace pagefam::heap;
+  pf_family* family = hot_family(40);
+  const auto cells = allocate_many(family, 100);
+  const pagefam::heap::Run& run = pagefam::heap::Run::of(cells.back());
+  pagefam::heap::Run rival(run.bin, run.layout);
+  pf_tag rivals_tag = 1;
+  rival.base = run.base + PF_RUN_ENTRIES * kUnit;
+  rival.start = rival.base + run.layout.first_offset;
+  rival.bytes = run.bytes;
+  rival.tags = &rivals_tag;
+  run_table::erase(run);
+  run_table::enter(rival);
+
+  const CapturedFaults faults;
+  pf_free(cells[99]);
+  pf_free(cells[99]);
+  EXPECT_EQ(faults.kinds, std::vector{PF_FAULT_DOUBLE_FREE});
+  EXPECT_EQ(find_cell(cells[98]).tag, nullptr);
+  EXPECT_EQ(rivals_tag, 1);
+  run_table::erase(rival);
+  pf_free(cells[98]);
+  EXPECT_EQ(find_cell(cells[97]).tag, run.tags + run.index_of(cells[97]));
+  EXPECT_EQ(pf_release_family(family), 98U);
   EXPECT_EQ(flaw_of(family), "");
 }
 
