@@ -1,7 +1,7 @@
 // The header that bump and buddy heaps keep for each allocation.
 #pragma once
 
-#include "base/intern_table.hpp"
+#include "base/hash.hpp"
 #include "fixed/heap.hpp"
 
 namespace pagefam::fixed {

@@ -3,7 +3,7 @@
 
 #include <map>
 
-#include "base/intern_table.hpp"
+#include "base/hash.hpp"
 #include "heap/families/view.hpp"
 #include "os/threads.hpp"
 #include "stats/scratch.hpp"

@@ -1,6 +1,6 @@
 #include "os/thread_note.hpp"
 
-#include "base/intern_table.hpp"
+#include "base/hash.hpp"
 #include "os/keepers.hpp"
 #include "os/memory.hpp"
 

@@ -1,7 +1,7 @@
 // The meta block, and walks along a chain of blocks.
 #pragma once
 
-#include "base/intern_table.hpp"
+#include "base/hash.hpp"
 #include "heap/origins/origin.hpp"
 #include "os/sanitizer.hpp"
 

@@ -114,10 +114,12 @@ std::size_t BlockHeap::page_bytes_for(std::size_t bytes) const noexcept {
   if (!page->came_zeroed) return page;
   // The pages that meta blocks will lie in are faulted in now, and not later under the lock.
   const Chain chain = chain_of(*page);
-  const Chain rest = chain.subspan(std::min(room_of(request), chain.size() - 1));
+  std::byte* const end = page->base + page->bytes;
+  std::byte* const rest =
+      align_up(chain.data() + std::min(room_of(request), chain.size()), os::page_size());
   os::touch(chain.data());
-  for (std::size_t offset = 0; !huge && offset < rest.size(); offset += os::kSmallestPage)
-    os::touch(&rest[rest.size() - 1 - offset]);
+  if (!huge) os::touch(rest - 1);
+  if (!huge && rest < end) os::prefault(rest, static_cast<std::size_t>(end - rest));
   return page;
 }
 

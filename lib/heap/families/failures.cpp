@@ -8,15 +8,16 @@ namespace pagefam::heap::failures {
 namespace {
 
 struct Seen {
+  std::uint64_t hash() const noexcept { return mix(0, origin); }
+
   OriginId origin;
   const char* family;
   std::uint64_t fingerprint;
-  Seen* next_in_bucket = nullptr;
   const Seen* older = nullptr;
 };
 
 // Both are written under locks::routes. Pushing releases, and reading acquires.
-constinit InternTable<Seen, 12> seen;
+constinit InternTable<Seen> seen;
 constinit std::atomic<const Seen*> newest{nullptr};
 
 // Addresses change from run to run, but modules' names and the offsets in them do not.
@@ -43,8 +44,7 @@ bool is_wanted_stack(const char* family, OriginId origin) noexcept {
   Seen* stack = is_known()
                     ? nullptr
                     : side::create<Seen>(Seen{origin, family, fingerprint_of(origin_of(origin))});
-  if (stack == nullptr) return false;
-  seen.insert(hash, *stack);
+  if (seen.insert(stack) == nullptr) return false;
   std::uint64_t wanted = stack->fingerprint;
   const bool fails = wanted_stack.compare_exchange_strong(wanted, 0);
   if (fails || wanted == kNoStack) {

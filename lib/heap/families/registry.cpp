@@ -1,6 +1,6 @@
 #include "heap/families/registry.hpp"
 
-#include "base/intern_table.hpp"
+#include "heap/origins/intern_table.hpp"
 #include "heap/origins/text.hpp"
 #include "heap/pages/locks.hpp"
 #include "heap/pages/side.hpp"
@@ -8,20 +8,22 @@
 namespace pagefam::heap::registry {
 namespace {
 
+std::uint64_t hash_of(const char* text) noexcept { return mix(0, address_of(text)); }
+
 struct Name {
+  std::uint64_t hash() const noexcept { return hash_of(text); }
+
   const char* text;  // The text is interned, so it is compared by address.
   Family* family;
+  std::size_t number;  // Names are numbered in order of registration.
   // find() skips a variant's name, so that registering a type never gives a variant.
   bool of_variant = false;
-  Name* next_in_bucket = nullptr;
 };
 
 // These are written under locks::registry.
-constinit InternTable<Name, 13> names;
+constinit InternTable<Name> names;
 constinit std::atomic<Family*> head{nullptr};
 Family* tail = nullptr;
-
-std::uint64_t hash_of(const char* text) noexcept { return mix(0, address_of(text)); }
 
 Family::Policy policy_of(Family& family) noexcept {
   const Family::Lock lock(family);
@@ -32,17 +34,18 @@ Family* add(const Key& key, bool variant) noexcept {
   PF_ASSERT(locks::registry.is_held());
   const char* text = intern_text(key.name);
   if (text == nullptr) return nullptr;
-  auto* name = side::create<Name>(Name{text, nullptr, variant});
-  if (name == nullptr) return nullptr;
   Family* family =
       side::create<Family>(text, key.size, key.align, tail != nullptr ? tail->number + 1 : 0);
-  if (family == nullptr) {
+  Name* name =
+      family != nullptr ? side::create<Name>(Name{text, family, names.size(), variant}) : nullptr;
+  if (name == nullptr || !names.make_room()) {
+    side::release(family, sizeof(Family));
     side::release(name, sizeof(Name));
     return nullptr;
   }
   (tail != nullptr ? tail->next : head).store(family, std::memory_order_release);
-  tail = name->family = family;
-  names.insert(hash_of(text), *name);
+  tail = family;
+  names.insert(name);
   return family;
 }
 
@@ -66,12 +69,12 @@ Family* find(const Key& key) noexcept {
 
 Family* find_by_name(std::string_view name) noexcept {
   const char* text = find_text(name);
-  Family* oldest = nullptr;
+  const Name* oldest = nullptr;
   names.find(hash_of(text), [&](const Name& other) {
-    if (other.text == text) oldest = other.family;
+    if (other.text == text && (oldest == nullptr || other.number < oldest->number)) oldest = &other;
     return false;
   });
-  return oldest;
+  return oldest != nullptr ? oldest->family : nullptr;
 }
 
 Family* find_or_add(const Key& key) noexcept {
@@ -87,7 +90,7 @@ void add_alias(std::string_view name, Family& family) noexcept {
   const os::Lock lock(locks::registry);
   const char* text = intern_text(name);
   if (text == nullptr || find(key) != nullptr) return;
-  if (auto* alias = side::create<Name>(Name{text, &family})) names.insert(hash_of(text), *alias);
+  names.insert(side::create<Name>(Name{text, &family, names.size()}));
 }
 
 Family* find_variant(const Family& base, std::size_t size, std::size_t align) noexcept {

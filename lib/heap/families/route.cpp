@@ -17,7 +17,7 @@ Route* armed = nullptr;  // Protected by locks::routes.
 
 }  // namespace
 
-constinit InternTable<Route, 15> table;
+constinit InternTable<Route> table;
 
 Route* find_or_add(Family& family, std::uintptr_t key) noexcept {
   const bool is_loaders =
@@ -27,8 +27,7 @@ Route* find_or_add(Family& family, std::uintptr_t key) noexcept {
   auto* route = side::create<Route>(family, key);
   if (route == nullptr) return nullptr;
   route->is_loaders = is_loaders;
-  table.insert(hash_of(&family, key), *route);
-  return route;
+  return table.insert(route);
 }
 
 OriginId origin_for(Route& route, const Caller& caller) noexcept {

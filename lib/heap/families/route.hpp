@@ -5,8 +5,8 @@
 
 #include <pagefam/detail/site.h>
 
-#include "base/intern_table.hpp"
 #include "heap/families/family.hpp"
+#include "heap/origins/intern_table.hpp"
 
 namespace pagefam::heap {
 
@@ -24,6 +24,7 @@ struct Route : pf_route {
         key(key),
         stacks{family.is_untyped() ? &malloc_slots : static_cast<void*>(this)} {}
 
+  std::uint64_t hash() const noexcept { return mix(address_of(&family), key); }
   // Gives 0 unless the route is armed.
   pf_tag tag() const noexcept { return static_cast<pf_tag>(PF_DETAIL_LOAD(slot_and_tag) >> 32); }
   Shortcut shortcut() const noexcept { return {family.slots(), tag(), family.object_bytes()}; }
@@ -33,22 +34,17 @@ struct Route : pf_route {
   const std::uintptr_t key;
   bool is_loaders = false;  // The key is a call of malloc by the dynamic loader.
   StackRoot stacks;         // All sizes of malloc share their nodes.
-  Route* next_in_bucket = nullptr;
   KnownOrigin origin;
   Route* next_armed = nullptr;  // Protected by locks::routes.
 };
 
 namespace routes {
 
-extern constinit InternTable<Route, 15> table;  // Written under locks::routes.
-
-inline std::uint64_t hash_of(const Family* family, std::uintptr_t key) noexcept {
-  return (address_of(family) ^ key) * kHashFactor;
-}
+extern constinit InternTable<Route> table;  // Written under locks::routes.
 
 // The family is only compared, so it may be null.
 inline Route* find(const Family* family, std::uintptr_t key) noexcept {
-  return table.find(hash_of(family, key), [&](const Route& route) {
+  return table.find(mix(address_of(family), key), [&](const Route& route) {
     return PF_LIKELY(route.key == key && &route.family == family);
   });
 }

@@ -2,7 +2,7 @@
 
 #include <cstring>
 
-#include "base/intern_table.hpp"
+#include "heap/origins/intern_table.hpp"
 #include "heap/origins/text.hpp"
 #include "heap/pages/locks.hpp"
 #include "heap/pages/side.hpp"
@@ -16,7 +16,7 @@ constinit Module no_module;
 
 // Both are written under locks::origins. Records are found by bias, since a plugin that is loaded
 // again and again leaves one for each address.
-constinit InternTable<Module, 12> modules;
+constinit InternTable<Module> modules;
 constinit std::array<std::uintptr_t, 1024> permanent_biases{};  // The first is the count.
 
 bool matches(const Module& module, const os::LoadedModule& loaded) noexcept {
@@ -85,8 +85,7 @@ const Module* module_at(std::uintptr_t address) noexcept {
   module->build_id = {copy, std::ranges::copy(id, copy).out};
   module->build_id_in_module = id.data();
   module->is_permanent = is_listed_as_permanent(*module);
-  modules.insert(mix(0, loaded.bias), *module);
-  return module;
+  return modules.insert(module);
 }
 
 void find_permanent_modules() noexcept {

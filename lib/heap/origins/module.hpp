@@ -4,6 +4,7 @@
 
 #include <atomic>
 
+#include "base/hash.hpp"
 #include "os/modules.hpp"
 
 namespace pagefam::heap {
@@ -21,6 +22,7 @@ struct Module {
            check(address, calls);
   }
   bool check(std::uintptr_t address, std::uint64_t calls) const noexcept;
+  std::uint64_t hash() const noexcept { return mix(0, loaded.bias); }
 
   os::LoadedModule loaded;  // Its name is a copy.
   const char* path = "";    // It is absolute if that could be learnt, and empty for the program.
@@ -28,7 +30,6 @@ struct Module {
   const std::byte* build_id_in_module = nullptr;
   std::atomic<bool> is_permanent{false};
   mutable std::atomic<std::uint64_t> checked_at{0};  // It was still loaded at this count of calls.
-  Module* next_in_bucket = nullptr;
 };
 
 // Code that no module holds, such as a JIT's, gets a record with no name. Gives null when memory

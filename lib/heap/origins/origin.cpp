@@ -2,7 +2,7 @@
 
 #include <cstring>
 
-#include "base/intern_table.hpp"
+#include "heap/origins/intern_table.hpp"
 #include "heap/origins/text.hpp"
 #include "heap/pages/locks.hpp"
 #include "heap/pages/settings.hpp"
@@ -17,7 +17,7 @@ using Chunk = std::array<const Origin*, kPerChunk>;
 constexpr Origin kUnknown{.generation = 1};
 
 // These are written under locks::origins.
-constinit InternTable<Origin, 16> origins;
+constinit InternTable<Origin> origins;
 std::array<Chunk*, 32768> by_id;  // This holds 268 million origins, so memory runs out first.
 constinit std::atomic<OriginId> next_id{kIgnoredOrigin + 1};
 
@@ -31,13 +31,17 @@ std::uint64_t hash_of(const Origin& origin) noexcept {
 }
 
 bool same(const Origin& a, const Origin& b) noexcept {
-  return a.stack == b.stack && a.site == b.site && a.line == b.line &&
+  return a.hash() == b.hash() && a.stack == b.stack && a.site == b.site && a.line == b.line &&
          a.generation == b.generation && std::strcmp(a.file, b.file) == 0;
 }
 
-const Origin* add(const Origin& wanted, std::uint64_t hash) noexcept {
+const Origin* find(const Origin& wanted) noexcept {
+  return origins.find(wanted.hash(), [&](const Origin& other) { return same(other, wanted); });
+}
+
+const Origin* add(const Origin& wanted) noexcept {
   const os::Lock lock(locks::origins);
-  if (Origin* raced = origins.find(hash, [&](Origin& o) { return same(o, wanted); })) return raced;
+  if (const Origin* raced = find(wanted)) return raced;
 
   const OriginId id = next_id.load(std::memory_order_relaxed);
   if (id / kPerChunk == by_id.size()) return nullptr;
@@ -49,8 +53,7 @@ const Origin* add(const Origin& wanted, std::uint64_t hash) noexcept {
   origin->id = id;
   (*chunk)[id % kPerChunk] = origin;
   next_id.store(id + 1, std::memory_order_release);  // Pairs with origin_of.
-  origins.insert(hash, *origin);
-  return origin;
+  return origins.insert(origin);
 }
 
 [[gnu::noinline]] OriginId intern(const Caller& caller, const Stack* stack) noexcept {
@@ -60,11 +63,11 @@ const Origin* add(const Origin& wanted, std::uint64_t hash) noexcept {
                 .line = caller.line,
                 .generation = generations::for_new_origin(),
                 .stack = stack,
-                .site = caller.site != nullptr ? stacks::single(address_of(caller.site)) : nullptr};
-  const std::uint64_t hash = hash_of(wanted);
-  const Origin* origin = origins.find(hash, [&](Origin& other) { return same(other, wanted); });
+                .site = caller.site != nullptr ? stacks::site(address_of(caller.site)) : nullptr};
+  wanted.first_hash = hash_of(wanted);
+  const Origin* origin = find(wanted);
   const auto copy = [](const char*& text) { return (text = intern_text(text)) != nullptr; };
-  if (origin == nullptr && copy(wanted.file) && copy(wanted.function)) origin = add(wanted, hash);
+  if (origin == nullptr && copy(wanted.file) && copy(wanted.function)) origin = add(wanted);
   return origin != nullptr ? origin->id : kNoOrigin;
 }
 
@@ -86,13 +89,13 @@ const Stack* capture(StackRoot& root, const Caller& caller, std::size_t depth) n
 [[gnu::noinline]] OriginId intern_origin(const Caller& caller, std::size_t depth) noexcept {
   if (caller.address == nullptr) return intern(caller, nullptr);
   const Stack* stack =
-      depth > 1 ? capture(shared_root, caller, depth) : stacks::single(address_of(caller.address));
+      depth > 1 ? capture(shared_root, caller, depth) : stacks::site(address_of(caller.address));
   return stack != nullptr ? intern(caller, stack) : kNoOrigin;
 }
 
 [[gnu::flatten]] OriginId origin_of_free(const Caller& caller) noexcept {
   const Stack* frame =
-      caller.address != nullptr ? stacks::single(address_of(caller.address)) : nullptr;
+      caller.address != nullptr ? stacks::site(address_of(caller.address)) : nullptr;
   if (frame == nullptr) return intern(caller, nullptr);
   // A compiler may share one call among several lines, so the line is remembered too.
   const auto line = static_cast<std::uint32_t>(caller.line);

@@ -26,7 +26,9 @@ struct Caller {
 inline constexpr Caller kNoCaller;
 
 struct Origin {
-  Origin* next_in_bucket = nullptr;
+  std::uint64_t hash() const noexcept { return first_hash; }
+
+  std::uint64_t first_hash = 0;  // It was worked out before the texts were copied.
   const char* file = "";
   const char* function = "";
   int line = 0;

@@ -2,69 +2,29 @@
 
 #include <pagefam/detail/config.h>
 
-#include "base/intern_table.hpp"
+#include "heap/origins/intern_table.hpp"
 #include "heap/pages/locks.hpp"
 #include "heap/pages/side.hpp"
 
 namespace pagefam::heap::stacks {
 namespace {
 
-// All nodes by parent and address, with linear probing. It is read with no lock. When it is half
-// full, one of four times the size replaces it, and the old one stays for whoever is reading it.
-struct Table {
-  std::atomic<const Stack*>* places() noexcept {
-    return reinterpret_cast<std::atomic<const Stack*>*>(this + 1);
-  }
-
-  // Gives the place of the first node that matches, or else the empty one where that would go.
-  template <class Matches>
-  std::atomic<const Stack*>& probe(const void* parent, std::uintptr_t address, const Stack*& found,
-                                   Matches matches) noexcept {
-    for (std::size_t hash = mix(address_of(parent), address) >> 32;; ++hash) {
-      std::atomic<const Stack*>& place = places()[hash & mask];
-      found = place.load(std::memory_order_acquire);
-      if (found == nullptr ||
-          (found->address == address && found->parent == parent && matches(*found)))
-        return place;
-    }
-  }
-
-  std::size_t mask;
-  std::size_t count = 0;
-};
-
-// It is written under locks::origins. Stores to it and to its places release.
-constinit std::atomic<Table*> table{nullptr};
-
-// The frames of a new stack get nodes in a row, and nodes with no parent come from a batch of their
-// own. They are written under locks::origins.
+// These are written under locks::origins. The frames of a new stack get nodes in a row, and nodes
+// with no parent come from a batch of their own.
 constexpr std::size_t kNodesInABatch = 64;
+constinit InternTable<const Stack> nodes;
 constinit std::array<std::span<Stack>, 2> spare_nodes{};
 constinit std::atomic<std::size_t> node_count{0};
 
-// Gives the node that is in the table afterwards, which another thread may have added first.
-const Stack* insert(Table& into, const Stack& node) noexcept {
-  const Stack* found = nullptr;
-  auto& place = into.probe(node.parent, node.address, found,
-                           [&](const Stack& other) { return other.module == node.module; });
-  if (found != nullptr) return found;
-  ++into.count;
-  place.store(&node, std::memory_order_release);
-  return &node;
-}
+// The nodes of call sites have this for a parent. They need no rule, which spares a program that
+// records no stacks from reading its unwind tables.
+constexpr char kSites = 0;
 
-Table* table_with_room() noexcept {
-  PF_ASSERT(locks::origins.is_held());
-  Table* old = table.load(std::memory_order_relaxed);
-  if (old != nullptr && 2 * old->count < old->mask) return old;
-  const std::size_t size = old != nullptr ? 4 * (old->mask + 1) : 512;
-  auto* larger = side::create_with_tail<Table>(size * sizeof(void*), Table{size - 1});
-  if (larger == nullptr) return nullptr;
-  for (std::size_t i = 0; old != nullptr && i <= old->mask; ++i) {
-    if (const Stack* node = old->places()[i]) insert(*larger, *node);
-  }
-  table.store(larger, std::memory_order_release);
-  return larger;
+template <class Matches>
+const Stack* find(const void* parent, std::uintptr_t address, Matches matches) noexcept {
+  return nodes.find(mix(address_of(parent), address), [&](const Stack& node) {
+    return node.address == address && node.parent == parent && matches(node);
+  });
 }
 
 // A plugin's frame counts only while that plugin is loaded. `checked` is the last one that was.
@@ -77,19 +37,25 @@ Table* table_with_room() noexcept {
   return true;
 }
 
+const Stack* single(std::uintptr_t address) noexcept;
+
 // The rule is read once for each address, in the node that has no parent, and copied from there.
 [[gnu::noinline]] const Stack* add(const void* parent, std::uintptr_t address,
                                    std::size_t depth) noexcept {
   // Deep recursion can make new stacks without end. Past this, captures stop at a known frame.
   constexpr std::size_t kMostNodes = 1 << 20;
   if (depth > 1 && node_count.load(std::memory_order_relaxed) >= kMostNodes) return nullptr;
-  const Stack* model = parent != nullptr ? single(address) : nullptr;
+  const Stack* model = parent != nullptr && parent != &kSites ? single(address) : nullptr;
   const Module* module = model != nullptr ? model->module : module_at(address);
   if (module == nullptr) return nullptr;
-  const os::FrameRule rule =
-      model != nullptr ? model->rule : os::rule_at(module->loaded.unwind_index, address);
+  const os::FrameRule rule = model != nullptr ? model->rule
+                             : parent == &kSites
+                                 ? os::FrameRule()
+                                 : os::rule_at(module->loaded.unwind_index, address);
   const os::Lock lock(locks::origins);
-  std::span<Stack>& spare = spare_nodes[parent != nullptr ? 1 : 0];
+  const auto is_same = [&](const Stack& node) { return node.module == module; };
+  if (const Stack* raced = find(parent, address, is_same)) return raced;
+  std::span<Stack>& spare = spare_nodes[model != nullptr ? 1 : 0];
   if (spare.empty()) {
     auto* batch = static_cast<Stack*>(side::allocate(kNodesInABatch * sizeof(Stack)));
     if (batch == nullptr) return nullptr;
@@ -105,26 +71,24 @@ Table* table_with_room() noexcept {
                                               parent,
                                               module,
                                               {}};
-  Table* into = table_with_room();
-  const Stack* added = into != nullptr ? insert(*into, *node) : nullptr;
-  if (added != node) return added;
+  if (nodes.insert(node) == nullptr) return nullptr;
   spare = spare.subspan(1);
   ++node_count;
   if (depth > 1 && node->inner() + 1 == node && node->is_permanent && node->inner()->is_plain &&
       node->inner()->rule.cfa.base == os::FrameRule::Base::kStackPointer &&
       node->inner()->rule.cfa.offset > 0)
     node->inner()->is_followed_by_child.store(true, std::memory_order_release);
-  return added;
+  return node;
 }
 
 const Stack* find_or_add(const void* parent, std::uintptr_t address, std::size_t depth) noexcept {
-  const Stack* found = nullptr;
   const Module* checked = nullptr;
-  if (Table* all = table.load(std::memory_order_acquire))
-    all->probe(parent, address, found,
-               [&](const Stack& node) { return is_current(node, checked); });
+  const Stack* found =
+      find(parent, address, [&](const Stack& node) { return is_current(node, checked); });
   return found != nullptr ? found : add(parent, address, depth);
 }
+
+const Stack* single(std::uintptr_t address) noexcept { return find_or_add(nullptr, address, 1); }
 
 // A guess changes at only one miss in 16. So it settles on a frequent child, and threads that take
 // different ones seldom write to the node.
@@ -158,7 +122,7 @@ const Stack* find_or_add(const void* parent, std::uintptr_t address, std::size_t
 
 }  // namespace
 
-const Stack* single(std::uintptr_t address) noexcept { return find_or_add(nullptr, address, 1); }
+const Stack* site(std::uintptr_t address) noexcept { return find_or_add(&kSites, address, 1); }
 
 const Stack* capture(const StackStart& start, std::size_t depth) noexcept {
   const auto& [root_key, first_guesses, from, caller] = start;

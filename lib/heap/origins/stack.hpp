@@ -23,6 +23,8 @@ struct Stack {
     return depth > 1 ? static_cast<const Stack*>(parent) : nullptr;
   }
 
+  std::uint64_t hash() const noexcept { return mix(address_of(parent), address); }
+
   std::uintptr_t address;
   mutable Guesses guesses;
   os::FrameRule rule;
@@ -33,8 +35,8 @@ struct Stack {
   mutable std::atomic<bool> is_followed_by_child;
   const void* parent;  // In a first frame, this is the root of the trie.
   const Module* module;
-  // This is the origin of the allocations that this stack makes under its root. In a node with no
-  // parent it is the origin of a free, and its key is the line.
+  // This is the origin of the allocations that this stack makes under its root. In a call site's
+  // node it is the origin of a free, and its key is the line.
   mutable KnownOrigin origin;
 };
 
@@ -63,8 +65,8 @@ struct StackStart {
 
 namespace stacks {
 
-// Gives the stack that has this one frame, or null when memory has run out.
-const Stack* single(std::uintptr_t address) noexcept;
+// Gives the stack that has this one frame and leads no further, or null when memory has run out.
+const Stack* site(std::uintptr_t address) noexcept;
 
 // Records up to `depth` frames. When memory runs short it gives fewer, or null.
 const Stack* capture(const StackStart& start, std::size_t depth) noexcept;

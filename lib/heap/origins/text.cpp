@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "base/intern_table.hpp"
+#include "heap/origins/intern_table.hpp"
 #include "heap/pages/locks.hpp"
 #include "heap/pages/side.hpp"
 
@@ -10,24 +10,20 @@ namespace pagefam::heap {
 namespace {
 
 struct Text {
-  Text* next_in_bucket = nullptr;
-  std::size_t length = 0;
-
   char* characters() noexcept { return reinterpret_cast<char*>(this + 1); }
+  std::string_view view() noexcept { return {characters(), length}; }
+  std::uint64_t hash() noexcept { return std::hash<std::string_view>{}(view()); }
+
+  std::size_t length = 0;
 };
 
-constinit InternTable<Text, 13> texts;  // It is written under locks::origins.
-
-std::uint64_t hash_of(std::string_view text) noexcept {
-  return std::hash<std::string_view>{}(text);
-}
+constinit InternTable<Text> texts;  // It is written under locks::origins.
 
 }  // namespace
 
 const char* find_text(std::string_view text) noexcept {
-  Text* found = texts.find(hash_of(text), [&](Text& other) {
-    return std::string_view(other.characters(), other.length) == text;
-  });
+  Text* found = texts.find(std::hash<std::string_view>{}(text),
+                           [&](Text& other) { return other.view() == text; });
   return found != nullptr ? found->characters() : nullptr;
 }
 
@@ -37,7 +33,7 @@ bool is_new_text(std::string_view text) noexcept {
   if (find_text(text) != nullptr) return false;
   if (auto* copy = side::create_with_tail<Text>(text.size() + 1)) {
     copy->length = text.copy(copy->characters(), text.size());
-    texts.insert(hash_of(text), *copy);
+    texts.insert(copy);
   }
   return true;
 }
