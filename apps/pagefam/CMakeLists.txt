@@ -1,19 +1,19 @@
 pagefam_require(nlohmann_json nlohmann-json3-dev CONFIG)
 
-file(READ page.css page_style)
-file(READ page.js page_script)
-set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS page.css page.js)
-configure_file(page_assets.hpp.in page_assets.hpp @ONLY)
+file(READ formats/html/page.css page_style)
+file(READ formats/html/page.js page_script)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS formats/html/page.css formats/html/page.js)
+configure_file(formats/html/page_assets.hpp.in page_assets.hpp @ONLY)
 
 file(RELATIVE_PATH lib_from_bin ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
 
 pagefam_require_header(protozero protozero/pbf_writer.hpp libprotozero-dev)
 
-file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
 add_executable(pagefam_command ${sources})
 target_include_directories(pagefam_command SYSTEM PRIVATE ${PAGEFAM_protozero_INCLUDE_DIR})
 set_target_properties(pagefam_command PROPERTIES OUTPUT_NAME pagefam UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 10)
-target_include_directories(pagefam_command PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
+target_include_directories(pagefam_command PRIVATE . ${CMAKE_CURRENT_BINARY_DIR})
 target_compile_definitions(pagefam_command PRIVATE
   PAGEFAM_VERSION="${PROJECT_VERSION}" PAGEFAM_LIB_FROM_BIN="${lib_from_bin}")
 target_compile_options(pagefam_command PRIVATE -O1)

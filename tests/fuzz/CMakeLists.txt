@@ -7,13 +7,13 @@ foreach(name operations suppressions options report binaries)
   target_link_options(fuzz_${name} PRIVATE -fsanitize=fuzzer)
 endforeach()
 
-target_sources(fuzz_binaries PRIVATE ${PROJECT_SOURCE_DIR}/apps/pagefam/preload_check.cpp)
+target_sources(fuzz_binaries PRIVATE ${PROJECT_SOURCE_DIR}/apps/pagefam/run/preload_check.cpp)
 
 # The HTML page is never shown here, so its style and script may be empty.
-configure_file(${PROJECT_SOURCE_DIR}/apps/pagefam/page_assets.hpp.in page_assets.hpp @ONLY)
-foreach(name diff holders_text html junit merge pictures pprof prometheus read_report)
-  target_sources(fuzz_report PRIVATE ${PROJECT_SOURCE_DIR}/apps/pagefam/${name}.cpp)
-endforeach()
+configure_file(${PROJECT_SOURCE_DIR}/apps/pagefam/formats/html/page_assets.hpp.in page_assets.hpp @ONLY)
+file(GLOB_RECURSE explaining CONFIGURE_DEPENDS
+     ${PROJECT_SOURCE_DIR}/apps/pagefam/analysis/*.cpp ${PROJECT_SOURCE_DIR}/apps/pagefam/formats/*.cpp)
+target_sources(fuzz_report PRIVATE ${explaining})
 set_target_properties(fuzz_report PROPERTIES UNITY_BUILD ON)
 target_include_directories(fuzz_report PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 target_link_libraries(fuzz_report PRIVATE nlohmann_json::nlohmann_json)

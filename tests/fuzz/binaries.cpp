@@ -7,7 +7,7 @@
 #include <cstring>
 
 #include "os/frame_rule.hpp"
-#include "preload_check.hpp"
+#include "run/preload_check.hpp"
 
 namespace {
 

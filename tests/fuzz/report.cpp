@@ -2,12 +2,12 @@
 // rewritten.
 #include <stdexcept>
 
-#include "diff.hpp"
-#include "exports.hpp"
-#include "holders_text.hpp"
-#include "html.hpp"
-#include "junit.hpp"
-#include "read_report.hpp"
+#include "analysis/read_report.hpp"
+#include "formats/diff_text.hpp"
+#include "formats/exports.hpp"
+#include "formats/holders_text.hpp"
+#include "formats/html/html.hpp"
+#include "formats/junit.hpp"
 #include "report/json.hpp"
 #include "report/leak_text.hpp"
 #include "report/usage_text.hpp"

@@ -66,7 +66,10 @@ class Process : public testing::Test {
 
   // Gives the number of the one line in a test program that has the comment "@mark".
   static int line_of(const std::string& file, const std::string& mark) {
-    std::ifstream source(SOURCE_DIR "/tests/whole_process/programs/" + file);
+    std::ifstream source;
+    for (const auto& entry : std::filesystem::recursive_directory_iterator(SOURCE_DIR "/tests")) {
+      if (entry.path().filename() == file) source.open(entry.path());
+    }
     std::vector<int> found;
     std::string line;
     for (int number = 1; std::getline(source, line); ++number) {

@@ -1,0 +1,226 @@
+#include "analysis/read_report.hpp"
+
+#include <cstring>
+#include <nlohmann/json.hpp>
+#include <sstream>
+
+#include "base/bytes.hpp"
+#include "base/decode.hpp"
+#include "os/files.hpp"
+#include "report/json.hpp"
+#include "report/wording.hpp"
+
+namespace pagefam::command {
+namespace {
+
+using Json = nlohmann::json;
+
+// This is room for some 100,000 call sites with their stacks. Parsing takes ten times as much
+// memory.
+constexpr std::size_t kLargestReport = 512 * kMiB;
+
+[[noreturn]] void reject(const std::string& key, const char* problem) {
+  throw std::runtime_error("it is a damaged report: \"" + key + "\" " + problem);
+}
+
+enum Need { kOptional, kRequired };
+
+// Gives null for an optional field that is absent.
+const Json* field(const Json& object, const char* key, Json::value_t type, Need need) {
+  const auto found = object.find(key);
+  if (found == object.end() && need == kRequired) reject(key, "is missing");
+  if (found == object.end()) return nullptr;
+  if (found->type() != type) reject(key, "has the wrong kind of value");
+  return &*found;
+}
+
+template <class Value>
+Value get(const Json& object, const char* key, Need need = kOptional) {
+  const auto type = std::is_same_v<Value, bool>          ? Json::value_t::boolean
+                    : std::is_same_v<Value, std::string> ? Json::value_t::string
+                                                         : Json::value_t::number_unsigned;
+  const Json* value = field(object, key, type, need);
+  return value != nullptr ? value->get<Value>() : Value{};
+}
+
+template <class Convert>
+auto get_all(const Json& object, const char* key, Convert convert, Need need = kOptional) {
+  std::vector<decltype(convert(object))> items;
+  if (const Json* array = field(object, key, Json::value_t::array, need))
+    std::ranges::transform(*array, std::back_inserter(items), convert);
+  return items;
+}
+
+std::uintptr_t from_hex(const std::string& text) {
+  return std::strtoull(text.c_str(), nullptr, 16);
+}
+
+stats::Amount read_amount(const Json& object) {
+  return {get<std::size_t>(object, "blocks", kRequired),
+          get<std::size_t>(object, "bytes", kRequired)};
+}
+
+stats::Frame read_frame(const Json& object) {
+  return {get<std::string>(object, "function"),         get<std::string>(object, "file", kRequired),
+          get<int>(object, "line", kRequired),          get<std::string>(object, "module"),
+          from_hex(get<std::string>(object, "offset")), get<std::string>(object, "build_id")};
+}
+
+stats::FamilyUsage read_family(const Json& object) {
+  const auto figure = [&](const char* key) { return get<std::size_t>(object, key, kRequired); };
+  stats::FamilyUsage family{get<std::string>(object, "name", kRequired),
+                            figure("size"),
+                            {figure("live_blocks"), figure("free_blocks"), figure("live_bytes"),
+                             figure("peak_bytes"), figure("meta_bytes"), figure("committed_bytes")},
+                            get<std::size_t>(object, "pages"),
+                            get<std::size_t>(object, "runs")};
+  const auto counts = get_all(object, "occupancy", [](const Json& count) {
+    if (!count.is_number_unsigned()) reject("occupancy", "must hold counts");
+    return count.get<std::size_t>();
+  });
+  std::copy_n(counts.begin(), std::min(counts.size(), family.occupancy.size()),
+              family.occupancy.begin());
+  return family;
+}
+
+stats::Location read_location(const Json& object) {
+  stats::Location location;
+  location.site = read_frame(object);
+  location.stack = get_all(object, "stack", read_frame);
+  return location;
+}
+
+// It goes step by step, since gcc 12 destroys a nested aggregate twice if a later member throws.
+stats::Site read_site(const Json& object) {
+  stats::Site site;
+  site.family = get<std::string>(object, "family", kRequired);
+  site.location = read_location(object);
+  site.amount = read_amount(object);
+  site.type = get<std::string>(object, "type");
+  return site;
+}
+
+stats::HeldMemory read_holder(const Json& object) {
+  stats::HeldMemory held;
+  held.root = get<std::string>(object, "root", kRequired);
+  held.path = get_all(object, "path", [](const Json& step) {
+    const stats::Amount amount = read_amount(step);
+    return stats::TypeUsage{get<std::string>(step, "name", kRequired), amount};
+  });
+  if (held.path.empty()) reject("path", "is empty");
+  held.location = read_location(object);
+  return held;
+}
+
+stats::FailableStack read_failable(const Json& object) {
+  return {read_site(object), get<std::string>(object, "id")};
+}
+
+stats::Leak read_leak(const Json& object) {
+  const auto kind = get<std::string>(object, "kind", kRequired);
+  if (kind != "direct" && kind != "indirect") reject("kind", "must be direct or indirect");
+  const auto read_sample = [](const Json& sample) {
+    if (!sample.is_string()) reject("samples", "must hold addresses as text");
+    return stats::HiddenAddress(from_hex(sample.get<std::string>()));
+  };
+  const auto read_holding = [](const Json& holding) {
+    return stats::Holding{get<std::size_t>(holding, "leak", kRequired),
+                          get<std::size_t>(holding, "holder", kRequired), read_amount(holding)};
+  };
+  return {read_site(object), kind == "direct", get<bool>(object, "cycle"),
+          get_all(object, "samples", read_sample), get_all(object, "holds", read_holding)};
+}
+
+// A message has several lines, and is shown as it is.
+std::string read_message(const Json& text) {
+  if (!text.is_string()) reject("wrong_frees", "must hold text");
+  std::istringstream lines(text.get<std::string>());
+  std::string message;
+  for (std::string line; std::getline(lines, line);) message += report::printable(line) + '\n';
+  return message;
+}
+
+stats::RuleUse read_rule(const Json& object) {
+  return {get<std::string>(object, "rule", kRequired), get<int>(object, "line"),
+          read_amount(object)};
+}
+
+// Only causes are listed, so a leak that no cause holds has to become one.
+void check_holdings(std::vector<stats::Leak>& leaks) {
+  std::vector<bool> held(leaks.size());
+  for (const stats::Leak& leak : leaks) {
+    for (const stats::Holding& holding : leak.holds) {
+      if (std::max(holding.leak, holding.holder) >= leaks.size())
+        reject("holds", "names a leak that is not there");
+      if (leak.direct) held[holding.leak] = true;
+    }
+  }
+  for (std::size_t i = 0; i < leaks.size(); ++i) leaks[i].direct = leaks[i].direct || !held[i];
+}
+
+Json parse_json(const std::string& text) {
+  if (text.find_first_not_of(" \t\r\n") == std::string::npos) {
+    throw std::runtime_error(
+        "it is empty: the process is still running, or did not reach a normal exit");
+  }
+  try {
+    return Json::parse(text);
+  } catch (const Json::parse_error& error) {
+    if (error.byte > text.size()) throw std::runtime_error("it is cut short: the JSON ends early");
+    throw std::runtime_error("it is not a pagefam report: byte " + std::to_string(error.byte) +
+                             " is not valid JSON");
+  } catch (const Json::out_of_range&) {
+    throw std::runtime_error("it is not a pagefam report: a number in it is too large");
+  }
+}
+
+}  // namespace
+
+stats::Snapshot parse_report(std::string_view bytes) {
+  const Json json = parse_json(to_utf8(bytes));
+  const auto version = json.find("version");
+  const bool has_version = version != json.end() && version->is_number_unsigned();
+  if (has_version && *version > report::kJsonVersion) {
+    throw std::runtime_error("it has format version " + version->dump() +
+                             ", and this pagefam reads up to version " +
+                             std::to_string(report::kJsonVersion) + ". Use a newer pagefam");
+  }
+  if (!has_version || *version == 0 || !json.contains("families")) {
+    throw std::runtime_error(
+        "it is not a pagefam report: it needs a whole-number \"version\", and \"families\"");
+  }
+
+  stats::Snapshot snapshot{
+      get<std::string>(json, "program"),
+      get<int>(json, "pid"),
+      get_all(json, "families", read_family, kRequired),
+      get_all(json, "leaks", read_leak, kRequired),
+      get_all(json, "sites", read_site),
+      get_all(json, "reachable", read_site),
+      get_all(json, "suppressions", read_rule),
+      get_all(json, "failable", read_failable),
+      get_all(json, "wrong_frees", read_message),
+      json.contains("ignored") ? read_amount(json["ignored"]) : stats::Amount{},
+      !json.contains("complete") || get<bool>(json, "complete")};
+  snapshot.holders = get_all(json, "holders", read_holder);
+  snapshot.started_at = get<std::uint64_t>(json, "started_ms");
+  snapshot.taken_at = get<std::uint64_t>(json, "taken_ms");
+  snapshot.pause = get<std::uint64_t>(json, "pause_us");
+  check_holdings(snapshot.leaks);
+  return snapshot;
+}
+
+stats::Snapshot read_report(const std::string& path) {
+  try {
+    std::string bytes;
+    if (!os::read_file(path.c_str(), kLargestReport, bytes))
+      throw std::runtime_error(errno == EFBIG ? "it is larger than 512 MiB" : std::strerror(errno));
+    stats::Snapshot snapshot = parse_report(bytes);
+    if (snapshot.program.empty()) snapshot.program = path;
+    return snapshot;
+  } catch (const std::runtime_error& error) {
+    throw std::runtime_error("cannot read " + report::printable(path) + ": " + error.what());
+  }
+}
+
+}  // namespace pagefam::command
