@@ -13,13 +13,15 @@ int dispatch(int argc, char** argv) {
   app.footer(
       "Examples:\n"
       "  pagefam run --report out.json -- ./server\n"
+      "  pagefam suite -- make check\n"
       "  pagefam report --html out.html out.json\n"
       "  pagefam diff old.json out.json\n"
       "  pagefam run --watch -- ./server & pagefam top $!");
-  const std::array subcommands{add_run(app), add_report(app), add_diff(app), add_top(app),
-                               add_snapshot(app)};
+  const std::array subcommands{add_run(app),  add_suite(app), add_report(app),
+                               add_diff(app), add_top(app),   add_snapshot(app)};
   char** const end = argv + argc;
-  const bool runs = argc > 1 && std::string_view(argv[1]) == "run";
+  const bool runs =
+      argc > 1 && (std::string_view(argv[1]) == "run" || std::string_view(argv[1]) == "suite");
   char** const rest = runs ? std::find(argv, end, std::string_view("--")) : end;
   try {
     app.parse(static_cast<int>(rest - argv), argv);

@@ -1,114 +1,98 @@
 // `pagefam report` and `pagefam diff`, which show stored reports.
-#include <cstring>
 #include <filesystem>
 #include <iostream>
-#include "analysis/add_lines.hpp"
+
 #include "analysis/read_report.hpp"
 #include "formats/diff_text.hpp"
 #include "formats/exports.hpp"
 #include "formats/holders_text.hpp"
-#include "formats/html/html.hpp"
-#include "formats/junit.hpp"
-#include "os/files.hpp"
 #include "report/leak_text.hpp"
 #include "report/usage_text.hpp"
 #include "report/wording.hpp"
+#include "review.hpp"
 #include "subcommands.hpp"
 
 namespace pagefam::command {
 namespace {
 
-void add_symbols_option(CLI::App& command, std::vector<std::string>& paths) {
-  command
-      .add_option("--symbols", paths,
-                  "A binary, debug file or directory to take missing lines from")
-      ->type_name("PATH")
-      ->check(CLI::ExistingPath)
-      ->allow_extra_args(false);
-}
-
-std::vector<stats::Snapshot> read_reports(const std::vector<std::string>& files,
-                                          const std::vector<std::string>& symbols) {
-  LineFinder finder(symbols);
-  std::vector<stats::Snapshot> snapshots;
-  for (const std::string& file : files) finder.add_lines(snapshots.emplace_back(read_report(file)));
-  for (const std::string& path : finder.unused_paths())
-    std::cerr << "pagefam: nothing in " << report::printable(path)
-              << " has the build id of a module that lacks lines\n";
-  return snapshots;
+// A directory stands for the reports in it.
+std::vector<std::string> list_reports(const std::vector<std::string>& paths) {
+  std::vector<std::string> files;
+  for (const std::string& path : paths) {
+    if (std::error_code error; !std::filesystem::is_directory(path, error)) {
+      files.push_back(path);
+      continue;
+    }
+    std::set<std::string> inside;
+    for (const auto& entry : std::filesystem::directory_iterator(path)) {
+      if (entry.path().extension() == ".json") inside.insert(entry.path());
+    }
+    if (inside.empty())
+      throw std::runtime_error("the directory " + report::printable(path) + " has no reports");
+    files.insert(files.end(), inside.begin(), inside.end());
+  }
+  return files;
 }
 
 class Report {
  public:
   explicit Report(CLI::App& app)
-      : command(app.add_subcommand("report", "Show JSON reports, merged into one")) {
-    command->add_option("file", files_, "Reports, as PAGEFAM_REPORT writes them")->required();
-    command->add_option("--html", html_, "Write one self-contained page. - is standard output")
-        ->type_name("PATH");
-    command->add_option("--junit", junit_, "Write JUnit XML. - is standard output")
-        ->type_name("PATH");
+      : command(app.add_subcommand("report", "Show JSON reports, merged into one")),
+        review_(*command) {
+    command->add_option("file", paths_, "Reports, or directories of them")->required();
     command->add_option("--pprof", pprof_, "Write a heap profile for pprof. - is standard output")
         ->type_name("PATH");
     command
         ->add_option("--prometheus", prometheus_,
                      "Write metrics as Prometheus reads them. - is standard output")
         ->type_name("PATH");
-    add_symbols_option(*command, symbols_);
     command->add_flag("--usage", usage_, "Print a row for each of malloc's size classes");
     command->add_flag("--sites", sites_, "Print usage by call site too");
-    command->add_flag("--fail-on-leaks", fail_,
-                      "Exit with 1 if any report has a leak or a wrong free, or is incomplete");
+    command->add_flag(
+        "--fail-on-leaks", fail_,
+        "Exit with 1 if any report has a leak, a fault or a wrong free, or is incomplete");
     command->footer(
         "Examples:\n"
         "  pagefam report out/*.json\n"
         "  pagefam report --html memory.html --junit leaks.xml out/*.json");
   }
 
-  int operator()(Rest /*rest*/) const {
-    const std::vector<stats::Snapshot> reports = read_reports(files_, symbols_);
+  int operator()(Rest /*rest*/) {
+    const std::vector<std::string> files = list_reports(paths_);
+    review_.prepare(files);
+    std::vector<stats::Snapshot> reports(files.size());
+    std::ranges::transform(files, reports.begin(), read_report);
+    review_.add_lines(reports);
+    const std::string of_baseline = review_.accept_known(reports);
     const std::vector<History> histories = sort_by_process(reports);
-    const stats::Snapshot all = merge(latest_of(histories));
-    if (!html_.empty()) save(html_, format_html(histories));
-    if (!junit_.empty()) save(junit_, format_junit(reports));
-    if (!pprof_.empty()) save(pprof_, format_pprof(all));
-    if (!prometheus_.empty()) save(prometheus_, format_prometheus(latest_of(histories)));
-    if (html_ != "-" && junit_ != "-" && pprof_ != "-" && prometheus_ != "-") {
-      std::cout << report::format_leaks(all) << report::format_wrong_frees(all)
-                << report::format_usage(usage_ ? all.families
-                                               : report::with_untyped_as_one(all.families))
-                << report::format_types(all) << format_holders(all)
-                << (sites_ ? report::format_sites(all.sites) : "") << report::format_survivors(all);
-    }
+    const std::vector<stats::Snapshot> latest = latest_of(histories);
+    const stats::Snapshot all = merge(latest);
+    review_.save_formats(histories, all);
+    if (!pprof_.empty()) review_.save(pprof_, format_pprof(all));
+    if (!prometheus_.empty()) review_.save(prometheus_, format_prometheus(latest));
+    if (!review_.has_used_standard_output()) std::cout << format(all) << of_baseline;
+    if (fail_) Review::annotate(all);
     return fail_ && !std::ranges::all_of(reports, &stats::Snapshot::passes) ? kCheckFailed : 0;
   }
 
   CLI::App* const command;
 
  private:
-  void save(const std::string& path, const std::string& text) const {
-    std::error_code error;
-    const auto is_output = [&](const std::string& file) {
-      return std::filesystem::equivalent(file, path, error);
-    };
-    // This catches `--html *.json`, where the first report would be taken for the output.
-    if (std::ranges::any_of(files_, is_output) ||
-        (path.ends_with(".json") && std::filesystem::exists(path, error))) {
-      throw std::runtime_error("will not overwrite the report " + report::printable(path));
-    }
-    if (path == "-") {
-      std::cout << text;
-    } else if (!os::write_file(path, text)) {
-      const std::string cause = std::strerror(errno);
-      throw std::runtime_error("cannot write " + report::printable(path) + ": " + cause);
-    }
+  std::string format(const stats::Snapshot& all) const {
+    const std::string usage =
+        all.families.empty()
+            ? ""
+            : report::format_usage(usage_ ? all.families
+                                          : report::with_untyped_as_one(all.families));
+    return report::format_leaks(all) + report::format_faults(all) + report::format_unchecked(all) +
+           usage + report::format_types(all) + format_holders(all) +
+           (sites_ ? report::format_sites(all.sites) : "") + report::format_survivors(all);
   }
 
-  std::vector<std::string> files_;
-  std::string html_;
-  std::string junit_;
+  Review review_;
+  std::vector<std::string> paths_;
   std::string pprof_;
   std::string prometheus_;
-  std::vector<std::string> symbols_;
   bool usage_ = false;
   bool sites_ = false;
   bool fail_ = false;
@@ -133,7 +117,10 @@ class Diff {
   int operator()(Rest /*rest*/) const {
     const std::optional<Budget> budget =
         command->count("--max-growth") != 0 ? std::optional(Budget::parse(budget_)) : std::nullopt;
-    const std::vector<stats::Snapshot> both = read_reports({before_, after_}, symbols_);
+    std::array both{read_report(before_), read_report(after_)};
+    LineFinder finder(symbols_);
+    for (stats::Snapshot& report : both) finder.add_lines(report);
+    warn_of_unused_paths(finder);
     const Difference difference = compare(both[0], both[1], peak_, budget);
     std::cout << difference.text;
     return difference.over_budget ? kCheckFailed : 0;

@@ -26,6 +26,7 @@ Subcommand subcommand_from(CLI::App& app) {
 }
 
 Subcommand add_run(CLI::App& app);
+Subcommand add_suite(CLI::App& app);
 Subcommand add_report(CLI::App& app);
 Subcommand add_diff(CLI::App& app);
 Subcommand add_top(CLI::App& app);

@@ -57,7 +57,7 @@ std::size_t visit_leaks(const pf_scope* scope, process::Typed typed, pf_leak_vis
       if (!leak.direct || visit == nullptr) continue;
       const std::string text = report::format_leak(snapshot, leak);
       const stats::Frame& site = leak.location.site;
-      const pf_leak handed{leak.family.c_str(), site.file.c_str(), site.line,
+      const pf_leak handed{leak.family.c_str(), site.file.data(),  site.line,
                            leak.amount.blocks,  leak.amount.bytes, text.c_str()};
       const process::UncancellableOwnWork programs_work(false);
       try {
@@ -153,6 +153,7 @@ void pf_scope_close(pf_scope* scope) noexcept {
 
 size_t pf_detail_visit_lost(const pf_scope* scope, pf_leak_visitor visit, void* context,
                             const void* caller) noexcept {
+  if (process::is_in_suite()) return 0;  // The suite judges the process as a whole, at its exit.
   return visit_leaks(scope, process::Typed::kLeaksIfUnreachable, visit, context, caller);
 }
 

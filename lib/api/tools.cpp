@@ -23,7 +23,8 @@ bool is_checked() noexcept {
 }
 
 bool report_unreachable(const void* caller) noexcept {
-  if (!is_checked() || process::configuration::is_turned_off()) return false;
+  if (!is_checked() || process::is_recorded() || process::configuration::is_turned_off())
+    return false;
   try {
     const process::UncancellableOwnWork own_work;
     const stats::Snapshot snapshot =
@@ -52,6 +53,8 @@ constinit const Tools tools{
           const process::UncancellableOwnWork own_work;
           if (is_checked()) process::configuration::complain(problem);
         },
+    .note_launch = process::journal::note_launch,
+    .note_stay = process::journal::note_stay,
     .owns = [](const void* block) noexcept { return heap::page_map::find(block) != nullptr; },
     .usable_size =
         [](const void* block, const void* caller) noexcept {
@@ -74,8 +77,8 @@ constinit const Tools tools{
     .add_root_region = leaks::add_root_region,
     .remove_root_region = leaks::remove_root_region,
     .use_hooks =
-        [](const process::configuration::Hooks& hooks) noexcept {
-          if (is_checked()) process::configuration::use_hooks(hooks);
+        [](process::configuration::FindHooks find) noexcept {
+          if (is_checked()) process::configuration::use_hooks(find);
         },
     .check_in_place_of_exit =
         [](const void* caller) noexcept {

@@ -4,6 +4,7 @@
 #include "api/threads.hpp"
 #include "os/thread_note.hpp"
 #include "process/configuration.hpp"
+#include "process/journal.hpp"
 
 namespace pagefam::api {
 
@@ -15,6 +16,8 @@ struct Tools {
   void (*stand_in_for_default)(int signal) noexcept;
   bool (*is_stand_in)(void (*handler)(int)) noexcept;
   void (*complain)(const char* problem) noexcept;  // It says nothing in a process with no check.
+  decltype(&process::journal::note_launch) note_launch;
+  void (*note_stay)() noexcept;
 
   bool (*owns)(const void* block) noexcept;
   std::size_t (*usable_size)(const void* block, const void* caller) noexcept;
@@ -30,7 +33,7 @@ struct Tools {
   void (*nest_ignoring)(int change) noexcept;
   void (*add_root_region)(Range region) noexcept;
   bool (*remove_root_region)(Range region) noexcept;
-  void (*use_hooks)(const process::configuration::Hooks& hooks) noexcept;
+  void (*use_hooks)(process::configuration::FindHooks find) noexcept;
   void (*check_in_place_of_exit)(const void* caller) noexcept;
   bool (*report_unreachable)(const void* caller) noexcept;  // It tells whether anything leaked.
 };

@@ -8,6 +8,10 @@
 namespace pagefam::api::untyped {
 namespace {
 
+heap::Fill fill_of(heap::Allocator allocator) noexcept {
+  return allocator == heap::Allocator::kCalloc ? heap::Fill::kZero : heap::Fill::kAny;
+}
+
 heap::Route* route_of(std::size_t bytes, std::size_t align, const void* caller) noexcept {
   // Only a throw gets here from under the freeze, and it has an emergency pool to fall back on.
   if (heap::locks::Freeze::held_by_this_thread() || align > heap::kMaxAlign) return nullptr;
@@ -26,20 +30,24 @@ bool is_emergency_pool(std::size_t bytes, const void* caller) noexcept {
          !has_come.exchange(true);
 }
 
-[[gnu::noinline]] void* allocate_after_miss(std::size_t bytes, std::size_t align, heap::Fill fill,
+[[gnu::noinline]] void* allocate_after_miss(std::size_t bytes, std::size_t align,
+                                            heap::Allocator allocator,
                                             const void* caller) noexcept {
   std::optional<heap::UncancellableOwnWork> own_work;
   if (is_emergency_pool(bytes, caller)) own_work.emplace();
   heap::Route* route = route_of(bytes, align, caller);
   // Our own blocks are scanned for pointers, so they must start with no stale ones.
-  if (heap::thread_state::is_own_work()) fill = heap::Fill::kZero;
-  return route != nullptr
-             ? allocate_slowly(*route, {bytes, fill},
-                               {.address = caller, .registers = PF_CALLERS_REGISTERS()})
-             : or_enomem(nullptr);
+  const heap::Fill fill =
+      heap::thread_state::is_own_work() ? heap::Fill::kZero : fill_of(allocator);
+  return route != nullptr ? allocate_slowly(*route, {bytes, fill},
+                                            {.address = caller,
+                                             .allocator = allocator,
+                                             .bytes = bytes,
+                                             .registers = PF_CALLERS_REGISTERS()})
+                          : or_enomem(nullptr);
 }
 
-[[gnu::noinline]] void* allocate_with_stack(std::size_t bytes, heap::Fill fill,
+[[gnu::noinline]] void* allocate_with_stack(std::size_t bytes, heap::Allocator allocator,
                                             const void* caller) noexcept {
   // Calls of malloc start their captures here, by a hash of their address.
   static constinit std::array<heap::Guesses, 2048> first_frames{};
@@ -48,34 +56,40 @@ bool is_emergency_pool(std::size_t bytes, const void* caller) noexcept {
     auto& guesses = first_frames[(address_of(caller) * kHashFactor >> 32) % first_frames.size()];
     cell = heap::take_cached_by_stack(
         {heap::malloc_slots, 0}, {&heap::malloc_slots, guesses, PF_CALLERS_REGISTERS(), caller},
-        {bytes, fill});
+        {bytes, fill_of(allocator)});
   }
-  return cell != nullptr ? cell : allocate_after_miss(bytes, kAlign, fill, caller);
+  return cell != nullptr ? cell : allocate_after_miss(bytes, kAlign, allocator, caller);
 }
 
 [[gnu::noinline]] void* reallocate_after_miss(void* block, std::size_t bytes,
+                                              heap::Allocator allocator,
                                               const void* caller) noexcept {
   process::pairing::check(block, process::pairing::Taker::kUntyped, {caller});
   heap::Route* route = route_of(bytes, kAlign, caller);
-  return or_enomem(route != nullptr
-                       ? heap::reallocate(*route, block, bytes,
-                                          {.address = caller, .registers = PF_CALLERS_REGISTERS()})
-                       : nullptr);
+  return or_enomem(route != nullptr ? heap::reallocate(*route, block, bytes,
+                                                       {.address = caller,
+                                                        .allocator = allocator,
+                                                        .bytes = bytes,
+                                                        .registers = PF_CALLERS_REGISTERS()})
+                                    : nullptr);
 }
 
 }  // namespace
 
-void* allocate(std::size_t bytes, std::size_t align, heap::Fill fill, const void* caller) noexcept {
+void* allocate(std::size_t bytes, std::size_t align, heap::Allocator allocator,
+               const void* caller) noexcept {
   if (heap::stack_depth.load(std::memory_order_relaxed) != 0 && align <= kAlign)
-    return allocate_with_stack(bytes, fill, caller);
+    return allocate_with_stack(bytes, allocator, caller);
   const std::size_t room = std::max(std::max(bytes, align), round_up(bytes, align));
-  void* cell = heap::take_cached(heap::untyped::shortcut(align, caller), {bytes, fill, room});
-  return cell != nullptr ? cell : allocate_after_miss(bytes, align, fill, caller);
+  void* cell =
+      heap::take_cached(heap::untyped::shortcut(align, caller), {bytes, fill_of(allocator), room});
+  return cell != nullptr ? cell : allocate_after_miss(bytes, align, allocator, caller);
 }
 
-void* reallocate(void* block, std::size_t bytes, const void* caller) noexcept {
+void* reallocate(void* block, std::size_t bytes, heap::Allocator allocator,
+                 const void* caller) noexcept {
   void* cell = heap::resize_cached(heap::untyped::shortcut(kAlign, caller), block, bytes);
-  return cell != nullptr ? cell : reallocate_after_miss(block, bytes, caller);
+  return cell != nullptr ? cell : reallocate_after_miss(block, bytes, allocator, caller);
 }
 
 void free(void* block, const void* caller) noexcept {

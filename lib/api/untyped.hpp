@@ -9,8 +9,10 @@ namespace pagefam::api::untyped {
 using heap::untyped::kAlign;
 
 // `caller` is the program's return address.
-void* allocate(std::size_t bytes, std::size_t align, heap::Fill fill, const void* caller) noexcept;
-void* reallocate(void* block, std::size_t bytes, const void* caller) noexcept;
+void* allocate(std::size_t bytes, std::size_t align, heap::Allocator allocator,
+               const void* caller) noexcept;
+void* reallocate(void* block, std::size_t bytes, heap::Allocator allocator,
+                 const void* caller) noexcept;
 // These two are for what the caller could not put in a cache.
 void free(void* block, const void* caller) noexcept;
 // This one stands in for glibc's, which could not take a typed block.

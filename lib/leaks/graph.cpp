@@ -14,7 +14,8 @@ Graph::Graph(std::uint64_t since, Reach reach, os::MemoryReader& reader)
       [&](auto& owner, auto& cells) {
         runs_.push_back({&cells, owner});
       });
-  // Nodes are searched in this order, so a cycle is named after the family that has the fewest.
+  // Nodes are searched in this order, so what two leaks hold goes to the one whose family has
+  // fewer.
   std::ranges::sort(blocks_, {}, [&](auto& b) { return std::pair(rank_of(b), b.address); });
   std::ranges::sort(runs_, {}, [](auto& r) { return std::pair(r.owner.rank(), r.cells->start); });
 

@@ -75,7 +75,7 @@ class Graph {
 
   template <class Visit>
   [[gnu::always_inline]] void for_each_word(const Node& node, Visit visit) {
-    if (node.id < blocks_.size() && blocks_[node.id].home == Home::kDestroyedHeap) return;
+    if (is_unreadable(node)) return;
     // A whole page may be, or at any moment become, a guard page, as in a coroutine's stack.
     const std::uintptr_t start = address_of(node.address);
     const bool has_page =
@@ -133,6 +133,17 @@ class Graph {
     });
   }
 
+  // Calls visit(index of the word, target) for the pointers among a node's first words. It leaves
+  // out a block that is large enough to hold a guard page.
+  template <class Visit>
+  void for_each_field(const Node& node, std::size_t words, Visit visit) {
+    if (node.bytes >= os::kSmallestPage || is_unreadable(node)) return;
+    for (std::size_t word = 0; word < std::min(words, node.bytes / kWord); ++word) {
+      for_each_target(Range(node.address + word * kWord, kWord),
+                      [&](const Node& target) { visit(word, target); });
+    }
+  }
+
   // Goes from a node through every target for which enter(target) is true. That call must change
   // the target's state. The search does not recurse, so a list of any length is safe.
   template <class Enter>
@@ -187,6 +198,9 @@ class Graph {
     return {run.cells->cell(index), run.cells->bytes_of(index), run.first_id + index};
   }
 
+  bool is_unreadable(const Node& node) const noexcept {
+    return node.id < blocks_.size() && blocks_[node.id].home == Home::kDestroyedHeap;
+  }
   heap::Rank rank_of(const Block& block) const noexcept { return groups_.all[block.group].rank; }
   Node block(std::size_t id) const noexcept { return {blocks_[id].address, blocks_[id].bytes, id}; }
 

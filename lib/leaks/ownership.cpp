@@ -1,5 +1,7 @@
 #include "leaks/ownership.hpp"
 
+#include "leaks/cycles.hpp"
+
 namespace pagefam::leaks {
 namespace {
 
@@ -58,24 +60,6 @@ bool mark_pointed_at(Graph& graph) {
     });
   });
   return any;
-}
-
-// Every leak that is still unexplained lies in or below a cycle. Search from each node in turn: no
-// earlier search reached the last start, so nothing outside its own cycle points to it. The same
-// holds of each start before it that the later ones do not reach. Small families go first, so that
-// a cycle is named after its owner and not after one of the many parts.
-ScratchVector<Node> find_cycle_starts(Graph& graph) {
-  ScratchVector<Node> starts;
-  graph.for_each({State::kPointedAt}, [&](const Node& start) {
-    starts.push_back(start);
-    graph.state(start) = State::kTried;
-    graph.flood(start, [&](const Node& node) {
-      if (graph.state(node) != State::kPointedAt) return false;
-      graph.state(node) = State::kTried;
-      return true;
-    });
-  });
-  return starts;
 }
 
 }  // namespace

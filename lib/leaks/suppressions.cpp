@@ -58,6 +58,45 @@ void take_valgrind_rule(std::string_view& text, int& number, Suppressions& resul
   result.bad_lines.push_back({first, "{", "it has no closing }"});
 }
 
+// Valgrind starts each line of its own with its process id, as in ==812== or --812--.
+bool is_valgrinds_own(std::string_view line) noexcept {
+  const std::size_t end = line.find_first_not_of("0123456789", 2);
+  return (line.starts_with("==") || line.starts_with("--")) && end > 2 && end < line.size() &&
+         line.substr(end, 2) == line.substr(0, 2);
+}
+
+bool names_frame(std::string_view pattern, const stats::Frame& frame) {
+  const auto fits = [&](std::string_view name) { return matches(pattern, name); };
+  return fits(frame.function) || fits(frame.file) || fits(frame.module) ||
+         stats::any_part(frame.aliases, '\n', fits);
+}
+
+// What runs constructors is among the outermost frames too, but does not lie under all code.
+bool runs_constructors(const stats::Frame& frame) noexcept {
+  return frame.module.find("/ld-") != std::string_view::npos ||
+         frame.function.starts_with("call_init");
+}
+
+// Gives nothing unless a rule in LeakSanitizer's syntax matches, and then whether only main did.
+std::optional<bool> match_frames(std::string_view pattern, const stats::Location& location) {
+  // gcc's LeakSanitizer puts a prefix on the names of the C functions.
+  const bool is_prefixed = pattern.find("interceptor_") != std::string_view::npos;
+  if (matches(pattern, (is_prefixed ? "__interceptor_" : "") + location.allocator.string()) &&
+      !location.allocator.empty())
+    return false;
+  if (names_frame(pattern, location.site)) return false;
+  std::optional<bool> is_through_main;
+  for (std::size_t at = 0; at < location.stack.size(); ++at) {
+    const stats::Frame& frame = location.stack[at];
+    const bool starts_thread =
+        at + location.start_up_frames >= location.stack.size() && !runs_constructors(frame);
+    if (starts_thread || !names_frame(pattern, frame)) continue;
+    if (frame.function != "main") return false;
+    is_through_main = true;
+  }
+  return is_through_main;
+}
+
 }  // namespace
 
 Suppressions Suppressions::parse(std::string_view bytes) {
@@ -67,7 +106,7 @@ Suppressions Suppressions::parse(std::string_view bytes) {
   for (int number = 1; !text.empty(); ++number) {
     const std::string_view line = without_comment(trim(take_line(text)));
     if (line == "{") take_valgrind_rule(text, number, result);
-    if (line.empty() || line == "{") continue;
+    if (line.empty() || line == "{" || is_valgrinds_own(line)) continue;
     if (result.legacy_line == 0 && !is_utf8(line)) result.legacy_line = number;
     const std::size_t colon = line.find(':');
     const std::string_view kind =
@@ -85,24 +124,19 @@ Suppressions Suppressions::parse(std::string_view bytes) {
   return result;
 }
 
-std::optional<std::size_t> Suppressions::match(std::string_view family,
-                                               const stats::Location& location) const {
-  const auto found = std::ranges::find_if(rules, [&](const Rule& rule) {
-    if (rule.kind == Rule::Kind::kType) return matches(rule.pattern, family);
-    if (rule.kind == Rule::Kind::kValgrind) return valgrind_rule::matches(rule, location);
-    const auto frame_matches = [&](const stats::Frame& frame) {
-      return matches(rule.pattern, frame.function) || matches(rule.pattern, frame.file) ||
-             matches(rule.pattern, frame.module) ||
-             std::ranges::any_of(frame.aliases,
-                                 [&](auto& name) { return matches(rule.pattern, name); });
-    };
-    return frame_matches(location.site) ||
-           std::any_of(location.stack.begin(),
-                       location.stack.end() - static_cast<std::ptrdiff_t>(location.start_up_frames),
-                       frame_matches);
-  });
-  if (found == rules.end()) return std::nullopt;
-  return static_cast<std::size_t>(found - rules.begin());
+std::optional<Suppressions::Match> Suppressions::match(std::string_view family,
+                                                       const stats::Location& location) const {
+  for (std::size_t index = 0; index < rules.size(); ++index) {
+    const Rule& rule = rules[index];
+    if (rule.kind == Rule::Kind::kType && matches(rule.pattern, family)) return Match{index, false};
+    if (rule.kind == Rule::Kind::kValgrind && valgrind_rule::matches(rule, location))
+      return Match{index,
+                   valgrind_rule::names_main_alone(rule) && location.site.function != "main"};
+    if (rule.kind != Rule::Kind::kLeak) continue;
+    if (const std::optional<bool> is_through_main = match_frames(rule.pattern, location))
+      return Match{index, *is_through_main};
+  }
+  return std::nullopt;
 }
 
 bool matches(std::string_view pattern, std::string_view text) noexcept {

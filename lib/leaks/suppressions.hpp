@@ -15,6 +15,7 @@ struct Rule {
   std::string pattern;                // A rule of Valgrind's has its name here.
   int line;                           // This is 0 for a rule that is built into the program.
   std::vector<std::string> frames{};  // These are the lines of a rule of Valgrind's.
+  std::string file{};
 
   std::string text() const {
     return kind == Kind::kValgrind ? '{' + pattern + '}'
@@ -32,8 +33,13 @@ struct Suppressions {
   // Parses a file's bytes, in UTF-8, UTF-16 or UTF-32. Good lines are kept even if others are bad.
   static Suppressions parse(std::string_view bytes);
 
-  // Gives the index of the first rule that matches.
-  std::optional<std::size_t> match(std::string_view family, const stats::Location& location) const;
+  struct Match {
+    std::size_t rule;
+    bool is_through_main;  // Nothing matched but main as a caller, which nearly every stack has.
+  };
+
+  // Gives the first rule that matches.
+  std::optional<Match> match(std::string_view family, const stats::Location& location) const;
 
   std::vector<Rule> rules;
   std::vector<BadLine> bad_lines;

@@ -12,26 +12,44 @@ namespace {
 
 constexpr std::string_view kAnyFrames = "...";
 constexpr std::string_view kKinds = "match-leak-kinds:";
+// Valgrind records this many frames unless told otherwise, and reads no more of a rule.
+constexpr std::size_t kUsualDepth = 12;
 
 // Valgrind's wildcards are * and ?, so what else fnmatch knows is escaped.
-bool fits(std::string_view pattern, const std::string& text) {
+bool fits(std::string_view pattern, std::string_view text) {
   std::string escaped;
   for (const char c : pattern) (escaped += c == '[' || c == '\\' ? "\\" : "") += c;
-  return fnmatch(escaped.c_str(), text.c_str(), 0) == 0;
+  return fnmatch(escaped.c_str(), std::string(text).c_str(), 0) == 0;
 }
 
-// Valgrind's first frame is its replacement of the allocator. Which one was called is not recorded
-// here, so any will do.
-bool fits_allocator(std::string_view line) {
+// Gives the names under which Valgrind can show an allocator, with a space between them. Its
+// replacements call each other, so a stack can start with more than one.
+std::string_view spellings_of(std::string_view allocator) noexcept {
+  constexpr std::pair<std::string_view, std::string_view> kSpellings[] = {
+      {"malloc", "malloc"},
+      {"calloc", "calloc"},
+      {"realloc", "realloc reallocarray malloc"},
+      {"operator new(",
+       "_Znwm _ZnwmRKSt9nothrow_t _ZnwmSt11align_val_t _ZnwmSt11align_val_tRKSt9nothrow_t"},
+      {"operator new[",
+       "_Znam _ZnamRKSt9nothrow_t _ZnamSt11align_val_t _ZnamSt11align_val_tRKSt9nothrow_t"}};
+  for (const auto& [start, spellings] : kSpellings) {
+    if (allocator.starts_with(start)) return spellings;
+  }
+  return allocator.empty()
+             ? "malloc calloc realloc memalign aligned_alloc posix_memalign _Znwm _Znam"
+             : "memalign aligned_alloc posix_memalign valloc pvalloc";
+}
+
+// Valgrind's first frame is its replacement of the allocator. For a typed block any will do.
+bool fits_allocator(std::string_view line, std::string_view allocator) {
   const std::string_view pattern = line.substr(4);
   if (line.starts_with("src:")) return pattern.starts_with("vg_replace_malloc.c");
   if (line.starts_with("obj:"))
     return pattern == "*" || pattern.find("vgpreload") != std::string_view::npos;
-  constexpr const char* kNames[] = {"malloc",   "calloc",        "realloc",        "reallocarray",
-                                    "memalign", "aligned_alloc", "posix_memalign", "valloc",
-                                    "_Znwm",    "_Znam"};
-  return pattern.starts_with("_Znw") || pattern.starts_with("_Zna") ||
-         std::ranges::any_of(kNames, [&](const char* name) { return fits(pattern, name); });
+  return (allocator.empty() && (pattern.starts_with("_Znw") || pattern.starts_with("_Zna"))) ||
+         stats::any_part(spellings_of(allocator), ' ',
+                         [&](std::string_view name) { return fits(pattern, name); });
 }
 
 bool fits_frame(std::string_view line, const stats::Frame& frame, bool is_start_up) {
@@ -39,18 +57,20 @@ bool fits_frame(std::string_view line, const stats::Frame& frame, bool is_start_
   if (line.starts_with("obj:")) {
     std::array<char, PATH_MAX> real;  // Valgrind names a library by its file, and not by a link.
     return fits(pattern, frame.module) ||
-           (realpath(frame.module.c_str(), real.data()) != nullptr && fits(pattern, real.data()));
+           (realpath(frame.module.data(), real.data()) != nullptr && fits(pattern, real.data()));
   }
   if (line.starts_with("src:")) {
-    const std::string file = frame.file.substr(frame.file.rfind('/') + 1);
+    const std::string file(frame.file.substr(frame.file.rfind('/') + 1));
     return fits(pattern, file) || fits(pattern, file + ':' + std::to_string(frame.line));
   }
   // Valgrind gives symbols with their versions, and makes glibc do without clone3.
   pattern = pattern.substr(0, pattern.find('@'));
   return (is_start_up && pattern == "(below main)") ||
+         (frame.is_inlined && pattern == "UnknownInlinedFun") ||
          (pattern == "clone" && frame.function.ends_with("clone3")) ||
          fits(pattern, frame.function) ||
-         std::ranges::any_of(frame.symbols, [&](auto& name) { return fits(pattern, name); });
+         stats::any_part(frame.symbols, '\n',
+                         [&](std::string_view name) { return fits(pattern, name); });
 }
 
 }  // namespace
@@ -86,15 +106,27 @@ bool matches(const Rule& rule, const stats::Location& location) {
       location.stack.empty() ? std::span(&location.site, 1) : std::span(location.stack);
   std::vector<bool> reached(stack.size() + 2);
   reached[0] = true;
-  for (const std::string& line : rule.frames) {
+  // Where the stack may have been cut short, the rest of a longer rule is left out.
+  const std::size_t depth =
+      1 + stack.size() -
+      static_cast<std::size_t>(std::ranges::count(stack, true, &stats::Frame::is_inlined));
+  const bool may_be_cut = depth >= kUsualDepth && location.start_up_frames == 0;
+  for (const std::string& line :
+       std::span(rule.frames).first(std::min(rule.frames.size(), may_be_cut ? depth : SIZE_MAX))) {
     std::vector<bool> next(reached.size());
     for (std::size_t place = 0; place < reached.size(); ++place) {
       if (!reached[place]) continue;
       if (line == kAnyFrames) {
         std::fill(next.begin() + static_cast<std::ptrdiff_t>(place), next.end(), true);
-      } else if (place == 0) {
-        next[1] = fits_allocator(line);
-      } else if (place <= stack.size()) {
+        continue;
+      }
+      const bool is_wild = line.ends_with(":*");
+      if ((place == 0 || (place == 1 && !is_wild)) && fits_allocator(line, location.allocator))
+        next[1] = true;
+      // Valgrind may take what lies above the first frame of a stripped program for more frames.
+      if (place > stack.size() && location.start_up_frames != 0 && line == "obj:*")
+        next[place] = true;
+      if (place != 0 && place <= stack.size()) {
         const stats::Frame& frame = stack[place - 1];
         if (fits_frame(line, frame, place + location.start_up_frames > stack.size()))
           next[place + 1] = true;
@@ -105,6 +137,14 @@ bool matches(const Rule& rule, const stats::Location& location) {
     reached = std::move(next);
   }
   return std::ranges::count(reached, true) != 0;
+}
+
+bool names_main_alone(const Rule& rule) {
+  return std::ranges::count(rule.frames, "fun:main") != 0 &&
+         std::ranges::count(rule.frames, kAnyFrames) != 0 &&
+         std::ranges::all_of(rule.frames, [](const std::string& line) {
+           return line == kAnyFrames || line == "fun:main" || fits_allocator(line, "");
+         });
 }
 
 }  // namespace pagefam::leaks::valgrind_rule

@@ -13,4 +13,7 @@ void add(std::span<const std::string_view> lines, int number, Suppressions& to);
 
 bool matches(const Rule& rule, const stats::Location& location);
 
+// Tells whether a rule asks no more of a stack than that main is somewhere in it.
+bool names_main_alone(const Rule& rule);
+
 }  // namespace pagefam::leaks::valgrind_rule

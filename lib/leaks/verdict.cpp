@@ -17,7 +17,8 @@ using State = Graph::State;
 
 // The rule, if any, for each family name and origin. Matching allocates, so it is done while the
 // heap is not frozen.
-using Matches = std::map<std::pair<const char*, heap::OriginId>, std::optional<std::size_t>>;
+using Matches =
+    std::map<std::pair<const char*, heap::OriginId>, std::optional<Suppressions::Match>>;
 
 struct Findings {
   ScratchVector<Group> groups;
@@ -26,7 +27,7 @@ struct Findings {
   std::chrono::microseconds pause{};
   Ownership ownership;
   ScratchVector<Amount> reachable;   // By group.
-  ScratchVector<Amount> suppressed;  // By rule.
+  ScratchVector<Amount> suppressed;  // By rule, first what matched otherwise and then through main.
   Amount ignored;
 };
 
@@ -77,7 +78,8 @@ bool is_suspect(const Group& group) noexcept { return !group.ignored && !group.e
 // Tells whether a block outside these groups could clear a suspect among them.
 bool others_matter(const LeakQuery& query, const ScratchVector<Group>& groups) {
   if (std::ranges::none_of(groups, is_suspect)) return false;
-  return query.typed_by_reach || heap::anything_ignored || !query.suppressions.rules.empty() ||
+  return query.typed_by_reach || heap::anything_ignored ||
+         !query.suppressions(true).rules.empty() ||
          std::ranges::any_of(groups,
                              [](const Group& group) { return group.untyped && is_suspect(group); });
 }
@@ -86,14 +88,15 @@ bool others_matter(const LeakQuery& query, const ScratchVector<Group>& groups) {
 // stack's lines is slow, so groups that the program can still reach in full are left out.
 bool match_rules(const LeakQuery& query, const ScratchVector<Group>& groups,
                  std::span<const Amount> reachable, Matches& matches) {
-  if (query.suppressions.rules.empty()) return false;
+  const Suppressions& suppressions = query.suppressions(true);
+  if (suppressions.rules.empty()) return false;
   bool any = false;
   for (std::size_t id = 0; id < groups.size(); ++id) {
     const Group& group = groups[id];
     if (group.ignored || (id < reachable.size() && reachable[id] == group.amount) ||
         matches.contains({group.family, group.origin}))
       continue;
-    const auto rule = query.suppressions.match(group.family, query.locate(group.origin));
+    const auto rule = suppressions.match(group.family, query.locate(group.origin));
     matches[{group.family, group.origin}] = rule;
     any = any || rule;
   }
@@ -104,7 +107,19 @@ bool match_rules(const LeakQuery& query, const ScratchVector<Group>& groups,
 Amount* counter_for(const Group& group, const Matches& matches, Findings& findings) {
   const auto tried = matches.find({group.family, group.origin});
   if (tried == matches.end() || !tried->second) return nullptr;
-  return &findings.suppressed[*tried->second];
+  return &findings.suppressed[2 * tried->second->rule + (tried->second->is_through_main ? 1 : 0)];
+}
+
+void make_counters(const Matches& matches, Findings& findings) {
+  for (const auto& [group, match] : matches) {
+    if (match)
+      findings.suppressed.resize(std::max(findings.suppressed.size(), 2 * match->rule + 2));
+  }
+}
+
+bool has_leaks(const Findings& findings) noexcept {
+  return std::ranges::any_of(findings.ownership.entries,
+                             [](auto& entry) { return entry.amount.blocks != 0; });
 }
 
 // Clears a node and all that it holds, and adds the suspects among them to `cleared`.
@@ -172,7 +187,7 @@ void mark_reachable(Graph& graph, Roots& roots, bool typed_too, Findings& findin
 
 Findings analyse(const LeakQuery& query, Reach reach, const Matches& matches) {
   Findings findings;
-  findings.suppressed.resize(query.suppressions.rules.size());
+  make_counters(matches, findings);
   const heap::locks::Freeze freeze;
   const auto start = std::chrono::steady_clock::now();
   // A running thread could move the only pointer to a block behind the scan. That matters to a
@@ -212,9 +227,9 @@ Findings analyse(const LeakQuery& query, Reach reach, const Matches& matches) {
 }
 
 // With no memory for a graph, every typed block counts as a cause.
-Findings without_graph(const LeakQuery& query, Findings findings, const Matches& matches) {
+Findings without_graph(Findings findings, const Matches& matches) {
   const ScratchVector<Group>& groups = findings.groups;
-  findings.suppressed.resize(query.suppressions.rules.size());
+  make_counters(matches, findings);
   findings.ownership.entries.resize(groups.size() * Ownership::kRoles);
   for (std::uint32_t id = 0; id < groups.size(); ++id) {
     const Group& group = groups[id];
@@ -229,7 +244,9 @@ Findings without_graph(const LeakQuery& query, Findings findings, const Matches&
 stats::Site site_of(const LeakQuery& query, const Findings& findings, std::size_t id,
                     Amount amount) {
   const Group& group = findings.groups[id];
-  stats::Site site{group.family, query.locate(group.origin), amount, type_of(group, findings)};
+  stats::Site site{group.family,
+                   query.record ? query.record(group.origin) : query.locate(group.origin), amount,
+                   type_of(group, findings)};
   if (group.untyped && !site.location.allocated_type.empty())
     site.type = site.location.allocated_type;
   return site;
@@ -280,6 +297,7 @@ std::vector<Leak> list_leaks(const LeakQuery& query, const Findings& findings) {
     leaks[index_of[above >> 32]].holds.push_back(
         {index_of[held], index_of[above & UINT32_MAX], amount});
   }
+  if (!leaks.empty()) query.mark_wrappers(leaks);
   tidy(leaks);
   return leaks;
 }
@@ -294,7 +312,8 @@ Findings judge(const LeakQuery& query, Reach reach, bool& complete) {
       if (reach == Reach::kRecentOnly) {
         if (!others_matter(query, findings.groups)) return findings;
         reach = Reach::kWholeHeap;
-      } else if (!match_rules(query, findings.groups, findings.reachable, matches)) {
+      } else if (!has_leaks(findings) ||
+                 !match_rules(query, findings.groups, findings.reachable, matches)) {
         return findings;
       }
     }
@@ -302,7 +321,7 @@ Findings judge(const LeakQuery& query, Reach reach, bool& complete) {
     complete = false;
     Findings listed = list_groups(query.since);
     match_rules(query, listed.groups, {}, matches);
-    return without_graph(query, std::move(listed), matches);
+    return without_graph(std::move(listed), matches);
   }
 }
 
@@ -314,14 +333,19 @@ std::size_t if_all_judged(std::size_t count, bool complete) noexcept {
 }  // namespace
 
 std::vector<NamedStep> find_leaks(const LeakQuery& query, stats::Snapshot& snapshot) {
-  const Findings findings = judge(query, reach_of(query), snapshot.complete);
+  Findings findings = judge(query, reach_of(query), snapshot.complete);
 
   snapshot.leaks = list_leaks(query, findings);
   snapshot.ignored = findings.ignored;
-  for (std::size_t i = 0; i < findings.suppressed.size(); ++i) {
-    const Rule& rule = query.suppressions.rules[i];
-    snapshot.suppressions.push_back({rule.text(), rule.line, findings.suppressed[i]});
+  const std::vector<Rule>& rules = query.suppressions(!findings.suppressed.empty()).rules;
+  findings.suppressed.resize(2 * rules.size());
+  for (std::size_t i = 0; i < rules.size(); ++i) {
+    const Amount through_main = findings.suppressed[2 * i + 1];
+    snapshot.suppressions.push_back({rules[i].text(), rules[i].line,
+                                     findings.suppressed[2 * i] += through_main, rules[i].file,
+                                     through_main});
   }
+  snapshot.sites.reserve(query.list_sites ? findings.groups.size() : 0);
   for (std::size_t i = 0; query.list_sites && i < findings.groups.size(); ++i) {
     if (findings.groups[i].internal) continue;
     snapshot.sites.push_back(site_of(query, findings, i, findings.groups[i].amount));
@@ -353,7 +377,7 @@ std::size_t count_leaks(const LeakQuery& query) {
   on_large_stack([&] { findings = list_groups(query.since); });
   bool complete = true;
   findings = others_matter(query, findings.groups) ? judge(query, Reach::kWholeHeap, complete)
-                                                   : without_graph(query, std::move(findings), {});
+                                                   : without_graph(std::move(findings), {});
   std::size_t count = 0;
   for (const Ownership::Entry& entry : findings.ownership.entries) count += entry.amount.blocks;
   return if_all_judged(count, complete);

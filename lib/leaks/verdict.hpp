@@ -11,12 +11,17 @@ namespace pagefam::leaks {
 
 struct LeakQuery {
   std::uint64_t since = 0;  // A scope's epoch, or 0 for the life of the process.
-  const Suppressions& suppressions;
-  std::function<const stats::Location&(heap::OriginId)> locate;  // It is called with no lock held.
+  // These three are called with no lock held. To find the rules that are built into the program
+  // takes time, so they are asked for only once something has leaked. They come after the others.
+  std::function<const Suppressions&(bool with_built_in)> suppressions;
+  std::function<stats::Location(heap::OriginId)> locate;
+  std::function<void(std::vector<stats::Leak>&)> mark_wrappers;
   // The calling thread's stack and registers, as they were before it entered the library.
   const os::ThreadRoots& own_roots;
   bool typed_by_reach =
       false;  // A typed block that can be reached is no leak, like an untyped one.
+  // If this is set, it takes the place of `locate` for all but the matching of rules.
+  std::function<stats::Location(heap::OriginId)> record{};
   bool list_sites = false;
   bool list_reachable = false;
   const HolderQuery* holders = nullptr;

@@ -9,13 +9,22 @@
 namespace pagefam::os {
 namespace {
 
-bool write_to(int descriptor, std::string_view bytes) noexcept {
+bool write_piece(int descriptor, std::string_view bytes) noexcept {
   while (!bytes.empty()) {
     const ssize_t written = write(descriptor, bytes.data(), bytes.size());
     if (written < 0 && errno != EINTR) return false;
     if (written > 0) bytes.remove_prefix(static_cast<std::size_t>(written));
   }
   return true;
+}
+
+bool write_to(int descriptor, Contents contents) {
+  int error = 0;
+  contents([&](std::string_view piece) {
+    if (error == 0 && !write_piece(descriptor, piece)) error = errno;
+  });
+  if (error != 0) errno = error;
+  return error == 0;
 }
 
 }  // namespace
@@ -35,14 +44,19 @@ bool read_file(const char* path, std::size_t limit, std::string& bytes) {
   return false;
 }
 
-bool write_file(const std::string& path, std::string_view bytes, int directory) {
+bool write_file(const std::string& path, Contents contents, int directory) {
   struct stat existing {};
   if (fstatat(directory, path.c_str(), &existing, AT_SYMLINK_NOFOLLOW) != 0 ||
       (S_ISREG(existing.st_mode) && faccessat(directory, path.c_str(), W_OK, 0) == 0)) {
     const std::string draft = path + ".tmp" + std::to_string(gettid());
     if (const Descriptor file(draft.c_str(), O_WRONLY | O_CREAT | O_EXCL, directory);
         file.is_open()) {
-      const bool written = write_to(file.number(), bytes);
+      bool written = false;
+      try {
+        written = write_to(file.number(), contents);
+      } catch (const std::bad_alloc&) {
+        errno = ENOMEM;
+      }
       if (written && renameat(directory, draft.c_str(), directory, path.c_str()) == 0) return true;
       const ErrnoKeeper keeper;
       unlinkat(directory, draft.c_str(), 0);
@@ -52,12 +66,16 @@ bool write_file(const std::string& path, std::string_view bytes, int directory) 
   // Renaming will not do for a pipe, a device, a link, a file that is a mount of its own, or one in
   // a directory that we may not change, so those are written in place.
   const Descriptor file(path.c_str(), O_WRONLY | O_CREAT | O_TRUNC, directory);
-  return file.is_open() && write_to(file.number(), bytes);
+  return file.is_open() && write_to(file.number(), contents);
 }
 
-bool rewrite_file(int descriptor, std::string_view bytes) noexcept {
+bool write_text(const std::string& path, std::string_view text) {
+  return write_file(path, [&](Sink sink) { sink(text); });
+}
+
+bool rewrite_file(int descriptor, Contents contents) {
   return ftruncate(descriptor, 0) == 0 && lseek(descriptor, 0, SEEK_SET) == 0 &&
-         write_to(descriptor, bytes);
+         write_to(descriptor, contents);
 }
 
 }  // namespace pagefam::os

@@ -6,15 +6,22 @@
 #include <string>
 #include <string_view>
 
+#include "base/function_ref.hpp"
+
 namespace pagefam::os {
+
+using Sink = FunctionRef<std::string_view>;
+// This hands a file's contents to a sink, piece by piece, so that they are never whole in memory.
+using Contents = FunctionRef<Sink>;
 
 // Fails with EFBIG past `limit` bytes.
 bool read_file(const char* path, std::size_t limit, std::string& bytes);
 
 // A reader of a regular file sees the old contents or the new, never a part.
-bool write_file(const std::string& path, std::string_view bytes, int directory = AT_FDCWD);
+bool write_file(const std::string& path, Contents contents, int directory = AT_FDCWD);
+bool write_text(const std::string& path, std::string_view text);
 
 // Replaces the contents of a file that is open.
-bool rewrite_file(int descriptor, std::string_view bytes) noexcept;
+bool rewrite_file(int descriptor, Contents contents);
 
 }  // namespace pagefam::os

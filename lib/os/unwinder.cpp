@@ -29,6 +29,10 @@ void prepare_for_foreign_exceptions() noexcept {
   unwind([](_Unwind_Context* /*frame*/, bool& done) { done = true; });
 }
 
+std::uintptr_t function_of(std::uintptr_t return_address) noexcept {
+  return address_of(_Unwind_FindEnclosingFunction(reinterpret_cast<void*>(return_address)));
+}
+
 bool in_signal_handler() noexcept {
   int interrupted = 0;
   unwind([&](_Unwind_Context* context, bool& done) {

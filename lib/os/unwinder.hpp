@@ -15,6 +15,9 @@ void unwind(FunctionRef<_Unwind_Context*, bool&> visit) noexcept;
 // library has a copy of the unwinder, which aborts on another copy's exception unless it has run.
 void prepare_for_foreign_exceptions() noexcept;
 
+// Gives the start of the function that a return address lies in, or 0 if it has no unwind table.
+std::uintptr_t function_of(std::uintptr_t return_address) noexcept;
+
 // Tells whether a signal handler is among the callers.
 bool in_signal_handler() noexcept;
 

@@ -1,13 +1,17 @@
 #include "process/configuration.hpp"
 
+#include <unistd.h>
+
 #include <atomic>
-#include <cstring>
+#include <filesystem>
 
 #include "base/immortal.hpp"
-#include "os/files.hpp"
+#include "heap/origins/text.hpp"
+#include "leaks/rule_files.hpp"
 #include "process/report_file.hpp"
 #include "process/state.hpp"
 #include "report/log.hpp"
+#include "report/rule_reader.hpp"
 #include "report/wording.hpp"
 
 namespace pagefam::process::configuration {
@@ -15,13 +19,14 @@ namespace {
 
 using report::printable;
 
-// Thousands of rules fit. A larger file was probably named by mistake.
-constexpr std::size_t kLargestFile = kMiB;
-constexpr std::size_t kMostBadLines = 10;
-constexpr std::size_t kQuotedBytes = 80;
-
 std::atomic<bool> sound{true};
-Hooks hooks{};  // It is written at start.
+std::atomic<const char*> noted_problem{nullptr};  // It is interned.
+FindHooks find_hooks = nullptr;                   // It is written at start.
+
+struct Rules {
+  leaks::Suppressions of_files;  // These are written at start.
+  leaks::Suppressions with_built_in;
+};
 
 void complain_about(const BadOption& bad) {
   if (bad.expected != nullptr)
@@ -30,77 +35,107 @@ void complain_about(const BadOption& bad) {
            std::string(bad.meant) + '?');
 }
 
-void add_rules(const leaks::Suppressions& parsed, const std::string& source) {
-  std::ranges::copy(parsed.rules, std::back_inserter(immortal<leaks::Suppressions>().rules));
-  if (parsed.legacy_line != 0) {
-    report::log(PF_LOG_WARNING,
-                "pagefam: " + source + ':' + std::to_string(parsed.legacy_line) +
-                    ": this line is not UTF-8, and so may not match. The file seems to be in a "
-                    "legacy code page, such as Windows-1252. Save it as UTF-8.");
+const Hooks& hooks() noexcept {
+  static Hooks found{};
+  static pthread_once_t once = PTHREAD_ONCE_INIT;
+  if (find_hooks != nullptr) pthread_once(&once, [] { found = find_hooks(); });
+  return found;
+}
+
+void tell_of(const report::RuleProblems& problems) {
+  for (const std::string& warning : problems.warnings) {
+    if (!is_in_suite()) report::log(PF_LOG_WARNING, "pagefam: " + warning);
   }
-  const auto& bad_lines = parsed.bad_lines;
-  for (std::size_t i = 0; i < std::min(bad_lines.size(), kMostBadLines); ++i) {
-    complain(source + ':' + std::to_string(bad_lines[i].line) + ": bad suppression \"" +
-             printable(bad_lines[i].text.substr(0, kQuotedBytes)) + "\": " + bad_lines[i].reason);
-  }
-  if (bad_lines.size() > kMostBadLines)
-    complain(source + ": " + report::count_of(bad_lines.size() - kMostBadLines, "more bad line"));
+  for (const std::string& error : problems.errors) complain(error);
 }
 
 void add_built_in_rules() noexcept {
   const os::Uncancellable uncancellable;
-  const char* text = hooks.default_suppressions != nullptr ? hooks.default_suppressions() : nullptr;
-  if (text == nullptr) return;
+  const char* text = hooks().default_suppressions();
   try {
     const UncancellableOwnWork own_work;
-    leaks::Suppressions parsed = leaks::Suppressions::parse(text);
-    for (leaks::Rule& rule : parsed.rules) rule.line = 0;
-    add_rules(parsed, "__lsan_default_suppressions");
+    leaks::Suppressions& all = immortal<Rules>().with_built_in = immortal<Rules>().of_files;
+    const std::size_t first = all.rules.size();
+    tell_of(report::add_rules(text != nullptr ? text : "", "__lsan_default_suppressions", all));
+    for (leaks::Rule& rule : std::span(all.rules).subspan(first)) rule.line = 0;
   } catch (const std::bad_alloc&) {
     sound = false;
   }
 }
 
-void read_suppressions(const char* path) {
-  std::string bytes;
-  if (!os::read_file(path, kLargestFile, bytes)) {
-    const std::string cause = errno == EFBIG ? "it is larger than 1 MiB" : std::strerror(errno);
-    return complain("cannot read the suppression file " + printable(path) +
-                    " (PAGEFAM_SUPPRESSIONS): " + cause);
-  }
-  add_rules(leaks::Suppressions::parse(bytes), printable(path));
+// A file is read once, and not at all if a suite's command applies it.
+void read_suppressions(const std::string& path) {
+  leaks::Suppressions& rules = immortal<Rules>().of_files;
+  const auto is_it = [&](std::string_view other) { return other == path; };
+  if (!std::ranges::any_of(rules.rules, is_it, &leaks::Rule::file) &&
+      !stats::any_part(options().suite_rules, '\n', is_it))
+    tell_of(report::add_rule_file(path, rules));
 }
 
-}  // namespace
+// LeakSanitizer looks beside the program too.
+void read_lsan_suppressions() {
+  const std::string name(options().lsan_suppressions);
+  if (name.empty()) return;
+  const std::string_view program = program_path();
+  const std::string beside = std::string(program.substr(0, program.rfind('/') + 1)) + name;
+  const bool is_beside = access(name.c_str(), F_OK) != 0 && access(beside.c_str(), F_OK) == 0;
+  std::error_code error;
+  read_suppressions(is_beside ? beside : std::filesystem::absolute(name, error).string());
+}
 
-void load() noexcept {
+template <class Work>
+void at_start(Work work) noexcept {
   try {
-    immortal<leaks::Suppressions>();
-    for (std::size_t i = 0; i < options().bad_count; ++i) complain_about(options().bad[i]);
-    if (options().suppressions[0] != '\0') read_suppressions(options().suppressions.data());
-    report_file::claim();
+    const os::ErrnoKeeper keeper;
+    const UncancellableOwnWork own_work;
+    work();
   } catch (const std::bad_alloc&) {
     sound = false;
     report::log(PF_LOG_ERROR, "pagefam: no memory to read the options");
   }
 }
 
-void use_hooks(const Hooks& programs) noexcept { hooks = programs; }
+}  // namespace
+
+void load() noexcept {
+  at_start([] {
+    immortal<Rules>();
+    for (std::size_t i = 0; i < options().bad_count; ++i) complain_about(options().bad[i]);
+    for (const std::string& path : leaks::suppression_files_in(options().suppressions))
+      read_suppressions(path);
+    report_file::claim();
+  });
+}
+
+void use_hooks(FindHooks find) noexcept {
+  find_hooks = find;
+  at_start(read_lsan_suppressions);
+}
 
 bool is_turned_off() noexcept {
   const os::Uncancellable uncancellable;
-  return hooks.is_turned_off != nullptr && hooks.is_turned_off() != 0;
+  return hooks().is_turned_off != nullptr && hooks().is_turned_off() != 0;
 }
 
-const leaks::Suppressions& suppressions() noexcept {
+const leaks::Suppressions& suppressions(bool with_built_in) noexcept {
+  if (!with_built_in || hooks().default_suppressions == nullptr) return immortal<Rules>().of_files;
   // The hook is not called before it is needed, since it may rely on the program's constructors.
   static pthread_once_t once = PTHREAD_ONCE_INIT;
-  if (hooks.default_suppressions != nullptr) pthread_once(&once, add_built_in_rules);
-  return immortal<leaks::Suppressions>();
+  pthread_once(&once, add_built_in_rules);
+  return immortal<Rules>().with_built_in;
+}
+
+leaks::Suppressions with_suite_rules() {
+  leaks::Suppressions all = suppressions(true);
+  for (const std::string& path : leaks::suppression_files_in(options().suite_rules))
+    report::add_rule_file(path, all);
+  return all;
 }
 
 void complain(std::string_view problem) noexcept {
   sound = false;
+  if (const char* none = nullptr; is_in_suite())
+    return void(noted_problem.compare_exchange_strong(none, heap::intern_text(problem)));
   try {
     report::log(PF_LOG_ERROR, "pagefam: " + std::string(problem));
   } catch (const std::bad_alloc&) {
@@ -109,5 +144,10 @@ void complain(std::string_view problem) noexcept {
 }
 
 bool is_sound() noexcept { return sound; }
+
+std::string_view first_problem() noexcept {
+  const char* problem = noted_problem;
+  return problem != nullptr ? problem : "";
+}
 
 }  // namespace pagefam::process::configuration

@@ -8,6 +8,7 @@
 #include "os/unwinder.hpp"
 #include "process/exit_check.hpp"
 #include "process/exit_gate.hpp"
+#include "process/journal.hpp"
 #include "process/receipt.hpp"
 #include "process/state.hpp"
 
@@ -27,11 +28,18 @@ bool has_verdict() noexcept {
 // A check that was not made must not pass.
 int skip_check(int status, const char* why = "the program ended inside a signal handler") noexcept {
   const os::Uncancellable uncancellable;
+  if (is_in_suite()) return journal::note_end(why), status;
   os::error_stream::use_original();
   for (const char* part : {"pagefam: no leak check, because ", why, "\n"})
     os::error_stream::write(part);
   receipt::settle();
   return leak_mode() == LeakMode::kFail && status % 256 == 0 ? receipt::kCannotCheck : status;
+}
+
+// This is for a process that has been checked early, or that the program wants no check of.
+void settle_without_check() noexcept {
+  receipt::settle();
+  journal::note_end();
 }
 
 // Gives the status that replaces 0, which is 0 for a pass.
@@ -72,7 +80,7 @@ void flush_output() noexcept {
 }
 
 void at_very_end(int status, void* /*unused*/) {
-  if (exit_check_skipped) return receipt::settle();
+  if (exit_check_skipped) return settle_without_check();
   const os::Uncancellable uncancellable;
   if (!exit_gate::enter(has_verdict())) return exit_gate::hold_exit(status);
   flush_output();
@@ -93,9 +101,12 @@ void check_at_very_end() noexcept {
 }
 
 void exit_at_once(int status, const void* return_address) noexcept {
-  // A child calls _exit to leave its parent's state alone, and after vfork even shares it.
-  if (!has_started || is_forked() || leak_mode() == LeakMode::kOff) end_process(status);
-  if (exit_check_skipped) receipt::settle(), end_process(status);
+  // A child calls _exit to leave its parent's state alone, and after vfork even shares it. A suite
+  // checks every process that has a heap of its own.
+  if (!has_started || (is_recorded() ? skipped_fork_handlers() : is_forked()) ||
+      leak_mode() == LeakMode::kOff)
+    end_process(status);
+  if (exit_check_skipped) settle_without_check(), end_process(status);
   // A handler may have interrupted anything, so a check there has to be asked for.
   const bool in_handler = os::in_signal_handler();
   if (in_handler &&
@@ -104,12 +115,12 @@ void exit_at_once(int status, const void* return_address) noexcept {
   const os::Uncancellable uncancellable;
   end_process(exit_gate::enter(true)
                   ? finish(status, os::roots_at_call(return_address), Streams::kLeft,
-                           in_handler ? Typed::kLeaksIfUnreachable : options().typed)
+                           in_handler || is_forked() ? Typed::kLeaksIfUnreachable : options().typed)
                   : exit_gate::wait_for_verdict(status));
 }
 
 [[gnu::noinline]] void check_before_signal() noexcept {
-  if (exit_check_skipped) return receipt::settle();
+  if (exit_check_skipped) return settle_without_check();
   const int status = exit_gate::enter(true)
                          ? finish(0, os::roots_at_call(__builtin_return_address(0)), Streams::kLeft,
                                   Typed::kLeaksIfUnreachable)

@@ -6,6 +6,9 @@
 #include "os/error_stream.hpp"
 #include "process/configuration.hpp"
 #include "process/copies.hpp"
+#include "process/identity.hpp"
+#include "process/journal.hpp"
+#include "process/record.hpp"
 #include "process/report_file.hpp"
 #include "process/state.hpp"
 #include "report/leak_text.hpp"
@@ -22,7 +25,7 @@ std::string_view variable(const char* name) noexcept {
 }
 
 void print(const stats::Snapshot& snapshot) {
-  const bool checked = leak_mode() != LeakMode::kOff;
+  const bool checked = leak_mode() != LeakMode::kOff && !is_recorded();
   const bool leaked = checked && (!snapshot.leaks.empty() || !snapshot.complete);
   std::string text;
   if (leaked) text += report::format_leaks(snapshot);
@@ -60,9 +63,28 @@ void allow_for_other_versions(stats::Snapshot& snapshot, bool writes) {
   snapshot.complete = snapshot.complete && !writes;
 }
 
+void heed_lsans_switch(stats::Snapshot& snapshot) noexcept {
+  if ((!snapshot.leaks.empty() || !snapshot.complete) && configuration::is_turned_off())
+    snapshot.leaks.clear(), snapshot.complete = true;
+}
+
+// Most processes are clean, and leave only a line in the journal.
+void leave_record(const os::ThreadRoots& roots, Typed typed) {
+  Inspection inspection(roots, typed);
+  stats::Snapshot snapshot = inspection.record();
+  heed_lsans_switch(snapshot);
+  const bool tells_of_rules = std::ranges::any_of(
+      snapshot.suppressions, [](auto& use) { return use.line != 0 || use.amount.blocks != 0; });
+  if (snapshot.fails() || tells_of_rules) record::write(snapshot);
+  journal::note_end(!snapshot.complete ? "it lacked memory, descriptors or /proc for a full check"
+                    : !is_forked() && copies::are_divided() ? "it holds two versions of pagefam"
+                                                            : configuration::first_problem());
+}
+
 bool check(const os::ThreadRoots& roots, Typed typed) {
+  if (is_recorded()) leave_record(roots, typed);
   const bool writes = options().report[0] != '\0';
-  const bool is_turned_off = configuration::is_turned_off();
+  if (is_recorded() && !writes && !options().prints_at_exit()) return true;
   const bool lists_types = options().usage && heap::anything_untyped;
   Inspection inspection(roots, typed);
   stats::Snapshot snapshot;
@@ -72,7 +94,8 @@ bool check(const os::ThreadRoots& roots, Typed typed) {
              lists_types) {
     snapshot = inspection.leaks(options().sites || lists_types);
   }
-  if (is_turned_off) snapshot.leaks.clear(), snapshot.complete = true;
+  heed_lsans_switch(snapshot);
+  if (writes) snapshot.process = identity::describe();
   const bool is_clean = leaks::count_leaks(snapshot) == 0;
   const bool was_complete = snapshot.complete;
   allow_for_other_versions(snapshot, writes);
@@ -89,6 +112,7 @@ bool check_at_exit(const os::ThreadRoots& roots, Typed typed) noexcept {
   try {
     return check(roots, typed);
   } catch (const std::exception&) {
+    if (is_recorded()) return journal::note_end("it had no memory left for a check"), false;
     report::log(PF_LOG_ERROR,
                 "pagefam: there is no memory left for the leak check, so it counts as failed");
     return false;

@@ -2,11 +2,15 @@
 #pragma once
 
 #include "heap/origins/fault.hpp"
+#include "stats/snapshot.hpp"
 
 namespace pagefam::process {
 
-// Logs the fault, then calls the program's handler or aborts.
+// Logs and records the fault, then calls the program's handler or aborts.
 void on_fault(const heap::Fault& fault) noexcept;
+
+// Gives the first few faults of this process.
+std::vector<stats::Fault> faults_so_far();
 
 void set_fault_handler(pf_fault_handler call, void* context) noexcept;
 

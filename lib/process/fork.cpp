@@ -8,6 +8,7 @@
 #include "os/proc.hpp"
 #include "os/threads.hpp"
 #include "process/exit_gate.hpp"
+#include "process/journal.hpp"
 #include "process/report_file.hpp"
 #include "process/signals.hpp"
 #include "process/state.hpp"
@@ -64,7 +65,7 @@ void after_fork_in_child() noexcept {
     heap::locks::routes.unlock();
     heap::routes::disarm_all();
   }
-  note_fork_in_child();
+  journal::note_fork(note_fork_in_child());
   heap::failures::wanted_stack = 0;
   exit_gate::after_fork_in_child();
   os::error_stream::after_fork_in_child();

@@ -4,11 +4,14 @@
 
 #include "heap/families/failures.hpp"
 #include "heap/pages/page_map.hpp"
-#include "os/scheduler.hpp"
 #include "os/system_heap.hpp"
 #include "process/configuration.hpp"
+#include "process/faults.hpp"
+#include "process/identity.hpp"
 #include "process/pairing.hpp"
+#include "report/call_variety.hpp"
 #include "report/types.hpp"
+#include "report/wrappers.hpp"
 #include "stats/usage.hpp"
 
 namespace pagefam::process {
@@ -30,22 +33,48 @@ Inspection::Inspection(const void* return_address, Typed typed, std::uint64_t si
 
 Inspection::Inspection(const os::ThreadRoots& roots, Typed typed, std::uint64_t since)
     : roots_(roots),
-      symbols_(program_path(), !configuration::suppressions().rules.empty()),
-      query_{since, configuration::suppressions(),
-             [this](heap::OriginId id) -> const stats::Location& { return symbols_.locate(id); },
-             roots_, typed == Typed::kLeaksIfUnreachable} {
+      symbols_(program_path()),
+      query_{since,
+             [this](bool with_built_in) -> const leaks::Suppressions& {
+               const leaks::Suppressions& all = configuration::suppressions(with_built_in);
+               if (!all.rules.empty()) symbols_.read_system_lines();
+               return all;
+             },
+             [this](heap::OriginId id) { return symbols_.locate(id); },
+             [](std::vector<stats::Leak>& leaks) {
+               report::mark_wrappers_by_use(leaks);
+               report::mark_wrappers(std::array{&leaks}, options().wrappers);
+             },
+             roots_,
+             typed == Typed::kLeaksIfUnreachable} {
+  query_.suppressions(false);
   if (query_.typed_by_reach && !is_malloc_ours()) os::wipe_freed_memory();
 }
 
 stats::Snapshot Inspection::leaks(bool with_sites) {
-  stats::Snapshot snapshot;
-  snapshot.program = program_path();
-  snapshot.pid = getpid();
+  stats::Snapshot snapshot = identity::empty_snapshot();
   query_.list_sites = with_sites;
   query_.list_reachable = options().reachable;
-  snapshot.started_at = start_time();
-  snapshot.taken_at = os::milliseconds_since_1970();
   steps_ = leaks::find_leaks(query_, snapshot);
+  return snapshot;
+}
+
+stats::Snapshot Inspection::record() {
+  query_.record = [this](heap::OriginId id) { return symbols_.record(id); };
+  stats::Snapshot snapshot = leaks();
+  // A rule for any block of a cycle excuses all of it, and only the process knows which those are.
+  if (!options().suite_rules.empty() && std::ranges::any_of(snapshot.leaks, &stats::Leak::cycle)) {
+    const leaks::Suppressions all = configuration::with_suite_rules();
+    const auto usual = std::exchange(
+        query_.suppressions, [&](bool) -> auto& { return all; });
+    symbols_.read_system_lines();
+    snapshot = leaks();
+    query_.suppressions = usual;
+  }
+  query_.record = nullptr;
+  snapshot.has_symbols = false;
+  snapshot.wrong_frees = pairing::messages();
+  snapshot.faults = faults_so_far();
   return snapshot;
 }
 
@@ -56,6 +85,7 @@ stats::Snapshot Inspection::everything() {
     snapshot.failable.push_back({{family, symbols_.locate(origin), {}}, std::to_string(id)});
   });
   snapshot.wrong_frees = pairing::messages();
+  snapshot.faults = faults_so_far();
   std::ranges::reverse(snapshot.failable);
   return snapshot;
 }
@@ -67,8 +97,8 @@ stats::Snapshot Inspection::everything_with_holders() {
   std::map<std::string, std::uint32_t> numbers;
   leaks::for_each_group([&](const leaks::Group& group, const std::string& /*type*/) {
     const stats::Location& location = symbols_.locate(group.origin);
-    const std::string name =
-        report::type_of({group.family, location, {}, group.untyped ? location.allocated_type : ""});
+    const std::string name = report::type_of(
+        {group.family, location, {}, group.untyped ? location.allocated_type.string() : ""});
     query.kinds[{group.family, group.origin}] = {
         numbers.try_emplace(name, numbers.size()).first->second, !location.allocated_type.empty()};
   });

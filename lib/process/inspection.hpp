@@ -20,6 +20,8 @@ class Inspection {
 
   std::size_t count_leaks() const { return leaks::count_leaks(query_); }
   stats::Snapshot leaks(bool with_sites = false);
+  // Gives the leaks with addresses in place of lines, for a suite.
+  stats::Snapshot record();
   // Gives all that the JSON report has.
   stats::Snapshot everything();
   // Gives that and who holds the memory, for a process that is still running.

@@ -7,6 +7,7 @@
 #include "base/quantity.hpp"
 #include "heap/families/failures.hpp"
 #include "heap/pages/page.hpp"
+#include "leaks/rule_files.hpp"
 
 namespace pagefam::process {
 namespace {
@@ -138,8 +139,12 @@ constexpr Variable kVariables[] = {
     {"REACHABLE", "0 or 1", [](Text t, Options& o) { return parse_flag(t, o.reachable); }},
     {"REPORT", "a shorter path", [](Text t, Options& o) { return parse_path(t, o.report); }},
     {"SNAPSHOT", "a shorter path", [](Text t, Options& o) { return parse_path(t, o.snapshot); }},
-    {"SUPPRESSIONS", "a shorter path",
-     [](Text t, Options& o) { return parse_path(t, o.suppressions, Percent::kPlain); }},
+    {"SUPPRESSIONS", "", [](Text t, Options& o) { return o.suppressions = t, true; }},
+    {"WRAPPERS", "", [](Text t, Options& o) { return o.wrappers = t, true; }},
+    {"RECORDS", "a shorter path",
+     [](Text t, Options& o) { return parse_path(t, o.records, Percent::kPlain); }},
+    {"PROGRAMS", "", [](Text t, Options& o) { return o.programs = t, true; }},
+    {"SUITE_RULES", "", [](Text t, Options& o) { return o.suite_rules = t, true; }},
     {"SIGNAL", "USR1, USR2, HUP, QUIT or the number of a real-time signal",
      [](Text t, Options& o) { return parse_signal(t, o.snapshot_signal); }},
     {"CHECK_ON_SIGNAL", "0 or 1",
@@ -167,6 +172,8 @@ bool is_near(std::string_view a, std::string_view b) noexcept {
 
 std::optional<BadOption> parse_entry(std::string_view entry, Options& options) noexcept {
   const std::size_t equals = entry.find('=');
+  if (entry.starts_with("LSAN_OPTIONS="))
+    options.lsan_suppressions = leaks::suppression_file_in(entry.substr(equals + 1));
   if (!entry.starts_with(kPrefix) || equals == std::string_view::npos || equals + 1 == entry.size())
     return std::nullopt;
   const std::string_view name = entry.substr(kPrefix.size(), equals - kPrefix.size());

@@ -52,7 +52,14 @@ struct Options {
   int snapshot_signal = 0;
   Path report{};
   Path snapshot{};
-  Path suppressions{};
+  // These lie in the environment.
+  std::string_view suppressions;
+  std::string_view lsan_suppressions;  // It is the file that LSAN_OPTIONS names.
+  std::string_view wrappers;
+  // `pagefam suite` sets these three.
+  Path records{};
+  std::string_view programs;     // counted_programs.hpp describes this list.
+  std::string_view suite_rules;  // The command applies these files, so the process need not.
 
   std::array<BadOption, 16> bad{};
   std::size_t bad_count = 0;

@@ -116,7 +116,7 @@ void after_fork_in_child() noexcept {
 
 bool write_at_exit(const stats::Snapshot& snapshot) {
   const std::string path = path_at_exit();
-  const std::string json = report::format_json(snapshot);
+  const auto json = [&](os::Sink sink) { report::write_json(snapshot, sink); };
   if (kept_directory.is_open() &&
       os::write_file(path.substr(path.rfind('/') + 1), json, kept_directory.number()))
     return true;
@@ -129,6 +129,8 @@ bool write_at_exit(const stats::Snapshot& snapshot) {
   errno = cause;
   return complain(path);
 }
+
+bool can_be_replaced() noexcept { return !is_special(options().report.data()); }
 
 std::string with_process_id(std::string pattern) {
   if (has_process_id(pattern) || is_special(pattern.c_str())) return pattern;
@@ -150,7 +152,8 @@ std::string expand(std::string_view pattern, pid_t process, unsigned number) {
 }
 
 bool write(const std::string& path, const stats::Snapshot& snapshot) {
-  return os::write_file(path, report::format_json(snapshot)) || complain(path);
+  return os::write_file(path, [&](os::Sink sink) { report::write_json(snapshot, sink); }) ||
+         complain(path);
 }
 
 }  // namespace pagefam::process::report_file

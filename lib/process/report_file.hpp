@@ -15,6 +15,9 @@ void after_fork_in_child() noexcept;
 // Writes the report that PAGEFAM_REPORT asks for. On failure it logs a message.
 bool write_at_exit(const stats::Snapshot& snapshot);
 
+// Tells whether a later report would replace this one, as it would not in a pipe.
+bool can_be_replaced() noexcept;
+
 // Replaces %p with `process`, %n with `number` and %% with %.
 std::string expand(std::string_view pattern, pid_t process, unsigned number = 0);
 // Gives the pattern with ".%p" before its extension, unless it has %p or names a device.

@@ -5,6 +5,7 @@
 #include "fixed/heap.hpp"
 #include "heap/families/failures.hpp"
 #include "heap/runs/sparse_runs.hpp"
+#include "leaks/rule_files.hpp"
 #include "os/error_stream.hpp"
 #include "os/memory.hpp"
 #include "os/modules.hpp"
@@ -15,6 +16,7 @@
 #include "process/exit.hpp"
 #include "process/faults.hpp"
 #include "process/fork.hpp"
+#include "process/journal.hpp"
 #include "process/signals.hpp"
 #include "process/watch.hpp"
 
@@ -23,6 +25,8 @@ namespace {
 
 // Makes allocations record at least this many frames, unless PAGEFAM_STACKS says how many.
 void record_stacks_by_default(std::size_t depth) noexcept {
+  const bool has_rules = !options().suppressions.empty() || !options().lsan_suppressions.empty();
+  if (depth != 0 && has_rules) depth = std::max(depth, leaks::kDepthForRules);
   depth = is_unchecked_child() ? 0 : options().stacks.value_or(depth);
   if (depth != 0) heap::shows_stacks = true;
   if (depth == 0 && heap::clears_memory) depth = 1;
@@ -71,9 +75,10 @@ void load() noexcept {
   if (!os::has_own_module()) os::pin_module(&has_started);
   os::find_own_data();
   register_fork_handlers();
+  journal::note_start();
   if (leak_mode() != LeakMode::kOff || options().prints_at_exit()) os::error_stream::remember();
   if (is_unchecked_child()) {
-    if (os::sanitizer::is_displaced()) {
+    if (!is_in_suite() && os::sanitizer::is_displaced()) {
       os::error_stream::write(
           "pagefam: this child's LeakSanitizer sees nothing under the preload library. Pass "
           "--children fail, or start the child with env -u LD_PRELOAD\n");

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "os/scheduler.hpp"
+#include "process/counted_programs.hpp"
 
 extern "C" void* __libc_stack_end;  // NOLINT(bugprone-reserved-identifier): glibc's name
 
@@ -17,6 +18,7 @@ Path program;
 pid_t own_pid = 0;
 std::uint64_t started_at = 0;
 bool forked = false;
+bool recorded = false;
 
 // A malloc from .preinit_array comes before glibc has set `environ`. The kernel has put the
 // environment after the arguments, at the start of the stack.
@@ -35,13 +37,15 @@ void learn_about_process() noexcept {
     std::string_view(program_invocation_name).copy(program.data(), program.size() - 1);
   own_pid = getpid();
   started_at = os::milliseconds_since_1970();
+  recorded = is_in_suite() && options().leaks != LeakMode::kOff &&
+             is_counted(program.data(), options().programs);
 }
 
-void note_fork_in_child() noexcept {
-  own_pid = getpid();
+pid_t note_fork_in_child() noexcept {
   started_at = os::milliseconds_since_1970();
   forked = true;
   exit_check_skipped = false;
+  return std::exchange(own_pid, getpid());
 }
 
 const Options& options() noexcept { return the_options; }
@@ -58,14 +62,19 @@ bool is_child() noexcept {
   return is_forked() || (options().parent != 0 && options().parent != own_pid);
 }
 
-bool is_unchecked_child() noexcept { return is_child() && options().children == LeakMode::kOff; }
+bool is_recorded() noexcept { return recorded; }
+
+bool is_unchecked_child() noexcept {
+  return is_in_suite() ? !recorded : is_child() && options().children == LeakMode::kOff;
+}
 
 LeakMode leak_mode() noexcept {
+  if (is_in_suite()) return recorded ? LeakMode::kReport : LeakMode::kOff;
   return is_child() ? options().children.value_or(options().leaks) : options().leaks;
 }
 
 bool is_under_test() noexcept {
-  return leak_mode() == LeakMode::kFail ||
+  return recorded || leak_mode() == LeakMode::kFail ||
          (leak_mode() == LeakMode::kReport && options().parent != 0);
 }
 

@@ -17,7 +17,7 @@ inline constinit std::atomic<bool> exit_check_skipped{false};
 
 // Reads the options, the program's path and the process id.
 void learn_about_process() noexcept;
-void note_fork_in_child() noexcept;
+pid_t note_fork_in_child() noexcept;  // It gives the id of the parent.
 
 const Options& options() noexcept;
 const char* program_path() noexcept;
@@ -29,7 +29,12 @@ bool is_forked() noexcept;
 bool skipped_fork_handlers() noexcept;
 // Tells whether this process was forked, or is not the one that PAGEFAM_PARENT names.
 bool is_child() noexcept;
-// Tells whether PAGEFAM_CHILDREN=off applies, so that nothing is checked, printed or written.
+// Tells whether the process descends from `pagefam suite`.
+inline bool is_in_suite() noexcept { return options().records[0] != '\0'; }
+// Tells whether it counts there. It then leaves a record, and a leak changes nothing else.
+bool is_recorded() noexcept;
+// Tells whether PAGEFAM_CHILDREN=off applies, or a suite leaves this program out. Nothing is then
+// checked, printed or written.
 bool is_unchecked_child() noexcept;
 LeakMode leak_mode() noexcept;
 // Tells whether the run is made for its verdict, as under `pagefam run` or PAGEFAM_LEAKS=fail.

@@ -42,7 +42,7 @@ stats::Snapshot count_types() {
     Name& name = (*names)[{group.family, group.origin}];
     if (name.text.empty()) {
       const stats::Location& location = symbols.locate(group.origin);
-      name = {report::type_of({group.family, location, {}, location.allocated_type}),
+      name = {report::type_of({group.family, location, {}, location.allocated_type.string()}),
               !location.allocated_type.empty()};
     }
     types.push_back({name.is_proven || type.empty() ? name.text : type, group.amount});
@@ -80,15 +80,18 @@ bool is_own_user(const ucred& peer) noexcept {
   char question = 0;
   if (!is_own_user(peer_of(client)) || recv(client, &question, 1, 0) != 1) return;
   const UncancellableOwnWork own_work;
-  const std::string json = report::format_json(
+  const stats::Snapshot snapshot =
       question == kAskForSnapshot
           ? Inspection(__builtin_return_address(0), options().typed).everything_with_holders()
-          : count_types());
-  for (std::string_view rest = json; !rest.empty();) {
-    const ssize_t sent = send(client, rest.data(), rest.size(), MSG_NOSIGNAL);
-    if (sent < 0 && errno != EINTR) return;
-    rest.remove_prefix(static_cast<std::size_t>(std::max<ssize_t>(sent, 0)));
-  }
+          : count_types();
+  bool has_failed = false;
+  report::write_json(snapshot, [&](std::string_view rest) {
+    while (!rest.empty() && !has_failed) {
+      const ssize_t sent = send(client, rest.data(), rest.size(), MSG_NOSIGNAL);
+      has_failed = sent < 0 && errno != EINTR;
+      rest.remove_prefix(static_cast<std::size_t>(std::max<ssize_t>(sent, 0)));
+    }
+  });
 }
 
 // A daemon may close every descriptor, and use the number again for one of its own.

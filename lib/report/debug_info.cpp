@@ -68,8 +68,13 @@ std::string demangle(const char* name) {
   return symbol.starts_with("_Z") ? demangled(symbol) : symbol;
 }
 
+void add_name(stats::Text& names, std::string_view name) {
+  if (!stats::any_part(names, '\n', [&](std::string_view other) { return other == name; }))
+    names = names.empty() ? std::string(name) : names.string() + '\n' + std::string(name);
+}
+
 void add_symbol(stats::Frame& frame, const char* name) {
-  if (name != nullptr) frame.symbols.emplace_back(name, std::strcspn(name, "@"));
+  if (name != nullptr) add_name(frame.symbols, {name, std::strcspn(name, "@")});
 }
 
 }  // namespace
@@ -111,7 +116,7 @@ class DebugInfo::Reader {
     add_symbol(frames.back(), after[-1].name);
     for (auto other = after - 1;
          other != symbols_.begin() && (--other)->start == after[-1].start;) {
-      frames.back().aliases.push_back(demangle(other->name));
+      add_name(frames.back().aliases, demangle(other->name));
       add_symbol(frames.back(), other->name);
     }
     return frames;
@@ -326,6 +331,8 @@ std::vector<stats::Frame> DebugInfo::frames_at(const stats::Frame& return_addres
     frame.module = return_address.module;
     frame.offset = return_address.offset;
     frame.build_id = return_address.build_id;
+    frame.is_wrapper = return_address.is_wrapper;
+    if (frame.symbols == frame.function) frame.symbols = {};
   }
   if (frames.back().function.empty()) frames.back().function = return_address.function;
   return frames;

@@ -2,6 +2,9 @@
 
 #include <algorithm>
 
+#include "base/type_names.hpp"
+#include "report/types.hpp"
+
 namespace pagefam::report {
 namespace {
 
@@ -52,6 +55,26 @@ const stats::Frame& first_own_frame(const std::vector<stats::Frame>& stack) noex
   return own != stack.end() ? *own : stack.front();
 }
 
+void set_frames(stats::Location& location, std::vector<stats::Frame> stack, bool keeps_stack) {
+  std::erase_if(stack, is_in_our_header);
+  if (stack.empty()) return;
+  if (location.site.file.empty()) {
+    location.site = first_own_frame(stack);
+    location.allocated_type = type_allocated_by(stack[0]);
+  } else if (location.allocator.empty() && std::ranges::count(stack, location.site) == 0) {
+    location.site.symbols = stack[0].symbols;
+    stack[0] = location.site;
+  }
+  if (!keeps_stack) return;
+  location.start_up_frames = count_start_up_frames(stack);
+  location.stack = std::move(stack);
+}
+
+std::string plain_function(const stats::Frame& frame) {
+  const std::string name = bare_function(frame.function);
+  return name.substr(0, name.find('.', 1));
+}
+
 std::size_t count_start_up_frames(const std::vector<stats::Frame>& stack) noexcept {
   // In a stripped program, the frame after this one has no name to tell it by.
   auto end = std::ranges::find_if(
@@ -81,7 +104,7 @@ std::string_view callee_of(const stats::Location& location) noexcept {
   const auto site = std::ranges::find(location.stack, location.site);
   return site != location.stack.begin() && site != location.stack.end() &&
                  is_system_module(site[-1].module)
-             ? site[-1].function
+             ? std::string_view(site[-1].function)
              : std::string_view();
 }
 

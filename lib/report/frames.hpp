@@ -18,6 +18,13 @@ bool is_in_our_header(const stats::Frame& frame) noexcept;
 // Gives the innermost frame that is the program's own, or failing that the innermost of all.
 const stats::Frame& first_own_frame(const std::vector<stats::Frame>& stack) noexcept;
 
+// Gives a location the frames that were found for it. Unless its site has a line already, that
+// becomes the first of the program's own. Without `keeps_stack`, the site alone is kept.
+void set_frames(stats::Location& location, std::vector<stats::Frame> stack, bool keeps_stack);
+
+// Gives a function's name with no parameters, template arguments or suffix of the compiler's.
+std::string plain_function(const stats::Frame& frame);
+
 // Counts the outermost frames that are the system's, unless all are.
 std::size_t count_start_up_frames(const std::vector<stats::Frame>& stack) noexcept;
 

@@ -11,9 +11,13 @@ namespace {
 // Each function `fields` writes the fields of one kind of object.
 class ReportWriter : public JsonWriter {
  public:
+  using JsonWriter::JsonWriter;
+
   template <class Item>
   void write(const Item& item) {
-    if constexpr (std::is_arithmetic_v<Item> || std::is_convertible_v<Item, std::string>) {
+    if constexpr (std::is_same_v<Item, stats::Text>) {
+      value(item.string());
+    } else if constexpr (std::is_arithmetic_v<Item> || std::is_convertible_v<Item, std::string>) {
       value(item);
     } else if constexpr (std::is_same_v<Item, stats::HiddenAddress>) {
       value(item.hex());
@@ -43,6 +47,10 @@ class ReportWriter : public JsonWriter {
     // Addresses are written as text, since JSON numbers are often read as doubles.
     put("offset", fmt::format("{:#x}", frame.offset));
     put("build_id", frame.build_id);
+    if (!frame.aliases.empty()) put("aliases", frame.aliases);
+    if (!frame.symbols.empty()) put("symbols", frame.symbols);
+    if (frame.is_inlined) put("inlined", true);
+    if (frame.is_wrapper) put("wrapper", true);
   }
 
   void fields(const stats::FamilyUsage& family) {
@@ -61,6 +69,7 @@ class ReportWriter : public JsonWriter {
 
   void fields(const stats::Location& location) {
     fields(location.site);
+    if (!location.allocator.empty()) put("allocator", location.allocator);
     put("stack", location.stack);
   }
 
@@ -100,6 +109,14 @@ class ReportWriter : public JsonWriter {
     put("rule", use.rule);
     put("line", use.line);
     fields(use.amount);
+    put("file", use.file);
+    if (use.through_main.blocks != 0) put("through_main", use.through_main);
+  }
+
+  void fields(const stats::Fault& fault) {
+    put("kind", fault.kind);
+    put("message", fault.message);
+    fields(fault.location);
   }
 
   void fields(const stats::FailableStack& stack) {
@@ -111,7 +128,11 @@ class ReportWriter : public JsonWriter {
     put("version", kJsonVersion);
     put("program", snapshot.program);
     put("pid", snapshot.pid);
+    if (!snapshot.process.command.empty()) put("command", snapshot.process.command);
+    if (!snapshot.process.test.empty()) put("test", snapshot.process.test);
     put("complete", snapshot.complete);
+    if (!snapshot.unchecked.empty()) put("unchecked", snapshot.unchecked[0].reason);
+    if (!snapshot.has_symbols) put("has_symbols", false);
     put("started_ms", snapshot.started_at);
     put("taken_ms", snapshot.taken_at);
     put("pause_us", snapshot.pause);
@@ -125,15 +146,22 @@ class ReportWriter : public JsonWriter {
     put("ignored", snapshot.ignored);
     if (!snapshot.failable.empty()) put("failable", snapshot.failable);
     if (!snapshot.wrong_frees.empty()) put("wrong_frees", snapshot.wrong_frees);
+    if (!snapshot.faults.empty()) put("faults", snapshot.faults);
   }
 };
 
 }  // namespace
 
-std::string format_json(const stats::Snapshot& snapshot) {
-  ReportWriter writer;
+void write_json(const stats::Snapshot& snapshot, os::Sink sink) {
+  ReportWriter writer(sink);
   writer.write(snapshot);
-  return std::move(writer.text += '\n');
+  writer.finish();
+}
+
+std::string format_json(const stats::Snapshot& snapshot) {
+  std::string text;
+  write_json(snapshot, [&](std::string_view piece) { text += piece; });
+  return text;
 }
 
 }  // namespace pagefam::report

@@ -1,6 +1,7 @@
 // Writes a snapshot as the JSON report that docs/options.md describes.
 #pragma once
 
+#include "os/files.hpp"
 #include "stats/snapshot.hpp"
 
 namespace pagefam::report {
@@ -8,6 +9,7 @@ namespace pagefam::report {
 // Raise this only for a change that an older reader would misread.
 inline constexpr int kJsonVersion = 1;
 
+void write_json(const stats::Snapshot& snapshot, os::Sink sink);
 std::string format_json(const stats::Snapshot& snapshot);
 
 }  // namespace pagefam::report

@@ -6,14 +6,18 @@
 #include <string>
 #include <string_view>
 
+#include "os/files.hpp"
+
 namespace pagefam::report {
 
 class JsonWriter {
  public:
+  explicit JsonWriter(os::Sink sink) noexcept : sink_(sink) {}
+
   // Writes a text, a number or a truth value.
   template <class Scalar>
   void value(const Scalar& scalar) {
-    text += nlohmann::json(scalar).dump(-1, ' ', false, nlohmann::json::error_handler_t::replace);
+    text_ += nlohmann::json(scalar).dump(-1, ' ', false, nlohmann::json::error_handler_t::replace);
   }
 
   // Writes an object, whose fields come from write_fields().
@@ -25,7 +29,7 @@ class JsonWriter {
   // Starts a field, whose value has to come next. The name needs no escapes.
   void field(std::string_view name) {
     start_member();
-    ((text += '"') += name) += "\": ";
+    ((text_ += '"') += name) += "\": ";
   }
 
   // Writes an array, with write_item(item) for each value.
@@ -36,29 +40,35 @@ class JsonWriter {
     });
   }
 
-  std::string text;
+  void finish() { sink_(text_ += '\n'); }
 
  private:
   template <class WriteMembers>
   void nest(char open, char close, WriteMembers write_members) {
-    text += open;
+    text_ += open;
     ++depth_;
     has_members_ = false;
     write_members();
     --depth_;
     if (has_members_) start_line();
-    text += close;
+    text_ += close;
     has_members_ = true;
   }
 
   void start_member() {
-    if (has_members_) text += ',';
+    if (has_members_) text_ += ',';
     has_members_ = true;
     start_line();
   }
 
-  void start_line() { (text += '\n').append(depth_, ' '); }
+  void start_line() {
+    constexpr std::size_t kPieceBytes = 16384;
+    if (text_.size() >= kPieceBytes) sink_(text_), text_.clear();
+    (text_ += '\n').append(depth_, ' ');
+  }
 
+  os::Sink sink_;
+  std::string text_;
   std::size_t depth_ = 0;
   bool has_members_ = false;
 };

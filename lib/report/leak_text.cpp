@@ -3,9 +3,11 @@
 #include <spdlog/fmt/fmt.h>
 
 #include <algorithm>
+#include <set>
 
 #include "report/frames.hpp"
 #include "report/wording.hpp"
+#include "report/wrappers.hpp"
 
 namespace pagefam::report {
 namespace {
@@ -16,7 +18,7 @@ constexpr std::size_t kFamiliesInHeadline = 3;
 
 std::string from(const stats::Site& site, std::size_t blocks) {
   return fmt::format("{} {} from {}", with_commas(blocks), printable(site.shown_type()),
-                     place_of(site.location.site));
+                     place_of(blamed_frame(site.location)));
 }
 
 std::string held_families(const stats::Snapshot& snapshot, const stats::Leak& leak) {
@@ -44,15 +46,19 @@ std::string held_families(const stats::Snapshot& snapshot, const stats::Leak& le
 
 std::string details(const stats::Site& site, const std::vector<stats::HiddenAddress>& samples) {
   std::string text = "    " + count_of(site.amount.bytes, "byte");
-  const stats::Frame& frame = site.location.site;
+  const stats::Frame& frame = blamed_frame(site.location);
   if (!frame.function.empty() && !frame.file.empty())
     text += ", allocated in " + printable(frame.function);
-  if (const std::string_view callee = callee_of(site.location); !callee.empty())
+  const std::span<const stats::Frame> wrappers = wrappers_of(site.location);
+  if (const std::string_view callee = callee_of(site.location); !callee.empty() && wrappers.empty())
     text += ", through " + printable(callee);
   if (!samples.empty()) text += ", at";
   for (const stats::HiddenAddress sample : samples) text += ' ' + sample.hex();
   text += samples.size() < site.amount.blocks && !samples.empty() ? " ...\n" : "\n";
-  for (const stats::Frame& caller : callers_of(site.location))
+  for (auto wrapper = wrappers.rbegin(); wrapper != wrappers.rend(); ++wrapper) {
+    if (!is_system(*wrapper)) text += "    through " + describe(*wrapper) + '\n';
+  }
+  for (const stats::Frame& caller : callers_of_blamed(site.location))
     text += "    called from " + describe(caller) + '\n';
   return text;
 }
@@ -66,18 +72,36 @@ std::string escape_for_workflow(std::string_view text, std::string_view special)
   return escaped;
 }
 
-// GitHub places an annotation only by its path from the repository's root. A path that starts by
-// going up was given to a compiler in a build folder, and most likely goes up to that root.
-std::string_view from_root(std::string_view file, std::string_view workspace) noexcept {
-  if (!workspace.empty() && file.starts_with(workspace) &&
-      file.substr(workspace.size()).starts_with('/')) {
-    return file.substr(workspace.size() + 1);
-  }
+std::string annotation(const char* title, const stats::Frame& frame, const std::string& message,
+                       std::string_view workspace, bool failing) {
+  std::string text = failing ? "::error " : "::warning ";
+  if (const std::string_view file = from_root(frame.file, workspace); !file.empty())
+    text +=
+        fmt::format("file={},line={},", escape_for_workflow(printable(file), "%:,"), frame.line);
+  return text + fmt::format("title={}::{}\n", title, escape_for_workflow(message, "%\n"));
+}
+
+}  // namespace
+
+// A path that starts by going up was given to a compiler in a build folder, and most likely goes up
+// to the root.
+std::string_view from_root(std::string_view file, std::string_view root) noexcept {
+  if (!root.empty() && file.starts_with(root) && file.substr(root.size()).starts_with('/'))
+    return file.substr(root.size() + 1);
   while (file.starts_with("./") || file.starts_with("../")) file.remove_prefix(file.find('/') + 1);
   return file;
 }
 
-}  // namespace
+std::string where_seen(const stats::Snapshot& snapshot, std::span<const std::size_t> seen_in) {
+  if (seen_in.empty()) return "";
+  // One whose test has a name is the most help.
+  const auto named = std::ranges::find_if(
+      seen_in, [&](std::size_t i) { return !snapshot.processes[i].test.empty(); });
+  const std::string one =
+      describe(snapshot.processes[named != seen_in.end() ? *named : seen_in[0]]);
+  return "in " + count_of_processes(seen_in.size()) + (seen_in.size() > 1 ? ", such as: " : ": ") +
+         one;
+}
 
 std::string headline(const stats::Snapshot& snapshot, const stats::Leak& leak) {
   const char* cycle = !leak.cycle               ? ""
@@ -88,6 +112,7 @@ std::string headline(const stats::Snapshot& snapshot, const stats::Leak& leak) {
 
 std::string format_leak(const stats::Snapshot& snapshot, const stats::Leak& leak) {
   std::string text = headline(snapshot, leak) + '\n' + details(leak, leak.samples);
+  if (!leak.seen_in.empty()) text += "    " + where_seen(snapshot, leak.seen_in) + '\n';
   for (const auto& [holding, depth] : ownership_tree(snapshot, leak)) {
     text += fmt::format("    {}holds {} ({})\n", std::string(2 * depth, ' '),
                         from(snapshot.leaks[holding->leak], holding->amount.blocks),
@@ -97,17 +122,30 @@ std::string format_leak(const stats::Snapshot& snapshot, const stats::Leak& leak
 }
 
 std::string verdict(const stats::Snapshot& snapshot) {
+  const bool are_many = snapshot.processes.size() > 1;
   if (!snapshot.leaks.empty()) return "leaked " + describe(total(snapshot.leaks));
+  if (!snapshot.faults.empty()) return "had a heap fault";
   if (!snapshot.wrong_frees.empty()) return "gave a block to the wrong free";
-  if (snapshot.processes > 1)
-    return snapshot.complete ? "have no leaks" : "were not all fully checked";
-  return snapshot.complete ? "has no leaks" : "was not fully checked";
+  if (!snapshot.complete) return are_many ? "were not all fully checked" : "was not fully checked";
+  return std::string(are_many ? "have" : "has") +
+         (snapshot.has_baseline ? " no new leaks" : " no leaks");
+}
+
+std::string who_is_meant(const stats::Snapshot& snapshot) {
+  if (snapshot.processes.empty())
+    return printable(snapshot.program) +
+           (snapshot.pid != 0 ? fmt::format(" (pid {})", snapshot.pid) : "");
+  std::set<std::size_t> meant;
+  for (const stats::Leak& leak : snapshot.leaks)
+    meant.insert(leak.seen_in.begin(), leak.seen_in.end());
+  for (std::size_t i = 0; snapshot.leaks.empty() && i < snapshot.faults.size(); ++i)
+    meant.insert(snapshot.faults[i].seen_in.begin(), snapshot.faults[i].seen_in.end());
+  return (meant.empty() ? "" : with_commas(meant.size()) + " of ") +
+         count_of_processes(snapshot.processes.size());
 }
 
 std::string format_leaks(const stats::Snapshot& snapshot) {
-  const std::string who = printable(snapshot.program) +
-                          (snapshot.pid != 0 ? fmt::format(" (pid {})", snapshot.pid) : "");
-  std::string text = fmt::format("pagefam: {} {}\n", who, verdict(snapshot));
+  std::string text = "pagefam: " + who_is_meant(snapshot) + ' ' + verdict(snapshot) + '\n';
   for (const stats::Leak& leak : snapshot.leaks) {
     if (leak.direct) text += "  " + format_leak(snapshot, leak);
   }
@@ -117,7 +155,7 @@ std::string format_leaks(const stats::Snapshot& snapshot) {
   if (std::ranges::any_of(snapshot.leaks,
                           [](auto& leak) { return leak.direct && lacks_own_frame(leak.location); }))
     text += "pagefam: a stack ends inside a library. PAGEFAM_STACKS=64 may reach your code\n";
-  if (!snapshot.complete) {
+  if (snapshot.is_cut_short()) {
     text +=
         "pagefam: the check is incomplete. It lacked memory, descriptors or /proc, or another "
         "version of pagefam has a heap in the process. Held blocks may be listed as causes, and "
@@ -126,23 +164,53 @@ std::string format_leaks(const stats::Snapshot& snapshot) {
   return text;
 }
 
-std::string format_wrong_frees(const stats::Snapshot& snapshot) {
+std::string format_fault(const stats::Snapshot& snapshot, const stats::Fault& fault) {
+  return fault.message +
+         (fault.seen_in.empty() ? "" : "  " + where_seen(snapshot, fault.seen_in) + '\n');
+}
+
+std::string format_faults(const stats::Snapshot& snapshot) {
   std::string text;
+  for (const stats::Fault& fault : snapshot.faults) text += format_fault(snapshot, fault);
   for (const std::string& message : snapshot.wrong_frees) text += message;
   return text;
+}
+
+std::string format_unchecked(const stats::Snapshot& snapshot) {
+  std::size_t count = 0;
+  std::string text;
+  for (const stats::Unchecked& one : snapshot.unchecked) {
+    count += std::max<std::size_t>(one.seen_in.size(), 1);
+    text += "  " + printable(one.program) + ": " + printable(one.reason) + '\n';
+    if (!one.seen_in.empty()) text += "    " + where_seen(snapshot, one.seen_in) + '\n';
+  }
+  return count != 0 ? "pagefam: " + count_of_processes(count) + " could not be checked\n" + text
+                    : "";
 }
 
 std::string format_survivors(const stats::Snapshot& snapshot) {
   std::string text;
   if (snapshot.ignored.blocks != 0)
     text += fmt::format("pagefam: ignored {}\n", describe(snapshot.ignored));
+  std::set<std::string_view> files;
+  for (const stats::RuleUse& use : snapshot.suppressions) {
+    if (use.line != 0) files.insert(use.file);
+  }
   for (const stats::RuleUse& use : snapshot.suppressions) {
     if (use.line == 0 && use.amount.blocks == 0) continue;
     const std::string rule =
-        printable(use.rule) + (use.line != 0 ? fmt::format(" (line {})", use.line) : " (built in)");
+        printable(use.rule) + (use.line == 0 ? " (built in)"
+                               : files.size() == 1
+                                   ? fmt::format(" (line {})", use.line)
+                                   : fmt::format(" ({}:{})", printable(use.file), use.line));
     text += use.amount.blocks != 0
                 ? fmt::format("pagefam: suppressed {} by {}\n", describe(use.amount), rule)
                 : fmt::format("pagefam: suppression {} matched nothing\n", rule);
+    if (use.amount.blocks != 0 && use.amount == use.through_main) {
+      text += fmt::format(
+          "pagefam: warning: {} matched only main as a caller, and so excuses nearly any leak\n",
+          rule);
+    }
   }
   if (!snapshot.reachable.empty()) text += "pagefam: still reachable, and so not leaked:\n";
   for (const stats::Site& site : snapshot.reachable)
@@ -153,20 +221,24 @@ std::string format_survivors(const stats::Snapshot& snapshot) {
 std::string format_annotations(const stats::Snapshot& snapshot, std::string_view workspace,
                                bool failing) {
   std::string text;
+  std::set<std::string> places;
   for (const stats::Leak& leak : snapshot.leaks) {
-    if (!leak.direct) continue;
-    const std::string_view file = from_root(leak.location.site.file, workspace);
-    text += failing ? "::error " : "::warning ";
-    if (!file.empty())
-      text += fmt::format("file={},line={},", escape_for_workflow(printable(file), "%:,"),
-                          leak.location.site.line);
+    const stats::Frame& blamed = blamed_frame(leak.location);
+    if (!leak.direct ||
+        !places.insert(place_of(blamed) + (stats::is_untyped(leak.family) ? "" : leak.family))
+             .second)
+      continue;
     std::string message = headline(snapshot, leak);
-    if (!leak.location.site.function.empty() && !file.empty())
-      message += "\nallocated in " + printable(leak.location.site.function);
-    for (const stats::Frame& caller : callers_of(leak.location))
+    if (!blamed.function.empty() && !blamed.file.empty())
+      message += "\nallocated in " + printable(blamed.function);
+    for (const stats::Frame& caller : callers_of_blamed(leak.location))
       message += "\ncalled from " + describe(caller);
-    text += fmt::format("title=Memory leak::{}\n", escape_for_workflow(message, "%\n"));
+    if (!leak.seen_in.empty()) message += '\n' + where_seen(snapshot, leak.seen_in);
+    text += annotation("Memory leak", blamed, message, workspace, failing);
   }
+  for (const stats::Fault& fault : snapshot.faults)
+    text += annotation("Heap fault", fault.location.site, format_fault(snapshot, fault), workspace,
+                       failing);
   return text;
 }
 

@@ -6,7 +6,6 @@
 #include "heap/pages/settings.hpp"
 #include "leaks/large_stack.hpp"
 #include "report/frames.hpp"
-#include "report/types.hpp"
 #include "report/wording.hpp"
 
 namespace pagefam::report {
@@ -23,12 +22,16 @@ std::string enclosing_function(std::string_view name) {
   return name.starts_with("main(") && name.ends_with(')') ? "main" : std::string(name);
 }
 
-}  // namespace
-
-const stats::Location& Symbols::locate(heap::OriginId id) {
-  const auto known = locations_.find(id);
-  return known != locations_.end() ? known->second : locations_[id] = resolve(heap::origin_of(id));
+// The innermost comes first.
+std::vector<const heap::Stack*> frames_of(const heap::Origin& origin) {
+  std::vector<const heap::Stack*> frames(origin.stack != nullptr ? origin.stack->depth : 0);
+  for (const heap::Stack* node = origin.stack; node != nullptr; node = node->inner())
+    frames[node->depth - 1U] = node;
+  if (origin.site != nullptr && !frames.empty()) frames[0] = origin.site;
+  return frames;
 }
+
+}  // namespace
 
 std::string Symbols::path_of(const heap::Module& module) const {
   return module.loaded.name == nullptr ? "[generated code]"
@@ -106,35 +109,28 @@ const std::vector<stats::Frame>& Symbols::resolve(const heap::Stack& outermost) 
   return frames;
 }
 
-stats::Location Symbols::resolve(const heap::Origin& origin) {
+stats::Location Symbols::record(heap::OriginId id) const {
+  const heap::Origin& origin = heap::origin_of(id);
   if (origin.stack == nullptr) return {};
-  std::vector<const heap::Stack*> frames(origin.stack->depth);
-  for (const heap::Stack* node = origin.stack; node != nullptr; node = node->inner())
-    frames[node->depth - 1U] = node;
-  if (origin.site != nullptr) frames[0] = origin.site;
-
-  stats::Location location{address_in(*frames[0]), {}};
+  const std::vector<const heap::Stack*> frames = frames_of(origin);
+  stats::Location location{
+      .site = address_in(*frames[0]), .stack = {}, .allocator = heap::name_of(origin.allocator)};
   location.site.function = enclosing_function(origin.function);
   location.site.file = origin.file;
   location.site.line = origin.line;
-  const bool has_line = *origin.file != '\0';
-  const bool with_stack = heap::shows_stacks;
-  if (has_line && !with_stack) return location;
+  for (std::size_t at = 0; heap::shows_stacks && at < frames.size(); ++at)
+    location.stack.push_back(address_in(*frames[at]));
+  return location;
+}
 
+stats::Location Symbols::locate(heap::OriginId id) {
+  stats::Location location = record(id);
+  if (!location.site.file.empty() && !heap::shows_stacks) return location;
   std::vector<stats::Frame> stack;
-  for (const heap::Stack* frame : frames)
-    std::ranges::remove_copy_if(resolve(*frame), std::back_inserter(stack), is_in_our_header);
-  if (stack.empty()) return location;
-  if (has_line) {
-    location.site.symbols = stack[0].symbols;
-    stack[0] = location.site;
-  } else {
-    location.site = first_own_frame(stack);
-    location.allocated_type = type_allocated_by(stack[0]);
-  }
-  if (!with_stack) return location;
-  location.start_up_frames = count_start_up_frames(stack);
-  location.stack = std::move(stack);
+  for (const heap::Stack* frame : frames_of(heap::origin_of(id)))
+    std::ranges::copy(resolve(*frame), std::back_inserter(stack));
+  stack.shrink_to_fit();
+  set_frames(location, std::move(stack), heap::shows_stacks);
   return location;
 }
 

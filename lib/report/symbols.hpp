@@ -17,12 +17,15 @@ struct Global {
 // Caches the debug information that it has read. One is made for each report.
 class Symbols {
  public:
-  // The lines of the C library take a fifth of a second to unpack, and are seldom of interest. So
-  // they are read only with `system_lines`, which suits rules that may name them.
-  explicit Symbols(std::string program, bool system_lines = false) noexcept
-      : program_(std::move(program)), system_lines_(system_lines) {}
+  explicit Symbols(std::string program) noexcept : program_(std::move(program)) {}
 
-  const stats::Location& locate(heap::OriginId id);
+  // The lines of the C library take a fifth of a second to unpack, and are seldom of interest. So
+  // they are read only after this call, which suits rules that may name them.
+  void read_system_lines() noexcept { system_lines_ = true; }
+
+  stats::Location locate(heap::OriginId id);
+  // Gives what is known of an origin with no symbols: its addresses, and a typed site's line.
+  stats::Location record(heap::OriginId id) const;
 
   // Gives all modules' global variables, in order of address. They last as long as this does.
   std::vector<Global> globals();
@@ -31,15 +34,13 @@ class Symbols {
  private:
   std::string path_of(const heap::Module& module) const;
   DebugInfo& info_of(const heap::Module& module);
-  stats::Location resolve(const heap::Origin& origin);
   const std::vector<stats::Frame>& resolve(const heap::Stack& outermost);
   stats::Frame address_in(const heap::Stack& outermost) const;
 
   std::string program_;
-  bool system_lines_;
+  bool system_lines_ = false;
   std::map<const heap::Module*, DebugInfo> modules_;
   std::map<std::pair<const heap::Module*, std::uintptr_t>, std::vector<stats::Frame>> frames_;
-  std::map<heap::OriginId, stats::Location> locations_;
 };
 
 }  // namespace pagefam::report

@@ -1,32 +1,14 @@
 #include "report/types.hpp"
 
 #include <algorithm>
-#include <array>
 #include <map>
 
-#include "base/decode.hpp"
 #include "base/type_names.hpp"
 #include "report/frames.hpp"
 #include "report/wording.hpp"
+#include "report/wrappers.hpp"
 
 namespace pagefam::report {
-namespace {
-
-// A wrapper is known by its name, such as xmalloc, zmalloc_usable, Pool::allocate or sdsdup.
-bool is_wrapper(const stats::Frame& frame) {
-  std::string name = ascii_lowered(bare_function(frame.function));
-  name = name.substr(name.rfind(':') + 1, name.find('.') - name.rfind(':') - 1);
-  const auto has = [&](const char* part) { return name.find(part) != std::string::npos; };
-  const auto ends_with = [&](const char* part) { return name.ends_with(part); };
-  return std::ranges::any_of(std::array{"malloc", "calloc", "realloc", "memalign", "strdup",
-                                        "strndup", "memdup", "operator new"},
-                             has) ||
-         std::ranges::any_of(std::array{"alloc", "allocate", "dup"}, ends_with);
-}
-
-}  // namespace
-
-bool is_untyped(std::string_view family) noexcept { return family.starts_with("untyped("); }
 
 std::string type_allocated_by(const stats::Frame& frame) {
   const std::string function = bare_function(frame.function);
@@ -52,7 +34,7 @@ std::span<const stats::Frame> frames_past_wrappers(const stats::Location& locati
   const std::span<const stats::Frame> frames(site, callers_of(location).size() + 1);
   // A stripped program has names only for what it exports, and those say more than offsets.
   const auto named = std::ranges::find_if(frames, [](const stats::Frame& frame) {
-    return !frame.function.empty() && !is_system(frame) && !is_wrapper(frame);
+    return !frame.function.empty() && !is_system(frame) && !is_named_as_wrapper(frame);
   });
   return named != frames.end() ? std::span(named, frames.end()) : frames;
 }
@@ -61,7 +43,7 @@ std::string type_of(const stats::Site& site) {
   if (!site.type.empty() || !is_untyped(site.family)) return site.shown_type();
   stats::Frame frame = frames_past_wrappers(site.location).front();
   if (!frame.function.empty()) return bare_function(frame.function) + "()";
-  frame.module.erase(0, frame.module.rfind('/') + 1);
+  frame.module = frame.module.substr(frame.module.rfind('/') + 1);
   return place_of(frame);
 }
 

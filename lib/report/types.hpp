@@ -8,7 +8,7 @@
 
 namespace pagefam::report {
 
-bool is_untyped(std::string_view family) noexcept;
+using stats::is_untyped;
 
 // Gives the type that the innermost frame of a stack is known to allocate, or nothing.
 std::string type_allocated_by(const stats::Frame& frame);

@@ -3,7 +3,7 @@
 #include <spdlog/fmt/fmt.h>
 
 #include "base/decode.hpp"
-#include "report/frames.hpp"
+#include "report/wrappers.hpp"
 
 namespace pagefam::report {
 namespace {
@@ -62,6 +62,10 @@ std::string count_of(std::size_t number, std::string_view noun) {
   return fmt::format("{} {}{}", with_commas(number), noun, number == 1 ? "" : "s");
 }
 
+std::string count_of_processes(std::size_t number) {
+  return with_commas(number) + (number == 1 ? " process" : " processes");
+}
+
 std::string describe(const stats::Amount& amount) {
   return fmt::format("{} ({})", count_of(amount.blocks, "block"), count_of(amount.bytes, "byte"));
 }
@@ -85,11 +89,25 @@ std::string describe(const stats::Frame& frame) {
              : place_of(frame) + " in " + printable(frame.function);
 }
 
+std::string describe(const stats::Process& process) {
+  constexpr std::size_t kLongest = 160;  // A script can be a single argument.
+  std::string line;
+  for (const std::string& word : process.command) {
+    const bool is_plain =
+        !word.empty() && word.find_first_of(" \t\n'\"\\$`*?[]{}()<>|&;#~!") == std::string::npos;
+    std::string quoted;
+    for (const char c : word) quoted += c == '\'' ? "'\\''" : std::string(1, c);
+    (line += line.empty() ? "" : " ") += printable(is_plain ? word : '\'' + quoted + '\'');
+  }
+  if (columns_of(line) > kLongest) line = std::string(fitting_prefix(line, kLongest)) + "...";
+  return process.test.empty() ? line : line + " (test " + printable(process.test) + ')';
+}
+
 std::string describe(const stats::Location& location) {
   // This many get past the usual wrappers, and still fit a line.
   constexpr std::size_t kMostCallers = 3;
-  std::string text = describe(location.site);
-  const std::span<const stats::Frame> callers = callers_of(location);
+  std::string text = describe(blamed_frame(location));
+  const std::span<const stats::Frame> callers = callers_of_blamed(location);
   for (const stats::Frame& caller : callers.first(std::min(callers.size(), kMostCallers)))
     text += " < " + (caller.function.empty() ? place_of(caller) : printable(caller.function));
   return text;

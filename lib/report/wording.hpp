@@ -18,7 +18,8 @@ std::string_view fitting_prefix(std::string_view text, std::size_t columns) noex
 
 std::string with_commas(std::size_t number);                      // 4,000
 std::string count_of(std::size_t number, std::string_view noun);  // 1 block, 2 blocks
-std::string describe(const stats::Amount& amount);                // 2 blocks (72 bytes)
+std::string count_of_processes(std::size_t number);
+std::string describe(const stats::Amount& amount);  // 2 blocks (72 bytes)
 
 std::string to_hex(std::span<const std::byte> bytes);
 
@@ -26,7 +27,10 @@ std::string to_hex(std::span<const std::byte> bytes);
 std::string place_of(const stats::Frame& frame);
 // Gives the place, always with the function.
 std::string describe(const stats::Frame& frame);
-// Gives the site, and the names of its nearest callers: "a.c:3 in get < sloppy < main".
+// Gives the command line as a shell would take it, and the name of the test.
+std::string describe(const stats::Process& process);
+// Gives the frame that is to blame, and the names of its nearest callers: "a.c:3 in get < sloppy <
+// main".
 std::string describe(const stats::Location& location);
 
 }  // namespace pagefam::report

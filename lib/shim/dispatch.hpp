@@ -12,7 +12,7 @@ namespace pagefam::shim {
 
 using api::untyped::Calls;
 using api::untyped::kAlign;
-using heap::Fill;
+using heap::Allocator;
 
 inline const Calls& calls() noexcept { return api::leader().untyped; }
 inline const api::Tools& tools() noexcept { return api::leader().tools; }
@@ -29,13 +29,13 @@ inline const pf_run_entry* runs() noexcept { return pf_detail_runs; }
 #endif
 
 // These are out of line, so that the fast paths need no stack frame.
-[[gnu::noinline]] inline void* allocate_any(std::size_t bytes, std::size_t align, Fill fill,
-                                            const void* caller) noexcept {
-  return calls().allocate(bytes, align, fill, caller);
+[[gnu::noinline]] inline void* allocate_any(std::size_t bytes, std::size_t align,
+                                            Allocator allocator, const void* caller) noexcept {
+  return calls().allocate(bytes, align, allocator, caller);
 }
-[[gnu::noinline]] inline void* reallocate_any(void* block, std::size_t bytes,
+[[gnu::noinline]] inline void* reallocate_any(void* block, std::size_t bytes, Allocator allocator,
                                               const void* caller) noexcept {
-  return calls().reallocate(block, bytes, caller);
+  return calls().reallocate(block, bytes, allocator, caller);
 }
 [[gnu::noinline]] inline void free_any(void* block, const void* caller) noexcept {
   if (block == nullptr) return;
@@ -85,11 +85,12 @@ inline const pf_run_entry* runs() noexcept { return pf_detail_runs; }
   return data;
 }
 
-[[gnu::always_inline]] inline void* allocate(std::size_t bytes, Fill fill,
+[[gnu::always_inline]] inline void* allocate(std::size_t bytes, Allocator allocator,
                                              const void* caller) noexcept {
-  void* data = fill == Fill::kAny || bytes <= PF_SMALL_BYTES ? try_plain(bytes, caller) : nullptr;
-  if (PF_UNLIKELY(data == nullptr)) return allocate_any(bytes, kAlign, fill, caller);
-  return fill == Fill::kZero ? std::memset(data, 0, in_register(bytes)) : data;
+  void* data = allocator != Allocator::kCalloc || bytes <= PF_SMALL_BYTES ? try_plain(bytes, caller)
+                                                                          : nullptr;
+  if (PF_UNLIKELY(data == nullptr)) return allocate_any(bytes, kAlign, allocator, caller);
+  return allocator == Allocator::kCalloc ? std::memset(data, 0, in_register(bytes)) : data;
 }
 
 [[gnu::always_inline]] inline void free(void* block, const void* caller) noexcept {

@@ -17,7 +17,7 @@ namespace {
 using namespace pagefam;
 
 // Nothing makes a program export its hooks unless it is linked with the sanitizer.
-[[gnu::constructor]] void find_hooks() noexcept {
+process::configuration::Hooks find_hooks() noexcept {
   const os::ErrnoKeeper keeper;
   process::configuration::Hooks hooks{__lsan_default_suppressions, __lsan_is_turned_off};
   os::for_each_function_named("__lsan_", [&](std::string_view name, void* address) {
@@ -25,8 +25,10 @@ using namespace pagefam;
       hooks.default_suppressions = reinterpret_cast<const char* (*)()>(address);
     if (name == "__lsan_is_turned_off") hooks.is_turned_off = reinterpret_cast<int (*)()>(address);
   });
-  shim::tools().use_hooks(hooks);
+  return hooks;
 }
+
+[[gnu::constructor]] void offer_hooks() noexcept { shim::tools().use_hooks(find_hooks); }
 
 // A real sanitizer that was loaded after this library gets each call too.
 template <class... Arguments>

@@ -11,31 +11,34 @@
 namespace {
 
 using namespace pagefam;
+using heap::Allocator;
 
-[[gnu::always_inline]] inline void* resize(void* block, std::size_t bytes,
+[[gnu::always_inline]] inline void* resize(void* block, std::size_t bytes, Allocator allocator,
                                            const void* caller) noexcept {
-  if (block == nullptr) return shim::allocate(bytes, heap::Fill::kAny, caller);
+  if (block == nullptr) return shim::allocate(bytes, allocator, caller);
   if (bytes == 0) {
     shim::free(block, caller);
     return nullptr;
   }
-  return shim::reallocate_any(block, bytes, caller);
+  return shim::reallocate_any(block, bytes, allocator, caller);
 }
 
 // An alignment that is no power of two is rounded up to one.
 [[gnu::noinline]] void* allocate_oddly_aligned(std::size_t align, std::size_t bytes,
-                                               const void* caller) noexcept {
+                                               Allocator allocator, const void* caller) noexcept {
   if (align <= SIZE_MAX / 2 + 1)
-    return shim::allocate_any(bytes, std::bit_ceil(align), heap::Fill::kAny, caller);
+    return shim::allocate_any(bytes, std::bit_ceil(align), allocator, caller);
   errno = EINVAL;
   return nullptr;
 }
 
 [[gnu::always_inline]] inline void* allocate_aligned(std::size_t align, std::size_t bytes,
+                                                     Allocator allocator,
                                                      const void* caller) noexcept {
-  if (PF_UNLIKELY(!is_power_of_two(align))) return allocate_oddly_aligned(align, bytes, caller);
+  if (PF_UNLIKELY(!is_power_of_two(align)))
+    return allocate_oddly_aligned(align, bytes, allocator, caller);
   void* cell = shim::try_aligned(bytes, align, caller);
-  return cell != nullptr ? cell : shim::allocate_any(bytes, align, heap::Fill::kAny, caller);
+  return cell != nullptr ? cell : shim::allocate_any(bytes, align, allocator, caller);
 }
 
 [[noreturn]] void end_process(int status, const void* caller) noexcept {
@@ -63,7 +66,7 @@ using namespace pagefam;
 extern "C" {
 
 PF_API void* malloc(std::size_t bytes) noexcept {
-  return shim::allocate(bytes, heap::Fill::kAny, PF_CALLER);
+  return shim::allocate(bytes, Allocator::kMalloc, PF_CALLER);
 }
 
 PF_API void free(void* block) noexcept { shim::free(block, PF_CALLER); }
@@ -78,43 +81,43 @@ PF_API void free_aligned_sized(void* block, std::size_t /*align*/, std::size_t /
 PF_API void cfree(void* block) noexcept { shim::free(block, PF_CALLER); }
 
 PF_API void* calloc(std::size_t count, std::size_t size) noexcept {
-  return shim::allocate(api::bytes_for(count, size), heap::Fill::kZero, PF_CALLER);
+  return shim::allocate(api::bytes_for(count, size), Allocator::kCalloc, PF_CALLER);
 }
 
 PF_API void* realloc(void* block, std::size_t bytes) noexcept {
-  return resize(block, bytes, PF_CALLER);
+  return resize(block, bytes, Allocator::kRealloc, PF_CALLER);
 }
 
 PF_API void* reallocarray(void* block, std::size_t count, std::size_t size) noexcept {
-  return resize(block, api::bytes_for(count, size), PF_CALLER);
+  return resize(block, api::bytes_for(count, size), Allocator::kReallocArray, PF_CALLER);
 }
 
 PF_API void* memalign(std::size_t align, std::size_t bytes) noexcept {
-  return allocate_aligned(align, bytes, PF_CALLER);
+  return allocate_aligned(align, bytes, Allocator::kMemalign, PF_CALLER);
 }
 
 PF_API void* aligned_alloc(std::size_t align, std::size_t bytes) noexcept {
 #if __GLIBC_PREREQ(2, 38)
   if (!is_power_of_two(align)) align = SIZE_MAX;  // Refused from that version on.
 #endif
-  return allocate_aligned(align, bytes, PF_CALLER);
+  return allocate_aligned(align, bytes, Allocator::kAlignedAlloc, PF_CALLER);
 }
 
 PF_API int posix_memalign(void** result, std::size_t align, std::size_t bytes) noexcept {
   if (!is_power_of_two(align) || align < sizeof(void*)) return EINVAL;
-  void* block = allocate_aligned(align, bytes, PF_CALLER);
+  void* block = allocate_aligned(align, bytes, Allocator::kPosixMemalign, PF_CALLER);
   if (block == nullptr) return ENOMEM;
   *result = block;
   return 0;
 }
 
 PF_API void* valloc(std::size_t bytes) noexcept {
-  return allocate_aligned(os::page_size(), bytes, PF_CALLER);
+  return allocate_aligned(os::page_size(), bytes, Allocator::kValloc, PF_CALLER);
 }
 
 PF_API void* pvalloc(std::size_t bytes) noexcept {
   return allocate_aligned(os::page_size(), std::max(bytes, round_up(bytes, os::page_size())),
-                          PF_CALLER);
+                          Allocator::kPvalloc, PF_CALLER);
 }
 
 // Programs that wrap malloc, and some runtimes, call glibc's second names for these.

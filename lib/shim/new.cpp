@@ -11,49 +11,50 @@
 namespace {
 
 using namespace pagefam;
+using heap::Allocator;
 using Align = std::align_val_t;
 using NoThrow = const std::nothrow_t&;
 
 constexpr Align kPlain{shim::kAlign};
 
-[[gnu::noinline]] void* first_attempt(std::size_t bytes, std::size_t align,
+[[gnu::noinline]] void* first_attempt(std::size_t bytes, std::size_t align, Allocator via,
                                       const void* caller) noexcept {
 #if !PAGEFAM_PRELOAD
   shim::tools().note_this_thread();  // A library may have created it, unseen.
 #endif
-  return shim::allocate_any(bytes, align, shim::Fill::kAny, caller);
+  return shim::allocate_any(bytes, align, via, caller);
 }
 
 // Calls the new handler between further attempts.
-[[gnu::noinline, gnu::cold]] void* insist(std::size_t bytes, std::size_t align,
+[[gnu::noinline, gnu::cold]] void* insist(std::size_t bytes, std::size_t align, Allocator via,
                                           const void* caller) {
   for (const shim::CxxRuntime runtime(caller);;) {
     const std::new_handler handler = runtime.handler();
     if (handler == nullptr) runtime.throw_bad_alloc();
     handler();
-    if (void* block = shim::allocate_any(bytes, align, shim::Fill::kAny, caller)) return block;
+    if (void* block = shim::allocate_any(bytes, align, via, caller)) return block;
   }
 }
 
-[[gnu::noinline]] void* attempt_or_insist(std::size_t bytes, std::size_t align,
+[[gnu::noinline]] void* attempt_or_insist(std::size_t bytes, std::size_t align, Allocator via,
                                           const void* caller) {
-  void* block = first_attempt(bytes, align, caller);
-  return block != nullptr ? block : insist(bytes, align, caller);
+  void* block = first_attempt(bytes, align, via, caller);
+  return block != nullptr ? block : insist(bytes, align, via, caller);
 }
 
-// Off the fast path it gives what slowly(bytes, align, caller) does.
+// Off the fast path it gives what slowly(bytes, align, via, caller) does.
 template <class Slowly>
-[[gnu::always_inline]] inline void* allocate(std::size_t bytes, Align align, const void* caller,
-                                             Slowly slowly) {
+[[gnu::always_inline]] inline void* allocate(std::size_t bytes, Align align, Allocator via,
+                                             const void* caller, Slowly slowly) {
   const std::size_t power = std::bit_ceil(static_cast<std::size_t>(std::max(align, kPlain)));
   void* cell =
       align > kPlain ? shim::try_aligned(bytes, power, caller) : shim::try_plain(bytes, caller);
-  return PF_LIKELY(cell != nullptr) ? cell : slowly(bytes, power, caller);
+  return PF_LIKELY(cell != nullptr) ? cell : slowly(bytes, power, via, caller);
 }
 
-[[gnu::always_inline]] inline void* new_or_throw(std::size_t bytes, Align align,
+[[gnu::always_inline]] inline void* new_or_throw(std::size_t bytes, Align align, Allocator via,
                                                  const void* caller) {
-  return allocate(bytes, align, caller, attempt_or_insist);
+  return allocate(bytes, align, via, caller, attempt_or_insist);
 }
 
 // The standard has the other forms of the operators call these basic ones.
@@ -114,30 +115,32 @@ constexpr bool is_any_replaced() noexcept { return false; }
 #endif
 
 template <class... Aligns>
-[[gnu::noinline]] void* new_with_care(Form form, const void* caller, std::size_t bytes,
-                                      Aligns... align) {
+[[gnu::noinline]] void* new_with_care(Form form, Allocator via, const void* caller,
+                                      std::size_t bytes, Aligns... align) {
   return is_any_replaced() ? basic<Aligns...>.news[form].load()(bytes, align...)
-                           : new_or_throw(bytes, std::max({kPlain, align...}), caller);
+                           : new_or_throw(bytes, std::max({kPlain, align...}), via, caller);
 }
 
 template <class... Aligns>
-[[gnu::always_inline]] inline void* new_as(Form form, const void* caller, std::size_t bytes,
-                                           Aligns... align) {
-  return is_known_to_be_ours() ? new_or_throw(bytes, std::max({kPlain, align...}), caller)
-                               : new_with_care(form, caller, bytes, align...);
+[[gnu::always_inline]] inline void* new_array(const void* caller, std::size_t bytes,
+                                              Aligns... align) {
+  return is_known_to_be_ours()
+             ? new_or_throw(bytes, std::max({kPlain, align...}), Allocator::kNewArray, caller)
+             : new_with_care(kSingle, Allocator::kNewArray, caller, bytes, align...);
 }
 
 template <class... Aligns>
 void* new_or_null_as(Form form, const void* caller, std::size_t bytes, Aligns... align) noexcept {
   const Align alignment = std::max({kPlain, align...});
   const bool is_replaced = is_any_replaced();
-  if (void* block = is_replaced ? nullptr : allocate(bytes, alignment, caller, first_attempt))
+  const Allocator via = form == kArray ? Allocator::kNewArray : Allocator::kNew;
+  if (void* block = is_replaced ? nullptr : allocate(bytes, alignment, via, caller, first_attempt))
     return block;
   const shim::CxxRuntime runtime(caller);
   if (!is_replaced && runtime.handler() == nullptr) return nullptr;
   const auto call = [&] {
-    return is_replaced ? new_with_care(form, caller, bytes, align...)
-                       : insist(bytes, static_cast<std::size_t>(alignment), caller);
+    return is_replaced ? new_with_care(form, via, caller, bytes, align...)
+                       : insist(bytes, static_cast<std::size_t>(alignment), via, caller);
   };
   return runtime.or_null(call, form == kArray, bytes, align...);
 }
@@ -164,13 +167,15 @@ template <class... Aligns>
 extern "C" PF_API const char pf_detail_replaces_new = 1;
 #endif
 
-PF_OPERATOR void* operator new(std::size_t bytes) { return new_or_throw(bytes, kPlain, PF_CALLER); }
-PF_OPERATOR void* operator new(std::size_t bytes, Align align) {
-  return new_or_throw(bytes, align, PF_CALLER);
+PF_OPERATOR void* operator new(std::size_t bytes) {
+  return new_or_throw(bytes, kPlain, Allocator::kNew, PF_CALLER);
 }
-PF_OPERATOR void* operator new[](std::size_t bytes) { return new_as(kSingle, PF_CALLER, bytes); }
+PF_OPERATOR void* operator new(std::size_t bytes, Align align) {
+  return new_or_throw(bytes, align, Allocator::kNew, PF_CALLER);
+}
+PF_OPERATOR void* operator new[](std::size_t bytes) { return new_array(PF_CALLER, bytes); }
 PF_OPERATOR void* operator new[](std::size_t bytes, Align align) {
-  return new_as(kSingle, PF_CALLER, bytes, align);
+  return new_array(PF_CALLER, bytes, align);
 }
 PF_OPERATOR void* operator new(std::size_t bytes, NoThrow) noexcept {
   return new_or_null_as(kSingle, PF_CALLER, bytes);

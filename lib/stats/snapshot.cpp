@@ -9,26 +9,33 @@
 namespace pagefam::stats {
 namespace {
 
+using Identity = std::pair<const char*, std::uintptr_t>;  // Equal texts have one address.
+
 // One line can be compiled into many places, so addresses matter only where there is no line.
-Frame identity(const Frame& frame) {
-  if (frame.file.empty()) return frame;
-  Frame line;
-  line.file = frame.file;
-  line.line = frame.line;
-  return line;
+Identity identity(const Frame& frame) noexcept {
+  return frame.file.empty()
+             ? Identity(frame.module.empty() ? nullptr : frame.module.data(), frame.offset)
+             : Identity(frame.file.data(), frame.line);
 }
 
-using Place = std::pair<std::string, std::vector<Frame>>;
+using Place = std::pair<std::string, std::vector<Identity>>;
 
 // The frames inside the site are a library's. They do not count, or a container's recursion would
-// make hundreds of places out of one line.
+// make hundreds of places out of one line. Wrappers do not count towards `most_frames`.
 Place place_of(const Site& site, std::size_t most_frames = SIZE_MAX) {
   const std::vector<Frame>& stack = site.location.stack;
-  Place place{site.family + '\n' + site.type, {identity(site.location.site)}};
+  Place place{site.family + '\n' + site.type, {}};
   auto frame = std::ranges::find(stack, site.location.site);
-  for (frame = frame != stack.end() ? frame + 1 : stack.begin();
-       frame != stack.end() && place.second.size() < most_frames; ++frame)
+  if (frame == stack.end())
+    place.second.push_back(identity(site.location.site)), frame = stack.begin();
+  // A site with no name has not been chosen yet, and may be a library's.
+  if (site.location.site.function.empty() && site.location.site.file.empty())
+    most_frames = SIZE_MAX;
+  for (bool is_wrapper = true; frame != stack.end() && most_frames != 0; ++frame) {
     place.second.push_back(identity(*frame));
+    is_wrapper = is_wrapper && frame->is_wrapper;
+    if (!is_wrapper) --most_frames;
+  }
   return place;
 }
 
@@ -37,15 +44,17 @@ bool larger(const Amount& a, const Amount& b) noexcept {
 }
 
 // Joins the leaks of one place and kind, and gives each old entry's new index.
-std::vector<std::size_t> join(std::vector<Leak>& leaks) {
-  constexpr std::size_t kFramesOfAHeldLeak = 3;  // It is its cause that has to be fixed.
+std::vector<std::size_t> join(std::vector<Leak>& leaks, bool by_cause) {
   std::map<std::tuple<Place, bool, bool>, std::size_t> seen;
   std::vector<Leak> joined;
   std::vector<std::size_t> moved_to;
   for (Leak& leak : leaks) {
-    const auto [entry, is_new] = seen.try_emplace(
-        {place_of(leak, leak.direct ? SIZE_MAX : kFramesOfAHeldLeak), leak.direct, leak.cycle},
-        joined.size());
+    Place place = place_of(leak, !leak.direct ? kFramesOfAHeldLeak
+                                 : by_cause   ? kFramesOfACause
+                                              : SIZE_MAX);
+    if (by_cause && is_untyped(leak.family)) place.first = '\n' + leak.type;
+    const auto [entry, is_new] =
+        seen.try_emplace({std::move(place), leak.direct, leak.cycle && !by_cause}, joined.size());
     moved_to.push_back(entry->second);
     if (is_new) {
       joined.push_back(std::move(leak));
@@ -53,6 +62,10 @@ std::vector<std::size_t> join(std::vector<Leak>& leaks) {
     }
     Leak& first = joined[entry->second];
     first.amount += leak.amount;
+    if (first.family != leak.family) first.family = "untyped(several sizes)";
+    first.cycle = first.cycle && leak.cycle;
+    if (!leak.seen_in.empty() && (first.seen_in.empty() || first.seen_in.back() != leak.seen_in[0]))
+      first.seen_in.insert(first.seen_in.end(), leak.seen_in.begin(), leak.seen_in.end());
     first.holds.insert(first.holds.end(), leak.holds.begin(), leak.holds.end());
     first.samples.insert(first.samples.end(), leak.samples.begin(), leak.samples.end());
     first.samples.resize(std::min(first.samples.size(), kSamples));
@@ -168,8 +181,25 @@ void add_to(FamilyUsage& sum, const FamilyUsage& part) noexcept {
   std::ranges::transform(sum.occupancy, part.occupancy, sum.occupancy.begin(), std::plus{});
 }
 
+void add_to(std::vector<RuleUse>& uses, const RuleUse& use) {
+  const auto key = [](const RuleUse& one) { return std::tie(one.file, one.line, one.rule); };
+  const auto place = std::ranges::lower_bound(uses, key(use), {}, key);
+  if (place == uses.end() || key(*place) != key(use)) return void(uses.insert(place, use));
+  place->amount += use.amount;
+  place->through_main += use.through_main;
+}
+
+bool have_one_place(const Site& a, const Site& b, std::size_t frames) {
+  return place_of(a, frames).second == place_of(b, frames).second;
+}
+
 void tidy(std::vector<Leak>& leaks) {
-  renumber_holdings(leaks, join(leaks));
+  renumber_holdings(leaks, join(leaks, false));
+  renumber_holdings(leaks, order(leaks));
+}
+
+void tidy_by_cause(std::vector<Leak>& leaks) {
+  renumber_holdings(leaks, join(leaks, true));
   renumber_holdings(leaks, order(leaks));
 }
 

@@ -8,6 +8,8 @@
 
 #include <pagefam/pagefam.h>
 
+#include "stats/text.hpp"
+
 namespace pagefam::stats {
 
 struct Amount {
@@ -35,18 +37,22 @@ struct FamilyUsage {
 };
 
 struct Frame {
-  std::string function;
-  std::string file;
-  int line = 0;
-  std::string module;
-  std::uintptr_t offset = 0;
-  std::string build_id{};  // It is the module's, in hexadecimal, and empty if there is none.
-  // The rest is for rules to match, and reports leave it out.
-  std::vector<std::string> aliases{};  // These are the function's other names.
-  std::vector<std::string> symbols{};  // These are all of its names, as the linker spells them.
-  bool is_inlined = false;
+  bool operator==(const Frame& other) const noexcept {
+    return offset == other.offset && line == other.line && function == other.function &&
+           file == other.file && module == other.module;
+  }
 
-  auto operator<=>(const Frame&) const = default;
+  Text function;
+  Text file;
+  int line = 0;
+  Text module;
+  std::uintptr_t offset = 0;
+  Text build_id{};  // It is the module's, in hexadecimal, and empty if there is none.
+  // These two are for rules to match. Each has a name on each line.
+  Text aliases{};  // These are the function's other names.
+  Text symbols{};  // These are its names as the linker spells them, where that is otherwise.
+  bool is_inlined = false;
+  bool is_wrapper = false;  // The function only passes a request on. Leaks alone have this mark.
 };
 
 struct Location {
@@ -55,7 +61,8 @@ struct Location {
   // This many of the outermost frames are the system's, and lie under all of a thread's code.
   std::size_t start_up_frames = 0;
   // The type that the allocating function is known to allocate, such as std::allocator's.
-  std::string allocated_type{};
+  Text allocated_type{};
+  Text allocator{};  // For untyped blocks, this is the function that was called, such as calloc.
 };
 
 // The live blocks of one family from one place.
@@ -110,12 +117,37 @@ struct Leak : Site {
   std::vector<HiddenAddress> samples;
   // A direct leak lists here all that it reaches and that was not assigned to another cause.
   std::vector<Holding> holds;
+  std::vector<std::size_t>
+      seen_in{};  // In a merged snapshot, these are indices into its processes.
 };
 
 struct RuleUse {
   std::string rule;
   int line = 0;
   Amount amount;
+  std::string file{};
+  Amount through_main{};  // This much of it matched only because main was among the callers.
+};
+
+// Misuse of the heap, such as a double free.
+struct Fault {
+  std::string kind;
+  std::string message;
+  Location location;  // It was noticed here.
+  std::vector<std::size_t> seen_in{};
+};
+
+// Processes of a suite that got no check, or only part of one.
+struct Unchecked {
+  std::string program;
+  std::string reason;
+  std::vector<std::size_t> seen_in{};
+};
+
+// What tells a person which process is meant.
+struct Process {
+  std::vector<std::string> command;
+  std::string test;  // This is the name of the test that it is part of, if that is known.
 };
 
 // A stack that has allocated, and what to put in PAGEFAM_FAIL_STACK to make it fail.
@@ -140,10 +172,18 @@ struct Snapshot {
   // When the process started and when this was taken, in milliseconds since 1970, or else 0.
   std::uint64_t started_at = 0;
   std::uint64_t taken_at = 0;
-  std::uint64_t pause = 0;    // The heap stood still for this many microseconds.
-  std::size_t processes = 1;  // A merged snapshot has several.
+  std::uint64_t pause = 0;  // The heap stood still for this many microseconds.
+  std::vector<Fault> faults{};
+  Process process{};
+  std::vector<Unchecked> unchecked{};
+  bool has_symbols = true;           // A suite's process records addresses alone.
+  bool has_baseline = false;         // The leaks that a baseline accepts have been taken out.
+  std::vector<Process> processes{};  // Only a merged snapshot has these.
 
-  bool passes() const noexcept { return leaks.empty() && wrong_frees.empty() && complete; }
+  bool passes() const noexcept { return !fails() && complete; }
+  // Tells whether a check ran, and could not follow all pointers.
+  bool is_cut_short() const noexcept { return !complete && faults.empty() && unchecked.empty(); }
+  bool fails() const noexcept { return !leaks.empty() || !wrong_frees.empty() || !faults.empty(); }
 };
 
 struct Branch {
@@ -157,13 +197,27 @@ std::vector<Branch> ownership_tree(const Snapshot& snapshot, const Leak& cause);
 Amount total(const std::vector<Leak>& leaks) noexcept;
 Amount with_holdings(const Leak& leak) noexcept;
 void add_to(FamilyUsage& sum, const FamilyUsage& part) noexcept;
+void add_to(std::vector<RuleUse>& uses,
+            const RuleUse& use);  // It keeps them in order of file and line.
 
 // Each joins entries that have the same family and place, and puts them in order.
 void tidy(std::vector<Leak>& leaks);
+// This one also joins the leaks of a cause, which differ in size or further out in their stacks.
+void tidy_by_cause(std::vector<Leak>& leaks);
 void tidy(std::vector<Site>& sites);
 
 void sort_largest_first(std::vector<FamilyUsage>& families);
 
 inline constexpr std::size_t kSamples = 3;
+// A cause is told from others by this many frames, beside its wrappers.
+inline constexpr std::size_t kFramesOfACause = 4;
+
+// A leak that another holds is told by this many, since it is its cause that has to be fixed.
+inline constexpr std::size_t kFramesOfAHeldLeak = 3;
+
+// Tells whether two sites agree in so many frames, beside their wrappers.
+bool have_one_place(const Site& a, const Site& b, std::size_t frames);
+
+inline bool is_untyped(std::string_view family) noexcept { return family.starts_with("untyped("); }
 
 }  // namespace pagefam::stats

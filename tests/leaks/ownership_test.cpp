@@ -12,14 +12,14 @@ TEST_F(Leaks, TheCauseComesFirstWithWhatItHolds) {
   EXPECT_EQ(leaks[1].amount.bytes, 4000 * sizeof(message_t));
 }
 
-TEST_F(Leaks, ACycleOfTwoEqualFamiliesIsNamedAfterTheOlderWhereverItLies) {
+TEST_F(Leaks, ACycleIsNamedAfterItsOldestLineWhereverItLies) {
   for (const size_t first : {0U, 1U}) {
     const std::array families{fresh_family(8), fresh_family(8)};
     auto** one = static_cast<void**>(pf_alloc(families[first], 1));
     auto** other = static_cast<void**>(pf_alloc(families[1 - first], 1));
     *one = other;
     *other = one;
-    EXPECT_EQ(leaks_now().at(0).family, inside(families[0]).name);
+    EXPECT_EQ(leaks_now().at(0).family, inside(families[first]).name);
     free_all({one, other});
   }
 }
@@ -38,6 +38,28 @@ TEST_F(Leaks, ACycleIsNamedAfterItsOwnerWhetherThatIsABlockOrACell) {
     for (pf_family* family : {owners, messages}) pf_release_family(family);
   }
   pf_set_limit(messages, SIZE_MAX);
+}
+
+TEST_F(Leaks, ATreeWithParentPointersIsNamedAfterItsRootThoughThatCameLast) {
+  struct tree_t {
+    tree_t *left, *parent, *right;
+  };
+  pf_family* family = PF_REGISTER(tree_t);
+  const auto adopt = [](tree_t* node, tree_t* left, tree_t* right) {
+    *node = {left, nullptr, right};
+    for (tree_t* child : {left, right}) {
+      if (child != nullptr) child->parent = node;
+    }
+    return node;
+  };
+  std::vector<tree_t*> level(8);
+  for (tree_t*& leaf : level) leaf = xcalloc(tree_t, 1);
+  for (size_t next = 0; next + 1 < level.size(); next += 2)
+    level.push_back(adopt(xmalloc(tree_t, 1), level[next], level[next + 1]));
+  const std::string root = here(adopt(xmalloc(tree_t, 1), level.back(), nullptr));
+  EXPECT_EQ(pf_report_leaks(), 16U);
+  EXPECT_THAT(log.text(), Says("1 tree_t from " + root + ", in a cycle, holding 15 tree_t"));
+  pf_release_family(family);
 }
 
 TEST_F(Leaks, TypesThatHoldEachOtherInTurnAreListedOnceForEachHolder) {

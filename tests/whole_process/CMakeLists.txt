@@ -95,12 +95,17 @@ add_program(fibers hosts/fibers.c pagefam_static)
 add_flags(fibers -O2 $<$<STREQUAL:${CMAKE_SYSTEM_PROCESSOR},x86_64>:-mno-tls-direct-seg-refs>)
 add_library(throwing MODULE hosts/throwing.cpp)
 
+add_program(suite_member ../apps/pagefam/run/suite_member.c)
+add_flags(suite_member ${unoptimised} -fno-builtin)
+
 add_program(crowd threads/crowd.c pagefam_static)
 add_program(holding ../apps/pagefam/watch/holding.cpp)
 add_flags(holding ${unoptimised})
 
 add_program(wrappers stacks/wrappers.cpp ${CMAKE_DL_LIBS})
 add_flags(wrappers -O2 -fno-builtin)
+add_program(many_stacks stacks/many_stacks.c pagefam_static)
+add_flags(many_stacks ${unoptimised})
 add_program(walks stacks/walks.cpp pagefam_open)
 add_flags(walks -O2 -fomit-frame-pointer)
 foreach(bytes 200 400)

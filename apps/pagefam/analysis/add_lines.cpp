@@ -2,12 +2,16 @@
 
 #include <algorithm>
 #include <filesystem>
+#include <utility>
 
+#include "process/record.hpp"
 #include "report/frames.hpp"
 
 namespace pagefam::command {
 
-LineFinder::LineFinder(const std::vector<std::string>& paths) {
+LineFinder::LineFinder(const std::vector<std::string>& paths, std::string copies,
+                       bool reads_system_lines)
+    : copies_(std::move(copies)), reads_system_lines_(reads_system_lines) {
   using std::filesystem::directory_options;
   for (const std::string& path : paths) {
     was_used_[path] = false;
@@ -23,21 +27,22 @@ LineFinder::LineFinder(const std::vector<std::string>& paths) {
 
 // A stripped copy has the right build id too, so a file with lines is preferred.
 report::DebugInfo* LineFinder::debug_info_for(const stats::Frame& frame) {
-  const std::string& id = frame.build_id;
-  const auto [entry, is_new] = by_build_id_.try_emplace(id);
+  const std::string id = frame.build_id.size() > 2 ? frame.build_id.string() : "";
+  const auto [entry, is_new] = by_module_.try_emplace(id.empty() ? frame.module.string() : id);
   if (!is_new) return entry->second.get();
 
-  auto candidates = files_;
-  // The system's lines are slow to read and seldom wanted, so they come only from a given path.
-  if (!report::is_system_module(frame.module)) {
-    candidates.emplace_back(frame.module, "");
+  const bool wants_lines = reads_system_lines_ || !report::is_system_module(frame.module);
+  auto candidates = id.empty() ? decltype(files_)() : files_;
+  candidates.emplace_back(frame.module, "");
+  if (!id.empty() && !copies_.empty())
+    candidates.emplace_back(copies_ + '/' + std::string(process::record::kModulePrefix) + id, "");
+  if (!id.empty() && wants_lines)
     candidates.emplace_back(
         "/usr/lib/debug/.build-id/" + id.substr(0, 2) + '/' + id.substr(2) + ".debug", "");
-  }
   std::error_code error;
   for (const auto& [file, given] : candidates) {
     if (!std::filesystem::is_regular_file(file, error)) continue;
-    auto info = std::make_unique<report::DebugInfo>(file, id);
+    auto info = std::make_unique<report::DebugInfo>(file, id, wants_lines || !given.empty());
     if (!info->is_open()) continue;
     if (!given.empty()) was_used_[given] = true;
     const bool has_lines = info->has_lines();
@@ -47,30 +52,45 @@ report::DebugInfo* LineFinder::debug_info_for(const stats::Frame& frame) {
   return entry->second.get();
 }
 
-std::vector<stats::Frame> LineFinder::with_lines(const stats::Frame& frame) {
-  report::DebugInfo* info =
-      frame.file.empty() && frame.build_id.size() > 2 ? debug_info_for(frame) : nullptr;
-  if (info == nullptr) return {frame};
-  std::vector<stats::Frame> frames = info->frames_at(frame);
-  std::erase_if(frames, report::is_in_our_header);
+const std::vector<stats::Frame>& LineFinder::with_lines(report::DebugInfo& info,
+                                                        const stats::Frame& frame) {
+  std::vector<stats::Frame>& frames = frames_[{&info, frame.offset}];
+  if (frames.empty()) frames = info.frames_at(frame);
   return frames;
 }
 
-void LineFinder::add_lines(stats::Location& location) {
+// A file with no build id may have been rebuilt, so only a record that has just been made trusts
+// it.
+void LineFinder::add_lines(stats::Location& location, bool is_raw) {
   std::vector<stats::Frame> stack;
   for (const stats::Frame& frame :
-       location.stack.empty() ? std::vector{location.site} : location.stack)
-    std::ranges::move(with_lines(frame), std::back_inserter(stack));
-  if (stack.empty()) return;
-  if (location.site.file.empty()) location.site = report::first_own_frame(stack);
-  if (!location.stack.empty()) location.stack = std::move(stack);
+       location.stack.empty() ? std::vector{location.site} : location.stack) {
+    const bool is_open = frame.file.empty() && (is_raw || frame.build_id.size() > 2);
+    report::DebugInfo* info = is_open ? debug_info_for(frame) : nullptr;
+    if (info == nullptr) {
+      stack.push_back(frame);
+      continue;
+    }
+    for (const stats::Frame& found : with_lines(*info, frame)) {
+      stack.push_back(found);
+      stack.back().module = frame.module;
+      stack.back().is_wrapper = frame.is_wrapper;
+    }
+  }
+  report::set_frames(location, std::move(stack), !location.stack.empty());
 }
 
 void LineFinder::add_lines(stats::Snapshot& snapshot) {
-  for (stats::Leak& leak : snapshot.leaks) add_lines(leak.location);
-  for (stats::HeldMemory& held : snapshot.holders) add_lines(held.location);
+  const bool is_raw = !std::exchange(snapshot.has_symbols, true);
+  for (stats::Leak& leak : snapshot.leaks) {
+    add_lines(leak.location, is_raw);
+    if (stats::is_untyped(leak.family) && !leak.location.allocated_type.empty())
+      leak.type = leak.location.allocated_type;
+  }
+  for (stats::Fault& fault : snapshot.faults) add_lines(fault.location, false);
+  for (stats::HeldMemory& held : snapshot.holders) add_lines(held.location, false);
   for (auto* sites : {&snapshot.sites, &snapshot.reachable}) {
-    for (stats::Site& site : *sites) add_lines(site.location);
+    for (stats::Site& site : *sites) add_lines(site.location, false);
   }
 }
 

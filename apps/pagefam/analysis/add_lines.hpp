@@ -1,4 +1,5 @@
-// Adds functions and lines to a report from a stripped program, from files of the same build.
+// Adds functions and lines to a suite's record, or to a report from a stripped program, from files
+// of the same build.
 #pragma once
 
 #include <map>
@@ -10,7 +11,10 @@ namespace pagefam::command {
 class LineFinder {
  public:
   // Each path is an unstripped binary, a debug file, or a directory to search for such files.
-  explicit LineFinder(const std::vector<std::string>& paths);
+  // `copies` is a suite's directory. The lines of the system's libraries are slow to read, and come
+  // only from a given path unless `reads_system_lines` is set.
+  explicit LineFinder(const std::vector<std::string>& paths, std::string copies = "",
+                      bool reads_system_lines = false);
 
   void add_lines(stats::Snapshot& snapshot);
 
@@ -19,13 +23,16 @@ class LineFinder {
 
  private:
   report::DebugInfo* debug_info_for(const stats::Frame& frame);
-  std::vector<stats::Frame> with_lines(const stats::Frame& frame);
-  void add_lines(stats::Location& location);
+  const std::vector<stats::Frame>& with_lines(report::DebugInfo& info, const stats::Frame& frame);
+  void add_lines(stats::Location& location, bool is_raw);
 
   std::map<std::string, bool> was_used_;
   std::vector<std::pair<std::string, std::string>>
       files_;  // Each comes with the path that gave it.
-  std::map<std::string, std::unique_ptr<report::DebugInfo>> by_build_id_;
+  std::map<std::string, std::unique_ptr<report::DebugInfo>> by_module_;
+  std::map<std::pair<const report::DebugInfo*, std::uintptr_t>, std::vector<stats::Frame>> frames_;
+  std::string copies_;
+  bool reads_system_lines_;
 };
 
 }  // namespace pagefam::command

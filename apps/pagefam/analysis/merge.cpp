@@ -3,19 +3,64 @@
 #include <algorithm>
 #include <map>
 
+#include "report/wording.hpp"
+
 namespace pagefam::command {
+namespace {
+
+// Adds an item unless there is one with its key, and notes that a process had it.
+template <class Item, class Key>
+void add_sighting(std::vector<Item>& items, const Item& item, std::size_t process, Key key) {
+  const auto known = std::ranges::find(items, key(item), key);
+  std::vector<std::size_t>& seen_in =
+      (known != items.end() ? *known : items.emplace_back(item)).seen_in;
+  if (seen_in.empty() || seen_in.back() != process) seen_in.push_back(process);
+}
+
+void add_failures(stats::Snapshot& all, const stats::Snapshot& process) {
+  const std::size_t index = all.processes.size();
+  stats::Process& described = all.processes.emplace_back(process.process);
+  if (described.command.empty()) described.command = {process.program};
+  const std::size_t first_leak = all.leaks.size();
+  for (const stats::Leak& leak : process.leaks) {
+    all.leaks.emplace_back(leak).seen_in = {index};
+    for (stats::Holding& holding : all.leaks.back().holds) {
+      holding.leak += first_leak;
+      holding.holder += first_leak;
+    }
+  }
+  for (const stats::Fault& fault : process.faults)
+    add_sighting(all.faults, fault, index,
+                 [](const stats::Fault& one) { return one.kind + report::describe(one.location); });
+  for (const stats::Unchecked& unchecked : process.unchecked)
+    add_sighting(all.unchecked, unchecked, index,
+                 [](const stats::Unchecked& one) { return std::tie(one.program, one.reason); });
+  // The first line of a message has the block's address, and the others say where it happened.
+  const auto places = [](std::string_view message) {
+    return message.substr(message.find('\n') + 1);
+  };
+  for (const std::string& message : process.wrong_frees) {
+    if (std::ranges::count(all.wrong_frees, places(message), places) == 0)
+      all.wrong_frees.push_back(message);
+  }
+}
+
+}  // namespace
 
 // Containers give many processes one id, so the time of the start has to match too.
 std::vector<History> sort_by_process(const std::vector<stats::Snapshot>& snapshots) {
   std::vector<History> processes;
+  std::multimap<std::tuple<std::uint64_t, int, std::string>, std::size_t> known;
   for (const stats::Snapshot& snapshot : snapshots) {
-    const auto same = std::ranges::find_if(processes, [&](const History& history) {
-      const stats::Snapshot& other = history.front();
-      return snapshot.started_at != 0 && other.started_at == snapshot.started_at &&
-             other.pid == snapshot.pid && other.program == snapshot.program &&
-             std::ranges::count(history, snapshot.taken_at, &stats::Snapshot::taken_at) == 0;
+    const std::tuple key(snapshot.started_at, snapshot.pid, snapshot.program);
+    const auto [first, end] = known.equal_range(key);
+    auto same = std::find_if(first, end, [&](const auto& entry) {
+      return snapshot.started_at != 0 &&
+             std::ranges::count(processes[entry.second], snapshot.taken_at,
+                                &stats::Snapshot::taken_at) == 0;
     });
-    (same != processes.end() ? *same : processes.emplace_back()).push_back(snapshot);
+    if (same == end) same = known.emplace(key, processes.size()), processes.emplace_back();
+    processes[same->second].push_back(snapshot);
   }
   for (History& history : processes) std::ranges::sort(history, {}, &stats::Snapshot::taken_at);
   return processes;
@@ -28,13 +73,11 @@ std::vector<stats::Snapshot> latest_of(const std::vector<History>& processes) {
   return latest;
 }
 
-stats::Snapshot merge(const std::vector<stats::Snapshot>& processes) {
-  if (processes.size() == 1) return processes.front();
+stats::Snapshot merge(const std::vector<stats::Snapshot>& processes, Alone alone) {
+  if (processes.size() == 1 && alone == Alone::kAsItIs) return processes.front();
   stats::Snapshot all;
-  all.program = std::to_string(processes.size()) + " processes";
-  all.processes = processes.size();
+  all.program = report::count_of_processes(processes.size());
   std::map<std::pair<std::string, std::size_t>, stats::FamilyUsage> families;
-  std::map<std::pair<int, std::string>, stats::Amount> rules;
   for (const stats::Snapshot& process : processes) {
     for (const stats::FamilyUsage& family : process.families) {
       add_to(
@@ -43,33 +86,24 @@ stats::Snapshot merge(const std::vector<stats::Snapshot>& processes) {
               .first->second,
           family);
     }
-    const std::size_t first_leak = all.leaks.size();
-    for (const stats::Leak& leak : process.leaks) {
-      for (stats::Holding& holding : all.leaks.emplace_back(leak).holds) {
-        holding.leak += first_leak;
-        holding.holder += first_leak;
-      }
-    }
+    add_failures(all, process);
     all.sites.insert(all.sites.end(), process.sites.begin(), process.sites.end());
     all.reachable.insert(all.reachable.end(), process.reachable.begin(), process.reachable.end());
-    for (const stats::RuleUse& use : process.suppressions)
-      rules[{use.line, use.rule}] += use.amount;
-    std::ranges::copy(process.wrong_frees, std::back_inserter(all.wrong_frees));
+    for (const stats::RuleUse& use : process.suppressions) add_to(all.suppressions, use);
     for (stats::HeldMemory held : process.holders) {
       held.root += " in process " + std::to_string(process.pid);
       all.holders.push_back(std::move(held));
     }
     all.ignored += process.ignored;
+    all.has_baseline = process.has_baseline;
     all.complete = all.complete && process.complete;
   }
   for (const auto& [key, family] : families) all.families.push_back(family);
-  for (const auto& [key, amount] : rules)
-    all.suppressions.push_back({key.second, key.first, amount});
   sort_largest_first(all.families);
   std::ranges::stable_sort(all.holders, std::greater{}, [](const stats::HeldMemory& held) {
     return held.path.back().amount.bytes;
   });
-  tidy(all.leaks);
+  tidy_by_cause(all.leaks);
   tidy(all.sites);
   tidy(all.reachable);
   return all;

@@ -7,6 +7,7 @@
 #include "base/bytes.hpp"
 #include "base/decode.hpp"
 #include "os/files.hpp"
+#include "report/frames.hpp"
 #include "report/json.hpp"
 #include "report/wording.hpp"
 
@@ -61,9 +62,19 @@ stats::Amount read_amount(const Json& object) {
 }
 
 stats::Frame read_frame(const Json& object) {
-  return {get<std::string>(object, "function"),         get<std::string>(object, "file", kRequired),
-          get<int>(object, "line", kRequired),          get<std::string>(object, "module"),
-          from_hex(get<std::string>(object, "offset")), get<std::string>(object, "build_id")};
+  const auto text = [&](const char* key, Need need = kOptional) {
+    return get<std::string>(object, key, need);
+  };
+  return {text("function"),
+          text("file", kRequired),
+          get<int>(object, "line", kRequired),
+          text("module"),
+          from_hex(text("offset")),
+          text("build_id"),
+          text("aliases"),
+          text("symbols"),
+          get<bool>(object, "inlined"),
+          get<bool>(object, "wrapper")};
 }
 
 stats::FamilyUsage read_family(const Json& object) {
@@ -87,6 +98,8 @@ stats::Location read_location(const Json& object) {
   stats::Location location;
   location.site = read_frame(object);
   location.stack = get_all(object, "stack", read_frame);
+  location.start_up_frames = report::count_start_up_frames(location.stack);
+  location.allocator = get<std::string>(object, "allocator");
   return location;
 }
 
@@ -142,7 +155,21 @@ std::string read_message(const Json& text) {
 
 stats::RuleUse read_rule(const Json& object) {
   return {get<std::string>(object, "rule", kRequired), get<int>(object, "line"),
-          read_amount(object)};
+          read_amount(object), get<std::string>(object, "file"),
+          object.contains("through_main") ? read_amount(object["through_main"]) : stats::Amount{}};
+}
+
+stats::Fault read_fault(const Json& object) {
+  stats::Fault fault;
+  fault.kind = get<std::string>(object, "kind", kRequired);
+  fault.message = read_message(get<std::string>(object, "message", kRequired));
+  fault.location = read_location(object);
+  return fault;
+}
+
+std::string read_argument(const Json& text) {
+  if (!text.is_string()) reject("command", "must hold text");
+  return text.get<std::string>();
 }
 
 // Only causes are listed, so a leak that no cause holds has to become one.
@@ -206,6 +233,12 @@ stats::Snapshot parse_report(std::string_view bytes) {
   snapshot.started_at = get<std::uint64_t>(json, "started_ms");
   snapshot.taken_at = get<std::uint64_t>(json, "taken_ms");
   snapshot.pause = get<std::uint64_t>(json, "pause_us");
+  snapshot.faults = get_all(json, "faults", read_fault);
+  snapshot.process.command = get_all(json, "command", read_argument);
+  snapshot.process.test = get<std::string>(json, "test");
+  snapshot.has_symbols = !json.contains("has_symbols") || get<bool>(json, "has_symbols");
+  if (json.contains("unchecked"))
+    snapshot.unchecked.push_back({snapshot.program, get<std::string>(json, "unchecked")});
   check_holdings(snapshot.leaks);
   return snapshot;
 }

@@ -1,6 +1,5 @@
 #include "formats/junit.hpp"
 
-#include <algorithm>
 #include <sstream>
 
 #include "formats/markup.hpp"
@@ -8,42 +7,49 @@
 #include "report/wording.hpp"
 
 namespace pagefam::command {
-namespace {
 
-void write_suite(std::ostream& xml, const stats::Snapshot& process) {
-  const std::string program = escape(report::printable(process.program));
-  const auto failures = std::ranges::count_if(process.leaks, &stats::Leak::direct) +
-                        (process.wrong_frees.empty() ? 0 : 1);
-  const bool unchecked = failures == 0 && !process.complete;
-  xml << "  <testsuite name=\"" << program << "\" tests=\"" << std::max<std::ptrdiff_t>(failures, 1)
-      << "\" failures=\"" << failures << "\" errors=\"" << (unchecked ? 1 : 0) << "\">\n";
-  if (failures == 0) {
-    xml << "    <testcase classname=\"" << program << "\" name=\"no leaks\">"
-        << (unchecked ? "<error message=\"the check was incomplete\"/>" : "") << "</testcase>\n";
+std::string format_junit(const stats::Snapshot& snapshot) {
+  const std::string program = snapshot.processes.empty() ? user_text(snapshot.program) : "pagefam";
+  std::ostringstream cases;
+  std::size_t count = 0;
+  // The schema that Jenkins checks allows no file or line here, so those are in the name.
+  const auto add = [&](const std::string& name, const std::string& outcome) {
+    cases << "    <testcase classname=\"" << program << "\" name=\"" << escape(name) << "\">"
+          << outcome << "</testcase>\n";
+    ++count;
+  };
+  const auto add_failure = [&](const std::string& name, const char* type,
+                               const std::string& message, const std::string& text) {
+    add(name, "\n      <failure type=\"" + std::string(type) + "\" message=\"" + escape(message) +
+                  "\">" + escape(text) + "</failure>\n    ");
+  };
+  for (const stats::Leak& leak : snapshot.leaks) {
+    if (leak.direct)
+      add_failure(report::printable(leak.family) + " from " + report::describe(leak.location),
+                  "leak", report::headline(snapshot, leak), report::format_leak(snapshot, leak));
   }
-  for (const stats::Leak& leak : process.leaks) {
-    if (!leak.direct) continue;
-    // The schema that Jenkins checks allows no file or line here, so those are in the name.
-    xml << "    <testcase classname=\"" << program << "\" name=\""
-        << escape(report::printable(leak.family) + " from " + report::describe(leak.location))
-        << "\">\n      <failure type=\"leak\" message=\"" << escape(report::headline(process, leak))
-        << "\">" << escape(report::format_leak(process, leak)) << "</failure>\n    </testcase>\n";
+  for (const stats::Fault& fault : snapshot.faults) {
+    add_failure(report::printable(fault.kind) + " at " + report::describe(fault.location),
+                "heap fault", report::printable(fault.kind), report::format_fault(snapshot, fault));
   }
-  if (!process.wrong_frees.empty()) {
-    xml << "    <testcase classname=\"" << program << "\" name=\"wrong frees\">\n"
-        << "      <failure type=\"wrong free\" message=\"a block was given to the wrong free\">"
-        << escape(report::format_wrong_frees(process)) << "</failure>\n    </testcase>\n";
+  if (std::string text; !snapshot.wrong_frees.empty()) {
+    for (const std::string& message : snapshot.wrong_frees) text += message;
+    add_failure("wrong frees", "wrong free", "a block was given to the wrong free", text);
   }
-  xml << "  </testsuite>\n";
-}
+  const std::size_t failures = count;
+  const bool is_error = failures == 0 && snapshot.is_cut_short();
+  if (failures == 0)
+    add("no leaks", is_error ? "<error message=\"the check was incomplete\"/>" : "");
+  for (const stats::Unchecked& unchecked : snapshot.unchecked)
+    add("unchecked: " + report::printable(unchecked.program),
+        "<skipped message=\"" + user_text(unchecked.reason) + "\"/>");
 
-}  // namespace
-
-std::string format_junit(const std::vector<stats::Snapshot>& processes) {
   std::ostringstream xml;
-  xml << "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites name=\"pagefam\">\n";
-  for (const stats::Snapshot& process : processes) write_suite(xml, process);
-  xml << "</testsuites>\n";
+  xml << "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites name=\"pagefam\">\n  <testsuite "
+         "name=\""
+      << program << "\" tests=\"" << count << "\" failures=\"" << failures << "\" errors=\""
+      << (is_error ? 1 : 0) << "\">\n"
+      << cases.str() << "  </testsuite>\n</testsuites>\n";
   return xml.str();
 }
 

@@ -5,8 +5,9 @@
 
 namespace pagefam::command {
 
-// Each process becomes a suite with a failed case for each cause of leaks, and one for wrong frees.
-// A process with neither gets one case, which passes unless the check was incomplete.
-std::string format_junit(const std::vector<stats::Snapshot>& processes);
+// Each cause of leaks and each fault is a failed case, and so are all wrong frees together. With
+// none of those there is one case, which passes unless the check was incomplete. A program that got
+// no check is a skipped case.
+std::string format_junit(const stats::Snapshot& snapshot);
 
 }  // namespace pagefam::command

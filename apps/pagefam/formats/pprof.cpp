@@ -53,15 +53,15 @@ class Profile {
   }
   void add(ProfileField field, Fields fields) { fill({writer_, field}, fields); }
 
-  std::uint64_t text(const std::string& value) {
-    const auto [entry, is_new] = texts_.try_emplace(value, texts_.size());
+  std::uint64_t text(std::string_view value) {
+    const auto [entry, is_new] = texts_.try_emplace(std::string(value), texts_.size());
     if (is_new) writer_.add_string(kStrings, report::printable(value));
     return entry->second;
   }
 
   std::uint64_t place(const stats::Frame& frame) {
     const std::uint64_t name =
-        text(frame.function.empty() ? report::place_of(frame) : frame.function);
+        text(frame.function.empty() ? report::place_of(frame) : frame.function.string());
     const std::uint64_t file = text(frame.file);
     const auto [function, is_new] = functions_.try_emplace({name, file}, functions_.size() + 1);
     if (is_new) add(kFunction, {{1, function->second}, {2, name}, {4, file}});

@@ -8,6 +8,7 @@
 
 #include <chrono>
 #include <cstring>
+#include <deque>
 #include <iostream>
 #include <set>
 #include <system_error>
@@ -25,7 +26,6 @@ namespace pagefam::command {
 namespace {
 
 using Clock = std::chrono::steady_clock;
-using Variables = std::map<std::string, std::string>;
 using namespace std::chrono_literals;
 
 // A file with no name, so that nothing is left behind, however this command ends.
@@ -44,68 +44,68 @@ class Scratch {
   os::Descriptor file_;
 };
 
-struct Trial {
+// One run of the program, with one stack failing.
+class Trial {
+ public:
+  Trial(const Words& words, Environment variables, const std::string& stack, Clock::duration limit)
+      : limit_(limit) {
+    variables["PAGEFAM_LEAKS"] = "report";
+    variables["PAGEFAM_FAIL_STACK"] = stack;
+    variables["PAGEFAM_REPORT"] = report_file_.path();
+    std::cout.flush();
+    child_ = fork();
+    if (child_ < 0)
+      throw std::system_error(errno, std::generic_category(), "cannot start a process");
+    if (child_ == 0) become_program(words, variables);
+  }
+
+  // It does not wait. Once it has given true, the public fields are filled in.
+  bool has_ended() {
+    if (child_ == 0) return true;
+    if (waitpid(child_, &end, WNOHANG) == 0) {
+      hung = Clock::now() - start_ > limit_;
+      if (hung) kill(-child_, SIGKILL);
+      return false;
+    }
+    kill(-std::exchange(child_, 0),
+         SIGKILL);  // What it has left running would disturb later trials.
+    if (lseek(report_file_.number(), 0, SEEK_END) > 0 && !hung)
+      report = read_report(report_file_.path());
+    constexpr off_t kKeptBytes = 4096;
+    last_words.resize(kKeptBytes);
+    const off_t from = std::max<off_t>(lseek(errors_.number(), 0, SEEK_END) - kKeptBytes, 0);
+    last_words.resize(static_cast<std::size_t>(
+        std::max<ssize_t>(pread(errors_.number(), last_words.data(), kKeptBytes, from), 0)));
+    return true;
+  }
+
   int end = 0;  // It is what waitpid gives.
   bool hung = false;
   std::optional<stats::Snapshot> report;
   std::string last_words;
-};
-
-class Runner {
- public:
-  Runner(const std::vector<std::string>& words, Variables variables)
-      : words_(words),
-        variables_(std::move(variables)),
-        input_start_(lseek(STDIN_FILENO, 0, SEEK_CUR)) {
-    variables_["PAGEFAM_LEAKS"] = "report";
-  }
-
-  Trial run(const std::string& stack, Clock::duration limit) {
-    const Scratch report;
-    const Scratch errors;
-    variables_["PAGEFAM_FAIL_STACK"] = stack;
-    variables_["PAGEFAM_REPORT"] = report.path();
-    std::cout.flush();
-    const pid_t child = fork();
-    if (child < 0)
-      throw std::system_error(errno, std::generic_category(), "cannot start a process");
-    if (child == 0) become_program(errors);
-
-    Trial trial;
-    for (const Clock::time_point start = Clock::now(); waitpid(child, &trial.end, WNOHANG) == 0;
-         usleep(1000)) {
-      trial.hung = Clock::now() - start > limit;
-      if (trial.hung) kill(-child, SIGKILL);
-    }
-    kill(-child, SIGKILL);  // What the program has left running would disturb the next trial.
-    if (lseek(report.number(), 0, SEEK_END) > 0 && !trial.hung)
-      trial.report = read_report(report.path());
-    constexpr off_t kKeptBytes = 4096;
-    trial.last_words.resize(kKeptBytes);
-    const off_t from = std::max<off_t>(lseek(errors.number(), 0, SEEK_END) - kKeptBytes, 0);
-    trial.last_words.resize(static_cast<std::size_t>(
-        std::max<ssize_t>(pread(errors.number(), trial.last_words.data(), kKeptBytes, from), 0)));
-    return trial;
-  }
 
  private:
-  [[noreturn]] void become_program(const Scratch& errors) const {
+  [[noreturn]] void become_program(const Words& words, const Environment& variables) const {
     setpgid(0, 0);
     prctl(PR_SET_PDEATHSIG, SIGKILL);
     const rlimit no_core{0, 0};
     setrlimit(RLIMIT_CORE, &no_core);
-    // Each trial needs the same input, which only a file can give.
+    // Each trial needs the same input, which only a file can give. It is opened anew, so that
+    // trials do not share their place in it.
     const int nothing = open("/dev/null", O_RDWR | O_CLOEXEC);
-    if (isatty(STDIN_FILENO) != 0 || lseek(STDIN_FILENO, input_start_, SEEK_SET) < 0)
-      dup2(nothing, STDIN_FILENO);
+    const off_t place = isatty(STDIN_FILENO) == 0 ? lseek(STDIN_FILENO, 0, SEEK_CUR) : -1;
+    const int input = place >= 0 ? open("/proc/self/fd/0", O_RDONLY | O_CLOEXEC) : -1;
+    dup2(lseek(input, place, SEEK_SET) >= 0 ? input : nothing, STDIN_FILENO);
     dup2(nothing, STDOUT_FILENO);
-    dup2(errors.number(), STDERR_FILENO);
-    _exit(launch(words_, variables_));
+    dup2(errors_.number(), STDERR_FILENO);
+    _exit(launch(words, variables));
   }
 
-  const std::vector<std::string>& words_;
-  Variables variables_;
-  off_t input_start_;
+  Scratch report_file_;
+  Scratch errors_;
+  Clock::time_point start_ = Clock::now();
+  Clock::duration limit_;
+  pid_t child_ = 0;
 };
 
 // A terminal gets one line that changes, and a log gets a line every few seconds.
@@ -133,10 +133,11 @@ std::string indented(const std::string& lines) {
   return text;
 }
 
+// A failure can turn a block that was held into a cause, and a held leak has only its first frames.
 std::size_t blocks_like(const stats::Leak& leak, const stats::Snapshot& snapshot) {
   std::size_t blocks = 0;
   for (const stats::Leak& other : snapshot.leaks) {
-    if (other.location.site == leak.location.site && other.location.stack == leak.location.stack)
+    if (have_one_place(leak, other, other.direct ? SIZE_MAX : stats::kFramesOfAHeldLeak))
       blocks += other.amount.blocks;
   }
   return blocks;
@@ -145,10 +146,14 @@ std::size_t blocks_like(const stats::Leak& leak, const stats::Snapshot& snapshot
 // Gives nothing for a trial that went well. What leaks with no failure is not the failure's fault.
 std::string what_went_wrong(const Trial& trial, const stats::Snapshot& usual) {
   if (trial.hung) return "  hangs\n";
+  const std::string faults =
+      trial.report && trial.report->faults.size() > usual.faults.size()
+          ? indented(report::format_fault(*trial.report, trial.report->faults.back()))
+          : "";
   if (WIFSIGNALED(trial.end))
-    return "  crashes: " + std::string(strsignal(WTERMSIG(trial.end))) + '\n';
+    return "  crashes: " + std::string(strsignal(WTERMSIG(trial.end))) + '\n' + faults;
   if (!trial.report || !trial.report->complete) return "  ends with no full leak check\n";
-  std::string text;
+  std::string text = faults;
   if (trial.report->wrong_frees.size() > usual.wrong_frees.size()) {
     for (const std::string& message : trial.report->wrong_frees) text += indented(message);
   }
@@ -171,17 +176,17 @@ void print_finding(const stats::FailableStack& stack, const std::string& wrong) 
 
 }  // namespace
 
-int fail_each(const std::vector<std::string>& words, Variables variables) {
+int fail_each(const Words& words, Environment variables, std::size_t jobs) {
   if (variables.contains("PAGEFAM_REPORT") || variables["PAGEFAM_LEAKS"] == "off")
     throw std::runtime_error("--fail-each goes with neither --report nor --leaks off");
   const int failure = variables["PAGEFAM_LEAKS"] != "fail" ? 0
                       : variables.contains("PAGEFAM_EXIT_CODE")
                           ? std::stoi(variables["PAGEFAM_EXIT_CODE"])
                           : 23;
-  Runner runner(words, std::move(variables));
   const Clock::time_point start = Clock::now();
-  const Trial first = runner.run("list", Clock::duration::max());
-  const Clock::duration limit = 5s + 10 * (Clock::now() - start);
+  Trial first(words, variables, "list", Clock::duration::max());
+  while (!first.has_ended()) usleep(1000);
+  const Clock::duration limit = 5s + 10 * static_cast<int>(jobs) * (Clock::now() - start);
   if (!first.report || WIFSIGNALED(first.end)) {
     std::cerr << first.last_words
               << "pagefam: --fail-each needs a program that ends with a check when nothing fails\n";
@@ -203,11 +208,23 @@ int fail_each(const std::vector<std::string>& words, Variables variables) {
   Progress progress(stacks.size());
   std::size_t found = 0;
   std::size_t unreached = 0;
-  for (std::size_t done = 0; done < stacks.size(); ++done) {
+  // Findings are printed in the order of the stacks, so a slow trial holds back some that are over.
+  constexpr std::size_t kMostHeldBack = 128;
+  std::deque<Trial> trials;
+  for (std::size_t done = 0; done < stacks.size(); ++done, trials.pop_front()) {
     progress.show(done, found);
-    const Trial trial = runner.run(stacks[done].id, limit);
+    for (;; usleep(1000)) {
+      auto running = static_cast<std::size_t>(
+          std::ranges::count_if(trials, [](Trial& one) { return !one.has_ended(); }));
+      for (; running < jobs && done + trials.size() < stacks.size() &&
+             trials.size() < jobs + kMostHeldBack;
+           ++running)
+        trials.emplace_back(words, variables, stacks[done + trials.size()].id, limit);
+      if (trials.front().has_ended()) break;
+    }
+    const Trial& trial = trials.front();
     progress.clear();
-    if (trial.report && trial.report->failable.empty()) {
+    if (trial.report && trial.report->failable.empty() && trial.report->faults.empty()) {
       ++unreached;
     } else if (const std::string wrong = what_went_wrong(trial, usual); !wrong.empty()) {
       ++found;

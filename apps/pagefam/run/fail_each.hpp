@@ -2,13 +2,11 @@
 // first allocation failing, and lists the failures that it does not survive cleanly.
 #pragma once
 
-#include <map>
-#include <string>
-#include <vector>
+#include "run/launch.hpp"
 
 namespace pagefam::command {
 
-// Takes what launch() does, and gives the status to end with.
-int fail_each(const std::vector<std::string>& words, std::map<std::string, std::string> variables);
+// Takes what launch() does, and the number of runs to make at once. Gives the status to end with.
+int fail_each(const Words& words, Environment variables, std::size_t jobs);
 
 }  // namespace pagefam::command

@@ -21,23 +21,7 @@ namespace {
 namespace fs = std::filesystem;
 using process::receipt::State;
 
-// These are the exit statuses that env and timeout use for the same failures.
 using process::receipt::kCannotCheck;
-constexpr int kCannotRun = 126;
-constexpr int kNotFound = 127;
-
-std::string find_program(const std::string& name) {
-  if (name.find('/') != std::string::npos) return access(name.c_str(), F_OK) == 0 ? name : "";
-  const char* path = std::getenv("PATH");
-  std::istringstream directories(path != nullptr ? path : "/usr/bin:/bin");
-  std::error_code error;
-  for (std::string directory; std::getline(directories, directory, ':');) {
-    const fs::path candidate = fs::path(directory.empty() ? "." : directory) / name;
-    if (fs::is_regular_file(candidate, error) && access(candidate.c_str(), X_OK) == 0)
-      return candidate;
-  }
-  return "";
-}
 
 // Without /proc, the kernel still tells the path that the command was started by.
 fs::path own_path() {
@@ -61,19 +45,6 @@ void prepend(const char* variable, const std::string& value) {
   const char* before = std::getenv(variable);
   setenv(variable, (before != nullptr && *before != '\0' ? value + ':' + before : value).c_str(),
          1);
-}
-
-std::string set_up_preload() {
-  const fs::path library = find_preload_library();
-  if (library.empty())
-    return "libpagefam_preload.so is missing from " PAGEFAM_LIB_FROM_BIN " beside the command";
-  if (library.string().find(':') != std::string::npos)
-    return "the path of libpagefam_preload.so has a colon, which the loader cannot take";
-  // A space separates entries of LD_PRELOAD, but not of the search path.
-  const bool has_space = library.string().find(' ') != std::string::npos;
-  if (has_space) prepend("LD_LIBRARY_PATH", library.parent_path());
-  prepend("LD_PRELOAD", has_space ? library.filename() : library);
-  return "";
 }
 
 // Gives the memory in which the program notes its check, or null. Any user may attach to it, since
@@ -103,21 +74,59 @@ std::string why_unchecked(State state, int end) {
 
 }  // namespace
 
-int launch(const std::vector<std::string>& words,
-           const std::map<std::string, std::string>& variables) {
-  const auto fail = [&](int status, const std::string& reason) {
-    std::cerr << "pagefam: cannot " << (status == kCannotCheck ? "check " : "run ")
-              << report::printable(words[0]) << ": " << reason << '\n';
-    return status;
-  };
-  const std::string program = find_program(words[0]);
-  if (program.empty()) return fail(kNotFound, "no such program");
-  std::string obstacle = obstacle_to_preload(program);
-  if (obstacle.empty()) obstacle = set_up_preload();
-  if (!obstacle.empty()) return fail(kCannotCheck, obstacle);
+std::string find_program(const std::string& name) {
+  if (name.find('/') != std::string::npos) return access(name.c_str(), F_OK) == 0 ? name : "";
+  const char* path = std::getenv("PATH");
+  std::istringstream directories(path != nullptr ? path : "/usr/bin:/bin");
+  std::error_code error;
+  for (std::string directory; std::getline(directories, directory, ':');) {
+    const fs::path candidate = fs::path(directory.empty() ? "." : directory) / name;
+    if (fs::is_regular_file(candidate, error) && access(candidate.c_str(), X_OK) == 0)
+      return candidate;
+  }
+  return "";
+}
 
+std::string set_up_preload() {
+  const fs::path library = find_preload_library();
+  if (library.empty())
+    return "libpagefam_preload.so is missing from " PAGEFAM_LIB_FROM_BIN " beside the command";
+  if (library.string().find(':') != std::string::npos)
+    return "the path of libpagefam_preload.so has a colon, which the loader cannot take";
+  // A space separates entries of LD_PRELOAD, but not of the search path.
+  const bool has_space = library.string().find(' ') != std::string::npos;
+  if (has_space) prepend("LD_LIBRARY_PATH", library.parent_path());
+  prepend("LD_PRELOAD", has_space ? library.filename() : library);
+  return "";
+}
+
+void export_all(const Environment& variables) {
   for (const auto& [name, value] : variables) setenv(name.c_str(), value.c_str(), 1);
   setenv("G_SLICE", "always-malloc", 0);  // GLib's own pools would hide its users' leaks.
+}
+
+int become(const std::string& program, const Words& words) {
+  std::vector<char*> arguments(words.size() + 1);
+  for (std::size_t i = 0; i < words.size(); ++i) arguments[i] = const_cast<char*>(words[i].c_str());
+  execvp(program.c_str(), arguments.data());
+  return refuse(words, kCannotRun, std::strerror(errno));
+}
+
+int refuse(const Words& words, int status, const std::string& reason) {
+  std::cerr << "pagefam: cannot " << (status == kCannotCheck ? "check " : "run ")
+            << report::printable(words[0]) << ": " << reason << '\n';
+  return status;
+}
+
+int launch(const Words& words, const Environment& variables) {
+  const std::string program = find_program(words[0]);
+  if (program.empty()) return refuse(words, kNotFound, "no such program");
+  std::string obstacle = obstacle_to_preload(program);
+  if (obstacle.empty()) obstacle = set_up_preload();
+  if (!obstacle.empty()) return refuse(words, kCannotCheck, obstacle);
+
+  export_all(variables);
+  unsetenv("PAGEFAM_RECORDS");  // Inside a suite, this run still gives its own verdict.
   unsetenv("PAGEFAM_RECEIPT");
   const std::string& mode = variables.at("PAGEFAM_LEAKS");
   State* const receipt = mode != "off" ? make_receipt() : nullptr;
@@ -129,12 +138,9 @@ int launch(const std::vector<std::string>& words,
       if (const char* value = std::getenv(name); value != nullptr && value == starter)
         setenv(name, self.c_str(), 1);
     }
-    std::vector<char*> arguments(words.size() + 1);
-    for (std::size_t i = 0; i < words.size(); ++i)
-      arguments[i] = const_cast<char*>(words[i].c_str());
-    execvp(program.c_str(), arguments.data());
+    const int status = become(program, words);
     if (receipt != nullptr) *receipt = State::kSettled;
-    return fail(kCannotRun, std::strerror(errno));
+    return status;
   };
   if (receipt == nullptr && mode != "off")
     std::cerr << "pagefam: without System V shared memory, an end with no check goes unnoticed\n";

@@ -64,9 +64,9 @@ void hand_terminal_over(int terminal, pid_t program) {
     kill(-program, SIGCONT);
 }
 
-int wait_for(pid_t program, const sigset_t& all) {
+int wait_for(pid_t program, const sigset_t& all, Output output) {
   Witness witness(program);
-  close_all_but(witness.socket());
+  close_all_but({witness.socket(), STDERR_FILENO, output == Output::kKept ? STDOUT_FILENO : -1});
   const os::Descriptor terminal(getpgrp() == getpid() ? "/dev/tty" : "", O_RDONLY);
   for (const timespec glance{0, 100'000'000};;) {
     siginfo_t signal{};
@@ -85,9 +85,16 @@ int wait_for(pid_t program, const sigset_t& all) {
   }
 }
 
+// What came too late for the program must not end the work that follows it.
+void let_signals_in(const sigset_t& all, const sigset_t& usual) {
+  for (const timespec no_wait{}; sigtimedwait(&all, nullptr, &no_wait) > 0;) {
+  }
+  sigprocmask(SIG_SETMASK, &usual, nullptr);
+}
+
 }  // namespace
 
-int supervise(const std::function<int()>& become_program) {
+int supervise(const std::function<int()>& become_program, Output output) {
   sigset_t all;
   sigset_t before;
   sigfillset(&all);
@@ -97,7 +104,11 @@ int supervise(const std::function<int()>& become_program) {
   const pid_t program = fork();
   if (program < 0)
     throw std::system_error(errno, std::generic_category(), "cannot start a process");
-  if (program != 0) return wait_for(program, all);
+  if (program != 0) {
+    const int end = wait_for(program, all, output);
+    if (output == Output::kKept) let_signals_in(all, before);
+    return end;
+  }
 
   prctl(PR_SET_PDEATHSIG, SIGKILL);  // This holds even if the witness is killed too.
   if (getppid() != self) std::raise(SIGKILL);

@@ -40,8 +40,7 @@ bool is_stopped(pid_t process) {
   constexpr std::chrono::milliseconds kMemory{250};
   constexpr int kGlanceMilliseconds = 50;
   prctl(PR_SET_NAME, "signal-witness");  // So `pkill pagefam` does not look like a group's signal.
-  close_all_but(socket);
-  close(STDERR_FILENO);
+  close_all_but({socket});
   sigset_t all;
   sigfillset(&all);
   std::array<pollfd, 2> sources{
@@ -105,13 +104,13 @@ bool Witness::saw(const siginfo_t& signal) const {
 
 bool Witness::wake_us_with_the_program() const { return ask(socket_, {}); }
 
-void close_all_but(int kept) {
+void close_all_but(std::initializer_list<int> kept) {
   std::vector<int> numbers;
   std::error_code error;
   for (const auto& entry : std::filesystem::directory_iterator("/proc/self/fd", error))
     numbers.push_back(std::stoi(entry.path().filename()));
   for (const int number : numbers) {
-    if (number != kept && number != STDERR_FILENO) close(number);
+    if (std::ranges::count(kept, number) == 0) close(number);
   }
 }
 

@@ -7,6 +7,7 @@
 #pragma once
 
 #include <csignal>
+#include <initializer_list>
 
 namespace pagefam::command {
 
@@ -32,8 +33,8 @@ class Witness {
   int socket_ = -1;
 };
 
-// Closes every descriptor but this one and standard error. A pipe must close when the program
+// Closes every descriptor but these. A pipe must close when the program
 // closes it, so no other process may hold one of its ends.
-void close_all_but(int kept);
+void close_all_but(std::initializer_list<int> kept);
 
 }  // namespace pagefam::command

@@ -85,7 +85,7 @@ std::string save_snapshot(pid_t process, std::string path) {
     path = "pagefam-" + std::to_string(process) + '-' + std::to_string(number) + ".json";
     if (std::filesystem::exists(path)) path.clear();
   }
-  if (os::write_file(path, json)) return path;
+  if (os::write_text(path, json)) return path;
   const std::string cause = std::strerror(errno);
   throw std::runtime_error("cannot write " + report::printable(path) + ": " + cause);
 }

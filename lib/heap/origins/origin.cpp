@@ -62,6 +62,8 @@ const Origin* add(const Origin& wanted) noexcept {
                 .function = caller.function != nullptr ? caller.function : "",
                 .line = caller.line,
                 .generation = generations::for_new_origin(),
+                .allocator = caller.allocator,
+                .first_bytes = static_cast<std::uint16_t>(caller.bytes % UINT16_MAX),
                 .stack = stack,
                 .site = caller.site != nullptr ? stacks::site(address_of(caller.site)) : nullptr};
   wanted.first_hash = hash_of(wanted);
@@ -116,6 +118,8 @@ const Origin& origin_of(OriginId id) noexcept {
   if (id <= kIgnoredOrigin || id >= next_id.load(std::memory_order_acquire)) return kUnknown;
   return *(*by_id[id / kPerChunk])[id % kPerChunk];
 }
+
+OriginId origin_id_limit() noexcept { return next_id.load(std::memory_order_acquire); }
 
 bool is_inherited(const Origin& origin) noexcept {
   return origin.generation != generations::current();

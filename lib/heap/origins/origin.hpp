@@ -2,6 +2,7 @@
 // of everything, so that they outlive an unloaded plugin.
 #pragma once
 
+#include "heap/origins/allocator.hpp"
 #include "heap/origins/stack.hpp"
 #include "heap/pages/page.hpp"
 
@@ -17,6 +18,8 @@ struct Caller {
   const char* function = nullptr;
   int line = 0;
   std::uint16_t depth = 0;  // How many frames to record even when PAGEFAM_STACKS is off.
+  Allocator allocator = Allocator::kNone;
+  std::size_t bytes = 0;  // This is what an allocator was asked for.
   // If set, this is recorded in place of `address`, which a compiler may share among calls.
   const void* site = nullptr;
   // A capture starts here, if this is set. That saves walking through the library's own frames.
@@ -34,8 +37,10 @@ struct Origin {
   int line = 0;
   OriginId id = kNoOrigin;
   std::uint32_t generation = 0;  // It tells a process from those that it was forked from.
-  const Stack* stack = nullptr;  // It is null if the caller is unknown.
-  const Stack* site = nullptr;   // If set, this frame stands for the innermost of the stack.
+  Allocator allocator = Allocator::kNone;
+  std::uint16_t first_bytes = 0;  // This tells the size of its first block from other sizes.
+  const Stack* stack = nullptr;   // It is null if the caller is unknown.
+  const Stack* site = nullptr;    // If set, this frame stands for the innermost of the stack.
 };
 
 // Records up to `depth` frames, and always the caller's own. Gives kNoOrigin when memory has run
@@ -50,6 +55,7 @@ OriginId origin_of_free(const Caller& caller) noexcept;
 OriginId intern_origin(StackRoot& root, const Caller& caller, std::size_t depth) noexcept;
 
 const Origin& origin_of(OriginId id) noexcept;
+OriginId origin_id_limit() noexcept;  // Every id so far is under this.
 
 // Tells whether the origin belongs to a process that this one was forked from.
 bool is_inherited(const Origin& origin) noexcept;

@@ -86,9 +86,8 @@ TEST_F(Command, AMergedPageSaysWhichProcessLeakedAndACleanOneShowsPeaks) {
       "PAGEFAM_REPORT=c.json verdict leak");
   expect_clean("pagefam report a.json b.json", Says("2 processes have no leaks"));
   expect_clean("pagefam report --html - a.json", Says(">0 B, peak 120 B<"));
-  expect_clean(
-      "pagefam report --html - a.json c.json",
-      Says("(pid " + read_json("c.json")["pid"].dump() + ") leaked 1 block (40 bytes)</h3>"));
+  expect_clean("pagefam report --html - a.json c.json",
+               AllOf(Says("<h1>1 of 2 processes "), Says("<br>in 1 process: verdict leak<")));
 }
 
 TEST_F(Command, JUnitHasOnlyTheAttributesThatJenkinsAllows) {

@@ -59,8 +59,8 @@ TEST(Routes, AHotCallOfMallocGetsATagExceptInsideAScope) {
     const auto has_tag_after_calls = [&] {
       for (size_t i = 0; i < kHot; ++i) {
         if (kept != nullptr) calls.free(kept, caller);
-        kept = calls.allocate(24, 16, heap::Fill::kAny, caller);
-        kept = calls.reallocate(kept, 24 + i * i, caller);
+        kept = calls.allocate(24, 16, heap::Allocator::kMalloc, caller);
+        kept = calls.reallocate(kept, 24 + i * i, heap::Allocator::kRealloc, caller);
       }
       return heap::malloc_sites.find(address_of(caller)) != 0;
     };

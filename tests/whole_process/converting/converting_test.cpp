@@ -5,6 +5,20 @@
 
 using Converting = Process;
 
+TEST_F(Converting, ALeakThatTheCleanRunHasTooIsNeverBlamedOnAFailure) {
+  write("a.c", R"(#include <stdlib.h>
+    struct node { struct node* other; } *volatile last;
+    static struct node* part(void) { return calloc(1, sizeof *last); }
+    static void build(void) {
+      struct node *owner = calloc(1, sizeof *last), *held = part();
+      if (owner) owner->other = held;
+      if (held) held->other = owner;
+    }
+    int main(void) { build(); last = malloc(8); free(last); })");
+  expect("cc -g a.c && pagefam run --fail-each ./a.out", 23, "failing",
+         Says("0 of 3 failures went wrong"));
+}
+
 TEST_F(Converting, ADeclaredTypeIsOneFamilyInEverySpellingFromTheStart) {
   for (const std::string program : {"converted", "converted_shared"})
     expect(program + " spellings", 0, "struct stranger (8 bytes) is not registered");
@@ -83,6 +97,10 @@ TEST_F(Converting, FailingEachStackFindsThePathsThatLeakOrCrash) {
   std::smatch setting;
   ASSERT_TRUE(std::regex_search(outcome.out, setting, std::regex("PAGEFAM_FAIL_STACK=\\d+")));
   expect(setting.str() + " pagefam run converted careless <in", 23, "leaked 1 block (8 bytes)");
+  expect(
+      "for j in 1 4; do pagefam run --fail-each -j $j converted careless <in | sed "
+      "'s/0x[0-9a-f]*//g' >$j; done; diff 1 4",
+      0, "failing");
   expect("pagefam run --fail-each converted wrong_on_failure", 23, "failing",
          Says("typed block given to free"));
   expect("pagefam run --fail-each surroundings end_by_system_call", 125,

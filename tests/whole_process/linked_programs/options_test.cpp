@@ -14,8 +14,7 @@ TEST_F(Options, ABadOptionIsNamedAndNeverPasses) {
   expect("PAGEFAM_LEAKS=fial verdict clean", 23,
          "PAGEFAM_LEAKS=fial is not valid: expected report, fail or off");
   expect("PAGEFAM_STACK=3 verdict clean", 23, "did you mean PAGEFAM_STACKS?");
-  expect("PAGEFAM_SUPPRESSIONS=absent verdict clean", 23,
-         "absent (PAGEFAM_SUPPRESSIONS): No such file");
+  expect("PAGEFAM_SUPPRESSIONS=absent verdict clean", 23, "absent: No such file");
   expect("PAGEFAM_SUPPRESSIONS=/dev/zero verdict clean", 23, "larger than 1 MiB");
   expect("PAGEFAM_REPORT=absent/r.json verdict clean", 23, "absent/r.json: No such file");
   expect("printf 'leak:a\\nlake:b' >s; PAGEFAM_SUPPRESSIONS=s verdict clean", 23,

@@ -19,10 +19,15 @@ TEST_F(ReportFile, TheJsonReportHasTheFieldsOfTheContract) {
 }
 
 TEST_F(ReportFile, ARunThatDiesDoesNotLeaveAnEarlierReportStanding) {
+  expect("export PAGEFAM_REPORT=r.json; verdict clean && verdict unknown; pagefam report r.json", 2,
+         "did not reach a normal exit");
+}
+
+TEST_F(ReportFile, AFaultIsRecordedBeforeTheProcessAborts) {
   expect(
-      "export PAGEFAM_REPORT=r.json; verdict clean && verdict fault_on_a_small_stack; pagefam "
-      "report r.json",
-      2, "did not reach a normal exit");
+      "PAGEFAM_REPORT=r.json verdict fault_on_a_small_stack; pagefam report --fail-on-leaks r.json",
+      1, "double free", AllOf(Says("had a heap fault"), Says("in free_twice")));
+  EXPECT_EQ(read_json("r.json")["faults"][0]["kind"], "double free");
 }
 
 TEST_F(ReportFile, GitHubActionsGetsAnnotations) {

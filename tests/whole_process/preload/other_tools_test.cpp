@@ -48,6 +48,37 @@ TEST_F(OtherTools, WhatValgrindGeneratesSuppressesTheSameLeak) {
   expect("pagefam run --suppressions s unmodified lose_in_ended_thread", 23, "matched nothing");
 }
 
+TEST_F(OtherTools, ValgrindsWholeLogIsASuppressionFile) {
+  expect(
+      "valgrind --leak-check=full --gen-suppressions=all --log-file=s suite_member lose_deep_down "
+      "&& "
+      "pagefam run --suppressions s suite_member lose_deep_down",
+      0, "suppressed 1 block");
+}
+
+TEST_F(OtherTools, AValgrindRuleThatIsLongerThanTheStackMatchesAsFarAsThatGoes) {
+  std::string rule = "{\nlong\nMemcheck:Leak\nfun:malloc\nfun:lose\n";
+  for (int i = 0; i < 20; ++i) rule += "fun:nest\n";
+  write("s", rule + "fun:absent\n}\n");
+  expect("pagefam run --stacks 12 --suppressions s suite_member lose_deep_down", 0, "by {long}");
+  expect("pagefam run --stacks 2 --suppressions s suite_member lose_deep_down", 23,
+         "matched nothing");
+  expect("pagefam run --suppressions s suite_member lose_deep_down", 23, "matched nothing");
+}
+
+TEST_F(OtherTools, ARuleCanNameTheLoaderThatRanAConstructorOrTheOperator) {
+  write("early.cpp", "int* volatile p; static int made = (p = new int[3], p = 0, 1);");
+  write("main.c", "int main(void) { return 0; }");
+  expect_clean(
+      "c++ -shared -fPIC early.cpp -o early.so && cc main.c -Wl,--no-as-needed ./early.so");
+  for (const auto& [rule, status] :
+       {std::pair("ld-linux", 0), {"operator new[]", 0}, {"operator new(", 23}, {"malloc", 23}}) {
+    write("s", std::string("leak:") + rule);
+    expect("pagefam run --suppressions s ./a.out", status,
+           status == 0 ? "suppressed 1 block" : "matched nothing");
+  }
+}
+
 TEST_F(OtherTools, ALegacyCodePageIsNamed) {
   write("s", "leak:caf\xE9\n");
   expect("PAGEFAM_SUPPRESSIONS=s verdict clean", 0, "/s:1: this line is not UTF-8");

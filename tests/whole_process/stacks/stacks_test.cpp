@@ -5,11 +5,11 @@ class Stacks : public Process {
  protected:
   static std::string at(const std::string& mark) { return marked("wrappers.cpp", mark); }
 
-  // The wrapper's line comes first, and then its callers, of which the first is inlined.
-  const Text names_the_callers =
-      ContainsRegex(" from [^\n]*" + at("wrapper") + "\n[^\n]*\n    called from [^\n]*" +
-                    at("inlined") + " in [^\n]*make_record[^\n]*\n    called from [^\n]*" +
-                    at("caller") + " in [^\n]*through_wrapper");
+  // The wrapper's caller, which is inlined, comes first.
+  const Text names_the_callers = ContainsRegex(
+      " from [^\n]*" + at("inlined") + "\n[^\n]*make_record[^\n]*\n    through [^\n]*" +
+      at("wrapper") + " in [^\n]*\n    called from [^\n]*" + at("caller") +
+      " in [^\n]*through_wrapper");
   const std::string compile = " -O2 -g -fno-builtin -pthread -Wl,--build-id -o app '" SOURCE_DIR
                               "/tests/whole_process/stacks/wrappers.cpp'";
 };
@@ -100,4 +100,9 @@ TEST_F(Stacks, AContainersRecursionGivesAShortReport) {
 
 TEST_F(Stacks, EndlessNewOnesTakeBoundedMemory) {
   expect_clean("ulimit -v 400000; pagefam run --stacks 30 wrappers with_endless_stacks");
+}
+
+TEST_F(Stacks, AReportTakesUnder5KBForEachOfThem) {
+  EXPECT_LT(std::stol(expect_clean("PAGEFAM_STACKS=13 many_stacks").out), 5000);
+  EXPECT_EQ(read_json("second.json")["sites"].size(), 4096U);
 }

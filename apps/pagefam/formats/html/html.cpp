@@ -10,11 +10,11 @@
 #include "formats/html/pictures.hpp"
 #include "formats/markup.hpp"
 #include "page_assets.hpp"
-#include "report/frames.hpp"
 #include "report/leak_text.hpp"
 #include "report/types.hpp"
 #include "report/usage_text.hpp"
 #include "report/wording.hpp"
+#include "report/wrappers.hpp"
 
 namespace pagefam::command {
 namespace {
@@ -121,7 +121,7 @@ void write_holdings(std::ostream& page, const stats::Snapshot& snapshot, const s
     for (; lists < depth + 1; ++lists) page << "<ul>";
     const stats::Leak& held = snapshot.leaks[holding->leak];
     page << "<li>" << report::describe(holding->amount) << " of " << user_text(held.shown_type())
-         << " from " << escape(report::describe(held.location.site));
+         << " from " << escape(report::describe(report::blamed_frame(held.location)));
   }
   for (; lists > 0; --lists) page << "</ul>";
 }
@@ -133,27 +133,23 @@ void write_leaks(std::ostream& page, const stats::Snapshot& snapshot) {
     page << (shown++ < kOpenLeaks ? "<details open>" : "<details>") << "<summary>"
          << escape(report::headline(snapshot, leak)) << "</summary><div class=note>"
          << count_of(leak.amount.bytes, "byte") << " from "
-         << escape(report::describe(leak.location.site));
-    for (const stats::Frame& frame : report::callers_of(leak.location))
+         << escape(report::describe(report::blamed_frame(leak.location)));
+    for (const stats::Frame& frame : report::wrappers_of(leak.location))
+      page << "<br>through " << escape(report::describe(frame));
+    for (const stats::Frame& frame : report::callers_of_blamed(leak.location))
       page << "<br>called from " << escape(report::describe(frame));
+    if (!leak.seen_in.empty()) page << "<br>" << escape(report::where_seen(snapshot, leak.seen_in));
     page << "</div>";
     write_holdings(page, snapshot, leak);
     page << "</details>\n";
   }
 }
 
-// Leaks are listed by process, since that is where they have to be looked for.
-void write_verdicts(std::ostream& page, const std::vector<stats::Snapshot>& processes,
-                    const stats::Snapshot& snapshot) {
+void write_verdicts(std::ostream& page, const stats::Snapshot& snapshot) {
   if (!snapshot.leaks.empty()) page << "<h2>Leaks, and what each holds</h2>";
-  for (const stats::Snapshot& process : processes) {
-    if (processes.size() > 1 && !process.passes())
-      page << "<h3>" << user_text(process.program) << " (pid " << process.pid << ") "
-           << report::verdict(process) << "</h3>\n";
-    write_leaks(page, process);
-    if (!process.wrong_frees.empty())
-      page << "<pre>" << escape(report::format_wrong_frees(process)) << "</pre>\n";
-  }
+  write_leaks(page, snapshot);
+  const std::string others = report::format_faults(snapshot) + report::format_unchecked(snapshot);
+  if (!others.empty()) page << "<pre>" << escape(others) << "</pre>\n";
   std::istringstream survivors(report::format_survivors(snapshot));
   for (std::string line; std::getline(survivors, line);)
     page << "<p class=note>" << escape(line) << "</p>\n";
@@ -191,29 +187,30 @@ void write_table(std::ostream& page, const std::vector<stats::FamilyUsage>& fami
 
 }  // namespace
 
-std::string format_html(const std::vector<History>& histories) {
-  const std::vector<stats::Snapshot> processes = latest_of(histories);
-  const stats::Snapshot snapshot = merge(processes);
+std::string format_html(const std::vector<History>& histories, const stats::Snapshot& snapshot) {
   std::ostringstream page;
   page << std::fixed;
   page.precision(2);
   page << "<!doctype html>\n<html lang=en><meta charset=utf-8><meta name=viewport "
           "content=\"width=device-width\"><title>pagefam: "
        << user_text(snapshot.program) << "</title>\n<style>" << kPageStyle << "</style>\n<h1>"
-       << user_text(snapshot.program) << " "
-       << (snapshot.passes() ? "<span class=clean>" : "<span class=leaked>")
+       << escape(snapshot.processes.empty() ? report::printable(snapshot.program)
+                                            : report::who_is_meant(snapshot))
+       << " " << (snapshot.passes() ? "<span class=clean>" : "<span class=leaked>")
        << report::verdict(snapshot) << "</span></h1>\n";
   // What is live in a running process is not yet a leak, so there the holders come first.
   const bool is_running = !snapshot.holders.empty();
-  if (!is_running) write_verdicts(page, processes, snapshot);
+  if (!is_running) write_verdicts(page, snapshot);
   for (const History& history : histories) write_timeline(page, history);
   write_holders(page, snapshot);
   write_flame_graph(page, snapshot);
-  write_chart(page, largest_and_rest(types_of(snapshot)));
-  if (is_running) write_verdicts(page, processes, snapshot);
-  write_occupancy(page, largest_and_rest(snapshot.families));
-  write_table(page, snapshot.families);
-  page << "<script>" << kPageScript << "</script>\n</html>\n";
+  const bool has_usage = !snapshot.families.empty();  // A suite records leaks alone.
+  if (has_usage) write_chart(page, largest_and_rest(types_of(snapshot)));
+  if (is_running) write_verdicts(page, snapshot);
+  if (has_usage) write_occupancy(page, largest_and_rest(snapshot.families));
+  if (has_usage) write_table(page, snapshot.families);
+  if (has_usage) page << "<script>" << kPageScript << "</script>\n";
+  page << "</html>\n";
   return page.str();
 }
 

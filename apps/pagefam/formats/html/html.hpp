@@ -5,6 +5,7 @@
 
 namespace pagefam::command {
 
-std::string format_html(const std::vector<History>& histories);
+// The last argument merges the latest snapshot of each history. The histories give only timelines.
+std::string format_html(const std::vector<History>& histories, const stats::Snapshot& snapshot);
 
 }  // namespace pagefam::command

@@ -1,0 +1,164 @@
+#include "review.hpp"
+
+#include <unistd.h>
+
+#include <cstring>
+#include <iostream>
+
+#include "analysis/excuses.hpp"
+#include "formats/html/html.hpp"
+#include "formats/junit.hpp"
+#include "formats/sarif.hpp"
+#include "os/files.hpp"
+#include "report/leak_text.hpp"
+#include "report/rule_reader.hpp"
+#include "report/wording.hpp"
+#include "report/wrappers.hpp"
+
+namespace pagefam::command {
+namespace {
+
+std::string variable(const char* name) {
+  const char* value = std::getenv(name);
+  return value != nullptr ? value : "";
+}
+
+[[noreturn]] void cannot_write(const std::string& path) {
+  const std::string cause = std::strerror(errno);
+  throw std::runtime_error("cannot write " + report::printable(path) + ": " + cause);
+}
+
+}  // namespace
+
+void add_symbols_option(CLI::App& command, std::vector<std::string>& paths) {
+  command
+      .add_option("--symbols", paths,
+                  "A binary, debug file or directory to take missing lines from")
+      ->type_name("PATH")
+      ->check(CLI::ExistingPath)
+      ->allow_extra_args(false);
+}
+
+void warn_of_unused_paths(const LineFinder& finder) {
+  for (const std::string& path : finder.unused_paths())
+    std::cerr << "pagefam: nothing in " << report::printable(path)
+              << " has the build id of a module that lacks lines\n";
+}
+
+Review::Review(CLI::App& command) {
+  const auto add_path = [&](const char* flag, auto& place, const char* help) {
+    return command.add_option(flag, place, help)->type_name("PATH")->allow_extra_args(false);
+  };
+  add_path("--baseline", old_baseline_, "Accept the leaks that this baseline has");
+  add_path("--write-baseline", new_baseline_, "Write a baseline that accepts today's leaks");
+  add_path("--suppressions", rule_files,
+           "Accept the leaks that these rules match. It may be repeated");
+  command
+      .add_option("--wrapper", wrappers_,
+                  "Blame the callers of this function. * is anything. It may be repeated")
+      ->type_name("NAME")
+      ->allow_extra_args(false);
+  add_path("--html", html_, "Write one self-contained page. - is standard output");
+  add_path("--junit", junit_, "Write JUnit XML. - is standard output");
+  add_path("--sarif", sarif_, "Write SARIF. - is standard output");
+  add_path("--source-root", root_, "Where SARIF's paths start. Default: the git repository's root")
+      ->check(CLI::ExistingDirectory);
+  add_symbols_option(command, symbols_);
+}
+
+void Review::prepare(const std::vector<std::string>& inputs) {
+  inputs_ = inputs;
+  inputs_.insert(inputs_.end(), rule_files.begin(), rule_files.end());
+  std::vector<std::string> distinct;
+  for (const std::string& file : rule_files) {
+    const std::string path = std::filesystem::absolute(file);
+    if (std::ranges::count(distinct, path) != 0) continue;
+    const report::RuleProblems problems =
+        report::add_rule_file(distinct.emplace_back(path), rules_);
+    for (const std::string& warning : problems.warnings)
+      std::cerr << "pagefam: " << warning << '\n';
+    std::string errors;
+    for (const std::string& error : problems.errors)
+      errors += (errors.empty() ? "" : "\npagefam: ") + error;
+    if (!errors.empty()) throw std::runtime_error(errors);
+  }
+  rule_files = distinct;
+  if (!old_baseline_.empty()) baseline_ = Baseline::read(old_baseline_);
+  for (const std::string& path : {new_baseline_, html_, junit_, sarif_}) {
+    if (path.empty() || path == "-") continue;
+    refuse_to_overwrite(path);
+    const std::string directory = std::filesystem::absolute(path).parent_path();
+    if (access(path.c_str(), W_OK) != 0 && access(directory.c_str(), W_OK) != 0) cannot_write(path);
+  }
+}
+
+void Review::add_lines(std::vector<stats::Snapshot>& reports, const std::string& copies) const {
+  LineFinder finder(symbols_, copies, !rules_.rules.empty());
+  std::vector<std::vector<stats::Leak>*> lists;
+  for (stats::Snapshot& report : reports) finder.add_lines(report), lists.push_back(&report.leaks);
+  warn_of_unused_paths(finder);
+  std::string patterns = variable("PAGEFAM_WRAPPERS");
+  for (const std::string& name : wrappers_) patterns += ',' + name;
+  report::mark_wrappers(lists, patterns);
+}
+
+std::string Review::accept_known(std::vector<stats::Snapshot>& reports) {
+  for (stats::Snapshot& report : reports) apply_rules(rules_, report);
+  Sources sources(root_);
+  const Baseline today = new_baseline_.empty() ? Baseline() : Baseline::of(reports, sources);
+  std::string text;
+  if (baseline_ || !new_baseline_.empty()) {
+    const Baseline::Outcome outcome = (baseline_ ? *baseline_ : today).apply(reports, sources);
+    if (outcome.known.blocks != 0)
+      text += "pagefam: the baseline accepts " + report::describe(outcome.known) + '\n';
+    if (!outcome.unused.empty())
+      text += "pagefam: these entries of " + report::printable(old_baseline_) +
+              " no longer occur, and can be removed:\n";
+    for (const std::string& entry : outcome.unused) text += "  " + report::printable(entry) + '\n';
+  }
+  if (!new_baseline_.empty()) {
+    save(new_baseline_, today.text());
+    text += "pagefam: wrote " + report::count_of(today.size(), "cause") + " to " +
+            report::printable(new_baseline_) + '\n';
+  }
+  return text;
+}
+
+void Review::save_formats(const std::vector<History>& histories, const stats::Snapshot& merged) {
+  if (!html_.empty()) save(html_, format_html(histories, merged));
+  if (!junit_.empty()) save(junit_, format_junit(merged));
+  if (Sources sources(root_); !sarif_.empty()) save(sarif_, format_sarif(merged, sources));
+}
+
+// This catches `--html *.json`, where the first report would be taken for the output.
+void Review::refuse_to_overwrite(const std::string& path) const {
+  std::error_code error;
+  const auto is_output = [&](const std::string& file) {
+    return std::filesystem::equivalent(file, path, error);
+  };
+  const bool may_be_report = path.ends_with(".json") && !path.ends_with(".sarif.json") &&
+                             std::filesystem::exists(path, error);
+  if (std::ranges::any_of(inputs_, is_output) || may_be_report)
+    throw std::runtime_error("will not overwrite the " +
+                             std::string(path.ends_with(".json") ? "report " : "input ") +
+                             report::printable(path));
+  if (path != new_baseline_ && is_output(old_baseline_))
+    throw std::runtime_error("will not overwrite the baseline " + report::printable(path));
+}
+
+void Review::save(const std::string& path, const std::string& text) {
+  if (path == "-") {
+    has_used_standard_output_ = true;
+    std::cout << text;
+    return;
+  }
+  refuse_to_overwrite(path);
+  if (!os::write_text(path, text)) cannot_write(path);
+}
+
+void Review::annotate(const stats::Snapshot& merged) {
+  if (variable("GITHUB_ACTIONS") == "true")
+    std::cerr << report::format_annotations(merged, variable("GITHUB_WORKSPACE"), true);
+}
+
+}  // namespace pagefam::command

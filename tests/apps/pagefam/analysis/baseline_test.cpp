@@ -1,0 +1,81 @@
+// Tests which changes to a project a baseline survives, and which it must notice.
+#include "support/process.hpp"
+
+class Baselines : public Process {
+ protected:
+  // Builds a program whose function `work` has these statements.
+  void build(const std::string& work, const std::string& above = "",
+             const std::string& folder = "p") {
+    std::filesystem::create_directory(directory / folder);
+    write(folder + "/app.c",
+          "#include <stdlib.h>\n" + above +
+              "static void* volatile sink;\nstatic void* get(int bytes) { return malloc(bytes); }\n"
+              "static void work(int n) {\n" +
+              work +
+              "\n sink = 0;\n}\n"
+              "int main(int argc, char** argv) { work(argc); }\n");
+    expect_clean("cd " + folder + " && cc -g app.c -o app");
+  }
+
+  const std::string old_leak = " while (n--) sink = get(8 << n);\n";
+  const std::string write_it = "pagefam suite --write-baseline known -- p/app";
+  const std::string gate = "pagefam suite --baseline known -- ";
+};
+
+TEST_F(Baselines, OneSurvivesMovedLinesAnotherFolderAndOtherCountsAndSizes) {
+  build(old_leak);
+  expect(write_it, 0, "wrote 1 cause to known");
+  EXPECT_THAT(
+      read("known"),
+      ContainsRegex(
+          "^# pagefam baseline, version 1\nuntyped get@app.c < work@app.c < main@app.c \\| "));
+  build("\n\n" + old_leak, "int added(void) { return 1; }\n", "elsewhere");
+  expect(gate + "elsewhere/app a b c d", 0, "the baseline accepts 5 blocks");
+  expect("rm elsewhere/app.c; " + gate + "elsewhere/app", 0, "has no new leaks");
+}
+
+TEST_F(Baselines, ANewLeakBesideAnOldOneBehindTheSameWrapperIsNamedAlone) {
+  build(old_leak);
+  expect(write_it, 0, "wrote 1 cause");
+  for (const bool comes_first : {false, true}) {
+    const std::string fresh = " sink = get(3);\n";
+    build(comes_first ? fresh + old_leak : old_leak + fresh);
+    const std::string text = expect(gate + "p/app", 23, "leaked 1 block (3 bytes)").err;
+    EXPECT_THAT(text, Says(comes_first ? "app.c:5 in work" : "app.c:6 in work"));
+  }
+}
+
+TEST_F(Baselines, ANewLeakDoesNotTakeThePlaceOfOneThatWasFixed) {
+  build(" sink = malloc(1);\n");
+  expect(write_it, 0, "wrote 1 cause");
+  build(" sink = calloc(2, 2);\n");
+  EXPECT_THAT(
+      expect(gate + "p/app", 23, "leaked 1 block (4 bytes)").err,
+      ContainsRegex("no longer occur[^\n]*\n  untyped work@app.c [^\n]*sink = malloc\\(1\\);\n"));
+}
+
+TEST_F(Baselines, OneHoldsWhenAFunctionComesToCountAsAWrapper) {
+  build(old_leak);
+  expect(write_it, 0, "wrote 1 cause");
+  expect("pagefam suite --wrapper get --baseline known -- p/app", 0, "no new leaks");
+  expect("pagefam suite --wrapper get --write-baseline known -- p/app; " + gate + "p/app", 0,
+         "no new leaks");
+  EXPECT_THAT(read("known"), Says("via:get@app.c < work@app.c"));
+}
+
+TEST_F(Baselines, ReportTakesOneHoweverItWasSavedAndRefusesWhatIsNone) {
+  build(old_leak + " sink = calloc(1, 1);\n");
+  expect(
+      "pagefam run --report r.json p/app; pagefam report --write-baseline known r.json && LC_ALL=C "
+      "sort -c known",
+      0, "leaked");
+  const std::string report = "pagefam report --fail-on-leaks r.json --baseline ";
+  for (const std::string change : {"cat", "sed 's/$/ \\r/'", "iconv -t UTF-16", "tac"})
+    expect_clean(change + " known >saved && " + report + "saved", Says("no new leaks"));
+  expect("sed 2d known >saved; " + report + "saved", 1, "");
+  expect("sed 's/version 1/version 2/' known >saved; " + report + "saved", 2,
+         "Use a newer pagefam");
+  expect("sed '3i <<<<<<< HEAD' known >saved; " + report + "saved", 2, "line 3 is not an entry");
+  expect(": >saved; " + report + "saved", 2, "it is not a baseline");
+  expect(report + "known --html known", 2, "will not overwrite the baseline");
+}
