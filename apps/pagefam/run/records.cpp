@@ -67,7 +67,7 @@ std::string why_unchecked(const Life& life, const std::string& program) {
   if (life.has_loaded)
     return is_running(life.pid) ? "it was still running at the end"
                                 : "it was killed, crashed, or ended with no call of exit";
-  const std::string obstacle = obstacle_to_preload(program);
+  std::string obstacle = obstacle_to_preload(program);
   if (!obstacle.empty()) return obstacle;
   return life.inherits
              ? "it ended before it had loaded the preload library"

@@ -71,7 +71,7 @@ TEST_F(Baselines, ReportTakesOneHoweverItWasSavedAndRefusesWhatIsNone) {
       0, "leaked");
   const std::string report = "pagefam report --fail-on-leaks r.json --baseline ";
   for (const std::string change : {"cat", "sed 's/$/ \\r/'", "iconv -t UTF-16", "tac"})
-    expect_clean(change + " known >saved && " + report + "saved", Says("no new leaks"));
+    expect_clean(change + (" known >saved && " + report + "saved"), Says("no new leaks"));
   expect("sed 2d known >saved; " + report + "saved", 1, "");
   expect("sed 's/version 1/version 2/' known >saved; " + report + "saved", 2,
          "Use a newer pagefam");

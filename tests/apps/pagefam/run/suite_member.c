@@ -1,5 +1,5 @@
 /* Stands for the test programs of a suite. It knows nothing of pagefam. */
-#define _GNU_SOURCE
+#define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier) */
 #include <spawn.h>
 #include <sys/wait.h>
 #include <unistd.h>

@@ -40,7 +40,8 @@ TEST_F(Suite, ProgramsThatLinkPagefamAreCheckedAndStayQuiet) {
   for (const std::string program : {"verdict", "verdict_shared", "verdict_stripped_down"})
     expect(suite("test -z \"$(PAGEFAM_LEAKS=fail " + program + " leak 2>&1 >/dev/null)\""), 23,
            leak_line);
-  expect(suite("sample_suite --gtest_filter=*.LeaksOne"), 23, "1 of 1 process leaked", Says("PASSED"));
+  expect(suite("sample_suite --gtest_filter=*.LeaksOne"), 23, "1 of 1 process leaked",
+         Says("PASSED"));
 }
 
 TEST_F(Suite, AForkedChildIsCheckedWhenItEndsAtOnce) {
