@@ -102,7 +102,7 @@ void Review::add_lines(std::vector<stats::Snapshot>& reports, const std::string&
   report::mark_wrappers(lists, patterns);
 }
 
-std::string Review::accept_known(std::vector<stats::Snapshot>& reports) {
+std::string Review::accept_known(std::vector<stats::Snapshot>& reports, Reports which) {
   for (stats::Snapshot& report : reports) apply_rules(rules_, report);
   Sources sources(root_);
   const Baseline today = new_baseline_.empty() ? Baseline() : Baseline::of(reports, sources);
@@ -116,7 +116,11 @@ std::string Review::accept_known(std::vector<stats::Snapshot>& reports) {
               " no longer occur, and can be removed:\n";
     for (const std::string& entry : outcome.unused) text += "  " + report::printable(entry) + '\n';
   }
-  if (!new_baseline_.empty()) {
+  if (std::error_code error;
+      which == Reports::kSome && std::filesystem::is_regular_file(new_baseline_, error)) {
+    text += "pagefam: left " + report::printable(new_baseline_) +
+            " as it was, since the command failed. To replace it even so, delete it first\n";
+  } else if (!new_baseline_.empty()) {
     save(new_baseline_, today.text());
     text += "pagefam: wrote " + report::count_of(today.size(), "cause") + " to " +
             report::printable(new_baseline_) + '\n';

@@ -27,7 +27,9 @@ class Review {
   void add_lines(std::vector<stats::Snapshot>& reports, const std::string& copies = "") const;
 
   // Takes out the leaks that are accepted, and gives what there is to say about the baseline.
-  std::string accept_known(std::vector<stats::Snapshot>& reports);
+  // Reports that may be only some of a suite's never replace a baseline.
+  enum class Reports : bool { kSome, kAll };
+  std::string accept_known(std::vector<stats::Snapshot>& reports, Reports which = Reports::kAll);
 
   void save_formats(const std::vector<History>& histories, const stats::Snapshot& merged);
   // Writes a file, or to standard output for "-".

@@ -1,5 +1,7 @@
 #include "os/files.hpp"
 
+#include <sys/resource.h>
+
 #include <array>
 #include <cstdio>
 
@@ -71,6 +73,11 @@ bool write_file(const std::string& path, Contents contents, int directory) {
 
 bool write_text(const std::string& path, std::string_view text) {
   return write_file(path, [&](Sink sink) { sink(text); });
+}
+
+bool may_write(std::size_t bytes) noexcept {
+  rlimit size{};
+  return getrlimit(RLIMIT_FSIZE, &size) != 0 || bytes <= size.rlim_cur;
 }
 
 bool rewrite_file(int descriptor, Contents contents) {

@@ -21,6 +21,9 @@ bool read_file(const char* path, std::size_t limit, std::string& bytes);
 bool write_file(const std::string& path, Contents contents, int directory = AT_FDCWD);
 bool write_text(const std::string& path, std::string_view text);
 
+// Tells whether a file may grow to this size. To write past the limit would kill the process.
+bool may_write(std::size_t bytes) noexcept;
+
 // Replaces the contents of a file that is open.
 bool rewrite_file(int descriptor, Contents contents);
 

@@ -1,10 +1,9 @@
 #include "process/journal.hpp"
 
-#include <sys/resource.h>
-
 #include <charconv>
 
 #include "os/descriptor.hpp"
+#include "os/files.hpp"
 #include "os/keepers.hpp"
 #include "process/identity.hpp"
 #include "process/state.hpp"
@@ -39,20 +38,29 @@ class Line {
   }
 
   void write() noexcept {
-    text_[length_++] = '\n';
     const os::Descriptor own(options().records.data(), O_PATH);
-    const os::Descriptor file(kFileName, O_WRONLY | O_APPEND,
-                              own.is_open() ? own.number() : kept_directory());
-    // To write past a limit on the size of files would kill the process.
-    struct stat status {};
-    if (rlimit size{}; getrlimit(RLIMIT_FSIZE, &size) == 0 && size.rlim_cur != RLIM_INFINITY &&
-                       (fstat(file.number(), &status) != 0 ||
-                        static_cast<rlim_t>(status.st_size) + kMiB > size.rlim_cur))
-      return;
+    const int folder = own.is_open() ? own.number() : kept_directory();
+    const os::Descriptor file(kFileName, O_WRONLY | O_APPEND, folder);
+    // Other processes may add to the file before we do, so a good margin is left.
+    if (struct stat status{}; fstat(file.number(), &status) != 0 ||
+                              !os::may_write(static_cast<std::size_t>(status.st_size) + kMiB))
+      return write_link(folder);
+    text_[length_++] = '\n';
     [[maybe_unused]] const ssize_t written = ::write(file.number(), text_.data(), length_);
   }
 
  private:
+  void write_link(int folder) noexcept {
+    constexpr std::size_t kLongest = 1000;  // XFS takes little more.
+    timespec now{};
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    std::array<char, 64> name;
+    std::snprintf(name.data(), name.size(), "%s%012ld%09ld-%d", kLinkPrefix.data(), now.tv_sec,
+                  now.tv_nsec, getpid());
+    text_[std::min(length_, kLongest)] = '\0';
+    [[maybe_unused]] const int result = symlinkat(text_.data(), folder, name.data());
+  }
+
   void put(std::string_view piece) noexcept {
     if (length_ + piece.size() < text_.size()) length_ += piece.copy(&text_[length_], piece.size());
   }
@@ -99,7 +107,7 @@ void note_fork(pid_t parent) noexcept {
 
 void note_launch(pid_t process, const char* program, char* const* arguments,
                  char* const* environment) noexcept {
-  if (!is_in_suite()) return;
+  if (!is_in_suite() || (process == kSomeShell && leads_to_suite(environment))) return;
   Line line("launch", process != 0 ? process : getpid());
   line.add(process == 0 ? getppid() : getpid()).add(leads_to_suite(environment) ? 1 : 0);
   line.add(program != nullptr ? program : "")

@@ -6,8 +6,8 @@
 //   fork    PID  PARENT
 //   launch  PID  PARENT  INHERITS  PROGRAM  DIRECTORY  exec|spawn  ARGUMENTS...
 //   stay    PID                     The launch has failed, and the process goes on.
-//   record  PID  FILE               The file is in the journal's directory. It is empty if writing
-//   failed. end     PID  REASON             The reason says why there was no check, or is empty.
+//   record  PID  FILE               FILE is in the journal's directory, or empty if writing failed.
+//   end     PID  REASON             The reason says why there was no check, or is empty.
 #pragma once
 
 #include <sys/types.h>
@@ -17,6 +17,11 @@
 namespace pagefam::process::journal {
 
 inline constexpr const char* kFileName = "journal";
+// A process whose limit on file sizes keeps it out of the journal puts each line in a symbolic
+// link. The names start with this, and sort by time.
+inline constexpr std::string_view kLinkPrefix = "line-";
+// The shell of system() or popen() goes by this id, since we do not learn its own.
+inline constexpr pid_t kSomeShell = -1;
 
 inline std::string_view escaped(const char& c) noexcept {
   return c == '\t' ? "%09" : c == '\n' ? "%0A" : c == '%' ? "%25" : std::string_view(&c, 1);
@@ -27,7 +32,7 @@ inline std::string_view escaped(const char& c) noexcept {
 void note_start() noexcept;
 void note_fork(pid_t parent) noexcept;
 // `process` is 0 before an exec, or the new one after posix_spawn. The program is what the call
-// was given.
+// was given. kSomeShell is noted only if it will not find the suite.
 void note_launch(pid_t process, const char* program, char* const* arguments,
                  char* const* environment) noexcept;
 void note_stay() noexcept;

@@ -1,7 +1,6 @@
 #include "process/record.hpp"
 
 #include <sys/auxv.h>
-#include <sys/resource.h>
 #include <sys/sendfile.h>
 
 #include <set>
@@ -19,17 +18,21 @@ namespace {
 // A test may build a program, run it and delete it, long before its lines are looked up. Such
 // programs are small, so a large one is kept only if a link will do.
 void keep_module(const stats::Frame& frame, int directory) {
-  constexpr off_t kLargestCopy = 16 * kMiB;
+  constexpr std::size_t kLargestCopy = 16 * kMiB;
   const std::string name = std::string(kModulePrefix) + frame.build_id.string();
   if (faccessat(directory, name.c_str(), F_OK, 0) == 0) return;
   const os::Descriptor from(frame.module.data(), O_RDONLY);
   struct stat status {};
   if (fstat(from.number(), &status) != 0) return;
-  if (status.st_size > kLargestCopy)
+  const auto bytes = static_cast<std::size_t>(status.st_size);
+  if (bytes > kLargestCopy || !os::may_write(bytes))
     return void(linkat(AT_FDCWD, frame.module.data(), directory, name.c_str(), AT_SYMLINK_FOLLOW));
   const os::Descriptor to(name.c_str(), O_WRONLY | O_CREAT | O_EXCL, directory);
-  while (sendfile(to.number(), from.number(), nullptr, kLargestCopy) > 0) {
+  off_t done = 0;
+  while (done < status.st_size &&
+         sendfile(to.number(), from.number(), &done, bytes - static_cast<std::size_t>(done)) > 0) {
   }
+  if (to.is_open() && done < status.st_size) unlinkat(directory, name.c_str(), 0);
 }
 
 void keep_modules(const stats::Snapshot& snapshot, int directory) {
@@ -58,18 +61,18 @@ std::string own_name() {
 }  // namespace
 
 void write(const stats::Snapshot& snapshot) {
-  // To write past a limit on the size of files would kill the process.
-  constexpr rlim_t kAmpleSize = 64 * kMiB;
-  if (rlimit size{}; getrlimit(RLIMIT_FSIZE, &size) == 0 && size.rlim_cur < kAmpleSize)
-    return journal::note_record("");
+  std::size_t bytes = 0;
+  if (!os::may_write(SIZE_MAX))
+    report::write_json(snapshot, [&](std::string_view piece) { bytes += piece.size(); });
+  if (!os::may_write(bytes)) return journal::note_record("");
   const os::Descriptor own(options().records.data(), O_PATH);
   const int directory = own.is_open() ? own.number() : journal::kept_directory();
   const std::string name = own_name();
   if (!os::write_file(
           name, [&](os::Sink sink) { report::write_json(snapshot, sink); }, directory))
     return journal::note_record("");
-  fchmodat(directory, name.c_str(), 0644,
-           0);  // The process may have changed its user or its umask.
+  // The process may have changed its user or its umask.
+  fchmodat(directory, name.c_str(), 0644, 0);
   journal::note_record(name);
   keep_modules(snapshot, directory);
 }

@@ -3,6 +3,8 @@
 #include <unistd.h>
 
 #include <cstdarg>
+#include <cstdio>
+#include <cstdlib>
 
 #include "shim/dispatch.hpp"
 #include "shim/original.hpp"
@@ -19,6 +21,8 @@ constinit shim::Original<int(const char*, Words, Words)> exec_name("execvpe");
 constinit shim::Original<int(int, Words, Words)> exec_file("fexecve");
 constinit shim::Original<Spawn> spawn_path("posix_spawn");
 constinit shim::Original<Spawn> spawn_name("posix_spawnp");
+constinit shim::Original<int(const char*)> run_shell("system");
+constinit shim::Original<FILE*(const char*, const char*)> open_shell("popen");
 
 // After vfork it would be too late for this.
 [[gnu::constructor]] void look_up_exec_calls() noexcept {
@@ -59,6 +63,13 @@ int spawn(Spawn* call, pid_t* child, const char* program, const posix_spawn_file
   const int error = call(id, program, actions, attributes, arguments, environment);
   if (error == 0) shim::tools().note_launch(*id, program, arguments, environment);
   return error;
+}
+
+// Inside glibc, system and popen start the shell without any of the calls above.
+void note_shell(const char* command) noexcept {
+  const char* const arguments[] = {"sh", "-c", command, nullptr};
+  shim::tools().note_launch(process::journal::kSomeShell, "/bin/sh", const_cast<Words>(arguments),
+                            environ);
 }
 
 }  // namespace
@@ -103,6 +114,11 @@ PF_API int posix_spawn(pid_t* child, const char* path, const posix_spawn_file_ac
 PF_API int posix_spawnp(pid_t* child, const char* name, const posix_spawn_file_actions_t* actions,
                         const posix_spawnattr_t* attributes, Words arguments, Words environment) {
   return spawn(spawn_name.get(), child, name, actions, attributes, arguments, environment);
+}
+
+PF_API int system(const char* command) { return note_shell(command), run_shell.get()(command); }
+PF_API FILE* popen(const char* command, const char* mode) {
+  return note_shell(command), open_shell.get()(command, mode);
 }
 
 }  // extern "C"

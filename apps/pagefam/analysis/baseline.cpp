@@ -19,6 +19,7 @@ namespace {
 constexpr int kVersion = 1;
 constexpr std::string_view kHeading = "# pagefam baseline, version ";
 constexpr std::string_view kWrapperMark = "via:";
+constexpr std::string_view kCutMark = "...";
 
 // Makes a name one word that cannot be taken for a separator or a comment.
 std::string as_word(std::string_view name) {
@@ -32,13 +33,30 @@ std::string as_word(std::string_view name) {
   return word;
 }
 
+// Compilers and test frameworks number what they generate, and a line added above changes the
+// number.
+std::string lasting_name(std::string name) {
+  constexpr std::string_view kInitializer = "_GLOBAL__sub_I";
+  constexpr std::array kMarks{"DOCTEST_ANON_", "C_A_T_C_H", "CATCH2_INTERNAL_", "$_"};
+  if (name.starts_with(kInitializer)) return std::string(kInitializer);
+  if (std::ranges::any_of(kMarks, [&](auto* mark) { return name.find(mark) != std::string::npos; }))
+    std::erase_if(name, [](char c) { return c >= '0' && c <= '9'; });
+  return name;
+}
+
 // A frame goes by its function and the name of its file, which a rebuild elsewhere leaves alone.
 std::string word_for(const stats::Frame& frame) {
   std::string_view file = frame.file.empty() ? frame.module : frame.file;
   file = file.substr(file.rfind('/') + 1);
   if (frame.file.empty()) file = file.substr(0, file.find(".so"));
-  return as_word((frame.function.empty() ? "?" : report::plain_function(frame)) + '@' +
-                 std::string(file));
+  return as_word((frame.function.empty() ? "?" : lasting_name(report::plain_function(frame))) +
+                 '@' + std::string(file));
+}
+
+// Overloads share a word, and different lambdas may even share a name.
+bool is_recursion(const stats::Frame& inner, const stats::Frame& outer) {
+  return inner.function == outer.function && word_for(inner) == word_for(outer) &&
+         !report::plain_function(inner).ends_with("operator()");
 }
 
 // The calls that led to a leak, without the system's, and with recursion as one call.
@@ -47,8 +65,8 @@ struct Chain {
     key.push_back(stats::is_untyped(leak.family) ? "untyped" : as_word(leak.family));
     const stats::Location& location = leak.location;
     const auto add = [&](const stats::Frame& frame) {
-      if (const std::string word = word_for(frame); frames.empty() || word != key.back())
-        key.push_back(word), frames.push_back(&frame);
+      if (frames.empty() || !is_recursion(*frames.back(), frame))
+        key.push_back(word_for(frame)), frames.push_back(&frame);
     };
     for (const stats::Frame& frame : report::wrappers_of(location)) {
       if (!report::is_system(frame)) add(frame);
@@ -58,6 +76,7 @@ struct Chain {
     for (const stats::Frame& frame : report::callers_of_blamed(location)) {
       if (!report::is_system(frame)) add(frame);
     }
+    is_cut = location.start_up_frames == 0;
   }
 
   // Tells the calls at some lines from those at others, within one build.
@@ -79,6 +98,7 @@ struct Chain {
     digits << std::hex << (hash >> 40 | 1 << 24);
     return {{key.begin(), key.begin() + static_cast<std::ptrdiff_t>(length) + 1},
             blamed,
+            is_cut && length < blamed + stats::kFramesOfACause,
             digits.str().substr(1),
             sources.code_at(*frames[blamed], started_at)};
   }
@@ -86,6 +106,7 @@ struct Chain {
   std::vector<std::string> key;
   std::vector<const stats::Frame*> frames;
   std::size_t wrappers = 0;
+  bool is_cut = false;  // The stack went on beyond the frames that were recorded.
   std::uint64_t started_at;
 };
 
@@ -112,13 +133,30 @@ std::optional<Baseline::Entry> parse_entry(const std::string& line) {
     const bool is_wrapper =
         !entry.key.empty() && word.starts_with(kWrapperMark) && !word.starts_with("via::");
     if (is_wrapper) entry.wrappers = entry.key.size();
-    if (word != "<") entry.key.push_back(word.substr(is_wrapper ? kWrapperMark.size() : 0));
+    entry.is_cut = word == kCutMark;
+    if (word != "<" && !entry.is_cut)
+      entry.key.push_back(word.substr(is_wrapper ? kWrapperMark.size() : 0));
   }
   if (word != "|" || entry.key.size() < entry.wrappers + 2 || !(words >> entry.checksum))
     return std::nullopt;
   if (words >> word && word != "|") return std::nullopt;
   while (words >> word) (entry.code += entry.code.empty() ? "" : " ") += word;
   return entry;
+}
+
+// An entry with fewer functions than it has room for is of a chain that ended there.
+bool covers_more_callers(const Baseline::Entry& entry) noexcept {
+  return entry.is_cut || entry.key.size() > entry.wrappers + stats::kFramesOfACause;
+}
+
+// Deep recursion can push the callers that an entry has out of the recorded stack.
+bool is_start_of(const Chain& chain, const Baseline::Entry& entry, Sources& sources) {
+  if (!chain.is_cut || chain.key.size() >= entry.key.size() ||
+      chain.frames.size() <= entry.wrappers ||
+      !std::equal(chain.key.begin(), chain.key.end(), entry.key.begin()))
+    return false;
+  const std::string code = sources.code_at(*chain.frames[entry.wrappers], chain.started_at);
+  return code.empty() || entry.code.empty() || is_same_code(code, entry.code);
 }
 
 // The leaks of one key that come from the same lines. One entry accepts one of these.
@@ -134,6 +172,7 @@ std::string Baseline::Entry::text() const {
   std::string line = key[0];
   for (std::size_t at = 1; at < key.size(); ++at)
     ((line += at == 1 ? " " : " < ") += at <= wrappers ? kWrapperMark : "") += key[at];
+  if (is_cut) (line += " < ") += kCutMark;
   return line + " | " + checksum + (code.empty() ? "" : " | " + code);
 }
 
@@ -182,11 +221,13 @@ Baseline Baseline::read(const std::string& path) {
 
 Baseline Baseline::of(const std::vector<stats::Snapshot>& reports, Sources& sources) {
   Baseline baseline;
-  std::set<std::pair<std::string, Chain::Place>> seen;
+  std::set<std::pair<std::vector<std::string>, Chain::Place>> seen;
   for_each_cause(reports, [&](const stats::Leak& /*leak*/, const Chain& chain) {
     const std::size_t length =
         std::min(chain.frames.size(), chain.wrappers + stats::kFramesOfACause);
-    if (seen.emplace(chain.key[0] + ' ' + chain.key[1], chain.place(length)).second)
+    std::vector<std::string> key = chain.key;
+    key.resize(length + 1);
+    if (seen.emplace(std::move(key), chain.place(length)).second)
       baseline.entries_.push_back(chain.entry(length, chain.wrappers, sources));
   });
   return baseline;
@@ -204,22 +245,32 @@ std::string Baseline::text() const {
 // functions that its chain starts with.
 Baseline::Outcome Baseline::apply(std::vector<stats::Snapshot>& reports, Sources& sources) const {
   std::map<std::vector<std::string>, std::map<Chain::Place, Candidate>> candidates;
-  std::size_t longest = 0;
-  for (const Entry& entry : entries_)
-    candidates[entry.key], longest = std::max(longest, entry.key.size());
+  std::set<std::vector<std::string>> open_ended;
+  for (const Entry& entry : entries_) {
+    candidates[entry.key];
+    if (covers_more_callers(entry)) open_ended.insert(entry.key);
+  }
+  std::set<const stats::Leak*> accepted;
+  std::vector<bool> shortened(
+      entries_.size());  // Such an entry has occurred without its last callers.
   for_each_cause(reports, [&](const stats::Leak& leak, const Chain& chain) {
     std::vector<std::string> key = chain.key;
-    key.resize(std::min(key.size(), longest));
-    while (!key.empty() && !candidates.contains(key)) key.pop_back();
-    if (!key.empty())
-      candidates[key]
-          .try_emplace(chain.place(key.size() - 1), Candidate{chain})
-          .first->second.leaks.push_back(&leak);
+    if (!candidates.contains(key)) {
+      while (!key.empty() && !open_ended.contains(key)) key.pop_back();
+    }
+    if (!key.empty()) {
+      Candidate& candidate =
+          candidates[key].try_emplace(chain.place(key.size() - 1), Candidate{chain}).first->second;
+      return candidate.leaks.push_back(&leak);
+    }
+    for (std::size_t index = 0; index < entries_.size(); ++index) {
+      if (is_start_of(chain, entries_[index], sources))
+        accepted.insert(&leak), shortened[index] = true;
+    }
   });
 
   // Where one function leaks from several lines, the entries go to those whose code fits them best.
   enum Fit { kAllCalls, kBlamedLine, kUnknown };
-  std::set<const stats::Leak*> accepted;
   std::vector<bool> is_used(entries_.size());
   for (const Fit fit : {kAllCalls, kBlamedLine, kUnknown}) {
     for (std::size_t index = 0; index < entries_.size(); ++index) {
@@ -239,7 +290,7 @@ Baseline::Outcome Baseline::apply(std::vector<stats::Snapshot>& reports, Sources
 
   Outcome outcome;
   for (std::size_t index = 0; index < entries_.size(); ++index) {
-    if (!is_used[index]) outcome.unused.push_back(entries_[index].text());
+    if (!is_used[index] && !shortened[index]) outcome.unused.push_back(entries_[index].text());
   }
   for (stats::Snapshot& report : reports) {
     report.has_baseline = true;

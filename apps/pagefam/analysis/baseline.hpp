@@ -11,6 +11,7 @@ class Baseline {
   struct Entry {
     std::vector<std::string> key;  // It has the family, and then the functions from the innermost.
     std::size_t wrappers = 0;      // So many of the functions come before the one that is blamed.
+    bool is_cut = false;           // Further callers were not recorded.
     std::string checksum;          // This is of the code at all of the calls.
     std::string code;              // This is the blamed line's. It is empty if it is unknown.
 

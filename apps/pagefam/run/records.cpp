@@ -1,5 +1,7 @@
 #include "run/records.hpp"
 
+#include <sys/prctl.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -39,9 +41,14 @@ bool is_running(int pid) {
   return !status.empty() && status.find(") Z ") == std::string::npos;
 }
 
-bool is_awaited(const Life& life) {
-  return (life.counts || (!life.has_loaded && life.inherits)) && !life.end && !life.is_replaced &&
-         !life.has_left_no_trace && is_running(life.pid);
+// Gives false if any descendant still runs after a while.
+bool wait_for_orphans() {
+  const auto limit = std::chrono::steady_clock::now() + 2s;
+  for (pid_t ended = 0; (ended = waitpid(-1, nullptr, WNOHANG)) >= 0;) {
+    if (std::chrono::steady_clock::now() > limit) return false;
+    if (ended == 0) std::this_thread::sleep_for(5ms);
+  }
+  return true;
 }
 
 // A launch has the program as the caller spelled it.
@@ -70,7 +77,7 @@ std::string why_unchecked(const Life& life, const std::string& program) {
   std::string obstacle = obstacle_to_preload(program);
   if (!obstacle.empty()) return obstacle;
   return life.inherits
-             ? "it ended before it had loaded the preload library"
+             ? "it ended before the preload library had started, as a program with a sanitizer does"
              : "it was started without pagefam's variables, and so was all that it started";
 }
 
@@ -87,6 +94,8 @@ Records::Records(std::string programs) : programs_(std::move(programs)) {
   fs::permissions(inner_ / process::journal::kFileName, fs::perms(0666));
   fs::permissions(inner_, fs::perms(0777));
   fs::permissions(outer_, fs::perms(0711));
+  // Orphans become our children, so that we know when the last process has ended.
+  prctl(PR_SET_CHILD_SUBREAPER, 1);
 }
 
 Records::~Records() {
@@ -108,19 +117,24 @@ void Records::note_launch(const std::string& program, const std::vector<std::str
 
 std::string Records::read_journal() const {
   std::string text;
-  if (os::read_file((inner_ / process::journal::kFileName).c_str(), SIZE_MAX, text)) return text;
-  throw std::runtime_error(
-      "the suite has removed " + report::printable(outer_.string()) +
-      ", which had the records. Set TMPDIR to a directory that it leaves alone");
+  if (!os::read_file((inner_ / process::journal::kFileName).c_str(), SIZE_MAX, text)) {
+    throw std::runtime_error(
+        "the suite has removed " + report::printable(outer_.string()) +
+        ", which had the records. Set TMPDIR to a directory that it leaves alone");
+  }
+  std::set<fs::path> links;
+  for (const fs::directory_entry& entry : fs::directory_iterator(inner_)) {
+    if (entry.path().filename().string().starts_with(process::journal::kLinkPrefix))
+      links.insert(entry.path());
+  }
+  std::error_code error;
+  for (const fs::path& link : links) text += fs::read_symlink(link, error).string() + '\n';
+  return text;
 }
 
 SuiteReports Records::collect() const {
-  std::deque<Life> lives = parse_journal(read_journal());
-  for (const auto limit = std::chrono::steady_clock::now() + 2s;
-       std::ranges::any_of(lives, is_awaited) && std::chrono::steady_clock::now() < limit;) {
-    std::this_thread::sleep_for(20ms);
-    lives = parse_journal(read_journal());
-  }
+  const bool have_all_ended = wait_for_orphans();
+  const std::deque<Life> lives = parse_journal(read_journal());
   // A record counts even if the journal has lost track of its process.
   std::set<std::string> records;
   for (const fs::directory_entry& entry : fs::directory_iterator(inner_)) {
@@ -133,10 +147,11 @@ SuiteReports Records::collect() const {
     const bool has_record = records.erase(life.record) != 0;
     if (life.has_left_no_trace || (life.is_forked && life.is_replaced && !has_record)) continue;
     const std::string program = path_of(life);
-    // A program with no variables hides all that it starts, and so is named even if it does not
-    // count.
-    if (life.has_loaded ? !life.counts
-                        : life.inherits && !process::is_counted(program, programs_)) {
+    // A program that has no variables, or that still runs, hides what it starts. So it is named
+    // even if it does not count.
+    const bool goes_on = !have_all_ended && !life.is_replaced && !life.end && is_running(life.pid);
+    if (!goes_on && (life.has_loaded ? !life.counts
+                                     : life.inherits && !process::is_counted(program, programs_))) {
       if (!life.is_forked) ++suite.uncounted[fs::path(program).filename()];
       continue;
     }

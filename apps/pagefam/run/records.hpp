@@ -28,7 +28,7 @@ class Records {
   // The child that is about to become the suite's command calls this.
   void note_launch(const std::string& program, const std::vector<std::string>& words) const;
 
-  // It waits a moment for processes that are still ending.
+  // It waits a moment for processes that have outlived the command.
   SuiteReports collect() const;
 
  private:

@@ -165,7 +165,8 @@ class Suite {
     SuiteReports suite = records.collect();
     review_.add_lines(suite.reports, records.path());
     if (!out_.empty()) keep_reports(out_, suite.reports);
-    const std::string of_baseline = review_.accept_known(suite.reports);
+    const std::string of_baseline = review_.accept_known(
+        suite.reports, has_passed ? Review::Reports::kAll : Review::Reports::kSome);
     const stats::Snapshot all = merge(suite.reports, Alone::kAsOneOfMany);
     if (suite.reports.empty()) {
       std::cerr << "pagefam: no program that counts was run, so nothing was checked. --program "

@@ -95,7 +95,7 @@ void check_blocks() noexcept {
 
 void stop_inline_frees() noexcept {
   const locks::AllShards still;
-  run_table::is_closed = true;
+  run_table::is_closed.exchange(1);
   registry::for_each([](Family& family) {
     family.for_each_bin_unlocked([](Bin& bin) { bin.for_each_run(run_table::hide); });
   });

@@ -22,7 +22,7 @@ void for_each_entry(const Run& run, Visit visit) noexcept {
 }  // namespace
 
 [[gnu::noinline]] void enter(const Run& run) noexcept {
-  if (is_closed.load(std::memory_order_relaxed)) return;
+  if (is_closed.load(std::memory_order_relaxed) != 0) return;
   for_each_entry(run, [&](pf_run_entry& entry, bool is_own) {
     pf_tag* none = nullptr;
     if (!is_own && !__atomic_compare_exchange_n(&entry.tags, &none, run.tags, false,
@@ -35,6 +35,9 @@ void for_each_entry(const Run& run, Visit visit) noexcept {
     __atomic_store_n(&entry.cells, static_cast<std::uint16_t>(run.layout.cells), __ATOMIC_RELAXED);
     __atomic_store_n(&entry.start, address_of(run.start), __ATOMIC_RELEASE);
   });
+  // A caller with no lock may have raced the closing. This pairs with the write of `is_closed`:
+  // either we see it, or the closer sees our entries.
+  if (is_closed.fetch_or(0) != 0) hide(run);
 }
 
 void erase(const Run& run) noexcept {

@@ -9,7 +9,7 @@ namespace pagefam::heap::run_table {
 alignas(64) inline constinit std::array<pf_run_entry, PF_RUN_ENTRIES> entries{};
 
 // Once this is set, no run is entered. It is written under locks::AllShards.
-inline constinit std::atomic<bool> is_closed{false};
+inline constinit std::atomic<unsigned char> is_closed{0};
 
 // Takes the run's entries where they are unused, and brings its shard up to date in them.
 void enter(const Run& run) noexcept;

@@ -63,6 +63,56 @@ TEST_F(Baselines, OneHoldsWhenAFunctionComesToCountAsAWrapper) {
   EXPECT_THAT(read("known"), Says("via:get@app.c < work@app.c"));
 }
 
+TEST_F(Baselines, AChainThatEndsEarlyAcceptsNoLongerOne) {
+  const std::string helper =
+      "#include <pthread.h>\nstatic void* lose(void* n) { n = calloc(1, 9); return 0; }\n";
+  build(" pthread_t t; pthread_create(&t, 0, lose, 0); pthread_join(t, 0);\n", helper);
+  expect(write_it, 0, "wrote 1 cause");
+  expect(gate + "p/app", 0, "no new leaks");
+  build(" lose(0);\n", helper);
+  expect(gate + "p/app", 23, "leaked 1 block (9 bytes)");
+}
+
+TEST_F(Baselines, RecursionBeyondTheRecordedStackChangesNothing) {
+  build(" if (n > 1) work(n - 1); else sink = malloc(5);\n");
+  const std::string deep = "p/app $(seq 50)";
+  expect(write_it + " && " + gate + deep, 0, "no new leaks");
+  expect("pagefam suite --write-baseline known -- " + deep + " && " + gate + "p/app", 0,
+         "no new leaks");
+  EXPECT_THAT(read("known"), Says("work@app.c < ... | "));
+}
+
+TEST_F(Baselines, FunctionsThatShareALineHaveAnEntryEach) {
+  build(
+      " CALLS\n",
+      "static void* volatile kept;\nstatic void lose(void) { kept = malloc(1); kept = 0; }\n"
+      "static void a(void) { lose(); } static void b(void) { lose(); }\n#define CALLS a(); b();\n");
+  expect(write_it + " && " + gate + "p/app", 0, "wrote 2 causes");
+}
+
+TEST_F(Baselines, OverloadsAreNoRecursionAndGeneratedNumbersDoNotCount) {
+  const auto build_with = [&](const std::string& test, const std::string& calls) {
+    write("app.cpp",
+          "int* volatile sink;\nvoid add(int) { sink = new int; sink = 0; }\nvoid add(char) {\n" +
+              calls + "}\nvoid " + test + "() { add('c'); }\nint main() { " + test + "(); }\n");
+    expect_clean("c++ -g app.cpp -o app");
+  };
+  build_with("DOCTEST_ANON_FUNC_2", "add(1);\n");
+  expect("pagefam suite --write-baseline known ./app", 0, "wrote 1 cause");
+  build_with("DOCTEST_ANON_FUNC_14", "add(1);\n");
+  expect(gate + "./app", 0, "no new leaks");
+  build_with("DOCTEST_ANON_FUNC_14", "add(1);\nadd(2);\n");
+  expect(gate + "./app", 23, "leaked 1 block");
+}
+
+TEST_F(Baselines, ASuiteThatFailsDoesNotReplaceOne) {
+  build(old_leak);
+  const std::string failing = "pagefam suite --write-baseline known -- sh -c ";
+  expect(failing + "'p/app; exit 3'", 3, "wrote 1 cause");
+  expect(failing + "'exit 3'", 3, "left known as it was");
+  expect(gate + "p/app", 0, "no new leaks");
+}
+
 TEST_F(Baselines, ReportTakesOneHoweverItWasSavedAndRefusesWhatIsNone) {
   build(old_leak + " sink = calloc(1, 1);\n");
   expect(

@@ -56,6 +56,12 @@ SCENARIO(start_in_every_way) {
   }
 }
 
+SCENARIO(use_a_bare_shell) {
+  CHECK(system("true") == 0 && clearenv() == 0 && system("true") == 0);
+  FILE* pipe = popen("true", "r");
+  CHECK(pipe != NULL && pclose(pipe) == 0);
+}
+
 /* Nothing in this one's name gives it away. */
 __attribute__((noinline)) static void* obtain(size_t bytes) {
   void* block = malloc(bytes); /* @obtain */

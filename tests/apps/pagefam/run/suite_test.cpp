@@ -67,8 +67,20 @@ TEST_F(Suite, WhatCouldNotBeCheckedIsCountedAndNamed) {
          "10 processes have no leaks");
 }
 
-TEST_F(Suite, ALeakThatCannotBeRecordedStillFails) {
-  expect(suite("ulimit -f 4096; suite_member lose"), 23, "could not write its record");
+TEST_F(Suite, ALimitOnFileSizesHidesNoLeak) {
+  expect(suite("ulimit -f 64; suite_member lose; suite_member clean"), 23,
+         "1 of 2 processes leaked");
+  expect(suite("ulimit -f 0; suite_member lose >/dev/null"), 23, "could not write its record");
+}
+
+TEST_F(Suite, WhatOutlivesTheCommandIsCheckedOrNamed) {
+  expect(suite("(sleep 0.2; suite_member lose) &"), 23, "1 of 1 process leaked");
+  expect(suite("sleep 60 >/dev/null 2>&1 & echo $! >pid") + "; kill $(cat pid)", 0,
+         "sleep: it was still running at the end");
+}
+
+TEST_F(Suite, AShellThatGetsNoVariablesIsNamed) {
+  expect("pagefam suite suite_member use_a_bare_shell", 0, "2 processes could not be checked");
 }
 
 TEST_F(Suite, OptionsSayWhichProgramsCount) {
