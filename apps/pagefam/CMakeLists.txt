@@ -13,6 +13,7 @@ file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
 add_executable(pagefam_command ${sources})
 target_include_directories(pagefam_command SYSTEM PRIVATE ${PAGEFAM_protozero_INCLUDE_DIR})
 set_target_properties(pagefam_command PROPERTIES OUTPUT_NAME pagefam UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 10)
+set_source_files_properties(watch/http_server.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_include_directories(pagefam_command PRIVATE . ${CMAKE_CURRENT_BINARY_DIR})
 target_compile_definitions(pagefam_command PRIVATE
   PAGEFAM_VERSION="${PROJECT_VERSION}" PAGEFAM_LIB_FROM_BIN="${lib_from_bin}")

@@ -16,9 +16,10 @@ int dispatch(int argc, char** argv) {
       "  pagefam suite -- make check\n"
       "  pagefam report --html out.html out.json\n"
       "  pagefam diff old.json out.json\n"
-      "  pagefam run --watch -- ./server & pagefam top $!");
-  const std::array subcommands{add_run(app),  add_suite(app), add_report(app),
-                               add_diff(app), add_top(app),   add_snapshot(app)};
+      "  pagefam run --production -- ./server & pagefam top $!");
+  const std::array subcommands{add_run(app),     add_suite(app),   add_report(app),
+                               add_diff(app),    add_top(app),     add_snapshot(app),
+                               add_profile(app), add_metrics(app), add_stacks(app)};
   char** const end = argv + argc;
   const bool runs =
       argc > 1 && (std::string_view(argv[1]) == "run" || std::string_view(argv[1]) == "suite");

@@ -6,6 +6,7 @@
 #include "formats/diff_text.hpp"
 #include "formats/exports.hpp"
 #include "formats/holders_text.hpp"
+#include "formats/resident_text.hpp"
 #include "report/leak_text.hpp"
 #include "report/usage_text.hpp"
 #include "report/wording.hpp"
@@ -85,7 +86,7 @@ class Report {
             : report::format_usage(usage_ ? all.families
                                           : report::with_untyped_as_one(all.families));
     return report::format_leaks(all) + report::format_faults(all) + report::format_unchecked(all) +
-           usage + report::format_types(all) + format_holders(all) +
+           usage + report::format_types(all) + format_resident(all) + format_holders(all) +
            (sites_ ? report::format_sites(all.sites) : "") + report::format_survivors(all);
   }
 

@@ -31,5 +31,8 @@ Subcommand add_report(CLI::App& app);
 Subcommand add_diff(CLI::App& app);
 Subcommand add_top(CLI::App& app);
 Subcommand add_snapshot(CLI::App& app);
+Subcommand add_profile(CLI::App& app);
+Subcommand add_metrics(CLI::App& app);
+Subcommand add_stacks(CLI::App& app);
 
 }  // namespace pagefam::command

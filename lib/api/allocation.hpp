@@ -45,7 +45,9 @@ heap::Route* bind(const pf_route*& word, Find find) noexcept {
 // does without one, and so keeps the inline path, unless stacks are on or a scope is open.
 inline std::uint16_t container_depth(bool hot) noexcept {
   constexpr std::uint16_t kDepth = heap::kMaxStackDepth;  // Copying a tree recurses deeply.
-  return !hot || heap::epochs::current != 0 || heap::shows_stacks ? kDepth : 0;
+  return !hot || heap::epochs::current != 0 || (heap::shows_stacks && heap::stack_depth != 0)
+             ? kDepth
+             : 0;
 }
 
 // Every entry point's way to the slow path. It sets errno on failure.

@@ -39,8 +39,8 @@ void* allocate(const detail::Request& request, const os::Registers& registers) n
 
   const bool derived = request.form == Form::kObject && request.bytes != family.size;
   if (!derived && request.align <= std::max(family.align, heap::Block::kAlign)) {
-    // The inline code has tried the cache only for a small size.
-    void* cell = request.bytes > PF_SMALL_BYTES
+    // The inline code has tried the cache only for a small size, and with the sampler off.
+    void* cell = request.bytes > PF_SMALL_BYTES || heap::settings.samples
                      ? heap::take_cached(route->shortcut(), {request.bytes})
                      : nullptr;
     if (cell != nullptr) return cell;

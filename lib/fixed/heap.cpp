@@ -25,6 +25,8 @@ Heap::Heap(const char* name, std::size_t block_size, std::span<std::byte> memory
 
 List<Heap, &Heap::hook_>& Heap::all() noexcept { return immortal<List<Heap, &Heap::hook_>>(); }
 
+bool Heap::has_any_been_made() noexcept { return heaps_made != 0; }
+
 Heap* Heap::create(const char* name, std::size_t block_size, std::span<std::byte> memory,
                    bool mapped, Strategy& strategy) noexcept {
   name = heap::intern_text(name);

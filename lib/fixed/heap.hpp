@@ -65,6 +65,7 @@ class Heap {
 
   // Gives every heap. The caller must hold a heap::locks::Freeze, which protects the list.
   static List<Heap, &Heap::hook_>& all() noexcept;
+  static bool has_any_been_made() noexcept;  // This needs no lock.
 
   Heap(const char* name, std::size_t block_size, std::span<std::byte> memory, bool mapped,
        Strategy& strategy) noexcept;

@@ -25,6 +25,7 @@ void* take_block(Family& family, const BlockRequest& request, Fill fill,
   if (page_bytes != 0) {
     Page* page = with_room(
         [&, bytes = page_bytes] { return family.blocks.make_page(request, bytes); }, page_bytes);
+    if (page == nullptr && on_no_memory != nullptr) on_no_memory.load()();
     if (page == nullptr) return nullptr;
     // Valgrind takes a new block for uninitialised, so under it every byte is written.
     if (page->came_zeroed && !settings.sanitizer) must_clear = false;
@@ -83,7 +84,8 @@ void* place(Route& route, const BlockRequest& request, Fill fill, const Caller& 
 
 [[gnu::flatten]] void* allocate(Route& route, const Request& request,
                                 const Caller& caller) noexcept {
-  const OriginId origin = request.bytes <= kMaxBytes ? find_origin(route, caller) : kNoOrigin;
+  const OriginId origin =
+      request.bytes <= kMaxBytes ? find_origin(route, request.bytes, caller) : kNoOrigin;
   if (origin == kNoOrigin || failures::is_due(route, origin)) return nullptr;
   return place(route,
                {.bytes = request.bytes,

@@ -7,6 +7,7 @@
 #include "heap/families/route.hpp"
 #include "heap/families/upkeep.hpp"
 #include "heap/origins/epoch.hpp"
+#include "heap/origins/sampler.hpp"
 #include "heap/runs/cell_epochs.hpp"
 #include "heap/runs/run_table.hpp"
 #include "heap/threads/thread_state.hpp"
@@ -18,6 +19,9 @@ inline constexpr std::size_t kMaxBytes = PTRDIFF_MAX / 2;
 
 // Each page of a family can waste as much address space as its alignment.
 inline constexpr std::size_t kMaxAlign = 1024 * kMiB;
+
+// This is called, with no lock held, when the kernel has refused memory. It is set at start.
+inline constinit std::atomic<void (*)() noexcept> on_no_memory{nullptr};
 
 enum class Fill : bool { kAny, kZero };
 
@@ -45,9 +49,8 @@ void clear(void* data, std::size_t bytes) noexcept;
 void* hand_out(RunLayout::Holds holds, pf_cell cell, pf_tag tag, std::size_t bytes,
                Fill fill) noexcept;
 
-// The fast path for a size known only at run time. Null sends the caller to allocate().
-[[gnu::always_inline]] inline void* take_cached(const Shortcut& shortcut,
-                                                Request request) noexcept {
+// Makes a cached cell live, or gives null. It leaves the sampler to its callers.
+[[gnu::always_inline]] inline void* pop_cached(const Shortcut& shortcut, Request request) noexcept {
   const auto [bytes, fill, room] = request;
   const auto& [slots, tag, object_bytes] = shortcut;
   if (PF_UNLIKELY(tag == 0 || room > kMaxStride)) return nullptr;
@@ -71,6 +74,14 @@ void* hand_out(RunLayout::Holds holds, pf_cell cell, pf_tag tag, std::size_t byt
                             : hand_out(Holds::kLargeArrays, cell, tag, bytes, fill);
 }
 
+// The fast path for a size known only at run time. Null sends the caller to allocate().
+[[gnu::always_inline]] inline void* take_cached(const Shortcut& shortcut,
+                                                Request request) noexcept {
+  void* cell = PF_LIKELY(!sampler::is_due(request.bytes)) ? pop_cached(shortcut, request) : nullptr;
+  if (cell != nullptr) sampler::count(request.bytes);
+  return cell;
+}
+
 // Notes a cell's epoch if a scope is open, and gives the cell.
 inline void* in_epoch(void* cell) noexcept {
   if (const std::uint64_t epoch = epochs::current; epoch != 0) CellEpochs::note(cell, epoch);
@@ -82,7 +93,7 @@ inline void* in_epoch(void* cell) noexcept {
                                                     Request request) noexcept {
   const OriginId origin = stack.origin.get();
   if (!fits_tag(origin) || request.bytes > kMaxStride || failures::are_planned()) return nullptr;
-  void* cell = take_cached(
+  void* cell = pop_cached(
       {untagged.slots, tag_for(origin), untagged.object_bytes},
       {request.bytes, fill_for(request.fill), room_for(request.bytes, untagged.object_bytes)});
   return cell != nullptr ? in_epoch(cell) : nullptr;
@@ -97,9 +108,9 @@ void* allocate(Route& route, const Request& request, const Caller& caller) noexc
 void* place(Route& route, const BlockRequest& request, Fill fill, const Caller& caller) noexcept;
 
 // Gives the origin of a call, or kNoOrigin when memory has run out.
-inline OriginId find_origin(Route& route, const Caller& caller) noexcept {
+inline OriginId find_origin(Route& route, std::size_t bytes, const Caller& caller) noexcept {
   if (thread_state::is_ignoring()) return kIgnoredOrigin;
-  return with_room([&] { return routes::origin_for(route, caller); });
+  return with_room([&] { return routes::origin_for(route, bytes, caller); });
 }
 
 // Frees a live cell into this thread's cache. Gives false, with nothing changed, if it cannot.

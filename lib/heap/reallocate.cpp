@@ -23,7 +23,7 @@ bool may_stay_in(const Family& home, const Family& wanted) noexcept {
 void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& caller) noexcept {
   PF_ASSERT(block != nullptr);
   Family& family = route.family;
-  OriginId origin = find_origin(route, caller);
+  OriginId origin = find_origin(route, bytes, caller);
   if (origin == kNoOrigin || bytes > kMaxBytes || failures::is_due(route, origin)) return nullptr;
 
   const std::size_t room = room_for(bytes, family.object_bytes());

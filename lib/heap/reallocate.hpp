@@ -37,14 +37,15 @@ void* move_contents(void* to, void* from, std::size_t bytes,
 [[gnu::always_inline]] inline void* resize_cached(const Shortcut& shortcut, void* block,
                                                   std::size_t bytes) noexcept {
   const auto [tag, slot, cache] = find_cell(block);
-  if (shortcut.tag == 0 || cache == nullptr) return nullptr;
+  if (shortcut.tag == 0 || cache == nullptr || sampler::is_due(bytes)) return nullptr;
   __builtin_prefetch(block);  // Its cache miss then overlaps the tag's.
   const RunLayout& layout = cache->layout;
   // The slow path deals with a cell that is ignored, or is not live.
   if (PF_DETAIL_LOAD(*tag) <= tag_for(kIgnoredOrigin) + static_cast<pf_tag>(layout.tag_bias))
     return nullptr;
 
-  if (void* kept = resize_cell(shortcut, {block, tag}, slot, layout, bytes, bytes)) return kept;
+  if (void* kept = resize_cell(shortcut, {block, tag}, slot, layout, bytes, bytes))
+    return sampler::count(bytes), kept;
   const std::size_t old_bytes = layout.bytes_in(tag);
   void* moved = take_cached(shortcut, {bytes, Fill::kAny, room_to_grow(bytes, old_bytes)});
   return moved != nullptr ? move_contents(moved, block, std::min(bytes, old_bytes)) : nullptr;

@@ -1,5 +1,6 @@
 #include "leaks/cycles.hpp"
 
+#include <climits>
 #include <numeric>
 
 namespace pagefam::leaks {

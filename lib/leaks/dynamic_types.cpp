@@ -1,8 +1,13 @@
 #include "leaks/dynamic_types.hpp"
 
+#include "base/type_names.hpp"
 #include "os/mappings.hpp"
 
 namespace pagefam::leaks {
+
+std::string name_of(TypeId type, const TypeNames& names) {
+  return type != 0 ? named_after_container(simplified_type(demangled(&names[type]))) : "";
+}
 
 // A module is a file that has code mapped. Its mappings follow each other.
 void DynamicTypes::list_modules() {

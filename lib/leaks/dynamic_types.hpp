@@ -1,5 +1,5 @@
 // Learns the C++ type of an untyped block from the vtable pointer at its start. That needs no
-// symbols, since a vtable leads to the type's name. The caller must hold a heap::locks::Freeze.
+// symbols, since a vtable leads to the type's name.
 #pragma once
 
 #include "heap/pages/settings.hpp"
@@ -13,19 +13,27 @@ namespace pagefam::leaks {
 using TypeId = std::uint32_t;
 using TypeNames = ScratchVector<char>;
 
+// Gives the name that reports use, or nothing for 0.
+std::string name_of(TypeId type, const TypeNames& names);
+
 class DynamicTypes {
  public:
   explicit DynamicTypes(os::MemoryReader& reader) : reader_(reader) {}
 
-  TypeId of(const std::byte* block, std::size_t bytes) {
+  // The block must not be freed meanwhile. This allocates nothing.
+  std::uintptr_t first_word_of(const std::byte* block, std::size_t bytes) noexcept {
     if (bytes < sizeof(void*)) return 0;
     // A block that starts with a whole page may have made a guard of it.
     const bool may_fault = bytes >= os::kSmallestPage && address_of(block) % os::kSmallestPage == 0;
-    std::uintptr_t word =
+    const std::uintptr_t word =
         may_fault ? word_at(address_of(block)) : heap::read_word(address_of(block));
-    if (heap::settings.sanitizer) word = os::sanitizer::as_defined(word);
-    return word % sizeof(void*) == 0 && !contains(gap_, reinterpret_cast<const void*>(word))
-               ? of_vtable(word)
+    return heap::settings.sanitizer ? os::sanitizer::as_defined(word) : word;
+  }
+
+  TypeId of(std::uintptr_t first_word) {
+    return first_word != 0 && first_word % sizeof(void*) == 0 &&
+                   !contains(gap_, reinterpret_cast<const void*>(first_word))
+               ? of_vtable(first_word)
                : 0;
   }
 

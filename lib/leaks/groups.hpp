@@ -1,4 +1,4 @@
-// The one walk over everything that is live, which sorts it into groups by owner and origin. The
+// The walk over everything that is live, and its groups by owner and origin. For the walk, the
 // caller must hold a heap::locks::Freeze.
 #pragma once
 
@@ -31,7 +31,12 @@ class Groups {
 
   std::uint32_t find(const heap::Owner& owner, heap::OriginId origin, const std::byte* block,
                      std::size_t bytes) {
-    const TypeId type = owner.untyped && !owner.internal ? types.of(block, bytes) : 0;
+    const bool has_type = owner.untyped && !owner.internal;
+    return find(owner, origin, has_type ? types.of(types.first_word_of(block, bytes)) : 0, bytes);
+  }
+
+  std::uint32_t find(const heap::Owner& owner, heap::OriginId origin, TypeId type,
+                     std::size_t bytes) {
     std::uint32_t& count_with_it =
         numbers_[{owner.number << 32 | origin, type != 0 ? bytes << 32 | type : 0}];
     if (count_with_it == 0) {
@@ -74,12 +79,8 @@ class Groups {
 // because the memory of a destroyed one cannot be read.
 enum class Home : std::uint8_t { kFamily, kFixedHeap, kDestroyedHeap };
 
-// Calls on_block(owner, allocation, home) and on_run(owner, cells), for all that was allocated in
-// the epoch `since` or later.
-template <class OnBlock, class OnRun>
-void walk_live(std::uint64_t since, OnBlock on_block, OnRun on_run) {
-  heap::for_each_live(
-      since, [&](auto& owner, auto& found) { on_block(owner, found, Home::kFamily); }, on_run);
+template <class OnBlock>
+void walk_fixed_heaps(std::uint64_t since, OnBlock on_block) {
   for (const fixed::Heap& heap : fixed::Heap::all()) {
     if (heap.epoch() < since) continue;
     const heap::Owner owner{heap.name, heap.number * 2 + 1, SIZE_MAX};
@@ -88,6 +89,15 @@ void walk_live(std::uint64_t since, OnBlock on_block, OnRun on_run) {
       if (found.epoch >= since) on_block(owner, found, home);
     });
   }
+}
+
+// Calls on_block(owner, allocation, home) and on_run(owner, cells), for all that was allocated in
+// the epoch `since` or later.
+template <class OnBlock, class OnRun>
+void walk_live(std::uint64_t since, OnBlock on_block, OnRun on_run) {
+  heap::for_each_live(
+      since, [&](auto& owner, auto& found) { on_block(owner, found, Home::kFamily); }, on_run);
+  walk_fixed_heaps(since, on_block);
 }
 
 enum class Reach : bool { kWholeHeap, kRecentOnly };

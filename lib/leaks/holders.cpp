@@ -2,6 +2,8 @@
 
 #include <numeric>
 
+#include "heap/origins/sampler.hpp"
+
 namespace pagefam::leaks {
 namespace {
 
@@ -16,6 +18,7 @@ class Search {
     const auto named = static_cast<std::uint32_t>(query.kinds.size());
     const auto groups = static_cast<std::uint32_t>(graph.groups().size());
     for (const Group& group : graph.groups()) {
+      is_sample_.push_back(heap::origin_of(group.origin).sample_of != heap::kNoOrigin);
       const auto known = query.kinds.find({group.family, group.origin});
       const bool is_known = known != query.kinds.end();
       kinds_.push_back(is_known && (group.type == 0 || known->second.is_proven)
@@ -41,11 +44,13 @@ class Search {
     }
     Step& step = steps[index];
     step.amount += {1, node.bytes};
-    if (step.group == group || step.lead <= node.bytes) {
-      step.lead = step.group == group ? step.lead + node.bytes : node.bytes - step.lead;
+    // A sample tells who allocated its like, so it outvotes the blocks that it stands for.
+    const std::size_t votes = node.bytes + (is_sample_[group] ? 16 * heap::sampler::kInterval : 0);
+    if (step.group == group || step.lead <= votes) {
+      step.lead = step.group == group ? step.lead + votes : votes - step.lead;
       step.group = group;
     } else {
-      step.lead -= node.bytes;
+      step.lead -= votes;
     }
     return index;
   }
@@ -117,6 +122,7 @@ class Search {
   Graph& graph_;
   ScratchVector<bool> is_reached_;
   ScratchVector<std::uint32_t> kinds_;  // By group.
+  ScratchVector<bool> is_sample_;       // By group.
   ScratchMap<std::uint32_t> children_;
   ScratchVector<Pointer> pending_;
   ScratchVector<Pointer> batch_;

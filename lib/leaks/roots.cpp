@@ -24,9 +24,9 @@ void add_unused_stacks(const os::StoppedThreads& threads, Range main_stack,
                        ScratchVector<Range>& holes) {
   for (const os::ThreadRoots& thread : threads.roots()) {
     if (thread.note == nullptr) continue;
-    const Range stack = os::is_written(*thread.note) ? thread.note->stack
-                        : thread.id == getpid()      ? main_stack
-                                                     : Range();
+    const Range stack = os::is_written(*thread.note)   ? thread.note->stack
+                        : thread.id == threads.process ? main_stack
+                                                       : Range();
     if (contains(stack, thread.stack_top)) holes.emplace_back(stack.data(), thread.stack_top);
   }
 }

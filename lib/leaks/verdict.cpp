@@ -3,7 +3,6 @@
 #include <chrono>
 #include <numeric>
 
-#include "base/type_names.hpp"
 #include "leaks/large_stack.hpp"
 #include "leaks/ownership.hpp"
 #include "leaks/roots.hpp"
@@ -65,12 +64,6 @@ Findings list_groups(std::uint64_t since) {
   findings.groups = std::move(groups.all);
   findings.type_names = std::move(groups.types.names);
   return findings;
-}
-
-std::string type_of(const Group& group, const Findings& findings) {
-  return group.type != 0
-             ? named_after_container(simplified_type(demangled(&findings.type_names[group.type])))
-             : "";
 }
 
 bool is_suspect(const Group& group) noexcept { return !group.ignored && !group.exempt; }
@@ -193,8 +186,11 @@ Findings analyse(const LeakQuery& query, Reach reach, const Matches& matches) {
   // A running thread could move the only pointer to a block behind the scan. That matters to a
   // verdict, and too little to the holders to interrupt a program for them alone.
   const bool judges_by_reach = needs_roots(query) && reach == Reach::kWholeHeap;
-  const os::StoppedThreads threads(query.own_roots, judges_by_reach);
-  const bool is_still = threads.all_stopped() || os::was_always_one_thread();
+  std::optional<os::StoppedThreads> stopped_here;
+  const os::StoppedThreads& threads = query.threads_of_original != nullptr
+                                          ? *query.threads_of_original
+                                          : stopped_here.emplace(query.own_roots, judges_by_reach);
+  const bool is_still = !stopped_here || threads.all_stopped() || os::was_always_one_thread();
   const std::size_t buffer_bytes = is_still ? 0 : os::MemoryReader::kBufferBytes;
   ScratchVector<std::byte> buffers(2 * buffer_bytes);
   os::MemoryReader block_reader({buffers.data(), buffer_bytes});
@@ -246,7 +242,7 @@ stats::Site site_of(const LeakQuery& query, const Findings& findings, std::size_
   const Group& group = findings.groups[id];
   stats::Site site{group.family,
                    query.record ? query.record(group.origin) : query.locate(group.origin), amount,
-                   type_of(group, findings)};
+                   name_of(group.type, findings.type_names)};
   if (group.untyped && !site.location.allocated_type.empty())
     site.type = site.location.allocated_type;
   return site;
@@ -345,27 +341,13 @@ std::vector<NamedStep> find_leaks(const LeakQuery& query, stats::Snapshot& snaps
                                      findings.suppressed[2 * i] += through_main, rules[i].file,
                                      through_main});
   }
-  snapshot.sites.reserve(query.list_sites ? findings.groups.size() : 0);
-  for (std::size_t i = 0; query.list_sites && i < findings.groups.size(); ++i) {
-    if (findings.groups[i].internal) continue;
-    snapshot.sites.push_back(site_of(query, findings, i, findings.groups[i].amount));
-  }
   for (std::size_t i = 0; query.list_reachable && i < findings.reachable.size(); ++i) {
     if (findings.reachable[i].blocks != 0)
       snapshot.reachable.push_back(site_of(query, findings, i, findings.reachable[i]));
   }
-  tidy(snapshot.sites);
   tidy(snapshot.reachable);
   snapshot.pause = static_cast<std::uint64_t>(findings.pause.count());
   return name_steps(query, findings);
-}
-
-void for_each_group(FunctionRef<const Group&, const std::string&> visit) {
-  Findings findings;
-  on_large_stack([&] { findings = list_groups(0); });
-  for (const Group& group : findings.groups) {
-    if (!group.internal) visit(group, type_of(group, findings));
-  }
 }
 
 std::size_t count_leaks(const stats::Snapshot& snapshot) noexcept {

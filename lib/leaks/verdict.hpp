@@ -22,9 +22,10 @@ struct LeakQuery {
       false;  // A typed block that can be reached is no leak, like an untyped one.
   // If this is set, it takes the place of `locate` for all but the matching of rules.
   std::function<stats::Location(heap::OriginId)> record{};
-  bool list_sites = false;
   bool list_reachable = false;
   const HolderQuery* holders = nullptr;
+  // In a copy of the process, these are the original's threads as they were when it was made.
+  const os::StoppedThreads* threads_of_original = nullptr;
 };
 
 // A step of a path, or its root.
@@ -35,13 +36,9 @@ struct NamedStep {
   stats::Site site;  // Most of its blocks come from here.
 };
 
-// Fills in a snapshot's leaks and sites. Gives the paths from the roots, if the query has
+// Fills in a snapshot's leaks. Gives the paths from the roots, if the query has
 // `holders`.
 std::vector<NamedStep> find_leaks(const LeakQuery& query, stats::Snapshot& snapshot);
-
-// Calls visit(group, its C++ type or nothing) for all that is live. This stops no thread, and
-// follows no pointer. `visit` runs with no lock held.
-void for_each_group(FunctionRef<const Group&, const std::string&> visit);
 
 // A check that could not be made must not look like a clean one.
 inline constexpr std::size_t kUnknownCount = SIZE_MAX;

@@ -15,12 +15,13 @@ namespace {
 // A scan has four files open at once, and reading lines takes one or two for each module.
 constexpr std::size_t kSpareDescriptors = 32;
 
+constexpr long kCloseRange = 436;  // Linux has this call from 5.9 on.
+
 // The numbers of the kept descriptors. They are written at start.
 constinit std::array<int, 8> kept_numbers{};
 
 // Container profiles forbid unshare, but allow close_range to do the same on an empty range.
 bool unshare_descriptors() noexcept {
-  constexpr long kCloseRange = 436;
   constexpr unsigned kUnshare = 2;
   return syscall(kCloseRange, UINT_MAX, UINT_MAX, kUnshare) == 0 || unshare(CLONE_FILES) == 0;
 }
@@ -36,6 +37,28 @@ void KeptDescriptor::keep_copy_of(int descriptor) noexcept {
   if (number_ < 0) number_ = fcntl(descriptor, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
   if (auto* unused = std::ranges::find(kept_numbers, 0); unused != kept_numbers.end())
     *unused = number_;
+}
+
+void close_descriptors_but(int kept) noexcept {
+  const auto close_from = [](unsigned first, unsigned last) {
+    if (syscall(kCloseRange, first, last, 0) == 0) return;
+    rlimit files{};
+    getrlimit(RLIMIT_NOFILE, &files);
+    for (rlim_t number = first; number <= last && number < files.rlim_cur; ++number)
+      close(static_cast<int>(number));
+  };
+  std::array<int, kept_numbers.size() + 1> spared{kept};
+  std::ranges::transform(kept_numbers, spared.begin() + 1, [](int number) {
+    struct stat file {};
+    return number != 0 && fstat(number, &file) == 0 && S_ISDIR(file.st_mode) ? number : -1;
+  });
+  std::ranges::sort(spared);
+  int next = 0;
+  for (const int number : spared) {
+    if (number > next) close_from(static_cast<unsigned>(next), static_cast<unsigned>(number - 1));
+    next = std::max(next, number + 1);
+  }
+  close_from(static_cast<unsigned>(next), UINT_MAX);
 }
 
 bool has_spare_descriptors() noexcept {

@@ -55,6 +55,9 @@ class KeptDescriptor {
   int number_ = -1;
 };
 
+// Closes every descriptor but one, and but the kept directories, which nobody waits on.
+void close_descriptors_but(int kept) noexcept;
+
 // Raises the limit on descriptors as far as it goes, and tells whether a check now has enough.
 bool has_spare_descriptors() noexcept;
 

@@ -75,6 +75,15 @@ bool write_text(const std::string& path, std::string_view text) {
   return write_file(path, [&](Sink sink) { sink(text); });
 }
 
+std::string file_of_program(const std::string& path, const std::string& link) {
+  struct stat running {};
+  struct stat named {};
+  const bool is_replaced = stat(link.c_str(), &running) == 0 &&
+                           (stat(path.c_str(), &named) != 0 || named.st_ino != running.st_ino ||
+                            named.st_dev != running.st_dev);
+  return is_replaced ? link : path;
+}
+
 bool may_write(std::size_t bytes) noexcept {
   rlimit size{};
   return getrlimit(RLIMIT_FSIZE, &size) != 0 || bytes <= size.rlim_cur;

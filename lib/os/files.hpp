@@ -21,6 +21,9 @@ bool read_file(const char* path, std::size_t limit, std::string& bytes);
 bool write_file(const std::string& path, Contents contents, int directory = AT_FDCWD);
 bool write_text(const std::string& path, std::string_view text);
 
+// Gives a program's path, or else its link in /proc if a deploy has replaced or removed the file.
+std::string file_of_program(const std::string& path, const std::string& link);
+
 // Tells whether a file may grow to this size. To write past the limit would kill the process.
 bool may_write(std::size_t bytes) noexcept;
 

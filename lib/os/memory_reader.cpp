@@ -1,7 +1,6 @@
 #include "os/memory_reader.hpp"
 
 #include <sys/mman.h>
-#include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <sys/sysinfo.h>
 
@@ -9,6 +8,7 @@
 
 #include "os/memory.hpp"
 #include "os/proc.hpp"
+#include "os/residence.hpp"
 
 namespace pagefam::os {
 namespace {
@@ -16,9 +16,6 @@ namespace {
 std::size_t rest_of_page(Range range) noexcept {
   return std::min(range.size(), kSmallestPage - address_of(range.data()) % kSmallestPage);
 }
-
-// A filter of system calls may end the process for mincore, as systemd's usual one does.
-bool may_ask_for_residence() noexcept { return prctl(PR_GET_SECCOMP) == 0; }
 
 }  // namespace
 
@@ -67,7 +64,7 @@ void MemoryReader::choose(const std::byte* first_page, std::size_t count, Pages 
   constexpr std::uint64_t kAsInItsFile = std::uint64_t{1} << 61;
   const auto page = static_cast<std::size_t>(getpagesize());
   if (pages == Pages::kResident) {
-    if (!may_ask_for_residence() ||
+    if (!may_call_mincore() ||
         mincore(const_cast<std::byte*>(first_page), count * page, wanted.data()) != 0)
       wanted.fill(1);
     return;
@@ -105,8 +102,7 @@ Reading MemoryReader::read_some_written(Range range) noexcept {
 void MemoryReader::read(Range range, Pages pages, Visit visit) {
   // Reading a shared page that is not in memory brings it in, so a vast mapping is not read blind.
   constexpr std::size_t kMostReadBlind = 64 * kMiB;
-  if (pages == Pages::kResident && range.size() > kMostReadBlind && !may_ask_for_residence())
-    return;
+  if (pages == Pages::kResident && range.size() > kMostReadBlind && !may_call_mincore()) return;
   const auto page = static_cast<std::size_t>(getpagesize());
   const std::byte* at = range.data() + -address_of(range.data()) % sizeof(void*);
   const std::byte* const end = range.data() + range.size();

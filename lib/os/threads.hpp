@@ -59,6 +59,9 @@ class StoppedThreads {
   bool has_ended(pid_t thread) const noexcept;
   Range own_state() const noexcept;
 
+  // It is the main thread's id, also in a copy of the process.
+  const pid_t process = getpid();
+
  private:
   enum class Answer { kStopped, kEnded, kNone };
 

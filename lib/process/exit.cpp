@@ -10,6 +10,7 @@
 #include "process/exit_gate.hpp"
 #include "process/journal.hpp"
 #include "process/receipt.hpp"
+#include "process/signals.hpp"
 #include "process/state.hpp"
 
 namespace pagefam::process {
@@ -80,6 +81,7 @@ void flush_output() noexcept {
 }
 
 void at_very_end(int status, void* /*unused*/) {
+  signals::note_exit();
   if (exit_check_skipped) return settle_without_check();
   const os::Uncancellable uncancellable;
   if (!exit_gate::enter(has_verdict())) return exit_gate::hold_exit(status);
@@ -101,6 +103,7 @@ void check_at_very_end() noexcept {
 }
 
 void exit_at_once(int status, const void* return_address) noexcept {
+  signals::note_exit();
   // A child calls _exit to leave its parent's state alone, and after vfork even shares it. A suite
   // checks every process that has a heap of its own.
   if (!has_started || (is_recorded() ? skipped_fork_handlers() : is_forked()) ||

@@ -107,7 +107,7 @@ void on_fault(const heap::Fault& fault) noexcept {
 std::vector<stats::Fault> faults_so_far() {
   std::vector<stats::Fault> faults;
   for (const KeptFault* entry : kept) {
-    if (entry != nullptr && entry->process == getpid()) faults.push_back(entry->fault);
+    if (entry != nullptr && entry->process == id_for_reports()) faults.push_back(entry->fault);
   }
   return faults;
 }

@@ -25,7 +25,33 @@ bool is_malloc_ours() noexcept {
   return ours;
 }
 
+template <class Locate>
+void add_sites(const leaks::Census& census, stats::Snapshot& snapshot, Locate locate) {
+  snapshot.resident = census.resident;
+  snapshot.sites.reserve(census.entries.size());
+  for (const leaks::Census::Entry& entry : census.entries) {
+    if (entry.amount.blocks == 0) continue;
+    stats::Site& site =
+        snapshot.sites.emplace_back(stats::Site{entry.family, locate(entry.origin), entry.amount,
+                                                entry.type, entry.is_estimate, entry.pinned_bytes});
+    if (entry.untyped && !site.location.allocated_type.empty())
+      site.type = site.location.allocated_type;
+  }
+}
+
 }  // namespace
+
+stats::Snapshot take_profile(const char* occasion, leaks::Vtables vtables) {
+  stats::Snapshot profile = identity::empty_snapshot();
+  leaks::Census census = leaks::take_census(vtables);
+  report::Symbols symbols(program_path());
+  add_sites(census, profile,
+            [&](heap::OriginId id) { return symbols.abridge(id, profile.modules); });
+  profile.families = std::move(census.families);
+  profile.profile = occasion;
+  profile.complete = profile.has_symbols = false;
+  return profile;
+}
 
 Inspection::Inspection(const void* return_address, Typed typed, std::uint64_t since)
     : Inspection(needs_roots(typed) ? os::roots_at_call(return_address) : os::ThreadRoots{}, typed,
@@ -52,10 +78,17 @@ Inspection::Inspection(const os::ThreadRoots& roots, Typed typed, std::uint64_t 
 }
 
 stats::Snapshot Inspection::leaks(bool with_sites) {
+  if (with_sites) return leaks_and_sites(leaks::take_census(leaks::Vtables::kAlways));
   stats::Snapshot snapshot = identity::empty_snapshot();
-  query_.list_sites = with_sites;
   query_.list_reachable = options().reachable;
   steps_ = leaks::find_leaks(query_, snapshot);
+  return snapshot;
+}
+
+stats::Snapshot Inspection::leaks_and_sites(const leaks::Census& census) {
+  stats::Snapshot snapshot = leaks();
+  add_sites(census, snapshot, query_.locate);
+  tidy(snapshot.sites);
   return snapshot;
 }
 
@@ -79,7 +112,11 @@ stats::Snapshot Inspection::record() {
 }
 
 stats::Snapshot Inspection::everything() {
-  stats::Snapshot snapshot = leaks(true);
+  return everything(leaks::take_census(leaks::Vtables::kAlways));
+}
+
+stats::Snapshot Inspection::everything(const leaks::Census& census) {
+  stats::Snapshot snapshot = leaks_and_sites(census);
   snapshot.families = stats::usage_by_family(stats::Detail::kOccupancy);
   heap::failures::for_each_stack([&](std::uint64_t id, const char* family, heap::OriginId origin) {
     snapshot.failable.push_back({{family, symbols_.locate(origin), {}}, std::to_string(id)});
@@ -91,19 +128,26 @@ stats::Snapshot Inspection::everything() {
 }
 
 stats::Snapshot Inspection::everything_with_holders() {
+  const leaks::Census census = leaks::take_census(leaks::Vtables::kAlways);
   const std::vector<report::Global> globals = symbols_.globals();
   leaks::HolderQuery query;
   std::ranges::transform(globals, std::back_inserter(query.globals), &report::Global::memory);
   std::map<std::string, std::uint32_t> numbers;
-  leaks::for_each_group([&](const leaks::Group& group, const std::string& /*type*/) {
-    const stats::Location& location = symbols_.locate(group.origin);
-    const std::string name = report::type_of(
-        {group.family, location, {}, group.untyped ? location.allocated_type.string() : ""});
-    query.kinds[{group.family, group.origin}] = {
+  for (const leaks::Census::Entry& entry : census.entries) {
+    // A sample is of one kind with the other blocks of its site. Those have no callers to tell them
+    // apart, so there the size does.
+    const heap::OriginId site = heap::origin_of(entry.origin).sample_of;
+    const stats::Location& location =
+        symbols_.locate(site != heap::kNoOrigin ? site : entry.origin);
+    const std::string name =
+        report::type_of(
+            {entry.family, location, {}, entry.untyped ? location.allocated_type.string() : ""}) +
+        (heap::settings.samples ? entry.family : "");
+    query.kinds[{entry.family, entry.origin}] = {
         numbers.try_emplace(name, numbers.size()).first->second, !location.allocated_type.empty()};
-  });
+  }
   query_.holders = &query;
-  stats::Snapshot snapshot = everything();
+  stats::Snapshot snapshot = everything(census);
   query_.holders = nullptr;
 
   constexpr const char* kOtherRoots[] = {"a thread's stack", "other memory", "nothing (leaked)"};

@@ -1,6 +1,7 @@
 // Ties the leak check to this process's options, suppressions and symbols.
 #pragma once
 
+#include "leaks/census.hpp"
 #include "leaks/verdict.hpp"
 #include "process/state.hpp"
 #include "report/symbols.hpp"
@@ -18,6 +19,9 @@ class Inspection {
   Inspection(const void* return_address, Typed typed, std::uint64_t since = 0);
   Inspection(const os::ThreadRoots& roots, Typed typed, std::uint64_t since = 0);
 
+  // In a copy of the process, the original's threads take the place of its own.
+  void use(const os::StoppedThreads& threads) noexcept { query_.threads_of_original = &threads; }
+
   std::size_t count_leaks() const { return leaks::count_leaks(query_); }
   stats::Snapshot leaks(bool with_sites = false);
   // Gives the leaks with addresses in place of lines, for a suite.
@@ -28,11 +32,19 @@ class Inspection {
   stats::Snapshot everything_with_holders();
 
  private:
+  stats::Snapshot leaks_and_sites(const leaks::Census& census);
+  stats::Snapshot everything(const leaks::Census& census);
+
   UncancellableOwnWork own_work_;
   os::ThreadRoots roots_;
   report::Symbols symbols_;
   leaks::LeakQuery query_;
   std::vector<leaks::NamedStep> steps_;
 };
+
+// Gives the sites, the families and the resident memory, with addresses in place of names. It
+// follows no pointer, and reads no symbols. `occasion` completes the words "was profiled".
+stats::Snapshot take_profile(const char* occasion,
+                             leaks::Vtables vtables = leaks::Vtables::kIfNewIsUsed);
 
 }  // namespace pagefam::process

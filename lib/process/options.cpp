@@ -108,6 +108,30 @@ bool parse_fail_stack(std::string_view text, Options& options) noexcept {
                                      UINT64_MAX);
 }
 
+bool parse_size(std::string_view text, std::size_t& bytes) noexcept {
+  const std::optional<std::size_t> parsed = parse_bytes(text);
+  bytes = parsed.value_or(bytes);
+  return parsed.has_value();
+}
+
+bool parse_margin(std::string_view text, ProfileOptions& profiles) noexcept {
+  const bool is_percent = text.ends_with('%');
+  const bool valid = is_percent ? parse_number<std::size_t>(text.substr(0, text.size() - 1),
+                                                            profiles.peak_margin, 0, 1000)
+                                : parse_size(text, profiles.peak_margin);
+  if (valid) profiles.is_margin_in_percent = is_percent;
+  return valid;
+}
+
+// Production mode overrules whatever would fail the process, or keep its workers from being
+// watched.
+void prepare_for_production(Options& options) noexcept {
+  options.watch = options.heap.samples = true;
+  options.leaks = LeakMode::kOff;
+  options.children.reset();
+  options.default_stacks = 0;
+}
+
 struct Variable {
   std::string_view name;
   const char* expected;
@@ -150,6 +174,19 @@ constexpr Variable kVariables[] = {
     {"CHECK_ON_SIGNAL", "0 or 1",
      [](Text t, Options& o) { return parse_flag(t, o.checks_on_signal); }},
     {"WATCH", "0 or 1", [](Text t, Options& o) { return parse_flag(t, o.watch); }},
+    {"PRODUCTION", "0 or 1", [](Text t, Options& o) { return parse_flag(t, o.production); }},
+    {"PROFILE_DIR", "a shorter path",
+     [](Text t, Options& o) { return parse_path(t, o.profiles.directory, Percent::kPlain); }},
+    {"PROFILE_EVERY", "a number of seconds",
+     [](Text t, Options& o) {
+       return parse_number<std::uint64_t>(t, o.profiles.seconds_between, 0, INT_MAX);
+     }},
+    {"PROFILE_PEAK", "a size such as 64M, or a share such as 25%",
+     [](Text t, Options& o) { return parse_margin(t, o.profiles); }},
+    {"PROFILE_NEAR", "a size, such as 4G",
+     [](Text t, Options& o) { return parse_size(t, o.profiles.near_bytes); }},
+    {"PROFILE_KEEP", "a number from 1 to 1000",
+     [](Text t, Options& o) { return parse_number<std::size_t>(t, o.profiles.kept, 1, 1000); }},
     {"STACKS", "a number from 0 to 64",
      [](Text t, Options& o) { return parse_depth(t, o.stacks.emplace()); }},
     {"DEFAULT_STACKS", "a number from 0 to 64",
@@ -195,6 +232,7 @@ void parse_options(const char* const* environment, Options& options) noexcept {
     const std::optional<BadOption> bad = parse_entry(*environment, options);
     if (bad && options.bad_count < options.bad.size()) options.bad[options.bad_count++] = *bad;
   }
+  if (options.production) prepare_for_production(options);
   if (options.snapshot_signal != 0 && options.snapshot[0] == '\0')
     parse_path("pagefam-%p-%n.json", options.snapshot);
 }

@@ -27,6 +27,16 @@ struct BadOption {
   std::string_view meant;
 };
 
+// These say when profiles are written to files. A 0 turns a trigger off.
+struct ProfileOptions {
+  Path directory{};
+  std::uint64_t seconds_between = 0;
+  std::size_t peak_margin = 25;
+  bool is_margin_in_percent = true;
+  std::size_t near_bytes = 0;
+  std::size_t kept = 8;
+};
+
 struct Options {
   bool prints_at_exit() const noexcept { return usage || sites || reachable; }
 
@@ -48,6 +58,8 @@ struct Options {
   bool basic_checks = false;  // PAGEFAM_CHECKS=basic was set, which holds even under a sanitizer.
   bool fast_checks = false;  // So was PAGEFAM_CHECKS=fast, which also keeps a run from being exact.
   bool watch = false;
+  bool production = false;
+  ProfileOptions profiles;
   bool checks_on_signal = false;
   int snapshot_signal = 0;
   Path report{};

@@ -12,8 +12,8 @@ namespace pagefam::process::own_thread {
 namespace {
 
 // The index is the job.
-constinit std::array<std::atomic<pid_t>, 2> ids{};
-constinit std::array<void (*)(), 2> servers{};
+constinit std::array<std::atomic<pid_t>, 3> ids{};
+constinit std::array<void (*)(), 3> servers{};
 
 void* work(void* job) noexcept {
   pthread_setname_np(pthread_self(), "pagefam");

@@ -3,7 +3,7 @@
 
 namespace pagefam::process::own_thread {
 
-enum class Job { kSignals, kWatch };
+enum class Job { kSignals, kWatch, kProfiles };
 
 // Calls `serve` again and again on a new thread, which has all signals blocked. That must return
 // about once a second, since the thread has to end when the program's own threads have. On failure

@@ -25,8 +25,11 @@ void keep_module(const stats::Frame& frame, int directory) {
   struct stat status {};
   if (fstat(from.number(), &status) != 0) return;
   const auto bytes = static_cast<std::size_t>(status.st_size);
-  if (bytes > kLargestCopy || !os::may_write(bytes))
-    return void(linkat(AT_FDCWD, frame.module.data(), directory, name.c_str(), AT_SYMLINK_FOLLOW));
+  if (bytes > kLargestCopy || !os::may_write(bytes)) {
+    [[maybe_unused]] const int result =
+        linkat(AT_FDCWD, frame.module.data(), directory, name.c_str(), AT_SYMLINK_FOLLOW);
+    return;
+  }
   const os::Descriptor to(name.c_str(), O_WRONLY | O_CREAT | O_EXCL, directory);
   off_t done = 0;
   while (done < status.st_size &&
@@ -72,7 +75,7 @@ void write(const stats::Snapshot& snapshot) {
           name, [&](os::Sink sink) { report::write_json(snapshot, sink); }, directory))
     return journal::note_record("");
   // The process may have changed its user or its umask.
-  fchmodat(directory, name.c_str(), 0644, 0);
+  [[maybe_unused]] const int result = fchmodat(directory, name.c_str(), 0644, 0);
   journal::note_record(name);
   keep_modules(snapshot, directory);
 }

@@ -7,13 +7,17 @@
 #include <csignal>
 
 #include "os/keepers.hpp"
+#include "os/unwinder.hpp"
 #include "process/exit.hpp"
-#include "process/inspection.hpp"
 #include "process/own_thread.hpp"
+#include "process/profiles.hpp"
 #include "process/receipt.hpp"
 #include "process/report_file.hpp"
+#include "process/snapshot_job.hpp"
 #include "process/state.hpp"
+#include "report/json.hpp"
 #include "report/log.hpp"
+#include "report/wording.hpp"
 
 // This is sigaction itself, which the preload library does not replace.
 // NOLINTNEXTLINE(bugprone-reserved-identifier): glibc's name
@@ -68,14 +72,35 @@ void on_ending_signal(int number) noexcept {
   for (int i = 0; i < kHeldTenths; ++i) usleep(100'000);
 }
 
-[[gnu::noinline]] void write_snapshot(unsigned number) noexcept {
+constexpr std::array kFatalSignals{SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT};
+
+// The signal is sent again with its details, and arrives when this returns. So a core dump has the
+// registers and the address of the fault.
+void on_fatal_signal(int number, siginfo_t* details, void* /*context*/) noexcept {
+  const os::ErrnoKeeper keeper;
+  profiles::write_before_death();
+  handle(number, SIG_DFL);
+  if (syscall(SYS_rt_tgsigqueueinfo, getpid(), gettid(), number, details) != 0) end_by(number);
+}
+
+void write_snapshot(unsigned number) noexcept {
   try {
-    Inspection inspection(__builtin_return_address(0), options().typed);
+    const UncancellableOwnWork own_work;
     const char* pattern = options().snapshot.data();
-    report_file::write(
+    const std::string path =
         report_file::expand(is_child() ? report_file::with_process_id(pattern) : pattern,
-                            receipt::outer_process_id(), number),
-        inspection.everything_with_holders());
+                            receipt::outer_process_id(), number);
+    SnapshotJob job(
+        [&](const stats::Snapshot& snapshot) {
+          return os::write_file(path, [&](os::Sink sink) { report::write_json(snapshot, sink); });
+        },
+        path == "/dev/stdout"   ? STDOUT_FILENO
+        : path == "/dev/stderr" ? STDERR_FILENO
+                                : -1);
+    while (!job.is_done()) usleep(5000);
+    if (job.problem() != nullptr)
+      report::log(PF_LOG_ERROR, "pagefam: cannot write the report " + report::printable(path) +
+                                    ": " + job.problem());
   } catch (const std::exception&) {
     report::log(PF_LOG_ERROR, "pagefam: no memory for a snapshot");
   }
@@ -107,6 +132,7 @@ bool start_thread() noexcept {
 }  // namespace
 
 void listen() noexcept {
+  for (const int number : kFatalSignals) stand_in_for_default(number);
   const bool checks = options().checks_on_signal && leak_mode() != LeakMode::kOff;
   if ((options().snapshot_signal == 0 && !checks) || !start_thread()) return;
   if (options().snapshot_signal != 0) handle(options().snapshot_signal, on_snapshot_signal);
@@ -115,13 +141,33 @@ void listen() noexcept {
 }
 
 void stand_in_for_default(int number) noexcept {
-  if (!checks_on_signal || (number != SIGTERM && number != SIGINT)) return;
+  const bool is_fatal = std::ranges::count(kFatalSignals, number) != 0;
+  if (is_fatal ? !profiles::are_on() : !checks_on_signal || (number != SIGTERM && number != SIGINT))
+    return;
   const os::ErrnoKeeper keeper;
-  if (struct sigaction now{}; __sigaction(number, nullptr, &now) == 0 && now.sa_handler == SIG_DFL)
-    handle(number, on_ending_signal);
+  struct sigaction action {};
+  if (__sigaction(number, nullptr, &action) != 0 || action.sa_handler != SIG_DFL) return;
+  if (!is_fatal) return handle(number, on_ending_signal);
+  action = {};
+  action.sa_sigaction = on_fatal_signal;
+  action.sa_flags = SA_SIGINFO | SA_ONSTACK;
+  __sigaction(number, &action, nullptr);
 }
 
-bool is_stand_in(void (*handler)(int)) noexcept { return handler == on_ending_signal; }
+bool is_stand_in(void (*handler)(int)) noexcept {
+  return handler == on_ending_signal ||
+         reinterpret_cast<void*>(handler) == reinterpret_cast<void*>(on_fatal_signal);
+}
+
+void note_exit() noexcept {
+  if (!profiles::are_on()) return;
+  sigset_t blocked;
+  pthread_sigmask(SIG_BLOCK, nullptr, &blocked);
+  if (std::ranges::any_of(kFatalSignals,
+                          [&](int number) { return sigismember(&blocked, number) == 1; }) &&
+      os::in_signal_handler())
+    profiles::write_before_death();
+}
 
 void after_fork_in_child(bool may_allocate) noexcept {
   ending_signal = 0;

@@ -17,6 +17,7 @@
 #include "process/faults.hpp"
 #include "process/fork.hpp"
 #include "process/journal.hpp"
+#include "process/profiles.hpp"
 #include "process/signals.hpp"
 #include "process/watch.hpp"
 
@@ -28,12 +29,10 @@ void record_stacks_by_default(std::size_t depth) noexcept {
   const bool has_rules = !options().suppressions.empty() || !options().lsan_suppressions.empty();
   if (depth != 0 && has_rules) depth = std::max(depth, leaks::kDepthForRules);
   depth = is_unchecked_child() ? 0 : options().stacks.value_or(depth);
-  if (depth != 0) heap::shows_stacks = true;
+  if (depth != 0 || heap::settings.samples) heap::shows_stacks = true;
   if (depth == 0 && heap::clears_memory) depth = 1;
-  if (depth <= heap::stack_depth) return;
-  heap::find_permanent_modules();
-  heap::stack_depth = depth;
-  heap::routes::disarm_all();
+  if (depth > heap::stack_depth || heap::settings.samples)
+    heap::routes::set_stack_depth(std::max<std::size_t>(depth, heap::stack_depth));
 }
 
 void start_once() noexcept {
@@ -87,6 +86,7 @@ void load() noexcept {
   }
   if (is_under_test()) os::proc::keep();
   configuration::load();
+  profiles::start();
   signals::listen();
   watch::listen();
 }

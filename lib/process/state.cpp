@@ -16,6 +16,7 @@ namespace {
 constinit Options the_options;
 Path program;
 pid_t own_pid = 0;
+pid_t original_pid = 0;
 std::uint64_t started_at = 0;
 bool forked = false;
 bool recorded = false;
@@ -47,6 +48,10 @@ pid_t note_fork_in_child() noexcept {
   exit_check_skipped = false;
   return std::exchange(own_pid, getpid());
 }
+
+void note_copy_of(pid_t original) noexcept { original_pid = original; }
+
+pid_t id_for_reports() noexcept { return original_pid != 0 ? original_pid : getpid(); }
 
 const Options& options() noexcept { return the_options; }
 

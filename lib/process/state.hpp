@@ -19,6 +19,10 @@ inline constinit std::atomic<bool> exit_check_skipped{false};
 void learn_about_process() noexcept;
 pid_t note_fork_in_child() noexcept;  // It gives the id of the parent.
 
+// A copy that is made for a snapshot calls this, and then speaks for its original.
+void note_copy_of(pid_t original) noexcept;
+pid_t id_for_reports() noexcept;
+
 const Options& options() noexcept;
 const char* program_path() noexcept;
 std::uint64_t start_time() noexcept;  // It is in milliseconds since 1970.

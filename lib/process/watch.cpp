@@ -4,56 +4,45 @@
 
 #include <csignal>
 
+#include "leaks/rule_files.hpp"
 #include "os/descriptor.hpp"
 #include "os/proc.hpp"
 #include "process/inspection.hpp"
 #include "process/own_thread.hpp"
+#include "process/snapshot_job.hpp"
 #include "report/json.hpp"
 #include "report/log.hpp"
-#include "report/types.hpp"
 
 namespace pagefam::process::watch {
 namespace {
 
 // Once the thread runs, it alone uses these.
 constinit os::KeptDescriptor door;
-struct Name {
-  std::string text;
-  bool is_proven;
+// This copy of the door is closed to make room for a client when the program has used every
+// descriptor.
+constinit os::KeptDescriptor place_for_client;
+std::size_t usual_depth = 0;
+
+struct Taking {
+  os::Descriptor client;
+  SnapshotJob job;
 };
-using Names = std::map<std::pair<const char*, heap::OriginId>, Name>;
-Names* names = nullptr;  // They are kept, since reading symbols takes far longer than counting.
+Taking* taking = nullptr;  // It is the snapshot that is under way.
 
 bool open_door() noexcept {
   const os::Descriptor fresh(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
-  const Address address(getpid());
-  if (bind(fresh.number(), address.get(), address.bytes) != 0 || ::listen(fresh.number(), 16) != 0)
-    return false;
+  const auto bind_to = [&](const char* format) {
+    timespec now{};
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    std::array<char, 64> name;
+    std::snprintf(name.data(), name.size(), format, kNamePrefix.data(), getpid(), now.tv_nsec);
+    const Address address(name.data());
+    return bind(fresh.number(), address.get(), address.bytes) == 0;
+  };
+  if (!(bind_to("%s%d") || bind_to("%s%d-%ld")) || ::listen(fresh.number(), 16) != 0) return false;
   door.keep_copy_of(fresh.number());
+  place_for_client.keep_copy_of(fresh.number());
   return true;
-}
-
-stats::Snapshot count_types() {
-  if (names == nullptr) names = new Names();
-  report::Symbols symbols(program_path());
-  std::vector<stats::TypeUsage> types;
-  leaks::for_each_group([&](const leaks::Group& group, const std::string& type) {
-    if (!group.untyped) return types.push_back({group.family, group.amount});
-    Name& name = (*names)[{group.family, group.origin}];
-    if (name.text.empty()) {
-      const stats::Location& location = symbols.locate(group.origin);
-      name = {report::type_of({group.family, location, {}, location.allocated_type.string()}),
-              !location.allocated_type.empty()};
-    }
-    types.push_back({name.is_proven || type.empty() ? name.text : type, group.amount});
-  });
-  report::tidy(types);
-  stats::Snapshot snapshot;
-  snapshot.program = program_path();
-  snapshot.pid = getpid();
-  for (const auto& [name, amount] : types)
-    snapshot.families.push_back({.name = name, .usage = {amount.blocks, 0, amount.bytes, 0, 0, 0}});
-  return snapshot;
 }
 
 // In a user namespace, the kernel gives one id to every user that the namespace does not map.
@@ -68,58 +57,110 @@ uid_t id_of_unmapped_users() noexcept {
 
 // Where the id proves nothing, the kernel is asked whether we may signal the client. For that it
 // compares the users themselves.
-bool is_own_user(const ucred& peer) noexcept {
-  return peer.uid == geteuid() &&
-         (peer.uid != id_of_unmapped_users() || (peer.pid > 0 && kill(peer.pid, 0) == 0));
+bool may_ask(const ucred& peer) noexcept {
+  return peer.uid == 0 || (peer.uid == geteuid() && (peer.uid != id_of_unmapped_users() ||
+                                                     (peer.pid > 0 && kill(peer.pid, 0) == 0)));
 }
 
-[[gnu::noinline]] void answer(int client) {
+bool send_all(int client, std::string_view rest) noexcept {
+  while (!rest.empty()) {
+    const ssize_t sent = send(client, rest.data(), rest.size(), MSG_NOSIGNAL);
+    if (sent < 0 && errno != EINTR) return false;
+    rest.remove_prefix(static_cast<std::size_t>(std::max<ssize_t>(sent, 0)));
+  }
+  return true;
+}
+
+bool send_report(int client, const stats::Snapshot& snapshot) {
+  bool is_sent = true;
+  report::write_json(snapshot,
+                     [&](std::string_view piece) { is_sent = is_sent && send_all(client, piece); });
+  return is_sent;
+}
+
+// `problem` may be null.
+void end_answer(int client, const char* problem) noexcept {
+  if (problem != nullptr && send_all(client, {"", 1})) send_all(client, problem);
+  shutdown(client, SHUT_RDWR);  // A child that was forked meanwhile has the socket too.
+}
+
+void switch_stacks(Question question) noexcept {
+  if (question == Question::kFullStacks) heap::shows_stacks = true;
+  heap::routes::set_stack_depth(question == Question::kFullStacks
+                                    ? std::max(leaks::kDepthForRules, options().stacks.value_or(0))
+                                    : usual_depth);
+}
+
+void answer(os::Descriptor& line) {
+  const int client = line.number();
   const timeval patience{5, 0};  // A client that is stuck must not keep the next one out.
   for (const int limit : {SO_RCVTIMEO, SO_SNDTIMEO})
     setsockopt(client, SOL_SOCKET, limit, &patience, sizeof patience);
-  char question = 0;
-  if (!is_own_user(peer_of(client)) || recv(client, &question, 1, 0) != 1) return;
-  const UncancellableOwnWork own_work;
-  const stats::Snapshot snapshot =
-      question == kAskForSnapshot
-          ? Inspection(__builtin_return_address(0), options().typed).everything_with_holders()
-          : count_types();
-  bool has_failed = false;
-  report::write_json(snapshot, [&](std::string_view rest) {
-    while (!rest.empty() && !has_failed) {
-      const ssize_t sent = send(client, rest.data(), rest.size(), MSG_NOSIGNAL);
-      has_failed = sent < 0 && errno != EINTR;
-      rest.remove_prefix(static_cast<std::size_t>(std::max<ssize_t>(sent, 0)));
-    }
-  });
+  Question question{};
+  if (!may_ask(peer_of(client)) || recv(client, &question, 1, 0) != 1 || !send_all(client, " "))
+    return end_answer(client, nullptr);
+  switch (question) {
+    case Question::kSnapshot:
+      if (taking != nullptr) return end_answer(client, "it is already taking a snapshot");
+      taking =
+          new Taking{std::move(line),
+                     {[client](auto& snapshot) { return send_report(client, snapshot); }, client}};
+      return;
+    case Question::kProfile:
+    case Question::kProfileWithVtables:
+      send_report(client, take_profile("on request", question == Question::kProfile
+                                                         ? leaks::Vtables::kIfNewIsUsed
+                                                         : leaks::Vtables::kAlways));
+      return end_answer(client, nullptr);
+    case Question::kFullStacks:
+    case Question::kUsualStacks: switch_stacks(question); return end_answer(client, nullptr);
+  }
+  end_answer(client, "its pagefam is too old for this question");
+}
+
+os::Descriptor accept_client() noexcept {
+  const auto accept = [] { return accept4(door.number(), nullptr, nullptr, SOCK_CLOEXEC); };
+  int client = accept();
+  if (client < 0 && errno == EMFILE)
+    std::exchange(place_for_client, {}).let_go(), client = accept();
+  // With no descriptor free the client stays in the queue, and asking again at once would spin.
+  if (client < 0 && errno != EAGAIN) usleep(200'000);
+  return os::Descriptor(client);
 }
 
 // A daemon may close every descriptor, and use the number again for one of its own.
 void serve_clients() noexcept {
   pollfd waiting{door.is_open() || open_door() ? door.number() : -1, POLLIN, 0};
-  if (poll(&waiting, 1, 1000) <= 0 || !door.is_open()) return;
-  const os::Descriptor client(accept4(door.number(), nullptr, nullptr, SOCK_CLOEXEC));
-  // With no descriptor free the client stays in the queue, and asking again at once would spin.
-  if (!client.is_open()) return void(sleep(1));
-  try {
-    answer(client.number());
-  } catch (const std::exception&) {
-    report::log(PF_LOG_ERROR, "pagefam: no memory for a snapshot");
+  const bool has_client = poll(&waiting, 1, taking != nullptr ? 10 : 1000) > 0 && door.is_open();
+  const UncancellableOwnWork own_work;
+  if (os::Descriptor client = has_client ? accept_client() : os::Descriptor(-1); client.is_open()) {
+    try {
+      answer(client);
+    } catch (const std::exception&) {
+      end_answer(client.number(), "it has no memory for an answer");
+    }
   }
-  shutdown(client.number(), SHUT_RDWR);  // A child that was forked meanwhile has the socket too.
+  if (taking != nullptr && taking->job.is_done()) {
+    end_answer(taking->client.number(), taking->job.problem());
+    delete std::exchange(taking, nullptr);
+  }
+  if (has_client && !place_for_client.is_open()) place_for_client.keep_copy_of(door.number());
+  if (options().production) heap::tend();
 }
 
 }  // namespace
 
 void listen() noexcept {
   if (!options().watch) return;
+  if (door.number() < 0) usual_depth = options().production ? 0 : heap::stack_depth.load();
   if (!open_door()) report::log(PF_LOG_ERROR, "pagefam: cannot open the socket for PAGEFAM_WATCH");
   own_thread::start(own_thread::Job::kWatch, serve_clients);
 }
 
 void after_fork_in_child(bool may_allocate) noexcept {
   door.let_go();
-  names = nullptr;  // The parent's thread may have been changing them.
+  place_for_client.let_go();
+  taking = nullptr;  // The parent's thread may have been changing it.
   if (may_allocate && !is_unchecked_child()) listen();
 }
 

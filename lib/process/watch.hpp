@@ -1,26 +1,33 @@
-// With PAGEFAM_WATCH, the process answers `pagefam top` and `pagefam snapshot` on a local socket. A
-// client sends one byte, and reads a JSON report until the socket closes.
+// With PAGEFAM_WATCH, the process answers the `pagefam` command on a local socket. A client sends
+// one byte, and reads until the socket closes. The answer starts at once with a space. Then comes a
+// JSON report, or a null character and the reason why there is none.
 #pragma once
 
 #include <sys/socket.h>
 #include <sys/un.h>
 
 #include <cstddef>
-#include <cstdio>
+#include <string_view>
 
 namespace pagefam::process::watch {
 
-inline constexpr char kAskForTypes = 't';  // That report has a typed family for each type.
-inline constexpr char kAskForSnapshot = 's';
+enum class Question : char {
+  kProfile = 'p',
+  kProfileWithVtables = 't',
+  kSnapshot = 's',
+  kFullStacks = 'F',  // These two get no report.
+  kUsualStacks = 'U',
+};
 
 // The name is in the abstract namespace, so no file is left behind. Any user could connect to it or
-// take it, so each side checks who the other is.
+// take it, so each side checks who the other is. It is this prefix and the id that the process
+// knows itself by. If that name is taken, a dash and a further number follow.
+inline constexpr std::string_view kNamePrefix = "pagefam-";
+
 struct Address {
-  explicit Address(pid_t process) noexcept
-      : bytes(static_cast<socklen_t>(
-            offsetof(sockaddr_un, sun_path) + 1 +
-            static_cast<std::size_t>(std::snprintf(name.sun_path + 1, sizeof name.sun_path - 1,
-                                                   "pagefam-%d", process)))) {}
+  explicit Address(std::string_view text) noexcept
+      : bytes(static_cast<socklen_t>(offsetof(sockaddr_un, sun_path) + 1 +
+                                     text.copy(name.sun_path + 1, sizeof name.sun_path - 1))) {}
   const sockaddr* get() const noexcept { return reinterpret_cast<const sockaddr*>(&name); }
 
   sockaddr_un name{AF_UNIX, {}};

@@ -70,14 +70,30 @@ class ReportWriter : public JsonWriter {
   void fields(const stats::Location& location) {
     fields(location.site);
     if (!location.allocator.empty()) put("allocator", location.allocator);
-    put("stack", location.stack);
+    location.addresses.empty() ? put("stack", location.stack)
+                               : put("addresses", location.addresses);
   }
 
   void fields(const stats::Site& site) {
     put("family", site.family);
     fields(site.amount);
     if (!site.type.empty()) put("type", site.type);
+    if (site.is_estimate) put("estimate", true);
+    if (site.pinned_bytes != 0) put("pinned_bytes", site.pinned_bytes);
     fields(site.location);
+  }
+
+  void fields(const stats::Module& module) {
+    put("path", module.path);
+    put("build_id", module.build_id);
+  }
+
+  void fields(const stats::Residence& resident) {
+    put("total", resident.total);
+    put("live", resident.live);
+    put("free", resident.free);
+    put("reserve", resident.reserve);
+    put("own", resident.own);
   }
 
   void fields(const stats::TypeUsage& type) {
@@ -133,11 +149,22 @@ class ReportWriter : public JsonWriter {
     put("complete", snapshot.complete);
     if (!snapshot.unchecked.empty()) put("unchecked", snapshot.unchecked[0].reason);
     if (!snapshot.has_symbols) put("has_symbols", false);
+    if (!snapshot.profile.empty()) put("profile", snapshot.profile);
     put("started_ms", snapshot.started_at);
     put("taken_ms", snapshot.taken_at);
     put("pause_us", snapshot.pause);
     put("families", snapshot.families);
-    put("types", usage_by_type(snapshot));
+    if (snapshot.resident.in_heap() != 0) put("resident", snapshot.resident);
+    if (!snapshot.modules.empty()) put("modules", snapshot.modules);
+    const std::map<std::string, std::size_t> estimates = estimates_by_type(snapshot);
+    field("types");
+    array(snapshot.has_symbols ? usage_by_type(snapshot) : std::vector<stats::TypeUsage>(),
+          [&](const stats::TypeUsage& type) {
+            object([&] {
+              fields(type);
+              if (estimates.contains(type.name)) put("estimate", true);
+            });
+          });
     put("holders", snapshot.holders);
     put("leaks", snapshot.leaks);
     put("sites", snapshot.sites);

@@ -126,6 +126,9 @@ std::string verdict(const stats::Snapshot& snapshot) {
   if (!snapshot.leaks.empty()) return "leaked " + describe(total(snapshot.leaks));
   if (!snapshot.faults.empty()) return "had a heap fault";
   if (!snapshot.wrong_frees.empty()) return "gave a block to the wrong free";
+  if (!snapshot.profile.empty())
+    return (are_many ? "were profiled " : "was profiled ") + printable(snapshot.profile) +
+           ", with no check for leaks";
   if (!snapshot.complete) return are_many ? "were not all fully checked" : "was not fully checked";
   return std::string(are_many ? "have" : "has") +
          (snapshot.has_baseline ? " no new leaks" : " no leaks");

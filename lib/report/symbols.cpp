@@ -1,10 +1,13 @@
 #include "report/symbols.hpp"
 
+#include <spdlog/fmt/fmt.h>
+
 #include <cstring>
 
 #include "base/type_names.hpp"
 #include "heap/pages/settings.hpp"
 #include "leaks/large_stack.hpp"
+#include "os/files.hpp"
 #include "report/frames.hpp"
 #include "report/wording.hpp"
 
@@ -40,9 +43,11 @@ std::string Symbols::path_of(const heap::Module& module) const {
 }
 
 DebugInfo& Symbols::info_of(const heap::Module& module) {
+  if (const auto known = modules_.find(&module); known != modules_.end()) return known->second;
   const std::string path = path_of(module);
   return modules_
-      .try_emplace(&module, path, to_hex(module.build_id), system_lines_ || !is_system_module(path))
+      .try_emplace(&module, path == program_ ? os::file_of_program(path, "/proc/self/exe") : path,
+                   to_hex(module.build_id), system_lines_ || !is_system_module(path))
       .first->second;
 }
 
@@ -120,6 +125,23 @@ stats::Location Symbols::record(heap::OriginId id) const {
   location.site.line = origin.line;
   for (std::size_t at = 0; heap::shows_stacks && at < frames.size(); ++at)
     location.stack.push_back(address_in(*frames[at]));
+  return location;
+}
+
+stats::Location Symbols::abridge(heap::OriginId id, std::vector<stats::Module>& modules) {
+  const heap::Origin& origin = heap::origin_of(id);
+  stats::Location location{
+      .site = {enclosing_function(origin.function), origin.file, origin.line, "", 0},
+      .stack = {},
+      .allocator = heap::name_of(origin.allocator)};
+  for (const heap::Stack* frame : frames_of(origin)) {
+    const heap::Module& module = *frame->module;
+    const auto [number, is_new] = numbers_.try_emplace(&module, modules.size());
+    if (is_new) modules.push_back({path_of(module), to_hex(module.build_id)});
+    fmt::format_to(std::back_inserter(location.addresses), "{}{:x}:{:x}",
+                   location.addresses.empty() ? "" : " ", number->second,
+                   frame->address - module.loaded.bias);
+  }
   return location;
 }
 

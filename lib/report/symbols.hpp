@@ -26,6 +26,8 @@ class Symbols {
   stats::Location locate(heap::OriginId id);
   // Gives what is known of an origin with no symbols: its addresses, and a typed site's line.
   stats::Location record(heap::OriginId id) const;
+  // Gives the same in a profile's short form, and adds to the profile's modules.
+  stats::Location abridge(heap::OriginId id, std::vector<stats::Module>& modules);
 
   // Gives all modules' global variables, in order of address. They last as long as this does.
   std::vector<Global> globals();
@@ -40,6 +42,7 @@ class Symbols {
   std::string program_;
   bool system_lines_ = false;
   std::map<const heap::Module*, DebugInfo> modules_;
+  std::map<const heap::Module*, std::size_t> numbers_;  // These are the places in a profile.
   std::map<std::pair<const heap::Module*, std::uintptr_t>, std::vector<stats::Frame>> frames_;
 };
 

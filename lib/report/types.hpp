@@ -2,6 +2,7 @@
 // the function that allocated it, which is written with "()".
 #pragma once
 
+#include <map>
 #include <span>
 
 #include "stats/snapshot.hpp"
@@ -20,6 +21,11 @@ std::string type_of(const stats::Site& site);
 
 // Gives all live memory, largest first.
 std::vector<stats::TypeUsage> usage_by_type(const stats::Snapshot& snapshot);
+
+// Gives, by name, the bytes that only samples have assigned to a type. Those are blocks from a
+// wrapper, whose own call site does not tell the name.
+std::map<std::string, std::size_t> estimates_by_type(const stats::Snapshot& snapshot);
+inline constexpr const char* kEstimateMark = " (estimate)";
 
 // Joins entries of one name, and puts the largest first.
 void tidy(std::vector<stats::TypeUsage>& types);

@@ -72,8 +72,10 @@ std::string format_types(const stats::Snapshot& snapshot) {
     types.push_back(rest);
   }
   std::vector<Row> rows{{"type, or function that allocated", "blocks", "live bytes"}};
+  const std::map<std::string, std::size_t> estimates = estimates_by_type(snapshot);
   for (const auto& [name, amount] : types)
-    rows.push_back({printable(name), std::to_string(amount.blocks), std::to_string(amount.bytes)});
+    rows.push_back({printable(name) + (estimates.contains(name) ? kEstimateMark : ""),
+                    std::to_string(amount.blocks), std::to_string(amount.bytes)});
   return format_table(rows);
 }
 
@@ -82,7 +84,8 @@ std::string format_sites(const std::vector<stats::Site>& sites) {
   // Stacks that differ only further out than their names show are one row.
   std::map<std::string, stats::Amount> amounts;
   for (const stats::Site& site : sites)
-    amounts[printable(site.family) + " from " + describe(site.location)] += site.amount;
+    amounts[printable(site.family) + " from " + describe(site.location) +
+            (site.is_estimate ? kEstimateMark : "")] += site.amount;
   std::vector<std::pair<std::string, stats::Amount>> largest_first(amounts.begin(), amounts.end());
   std::ranges::stable_sort(largest_first, std::greater{},
                            [](const auto& row) { return row.second.bytes; });

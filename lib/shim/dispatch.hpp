@@ -68,10 +68,23 @@ inline const pf_run_entry* runs() noexcept { return pf_detail_runs; }
   return nullptr;
 }
 
+// This is the fast path with the sampler on.
+[[gnu::always_inline]] inline void* try_counted(std::size_t bytes, const void* caller) noexcept {
+  auto& thread = *reinterpret_cast<heap::Locals*>(const_cast<pf_thread*>(pf_detail_thread()));
+  pf_tag tag = 0;
+  void* data = nullptr;
+  if (PF_LIKELY(sites().find_in(heap::CallSites::kCountedWay, address_of(caller), tag) &&
+                bytes <= PF_SMALL_BYTES && !heap::sampler::is_due(bytes, thread) &&
+                pf_detail_take_cell(PF_DETAIL_LOAD(slots().by_step[heap::Slots::step_of(bytes)]),
+                                    tag + static_cast<pf_tag>(bytes), &data) != 0))
+    heap::sampler::count(bytes, thread);
+  return data;
+}
+
 // Gives null where the tables of this copy cannot serve.
 [[gnu::always_inline]] inline void* try_plain(std::size_t bytes, const void* caller) noexcept {
   pf_tag tag = 0;
-  if (PF_UNLIKELY(!sites().find_in(0, address_of(caller), tag))) return nullptr;
+  if (PF_UNLIKELY(!sites().find_in(0, address_of(caller), tag))) return try_counted(bytes, caller);
   void* data = nullptr;
   if (PF_LIKELY(bytes <= PF_SMALL_BYTES)) {
     pf_detail_take_cell(PF_DETAIL_LOAD(slots().by_step[heap::Slots::step_of(bytes)]),

@@ -1,6 +1,6 @@
-// With PAGEFAM_CHECK_ON_SIGNAL, a handler of ours stands in for the default action of SIGTERM and
-// SIGINT. These functions hide that from the program, and put it back when the program restores the
-// default, as it does to raise a signal again after cleaning up.
+// A handler of ours can stand in for the default action of a signal, to make a check or to write a
+// profile. These functions hide that from the program, and put it back when the program restores
+// the default, as it does to raise a signal again after cleaning up.
 #include <csignal>
 
 #include "shim/dispatch.hpp"

@@ -211,7 +211,10 @@ void tidy(std::vector<Site>& sites) {
     if (is_new) {
       joined.push_back(std::move(site));
     } else {
-      joined[entry->second].amount += site.amount;
+      Site& first = joined[entry->second];
+      first.amount += site.amount;
+      first.is_estimate = first.is_estimate || site.is_estimate;
+      first.pinned_bytes += site.pinned_bytes;
     }
   }
   std::ranges::stable_sort(joined, larger, &Site::amount);

@@ -63,6 +63,26 @@ struct Location {
   // The type that the allocating function is known to allocate, such as std::allocator's.
   Text allocated_type{};
   Text allocator{};  // For untyped blocks, this is the function that was called, such as calloc.
+  // A profile is written with its stack in this short form: "MODULE:OFFSET ...", in hexadecimal.
+  // MODULE is an index into Snapshot::modules. Reading the profile fills in `stack` from it.
+  std::string addresses{};
+};
+
+struct Module {
+  Text path;
+  Text build_id;
+};
+
+// Where a process's resident bytes are.
+struct Residence {
+  std::size_t in_heap() const noexcept { return live + free + reserve + own; }
+  std::size_t outside() const noexcept { return total - std::min(total, in_heap()); }
+
+  std::size_t total = 0;  // It is 0 if the process could not learn it.
+  std::size_t live = 0;
+  std::size_t free = 0;  // This lies in pages that are in use.
+  std::size_t reserve = 0;
+  std::size_t own = 0;
 };
 
 // The live blocks of one family from one place.
@@ -70,7 +90,9 @@ struct Site {
   std::string family;
   Location location;
   Amount amount;
-  std::string type{};  // For untyped blocks, this is their C++ type where that is proven.
+  std::string type{};        // For untyped blocks, this is their C++ type where that is proven.
+  bool is_estimate = false;  // The amount is the share of a call site that samples give this stack.
+  std::size_t pinned_bytes = 0;  // This is its share of the free bytes in mostly empty VM pages.
 
   const std::string& shown_type() const noexcept { return type.empty() ? family : type; }
 };
@@ -179,10 +201,16 @@ struct Snapshot {
   bool has_symbols = true;           // A suite's process records addresses alone.
   bool has_baseline = false;         // The leaks that a baseline accepts have been taken out.
   std::vector<Process> processes{};  // Only a merged snapshot has these.
+  Residence resident{};
+  // A profile has sites and no check for leaks. This says why it was made, and is empty otherwise.
+  std::string profile{};
+  std::vector<Module> modules{};
 
   bool passes() const noexcept { return !fails() && complete; }
   // Tells whether a check ran, and could not follow all pointers.
-  bool is_cut_short() const noexcept { return !complete && faults.empty() && unchecked.empty(); }
+  bool is_cut_short() const noexcept {
+    return !complete && profile.empty() && faults.empty() && unchecked.empty();
+  }
   bool fails() const noexcept { return !leaks.empty() || !wrong_frees.empty() || !faults.empty(); }
 };
 

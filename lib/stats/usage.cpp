@@ -41,6 +41,7 @@ FamilyUsage usage_of(heap::Family& family, Detail detail) {
 }
 
 void add_fixed_heaps(std::vector<FamilyUsage>& rows) {
+  if (!fixed::Heap::has_any_been_made()) return;
   ScratchVector<std::tuple<const char*, std::size_t, pf_usage>> heaps;
   {
     const heap::locks::Freeze freeze;
@@ -68,10 +69,15 @@ pf_usage total_usage() noexcept {
 std::vector<FamilyUsage> usage_by_family(Detail detail) {
   std::vector<FamilyUsage> rows;
   heap::registry::for_each([&](heap::Family& family) {
-    if (family.internal) return;
-    FamilyUsage row = usage_of(family, detail);
-    // The program did not ask for the untyped families, so unused ones are left out.
-    if (!family.is_untyped() || row.usage.peak_bytes != 0) rows.push_back(std::move(row));
+    if (!family.internal) rows.push_back(usage_of(family, detail));
+  });
+  return as_table(std::move(rows));
+}
+
+std::vector<FamilyUsage> as_table(std::vector<FamilyUsage> rows) {
+  // The program did not ask for the untyped families, so unused ones are left out.
+  std::erase_if(rows, [](const FamilyUsage& row) {
+    return is_untyped(row.name) && row.usage.peak_bytes == 0;
   });
   add_fixed_heaps(rows);
   for (FamilyUsage& row : rows)

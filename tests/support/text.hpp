@@ -3,7 +3,8 @@
 
 #include <gmock/gmock.h>
 
-using testing::AllOf, testing::ContainsRegex, testing::ElementsAre, testing::Not;
+using testing::AllOf, testing::ContainsRegex, testing::ElementsAre, testing::Not,
+    testing::StartsWith;
 
 // Says is HasSubstr without two ways to pass by accident. An empty part matches only empty text,
 // and a number must match whole, so that "a.c:20" is not found in "a.c:200". A regular expression

@@ -99,6 +99,8 @@ add_program(suite_member ../apps/pagefam/run/suite_member.c)
 add_flags(suite_member ${unoptimised} -fno-builtin)
 
 add_program(crowd threads/crowd.c pagefam_static)
+add_program(server ../apps/pagefam/watch/server.c)
+add_flags(server ${unoptimised} -fno-builtin)
 add_program(holding ../apps/pagefam/watch/holding.cpp)
 add_flags(holding ${unoptimised})
 

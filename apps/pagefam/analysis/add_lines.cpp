@@ -4,6 +4,7 @@
 #include <filesystem>
 #include <utility>
 
+#include "os/files.hpp"
 #include "process/record.hpp"
 #include "report/frames.hpp"
 
@@ -25,6 +26,22 @@ LineFinder::LineFinder(const std::vector<std::string>& paths, std::string copies
   }
 }
 
+std::vector<std::string> LineFinder::files_in_process(const std::string& module) const {
+  if (running_ == nullptr) return {};
+  const std::string process = "/proc/" + std::to_string(running_->pid);
+  std::vector<std::string> files;
+  if (module == running_->program) files.push_back(os::file_of_program(module, process + "/exe"));
+  std::error_code error;
+  for (const auto& mapped : std::filesystem::directory_iterator(process + "/map_files", error)) {
+    if (files.empty() && std::filesystem::read_symlink(mapped, error) == module + " (deleted)")
+      files.push_back(mapped.path());
+  }
+  if (const std::string inside = process + "/root" + module;
+      !std::filesystem::equivalent(inside, module, error))
+    files.push_back(inside);
+  return files;
+}
+
 // A stripped copy has the right build id too, so a file with lines is preferred.
 report::DebugInfo* LineFinder::debug_info_for(const stats::Frame& frame) {
   const std::string id = frame.build_id.size() > 2 ? frame.build_id.string() : "";
@@ -33,6 +50,8 @@ report::DebugInfo* LineFinder::debug_info_for(const stats::Frame& frame) {
 
   const bool wants_lines = reads_system_lines_ || !report::is_system_module(frame.module);
   auto candidates = id.empty() ? decltype(files_)() : files_;
+  for (const std::string& file : files_in_process(frame.module.string()))
+    candidates.emplace_back(file, "");
   candidates.emplace_back(frame.module, "");
   if (!id.empty() && !copies_.empty())
     candidates.emplace_back(copies_ + '/' + std::string(process::record::kModulePrefix) + id, "");
@@ -47,7 +66,7 @@ report::DebugInfo* LineFinder::debug_info_for(const stats::Frame& frame) {
     if (!given.empty()) was_used_[given] = true;
     const bool has_lines = info->has_lines();
     if (has_lines || entry->second == nullptr) entry->second = std::move(info);
-    if (has_lines) break;
+    if (has_lines || id.empty()) break;
   }
   return entry->second.get();
 }
@@ -82,16 +101,23 @@ void LineFinder::add_lines(stats::Location& location, bool is_raw) {
 
 void LineFinder::add_lines(stats::Snapshot& snapshot) {
   const bool is_raw = !std::exchange(snapshot.has_symbols, true);
-  for (stats::Leak& leak : snapshot.leaks) {
-    add_lines(leak.location, is_raw);
-    if (stats::is_untyped(leak.family) && !leak.location.allocated_type.empty())
-      leak.type = leak.location.allocated_type;
-  }
+  const auto complete = [&](stats::Site& site) {
+    add_lines(site.location, is_raw);
+    if (stats::is_untyped(site.family) && !site.location.allocated_type.empty())
+      site.type = site.location.allocated_type;
+  };
+  std::ranges::for_each(snapshot.leaks, complete);
+  std::ranges::for_each(snapshot.sites, complete);
+  std::ranges::for_each(snapshot.reachable, complete);
+  if (is_raw) tidy(snapshot.sites);
   for (stats::Fault& fault : snapshot.faults) add_lines(fault.location, false);
   for (stats::HeldMemory& held : snapshot.holders) add_lines(held.location, false);
-  for (auto* sites : {&snapshot.sites, &snapshot.reachable}) {
-    for (stats::Site& site : *sites) add_lines(site.location, false);
-  }
+}
+
+void LineFinder::add_lines_while_running(stats::Snapshot& snapshot) {
+  running_ = &snapshot;
+  add_lines(snapshot);
+  running_ = nullptr;
 }
 
 std::vector<std::string> LineFinder::unused_paths() const {

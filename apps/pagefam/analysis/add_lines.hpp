@@ -17,11 +17,15 @@ class LineFinder {
                       bool reads_system_lines = false);
 
   void add_lines(stats::Snapshot& snapshot);
+  // Also looks at the files as the running process has them, which may be in a container, or have
+  // been replaced.
+  void add_lines_while_running(stats::Snapshot& snapshot);
 
   // Gives the paths in which no file matched any frame so far.
   std::vector<std::string> unused_paths() const;
 
  private:
+  std::vector<std::string> files_in_process(const std::string& module) const;
   report::DebugInfo* debug_info_for(const stats::Frame& frame);
   const std::vector<stats::Frame>& with_lines(report::DebugInfo& info, const stats::Frame& frame);
   void add_lines(stats::Location& location, bool is_raw);
@@ -32,6 +36,7 @@ class LineFinder {
   std::map<std::string, std::unique_ptr<report::DebugInfo>> by_module_;
   std::map<std::pair<const report::DebugInfo*, std::uintptr_t>, std::vector<stats::Frame>> frames_;
   std::string copies_;
+  const stats::Snapshot* running_ = nullptr;
   bool reads_system_lines_;
 };
 

@@ -94,6 +94,13 @@ stats::Snapshot merge(const std::vector<stats::Snapshot>& processes, Alone alone
       held.root += " in process " + std::to_string(process.pid);
       all.holders.push_back(std::move(held));
     }
+    for (const auto part :
+         {&stats::Residence::total, &stats::Residence::live, &stats::Residence::free,
+          &stats::Residence::reserve, &stats::Residence::own})
+      all.resident.*part += process.resident.*part;
+    if (&process == &processes.front() || process.profile.empty()) all.profile = process.profile;
+    if (!all.profile.empty() && all.profile != process.profile)
+      all.profile = "at different moments";
     all.ignored += process.ignored;
     all.has_baseline = process.has_baseline;
     all.complete = all.complete && process.complete;

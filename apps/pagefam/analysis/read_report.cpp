@@ -3,6 +3,7 @@
 #include <cstring>
 #include <nlohmann/json.hpp>
 #include <sstream>
+#include <utility>
 
 #include "base/bytes.hpp"
 #include "base/decode.hpp"
@@ -100,6 +101,7 @@ stats::Location read_location(const Json& object) {
   location.stack = get_all(object, "stack", read_frame);
   location.start_up_frames = report::count_start_up_frames(location.stack);
   location.allocator = get<std::string>(object, "allocator");
+  location.addresses = get<std::string>(object, "addresses");
   return location;
 }
 
@@ -110,7 +112,33 @@ stats::Site read_site(const Json& object) {
   site.location = read_location(object);
   site.amount = read_amount(object);
   site.type = get<std::string>(object, "type");
+  site.is_estimate = get<bool>(object, "estimate");
+  site.pinned_bytes = get<std::size_t>(object, "pinned_bytes");
   return site;
+}
+
+stats::Module read_module(const Json& object) {
+  return {get<std::string>(object, "path", kRequired), get<std::string>(object, "build_id")};
+}
+
+void expand_addresses(stats::Location& location, const std::vector<stats::Module>& modules) {
+  const std::string addresses = std::exchange(location.addresses, {});
+  for (char* at = const_cast<char*>(addresses.c_str()); *at != '\0';) {
+    const std::size_t index = std::strtoull(at, &at, 16);
+    if (*at != ':' || index >= modules.size())
+      reject("addresses", "names a module that is not there");
+    location.stack.push_back(
+        {{}, {}, 0, modules[index].path, std::strtoull(at + 1, &at, 16), modules[index].build_id});
+  }
+  if (addresses.empty()) return;
+  location.site.module = location.stack[0].module;
+  location.site.offset = location.stack[0].offset;
+  location.site.build_id = location.stack[0].build_id;
+}
+
+stats::Residence read_residence(const Json& object) {
+  const auto figure = [&](const char* key) { return get<std::size_t>(object, key, kRequired); };
+  return {figure("total"), figure("live"), figure("free"), figure("reserve"), figure("own")};
 }
 
 stats::HeldMemory read_holder(const Json& object) {
@@ -239,6 +267,10 @@ stats::Snapshot parse_report(std::string_view bytes) {
   snapshot.has_symbols = !json.contains("has_symbols") || get<bool>(json, "has_symbols");
   if (json.contains("unchecked"))
     snapshot.unchecked.push_back({snapshot.program, get<std::string>(json, "unchecked")});
+  snapshot.profile = get<std::string>(json, "profile");
+  if (json.contains("resident")) snapshot.resident = read_residence(json["resident"]);
+  const std::vector<stats::Module> modules = get_all(json, "modules", read_module);
+  for (stats::Site& site : snapshot.sites) expand_addresses(site.location, modules);
   check_holdings(snapshot.leaks);
   return snapshot;
 }

@@ -6,6 +6,7 @@
 
 #include "base/quantity.hpp"
 #include "formats/holders_text.hpp"
+#include "formats/resident_text.hpp"
 #include "report/table.hpp"
 #include "report/types.hpp"
 #include "report/wording.hpp"
@@ -16,6 +17,7 @@ namespace {
 struct Change {
   stats::Amount before;
   stats::Amount after;
+  bool is_estimate = false;
 
   std::int64_t blocks() const noexcept {
     return static_cast<std::int64_t>(after.blocks - before.blocks);
@@ -41,7 +43,8 @@ std::string format_changes(const char* heading, const Changes& changes) {
 
   std::vector<report::Row> rows{{heading, "old bytes", "new bytes", "growth", "live blocks"}};
   for (const auto& [name, change] : changed) {
-    rows.push_back({name, std::to_string(change.before.bytes), std::to_string(change.after.bytes),
+    rows.push_back({name + (change.is_estimate ? report::kEstimateMark : ""),
+                    std::to_string(change.before.bytes), std::to_string(change.after.bytes),
                     with_sign(change.bytes()), with_sign(change.blocks())});
   }
   return report::format_table(rows) + '\n';
@@ -75,9 +78,13 @@ Difference compare(const stats::Snapshot& before, const stats::Snapshot& after, 
     for (const auto& [name, amount] :
          peak ? std::vector<stats::TypeUsage>() : report::usage_by_type(snapshot))
       by_type[report::printable(name)].*side += amount;
+    for (const auto& [name, bytes] : report::estimates_by_type(snapshot))
+      by_type[report::printable(name)].is_estimate = true;
     for (const stats::Site& site : snapshot.sites) {
-      by_line[report::printable(site.shown_type()) + " from " + report::describe(site.location)].*
-          side += site.amount;
+      Change& change = by_line[report::printable(site.shown_type()) + " from " +
+                               report::describe(site.location)];
+      change.*side += site.amount;
+      change.is_estimate = change.is_estimate || site.is_estimate;
     }
   };
   add(before, &Change::before);
@@ -85,7 +92,8 @@ Difference compare(const stats::Snapshot& before, const stats::Snapshot& after, 
 
   Difference difference{format_changes("family", by_type) +
                         (peak ? "" : format_changes("family and call site", by_line))};
-  if (!peak) difference.text += format_holder_growth(before, after);
+  if (!peak)
+    difference.text += format_resident_growth(before, after) + format_holder_growth(before, after);
   difference.text += std::string(peak ? "peak" : "live") + " bytes went from " +
                      std::to_string(total.before.bytes) + " to " +
                      std::to_string(total.after.bytes) + " (" + with_sign(total.bytes()) + ")\n";

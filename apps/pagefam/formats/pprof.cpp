@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <map>
 #include <protozero/pbf_writer.hpp>
 
@@ -17,7 +18,8 @@ enum ProfileField : protozero::pbf_tag_type {
   kFunction,
   kStrings,
   kTime = 9,
-  kDefaultType = 14
+  kComment = 13,
+  kDefaultType
 };
 
 class Profile {
@@ -30,6 +32,8 @@ class Profile {
     // The mapping says that the names are complete, so that pprof does not look for the program.
     add(kMapping, {{1, 1}, {5, text(snapshot.program)}, {7, 1}, {8, 1}, {9, 1}, {10, 1}});
     writer_.add_uint64(kTime, snapshot.taken_at * 1'000'000);
+    if (std::ranges::any_of(snapshot.sites, &stats::Site::is_estimate))
+      writer_.add_uint64(kComment, text("Sizes by stack are estimates from samples."));
     writer_.add_uint64(kDefaultType, text("inuse_space"));
   }
 

@@ -1,6 +1,7 @@
 #include <map>
 
 #include "formats/exports.hpp"
+#include "formats/resident_text.hpp"
 #include "report/types.hpp"
 #include "report/wording.hpp"
 
@@ -52,12 +53,38 @@ std::string format_prometheus(const std::vector<stats::Snapshot>& processes) {
     text += format_gauge(gauge.name, gauge.help, series);
   }
   Series by_type;
+  Series estimated;
+  Series resident;
+  Series pinned;
   for (const stats::Snapshot& process : processes) {
+    const std::string own = labels_of(process) + ',';
     for (const auto& [name, amount] : report::usage_by_type(process))
-      by_type[labels_of(process) + ',' + label("type", name)] += amount.bytes;
+      by_type[own + label("type", name)] += amount.bytes;
+    for (const auto& [name, bytes] : report::estimates_by_type(process))
+      estimated[own + label("type", name)] += bytes;
+    for (const ResidentPart& part : parts_of(process.resident))
+      resident[own + label("part", part.label)] += part.bytes;
+    for (const Pinner& pinner : pinners_of(process))
+      pinned[own + label("type", pinner.type) + ',' + label("site", pinner.place)] +=
+          pinner.pinned_bytes;
   }
-  return text + format_gauge("pagefam_type_live_bytes",
-                             "Live bytes by type, or by allocating function.", by_type);
+  return text +
+         format_gauge("pagefam_type_live_bytes", "Live bytes by type, or by allocating function.",
+                      by_type) +
+         format_gauge("pagefam_type_estimated_bytes",
+                      "The part of a type's live bytes that is an estimate from samples.",
+                      estimated) +
+         format_gauge("pagefam_resident_bytes", "Resident memory, by what it is used for.",
+                      resident) +
+         format_gauge("pagefam_pinned_bytes", "Free memory that a site's survivors keep resident.",
+                      pinned);
+}
+
+std::string format_prometheus_up(const std::map<int, bool>& answered) {
+  Series series;
+  for (const auto& [process, has_answered] : answered)
+    series[label("pid", std::to_string(process))] = has_answered ? 1 : 0;
+  return format_gauge("pagefam_up", "Whether the process has answered.", series);
 }
 
 }  // namespace pagefam::command

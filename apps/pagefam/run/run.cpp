@@ -29,9 +29,12 @@ class Run {
         ->allow_extra_args(false);
     variables_.add_check_options(
         "Frames to record for each allocation. Default: 12, or 30 with suppressions");
-    variables_.add("--leaks", "LEAKS", "What a leak does. Default: fail")->check(modes);
-    variables_.add("--children", "CHILDREN", "What a leak in a child process does. Default: off")
-        ->check(modes);
+    CLI::Option* leaks =
+        variables_.add("--leaks", "LEAKS", "What a leak does. Default: fail")->check(modes);
+    CLI::Option* children =
+        variables_
+            .add("--children", "CHILDREN", "What a leak in a child process does. Default: off")
+            ->check(modes);
     CLI::Option* each = command->add_flag(
         "--fail-each", fails_each_,
         "Fail each stack that allocates in turn, and list those that then leak or crash");
@@ -43,8 +46,18 @@ class Run {
                           255);
     variables_.add("--placement", "PLACEMENT", "Placement policy of blocks")
         ->check(CLI::IsMember({"largest", "best", "first", "next"}));
+    variables_
+        .add_flag("--production", "PRODUCTION",
+                  "For a server: watch it and its workers, sample stacks, and make no check")
+        ->excludes(leaks, children, each);
+    variables_
+        .add("--profile-dir", "PROFILE_DIR",
+             "Write profiles here at new peaks, near a limit, and before a crash")
+        ->type_name("DIR")
+        ->transform(
+            [](const std::string& path) { return std::filesystem::absolute(path).string(); });
     variables_.add_flag("--watch", "WATCH",
-                        "Let `pagefam top` and `pagefam snapshot` look at the program");
+                        "Let `pagefam top` and its kin look at a program that is being checked");
     variables_.add("--signal", "SIGNAL", "Write a snapshot on this signal, such as USR2");
     variables_.add_path("--snapshot", "SNAPSHOT",
                         "Where to. %n counts them. Default: pagefam-%p-%n.json");
@@ -57,15 +70,20 @@ class Run {
         "Examples:\n"
         "  pagefam run -- sort words.txt\n"
         "  pagefam run --stacks 30 --suppressions known.supp -- ./server --once\n"
+        "  pagefam run --production --profile-dir /var/log/server -- ./server\n"
         "  pagefam run --fail-each --jobs 8 -- ./parse sample.json");
   }
 
   int operator()(Rest rest) const {
     const Words words = words_of_program(*command, rest, "ls -l");
     Environment values = variables_.values;
-    values.insert({{"PAGEFAM_LEAKS", "fail"},
-                   {"PAGEFAM_CHILDREN", "off"},
-                   {"PAGEFAM_DEFAULT_STACKS", std::to_string(heap::kUsualStackDepth)}});
+    // A variable that is left over in the shell must not turn a check off.
+    if (values.try_emplace("PAGEFAM_PRODUCTION", "0").second) {
+      values.insert({{"PAGEFAM_LEAKS", "fail"},
+                     {"PAGEFAM_CHILDREN", "off"},
+                     {"PAGEFAM_DEFAULT_STACKS", std::to_string(heap::kUsualStackDepth)}});
+    }
+    values.try_emplace("PAGEFAM_LEAKS", "off");
     for (const std::string& file : rule_files_)
       values["PAGEFAM_SUPPRESSIONS"] += std::filesystem::absolute(file).string() + '\n';
     for (const std::string& name : wrappers_) values["PAGEFAM_WRAPPERS"] += name + ',';

@@ -151,8 +151,8 @@ class Suite {
   void export_variables(const Records& records, const std::string& programs) {
     std::string rule_files;
     for (const std::string& path : review_.rule_files) rule_files += path + '\n';
-    for (const char* name :
-         {"PAGEFAM_LEAKS", "PAGEFAM_CHILDREN", "PAGEFAM_PARENT", "PAGEFAM_RECEIPT"})
+    for (const char* name : {"PAGEFAM_LEAKS", "PAGEFAM_CHILDREN", "PAGEFAM_PARENT",
+                             "PAGEFAM_RECEIPT", "PAGEFAM_PRODUCTION"})
       unsetenv(name);
     variables_.values.insert({{"PAGEFAM_RECORDS", records.path()},
                               {"PAGEFAM_PROGRAMS", programs},

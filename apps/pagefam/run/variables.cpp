@@ -17,8 +17,8 @@ void Variables::add_number(const char* flag, const std::string& name, const char
   command_.add_option_function<int>(flag, set, help)->check(CLI::Range(0, most));
 }
 
-void Variables::add_flag(const char* flag, const std::string& name, const char* help) {
-  command_.add_flag_callback(
+CLI::Option* Variables::add_flag(const char* flag, const std::string& name, const char* help) {
+  return command_.add_flag_callback(
       flag, [this, name] { values["PAGEFAM_" + name] = "1"; }, help);
 }
 

@@ -13,7 +13,7 @@ class Variables {
 
   CLI::Option* add(const char* flag, const std::string& name, const char* help);
   void add_number(const char* flag, const std::string& name, const char* help, int most);
-  void add_flag(const char* flag, const std::string& name, const char* help);
+  CLI::Option* add_flag(const char* flag, const std::string& name, const char* help);
   // The path is a pattern, with %p and the like.
   void add_path(const char* flag, const std::string& name, const char* help);
   // Adds the options that say how each process is checked.

@@ -18,13 +18,13 @@ namespace pagefam::command {
 namespace {
 
 // A number of 0 asks to be woken.
-struct Question {
+struct Inquiry {
   int number;
   pid_t sender;
 };
 
 struct Sighting {
-  Question signal;
+  Inquiry signal;
   std::chrono::steady_clock::time_point expiry;
 };
 
@@ -54,7 +54,7 @@ bool is_stopped(pid_t process) {
       seen.push_back(
           {{static_cast<int>(got.ssi_signo), static_cast<pid_t>(got.ssi_pid)}, now + kMemory});
     if (sources[0].revents != 0) {
-      Question asked{};
+      Inquiry asked{};
       if (recv(socket, &asked, sizeof asked, 0) <= 0) break;
       const auto found = std::ranges::find_if(seen, [&](const Sighting& one) {
         return one.signal.number == asked.number && one.signal.sender == asked.sender;
@@ -72,7 +72,7 @@ bool is_stopped(pid_t process) {
   _exit(0);
 }
 
-bool ask(int socket, Question question) {
+bool ask(int socket, Inquiry question) {
   constexpr int kPatienceMilliseconds = 5000;
   bool answer = false;
   pollfd readable{socket, POLLIN, 0};

@@ -1,19 +1,47 @@
-// Asks a running process about its heap. Failures throw std::runtime_error with a full message.
+// Asks running processes about their heaps. Failures throw std::runtime_error with a full message.
 #pragma once
 
-#include <sys/types.h>
+#include <CLI/CLI.hpp>
 
-#include <string>
+#include "analysis/add_lines.hpp"
+#include "process/watch.hpp"
 
 namespace pagefam::command {
 
-// Gives the process that answers for this id: itself, or the program of a `pagefam run`.
-pid_t find_watched(pid_t process);
+using process::watch::Question;
 
-// Gives the JSON report that answers one of the questions in process/watch.hpp.
-std::string ask_process(pid_t process, char question);
+// Gives the JSON report that answers a question, or nothing if the question gets none.
+std::string ask_process(pid_t process, Question question);
 
 // Writes a snapshot, and gives its path. With an empty path it takes a name that is not in use.
 std::string save_snapshot(pid_t process, std::string path);
+
+// The processes that a command line names.
+class Targets {
+ public:
+  explicit Targets(CLI::App& command);  // This adds the arguments.
+
+  // Waits a moment for programs that are still starting. The id of a `pagefam run` stands for its
+  // program.
+  void find();
+
+  // Calls act(id) for each process, and then for the workers that it has now. A worker that has not
+  // opted in, or ends meanwhile, is passed over. Any other failure goes to `on_failure` if that is
+  // set.
+  using OnFailure = std::function<void(pid_t, const std::runtime_error&)>;
+  void for_each(const std::function<void(pid_t)>& act, const OnFailure& on_failure = {}) const;
+
+  // The profile has its names, and the process's id as this command sees it.
+  stats::Snapshot profile_of(pid_t process, Question question = Question::kProfile);
+
+  bool is_one() const noexcept { return processes_.size() == 1 && !with_workers_; }
+
+ private:
+  std::vector<pid_t> processes_;
+  bool with_workers_ = false;
+  std::vector<std::string> symbols_;
+  std::optional<LineFinder>
+      finder_;  // It is kept, since reading symbols takes far longer than a profile.
+};
 
 }  // namespace pagefam::command

@@ -23,6 +23,21 @@ int divert_signals() {
   return signalfd(-1, &set, SFD_NONBLOCK | SFD_CLOEXEC);
 }
 
+// A special key sends an escape, one more character, any parameters, and a letter or a tilde.
+std::string without_sequences(std::string_view typed) {
+  std::string keys;
+  for (std::size_t at = 0; at < typed.size(); ++at) {
+    if (typed[at] != '\x1b' || at + 2 >= typed.size()) {
+      keys += typed[at];
+      continue;
+    }
+    at = std::min(typed.find_first_not_of("0123456789;", at + 2), typed.size() - 1);
+    if (typed[at] == 'A' || typed[at] == 'B')
+      keys += typed[at] == 'A' ? Terminal::kUp : Terminal::kDown;
+  }
+  return keys;
+}
+
 }  // namespace
 
 Terminal::Terminal() : signals_(divert_signals()) {
@@ -49,13 +64,13 @@ std::pair<std::size_t, std::size_t> Terminal::size() {
   return {window.ws_row, window.ws_col};
 }
 
-void Terminal::show(const std::vector<std::string>& lines, std::size_t reversed) {
+void Terminal::show(const std::vector<std::string>& lines, const std::set<std::size_t>& reversed) {
   const auto [height, width] = size();
   std::string screen;
   for (std::size_t row = 0; row < height; ++row) {
     screen.append("\x1b[")
         .append(std::to_string(row + 1))
-        .append(row == reversed ? "H\x1b[K\x1b[7m" : "H\x1b[K");
+        .append(reversed.contains(row) ? "H\x1b[K\x1b[7m" : "H\x1b[K");
     screen.append(row < lines.size() ? report::fitting_prefix(lines[row], width) : "")
         .append("\x1b[m");
   }
@@ -72,7 +87,7 @@ std::string Terminal::read_keys(std::chrono::milliseconds wait) {
   std::array<char, 64> keys;
   const ssize_t count = sources[0].revents != 0 ? read(STDIN_FILENO, keys.data(), keys.size()) : -1;
   if (count == 0 || (sources[0].revents & POLLHUP) != 0) return {kInterrupt};
-  return {keys.data(), static_cast<std::size_t>(std::max<ssize_t>(count, 0))};
+  return without_sequences({keys.data(), static_cast<std::size_t>(std::max<ssize_t>(count, 0))});
 }
 
 }  // namespace pagefam::command

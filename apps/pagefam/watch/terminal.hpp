@@ -4,6 +4,7 @@
 #include <termios.h>
 
 #include <chrono>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -14,6 +15,9 @@ namespace pagefam::command {
 class Terminal {
  public:
   static constexpr char kInterrupt = 3;  // A signal to end comes as this key, which is Ctrl-C.
+  // The arrows come as these, which are Ctrl-P and Ctrl-N.
+  static constexpr char kUp = 16;
+  static constexpr char kDown = 14;
 
   Terminal();
   Terminal(const Terminal&) = delete;
@@ -23,8 +27,8 @@ class Terminal {
   // Gives the lines and the columns.
   static std::pair<std::size_t, std::size_t> size();
 
-  // The lines must be printable. One of them is shown in reverse.
-  static void show(const std::vector<std::string>& lines, std::size_t reversed);
+  // The lines must be printable. Some of them are shown in reverse.
+  static void show(const std::vector<std::string>& lines, const std::set<std::size_t>& reversed);
 
   // Gives what was typed within the time. That is nothing if the screen only has to be drawn again.
   std::string read_keys(std::chrono::milliseconds wait);

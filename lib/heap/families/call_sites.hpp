@@ -6,6 +6,7 @@
 #include <atomic>
 
 #include "heap/pages/locks.hpp"
+#include "heap/pages/settings.hpp"
 #include "heap/runs/run.hpp"
 
 namespace pagefam::heap {
@@ -16,6 +17,10 @@ namespace pagefam::heap {
 // way.
 class CallSites {
  public:
+  // With the sampler on, sites start in this way. Only its path counts bytes, so that the path
+  // through way 0 stays as short as it can be.
+  static constexpr std::size_t kCountedWay = 1;
+
   [[gnu::always_inline]] bool find_in(std::size_t way, std::uintptr_t site,
                                       pf_tag& tag) const noexcept {
     const std::uint64_t rest =
@@ -27,14 +32,15 @@ class CallSites {
   // Gives 0 for a site that has to take the slow path.
   pf_tag find(std::uintptr_t site) const noexcept {
     pf_tag tag = 0;
-    return find_in(0, site, tag) || find_in(1, site, tag) ? tag : 0;
+    return find_in(0, site, tag) || find_in(1, site, tag) || find_in(2, site, tag) ? tag : 0;
   }
 
   void add(std::uintptr_t site, pf_tag tag) noexcept {
     PF_ASSERT(locks::routes.is_held());
+    const std::size_t way = settings.samples ? kCountedWay : 0;
     const std::uint64_t older =
-        ways_[0][site % kEntries].exchange(site << kShift ^ static_cast<std::uint64_t>(tag));
-    if (older != 0) ways_[1][site % kEntries] = older;
+        ways_[way][site % kEntries].exchange(site << kShift ^ static_cast<std::uint64_t>(tag));
+    if (older != 0) ways_[way + 1][site % kEntries] = older;
   }
 
   // Also drops any other site that has the same entry.
@@ -49,7 +55,7 @@ class CallSites {
   static constexpr unsigned kShift = 16;  // Addresses have 48 bits.
   static constexpr std::size_t kEntries = std::size_t{1} << (31 - kShift);
 
-  std::array<std::array<std::atomic<std::uint64_t>, kEntries>, 2> ways_{};
+  std::array<std::array<std::atomic<std::uint64_t>, kEntries>, 3> ways_{};
 };
 
 inline constinit CallSites malloc_sites;

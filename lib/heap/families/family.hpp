@@ -66,6 +66,7 @@ class Family : public pf_family {
   }
 
   bool is_untyped() const noexcept { return owner.is_untyped; }
+  std::size_t peak_bytes() const noexcept { return peak_.most(); }
   bool may_use_runs() const noexcept { return !pinned && limit == SIZE_MAX; }
 
   // The rest of the functions need the lock.

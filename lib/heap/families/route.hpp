@@ -53,7 +53,7 @@ inline Route* find(const Family* family, std::uintptr_t key) noexcept {
 Route* find_or_add(Family& family, std::uintptr_t key) noexcept;
 
 // Gives the origin of an allocation through the route, or kNoOrigin when memory has run out.
-OriginId origin_for(Route& route, const Caller& caller) noexcept;
+OriginId origin_for(Route& route, std::size_t bytes, const Caller& caller) noexcept;
 
 // Does nothing unless the family may use runs, no scope is open, stacks are off, and no
 // failure is planned.
@@ -61,6 +61,9 @@ void arm(Route& route, OriginId origin) noexcept;
 
 // Sends every site back to the slow path, to decide afresh. Call it after the change it is for.
 void disarm_all() noexcept;
+
+// Makes every later allocation record so many frames.
+void set_stack_depth(std::size_t depth) noexcept;
 
 }  // namespace routes
 }  // namespace pagefam::heap

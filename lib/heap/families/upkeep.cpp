@@ -61,6 +61,17 @@ bool have_runs_grown() noexcept {
   reserve::purge();
 }
 
+void tend() noexcept {
+  // Idle memory goes within two such periods, once a sweep has emptied the caches that pin it.
+  constexpr std::uint64_t kPeriodMilliseconds = 5000;
+  static constinit std::atomic<std::uint64_t> seen_period{0};
+  purge_and_sweep();
+  const std::uint64_t period = os::coarse_milliseconds() / kPeriodMilliseconds;
+  if (catch_up(seen_period, period) == period) return;
+  sparse_runs::release(SIZE_MAX, kSparseSeconds);
+  reserve::shed_unneeded();
+}
+
 [[gnu::noinline]] void make_room(std::size_t bytes) noexcept {
   bytes += 2 * kMiB;  // This is for the records that a new page may need.
   if (os::can_map(bytes)) return;

@@ -6,9 +6,13 @@
 
 namespace pagefam::heap {
 
-// Gives back the memory that is due. No thread of the library's tends the heap, so each miss
-// of a cache, and each new page of blocks, ends with this.
+// Gives back the memory that is due. By default no thread of the library's tends the heap, so each
+// miss of a cache, and each new page of blocks, ends with this.
 void purge_and_sweep() noexcept;
+
+// In production mode our own thread calls this about once a second, so that memory also goes back
+// while the program is quiet.
+void tend() noexcept;
 
 // Gives up idle address space if that is what is lacking.
 void make_room(std::size_t bytes) noexcept;

@@ -89,6 +89,8 @@ const Module* module_at(std::uintptr_t address) noexcept {
 }
 
 void find_permanent_modules() noexcept {
+  static constinit std::atomic<bool> are_found{false};
+  if (are_found.exchange(true)) return;
   os::for_each_permanent_module([](std::uintptr_t bias) {
     const os::Lock lock(locks::origins);
     if (permanent_biases[0] + 1 < permanent_biases.size())

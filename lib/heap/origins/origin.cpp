@@ -32,7 +32,8 @@ std::uint64_t hash_of(const Origin& origin) noexcept {
 
 bool same(const Origin& a, const Origin& b) noexcept {
   return a.hash() == b.hash() && a.stack == b.stack && a.site == b.site && a.line == b.line &&
-         a.generation == b.generation && std::strcmp(a.file, b.file) == 0;
+         a.generation == b.generation && a.sample_of == b.sample_of &&
+         std::strcmp(a.file, b.file) == 0;
 }
 
 const Origin* find(const Origin& wanted) noexcept {
@@ -56,11 +57,13 @@ const Origin* add(const Origin& wanted) noexcept {
   return origins.insert(origin);
 }
 
-[[gnu::noinline]] OriginId intern(const Caller& caller, const Stack* stack) noexcept {
+[[gnu::noinline]] OriginId intern(const Caller& caller, const Stack* stack,
+                                  OriginId sample_of = kNoOrigin) noexcept {
   PF_ASSERT(!locks::Freeze::held_by_this_thread());
   Origin wanted{.file = caller.file != nullptr ? caller.file : "",
                 .function = caller.function != nullptr ? caller.function : "",
                 .line = caller.line,
+                .sample_of = sample_of,
                 .generation = generations::for_new_origin(),
                 .allocator = caller.allocator,
                 .first_bytes = static_cast<std::uint16_t>(caller.bytes % UINT16_MAX),
@@ -111,6 +114,12 @@ const Stack* capture(StackRoot& root, const Caller& caller, std::size_t depth) n
   if (stack == nullptr) return kNoOrigin;
   const OriginId known = stack->origin.get();
   return known != kNoOrigin ? known : stack->origin.set(intern(caller, stack));
+}
+
+[[gnu::noinline]] OriginId intern_sample(StackRoot& root, const Caller& caller,
+                                         OriginId site) noexcept {
+  const Stack* stack = capture(root, caller, kMaxStackDepth);
+  return stack != nullptr ? intern(caller, stack, site) : kNoOrigin;
 }
 
 const Origin& origin_of(OriginId id) noexcept {

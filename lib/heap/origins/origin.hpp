@@ -36,7 +36,8 @@ struct Origin {
   const char* function = "";
   int line = 0;
   OriginId id = kNoOrigin;
-  std::uint32_t generation = 0;  // It tells a process from those that it was forked from.
+  OriginId sample_of = kNoOrigin;  // In a sample, this is the origin of its site's other blocks.
+  std::uint32_t generation = 0;    // It tells a process from those that it was forked from.
   Allocator allocator = Allocator::kNone;
   std::uint16_t first_bytes = 0;  // This tells the size of its first block from other sizes.
   const Stack* stack = nullptr;   // It is null if the caller is unknown.
@@ -53,6 +54,10 @@ OriginId origin_of_free(const Caller& caller) noexcept;
 // Like the first, for a call site that will be seen again. All callers with one root key must have
 // the same file, line and site.
 OriginId intern_origin(StackRoot& root, const Caller& caller, std::size_t depth) noexcept;
+
+// Gives the origin of a sample, which has a whole stack. `site` is the origin that it would have
+// had.
+OriginId intern_sample(StackRoot& root, const Caller& caller, OriginId site) noexcept;
 
 const Origin& origin_of(OriginId id) noexcept;
 OriginId origin_id_limit() noexcept;  // Every id so far is under this.

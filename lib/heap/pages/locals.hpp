@@ -11,8 +11,9 @@ struct Locals {
   pf_thread caches;    // Inline code reads this, and so it comes first.
   void* state;         // This is the heap's record of the thread.
   void* escape;        // A search of a free queue jumps here on meeting damage.
-  std::uint32_t dice;  // It decides when a stack's node changes its guess.
-  int ignoring;        // Allocations are ignored while this is not 0.
+  std::uint32_t dice;  // It places the sampler's marks, and decides when a stack changes a guess.
+  std::uint32_t until_mark;  // The sampler's next mark is so many bytes away. It is 0 at first.
+  int ignoring;              // Allocations are ignored while this is not 0.
   bool has_ended;
   bool does_own_work;
   bool has_frozen_heap;

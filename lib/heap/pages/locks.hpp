@@ -23,6 +23,7 @@ enum Rank : unsigned {
   kSweep = kFamilies + 16,  // It is held to reach into another thread's caches, or to add a cache.
   kShards,  // Each protects one shard's runs in every bin. A thread that has one only tries others.
   kEpochs = kShards + kMaxShards,  // It protects the lists by epoch, and the list of root regions.
+  kSurvey,                         // It is held to read a run that another thread could destroy.
   kOrigins,                        // It is held to add an origin or a text.
   kPool,                           // It protects idle memory, arenas, and writes to the page map.
   kSide,                           // It protects the heap's own memory.
@@ -40,6 +41,7 @@ inline constexpr std::span families(&all[kFamilies], kSweep - kFamilies);
 inline constexpr os::Mutex& sweep = all[kSweep];
 inline constexpr std::span shards(&all[kShards], kMaxShards);
 inline constexpr os::Mutex& epochs = all[kEpochs];
+inline constexpr os::Mutex& survey = all[kSurvey];
 inline constexpr os::Mutex& origins = all[kOrigins];
 inline constexpr os::Mutex& pool = all[kPool];
 inline constexpr os::Mutex& side = all[kSide];

@@ -75,6 +75,26 @@ std::size_t unmapped_bytes_from(const void* address) noexcept {
   return step - address_of(address) % step;
 }
 
+void for_each_start(FunctionRef<const std::byte*, bool> visit) {
+  const auto visit_starts = [&](std::span<Page*> places, std::uintptr_t address, bool is_run) {
+    const Page* before = nullptr;
+    for (Page*& place : places) {
+      const Page* page = follow(place);
+      if (std::exchange(before, page) != page && page != nullptr)
+        visit(reinterpret_cast<const std::byte*>(address), is_run);
+      address += is_run ? kUnit : os::kSmallestPage;
+    }
+  };
+  for (std::size_t number = 0; number < kFanOut * kFanOut; ++number) {
+    if (follow(root[number / kFanOut]) == nullptr) {
+      number += kFanOut - 1;
+    } else if (Leaf* leaf = leaf_of(number * kLeafReach)) {
+      visit_starts(leaf->runs, number * kLeafReach, true);
+      visit_starts(leaf->others, number * kLeafReach, false);
+    }
+  }
+}
+
 bool enter(Page& page) noexcept {
   if (assign(page, &page)) return true;
   erase(page);

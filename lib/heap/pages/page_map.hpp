@@ -1,6 +1,7 @@
 // Leads from any address to its page, without reading the address. Writers hold locks::pool.
 #pragma once
 
+#include "base/function_ref.hpp"
 #include "heap/pages/page.hpp"
 
 namespace pagefam::heap::page_map {
@@ -9,6 +10,10 @@ Page* find(const void* address) noexcept;
 
 // For an address that has no page, tells how far on the next one with a page is, at the nearest.
 std::size_t unmapped_bytes_from(const void* address) noexcept;
+
+// Calls visit(address, whether it is a run's) with the first address that leads to each page. It
+// takes no lock, so the page may be gone by then.
+void for_each_start(FunctionRef<const std::byte*, bool> visit);
 
 // Makes a page's addresses lead to it. Gives false when there is no memory for that.
 bool enter(Page& page) noexcept;

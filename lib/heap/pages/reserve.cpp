@@ -30,6 +30,7 @@ constexpr std::size_t kLeastUnmapped = 2 * kMiB;
 std::size_t used = 0;
 std::size_t most_used = 0;
 std::size_t gained = 0;
+std::size_t most_used_lately = 0;  // It is the most since the last call of shed_unneeded().
 
 // It is written under locks::pool, and read without it to keep a needless purge() cheap.
 constinit std::atomic<bool> has_excess{false};
@@ -139,6 +140,7 @@ void put(std::span<std::byte> memory, Pool& pool, PageOwner& owner, bool keep) n
 
 void add_used(std::size_t bytes) noexcept {
   most_used = std::max(most_used, used += bytes);
+  most_used_lately = std::max(most_used_lately, used);
   note_excess();
 }
 
@@ -163,6 +165,13 @@ void decay(std::uint64_t seconds) noexcept {
   for (; seconds != 0 && gained != 0; --seconds)
     gained -= (gained + kDecayDivisor - 1) / kDecayDivisor;
   note_excess();
+}
+
+void shed_unneeded() noexcept {
+  if (settings.reserve_learns)
+    purge_down_to([] { return std::max(most_used_lately - used, requested_bytes.load()); });
+  const os::Lock lock(locks::pool);
+  most_used_lately = used;
 }
 
 std::size_t trim() noexcept {

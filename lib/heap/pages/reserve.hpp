@@ -36,6 +36,9 @@ void note_miss(Pool& pool, std::size_t bytes) noexcept;
 void purge() noexcept;
 // Shrinks what the reserve has gained, according to the time that has passed.
 void decay(std::uint64_t seconds) noexcept;
+// Gives back the part of the reserve that has not been needed since the last call, unless the user
+// has chosen the reserve's size.
+void shed_unneeded() noexcept;
 // Empties the reserve, and forgets what it had gained. Gives the bytes that went back.
 std::size_t trim() noexcept;
 // This is the last resort when address space has run out. It unmaps the shared pool's idle memory,
@@ -45,7 +48,7 @@ void unmap_idle(std::size_t wanted) noexcept;
 // Takes over the work of the threads that were in the middle of a purge.
 void after_fork_in_child() noexcept;
 
-// Visits the idle memory that may hold stale pointers. The caller holds the freeze.
+// Visits the idle memory that may hold stale pointers. This needs locks::pool.
 void for_each_stale_range(FunctionRef<Range> visit);
 
 }  // namespace pagefam::heap::reserve

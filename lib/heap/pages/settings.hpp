@@ -27,6 +27,7 @@ struct Settings {
   bool sanitizer = false;                     // AddressSanitizer or Valgrind watches every access.
   // The run is a check, so no array may end where the next cell starts.
   bool exact = false;
+  bool samples = false;  // A few allocations get a whole stack. origins/sampler.hpp says which.
 
   // Both modes need room around each object, which only blocks have.
   bool red_zones() const noexcept { return full_checks || sanitizer; }
@@ -35,13 +36,15 @@ struct Settings {
 inline constinit Settings settings;
 
 // Each allocation records this many frames. With 0 it records its call site alone, which needs no
-// call into the library. An exact run needs that call, and so has at least 1. Whoever raises it
-// must then disarm the routes.
+// call into the library. An exact run needs that call, and so has at least 1.
+// routes::set_stack_depth() changes it.
 inline constinit std::atomic<std::size_t> stack_depth{0};
 // In an exact run or a test suite, each allocation is cleared of the pointers that an earlier one
 // left. That needs the call too.
 inline constinit std::atomic<bool> clears_memory{false};
-// This is set if the frames were asked for, and so belong in reports.
+// This is set once frames have been asked for, and so belong in reports.
 inline constinit std::atomic<bool> shows_stacks{false};
+
+inline bool may_capture_stacks() noexcept { return stack_depth != 0 || shows_stacks; }
 
 }  // namespace pagefam::heap

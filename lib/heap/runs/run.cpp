@@ -20,6 +20,10 @@ constexpr std::size_t kStrideWithTagsOutside = 256;
 // More cells to a run would let one live cell keep too much from the kernel.
 constexpr std::size_t kLargeCellsInARun = 8;
 
+// try_hold() writes this and reads `is_whole`, and destroy() does the opposite. So one of the two
+// sees the other.
+constinit std::atomic<const Run*> held_run{nullptr};
+
 std::size_t tags_offset(const RunLayout& layout) noexcept {
   return round_up(sizeof(Run) + round_up(layout.cells, 64) / 8, kCacheLine);
 }
@@ -82,17 +86,28 @@ Run* Run::create(Bin& bin, bool dense) noexcept {
   std::fill_n(run->bitmap(), run->bitmap_words(), UINT64_MAX);
   run->bitmap()[run->bitmap_words() - 1] >>= -layout.cells % 64;
   run->free_cells = layout.cells;
+  run->is_whole.store(true, std::memory_order_release);
   return run;
 }
 
 void Run::destroy() noexcept {
   PF_ASSERT(free_cells == layout.cells);
+  is_whole = false;
+  if (held_run == this) const os::Lock wait_for_survey(locks::survey);
   bytes_in_runs -= layout.run_bytes;
   CellEpochs::drop(*this);
   run_table::erase(*this);
   page_pool::retire(*this, true);
   side::release(this, record_bytes(layout));
 }
+
+bool Run::try_hold() const noexcept {
+  PF_ASSERT(locks::survey.is_held() && locks::pool.is_held());
+  held_run = this;
+  return is_whole;
+}
+
+void Run::let_go() noexcept { held_run = nullptr; }
 
 void Run::move_to_shard(std::size_t other) noexcept {
   PF_ASSERT(locks::shards[other].is_held());
@@ -128,7 +143,7 @@ std::size_t Run::take_cells(std::span<pf_cell> out) noexcept {
   first_word = static_cast<std::uint16_t>(word - 1);
   free_cells -= static_cast<std::uint32_t>(count);
   // The pages that went back are about to be faulted in again, which makes the heap grow.
-  if (released_bytes != 0) reserve::missed_bytes += std::exchange(released_bytes, 0);
+  if (released_bytes != 0) reserve::missed_bytes += released_bytes.exchange(0);
   return count;
 }
 
@@ -158,7 +173,7 @@ std::size_t Run::put_cells(std::span<const pf_cell> cells) noexcept {
 }
 
 std::size_t Run::release_free_pages() noexcept {
-  const std::size_t before = std::exchange(released_bytes, 0);
+  const std::size_t before = released_bytes.exchange(0);
   for (std::size_t first = 0, end = 0; first < layout.cells; first = ++end) {
     while (end < layout.cells && is_free(end)) ++end;
     std::byte* const from = align_up(cell(first), os::page_size());

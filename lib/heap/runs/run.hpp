@@ -20,6 +20,11 @@ struct Run : Page, Cells {
   static Run* create(Bin& bin, bool dense) noexcept;
   void destroy() noexcept;
 
+  // Keeps a run from being destroyed, with no lock that its cells need. Both need locks::survey,
+  // and the first needs locks::pool too. It gives false for a run that is coming or going.
+  bool try_hold() const noexcept;
+  static void let_go() noexcept;
+
   // Gives the run of a cell that is live or cached.
   static Run& of(const void* cell) noexcept { return static_cast<Run&>(*page_map::find(cell)); }
 
@@ -42,11 +47,13 @@ struct Run : Page, Cells {
   Bin& bin;
   ListHook partial_hook;
   ListHook sparse_hook;
-  std::uint32_t sparse_since = 0;    // It is a time in seconds while the run is listed as sparse.
-  std::uint32_t released_bytes = 0;  // This much has gone back since a cell was last taken.
+  std::uint32_t sparse_since = 0;  // It is a time in seconds while the run is listed as sparse.
+  // This much has gone back since a cell was last taken. A survey reads it with no lock.
+  std::atomic<std::uint32_t> released_bytes{0};
   std::atomic<std::uint8_t> shard{0};
-  std::uint16_t first_word = 0;  // No bit is set before this word.
-  std::uint32_t free_cells = 0;  // It counts the bits that are set.
+  std::atomic<bool> is_whole{false};  // Setting it releases the fields to try_hold().
+  std::uint16_t first_word = 0;       // No bit is set before this word.
+  std::uint32_t free_cells = 0;       // It counts the bits that are set.
 };
 
 }  // namespace pagefam::heap

@@ -6,7 +6,7 @@ using Command = Process;
 TEST_F(Command, ReportPrintsWhatTheProcessDidAndMergesSeveral) {
   const std::string original =
       expect("PAGEFAM_REPORT=a.json verdict leak; cp a.json b.json", 0, "leaked 1 block").err;
-  expect_clean("pagefam report a.json", original);
+  expect_clean("pagefam report a.json", StartsWith(original + "resident memory"));
   expect("pagefam report --fail-on-leaks a.json b.json", 1, "",
          ContainsRegex("2 processes leaked 2 blocks.*\n  2 item_t from.*item_t +40 +4 +2 +2 +80 "));
 }

@@ -9,6 +9,7 @@
 #include "formats/holders_text.hpp"
 #include "formats/html/pictures.hpp"
 #include "formats/markup.hpp"
+#include "formats/resident_text.hpp"
 #include "page_assets.hpp"
 #include "report/leak_text.hpp"
 #include "report/types.hpp"
@@ -196,16 +197,24 @@ std::string format_html(const std::vector<History>& histories, const stats::Snap
        << user_text(snapshot.program) << "</title>\n<style>" << kPageStyle << "</style>\n<h1>"
        << escape(snapshot.processes.empty() ? report::printable(snapshot.program)
                                             : report::who_is_meant(snapshot))
-       << " " << (snapshot.passes() ? "<span class=clean>" : "<span class=leaked>")
+       << " "
+       << (snapshot.passes()           ? "<span class=clean>"
+           : !snapshot.profile.empty() ? "<span>"
+                                       : "<span class=leaked>")
        << report::verdict(snapshot) << "</span></h1>\n";
   // What is live in a running process is not yet a leak, so there the holders come first.
   const bool is_running = !snapshot.holders.empty();
   if (!is_running) write_verdicts(page, snapshot);
+  if (std::ranges::any_of(snapshot.sites, &stats::Site::is_estimate))
+    page << "<p class=note>Sizes by stack, and by the caller of a wrapper, are estimates from "
+            "samples.</p>\n";
   for (const History& history : histories) write_timeline(page, history);
   write_holders(page, snapshot);
   write_flame_graph(page, snapshot);
   const bool has_usage = !snapshot.families.empty();  // A suite records leaks alone.
   if (has_usage) write_chart(page, largest_and_rest(types_of(snapshot)));
+  if (const std::string resident = format_resident(snapshot); !resident.empty())
+    page << "<h2>Resident memory</h2><pre>" << escape(resident) << "</pre>\n";
   if (is_running) write_verdicts(page, snapshot);
   if (has_usage) write_occupancy(page, largest_and_rest(snapshot.families));
   if (has_usage) write_table(page, snapshot.families);

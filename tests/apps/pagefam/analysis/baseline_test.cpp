@@ -120,8 +120,9 @@ TEST_F(Baselines, ReportTakesOneHoweverItWasSavedAndRefusesWhatIsNone) {
       "sort -c known",
       0, "leaked");
   const std::string report = "pagefam report --fail-on-leaks r.json --baseline ";
+  const std::string save_and_use = " known >saved && " + report + "saved";
   for (const std::string change : {"cat", "sed 's/$/ \\r/'", "iconv -t UTF-16", "tac"})
-    expect_clean(change + (" known >saved && " + report + "saved"), Says("no new leaks"));
+    expect_clean(change + save_and_use, Says("no new leaks"));
   expect("sed 2d known >saved; " + report + "saved", 1, "");
   expect("sed 's/version 1/version 2/' known >saved; " + report + "saved", 2,
          "Use a newer pagefam");

@@ -1,17 +1,8 @@
 // Tests looking into a running process: its types, who holds them, and the ways to show that.
-#include "support/process.hpp"
+#include "support/running.hpp"
 
-class Watching : public Process {
+class Watching : public Running {
  protected:
-  // Runs the actions once the job has printed a line. They have its id in $job, and its input on
-  // descriptor 3, and `grow N` sends it a line and waits for its answer.
-  static std::string while_running(const std::string& job, const std::string& actions) {
-    return "mkfifo in out; " + job +
-           " <in >out 2>job.err & job=$!; exec 3>in 4<out; rm in out; "
-           "grow() { echo $1 >&3; read -r answer <&4; }; grow 100; ( set -e; " +
-           actions + " ); status=$?; exec 3>&-; wait; exit $status";
-  }
-
   void take_three_snapshots() const {
     expect_clean(
         while_running("pagefam run --watch sessions",
@@ -125,14 +116,16 @@ TEST_F(Watching, OurThreadsDoNotKeepAProcessAlive) {
   expect_clean("pagefam run --watch --signal USR2 holding nothing_for_long");
 }
 
-TEST_F(Watching, TopSortsFiltersAndTakesASnapshotInATerminal) {
+TEST_F(Watching, TopSortsFiltersOpensARowAndTakesASnapshotInATerminal) {
   const std::string steps = R"sh(
     t() { tmux -S tmux.sock "$@"; }; trap 't kill-server' EXIT
     see() { for i in {1..300}; do t capture-pane -p >screen; grep -Pzq "$1" screen && return; sleep 0.05; done; cat screen; false; }
-    t -f /dev/null new-session -d -x 100 -y 12 "pagefam top $job; echo status \$?; stty -a; sleep 100"
+    t -f /dev/null new-session -d -x 100 -y 14 "pagefam top $job; echo status \$?; stty -a; sleep 100"
     see 'TextMessage +160 kB +4,000 +0 B'; grow 100
-    see 'TextMessage +320 kB +8,000 +\+160 kB +\S'
-    t send-keys n; see 'by name\n.*\nTextMessage'
+    see 'TextMessage +320 kB +8,000 +\+160 kB +\+[\d.]+ [kM]B +\S'
+    t send-keys n; see 'by name\nresident: .* live, .* outside\n\n.* a minute .*\nTextMessage'
+    t send-keys Down Up Enter; see 'stacks of TextMessage\n320 kB in 8,000 TextMessage\n.* in receive'
+    t send-keys Enter
     t send-keys / m a p Enter; see 'history *\nstd::map.*\n\n'
     t send-keys s; see 'wrote pagefam-\d+-1.json'; pagefam report pagefam-*-1.json >/dev/null
     t resize-window -x 70 -y 30; t send-keys q; see 'status 0(.|\n)* icanon(.|\n)* echo ')sh";

@@ -1,0 +1,122 @@
+#include "watch/door.hpp"
+
+#include <sched.h>
+#include <sys/syscall.h>
+
+#include <filesystem>
+#include <fstream>
+#include <future>
+#include <iterator>
+#include <sstream>
+
+#include "process/watch.hpp"
+
+namespace pagefam::command {
+namespace {
+
+std::string entry_of(pid_t process, const char* name) {
+  return "/proc/" + std::to_string(process) + '/' + name;
+}
+
+// Gives the words that follow a heading in a file of /proc. There are at least two.
+std::vector<std::string> words_after(const std::string& path, std::string_view heading) {
+  std::ifstream file(path);
+  std::string line;
+  while (std::getline(file, line) && !line.starts_with(heading)) {
+  }
+  std::istringstream rest(file ? line.substr(heading.size()) : "");
+  std::vector<std::string> words{std::istream_iterator<std::string>(rest), {}};
+  words.resize(std::max<std::size_t>(words.size(), 2), words.empty() ? "" : words.back());
+  return words;
+}
+
+bool has_other_namespace(pid_t process, const char* kind) {
+  std::error_code error;
+  const std::filesystem::path theirs =
+      std::filesystem::read_symlink(entry_of(process, kind), error);
+  return !error &&
+         theirs != std::filesystem::read_symlink(std::string("/proc/self/") + kind, error);
+}
+
+os::Descriptor try_name(const std::string& name, pid_t process) {
+  os::Descriptor line(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
+  const timeval patience{2, 0};  // A connection waits only while the queue is full.
+  setsockopt(line.number(), SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
+  const process::watch::Address address(name);
+  if (connect(line.number(), address.get(), address.bytes) != 0 ||
+      process::watch::peer_of(line.number()).pid != process)
+    return os::Descriptor(-1);
+  return line;
+}
+
+os::Descriptor try_all_names(const std::string& usual, pid_t process) {
+  if (os::Descriptor line = try_name(usual, process); line.is_open()) return line;
+  std::ifstream sockets("/proc/thread-self/net/unix");
+  for (std::string entry; std::getline(sockets, entry);) {
+    const std::size_t at = entry.find(" @" + usual + '-');
+    if (at == std::string::npos) continue;
+    if (os::Descriptor line = try_name(entry.substr(at + 2), process); line.is_open()) return line;
+  }
+  return os::Descriptor(-1);
+}
+
+}  // namespace
+
+os::Descriptor connect_to(pid_t process) {
+  const std::string inner_id = words_after(entry_of(process, "status"), "NSpid:").back();
+  const std::string usual = std::string(process::watch::kNamePrefix) +
+                            (inner_id.empty() ? std::to_string(process) : inner_id);
+  const bool has_other_network = has_other_namespace(process, "ns/net");
+  const bool has_other_users = geteuid() == 0 && has_other_namespace(process, "ns/user");
+  if (!has_other_network && !has_other_users) return try_all_names(usual, process);
+  // A network and a user are changed for one thread alone, and the socket keeps both.
+  const auto visit = [&] {
+    if (has_other_network)
+      setns(os::Descriptor(entry_of(process, "ns/net").c_str(), O_RDONLY).number(), CLONE_NEWNET);
+    // In a user namespace the host's root is a stranger, so it comes as the process's own user.
+    const std::string user = words_after(entry_of(process, "status"), "Uid:")[1];
+    if (has_other_users && !user.empty()) syscall(SYS_setresuid, -1L, std::stol(user), -1L);
+    return try_all_names(usual, process);
+  };
+  return std::async(std::launch::async, visit).get();
+}
+
+std::string why_no_door(pid_t process) {
+  if (geteuid() != 0 && has_other_namespace(process, "ns/net"))
+    return "is in another network namespace, which only root can enter";
+  return "has not opted in. Start it with `pagefam run --production -- PROGRAM`, or with "
+         "PAGEFAM_PRODUCTION=1 if it links or preloads pagefam. Under `pagefam run --watch`, a "
+         "forked child also "
+         "needs --children report";
+}
+
+std::string why_silent(pid_t process) {
+  const std::string state = words_after(entry_of(process, "status"), "State:")[0];
+  if (state.empty() || state == "Z") return "has ended";
+  if (state == "T" || state == "t") return "cannot answer, since it is stopped";
+  const std::string limit = words_after(entry_of(process, "limits"), "Max open files")[0];
+  std::error_code error;
+  const auto open =
+      std::distance(std::filesystem::directory_iterator(entry_of(process, "fd"), error), {});
+  if (!error && open >= std::atol(limit.c_str()))
+    return "cannot answer, since it has used all of its " + limit + " descriptors";
+  return "gave no answer. It answers only its own user and root, and not while it is frozen or "
+         "exiting";
+}
+
+std::vector<pid_t> children_of(pid_t process) {
+  std::vector<pid_t> children;
+  std::error_code error;
+  for (std::filesystem::directory_iterator task(entry_of(process, "task"), error), end; task != end;
+       task.increment(error)) {
+    std::ifstream list(task->path() / "children");
+    for (pid_t child = 0; list >> child;) children.push_back(child);
+  }
+  return children;
+}
+
+std::string name_of_process(pid_t process) {
+  return words_after(entry_of(process, "status"), "Name:")[0];
+}
+
+}  // namespace pagefam::command

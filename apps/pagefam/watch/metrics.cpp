@@ -1,0 +1,80 @@
+// `pagefam metrics`: prints or serves the figures of running processes for Prometheus.
+#include <iostream>
+
+#include "analysis/merge.hpp"
+#include "formats/exports.hpp"
+#include "subcommands.hpp"
+#include "watch/http_server.hpp"
+#include "watch/remote.hpp"
+
+namespace pagefam::command {
+namespace {
+
+class Metrics {
+ public:
+  explicit Metrics(CLI::App& app)
+      : command(app.add_subcommand(
+            "metrics", "Print running processes' metrics for Prometheus, or serve them")),
+        targets_(*command) {
+    command
+        ->add_option("--listen", place_,
+                     "Serve /metrics and /debug/pprof/heap here. The default address is 127.0.0.1")
+        ->type_name("[ADDRESS:]PORT");
+    command->footer("Example:\n  pagefam metrics --workers --listen 9464 $(cat /run/nginx.pid)");
+  }
+
+  int operator()(Rest /*rest*/) {
+    targets_.find();
+    if (command->count("--listen") == 0) {
+      std::cout << format_metrics();
+      return problems_.empty() ? 0 : kBadInput;
+    }
+    serve_http(place_, [&](std::string_view path) -> std::optional<Document> {
+      if (path == "/metrics")
+        return Document{"text/plain; version=0.0.4; charset=utf-8", format_metrics()};
+      if (path == "/debug/pprof/heap")
+        return Document{"application/octet-stream", format_heap_profile()};
+      return std::nullopt;
+    });
+    return 0;
+  }
+
+  CLI::App* const command;
+
+ private:
+  // One process that cannot answer must not cost the others their figures. Its reason is printed
+  // once.
+  std::string format_metrics() {
+    std::vector<stats::Snapshot> profiles;
+    std::map<int, bool> answered;
+    std::set<std::string> problems;
+    targets_.for_each(
+        [&](pid_t process) {
+          profiles.push_back(targets_.profile_of(process));
+          answered[process] = true;
+        },
+        [&](pid_t process, const std::runtime_error& error) {
+          answered[process] = false;
+          if (!problems_.contains(*problems.insert(error.what()).first))
+            std::cerr << "pagefam: " << error.what() << '\n';
+        });
+    problems_ = std::move(problems);
+    return format_prometheus_up(answered) + format_prometheus(profiles);
+  }
+
+  std::string format_heap_profile() {
+    std::vector<stats::Snapshot> profiles;
+    targets_.for_each([&](pid_t process) { profiles.push_back(targets_.profile_of(process)); });
+    return format_pprof(merge(profiles));
+  }
+
+  Targets targets_;
+  std::string place_;
+  std::set<std::string> problems_;  // These are of the latest scrape.
+};
+
+}  // namespace
+
+Subcommand add_metrics(CLI::App& app) { return subcommand_from<Metrics>(app); }
+
+}  // namespace pagefam::command

@@ -1,0 +1,102 @@
+#include "heap/families/survey.hpp"
+
+#include "heap/families/registry.hpp"
+#include "heap/pages/page_map.hpp"
+#include "heap/pages/reserve.hpp"
+
+namespace pagefam::heap::survey {
+namespace {
+
+static_assert(kMostInAPage * Block::kMinSpan >= BlockHeap::kHugeBytes);
+
+Owner uncounted_owner(const Family& family) noexcept {
+  return {family.name, family.number * 2, 0, family.is_untyped(), family.ignored, family.internal};
+}
+
+const Run* hold_run_at(const std::byte* address) noexcept {
+  const os::Lock lock(locks::pool);
+  const Page* page = page_map::find(address);
+  if (page == nullptr || page->kind != Page::Kind::kRun || page->base != address) return nullptr;
+  const auto* run = static_cast<const Run*>(page);
+  return run->try_hold() ? run : nullptr;
+}
+
+bool read_run(const std::byte* address, PageView& view, FunctionRef<PageView&> peek) {
+  const os::Lock lock(locks::survey);
+  const Run* run = hold_run_at(address);
+  if (run != nullptr) {
+    Live* next = view.live.data();
+    run->for_each_live([&](std::size_t index, OriginId origin) {
+      *next++ = {run->cell(index), run->bytes_of(index), origin, 0};
+    });
+    const std::span live(view.live.data(), next);
+    view = {uncounted_owner(run->owner->family),
+            run->memory(),
+            live,
+            run->layout.cells - live.size(),
+            run->layout.cells * run->layout.tag_bytes_per_cell(),
+            run->released_bytes,
+            true,
+            run->layout.has_tags_inside()};
+    peek(view);
+  }
+  Run::let_go();
+  return run != nullptr;
+}
+
+// Gives the page of blocks that is entered first at this address, and its family.
+std::pair<const Page*, Family*> blocks_at(const std::byte* address) noexcept {
+  const os::Lock lock(locks::pool);
+  const Page* page = page_map::find(address);
+  if (page == nullptr || page->kind == Page::Kind::kRun ||
+      (page->kind == Page::Kind::kBlocks && page->base != address))
+    return {};
+  return {page, &page->owner->family};
+}
+
+bool read_blocks(const std::byte* address, PageView& view, FunctionRef<PageView&> peek) {
+  Family* const family = blocks_at(address).second;
+  if (family == nullptr) return false;
+  const Family::Lock lock(*family);
+  const auto [page, now] = blocks_at(address);
+  if (now != family || !page->is_in_use) return false;
+  std::size_t count = 0;
+  walk_chain(BlockHeap::chain_of(*page), [&](Block& block) {
+    if (!block.is_live()) {
+      ++view.free_blocks;
+    } else if (count < view.live.size()) {
+      view.live[count++] = {block.data(), block.bytes(), block.origin(), 0};
+    }
+  });
+  view = {uncounted_owner(*family), page->memory(), view.live.first(count), view.free_blocks,
+          (count + view.free_blocks) * Block::kMetaBytes};
+  peek(view);
+  return true;
+}
+
+}  // namespace
+
+void for_each_page(std::span<Live> room, FunctionRef<PageView&> peek,
+                   FunctionRef<const PageView&> visit) {
+  PF_ASSERT(room.size() >= kMostInAPage && !os::Mutex::is_any_in_use_here());
+  page_map::for_each_start([&](const std::byte* address, bool is_run) {
+    if (PageView view{{}, {}, room}; (is_run ? read_run : read_blocks)(address, view, peek))
+      visit(view);
+  });
+}
+
+void for_each_family(FunctionRef<const Owner&, std::size_t, const pf_usage&> visit) {
+  registry::for_each([&](const Family& family) {
+    pf_usage usage{};
+    usage.peak_bytes = family.peak_bytes();
+    usage.committed_bytes = family.owner.reserved_bytes;
+    visit(uncounted_owner(family), family.size, usage);
+  });
+}
+
+void for_each_reserved_range(FunctionRef<Range> visit) {
+  const os::Lock lock(locks::pool);
+  reserve::for_each_stale_range(visit);
+}
+
+}  // namespace pagefam::heap::survey

@@ -1,0 +1,141 @@
+#include "os/residence.hpp"
+
+#include <sys/mman.h>
+#include <sys/prctl.h>
+
+#include <array>
+#include <cstdio>
+#include <cstdlib>
+#include <cstring>
+
+#include "os/proc.hpp"
+
+namespace pagefam::os {
+namespace {
+
+// The start of a small text file, after a newline, so that every line has one before it.
+class SmallFile {
+ public:
+  explicit SmallFile(const Descriptor& file) noexcept {
+    text_[1 + static_cast<std::size_t>(
+                  std::max<ssize_t>(read(file.number(), &text_[1], text_.size() - 2), 0))] = '\0';
+  }
+
+  // Gives the rest of the first line that has this text, or nothing.
+  std::string_view after(const char* text) const noexcept {
+    const char* found = std::strstr(text_.data(), text);
+    if (found == nullptr) return {};
+    found += std::strlen(text);
+    return {found, std::strcspn(found, "\n")};
+  }
+  std::size_t number_after(const char* text) const noexcept {
+    return after(text).empty() ? 0 : std::strtoull(after(text).data(), nullptr, 10);
+  }
+
+ private:
+  std::array<char, 4096> text_{'\n'};
+};
+
+// The two versions of cgroups have the same figures under other names.
+struct CgroupNames {
+  const char* line;  // In /proc/self/cgroup, the path follows this.
+  const char* mount;
+  const char* limit;
+  const char* usage;
+  std::array<const char*, 2> cached;
+};
+constexpr CgroupNames kCgroupVersions[] = {{":memory:",
+                                            "/sys/fs/cgroup/memory",
+                                            "memory.limit_in_bytes",
+                                            "memory.usage_in_bytes",
+                                            {"\ntotal_active_file ", "\ntotal_inactive_file "}},
+                                           {"\n0::",
+                                            "/sys/fs/cgroup",
+                                            "memory.max",
+                                            "memory.current",
+                                            {"\nactive_file ", "\ninactive_file "}}};
+
+std::optional<MemoryLimit> limit_in(const CgroupNames& names, std::string_view group) noexcept {
+  const auto file = [&](const char* name) {
+    std::array<char, 1024> path;
+    std::snprintf(path.data(), path.size(), "%s%.*s/%s", names.mount,
+                  static_cast<int>(group.size()), group.data(), name);
+    return SmallFile(Descriptor(path.data(), O_RDONLY));
+  };
+  // With no limit, version 1 has a vast number, and version 2 has a word.
+  const std::size_t bytes = file(names.limit).number_after("\n");
+  if (bytes == 0 || bytes > SIZE_MAX / 4) return std::nullopt;
+  std::size_t used = file(names.usage).number_after("\n");
+  if (used > bytes / 2) {  // The kernel takes far longer over this file.
+    const SmallFile details = file("memory.stat");
+    for (const char* name : names.cached) used -= std::min(used, details.number_after(name));
+  }
+  return MemoryLimit{bytes, used};
+}
+
+}  // namespace
+
+bool may_call_mincore() noexcept { return prctl(PR_GET_SECCOMP) == 0; }
+
+ResidentPages::ResidentPages() noexcept
+    : uses_mincore_(may_call_mincore()),
+      page_flags_(uses_mincore_ ? Descriptor(-1) : proc::open("/proc/thread-self/pagemap")) {}
+
+std::optional<std::size_t> ResidentPages::bytes_in(Range range) const noexcept {
+  constexpr std::size_t kPagesAtOnce = 512;
+  const auto page = static_cast<std::size_t>(getpagesize());
+  const std::size_t end = round_up(address_of(range.data()) + range.size(), page) / page;
+  std::size_t found = 0;
+  for (std::size_t at = address_of(range.data()) / page; at < end; at += kPagesAtOnce) {
+    const std::size_t count = std::min(kPagesAtOnce, end - at);
+    if (uses_mincore_) {
+      std::array<unsigned char, kPagesAtOnce> flags;
+      if (mincore(reinterpret_cast<void*>(at * page), count * page, flags.data()) != 0)
+        return std::nullopt;
+      for (const unsigned char flag : std::span(flags).first(count)) found += flag & 1U;
+    } else {
+      std::array<std::uint64_t, kPagesAtOnce> flags;
+      const std::size_t bytes = count * sizeof flags[0];
+      if (pread(page_flags_.number(), flags.data(), bytes,
+                static_cast<off_t>(at * sizeof flags[0])) != static_cast<ssize_t>(bytes))
+        return std::nullopt;
+      for (const std::uint64_t flag : std::span(flags).first(count)) found += flag >> 63;
+    }
+  }
+  return std::min(found * page, range.size());
+}
+
+ProcessSize size_of_process(const char* statm) noexcept {
+  const SmallFile file(proc::open(statm));
+  std::array<std::size_t, 6> pages{};
+  char* next = const_cast<char*>(file.after("\n").data());
+  for (std::size_t& field : pages) field = std::strtoull(next, &next, 10);
+  const auto page = static_cast<std::size_t>(getpagesize());
+  return {pages[1] * page, pages[5] * page};
+}
+
+// A limit can be on any ancestor. In a container the top of the mount may be the group itself.
+std::optional<MemoryLimit> limit_of_cgroup() noexcept {
+  const SmallFile groups(proc::open("/proc/self/cgroup"));
+  std::optional<MemoryLimit> nearest;
+  for (const CgroupNames& names : kCgroupVersions) {
+    std::string_view group = groups.after(names.line);
+    if (!group.starts_with('/')) continue;
+    for (group = group.substr(0, group == "/" ? 0 : group.size());;
+         group = group.substr(0, group.rfind('/'))) {
+      const std::optional<MemoryLimit> limit = limit_in(names, group);
+      if (limit && (!nearest || limit->room() < nearest->room())) nearest = limit;
+      if (group.empty()) break;
+    }
+  }
+  return nearest;
+}
+
+std::size_t spare_memory() noexcept {
+  const std::size_t of_machine =
+      SmallFile(proc::open("/proc/meminfo")).number_after("\nMemAvailable:") * kKiB;
+  const std::optional<MemoryLimit> limit = limit_of_cgroup();
+  return std::min(of_machine != 0 ? of_machine : SIZE_MAX, limit ? limit->room() : SIZE_MAX);
+}
+
+}  // namespace pagefam::os

@@ -1,0 +1,47 @@
+// How much memory the process really has, and how much more it could get. Nothing here allocates.
+#pragma once
+
+#include <optional>
+
+#include "base/bytes.hpp"
+#include "os/descriptor.hpp"
+
+namespace pagefam::os {
+
+// A filter of system calls may end the process for mincore, as systemd's usual one does.
+bool may_call_mincore() noexcept;
+
+class ResidentPages {
+ public:
+  ResidentPages() noexcept;
+
+  // Gives the bytes of a range that are in memory, or nothing if the kernel will not say.
+  std::optional<std::size_t> bytes_in(Range range) const noexcept;
+
+ private:
+  bool uses_mincore_;
+  Descriptor page_flags_;
+};
+
+// Both are 0 without /proc.
+struct ProcessSize {
+  std::size_t resident_bytes = 0;
+  std::size_t data_bytes = 0;  // RLIMIT_DATA limits this.
+};
+ProcessSize size_of_process(const char* statm = "/proc/self/statm") noexcept;
+
+// The limit of the cgroup that is nearest to its own. Cached files do not count as used once the
+// limit is near, since the kernel drops them before it kills.
+struct MemoryLimit {
+  std::size_t bytes;
+  std::size_t used_bytes;
+
+  std::size_t room() const noexcept { return bytes - std::min(bytes, used_bytes); }
+};
+std::optional<MemoryLimit> limit_of_cgroup() noexcept;
+
+// Gives how much more can be used before the machine or the cgroup runs out, or SIZE_MAX if that is
+// not known.
+std::size_t spare_memory() noexcept;
+
+}  // namespace pagefam::os

@@ -1,0 +1,20 @@
+// Helpers for tests that look into a program while it runs.
+#pragma once
+
+#include "support/process.hpp"
+
+class Running : public Process {
+ protected:
+  // Runs the actions once the job has printed a line. They have its id in $job, and its input on
+  // descriptor 3. `grow N` sends it a line and puts its reply in $answer, and `eventually COMMAND`
+  // repeats a command until it succeeds.
+  static std::string while_running(const std::string& job, const std::string& actions) {
+    return "mkfifo in out; " + job +
+           " <in >out 2>job.err & job=$!; exec 3>in 4<out; rm in out; "
+           "grow() { echo $1 >&3; read -r answer <&4; }; "
+           "eventually() { for i in {1..1200}; do eval \"$1\" &>/dev/null && return; sleep 0.05; "
+           "done; eval \"$1\"; }; "
+           "grow 100; ( set -e; " +
+           actions + " ); status=$?; exec 3>&-; wait; exit $status";
+  }
+};
