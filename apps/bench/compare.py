@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import chart
+import servers
 from real_programs import ENVIRONMENT, INPUTS, PROGRAMS
 
 PEERS = {
@@ -290,7 +291,7 @@ class Bench:
 
     def watching(self) -> None:
         pagefam = self.installed("pagefam")
-        words = [pagefam, "run", "--watch", "--leaks", "off", self.installed("sessions")]
+        words = [pagefam, "run", "--production", self.installed("sessions")]
         pipe = subprocess.PIPE
         with (
             tempfile.NamedTemporaryFile("w+") as file,
@@ -302,12 +303,51 @@ class Bench:
             commands = {
                 "snapshot": Command([pagefam, "snapshot", str(server.pid), "-o", file.name]),
                 "top --once": Command([pagefam, "top", "--once", str(server.pid)]),
+                "metrics": Command([pagefam, "metrics", str(server.pid)]),
             }
             samples = interleave(commands, Command.milliseconds, self.runs)
             report = json.loads(Path(file.name).read_text())
         row = {name: with_spread(values) for name, values in samples.items()}
         row["last pause"] = f"{report['pause_us'] / 1000:.0f}"
         print_table("ms", {f"{sum(each['blocks'] for each in report['types']):,} blocks": row})
+
+    def production(self) -> None:
+        ratios = {}
+        for name in self.chosen(PROGRAMS):
+            ours = self.unmodified(name)["preloaded"]
+            settings = {
+                "default": {},
+                "no exit check": {"PAGEFAM_LEAKS": "off"},
+                "production": {"PAGEFAM_PRODUCTION": "1"},
+            }
+            commands = {k: Command(ours.words, ours.env | v) for k, v in settings.items()}
+            times = medians(fastest(interleave(commands, Command.milliseconds, 2 * self.runs)))
+            ratios[name] = {k: times["production"] / times[k] for k in ("default", "no exit check")}
+        ratios["mean (target 1.03)"] = {
+            key: statistics.geometric_mean(row[key] for row in ratios.values())
+            for key in ("default", "no exit check")
+        }
+        rows = {name: {k: f"{v:.3f}" for k, v in row.items()} for name, row in ratios.items()}
+        print_table("Production mode's time over", rows)
+        ours = self.workload("batch")["C static"]
+        commands = {"default": ours, "production": Command(ours.words, {"PAGEFAM_PRODUCTION": "1"})}
+        samples = interleave(commands, Command.nanoseconds_a_pair, self.runs)
+        print_times("ns a pair", {"typed batch": samples}, list(commands))
+
+    def servers(self) -> None:
+        rows = {}
+        figures = {"requests a second": (0, 0.97), "p99 in microseconds": (1, 1.1)}
+        for name in self.chosen(servers.SERVERS):
+            print(f"{name}...", file=sys.stderr)
+            loads = servers.measure(servers.SERVERS[name], self.build, self.runs)
+            for figure, (index, target) in figures.items():
+                samples = {mode: [load[index] for load in runs] for mode, runs in loads.items()}
+                row = {mode: with_spread(values) for mode, values in samples.items()}
+                for other in ("default", "its own malloc"):
+                    pairs = zip(samples["production"], samples[other])
+                    row[f"over {other}"] = f"{statistics.median(a / b for a, b in pairs):.3f}"
+                rows[f"{name}, {figure}"] = row | {"target": str(target)}
+        print_table("Scraped every second", rows)
 
     def growth(self) -> None:
         commands = {k: v for k, v in self.workload("churn_10m").items() if k not in POOLS}
@@ -378,12 +418,14 @@ def add_peer(text: str) -> str:
 
 def main() -> None:
     timed = ["typed", "habits", "programs"]
-    parts = [*timed, "paths", "checks", "stacks", "watching", "growth", "memory", "placement"]
+    parts = [*timed, "paths", "checks", "stacks", "watching", "production", "servers"]
+    parts += ["growth", "memory", "placement"]
     workloads = [*TARGETS, *HABITS, *PROGRAMS]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("build", type=Path, help="a build with PAGEFAM_BUILD_BENCH")
     parser.add_argument("--part", action="append", choices=parts, help="default: all")
-    parser.add_argument("--only", action="append", choices=workloads, help="workloads to time")
+    names = [*workloads, *servers.SERVERS]
+    parser.add_argument("--only", action="append", choices=names, help="workloads to time")
     parser.add_argument("--runs", type=int, default=9, help="for each median (default: 9)")
     parser.add_argument("--chart", type=Path, help="where to draw the ratios of a whole run")
     parser.add_argument(

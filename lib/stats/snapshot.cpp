@@ -204,16 +204,16 @@ void tidy_by_cause(std::vector<Leak>& leaks) {
 }
 
 void tidy(std::vector<Site>& sites) {
-  std::map<Place, std::size_t> seen;
+  std::map<std::pair<Place, bool>, std::size_t> seen;
   std::vector<Site> joined;
   for (Site& site : sites) {
-    const auto [entry, is_new] = seen.try_emplace(place_of(site), joined.size());
+    const auto [entry, is_new] =
+        seen.try_emplace({place_of(site), site.is_estimate}, joined.size());
     if (is_new) {
       joined.push_back(std::move(site));
     } else {
       Site& first = joined[entry->second];
       first.amount += site.amount;
-      first.is_estimate = first.is_estimate || site.is_estimate;
       first.pinned_bytes += site.pinned_bytes;
     }
   }

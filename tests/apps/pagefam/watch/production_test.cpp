@@ -141,12 +141,12 @@ TEST_F(Production, ARealPrometheusScrapesTheServerWhichListensOnLoopback) {
     eventually 'grep -o "Listening on.*127.0.0.1:[1-9][0-9]*" p.log'
     ask="promtool query instant http://$(grep -o '127.0.0.1:[1-9][0-9]*' p.log | head -1) pagefam_type_live_bytes"
     eventually "$ask | grep hold_a"; $ask
-    HOME=$PWD go tool pprof -top http://$place/debug/pprof/heap 2>/dev/null
+    HOME=$PWD go tool pprof -unit=B -top http://$place/debug/pprof/heap 2>/dev/null
     pagefam metrics --listen $place $job 2>&1 || true)sh";
   expect_clean(
       with_server("hold_a_mebibyte", steps),
       AllOf(ContainsRegex("type=\"hold_a_mebibyte..\"\\} => 1048576 "),
-            ContainsRegex("1024kB [^\n]* hold_a_mebibyte"), Says("Address already in use")));
+            ContainsRegex("1048576B [^\n]* hold_a_mebibyte"), Says("Address already in use")));
   expect(with_server("hold_a_mebibyte", "pagefam metrics --listen 99999 $job"), 2,
          "is neither a port");
 }
@@ -171,7 +171,9 @@ TEST_F(Production, AProcessWithNoDescriptorsLeftAnswersAndAStoppedOneGetsAReason
 }
 
 TEST_F(Production, RootReachesOtherUsersAndNamespacesByTheIdOnTheHost) {
-  if (geteuid() != 0 || run("unshare -pfn --mount-proc true && unshare -Ur true").status != 0)
+  const std::string nobody = "setpriv --reuid 65534 --regid 65534 --clear-groups";
+  if (geteuid() != 0 ||
+      run("unshare -pfn --mount-proc true && " + nobody + " unshare -Urn true").status != 0)
     GTEST_SKIP() << "only root can make namespaces";
   // Other users may have no way to the build.
   expect_clean("chmod 755 . && cp \"$(which server)\" " LIB_DIR "/libpagefam_preload.so .");
@@ -180,14 +182,14 @@ TEST_F(Production, RootReachesOtherUsersAndNamespacesByTheIdOnTheHost) {
   const std::string ask =
       "eventually 'pgrep -xf \"./server hold_a_mebibyte\" -g 0'; for id in $(pgrep -xf './server "
       "hold_a_mebibyte' -g 0); do pagefam top --once --filter hold_a $id | tail -1; done";
-  const std::string nobody = "setpriv --reuid 65534 --regid 65534 --clear-groups";
-  for (const std::string& way : {nobody, std::string("unshare -pfn --mount-proc")})
+  for (const std::string& way :
+       {nobody, nobody + " unshare -Urn", std::string("unshare -pfn --mount-proc")})
     expect_clean(while_running(way + server, ask), "1048576\t1\thold_a_mebibyte()\n");
   // Both of these have the id 1, on one network.
-  write("two",
-        "mkfifo keep; unshare -pf" + server +
-            " <keep >first & exec 5>keep; until test -s first; do sleep 0.02; done; unshare -pf" +
-            server);
+  write("two", "mkfifo keep; unshare -pf" + server +
+                   " <keep >first & exec 5>keep; echo >&5; until test -s first; do sleep 0.02; "
+                   "done; unshare -pf" +
+                   server);
   expect_clean(while_running("sh two", ask),
                "1048576\t1\thold_a_mebibyte()\n1048576\t1\thold_a_mebibyte()\n");
 }

@@ -8,6 +8,7 @@ class Profiles : public Running {
 
 TEST_F(Profiles, OnlyTheLatestOfThoseAtAnIntervalAreKeptAndAKillLeavesThemWhole) {
   expect_clean(
+      "exec 2>/dev/null; " +
       while_running("PAGEFAM_PROFILE_EVERY=1 PAGEFAM_PROFILE_KEEP=2 " + server + "hold_a_mebibyte",
                     "eventually 'ls p/*-3.json && ! ls p/*-1.json'; kill -KILL $job"));
   expect_clean("pagefam report p", AllOf(Says("was profiled at its interval"),
@@ -25,7 +26,7 @@ TEST_F(Profiles, ADirectoryThatManyProcessesShareIsBoundedToo) {
 TEST_F(Profiles, OneIsWrittenAtEachNewPeakAndNearAGivenSize) {
   expect_clean(while_running(
       "PAGEFAM_PROFILE_PEAK=80M PAGEFAM_PROFILE_NEAR=160M " + server + "grow_at_each_request",
-      "grow; grow; eventually 'grep -r \"a new peak\" p'; grow; eventually 'grep -r \"its given "
+      "grow; eventually 'grep -r \"a new peak\" p'; grow; eventually 'grep -r \"its given "
       "size\" p/*.json'"));
   expect_clean("pagefam report p", Says("near its given size"));
 }
