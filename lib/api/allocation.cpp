@@ -117,6 +117,11 @@ heap::Route* route_of(pf_site& site, const void* return_address) noexcept {
                          : allocate_after_miss(site, request.bytes, request.fill, return_address);
 }
 
+// This is out of line, so that the sampler's path before it needs no stack frame.
+[[gnu::noinline]] void* allocate_any_at(pf_site& site, std::size_t count, std::size_t extra, const void* return_address) noexcept {
+  return allocate_at(site, {bytes_for(count, site.type.size, extra)}, return_address);
+}
+
 [[gnu::always_inline]] inline void* allocate_in(pf_family* handle, std::size_t count,
                                                 heap::Fill fill,
                                                 const heap::Caller& caller) noexcept {
@@ -147,8 +152,10 @@ namespace pagefam::api::own {
 // Each entry point is kept out of line, even by LTO, so that it has a return address of its own.
 
 [[gnu::noinline]] void* pf_detail_alloc_slow(pf_site* site, size_t count, size_t extra) noexcept {
-  return allocate_at(*site, {bytes_for(count, site->type.size, extra)},
-                     __builtin_return_address(0));
+  if (count == 1 && extra == 0) {
+    if (void* cell = heap::take_counted(*__atomic_load_n(&site->route, __ATOMIC_ACQUIRE), site->type.size)) return cell;
+  }
+  return allocate_any_at(*site, count, extra, __builtin_return_address(0));
 }
 
 [[gnu::noinline]] void* pf_detail_calloc_slow(pf_site* site, size_t count, size_t extra) noexcept {

@@ -18,6 +18,10 @@ struct Shortcut {
 };
 
 struct Route : pf_route {
+  // Inline code counts no bytes. So with the sampler on, this bit puts the slot beyond every table,
+  // and the code calls take_counted().
+  static constexpr std::uint32_t kCounted = 1U << 31;
+
   Route(Family& family, std::uintptr_t key) noexcept
       : pf_route{0, nullptr, 1},
         family(family),
