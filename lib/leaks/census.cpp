@@ -42,8 +42,10 @@ class Pins {
  public:
   explicit Pins(const PageView& page, std::size_t live_bytes) noexcept : base_(page.memory.data()) {
     // A page that is mostly live pins too little to be worth the time.
-    is_sparse_ =
-        4 * live_bytes < 3 * page.memory.size() && page.memory.size() <= live_in_.size() * vm_page_;
+    const bool is_full = page.is_summed ||
+                         (page.is_run && page.live.size() >= 3 * page.free_blocks) ||
+                         4 * live_bytes >= 3 * page.memory.size();
+    is_sparse_ = !is_full && page.memory.size() <= live_in_.size() * vm_page_;
     if (!is_sparse_) return;
     std::fill_n(live_in_.begin(), page.memory.size() / vm_page_, 0);
     for (const Live& block : page.live)
@@ -93,8 +95,9 @@ class Counter {
     const std::unique_ptr<Live, decltype(release)> room(
         allocator.allocate(heap::survey::kMostInAPage), release);
     heap::survey::for_each_page(
-        {room.get(), heap::survey::kMostInAPage}, [&](PageView& page) { peek(page); },
-        [&](const PageView& page) { count(page); });
+        {room.get(), heap::survey::kMostInAPage},
+        reads_blocks ? heap::survey::Detail::kEachBlock : heap::survey::Detail::kSumsFullRuns,
+        [&](PageView& page) { peek(page); }, [&](const PageView& page) { count(page); });
     count_fixed_heaps();
     groups_.drop_doubtful_types();
   }
@@ -145,7 +148,9 @@ class Counter {
 
   [[gnu::flatten]] void count(const PageView& page) {
     std::size_t live_bytes = 0;
-    for (const Live& block : page.live) live_bytes += block.bytes;
+    std::size_t live_blocks = 0;
+    for (const Live& block : page.live)
+      live_blocks += block.count, live_bytes += block.count * block.bytes;
     const std::size_t committed = page.memory.size() - page.released_bytes;
     std::size_t rest = resident_.bytes_in(page.memory).value_or(committed);
     const auto take = [&](std::size_t bytes) { return take_from(rest, bytes); };
@@ -155,20 +160,21 @@ class Counter {
     if (page.owner.internal) return;
     census_.resident.live += take(live_bytes);
     census_.resident.free += rest;
-    add_to(by_owner_[page.owner.number], {.name = "",
-                                          .usage = {page.live.size(), page.free_blocks, live_bytes,
-                                                    0, page.meta_bytes, committed},
-                                          .runs = page.is_run ? 1U : 0U});
+    add_to(by_owner_[page.owner.number],
+           {.name = "",
+            .usage = {live_blocks, page.free_blocks, live_bytes, 0, page.meta_bytes, committed},
+            .runs = page.is_run ? 1U : 0U});
     const Pins pins(page, live_bytes);
     // Neighbours are often alike, and are then counted together.
     for (const Live *next = page.live.data(), *end = next + page.live.size(); next != end;) {
       const Live& first = *next;
       const TypeId type = groups_.types.of(first.first_word);
       double pinned = pins.of(first);
+      std::size_t count = first.count;
       while (++next != end && next->origin == first.origin && next->bytes == first.bytes &&
              groups_.types.of(next->first_word) == type)
-        pinned += pins.of(*next);
-      add(page.owner, first, type, static_cast<std::size_t>(next - &first)).pinned_bytes += pinned;
+        pinned += pins.of(*next), count += next->count;
+      add(page.owner, first, type, count).pinned_bytes += pinned;
     }
   }
 
@@ -176,7 +182,7 @@ class Counter {
     if (!fixed::Heap::has_any_been_made()) return;
     const heap::locks::Freeze freeze;
     walk_fixed_heaps(0, [&](const heap::Owner& owner, const heap::Allocation& found, Home) {
-      add(owner, {found.address, found.bytes, found.origin, 0}, 0, 1);
+      add(owner, {found.address, found.bytes, found.origin}, 0, 1);
     });
   }
 

@@ -11,13 +11,14 @@ namespace {
 // Each function `fields` writes the fields of one kind of object.
 class ReportWriter : public JsonWriter {
  public:
-  using JsonWriter::JsonWriter;
+  ReportWriter(os::Sink sink, bool has_occupancy) noexcept
+      : JsonWriter(sink), has_occupancy(has_occupancy) {}
+
+  const bool has_occupancy;
 
   template <class Item>
   void write(const Item& item) {
-    if constexpr (std::is_same_v<Item, stats::Text>) {
-      value(item.string());
-    } else if constexpr (std::is_arithmetic_v<Item> || std::is_convertible_v<Item, std::string>) {
+    if constexpr (std::is_integral_v<Item> || std::is_convertible_v<Item, std::string_view>) {
       value(item);
     } else if constexpr (std::is_same_v<Item, stats::HiddenAddress>) {
       value(item.hex());
@@ -64,11 +65,17 @@ class ReportWriter : public JsonWriter {
     put("committed_bytes", family.usage.committed_bytes);
     put("pages", family.pages);
     put("runs", family.runs);
-    put("occupancy", family.occupancy);
+    if (has_occupancy) put("occupancy", family.occupancy);
   }
 
   void fields(const stats::Location& location) {
-    fields(location.site);
+    if (location.addresses.empty()) {
+      fields(location.site);
+    } else {
+      put("file", location.site.file);
+      put("line", location.site.line);
+      if (!location.site.function.empty()) put("function", location.site.function);
+    }
     if (!location.allocator.empty()) put("allocator", location.allocator);
     location.addresses.empty() ? put("stack", location.stack)
                                : put("addresses", location.addresses);
@@ -180,7 +187,7 @@ class ReportWriter : public JsonWriter {
 }  // namespace
 
 void write_json(const stats::Snapshot& snapshot, os::Sink sink) {
-  ReportWriter writer(sink);
+  ReportWriter writer(sink, snapshot.profile.empty());
   writer.write(snapshot);
   writer.finish();
 }

@@ -2,6 +2,9 @@
 // destructor allocates, and so ends the process when memory has run out.
 #pragma once
 
+#include <algorithm>
+#include <array>
+#include <charconv>
 #include <nlohmann/json.hpp>
 #include <string>
 #include <string_view>
@@ -17,7 +20,17 @@ class JsonWriter {
   // Writes a text, a number or a truth value.
   template <class Scalar>
   void value(const Scalar& scalar) {
-    text_ += nlohmann::json(scalar).dump(-1, ' ', false, nlohmann::json::error_handler_t::replace);
+    // Most values need no escapes, and a server may be asked for thousands of them each second.
+    if constexpr (std::is_same_v<Scalar, bool>) {
+      text_ += scalar ? "true" : "false";
+    } else if constexpr (std::is_integral_v<Scalar>) {
+      std::array<char, 24> digits;
+      text_.append(digits.data(), std::to_chars(digits.begin(), digits.end(), scalar).ptr);
+    } else if (const std::string_view text = scalar; std::ranges::all_of(text, is_plain)) {
+      ((text_ += '"') += text) += '"';
+    } else {
+      text_ += nlohmann::json(text).dump(-1, ' ', false, nlohmann::json::error_handler_t::replace);
+    }
   }
 
   // Writes an object, whose fields come from write_fields().
@@ -43,6 +56,8 @@ class JsonWriter {
   void finish() { sink_(text_ += '\n'); }
 
  private:
+  static bool is_plain(char c) noexcept { return c >= ' ' && c <= '~' && c != '"' && c != '\\'; }
+
   template <class WriteMembers>
   void nest(char open, char close, WriteMembers write_members) {
     text_ += open;

@@ -134,7 +134,9 @@ stats::Location Symbols::abridge(heap::OriginId id, std::vector<stats::Module>& 
       .site = {enclosing_function(origin.function), origin.file, origin.line, "", 0},
       .stack = {},
       .allocator = heap::name_of(origin.allocator)};
-  for (const heap::Stack* frame : frames_of(origin)) {
+  const std::vector<const heap::Stack*> frames = frames_of(origin);
+  location.addresses.reserve(frames.size() * sizeof "0:12345678");
+  for (const heap::Stack* frame : frames) {
     const heap::Module& module = *frame->module;
     const auto [number, is_new] = numbers_.try_emplace(&module, modules.size());
     if (is_new) modules.push_back({path_of(module), to_hex(module.build_id)});

@@ -21,25 +21,58 @@ const Run* hold_run_at(const std::byte* address) noexcept {
   return run->try_hold() ? run : nullptr;
 }
 
-bool read_run(const std::byte* address, PageView& view, FunctionRef<PageView&> peek) {
+// Gives the number of entries, and of the cells that they stand for.
+std::pair<std::size_t, std::size_t> sum_cells(const Run& run, Live* entries) noexcept {
+  // A run has few distinct tags. Where two meet in this table, each gets a further entry.
+  std::array<std::pair<pf_tag, Live*>, 64> recent{};
+  Live* next = entries;
+  std::size_t cells = 0;
+  const pf_tag* const tags = run.tags;
+  for (std::size_t index = 0, end = run.layout.cells; index < end; ++index) {
+    const pf_tag tag = PF_DETAIL_LOAD(tags[index]);
+    if (tag <= 0) continue;
+    auto& [known, entry] = recent[static_cast<std::uint64_t>(tag) * kHashFactor >> 58];
+    if (PF_UNLIKELY(known != tag)) {
+      known = tag;
+      *(entry = next++) = {run.cell(index), run.layout.bytes_in(&tag), run.layout.origin_in(tag),
+                           0};
+    }
+    ++entry->count;
+    ++cells;
+  }
+  return {static_cast<std::size_t>(next - entries), cells};
+}
+
+void list_cells(const Run& run, Detail detail, PageView& view) noexcept {
+  const RunLayout& layout = run.layout;
+  const bool may_sum =
+      detail == Detail::kSumsFullRuns && layout.holds != RunLayout::Holds::kLargeArrays;
+  auto [entries, cells] =
+      may_sum ? sum_cells(run, view.live.data()) : std::pair<std::size_t, std::size_t>();
+  const bool is_summed = 4 * cells >= 3 * std::size_t{layout.cells};
+  if (!is_summed) {
+    Live* next = view.live.data();
+    run.for_each_live([&](std::size_t index, OriginId origin) {
+      *next++ = {run.cell(index), run.bytes_of(index), origin};
+    });
+    entries = cells = static_cast<std::size_t>(next - view.live.data());
+  }
+  view = {uncounted_owner(run.owner->family),
+          run.memory(),
+          view.live.first(entries),
+          layout.cells - cells,
+          layout.cells * layout.tag_bytes_per_cell(),
+          run.released_bytes,
+          true,
+          layout.has_tags_inside(),
+          is_summed};
+}
+
+bool read_run(const std::byte* address, Detail detail, PageView& view,
+              FunctionRef<PageView&> peek) {
   const os::Lock lock(locks::survey);
   const Run* run = hold_run_at(address);
-  if (run != nullptr) {
-    Live* next = view.live.data();
-    run->for_each_live([&](std::size_t index, OriginId origin) {
-      *next++ = {run->cell(index), run->bytes_of(index), origin, 0};
-    });
-    const std::span live(view.live.data(), next);
-    view = {uncounted_owner(run->owner->family),
-            run->memory(),
-            live,
-            run->layout.cells - live.size(),
-            run->layout.cells * run->layout.tag_bytes_per_cell(),
-            run->released_bytes,
-            true,
-            run->layout.has_tags_inside()};
-    peek(view);
-  }
+  if (run != nullptr) list_cells(*run, detail, view), peek(view);
   Run::let_go();
   return run != nullptr;
 }
@@ -65,7 +98,7 @@ bool read_blocks(const std::byte* address, PageView& view, FunctionRef<PageView&
     if (!block.is_live()) {
       ++view.free_blocks;
     } else if (count < view.live.size()) {
-      view.live[count++] = {block.data(), block.bytes(), block.origin(), 0};
+      view.live[count++] = {block.data(), block.bytes(), block.origin()};
     }
   });
   view = {uncounted_owner(*family), page->memory(), view.live.first(count), view.free_blocks,
@@ -76,11 +109,12 @@ bool read_blocks(const std::byte* address, PageView& view, FunctionRef<PageView&
 
 }  // namespace
 
-void for_each_page(std::span<Live> room, FunctionRef<PageView&> peek,
+void for_each_page(std::span<Live> room, Detail detail, FunctionRef<PageView&> peek,
                    FunctionRef<const PageView&> visit) {
   PF_ASSERT(room.size() >= kMostInAPage && !os::Mutex::is_any_in_use_here());
   page_map::for_each_start([&](const std::byte* address, bool is_run) {
-    if (PageView view{{}, {}, room}; (is_run ? read_run : read_blocks)(address, view, peek))
+    if (PageView view{{}, {}, room};
+        is_run ? read_run(address, detail, view, peek) : read_blocks(address, view, peek))
       visit(view);
   });
 }

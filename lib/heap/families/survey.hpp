@@ -10,7 +10,9 @@ struct Live {
   const std::byte* address;
   std::size_t bytes;
   OriginId origin;
-  std::uintptr_t first_word;  // The survey leaves this to its caller.
+  std::uint32_t count =
+      1;  // It can stand for several that are alike, and then has the first address.
+  std::uintptr_t first_word = 0;  // The survey leaves this to its caller.
 };
 
 // No page has more blocks than this.
@@ -25,11 +27,15 @@ struct PageView {
   std::size_t released_bytes = 0;
   bool is_run = false;
   bool has_meta_inside = true;
+  bool is_summed = false;  // Cells that are alike share an entry.
 };
+
+// To sum the cells of a run that is mostly live takes a fifth of the time that listing them does.
+enum class Detail : bool { kSumsFullRuns, kEachBlock };
 
 // For each page, `peek` runs while the blocks can be read, and must not allocate. `visit` runs
 // after it with no lock held. `room` is for the list of one page.
-void for_each_page(std::span<Live> room, FunctionRef<PageView&> peek,
+void for_each_page(std::span<Live> room, Detail detail, FunctionRef<PageView&> peek,
                    FunctionRef<const PageView&> visit);
 
 // Calls visit(owner, size of an object, usage). The usage has what no page tells: the peak, and the
