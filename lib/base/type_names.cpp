@@ -1,6 +1,7 @@
 #include "base/type_names.hpp"
 
 #include <cxxabi.h>
+#include <algorithm>
 
 #include <memory>
 #include <vector>
@@ -111,6 +112,10 @@ std::string first_argument_of(std::string_view name, std::string_view text) {
 }
 
 std::string bare_function(std::string_view function) {
+  const auto is_syntax = [](char c) {
+    return c == ' ' || c == '(' || c == ':' || c == '<' || c == '[';
+  };
+  if (std::ranges::none_of(function, is_syntax)) return std::string(function);
   const std::string text = simplified_type(std::string(function));
   std::string name;
   int depth = 0;

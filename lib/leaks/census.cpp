@@ -118,6 +118,9 @@ class Counter {
                                  static_cast<std::size_t>(tallies_[id].pinned_bytes)});
     }
     if (heap::settings.samples) share_among_samples();
+    // A site with a few blocks always has a share of the page that its family has only begun.
+    for (Census::Entry& entry : census_.entries)
+      entry.pinned_bytes = entry.pinned_bytes < os::page_size() ? 0 : entry.pinned_bytes;
     return std::move(census_);
   }
 

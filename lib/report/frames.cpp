@@ -14,6 +14,7 @@ bool has(std::string_view text, std::string_view part) noexcept {
 
 // Templates of the C++ library are compiled into the program, and may have no file to tell them by.
 bool is_named_as_system(std::string_view function) noexcept {
+  if (!has(function, "::")) return false;
   std::size_t start = 0;  // The name of a template function starts with its result type.
   int depth = 0;
   for (std::size_t at = 0; at < function.size() && (depth != 0 || function[at] != '('); ++at) {
@@ -42,7 +43,8 @@ bool is_system_module(std::string_view path) noexcept {
                                          "libstdc++.so",  "libc++.so",     "libc++abi.so",
                                          "libgcc_s.so",   "libpagefam.so", "libpagefam_preload.so"};
   const std::string_view file = path.substr(path.rfind('/') + 1);
-  return std::ranges::any_of(kNames, [&](std::string_view name) { return file.starts_with(name); });
+  return file.starts_with('l') &&
+         std::ranges::any_of(kNames, [&](std::string_view name) { return file.starts_with(name); });
 }
 
 bool is_in_our_header(const stats::Frame& frame) noexcept {

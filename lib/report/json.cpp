@@ -71,10 +71,10 @@ class ReportWriter : public JsonWriter {
   void fields(const stats::Location& location) {
     if (location.addresses.empty()) {
       fields(location.site);
-    } else {
+    } else if (!location.site.file.empty()) {
       put("file", location.site.file);
       put("line", location.site.line);
-      if (!location.site.function.empty()) put("function", location.site.function);
+      put("function", location.site.function);
     }
     if (!location.allocator.empty()) put("allocator", location.allocator);
     location.addresses.empty() ? put("stack", location.stack)

@@ -131,9 +131,7 @@ stats::Location Symbols::record(heap::OriginId id) const {
 stats::Location Symbols::abridge(heap::OriginId id, std::vector<stats::Module>& modules) {
   const heap::Origin& origin = heap::origin_of(id);
   stats::Location location{
-      .site = {enclosing_function(origin.function), origin.file, origin.line, "", 0},
-      .stack = {},
-      .allocator = heap::name_of(origin.allocator)};
+      .site = {enclosing_function(origin.function), origin.file, origin.line, "", 0}, .stack = {}};
   const std::vector<const heap::Stack*> frames = frames_of(origin);
   location.addresses.reserve(frames.size() * sizeof "0:12345678");
   for (const heap::Stack* frame : frames) {

@@ -23,6 +23,8 @@ std::size_t width_of(char32_t code) noexcept {
 }  // namespace
 
 std::string printable(std::string_view text) {
+  if (std::ranges::all_of(text, [](char c) { return c >= ' ' && c <= '~'; }))
+    return std::string(text);
   std::string safe;
   while (!text.empty()) {
     const auto [code, length] = first_character(text);

@@ -97,11 +97,12 @@ stats::FamilyUsage read_family(const Json& object) {
 
 stats::Location read_location(const Json& object) {
   stats::Location location;
-  location.site = read_frame(object);
+  location.addresses = get<std::string>(object, "addresses");
+  if (location.addresses.empty() || object.contains("file")) location.site = read_frame(object);
+  if (!location.addresses.empty()) return location;
   location.stack = get_all(object, "stack", read_frame);
   location.start_up_frames = report::count_start_up_frames(location.stack);
   location.allocator = get<std::string>(object, "allocator");
-  location.addresses = get<std::string>(object, "addresses");
   return location;
 }
 

@@ -13,7 +13,10 @@ using Series = std::map<std::string, std::size_t>;
 
 std::string label(const char* name, const std::string& value) {
   std::string text = std::string(name) + "=\"";
-  for (const char c : report::printable(value)) (text += c == '"' || c == '\\' ? "\\" : "") += c;
+  for (const char c : report::printable(value)) {
+    if (c == '"' || c == '\\') text += '\\';
+    text += c;
+  }
   return text + '"';
 }
 
@@ -46,9 +49,9 @@ std::string format_prometheus(const std::vector<stats::Snapshot>& processes) {
   for (const Gauge& gauge : kGauges) {
     Series series;
     for (const stats::Snapshot& process : processes) {
+      const std::string own = labels_of(process) + ',';
       for (const stats::FamilyUsage& family : process.families)
-        series[labels_of(process) + ',' + label("family", family.name)] +=
-            family.usage.*gauge.field;
+        series[own + label("family", family.name)] += family.usage.*gauge.field;
     }
     text += format_gauge(gauge.name, gauge.help, series);
   }

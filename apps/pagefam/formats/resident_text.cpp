@@ -43,7 +43,7 @@ std::vector<Pinner> pinners_of(const stats::Snapshot& snapshot) {
       256 * kKiB;  // Every family has a page that it has only begun.
   std::map<std::pair<std::string, std::string>, Pinner> by_place;
   for (const stats::Site& site : snapshot.sites) {
-    if (site.pinned_bytes < kLeastPinned / 64) continue;
+    if (site.pinned_bytes == 0) continue;
     const std::pair key(report::printable(report::type_of(site)),
                         describe_allocators(site.location));
     Pinner& pinner = by_place.try_emplace(key, Pinner{key.first, key.second}).first->second;
