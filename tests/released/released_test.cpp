@@ -22,6 +22,15 @@ TEST_F(Released, AReportOfVersion1PrintsEveryPart) {
                ContainsRegex("server.c:5 in leak < main +0 +48 "));
 }
 
+TEST_F(Released, ASnapshotOfVersion1KeepsItsTypesAndHolders) {
+  expect_clean("pagefam report '" SOURCE_DIR "/tests/released/snapshot-v1.json'",
+               AllOf(Says("/usr/bin/sessions (pid 24727) has no leaks"),
+                     ContainsRegex("\nTextMessage +120 +4800\n"),
+                     Says("sessions (global) -> 3 std::map<int, Session> node, 288 B\n      "
+                          "allocated in log_in"),
+                     Not(Says("resident"))));
+}
+
 TEST_F(Released, SuppressionsOfVersion1ExcuseWhatTheyNameAndNoMore) {
   const std::string with =
       "PAGEFAM_SUPPRESSIONS='" SOURCE_DIR "/tests/released/suppressions-v1.supp' ";

@@ -8,6 +8,7 @@
 #include <random>
 
 #include "heap/threads/thread_state.hpp"
+#include "leaks/census.hpp"
 #include "support/support.hpp"
 
 namespace {
@@ -194,6 +195,31 @@ TEST(Threads, ManyShareBlocksWhileOneInspects) {
   for (token* block : slots) xfree(block);
   pf_trim();
   EXPECT_EQ(pf_family_usage(family).committed_bytes, 0U);
+}
+
+TEST(Threads, ACensusCountsWhatStaysWhilePagesComeAndGo) {
+  pf_family* steady = fresh_family(24);
+  pf_family* busy = fresh_family(200);
+  const auto kept = allocate_many(steady, 5000);
+  std::atomic<int> rounds{0};
+  const auto churn = [&] {
+    while (rounds < 200) {
+      void* large = pf_alloc(busy, 6000);
+      free_all(allocate_many(busy, 2000));
+      pf_free(large);
+      pf_trim();
+    }
+  };
+  const std::array<std::jthread, 2> threads{std::jthread(churn), std::jthread(churn)};
+  for (; rounds < 200; ++rounds) {
+    using pagefam::leaks::Vtables;
+    std::size_t blocks = 0;
+    for (const auto& entry :
+         take_census(rounds % 2 != 0 ? Vtables::kAlways : Vtables::kIfNewIsUsed).entries)
+      blocks += entry.family == inside(steady).name ? entry.amount.blocks : 0;
+    EXPECT_EQ(blocks, kept.size());
+  }
+  free_all(kept);
 }
 
 TEST(Threads, AScopeCoversOtherThreads) {

@@ -46,9 +46,10 @@ SCENARIO(exec_as_a_service) {
       SYS_openat, SYS_close, SYS_read, SYS_pread64, SYS_write, SYS_lseek, SYS_fcntl, SYS_flock,
       SYS_fstat, SYS_newfstatat, SYS_statx, SYS_getdents64, SYS_getcwd, SYS_readlinkat, SYS_pipe2,
       SYS_faccessat, SYS_faccessat2, SYS_ftruncate, SYS_renameat, SYS_unlinkat, SYS_ppoll,
-      SYS_socket, SYS_bind, SYS_listen, SYS_shmat,
+      SYS_socket, SYS_bind, SYS_listen, SYS_shmat, SYS_accept4, SYS_getsockopt, SYS_setsockopt,
+      SYS_recvfrom, SYS_sendto, SYS_shutdown, SYS_close_range, SYS_clock_getres, SYS_mkdirat,
 #ifdef __x86_64__
-      SYS_arch_prctl, SYS_access, SYS_readlink, SYS_poll, SYS_pause,
+      SYS_arch_prctl, SYS_access, SYS_readlink, SYS_poll, SYS_pause, SYS_mkdir, SYS_unlink,
 #endif
   };
   /* clang-format on */

@@ -124,6 +124,16 @@ TEST_F(Production, ASnapshotWithNoMemorySaysSoAndTheServerLives) {
          AllOf(StartsWith("2\n"), Says("make_message")));
 }
 
+TEST_F(Production, EverythingWorksUnderSystemdsFilterOfSystemCalls) {
+  expect_clean(
+      while_running("PAGEFAM_PROFILE_EVERY=1 hosts exec_as_a_service env LD_LIBRARY_PATH=" LIB_DIR
+                    " LD_PRELOAD=libpagefam_preload.so PAGEFAM_PRODUCTION=1 PAGEFAM_PROFILE_DIR=p "
+                    "server hold_a_mebibyte",
+                    "pagefam snapshot $job -o s.json; eventually 'ls p/*.json'; pagefam stacks "
+                    "full $job; pagefam top --once --resident $job"),
+      ContainsRegex("\nlive +10[45][0-9]{4}\n"));
+}
+
 TEST_F(Production, WorkersAreCoveredWithTheirMaster) {
   expect_clean(with_server("start_workers",
                            "pagefam top --once --workers --filter start_ $job; pagefam metrics "
