@@ -118,7 +118,8 @@ heap::Route* route_of(pf_site& site, const void* return_address) noexcept {
 }
 
 // This is out of line, so that the sampler's path before it needs no stack frame.
-[[gnu::noinline]] void* allocate_any_at(pf_site& site, std::size_t count, std::size_t extra, const void* return_address) noexcept {
+[[gnu::noinline]] void* allocate_any_at(pf_site& site, std::size_t count, std::size_t extra,
+                                        const void* return_address) noexcept {
   return allocate_at(site, {bytes_for(count, site.type.size, extra)}, return_address);
 }
 
@@ -153,7 +154,9 @@ namespace pagefam::api::own {
 
 [[gnu::noinline]] void* pf_detail_alloc_slow(pf_site* site, size_t count, size_t extra) noexcept {
   if (count == 1 && extra == 0) {
-    if (void* cell = heap::take_counted(*__atomic_load_n(&site->route, __ATOMIC_ACQUIRE), site->type.size)) return cell;
+    if (void* cell =
+            heap::take_counted(*__atomic_load_n(&site->route, __ATOMIC_ACQUIRE), site->type.size))
+      return cell;
   }
   return allocate_any_at(*site, count, extra, __builtin_return_address(0));
 }

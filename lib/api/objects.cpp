@@ -62,7 +62,9 @@ namespace pagefam::api::own {
 
 void* pf_detail_new(const detail::Request* request) noexcept {
   if (request->bytes == request->type->size && request->align <= request->type->align) {
-    if (void* cell = heap::take_counted(*__atomic_load_n(request->place.route, __ATOMIC_ACQUIRE), request->bytes)) return cell;
+    if (void* cell = heap::take_counted(*__atomic_load_n(request->place.route, __ATOMIC_ACQUIRE),
+                                        request->bytes))
+      return cell;
   }
   return api::allocate(*request, PF_CALLERS_REGISTERS());
 }

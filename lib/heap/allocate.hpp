@@ -83,11 +83,13 @@ void* hand_out(RunLayout::Holds holds, pf_cell cell, pf_tag tag, std::size_t byt
 }
 
 // Does what inline code does for a single object, and counts its bytes.
-[[gnu::always_inline]] inline void* take_counted(const pf_route& route, std::size_t bytes) noexcept {
+[[gnu::always_inline]] inline void* take_counted(const pf_route& route,
+                                                 std::size_t bytes) noexcept {
   const std::uint64_t word = PF_DETAIL_LOAD(route.slot_and_tag);
   void* cell = nullptr;
   if ((word & Route::kCounted) != 0 && !sampler::is_due(bytes) &&
-      pf_detail_take_cell(static_cast<std::uint32_t>(word) - Route::kCounted, static_cast<pf_tag>(word >> 32), &cell) != 0)
+      pf_detail_take_cell(static_cast<std::uint32_t>(word) - Route::kCounted,
+                          static_cast<pf_tag>(word >> 32), &cell) != 0)
     sampler::count(bytes);
   return cell;
 }

@@ -54,7 +54,8 @@ void arm(Route& route, OriginId origin) noexcept {
   if (stack_depth != 0 || origin != route.origin.get()) return;
   const Family& family = route.family;
   const pf_tag tag = tag_for(origin);
-  const std::uint64_t word = static_cast<std::uint64_t>(tag) << 32 | PF_DETAIL_LOAD(family.slots().by_class[0]) |
+  const std::uint64_t word = static_cast<std::uint64_t>(tag) << 32 |
+                             PF_DETAIL_LOAD(family.slots().by_class[0]) |
                              (settings.samples ? Route::kCounted : 0);
   const auto lacks_entry = [&] {
     return family.is_untyped() && !family.internal && malloc_sites.find(route.key) == 0;
@@ -66,7 +67,8 @@ void arm(Route& route, OriginId origin) noexcept {
       failures::are_planned() || (route.is_loaders && may_capture_stacks()))
     return;
   if (route.tag() == 0) route.next_armed = std::exchange(armed, &route);
-  if (route.array_slots == nullptr) route.array_slots = (settings.samples ? no_slots : family.slots()).by_step.data();
+  if (route.array_slots == nullptr)
+    route.array_slots = (settings.samples ? no_slots : family.slots()).by_step.data();
   __atomic_store_n(&route.slot_and_tag, word, __ATOMIC_RELEASE);
   if (lacks_entry()) malloc_sites.add(route.key, tag);
 }
