@@ -52,8 +52,8 @@ target_compile_definitions(pagefam_objects PRIVATE
   # Nothing formats these, and their code is large.
   FMT_USE_FLOAT=0 FMT_USE_DOUBLE=0 FMT_USE_LONG_DOUBLE=0 FMT_USE_FLOAT128=0 FMT_USE_INT128=0)
 if(PAGEFAM_LIBDW_INCLUDE_DIR)
-  target_compile_definitions(pagefam_objects PRIVATE PAGEFAM_HAS_LIBDW=1)
-  target_include_directories(pagefam_objects SYSTEM PRIVATE ${PAGEFAM_LIBDW_INCLUDE_DIR})
+  target_compile_definitions(pagefam_insides INTERFACE PAGEFAM_HAS_LIBDW=1)
+  target_include_directories(pagefam_insides SYSTEM INTERFACE ${PAGEFAM_LIBDW_INCLUDE_DIR})
 endif()
 
 function(pagefam_link_shared target exports)

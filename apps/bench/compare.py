@@ -315,7 +315,7 @@ class Bench:
         ratios = {}
         for name in self.chosen(PROGRAMS):
             ours = self.unmodified(name)["preloaded"]
-            settings = {
+            settings: dict[str, dict[str, str]] = {
                 "default": {},
                 "no exit check": {"PAGEFAM_LEAKS": "off"},
                 "production": {"PAGEFAM_PRODUCTION": "1"},

@@ -171,7 +171,7 @@ def measure(server: Server, build: Path, runs: int) -> dict[str, list[Load]]:
         directory = Path(name)
         directory.chmod(0o777)
         library = shutil.copy(build / "lib" / "libpagefam_preload.so", directory)
-        modes = {
+        modes: dict[str, list[str]] = {
             "its own malloc": [],
             "default": [f"LD_PRELOAD={library}", "PAGEFAM_LEAKS=off"],
             "production": [f"LD_PRELOAD={library}", "PAGEFAM_PRODUCTION=1"],

@@ -63,7 +63,7 @@ class Report {
     review_.prepare(files);
     std::vector<stats::Snapshot> reports(files.size());
     std::ranges::transform(files, reports.begin(), read_report);
-    review_.add_lines(reports);
+    review_.explain(reports);
     const std::string of_baseline = review_.accept_known(reports);
     const std::vector<History> histories = sort_by_process(reports);
     const std::vector<stats::Snapshot> latest = latest_of(histories);
@@ -119,11 +119,14 @@ class Diff {
     const std::optional<Budget> budget =
         command->count("--max-growth") != 0 ? std::optional(Budget::parse(budget_)) : std::nullopt;
     std::array both{read_report(before_), read_report(after_)};
-    LineFinder finder(symbols_);
-    for (stats::Snapshot& report : both) finder.add_lines(report);
-    warn_of_unused_paths(finder);
-    const Difference difference = compare(both[0], both[1], peak_, budget);
-    std::cout << difference.text;
+    // Names from debug data would not match those of a report that is too old to get any.
+    if (std::ranges::any_of(both, is_too_old_for_types)) std::ranges::for_each(both, do_without_types);
+    Explainer explainer(symbols_);
+    explainer.explain(both);
+    warn_of_unused_paths(explainer);
+
+const Difference difference = compare(both[0], both[1], peak_, budget);
+    std::cout << report::format_why_no_types(both[1]) << difference.text;
     return difference.over_budget ? kCheckFailed : 0;
   }
 

@@ -4,6 +4,7 @@
 
 #include <cstring>
 #include <iostream>
+#include <fstream>
 
 #include "analysis/excuses.hpp"
 #include "formats/html/html.hpp"
@@ -33,14 +34,14 @@ std::string variable(const char* name) {
 void add_symbols_option(CLI::App& command, std::vector<std::string>& paths) {
   command
       .add_option("--symbols", paths,
-                  "A binary, debug file or directory to take missing lines from")
+                  "A binary, debug file or directory to take missing lines and types from")
       ->type_name("PATH")
       ->check(CLI::ExistingPath)
       ->allow_extra_args(false);
 }
 
-void warn_of_unused_paths(const LineFinder& finder) {
-  for (const std::string& path : finder.unused_paths())
+void warn_of_unused_paths(const Explainer& explainer) {
+  for (const std::string& path : explainer.unused_paths())
     std::cerr << "pagefam: nothing in " << report::printable(path)
               << " has the build id of a module that lacks lines\n";
 }
@@ -86,18 +87,22 @@ void Review::prepare(const std::vector<std::string>& inputs) {
   if (!old_baseline_.empty()) baseline_ = Baseline::read(old_baseline_);
   for (const std::string& path : {new_baseline_, html_, junit_, sarif_}) {
     if (path.empty() || path == "-") continue;
+    if (std::ranges::count(std::array{new_baseline_, html_, junit_, sarif_}, path) > 1)
+      throw std::runtime_error("two outputs have the same path, " + report::printable(path));
     refuse_to_overwrite(path);
     const std::string directory = std::filesystem::absolute(path).parent_path();
     if (access(path.c_str(), W_OK) != 0 && access(directory.c_str(), W_OK) != 0) cannot_write(path);
   }
 }
 
-void Review::add_lines(std::vector<stats::Snapshot>& reports, const std::string& copies) const {
-  LineFinder finder(symbols_, copies, !rules_.rules.empty());
-  std::vector<std::vector<stats::Leak>*> lists;
-  for (stats::Snapshot& report : reports) finder.add_lines(report), lists.push_back(&report.leaks);
-  warn_of_unused_paths(finder);
-  std::string patterns = variable("PAGEFAM_WRAPPERS");
+void Review::explain(std::vector<stats::Snapshot>& reports, const std::string& copies) const {
+  Explainer explainer(symbols_, copies, !rules_.rules.empty());
+  explainer.explain(reports);
+  warn_of_unused_paths(explainer);
+  std::vector<std::vector<stats::Leak>*> lists(reports.size());
+  std::ranges::transform(reports, lists.begin(), [](stats::Snapshot& report) { return &report.leaks; });
+
+std::string patterns = variable("PAGEFAM_WRAPPERS");
   for (const std::string& name : wrappers_) patterns += ',' + name;
   report::mark_wrappers(lists, patterns);
 }
@@ -108,9 +113,11 @@ std::string Review::accept_known(std::vector<stats::Snapshot>& reports, Reports 
   const Baseline today = new_baseline_.empty() ? Baseline() : Baseline::of(reports, sources);
   std::string text;
   if (baseline_ || !new_baseline_.empty()) {
-    const Baseline::Outcome outcome = (baseline_ ? *baseline_ : today).apply(reports, sources);
+    Baseline::Outcome outcome = (baseline_ ? *baseline_ : today).apply(reports, sources);
     if (outcome.known.blocks != 0)
       text += "pagefam: the baseline accepts " + report::describe(outcome.known) + '\n';
+    // A test that did not run has not been fixed.
+    if (which == Reports::kSome) outcome.unused.clear();
     if (!outcome.unused.empty())
       text += "pagefam: these entries of " + report::printable(old_baseline_) +
               " no longer occur, and can be removed:\n";
@@ -140,9 +147,12 @@ void Review::refuse_to_overwrite(const std::string& path) const {
   const auto is_output = [&](const std::string& file) {
     return std::filesystem::equivalent(file, path, error);
   };
-  const bool may_be_report = path.ends_with(".json") && !path.ends_with(".sarif.json") &&
-                             std::filesystem::exists(path, error);
-  if (std::ranges::any_of(inputs_, is_output) || may_be_report)
+  std::string start(256, '\0');
+  if (path.ends_with(".json") && std::filesystem::is_regular_file(path, error))
+    std::ifstream(path).read(start.data(), static_cast<std::streamsize>(start.size()));
+  const bool may_be_report = start[0] != '\0' && start.find("sarif") == std::string::npos;
+
+if (std::ranges::any_of(inputs_, is_output) || may_be_report)
     throw std::runtime_error("will not overwrite the " +
                              std::string(path.ends_with(".json") ? "report " : "input ") +
                              report::printable(path));

@@ -1,10 +1,10 @@
-// What `pagefam report` and `pagefam suite` both do with reports: add their lines, accept the leaks
+// What `pagefam report` and `pagefam suite` both do with reports: add their lines and types, accept the leaks
 // that are known, and write the rest in the formats that were asked for.
 #pragma once
 
 #include <CLI/CLI.hpp>
 
-#include "analysis/add_lines.hpp"
+#include "analysis/explainer.hpp"
 #include "analysis/baseline.hpp"
 #include "analysis/merge.hpp"
 #include "leaks/suppressions.hpp"
@@ -13,7 +13,7 @@ namespace pagefam::command {
 
 void add_symbols_option(CLI::App& command, std::vector<std::string>& paths);
 // Says on standard error which of the paths of that option were of no use.
-void warn_of_unused_paths(const LineFinder& finder);
+void warn_of_unused_paths(const Explainer& explainer);
 
 // Errors are thrown as std::runtime_error, with a full message.
 class Review {
@@ -24,7 +24,7 @@ class Review {
   void prepare(const std::vector<std::string>& inputs);
 
   // `copies` is a suite's directory, which has modules that may be gone from their own places.
-  void add_lines(std::vector<stats::Snapshot>& reports, const std::string& copies = "") const;
+  void explain(std::vector<stats::Snapshot>& reports, const std::string& copies = "") const;
 
   // Takes out the leaks that are accepted, and gives what there is to say about the baseline.
   // Reports that may be only some of a suite's never replace a baseline.

@@ -12,6 +12,10 @@ std::string demangled(const std::string& mangled);
 // Drops inline and anonymous namespaces, and the usual default arguments.
 std::string simplified_type(std::string name);
 
+// Gives the name to show: it also drops the containers' default arguments and the ABI's tags, and
+// names libc++'s nodes. Families and rules go by the two names around this, which must not change.
+std::string shortened(std::string name);
+
 // Names a container's node after the container, and leaves any other type alone.
 std::string named_after_container(std::string name);
 

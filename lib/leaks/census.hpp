@@ -15,6 +15,7 @@ struct Census {
     bool untyped;
     std::string type;  // This is the C++ type, or nothing.
     Amount amount;
+    stats::Series sizes;
     std::size_t pinned_bytes = 0;
     bool is_estimate = false;
   };

@@ -29,6 +29,11 @@ class Graph {
     std::size_t id;
   };
 
+  struct Pointer {
+    std::size_t offset;  // It lies here in its holder.
+    std::size_t inner;   // It leads here in its target.
+  };
+
   Graph(std::uint64_t since, Reach reach, os::MemoryReader& reader);
 
   State& state(const Node& node) noexcept { return states_[node.id]; }
@@ -59,7 +64,7 @@ class Graph {
     }
   }
 
-  // Calls visit(word) for each aligned word of a range that may point into the heap.
+  // Calls visit(word, its offset) for each aligned word of a range that may point into the heap.
   template <class Visit>
   [[gnu::always_inline]] void for_each_word(Range range, Visit visit) {
     const std::uintptr_t lowest = lowest_;
@@ -69,7 +74,7 @@ class Graph {
     for (auto at = round_up(address_of(range.data()), kWord); at < end; at += kWord) {
       const std::uintptr_t word =
           watched ? os::sanitizer::as_defined(heap::read_word(at)) : heap::read_word(at);
-      if (PF_UNLIKELY(word - lowest < extent)) visit(word);
+      if (PF_UNLIKELY(word - lowest < extent)) visit(word, at - address_of(range.data()));
     }
   }
 
@@ -88,7 +93,9 @@ class Graph {
         part = reading.bytes;
         advance = reading.advance;
       }
-      for_each_word(part, visit);
+      for_each_word(part, [&](std::uintptr_t word, std::size_t offset) {
+        visit(word, node.bytes - rest.size() + offset);
+      });
       rest = rest.subspan(advance);
     }
   }
@@ -121,19 +128,25 @@ class Graph {
 
   template <class Visit>
   [[gnu::always_inline]] void for_each_target(Range range, Visit visit) {
-    for_each_word(range, [&](std::uintptr_t word) { visit_node_at(word, visit); });
+    for_each_word(range, [&](std::uintptr_t word, std::size_t /*offset*/) { visit_node_at(word, visit); });
   }
 
+  // Calls visit(target, pointer) for the pointers from a node to others.
   template <class Visit>
-  [[gnu::always_inline]] void for_each_target(const Node& node, Visit visit) {
-    for_each_word(node, [&](std::uintptr_t word) {
+  [[gnu::always_inline]] void for_each_pointer(const Node& node, Visit visit) {
+    for_each_word(node, [&](std::uintptr_t word, std::size_t offset) {
       visit_node_at(word, [&](const Node& target) {
-        if (target.id != node.id) visit(target);
+        if (target.id != node.id) visit(target, Pointer{offset, word - address_of(target.address)});
       });
     });
   }
 
-  // Calls visit(index of the word, target) for the pointers among a node's first words. It leaves
+  template <class Visit>
+  [[gnu::always_inline]] void for_each_target(const Node& node, Visit visit) {
+    for_each_pointer(node, [&](const Node& target, Pointer /*pointer*/) { visit(target); });
+  }
+
+// Calls visit(index of the word, target) for the pointers among a node's first words. It leaves
   // out a block that is large enough to hold a guard page.
   template <class Visit>
   void for_each_field(const Node& node, std::size_t words, Visit visit) {
@@ -149,16 +162,16 @@ class Graph {
   template <class Enter>
   void flood(const Node& start, Enter enter) {
     flood_with_holders(start,
-                       [&](const Node& target, const Node& /*holder*/) { return enter(target); });
+                       [&](const Node& target, const Node& /*holder*/, Pointer /*pointer*/) { return enter(target); });
   }
 
-  // Floods in the same way, but calls enter(target, holder).
+  // Floods in the same way, but calls enter(target, holder, pointer).
   template <class Enter>
   [[gnu::flatten, gnu::noinline]] void flood_with_holders(const Node& start, Enter enter) {
     for (Node node = start;;) {
       Node next{};  // The last target is kept here, so following a list never touches `stack_`.
-      for_each_target(node, [&](const Node& target) {
-        if (!enter(target, node)) return;
+      for_each_pointer(node, [&](const Node& target, Pointer pointer) {
+        if (!enter(target, node, pointer)) return;
         __builtin_prefetch(target.address);
         if (next.address != nullptr) push(next.address, next.bytes, next.id);
         next = target;

@@ -1,87 +1,137 @@
 #include "leaks/holders.hpp"
 
+#include <algorithm>
 #include <numeric>
-
-#include "heap/origins/sampler.hpp"
 
 namespace pagefam::leaks {
 namespace {
+
+using Pointer = Paths::Pointer;
+using RootKind = stats::Root::Kind;
+constexpr std::uint32_t kNone = Paths::kUnknown;
+
+std::uint32_t slot_at(std::size_t offset) noexcept {
+  return static_cast<std::uint32_t>(std::min<std::size_t>(offset / sizeof(void*), kNone));
+}
+
+// Tells which blocks are alike, without reading any symbols.
+class Kinds {
+ public:
+  explicit Kinds(const Graph& graph) {
+    for (const Group& group : graph.groups()) {
+      const heap::Origin& own = heap::origin_of(group.origin);
+      const bool is_sample = own.sample_of != heap::kNoOrigin;
+      const heap::Origin& origin = is_sample ? heap::origin_of(own.sample_of) : own;
+      const bool has_callers = origin.stack != nullptr && origin.stack->depth > 1;
+      entries_.push_back({number_of(group, origin), is_sample ? number_of(group, own) : kNone,
+                          has_callers || !group.untyped || group.type != 0});
+    }
+  }
+
+  Paths::Kind of(std::uint32_t group, std::size_t bytes) const noexcept {
+    constexpr std::size_t kLargestExact = 1024;  // Few structs are larger, and many buffers are.
+    const std::size_t size = bytes <= kLargestExact
+                                 ? bytes + 1
+                                 : kLargestExact + static_cast<std::size_t>(std::bit_width(bytes));
+    return {entries_[group].number, entries_[group].is_exact ? 0 : static_cast<std::uint32_t>(size)};
+  }
+  std::uint32_t sample_of(std::uint32_t group) const noexcept { return entries_[group].sample; }
+
+ private:
+  struct Entry {
+    std::uint32_t number;
+    std::uint32_t sample;
+    bool is_exact;
+  };
+
+  std::uint32_t number_of(const Group& group, const heap::Origin& origin) {
+    const heap::Stack* stack = origin.stack;
+    while (stack != nullptr && stack->depth > stats::kFramesOfAKind) stack = stack->inner();
+    std::uint64_t frames = 0;
+    for (; stack != nullptr; stack = stack->inner()) frames = mix(frames, stack->address);
+    std::uint32_t& number = numbers_[{frames, group.untyped ? group.type : address_of(group.family)}];
+    return number != 0 ? number : number = ++count_;
+  }
+
+  ScratchVector<Entry> entries_;  // By group.
+  ScratchMap<std::uint32_t> numbers_;
+  std::uint32_t count_ = 0;
+};
 
 class Search {
  public:
   using Node = Graph::Node;
 
-  Search(Graph& graph, const HolderQuery& query)
-      : steps(Step::kFirstGlobal + query.globals.size()),
-        graph_(graph),
-        is_reached_(graph.id_limit()) {
-    const auto named = static_cast<std::uint32_t>(query.kinds.size());
-    const auto groups = static_cast<std::uint32_t>(graph.groups().size());
-    for (const Group& group : graph.groups()) {
-      is_sample_.push_back(heap::origin_of(group.origin).sample_of != heap::kNoOrigin);
-      const auto known = query.kinds.find({group.family, group.origin});
-      const bool is_known = known != query.kinds.end();
-      kinds_.push_back(is_known && (group.type == 0 || known->second.is_proven)
-                           ? known->second.number
-                       : group.type != 0 ? named + groups + group.type
-                                         : named + static_cast<std::uint32_t>(kinds_.size()));
-    }
-  }
+  explicit Search(Graph& graph)
+      : graph_(graph), kinds_(graph), step_of_(graph.id_limit(), kNone), seen_(graph.id_limit()) {}
 
-  void add(std::uintptr_t word, std::uint32_t from) { pending_.push_back({word, from}); }
+  void add(Pointer pointer) { pending_.push_back(pointer); }
 
-  // Gives the block's step, or nothing if it had one. The library's own blocks are passed
-  // through and not counted.
-  std::optional<std::uint32_t> reach(const Node& node, std::uint32_t from) {
-    if (is_reached_[node.id]) return std::nullopt;
-    is_reached_[node.id] = true;
+  // Counts a block that has no step yet. The library's own blocks are passed through.
+  void reach(const Node& node, Pointer pointer) {
+    if (step_of_[node.id] != kNone) return;
     const std::uint32_t group = graph_.group_of(node);
-    if (graph_.groups()[group].internal) return from;
-    const std::uint32_t index = step_after(from, kinds_[group]);
+    if (graph_.groups()[group].internal) return void(step_of_[node.id] = kPassed);
+    step_of_[node.id] =
+        paths.add_block(pointer, node, kinds_.of(group, node.bytes), group, kinds_.sample_of(group));
     if (!cleared.empty() && graph_.state(node) == Graph::State::kSuspect) {
       graph_.state(node) = Graph::State::kReachable;
       cleared[group] += {1, node.bytes};
     }
-    Step& step = steps[index];
-    step.amount += {1, node.bytes};
-    // A sample tells who allocated its like, so it outvotes the blocks that it stands for.
-    const std::size_t votes = node.bytes + (is_sample_[group] ? 16 * heap::sampler::kInterval : 0);
-    if (step.group == group || step.lead <= votes) {
-      step.lead = step.group == group ? step.lead + votes : votes - step.lead;
-      step.group = group;
-    } else {
-      step.lead -= votes;
-    }
-    return index;
   }
 
-  [[gnu::flatten]] void spread() {
+  void spread() {
+    for (follow_pending(); !doubtful_.empty(); follow_pending()) {
+      pending_.swap(doubtful_);
+    }
+  }
+
+  Paths paths;
+  std::span<Amount> cleared;
+  // A stack is full of passing copies of pointers, which do not make a block shared.
+  bool roots_share = true;
+
+ private:
+  static constexpr std::uint32_t kPassed = kNone - 1;
+
+  [[gnu::flatten]] void follow_pending() {
     // Past this width the search goes deep first, which keeps its memory small.
     constexpr std::size_t kWidestLevel = 65536;
     constexpr std::size_t kAhead = 8;  // Blocks are fetched this many places before their turn.
+    last_end_ = {};
     while (!pending_.empty()) {
       const std::size_t left = pending_.size() - std::min(pending_.size(), kWidestLevel);
       batch_.assign(pending_.begin() + static_cast<std::ptrdiff_t>(left), pending_.end());
       pending_.resize(left);
       for (std::size_t i = 0; i < batch_.size(); ++i) {
         graph_.prefetch(batch_[std::min(i + kAhead, batch_.size() - 1)].word);
-        graph_.visit_node_at(batch_[i].word, [&](const Node& node) {
-          if (const std::optional<std::uint32_t> step = reach(node, batch_[i].from))
-            graph_.for_each_word(node, [&](std::uintptr_t word) { add(word, *step); });
-        });
+        graph_.visit_node_at(batch_[i].word, [&](const Node& node) { follow(batch_[i], node); });
       }
       sort_from(left);
     }
   }
 
-  ScratchVector<Step> steps;
-  std::span<Amount> cleared;
-
- private:
-  struct Pointer {
-    std::uintptr_t word;
-    std::uint32_t from;
-  };
+  void follow(Pointer pointer, const Node& node) {
+    // A pointer to the end of an array, such as a std::vector has, leads to the array's neighbour.
+    // It waits until the neighbour's true holder has had its turn.
+    const bool may_be_an_end = pointer.word == last_end_.word && pointer.from == last_end_.from &&
+                               pointer.slot - last_end_.slot - 1 < 2;
+    if (may_be_an_end) {
+      if (step_of_[node.id] == kNone) doubtful_.push_back(pointer);
+      return;
+    }
+    last_end_ = {address_of(node.address) + node.bytes, pointer.from, pointer.slot};
+    if (const std::uint32_t known = step_of_[node.id]; known != kNone) {
+      if (known != kPassed && (roots_share || !paths.is_root(pointer.from)))
+        paths.add_pointer(pointer, node, known, seen_[node.id]);
+      return;
+    }
+    reach(node, pointer);
+    const std::uint32_t step = step_of_[node.id];
+    graph_.for_each_word(node, [&](std::uintptr_t word, std::size_t offset) {
+      add(step != kPassed ? Pointer{word, step, slot_at(offset)} : Pointer{word, pointer.from, kNone});
+    });
+  }
 
   // A hash table's pointers lead all over the heap, and each would miss every cache. Its entries
   // were allocated in turn with what they point to, so in order of address the search stays in few
@@ -99,70 +149,140 @@ class Search {
     for (const Pointer& pointer : batch_) pending_[starts_[bucket_of(pointer)]++] = pointer;
   }
 
-  std::uint32_t step_after(std::uint32_t from, std::uint32_t kind) {
-    std::uint32_t& known = children_[{from, kind}];
-    return known != 0 ? known : known = find_step_after(from, kind);
-  }
-
-  // A kind that is on the path already counts there, which keeps lists and trees to one step. A
-  // path that gets too long leaves out its last step but one.
-  [[gnu::noinline]] std::uint32_t find_step_after(std::uint32_t from, std::uint32_t kind) {
-    constexpr std::uint32_t kLongestPath = 12;
-    constexpr std::size_t kMostPaths = 200'000;  // Past this, blocks count as held by their root.
-    std::uint32_t root = from;
-    for (; steps[root].depth != 0; root = steps[root].parent) {
-      if (steps[root].kind == kind) return root;
-    }
-    if (steps[from].depth == kLongestPath) return step_after(steps[from].parent, kind);
-    if (++paths_ > kMostPaths && from != root) return step_after(root, kind);
-    steps.push_back({from, kind, steps[from].depth + 1});
-    return static_cast<std::uint32_t>(steps.size() - 1);
-  }
-
   Graph& graph_;
-  ScratchVector<bool> is_reached_;
-  ScratchVector<std::uint32_t> kinds_;  // By group.
-  ScratchVector<bool> is_sample_;       // By group.
-  ScratchMap<std::uint32_t> children_;
+  Kinds kinds_;
+  ScratchVector<std::uint32_t> step_of_;  // By node.
+  ScratchVector<std::uint8_t> seen_;      // By node.
   ScratchVector<Pointer> pending_;
+  ScratchVector<Pointer> doubtful_;
   ScratchVector<Pointer> batch_;
   ScratchVector<std::size_t> starts_;
-  std::size_t paths_ = 0;
+  Pointer last_end_{};
 };
+
+ScratchVector<Area> list_variables(const Roots& roots, const HolderQuery& query) {
+  ScratchVector<Area> areas;
+  for (std::size_t i = 0; i < query.globals.size(); ++i)
+    areas.push_back({RootKind::kGlobal, query.globals[i], i});
+  for (const os::ThreadRoots& thread : roots.threads()) {
+    for (std::size_t i = 0; thread.note != nullptr && i < query.thread_locals.size(); ++i) {
+      const Range own = query.thread_locals[i];
+      const std::uintptr_t start =
+          address_of(own.data()) - address_of(&os::own_note()) + address_of(thread.note);
+      areas.push_back({RootKind::kThreadLocal,
+                       {reinterpret_cast<const std::byte*>(start), own.size()}, i, thread.id});
+    }
+  }
+  return areas;
+}
+
+// Adds a thread's frames, outermost first, and gives the area that its registers count under. What
+// the system's frames have is their callers' doing: arguments, and registers that they have saved.
+Area list_frames(const os::ThreadRoots& thread, const HolderQuery& query,
+                 ScratchVector<Area>& areas) {
+  const auto first = static_cast<std::ptrdiff_t>(areas.size());
+  os::for_each_frame(thread, [&](std::uintptr_t pc, Range memory) {
+    const os::LoadedModule module = os::module_of(reinterpret_cast<const void*>(pc));
+    areas.push_back({RootKind::kStack, memory, 0, thread.id, pc,
+                     std::ranges::count(query.system_modules, module.bias) == 0});
+  });
+  std::reverse(areas.begin() + first, areas.end());
+  std::uintptr_t caller = 0;
+  for (auto frame = areas.begin() + first; frame != areas.end(); ++frame)
+    caller = frame->pc = frame->is_own_frame ? frame->pc : caller;
+  return {RootKind::kStack, {}, 0, thread.id, caller, false};
+}
+
+// Calls take(index of the area, word, offset in the area) for the words of the roots in each area.
+// The areas must not overlap.
+template <class Take>
+void for_each_word_in(const ScratchVector<Area>& areas, Graph& graph, Roots& roots, Take take) {
+  const auto end_of = [&](std::size_t i) { return areas[i].memory.data() + areas[i].memory.size(); };
+  ScratchVector<std::size_t> in_order(areas.size());
+  std::iota(in_order.begin(), in_order.end(), 0);
+  std::ranges::sort(in_order, {}, end_of);
+  roots.for_each([&](Range bytes, const std::byte* source) {
+    for (auto next = std::ranges::upper_bound(in_order, source, {}, end_of);
+         source != nullptr && next != in_order.end() &&
+         areas[*next].memory.data() < source + bytes.size();
+         ++next) {
+      const std::byte* const start = std::max(areas[*next].memory.data(), source);
+      const auto from = static_cast<std::size_t>(start - source);
+      const auto to = std::min(bytes.size(), static_cast<std::size_t>(end_of(*next) - source));
+      graph.for_each_word(bytes.subspan(from, to - from), [&](std::uintptr_t word, std::size_t at) {
+        take(*next, word, static_cast<std::size_t>(start - areas[*next].memory.data()) + at);
+      });
+    }
+  });
+}
+
+void search_variables(Search& search, Graph& graph, Roots& roots, const HolderQuery& query) {
+  const ScratchVector<Area> areas = list_variables(roots, query);
+  ScratchVector<std::uint32_t> root_of(areas.size(), kNone);
+  for_each_word_in(areas, graph, roots, [&](std::size_t i, std::uintptr_t word, std::size_t offset) {
+    if (root_of[i] == kNone) root_of[i] = search.paths.add_root(areas[i]);
+    search.add({word, root_of[i], offset % sizeof word == 0 ? slot_at(offset) : kNone});
+  });
+  search.spread();
+}
+
+void search_stacks(Search& search, Graph& graph, Roots& roots, const HolderQuery& query) {
+  ScratchVector<Area> frames;
+  ScratchVector<Area> registers;
+  for (const os::ThreadRoots& thread : roots.threads())
+    registers.push_back(list_frames(thread, query, frames));
+  ScratchVector<Pointer> found;  // Here `from` is the index of a frame.
+  for_each_word_in(frames, graph, roots, [&](std::size_t i, std::uintptr_t word, std::size_t at) {
+    found.push_back({word, static_cast<std::uint32_t>(i), frames[i].is_own_frame ? slot_at(at) : kNone});
+  });
+  std::ranges::sort(found, {}, [](Pointer pointer) { return std::pair(pointer.from, pointer.slot); });
+  for (auto next = found.begin(); next != found.end(); search.spread()) {
+    const std::uint32_t frame = next->from;
+    const std::uint32_t root = search.paths.add_root(frames[frame]);
+    for (; next != found.end() && next->from == frame; ++next) search.add({next->word, root, next->slot});
+  }
+
+  // What is left of a stack has frames that could not be followed.
+  ScratchVector<Area> stacks;
+  ScratchVector<std::uint32_t> root_of;
+  for (std::size_t i = 0; i < registers.size(); ++i) {
+    const os::ThreadRoots& thread = roots.threads()[i];
+    const std::uint32_t root = search.paths.add_root(registers[i]);
+    Roots::for_each_register(thread, [&](Range bytes, const std::byte* /*source*/) {
+      graph.for_each_word(bytes, [&](std::uintptr_t word, std::size_t) { search.add({word, root, kNone}); });
+    });
+    stacks.push_back({RootKind::kStack, roots.stack_of(thread), 0, thread.id, 0, false});
+    root_of.push_back(search.paths.add_root(stacks.back()));
+  }
+  search.spread();
+  for_each_word_in(stacks, graph, roots, [&](std::size_t i, std::uintptr_t word, std::size_t) {
+    search.add({word, root_of[i], kNone});
+  });
+  search.spread();
+}
 
 }  // namespace
 
-ScratchVector<Step> find_holders(Graph& graph, Roots& roots, const HolderQuery& query,
-                                 std::span<Amount> cleared) {
-  using Node = Graph::Node;
-  const auto end_of = [](Range range) { return range.data() + range.size(); };
-  Search search(graph, query);
+Paths find_holders(Graph& graph, Roots& roots, const HolderQuery& query, std::span<Amount> cleared) {
+  Search search(graph);
   search.cleared = cleared;
-  roots.for_each([&](Range bytes, const std::byte* source) {
-    for (auto global = std::ranges::upper_bound(query.globals, source, {}, end_of);
-         source != nullptr && global != query.globals.end() &&
-         global->data() < source + bytes.size();
-         ++global) {
-      const auto from = static_cast<std::size_t>(std::max(global->data(), source) - source);
-      const auto to = std::min(bytes.size(), static_cast<std::size_t>(end_of(*global) - source));
-      const auto root =
-          Step::kFirstGlobal + static_cast<std::uint32_t>(global - query.globals.begin());
-      graph.for_each_word(bytes.subspan(from, to - from),
-                          [&](std::uintptr_t word) { search.add(word, root); });
-    }
+  search_variables(search, graph, roots, query);
+  search.roots_share = false;
+  search_stacks(search, graph, roots, query);
+
+  const std::uint32_t other = search.paths.add_root({RootKind::kOther});
+  roots.for_each([&](Range bytes, const std::byte* /*source*/) {
+    graph.for_each_word(bytes, [&](std::uintptr_t word, std::size_t) { search.add({word, other, kNone}); });
   });
   search.spread();
-  roots.for_each([&](Range bytes, const std::byte* source) {
-    const std::uint32_t root =
-        source == nullptr || roots.is_in_stack(source) ? Step::kStacks : Step::kOtherMemory;
-    graph.for_each_word(bytes, [&](std::uintptr_t word) { search.add(word, root); });
-  });
-  search.spread();
+
   search.cleared = {};
-  graph.for_each({Graph::State::kSuspect}, [&](const Node& node) {
-    if (!graph.groups()[graph.group_of(node)].is_loaders) search.reach(node, Step::kNothing);
+  const std::uint32_t nothing = search.paths.add_root({RootKind::kNothing});
+  graph.for_each({Graph::State::kSuspect}, [&](const Graph::Node& node) {
+    if (!graph.groups()[graph.group_of(node)].is_loaders)
+      search.reach(node, {address_of(node.address), nothing, kNone});
   });
-  return std::move(search.steps);
+  return std::move(search.paths);
 }
 
 }  // namespace pagefam::leaks

@@ -10,17 +10,23 @@ struct Ownership {
 
   struct Entry {
     Amount amount;
+    stats::Series sizes;
     std::array<stats::HiddenAddress, stats::kSamples> samples;  // The first blocks that were met.
   };
 
-  static std::uint64_t entry_of(std::uint32_t group, Role role) noexcept {
+  struct Holding {
+ Amount amount;
+ stats::Pointers pointers;
+ };
+
+ static std::uint64_t entry_of(std::uint32_t group, Role role) noexcept {
     return std::uint64_t{group} * kRoles + role;
   }
 
   ScratchVector<Entry> entries;
   // A key's first half has the cause's entry in its high 32 bits and the holder's in its low ones.
   // The second half is the entry that is held.
-  ScratchMap<Amount> holdings;
+  ScratchMap<Holding> holdings;
 };
 
 // Sorts the graph's suspects into causes and the blocks that they hold, in linear time.

@@ -19,18 +19,6 @@ constinit std::array<std::atomic<const void*>, 2> callback_contexts{};  // The i
 
 const std::byte* end_of(Range range) noexcept { return range.data() + range.size(); }
 
-// Below a fiber's stack there may be anything, so only a thread's own stack has an unused part.
-void add_unused_stacks(const os::StoppedThreads& threads, Range main_stack,
-                       ScratchVector<Range>& holes) {
-  for (const os::ThreadRoots& thread : threads.roots()) {
-    if (thread.note == nullptr) continue;
-    const Range stack = os::is_written(*thread.note)   ? thread.note->stack
-                        : thread.id == threads.process ? main_stack
-                                                       : Range();
-    if (contains(stack, thread.stack_top)) holes.emplace_back(stack.data(), thread.stack_top);
-  }
-}
-
 // Until a thread is joined, its result counts. glibc keeps that on top of the stack, where the
 // thread's handle points.
 void add_ended_stacks(const os::StoppedThreads& threads, os::MemoryReader& reader,
@@ -71,8 +59,11 @@ Roots::Roots(const os::StoppedThreads& threads, os::MemoryReader& reader)
   os::for_each_own_data_range([&](Range range) { holes_.push_back(range); });
   for (const os::ThreadRoots& thread : threads.roots()) {
     if (thread.note != nullptr) holes_.push_back(os::locals_around(*thread.note));
+    // Below a fiber's stack there may be anything, so only a thread's own stack has an unused part.
+    if (const Range stack = stack_of(thread); contains(stack, thread.stack_top))
+      holes_.emplace_back(stack.data(), thread.stack_top);
   }
-  add_unused_stacks(threads, main_stack_, holes_);
+  
   add_ended_stacks(threads, reader, holes_);
   // The heap's private ranges come last, with room made first, because growing a scratch vector can
   // add such a range.
@@ -102,14 +93,17 @@ void Roots::read(Range range, Pages pages, Visit visit) {
   }
 }
 
+void Roots::for_each_register(const os::ThreadRoots& thread, Visit visit) {
+  visit(std::as_bytes(std::span(thread.registers)), nullptr);
+  if (thread.note != nullptr) visit(std::as_bytes(std::span(&thread.note->argument, 1)), nullptr);
+  if (thread.interrupted != nullptr)
+    os::for_each_register_area(*thread.interrupted, [&](Range area) { visit(area, nullptr); });
+}
+
 void Roots::for_each(Visit visit) {
-  for (const os::ThreadRoots& thread : threads_.roots()) {
-    visit(std::as_bytes(std::span(thread.registers)), nullptr);
-    if (thread.note != nullptr) visit(std::as_bytes(std::span(&thread.note->argument, 1)), nullptr);
-    if (thread.interrupted != nullptr)
-      os::for_each_register_area(*thread.interrupted, [&](Range area) { visit(area, nullptr); });
-  }
-  visit(std::as_bytes(std::span(callback_contexts)), nullptr);
+  for (const os::ThreadRoots& thread : threads()) for_each_register(thread, visit);
+
+visit(std::as_bytes(std::span(callback_contexts)), nullptr);
   for (const os::Mapping& mapping : mappings_)
     read(mapping.memory, mapping.shared ? Pages::kShared : Pages::kPrivate, visit);
   for (const Region* region = regions; region != nullptr; region = region->next)
@@ -124,11 +118,11 @@ void Roots::for_each_unlikely(Visit visit) {
     reader_.read(region->memory, Pages::kResident, visit);
 }
 
-bool Roots::is_in_stack(const void* address) const noexcept {
-  return contains(main_stack_, address) ||
-         std::ranges::any_of(threads_.roots(), [&](const os::ThreadRoots& thread) {
-           return thread.note != nullptr && contains(thread.note->stack, address);
-         });
+Range Roots::stack_of(const os::ThreadRoots& thread) const noexcept {
+  return thread.note == nullptr          ? Range()
+         : os::is_written(*thread.note)  ? thread.note->stack
+         : thread.id == threads_.process ? main_stack_
+                                         : Range();
 }
 
 void set_context_as_root(Callback callback, const void* context) noexcept {

@@ -23,8 +23,12 @@ class Roots {
   // there through an earlier mapping, but they can be gigabytes, so they are a last resort.
   void for_each_unlikely(Visit visit);
 
-  // Tells whether an address is in the stack of a thread that is known.
-  bool is_in_stack(const void* address) const noexcept;
+  // Visits the pointers that a thread has outside memory. for_each() includes them.
+  static void for_each_register(const os::ThreadRoots& thread, Visit visit);
+
+  std::span<const os::ThreadRoots> threads() const noexcept { return threads_.roots(); }
+  // Gives nothing if the bounds are unknown.
+  Range stack_of(const os::ThreadRoots& thread) const noexcept;
 
  private:
   void read(Range range, os::MemoryReader::Pages pages, Visit visit);

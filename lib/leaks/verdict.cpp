@@ -22,7 +22,7 @@ using Matches =
 struct Findings {
   ScratchVector<Group> groups;
   TypeNames type_names;
-  ScratchVector<Step> steps;
+  Paths paths;
   std::chrono::microseconds pause{};
   Ownership ownership;
   ScratchVector<Amount> reachable;   // By group.
@@ -209,7 +209,7 @@ Findings analyse(const LeakQuery& query, Reach reach, const Matches& matches) {
   findings.reachable.resize(judges_by_reach ? graph.groups().size() : 0);
   if (query.holders != nullptr) {
     const bool clears = std::ranges::all_of(graph.groups(), goes_by_reach);
-    findings.steps = find_holders(graph, *roots, *query.holders,
+    findings.paths = find_holders(graph, *roots, *query.holders,
                                   clears ? findings.reachable : std::span<Amount>());
   }
   if (judges_by_reach && roots) mark_reachable(graph, *roots, query.typed_by_reach, findings);
@@ -248,29 +248,14 @@ stats::Site site_of(const LeakQuery& query, const Findings& findings, std::size_
   return site;
 }
 
-// Small steps are many, and of no interest, so only the largest and those above them get a site.
-std::vector<NamedStep> name_steps(const LeakQuery& query, const Findings& findings) {
-  const ScratchVector<Step>& steps = findings.steps;
-  std::vector<std::size_t> largest(steps.size());
-  std::iota(largest.begin(), largest.end(), 0);
-  std::ranges::sort(largest, std::greater{}, [&](std::size_t i) { return steps[i].amount.bytes; });
-  std::map<std::size_t, std::size_t> chosen;
-  std::vector<NamedStep> named;
-  const auto add = [&](auto& self, std::size_t i) -> std::size_t {
-    if (const auto known = chosen.find(i); known != chosen.end()) return known->second;
-    const Step& step = steps[i];
-    NamedStep entry = step.depth == 0
-                          ? NamedStep{true, i, {}}
-                          : NamedStep{false, self(self, step.parent),
-                                      site_of(query, findings, step.group, step.amount)};
-    named.push_back(std::move(entry));
-    return chosen[i] = named.size() - 1;
-  };
-  for (const std::size_t i :
-       std::span(largest).first(std::min(largest.size(), stats::kMostHolders))) {
-    if (steps[i].depth != 0) add(add, i);
-  }
-  return named;
+std::vector<Area> fill_in_graph(const LeakQuery& query, const Findings& findings,
+                                stats::PointerGraph& graph) {
+  std::map<std::uint32_t, std::size_t> place_of;
+  return findings.paths.write_to(graph, [&](std::uint32_t group) {
+    const auto [entry, is_new] = place_of.try_emplace(group, graph.places.size());
+    if (is_new) graph.places.push_back(site_of(query, findings, group, {}));
+    return entry->second;
+  });
 }
 
 std::vector<Leak> list_leaks(const LeakQuery& query, const Findings& findings) {
@@ -287,11 +272,12 @@ std::vector<Leak> list_leaks(const LeakQuery& query, const Findings& findings) {
                      role == Ownership::kCycle,
                      {entry.samples.begin(), entry.samples.begin() + sampled},
                      {}});
+    leaks.back().sizes = entry.sizes;
   }
-  for (const auto& [key, amount] : findings.ownership.holdings) {
+  for (const auto& [key, holding] : findings.ownership.holdings) {
     const auto [above, held] = key;
     leaks[index_of[above >> 32]].holds.push_back(
-        {index_of[held], index_of[above & UINT32_MAX], amount});
+        {index_of[held], index_of[above & UINT32_MAX], holding.amount, holding.pointers});
   }
   if (!leaks.empty()) query.mark_wrappers(leaks);
   tidy(leaks);
@@ -328,7 +314,7 @@ std::size_t if_all_judged(std::size_t count, bool complete) noexcept {
 
 }  // namespace
 
-std::vector<NamedStep> find_leaks(const LeakQuery& query, stats::Snapshot& snapshot) {
+std::vector<Area> find_leaks(const LeakQuery& query, stats::Snapshot& snapshot) {
   Findings findings = judge(query, reach_of(query), snapshot.complete);
 
   snapshot.leaks = list_leaks(query, findings);
@@ -347,7 +333,7 @@ std::vector<NamedStep> find_leaks(const LeakQuery& query, stats::Snapshot& snaps
   }
   tidy(snapshot.reachable);
   snapshot.pause = static_cast<std::uint64_t>(findings.pause.count());
-  return name_steps(query, findings);
+  return fill_in_graph(query, findings, snapshot.graph);
 }
 
 std::size_t count_leaks(const stats::Snapshot& snapshot) noexcept {

@@ -28,17 +28,9 @@ struct LeakQuery {
   const os::StoppedThreads* threads_of_original = nullptr;
 };
 
-// A step of a path, or its root.
-struct NamedStep {
-  bool is_root;
-  std::size_t
-      index;         // A root has its number as a Step, and any other step the index of its parent.
-  stats::Site site;  // Most of its blocks come from here.
-};
-
-// Fills in a snapshot's leaks. Gives the paths from the roots, if the query has
-// `holders`.
-std::vector<NamedStep> find_leaks(const LeakQuery& query, stats::Snapshot& snapshot);
+// Fills in a snapshot's leaks. If the query has `holders`, it fills in the graph too, all but the
+// roots, and gives the area of each of those.
+std::vector<Area> find_leaks(const LeakQuery& query, stats::Snapshot& snapshot);
 
 // A check that could not be made must not look like a clean one.
 inline constexpr std::size_t kUnknownCount = SIZE_MAX;

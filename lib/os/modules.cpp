@@ -167,6 +167,20 @@ void for_each_data_segment(FunctionRef<Range> visit) noexcept {
   });
 }
 
+void for_each_thread_local_segment(FunctionRef<std::uintptr_t, Range> visit) noexcept {
+  std::size_t permanent = 0;
+  for_each_permanent_module([&](std::uintptr_t /*bias*/) { ++permanent; });
+  for_each_module([&](const dl_phdr_info& module) {
+    if (permanent == 0) return;
+    --permanent;
+    for (const Header& header : std::span(module.dlpi_phdr, module.dlpi_phnum)) {
+      if (header.p_type == PT_TLS && module.dlpi_tls_data != nullptr)
+        visit(module.dlpi_addr + header.p_vaddr,
+              {static_cast<const std::byte*>(module.dlpi_tls_data), header.p_memsz});
+    }
+  });
+}
+
 Range build_id_of(const LoadedModule& module) noexcept {
   constexpr std::size_t kFirstPage = 4096;
   if (*module.name == '\0') {

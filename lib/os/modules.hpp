@@ -40,6 +40,10 @@ void for_each_module_note(const char* owner, std::uint32_t type, FunctionRef<Ran
 // Visits the memory that holds each module's global variables.
 void for_each_data_segment(FunctionRef<Range> visit) noexcept;
 
+// Calls visit(an address in the module, memory) for this thread's variables in each module that
+// came with the program. Every thread has those at the same distance from its others.
+void for_each_thread_local_segment(FunctionRef<std::uintptr_t, Range> visit) noexcept;
+
 // These go around a fork, and keep other threads out of the walks over modules meanwhile.
 void hold_module_walks() noexcept;
 void release_module_walks(bool in_child) noexcept;

@@ -5,6 +5,7 @@
 #include "os/frame_rule.hpp"
 #include "os/locals.hpp"
 #include "os/sanitizer.hpp"
+#include <ucontext.h>
 
 namespace pagefam::os {
 
@@ -29,7 +30,11 @@ class StackReader {
   [[gnu::always_inline]] explicit StackReader(const Registers& start) noexcept
       : frame_(start), top_(top_above(start.sp)) {}
 
+  // Starts at the instruction that a signal has interrupted.
+  explicit StackReader(const mcontext_t& context) noexcept;
+
   std::uintptr_t pc() const noexcept { return frame_.pc; }
+  std::uintptr_t sp() const noexcept { return frame_.sp; }
 
   // Moves to the caller's frame. Gives false at the end of the stack.
   [[gnu::always_inline]] bool step(const FrameRule& rule, bool plain) noexcept {

@@ -207,6 +207,7 @@ ThreadRoots roots_at_call(const void* return_address) noexcept {
     // If the frame is never found, the innermost one stands: that can hide a leak, not invent one.
     if (found || roots.stack_top == nullptr) {
       roots.stack_top = frame;
+ roots.caller = last;
       std::ranges::transform(kSavedRegisters, roots.registers.begin(),
                              [&](int number) { return _Unwind_GetGR(context, number); });
     }
@@ -223,6 +224,18 @@ ThreadRoots roots_at_call(const void* return_address) noexcept {
 }
 
 ThreadRoots roots_at_exit() noexcept { return roots_at_call(nullptr); }
+
+void for_each_frame(const ThreadRoots& thread, FunctionRef<std::uintptr_t, Range> visit) {
+  constexpr int kMostFrames = __GLIBC_PREREQ(2, 35) ? 256 : 0;
+  StackReader reader = thread.interrupted != nullptr ? StackReader(*thread.interrupted) : StackReader(thread.caller);
+  for (int count = 0; count < kMostFrames && reader.pc() != 0; ++count) {
+    const std::uintptr_t pc = reader.pc();
+    const std::uintptr_t sp = reader.sp();
+    const FrameRule rule = rule_at(module_of(reinterpret_cast<const void*>(pc)).unwind_index, pc);
+    if (!reader.step(rule, false)) return;
+    if (!rule.is_signal) visit(pc, {reinterpret_cast<const std::byte*>(sp), reader.sp() - sp});
+  }
+}
 
 StoppedThreads::StoppedThreads(const ThreadRoots& own, bool stops) noexcept
     : memory_(stops ? map(kStateBytes) : nullptr), roots_(const_cast<ThreadRoots*>(&own)) {

@@ -7,6 +7,7 @@
 
 #include "os/mutex.hpp"
 #include "os/thread_note.hpp"
+#include "os/stack_reader.hpp"
 
 namespace pagefam::os {
 
@@ -23,6 +24,7 @@ struct ThreadRoots {
   std::array<std::uintptr_t, 11> registers{};
   // For any other thread, this has its registers, and is valid for as long as it is stopped.
   const mcontext_t* interrupted = nullptr;
+  Registers caller{};  // For the calling thread, this is the frame at `stack_top`.
 };
 
 // Gives the calling thread's roots as they were when it called the function that returns to
@@ -32,6 +34,10 @@ ThreadRoots roots_at_call(const void* return_address) noexcept;
 
 // Gives the calling thread's roots as they were when it called exit().
 ThreadRoots roots_at_exit() noexcept;
+
+// Calls visit(return address, memory) for the frames of a thread that stands still, innermost
+// first. It takes no lock, and so visits nothing before glibc 2.35.
+void for_each_frame(const ThreadRoots& thread, FunctionRef<std::uintptr_t, Range> visit);
 
 // Holds every other thread in a signal handler. Only one may exist at a time, and its owner must
 // not wait for any lock that another thread can hold.

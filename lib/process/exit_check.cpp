@@ -15,6 +15,8 @@
 #include "report/log.hpp"
 #include "report/usage_text.hpp"
 #include "stats/usage.hpp"
+#include "process/receipt.hpp"
+#include "report/json.hpp"
 
 namespace pagefam::process {
 namespace {
@@ -24,11 +26,20 @@ std::string_view variable(const char* name) noexcept {
   return value != nullptr ? value : "";
 }
 
+// `pagefam run` can name types and fields. A program's own logger still gets the message.
+bool leave_to_command(const stats::Snapshot& snapshot, const std::string& leaks, const std::string& rest) {
+  if (snapshot.leaks.empty() || !receipt::can_send_letter() || report::has_log_callback()) return false;
+  stats::Snapshot letter = identity::empty_snapshot();
+  letter.leaks = snapshot.leaks;
+  letter.complete = snapshot.complete;
+  return receipt::send_letter({report::format_json(letter), leaks, rest});
+}
+
 void print(const stats::Snapshot& snapshot) {
   const bool checked = leak_mode() != LeakMode::kOff && !is_recorded();
   const bool leaked = checked && (!snapshot.leaks.empty() || !snapshot.complete);
+  const std::string leaks = leaked ? report::format_leaks(snapshot) : "";
   std::string text;
-  if (leaked) text += report::format_leaks(snapshot);
   if (leaked || options().usage) {
     stats::Snapshot usage;
     const auto& families = usage.families = stats::usage_by_family(stats::Detail::kCounts);
@@ -39,10 +50,11 @@ void print(const stats::Snapshot& snapshot) {
   }
   if (options().sites) text += report::format_sites(snapshot.sites);
   // What the program itself has excused is no reason to break the silence of a clean exit.
-  const bool has_news = checked && (!text.empty() || std::ranges::any_of(snapshot.suppressions,
+  const bool has_news = checked && (leaked || !text.empty() || std::ranges::any_of(snapshot.suppressions,
                                                                          &stats::RuleUse::line));
   if (has_news || options().reachable) text += report::format_survivors(snapshot);
-  if (!text.empty()) report::log(leaked ? PF_LOG_ERROR : PF_LOG_INFO, text);
+  if (leaked && leave_to_command(snapshot, leaks, text)) return;
+  if (leaked || !text.empty()) report::log(leaked ? PF_LOG_ERROR : PF_LOG_INFO, leaks + text);
 
   // Annotations bypass the log, because a logger's prefix would hide them from GitHub's runner.
   if (leaked && variable("GITHUB_ACTIONS") == "true") {

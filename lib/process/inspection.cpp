@@ -13,6 +13,8 @@
 #include "report/types.hpp"
 #include "report/wrappers.hpp"
 #include "stats/usage.hpp"
+#include "process/root_names.hpp"
+#include "report/holder_paths.hpp"
 
 namespace pagefam::process {
 
@@ -33,7 +35,7 @@ void add_sites(const leaks::Census& census, stats::Snapshot& snapshot, Locate lo
     if (entry.amount.blocks == 0) continue;
     stats::Site& site =
         snapshot.sites.emplace_back(stats::Site{entry.family, locate(entry.origin), entry.amount,
-                                                entry.type, entry.is_estimate, entry.pinned_bytes});
+                                                entry.type, entry.is_estimate, entry.pinned_bytes, entry.sizes});
     if (entry.untyped && !site.location.allocated_type.empty())
       site.type = site.location.allocated_type;
   }
@@ -78,14 +80,15 @@ Inspection::Inspection(const os::ThreadRoots& roots, Typed typed, std::uint64_t 
 }
 
 stats::Snapshot Inspection::leaks(bool with_sites) {
-  if (with_sites) return leaks_and_sites(leaks::take_census(leaks::Vtables::kAlways));
+  if (with_sites) return leaks_and_sites();
   stats::Snapshot snapshot = identity::empty_snapshot();
   query_.list_reachable = options().reachable;
-  steps_ = leaks::find_leaks(query_, snapshot);
+  areas_ = leaks::find_leaks(query_, snapshot);
   return snapshot;
 }
 
-stats::Snapshot Inspection::leaks_and_sites(const leaks::Census& census) {
+stats::Snapshot Inspection::leaks_and_sites() {
+ const leaks::Census census = leaks::take_census(leaks::Vtables::kAlways);
   stats::Snapshot snapshot = leaks();
   add_sites(census, snapshot, query_.locate);
   tidy(snapshot.sites);
@@ -112,12 +115,9 @@ stats::Snapshot Inspection::record() {
 }
 
 stats::Snapshot Inspection::everything() {
-  return everything(leaks::take_census(leaks::Vtables::kAlways));
-}
+  stats::Snapshot snapshot = leaks_and_sites();
 
-stats::Snapshot Inspection::everything(const leaks::Census& census) {
-  stats::Snapshot snapshot = leaks_and_sites(census);
-  snapshot.families = stats::usage_by_family(stats::Detail::kOccupancy);
+snapshot.families = stats::usage_by_family(stats::Detail::kOccupancy);
   heap::failures::for_each_stack([&](std::uint64_t id, const char* family, heap::OriginId origin) {
     snapshot.failable.push_back({{family, symbols_.locate(origin), {}}, std::to_string(id)});
   });
@@ -128,46 +128,12 @@ stats::Snapshot Inspection::everything(const leaks::Census& census) {
 }
 
 stats::Snapshot Inspection::everything_with_holders() {
-  const leaks::Census census = leaks::take_census(leaks::Vtables::kAlways);
-  const std::vector<report::Global> globals = symbols_.globals();
-  leaks::HolderQuery query;
-  std::ranges::transform(globals, std::back_inserter(query.globals), &report::Global::memory);
-  std::map<std::string, std::uint32_t> numbers;
-  for (const leaks::Census::Entry& entry : census.entries) {
-    // A sample is of one kind with the other blocks of its site. Those have no callers to tell them
-    // apart, so there the size does.
-    const heap::OriginId site = heap::origin_of(entry.origin).sample_of;
-    const stats::Location& location =
-        symbols_.locate(site != heap::kNoOrigin ? site : entry.origin);
-    const std::string name =
-        report::type_of(
-            {entry.family, location, {}, entry.untyped ? location.allocated_type.string() : ""}) +
-        (heap::settings.samples ? entry.family : "");
-    query.kinds[{entry.family, entry.origin}] = {
-        numbers.try_emplace(name, numbers.size()).first->second, !location.allocated_type.empty()};
-  }
-  query_.holders = &query;
-  stats::Snapshot snapshot = everything(census);
+  const RootNames names(symbols_);
+  query_.holders = &names.query();
+  stats::Snapshot snapshot = everything();
   query_.holders = nullptr;
-
-  constexpr const char* kOtherRoots[] = {"a thread's stack", "other memory", "nothing (leaked)"};
-  std::vector<stats::HeldMemory>& all = snapshot.holders;
-  for (const auto& [is_root, index, site] : steps_) {
-    stats::HeldMemory held = is_root ? stats::HeldMemory{} : all[index];
-    if (is_root) {
-      held.root = index < leaks::Step::kFirstGlobal
-                      ? kOtherRoots[index]
-                      : symbols_.name_of(globals[index - leaks::Step::kFirstGlobal]) + " (global)";
-    } else {
-      held.path.push_back({report::type_of(site), site.amount});
-      held.location = site.location;
-    }
-    all.push_back(std::move(held));
-  }
-  std::erase_if(all, [](const stats::HeldMemory& held) { return held.path.empty(); });
-  std::ranges::stable_sort(all, std::greater{}, [](const stats::HeldMemory& held) {
-    return held.path.back().amount.bytes;
-  });
+  for (const leaks::Area& area : areas_) snapshot.graph.roots.push_back(names.describe(area));
+  snapshot.holders = report::list_holders(snapshot.graph);
   return snapshot;
 }
 

@@ -32,14 +32,13 @@ class Inspection {
   stats::Snapshot everything_with_holders();
 
  private:
-  stats::Snapshot leaks_and_sites(const leaks::Census& census);
-  stats::Snapshot everything(const leaks::Census& census);
+  stats::Snapshot leaks_and_sites();
 
   UncancellableOwnWork own_work_;
   os::ThreadRoots roots_;
   report::Symbols symbols_;
   leaks::LeakQuery query_;
-  std::vector<leaks::NamedStep> steps_;
+  std::vector<leaks::Area> areas_;
 };
 
 // Gives the sites, the families and the resident memory, with addresses in place of names. It

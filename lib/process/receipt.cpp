@@ -8,18 +8,35 @@
 namespace pagefam::process::receipt {
 namespace {
 
-State* shared = nullptr;  // It is written at start.
+Receipt* shared = nullptr;  // It is written at start.
 
 }  // namespace
 
 void attach() noexcept {
   if (options().receipt < 0 || options().parent != getpid()) return;
   void* memory = shmat(options().receipt, nullptr, 0);
-  if (address_of(memory) != UINTPTR_MAX) *(shared = static_cast<State*>(memory)) = State::kLoaded;
+  if (address_of(memory) != UINTPTR_MAX) (shared = static_cast<Receipt*>(memory))->state = State::kLoaded;
 }
 
 void settle() noexcept {
-  if (shared != nullptr && !is_forked()) *shared = State::kSettled;
+  if (shared != nullptr && !is_forked()) shared->state = State::kSettled;
+}
+
+
+bool can_send_letter() noexcept {
+  return shared != nullptr && !is_forked() && shared->letter >= 0 && !shared->has_letter;
+}
+
+bool send_letter(std::initializer_list<std::string_view> parts) noexcept {
+  std::size_t bytes = 0;
+  for (const std::string_view part : parts) bytes += part.size() + 1;
+  if (!can_send_letter() || bytes > kLetterBytes) return false;
+  void* memory = shmat(shared->letter, nullptr, 0);
+  if (address_of(memory) == UINTPTR_MAX) return false;
+  char* at = static_cast<char*>(memory);
+  for (const std::string_view part : parts) at += part.copy(at, part.size()) + 1;
+  shmdt(memory);
+  return shared->has_letter = true;
 }
 
 pid_t outer_process_id() noexcept {

@@ -2,9 +2,6 @@
 
 #if PAGEFAM_HAS_LIBDW
 
-#include <dlfcn.h>
-#include <dwarf.h>
-#include <elfutils/libdwfl.h>
 #include <fcntl.h>
 
 #include <cstdlib>
@@ -14,51 +11,11 @@
 #include <set>
 
 #include "base/type_names.hpp"
-#include "os/modules.hpp"
 #include "report/debug_link.hpp"
+#include "report/libdw.hpp"
 #include "report/wording.hpp"
 
 namespace pagefam::report {
-
-// NOLINTBEGIN(bugprone-macro-parentheses): the argument is a name
-#define PF_LIBDW_FUNCTION(name) decltype(&::name) name = find<decltype(&::name)>(#name)
-// NOLINTEND(bugprone-macro-parentheses)
-
-struct Libdw {
-  template <class Function>
-  Function find(const char* name) noexcept {
-    void* symbol = handle != nullptr ? dlsym(handle, name) : nullptr;
-    usable = usable && symbol != nullptr;
-    return reinterpret_cast<Function>(symbol);
-  }
-
-  void* handle = os::open_library("libdw.so.1", RTLD_LAZY | RTLD_LOCAL | RTLD_NODELETE);
-  bool usable = true;
-  PF_LIBDW_FUNCTION(dwfl_begin);
-  PF_LIBDW_FUNCTION(dwfl_end);
-  PF_LIBDW_FUNCTION(dwfl_report_elf);
-  PF_LIBDW_FUNCTION(dwfl_report_end);
-  PF_LIBDW_FUNCTION(dwfl_build_id_find_debuginfo);
-  PF_LIBDW_FUNCTION(dwfl_module_build_id);
-  PF_LIBDW_FUNCTION(dwfl_module_info);
-  PF_LIBDW_FUNCTION(dwfl_module_getsymtab);
-  PF_LIBDW_FUNCTION(dwfl_module_getsym_info);
-  PF_LIBDW_FUNCTION(dwarf_cu_info);
-  PF_LIBDW_FUNCTION(dwfl_module_nextcu);
-  PF_LIBDW_FUNCTION(dwarf_attr_integrate);
-  PF_LIBDW_FUNCTION(dwarf_child);
-  PF_LIBDW_FUNCTION(dwarf_siblingof);
-  PF_LIBDW_FUNCTION(dwarf_tag);
-  PF_LIBDW_FUNCTION(dwarf_haspc);
-  PF_LIBDW_FUNCTION(dwarf_ranges);
-  PF_LIBDW_FUNCTION(dwarf_formstring);
-  PF_LIBDW_FUNCTION(dwarf_formudata);
-  PF_LIBDW_FUNCTION(dwarf_getsrc_die);
-  PF_LIBDW_FUNCTION(dwarf_getsrcfiles);
-  PF_LIBDW_FUNCTION(dwarf_filesrc);
-  PF_LIBDW_FUNCTION(dwarf_linesrc);
-  PF_LIBDW_FUNCTION(dwarf_lineno);
-};
 
 namespace {
 
@@ -109,7 +66,7 @@ class DebugInfo::Reader {
   std::vector<stats::Frame> frames_at(Dwarf_Addr address) {
     std::vector<stats::Frame> frames(1);
     if (module_ == nullptr) return frames;
-    if (Dwarf_Die* unit = find(units_, address - bias_)) add_source(*unit, address - bias_, frames);
+    add_source(address, frames);
     const auto after = std::ranges::upper_bound(symbols_, address, {}, &Symbol::start);
     if (after == symbols_.begin() || address >= after[-1].end) return frames;
     frames.back().function = demangle(after[-1].name);
@@ -128,6 +85,26 @@ class DebugInfo::Reader {
 
   bool is_open() const noexcept { return module_ != nullptr; }
   bool has_lines() const noexcept { return !units_.empty(); }
+  const Libdw& libdw() const noexcept { return dw_; }
+  Dwfl_Module* module() const noexcept { return module_; }
+
+  Code code_at(Dwarf_Addr address) {
+    address -= bias_;
+    Dwarf_Die* unit = find(units_, address);
+    if (unit == nullptr) return {};
+    Code code{*unit, {}};
+    if (Dwarf_Line* line = dw_.dwarf_getsrc_die(unit, address)) dw_.dwarf_lineno(line, &code.line);
+    if (indexed_units_.insert(unit->cu).second) {
+      Dwarf_Die whole = with_functions(*unit);
+      index_functions(whole);
+    }
+    if (Dwarf_Die* function = find(functions_, address)) {
+      code.functions.push_back(*function);
+      list_inlined(*function, address, code.functions);
+      std::ranges::reverse(code.functions);
+    }
+    return code;
+  }
 
  private:
   struct Symbol {
@@ -203,17 +180,9 @@ class DebugInfo::Reader {
     }
   }
 
-  template <class Visit>
-  void for_each_child(Dwarf_Die& parent, Visit visit) const {
-    Dwarf_Die child;
-    for (int last = dw_.dwarf_child(&parent, &child); last == 0;
-         last = dw_.dwarf_siblingof(&child, &child))
-      visit(child);
-  }
-
   // A function can be described anywhere: in a namespace, a class or another function.
   void index_functions(Dwarf_Die& parent) {
-    for_each_child(parent, [&](Dwarf_Die& child) {
+    dw_.for_each_child(parent, [&](Dwarf_Die& child) {
       const int tag = dw_.dwarf_tag(&child);
       if (tag == DW_TAG_subprogram) add_ranges(child, functions_);
       if (tag != DW_TAG_inlined_subroutine) index_functions(child);
@@ -222,63 +191,43 @@ class DebugInfo::Reader {
 
   void list_inlined(Dwarf_Die& parent, Dwarf_Addr address,
                     std::vector<Dwarf_Die>& outermost_first) const {
-    for_each_child(parent, [&](Dwarf_Die& child) {
+    dw_.for_each_child(parent, [&](Dwarf_Die& child) {
       if (dw_.dwarf_haspc(&child, address) != 1) return;
       if (dw_.dwarf_tag(&child) == DW_TAG_inlined_subroutine) outermost_first.push_back(child);
       list_inlined(child, address, outermost_first);
     });
   }
 
-  void add_source(Dwarf_Die& unit, Dwarf_Addr address, std::vector<stats::Frame>& frames) {
-    if (Dwarf_Line* line = dw_.dwarf_getsrc_die(&unit, address)) {
-      frames[0].file = path_in(unit, dw_.dwarf_linesrc(line, nullptr, nullptr));
-      dw_.dwarf_lineno(line, &frames[0].line);
-    }
-    if (indexed_units_.insert(unit.cu).second) {
-      Dwarf_Die whole = with_functions(unit);
-      index_functions(whole);
-    }
-    Dwarf_Die* function = find(functions_, address);
+  void add_source(Dwarf_Addr address, std::vector<stats::Frame>& frames) {
+    Code code = code_at(address);
+    if (code.unit.addr == nullptr) return;
+    if (Dwarf_Line* line = dw_.dwarf_getsrc_die(&code.unit, address - bias_))
+      frames[0].file = path_in(code.unit, dw_.dwarf_linesrc(line, nullptr, nullptr));
+    frames[0].line = code.line;
     Dwarf_Files* files = nullptr;
-    if (function == nullptr || dw_.dwarf_getsrcfiles(&unit, &files, nullptr) != 0) return;
-
-    std::vector<Dwarf_Die> calls;
-    list_inlined(*function, address, calls);
-    for (auto call = calls.rbegin(); call != calls.rend(); ++call) {
-      name_after(*call, frames.back());
+    if (code.functions.empty() || dw_.dwarf_getsrcfiles(&code.unit, &files, nullptr) != 0) return;
+    for (Dwarf_Die& call : std::span(code.functions).first(code.functions.size() - 1)) {
+      name_after(call, frames.back());
       frames.back().is_inlined = true;
       stats::Frame& caller = frames.emplace_back();
-      caller.file =
-          path_in(unit, dw_.dwarf_filesrc(files, number(*call, DW_AT_call_file), nullptr, nullptr));
-      caller.line = static_cast<int>(number(*call, DW_AT_call_line));
+      caller.file = path_in(code.unit, dw_.dwarf_filesrc(files, dw_.number(call, DW_AT_call_file), nullptr, nullptr));
+      caller.line = static_cast<int>(dw_.number(call, DW_AT_call_line));
     }
-    name_after(*function, frames.back());
+    name_after(code.functions.back(), frames.back());
   }
 
-  std::string path_in(Dwarf_Die& unit, const char* file) const {
+std::string path_in(Dwarf_Die& unit, const char* file) const {
     if (file == nullptr) return "";
-    const char* directory = text(unit, DW_AT_comp_dir);
+    const char* directory = dw_.text(unit, DW_AT_comp_dir);
     const bool joins = directory != nullptr && *directory == '/';
     return (std::filesystem::path(joins ? directory : "") / file).lexically_normal();
   }
 
   void name_after(Dwarf_Die& die, stats::Frame& frame) const {
-    const char* linkage_name = text(die, DW_AT_linkage_name);
-    const char* name = text(die, DW_AT_name);
+    const char* linkage_name = dw_.text(die, DW_AT_linkage_name);
+    const char* name = dw_.text(die, DW_AT_name);
     frame.function = demangle(linkage_name != nullptr ? linkage_name : name);
     for (const char* symbol : {linkage_name, name}) add_symbol(frame, symbol);
-  }
-
-  const char* text(Dwarf_Die& die, unsigned name) const {
-    Dwarf_Attribute attribute;
-    return dw_.dwarf_formstring(dw_.dwarf_attr_integrate(&die, name, &attribute));
-  }
-
-  Dwarf_Word number(Dwarf_Die& die, unsigned name) const {
-    Dwarf_Attribute attribute;
-    Dwarf_Word value = 0;
-    dw_.dwarf_formudata(dw_.dwarf_attr_integrate(&die, name, &attribute), &value);
-    return value;
   }
 
   Libdw dw_;
@@ -293,6 +242,11 @@ class DebugInfo::Reader {
   RangesByEnd functions_;
 };
 
+bool DebugInfo::can_read() { return Libdw().usable; }
+const Libdw& DebugInfo::libdw() const noexcept { return reader_->libdw(); }
+Dwfl_Module* DebugInfo::module() const noexcept { return reader_->module(); }
+Code DebugInfo::code_at(std::uintptr_t address) { return reader_->code_at(address); }
+
 }  // namespace pagefam::report
 
 #else
@@ -305,6 +259,8 @@ class pagefam::report::DebugInfo::Reader {
   static bool has_lines() noexcept { return false; }
   static std::vector<stats::Frame> frames_at(std::uintptr_t /*address*/) { return {{}}; }
 };
+
+bool pagefam::report::DebugInfo::can_read() { return false; }
 
 #endif
 

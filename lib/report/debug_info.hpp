@@ -6,7 +6,12 @@
 #include "base/function_ref.hpp"
 #include "stats/snapshot.hpp"
 
+struct Dwfl_Module;
+
 namespace pagefam::report {
+
+struct Code;
+struct Libdw;
 
 // The symbols and line tables of one module, read through libdw. That library is loaded only when
 // a report needs it, and without it nothing is found.
@@ -29,6 +34,12 @@ class DebugInfo {
   // Tells whether the file could be read, and is of the right build.
   bool is_open() const noexcept;
   bool has_lines() const noexcept;
+  static bool can_read();  // It tells whether libdw is there.
+
+  // These are for the command, which reads types too. They need libdw.hpp, and an open file.
+  const Libdw& libdw() const noexcept;
+  Dwfl_Module* module() const noexcept;
+  Code code_at(std::uintptr_t address);
 
  private:
   class Reader;

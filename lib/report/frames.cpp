@@ -62,7 +62,11 @@ void set_frames(stats::Location& location, std::vector<stats::Frame> stack, bool
   if (stack.empty()) return;
   if (location.site.file.empty()) {
     location.site = first_own_frame(stack);
-    location.allocated_type = type_allocated_by(stack[0]);
+    // libc++'s allocator calls new through helpers of its own.
+    const auto first = std::ranges::find_if(stack, [](const stats::Frame& frame) {
+      return !has(frame.function, "std::__1::__libcpp_");
+    });
+    location.allocated_type = first != stack.end() ? type_allocated_by(*first) : "";
   } else if (location.allocator.empty() && std::ranges::count(stack, location.site) == 0) {
     location.site.symbols = stack[0].symbols;
     stack[0] = location.site;

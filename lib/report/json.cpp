@@ -8,6 +8,31 @@
 namespace pagefam::report {
 namespace {
 
+using Numbers = std::vector<std::size_t>;
+
+Numbers numbers_of(const stats::Series& series) {
+  return series.empty() ? Numbers{1, 0, 0} : Numbers{series.least, series.most, series.stride};
+}
+
+Numbers joined(std::initializer_list<Numbers> parts) {
+  Numbers all;
+  for (const Numbers& part : parts) all.insert(all.end(), part.begin(), part.end());
+  return all;
+}
+
+Numbers numbers_of(const stats::Pointers& pointers) {
+  return joined({numbers_of(pointers.offsets), numbers_of(pointers.inner)});
+}
+
+Numbers numbers_of(const stats::Step& step) {
+  return joined({{step.parent, step.amount.blocks, step.amount.bytes, step.is_one_kind},
+                 numbers_of(step.sizes), step.places});
+}
+
+Numbers numbers_of(const stats::Edge& edge) {
+  return joined({{edge.from, edge.to, edge.blocks, edge.is_first}, numbers_of(edge.pointers)});
+}
+
 // Each function `fields` writes the fields of one kind of object.
 class ReportWriter : public JsonWriter {
  public:
@@ -22,6 +47,8 @@ class ReportWriter : public JsonWriter {
       value(item);
     } else if constexpr (std::is_same_v<Item, stats::HiddenAddress>) {
       value(item.hex());
+    } else if constexpr (requires { numbers_of(item); }) {
+      numbers(numbers_of(item));
     } else if constexpr (requires { item.begin(); }) {
       array(item, [this](const auto& each) { this->write(each); });
     } else {
@@ -85,6 +112,8 @@ class ReportWriter : public JsonWriter {
     put("family", site.family);
     fields(site.amount);
     if (!site.type.empty()) put("type", site.type);
+    if (!site.data_type.empty()) put("data_type", site.data_type);
+    if (!site.sizes.empty()) put("sizes", site.sizes);
     if (site.is_estimate) put("estimate", true);
     if (site.pinned_bytes != 0) put("pinned_bytes", site.pinned_bytes);
     fields(site.location);
@@ -118,6 +147,22 @@ class ReportWriter : public JsonWriter {
     put("leak", holding.leak);
     put("holder", holding.holder);
     fields(holding.amount);
+    if (!holding.pointers.inner.empty()) put("pointers", holding.pointers);
+    if (!holding.field.empty()) put("field", holding.field);
+  }
+
+  void fields(const stats::Root& root) {
+    put("kind", kRootKinds[static_cast<std::size_t>(root.kind)]);
+    put("name", root.name);
+    fields(root.place);
+    if (root.thread != 0) put("thread", root.thread), put("frame_bytes", root.frame_bytes);
+  }
+
+  void fields(const stats::PointerGraph& graph) {
+    put("roots", graph.roots);
+    put("places", graph.places);
+    put("steps", graph.steps);
+    put("edges", graph.edges);
   }
 
   void fields(const stats::Leak& leak) {
@@ -173,7 +218,8 @@ class ReportWriter : public JsonWriter {
             });
           });
     put("holders", snapshot.holders);
-    put("leaks", snapshot.leaks);
+    if (!snapshot.graph.steps.empty()) put("graph", snapshot.graph);
+ put("leaks", snapshot.leaks);
     put("sites", snapshot.sites);
     put("reachable", snapshot.reachable);
     put("suppressions", snapshot.suppressions);

@@ -8,6 +8,7 @@
 #include <nlohmann/json.hpp>
 #include <string>
 #include <string_view>
+#include <span>
 
 #include "os/files.hpp"
 
@@ -51,6 +52,13 @@ class JsonWriter {
     nest('[', ']', [&] {
       for (const auto& item : items) start_member(), write_item(item);
     });
+  }
+
+  // Writes an array of numbers on one line, since a graph has a great many.
+  void numbers(std::span<const std::size_t> items) {
+    text_ += '[';
+    for (const std::size_t& item : items) text_ += &item != items.data() ? "," : "", value(item);
+    text_ += ']';
   }
 
   void finish() { sink_(text_ += '\n'); }

@@ -21,25 +21,35 @@ std::string from(const stats::Site& site, std::size_t blocks) {
                      place_of(blamed_frame(site.location)));
 }
 
+std::string through(const std::string& field) {
+  return field.empty() ? "" : " through " + printable(field);
+}
+
+// A field is named only if it is the cause's own, and leads to all of those blocks.
 std::string held_families(const stats::Snapshot& snapshot, const stats::Leak& leak) {
-  std::vector<std::pair<std::string_view, std::size_t>> families;
+  struct Held {
+    std::string type;
+    std::size_t blocks;
+    std::string field;
+  };
+  std::vector<Held> families;
   std::size_t others = 0;
   for (const stats::Holding& holding : leak.holds) {
-    const std::string_view family = snapshot.leaks[holding.leak].shown_type();
-    const auto known =
-        std::ranges::find(families, family, [](const auto& entry) { return entry.first; });
-    if (known != families.end()) {
-      known->second += holding.amount.blocks;
+    const Held held{snapshot.leaks[holding.leak].shown_type(), holding.amount.blocks,
+                    snapshot.leaks[holding.holder].direct ? holding.field : ""};
+    if (const auto known = std::ranges::find(families, held.type, &Held::type); known != families.end()) {
+      known->blocks += held.blocks;
+      if (known->field != held.field) known->field.clear();
     } else if (families.size() < kFamiliesInHeadline) {
-      families.emplace_back(family, holding.amount.blocks);
+      families.push_back(held);
     } else {
-      others += holding.amount.blocks;
+      others += held.blocks;
     }
   }
   std::string text;
-  for (const auto& [family, blocks] : families) {
-    text += fmt::format("{}{} {}", text.empty() ? ", holding " : ", ", with_commas(blocks),
-                        printable(family));
+  for (const auto& [type, blocks, field] : families) {
+    text += fmt::format("{}{} {}{}", text.empty() ? ", holding " : ", ", with_commas(blocks),
+                        printable(type), through(field));
   }
   return others != 0 ? text + " and " + with_commas(others) + " more" : text;
 }
@@ -48,7 +58,7 @@ std::string details(const stats::Site& site, const std::vector<stats::HiddenAddr
   std::string text = "    " + count_of(site.amount.bytes, "byte");
   const stats::Frame& frame = blamed_frame(site.location);
   if (!frame.function.empty() && !frame.file.empty())
-    text += ", allocated in " + printable(frame.function);
+    text += ", allocated in " + function_of(frame);
   const std::span<const stats::Frame> wrappers = wrappers_of(site.location);
   if (const std::string_view callee = callee_of(site.location); !callee.empty() && wrappers.empty())
     text += ", through " + printable(callee);
@@ -114,9 +124,9 @@ std::string format_leak(const stats::Snapshot& snapshot, const stats::Leak& leak
   std::string text = headline(snapshot, leak) + '\n' + details(leak, leak.samples);
   if (!leak.seen_in.empty()) text += "    " + where_seen(snapshot, leak.seen_in) + '\n';
   for (const auto& [holding, depth] : ownership_tree(snapshot, leak)) {
-    text += fmt::format("    {}holds {} ({})\n", std::string(2 * depth, ' '),
+    text += fmt::format("    {}holds {} ({}){}\n", std::string(2 * depth, ' '),
                         from(snapshot.leaks[holding->leak], holding->amount.blocks),
-                        count_of(holding->amount.bytes, "byte"));
+                        count_of(holding->amount.bytes, "byte"), through(holding->field));
   }
   return text;
 }
@@ -129,7 +139,8 @@ std::string verdict(const stats::Snapshot& snapshot) {
   if (!snapshot.profile.empty())
     return (are_many ? "were profiled " : "was profiled ") + printable(snapshot.profile) +
            ", with no check for leaks";
-  if (!snapshot.complete) return are_many ? "were not all fully checked" : "was not fully checked";
+  if (!snapshot.complete)
+    return are_many ? "were not all fully checked, and no leak was found" : "was not fully checked";
   return std::string(are_many ? "have" : "has") +
          (snapshot.has_baseline ? " no new leaks" : " no leaks");
 }
@@ -147,6 +158,10 @@ std::string who_is_meant(const stats::Snapshot& snapshot) {
          count_of_processes(snapshot.processes.size());
 }
 
+std::string format_why_no_types(const stats::Snapshot& snapshot) {
+  return snapshot.why_no_types.empty() ? "" : "pagefam: some blocks have no type, since " + snapshot.why_no_types + '\n';
+}
+
 std::string format_leaks(const stats::Snapshot& snapshot) {
   std::string text = "pagefam: " + who_is_meant(snapshot) + ' ' + verdict(snapshot) + '\n';
   for (const stats::Leak& leak : snapshot.leaks) {
@@ -158,6 +173,7 @@ std::string format_leaks(const stats::Snapshot& snapshot) {
   if (std::ranges::any_of(snapshot.leaks,
                           [](auto& leak) { return leak.direct && lacks_own_frame(leak.location); }))
     text += "pagefam: a stack ends inside a library. PAGEFAM_STACKS=64 may reach your code\n";
+  text += format_why_no_types(snapshot);
   if (snapshot.is_cut_short()) {
     text +=
         "pagefam: the check is incomplete. It lacked memory, descriptors or /proc, or another "
@@ -233,7 +249,7 @@ std::string format_annotations(const stats::Snapshot& snapshot, std::string_view
       continue;
     std::string message = headline(snapshot, leak);
     if (!blamed.function.empty() && !blamed.file.empty())
-      message += "\nallocated in " + printable(blamed.function);
+      message += "\nallocated in " + function_of(blamed);
     for (const stats::Frame& caller : callers_of_blamed(leak.location))
       message += "\ncalled from " + describe(caller);
     if (!leak.seen_in.empty()) message += '\n' + where_seen(snapshot, leak.seen_in);

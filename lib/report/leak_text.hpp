@@ -22,6 +22,9 @@ std::string who_is_meant(const stats::Snapshot& snapshot);
 // Gives "in 3 processes, such as: ./parse a.json", or nothing if the snapshot is not a merged one.
 std::string where_seen(const stats::Snapshot& snapshot, std::span<const std::size_t> seen_in);
 
+// Gives one line, or nothing if no debug data was missed.
+std::string format_why_no_types(const stats::Snapshot& snapshot);
+
 // Gives the verdict, then each cause.
 std::string format_leaks(const stats::Snapshot& snapshot);
 

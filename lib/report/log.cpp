@@ -61,6 +61,11 @@ void set_log_callback(pf_log_callback callback, void* context) noexcept {
   destination = {callback, context};
 }
 
+bool has_log_callback() noexcept {
+  const os::Lock lock(heap::locks::registry);
+  return destination.callback != nullptr;
+}
+
 void log(pf_log_level level, std::string_view message) noexcept {
   PF_ASSERT(!heap::locks::any_family_is_held());
   const os::ErrnoKeeper keeper;

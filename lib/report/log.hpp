@@ -8,6 +8,7 @@
 namespace pagefam::report {
 
 void set_log_callback(pf_log_callback callback, void* context) noexcept;
+bool has_log_callback() noexcept;
 
 // Logs a message, without its final newline. No lock of the heap may be held, because logging
 // allocates and may call the program.

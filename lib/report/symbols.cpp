@@ -51,10 +51,17 @@ DebugInfo& Symbols::info_of(const heap::Module& module) {
       .first->second;
 }
 
+stats::Frame Symbols::place_in(const heap::Module& module, std::uintptr_t offset) const {
+  return {"", "", 0, path_of(module), offset, to_hex(module.build_id)};
+}
+
 stats::Frame Symbols::address_in(const heap::Stack& outermost) const {
-  const heap::Module& module = *outermost.module;
-  return {
-      "", "", 0, path_of(module), outermost.address - module.loaded.bias, to_hex(module.build_id)};
+  return place_in(*outermost.module, outermost.address - outermost.module->loaded.bias);
+}
+
+stats::Frame Symbols::function_at(std::uintptr_t address) {
+  const heap::Stack* frame = heap::stacks::site(address);
+  return frame != nullptr ? resolve(*frame).back() : stats::Frame();
 }
 
 std::vector<Global> Symbols::globals() {
@@ -94,13 +101,10 @@ std::vector<Global> Symbols::globals() {
   return found;
 }
 
-std::string Symbols::name_of(const Global& global) const {
-  if (global.symbol == nullptr) {
-    const std::string path = path_of(*global.module);
-    return place_of({"", "", 0, path.substr(path.rfind('/') + 1),
-                     address_of(global.memory.data()) - global.module->loaded.bias});
-  }
-  // gcc numbers the static variables of C functions, and the linker adds versions.
+std::string Symbols::name_of(const Global& global) {
+  if (global.symbol == nullptr) return "";
+
+// gcc numbers the static variables of C functions, and the linker adds versions.
   const std::string symbol(global.symbol, std::strcspn(global.symbol, ".@"));
   std::string name = symbol.starts_with("_Z") ? simplified_type(demangled(symbol)) : symbol;
   return name.substr(0, name.ends_with(']') ? name.rfind("[abi:") : name.size());

@@ -31,7 +31,12 @@ class Symbols {
 
   // Gives all modules' global variables, in order of address. They last as long as this does.
   std::vector<Global> globals();
-  std::string name_of(const Global& global) const;
+  // Gives nothing if the global has no symbol.
+  static std::string name_of(const Global& global);
+  // Gives a module and an offset in it, with no names.
+  stats::Frame place_in(const heap::Module& module, std::uintptr_t offset) const;
+  // Gives the function that a return address lies in, and not one that was inlined there.
+  stats::Frame function_at(std::uintptr_t address);
 
  private:
   std::string path_of(const heap::Module& module) const;

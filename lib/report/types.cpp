@@ -16,15 +16,14 @@ std::string type_allocated_by(const stats::Frame& frame) {
   if (function == "std::make_unique" && !frame.file.empty())
     return simplified_type(first_argument_of("std::make_unique", frame.function));
   // A string's members are compiled into the C++ library, where the allocator leaves no frame.
-  const bool is_exact = !frame.file.empty() || frame.module.find("libstdc++") != std::string::npos;
-  if (is_exact && function.starts_with("std::__cxx11::basic_string::") &&
-      first_argument_of("basic_string", frame.function) == "char")
-    return "char[]";
+  const bool is_exact = !frame.file.empty() || is_system_module(frame.module);
+  if (is_exact && function.starts_with("std::string::")) return "char[]";
   if (function != "std::__new_allocator::allocate" &&
-      function != "__gnu_cxx::new_allocator::allocate")
+      function != "__gnu_cxx::new_allocator::allocate" && function != "std::allocator::allocate")
     return "";
-  const std::string element = simplified_type(first_argument_of("new_allocator", frame.function));
-  const std::string node = named_after_container(element);
+  const std::string element = simplified_type(first_argument_of("allocator", frame.function));
+
+const std::string node = named_after_container(element);
   return node != element || element.empty() ? node : element + "[]";
 }
 

@@ -4,6 +4,7 @@
 
 #include "base/decode.hpp"
 #include "report/wrappers.hpp"
+#include "base/type_names.hpp"
 
 namespace pagefam::report {
 namespace {
@@ -78,17 +79,19 @@ std::string to_hex(std::span<const std::byte> bytes) {
   return digits;
 }
 
+std::string function_of(const stats::Frame& frame) { return printable(shortened(frame.function.string())); }
+
 std::string place_of(const stats::Frame& frame) {
   if (!frame.file.empty()) return fmt::format("{}:{}", printable(frame.file), frame.line);
   if (frame.module.empty()) return "an unrecorded place";
   const std::string offset = fmt::format("{}+{:#x}", printable(frame.module), frame.offset);
-  return frame.function.empty() ? offset : offset + " in " + printable(frame.function);
+  return frame.function.empty() ? offset : offset + " in " + function_of(frame);
 }
 
 std::string describe(const stats::Frame& frame) {
   return frame.function.empty() || frame.file.empty()
              ? place_of(frame)
-             : place_of(frame) + " in " + printable(frame.function);
+             : place_of(frame) + " in " + function_of(frame);
 }
 
 std::string describe(const stats::Process& process) {
@@ -111,7 +114,7 @@ std::string describe(const stats::Location& location) {
   std::string text = describe(blamed_frame(location));
   const std::span<const stats::Frame> callers = callers_of_blamed(location);
   for (const stats::Frame& caller : callers.first(std::min(callers.size(), kMostCallers)))
-    text += " < " + (caller.function.empty() ? place_of(caller) : printable(caller.function));
+    text += " < " + (caller.function.empty() ? place_of(caller) : function_of(caller));
   return text;
 }
 

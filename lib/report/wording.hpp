@@ -23,6 +23,8 @@ std::string describe(const stats::Amount& amount);  // 2 blocks (72 bytes)
 
 std::string to_hex(std::span<const std::byte> bytes);
 
+std::string function_of(const stats::Frame& frame);
+
 // Gives file:line, which editors link. Failing that, it gives module+offset and the function.
 std::string place_of(const stats::Frame& frame);
 // Gives the place, always with the function.

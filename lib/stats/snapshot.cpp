@@ -1,4 +1,5 @@
 #include "stats/snapshot.hpp"
+#include "base/type_names.hpp"
 
 #include <algorithm>
 #include <map>
@@ -9,13 +10,15 @@
 namespace pagefam::stats {
 namespace {
 
-using Identity = std::pair<const char*, std::uintptr_t>;  // Equal texts have one address.
+using Identity = std::tuple<const char*, std::uintptr_t, const char*>;  // Equal texts have one address.
 
-// One line can be compiled into many places, so addresses matter only where there is no line.
-Identity identity(const Frame& frame) noexcept {
-  return frame.file.empty()
-             ? Identity(frame.module.empty() ? nullptr : frame.module.data(), frame.offset)
-             : Identity(frame.file.data(), frame.line);
+// One line can be compiled into many places, so addresses matter only where there is no line. A
+// macro can define several functions on one line, whereas a template's instances are one function.
+Identity identity(const Frame& frame) {
+  if (frame.file.empty())
+    return {frame.module.empty() ? nullptr : frame.module.data(), frame.offset, nullptr};
+  const bool is_plain = !frame.function.empty() && frame.function.find_first_of("<.") == std::string::npos;
+  return {frame.file.data(), frame.line, is_plain ? frame.function.data() : nullptr};
 }
 
 using Place = std::pair<std::string, std::vector<Identity>>;
@@ -43,6 +46,18 @@ bool larger(const Amount& a, const Amount& b) noexcept {
   return std::tie(a.bytes, a.blocks) > std::tie(b.bytes, b.blocks);
 }
 
+// Of two names that differ, one is wrong or tells only half. So neither is kept.
+void keep_if_agreed(std::string& name, const std::string& other) {
+  if (name != other) name.clear();
+}
+
+void add_to(Site& sum, const Site& part) {
+  sum.amount += part.amount;
+  sum.pinned_bytes += part.pinned_bytes;
+  sum.sizes.add(part.sizes);
+  keep_if_agreed(sum.data_type, part.data_type);
+}
+
 // Joins the leaks of one place and kind, and gives each old entry's new index.
 std::vector<std::size_t> join(std::vector<Leak>& leaks, bool by_cause) {
   std::map<std::tuple<Place, bool, bool>, std::size_t> seen;
@@ -61,7 +76,7 @@ std::vector<std::size_t> join(std::vector<Leak>& leaks, bool by_cause) {
       continue;
     }
     Leak& first = joined[entry->second];
-    first.amount += leak.amount;
+    add_to(first, leak);
     if (first.family != leak.family) first.family = "untyped(several sizes)";
     first.cycle = first.cycle && leak.cycle;
     if (!leak.seen_in.empty() && (first.seen_in.empty() || first.seen_in.back() != leak.seen_in[0]))
@@ -109,17 +124,29 @@ void fold_own_links(std::vector<Holding>& holds) {
 
 void renumber_holdings(std::vector<Leak>& leaks, const std::vector<std::size_t>& moved_to) {
   for (Leak& leak : leaks) {
-    std::map<std::pair<std::size_t, std::size_t>, Amount> held;
-    for (const Holding& holding : leak.holds)
-      held[{moved_to[holding.leak], moved_to[holding.holder]}] += holding.amount;
+    std::map<std::pair<std::size_t, std::size_t>, Holding> held;
+    for (Holding holding : leak.holds) {
+      holding.leak = moved_to[holding.leak];
+      holding.holder = moved_to[holding.holder];
+      const auto [entry, is_new] = held.try_emplace({holding.leak, holding.holder}, holding);
+      if (is_new) continue;
+      entry->second.amount += holding.amount;
+      entry->second.pointers.add(holding.pointers);
+      keep_if_agreed(entry->second.field, holding.field);
+    }
     leak.holds.clear();
-    for (const auto& [key, amount] : held) leak.holds.push_back({key.first, key.second, amount});
-    fold_own_links(leak.holds);
+    for (const auto& [key, holding] : held) leak.holds.push_back(holding);
+
+fold_own_links(leak.holds);
     std::ranges::stable_sort(leak.holds, larger, &Holding::amount);
   }
 }
 
 }  // namespace
+
+std::string Site::shown_type() const {
+  return !data_type.empty() ? data_type : !type.empty() ? shortened(type) : family;
+}
 
 // This works digit by digit, so that the address is never whole in a register or on the stack.
 std::string HiddenAddress::hex() const {
@@ -212,9 +239,7 @@ void tidy(std::vector<Site>& sites) {
     if (is_new) {
       joined.push_back(std::move(site));
     } else {
-      Site& first = joined[entry->second];
-      first.amount += site.amount;
-      first.pinned_bytes += site.pinned_bytes;
+      add_to(joined[entry->second], site);
     }
   }
   std::ranges::stable_sort(joined, larger, &Site::amount);

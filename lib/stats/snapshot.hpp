@@ -9,6 +9,7 @@
 #include <pagefam/pagefam.h>
 
 #include "stats/text.hpp"
+#include "stats/series.hpp"
 
 namespace pagefam::stats {
 
@@ -94,7 +95,11 @@ struct Site {
   bool is_estimate = false;  // The amount is the share of a call site that samples give this stack.
   std::size_t pinned_bytes = 0;  // This is its share of the free bytes in mostly empty VM pages.
 
-  const std::string& shown_type() const noexcept { return type.empty() ? family : type; }
+  Series sizes{};                // These are the sizes of its blocks. Older reports lack them.
+  std::string data_type{};       // The command works this out from debug data.
+
+  // Gives the best name that is known for the type, or else the family's.
+  std::string shown_type() const;
 };
 
 // The live blocks of a type, or of one function that allocates untyped memory.
@@ -113,11 +118,83 @@ struct HeldMemory {
 // A snapshot lists this many of the largest, and those on the way to them.
 constexpr std::size_t kMostHolders = 200;
 
+// Memory outside the heap that holds blocks.
+struct Root {
+  enum class Kind { kGlobal, kThreadLocal, kStack, kOther, kNothing };
+  Kind kind = Kind::kOther;
+  std::string name{};  // A global has its symbol here, and a stack has its thread's name.
+  // A variable has its module, and its offset there or in the module's thread-local storage. A
+  // frame of a stack has the address that its function goes on at.
+  Frame place{};
+  std::size_t frame_bytes = 0;
+  int thread = 0;
+};
+
+// Blocks that are alike, and that one path from a root leads to.
+struct Step {
+  std::size_t parent = 0;
+  Amount amount;
+  Series sizes;
+  // The first of these indices into PointerGraph::places is for most of the bytes. Any others are
+  // samples with other stacks.
+  std::vector<std::size_t> places;
+  // The blocks agree in their type, or in their innermost kFramesOfAKind frames. Otherwise they
+  // agree only in call site and size.
+  bool is_one_kind = false;
+};
+inline constexpr std::size_t kFramesOfAKind = 6;
+
+struct Edge {
+  std::size_t from = 0;
+  std::size_t to = 0;
+  Pointers pointers;
+  std::size_t blocks = 0;  // So many different blocks are pointed to.
+  bool is_first = false;   // The search found the blocks this way. Otherwise it knew them already.
+};
+
+// The pointers between live blocks, summed up. It has none of the program's data. Roots and steps
+// are numbered together, with the roots first, and a step comes after its parent.
+struct PointerGraph {
+  std::vector<Root> roots;
+  std::vector<Site> places;
+  std::vector<Step> steps;
+  std::vector<Edge> edges;
+};
+
 // The blocks of one leak that were reached through another. Both are indices into Snapshot::leaks.
 struct Holding {
   std::size_t leak;
   std::size_t holder;
   Amount amount;
+  Pointers pointers{};
+  std::string field{};  // The command works this out from debug data, as in "->queue".
+};
+
+// Who holds the memory, as people read it. The command makes this from a graph.
+struct HolderTree {
+  static constexpr std::size_t kTop = SIZE_MAX;
+
+  // Another way to some of a line's blocks. The bytes include a share of all that those hold.
+  struct Sharer {
+    std::string path;
+    Amount amount;
+  };
+
+  // A line is a root, or the blocks of one type that one field of its parent's leads to.
+  struct Line {
+    std::size_t parent;  // It is an earlier line, or kTop for a root.
+    std::string field;   // A root has its name here.
+    std::string type;
+    Amount own{};
+    std::size_t total_bytes = 0;  // This includes the lines under it.
+    Location location{};
+    std::string threads{};
+    std::vector<Sharer> sharers{};
+  };
+
+  std::vector<Line> lines;
+  std::size_t blocks = 0;
+  std::size_t typed_blocks = 0;
 };
 
 // An address that is stored inverted. Another check may scan this memory, and would take a plain
@@ -205,6 +282,10 @@ struct Snapshot {
   // A profile has sites and no check for leaks. This says why it was made, and is empty otherwise.
   std::string profile{};
   std::vector<Module> modules{};
+  PointerGraph graph{};  // Only a snapshot of a running process has one.
+  // The command fills these in. The second says why it could not read some debug data.
+  HolderTree tree{};
+  std::string why_no_types{};
 
   bool passes() const noexcept { return !fails() && complete; }
   // Tells whether a check ran, and could not follow all pointers.

@@ -109,6 +109,12 @@ void LineFinder::add_lines(stats::Snapshot& snapshot) {
   std::ranges::for_each(snapshot.leaks, complete);
   std::ranges::for_each(snapshot.sites, complete);
   std::ranges::for_each(snapshot.reachable, complete);
+  std::ranges::for_each(snapshot.graph.places, complete);
+  for (stats::Root& root : snapshot.graph.roots) {
+    const bool lacks_name = root.kind == stats::Root::Kind::kStack && root.place.function.empty() && !root.place.build_id.empty();
+    if (report::DebugInfo* info = lacks_name ? debug_info_for(root.place) : nullptr)
+      root.place = with_lines(*info, root.place).back();
+  }
   if (is_raw) tidy(snapshot.sites);
   for (stats::Fault& fault : snapshot.faults) add_lines(fault.location, false);
   for (stats::HeldMemory& held : snapshot.holders) add_lines(held.location, false);

@@ -45,6 +45,20 @@ void add_failures(stats::Snapshot& all, const stats::Snapshot& process) {
   }
 }
 
+void add_holders(stats::HolderTree& all, const stats::Snapshot& process) {
+  const std::size_t first = all.lines.size();
+  for (stats::HolderTree::Line line : process.tree.lines) {
+    if (line.parent != stats::HolderTree::kTop) {
+      line.parent += first;
+    } else {
+      line.field += " in process " + std::to_string(process.pid);
+    }
+    all.lines.push_back(std::move(line));
+  }
+  all.blocks += process.tree.blocks;
+  all.typed_blocks += process.tree.typed_blocks;
+}
+
 }  // namespace
 
 // Containers give many processes one id, so the time of the start has to match too.
@@ -90,11 +104,10 @@ stats::Snapshot merge(const std::vector<stats::Snapshot>& processes, Alone alone
     all.sites.insert(all.sites.end(), process.sites.begin(), process.sites.end());
     all.reachable.insert(all.reachable.end(), process.reachable.begin(), process.reachable.end());
     for (const stats::RuleUse& use : process.suppressions) add_to(all.suppressions, use);
-    for (stats::HeldMemory held : process.holders) {
-      held.root += " in process " + std::to_string(process.pid);
-      all.holders.push_back(std::move(held));
-    }
-    for (const auto part :
+    add_holders(all.tree, process);
+ if (all.why_no_types.empty()) all.why_no_types = process.why_no_types;
+
+for (const auto part :
          {&stats::Residence::total, &stats::Residence::live, &stats::Residence::free,
           &stats::Residence::reserve, &stats::Residence::own})
       all.resident.*part += process.resident.*part;
@@ -107,9 +120,6 @@ stats::Snapshot merge(const std::vector<stats::Snapshot>& processes, Alone alone
   }
   for (const auto& [key, family] : families) all.families.push_back(family);
   sort_largest_first(all.families);
-  std::ranges::stable_sort(all.holders, std::greater{}, [](const stats::HeldMemory& held) {
-    return held.path.back().amount.bytes;
-  });
   tidy_by_cause(all.leaks);
   tidy(all.sites);
   tidy(all.reachable);

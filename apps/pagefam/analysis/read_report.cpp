@@ -62,6 +62,35 @@ stats::Amount read_amount(const Json& object) {
           get<std::size_t>(object, "bytes", kRequired)};
 }
 
+// An array of numbers, which is read from its start.
+class Numbers {
+ public:
+  Numbers(const Json& array, const char* key) : array_(array), key_(key) {
+    if (!array.is_array()) reject(key, "must hold numbers");
+  }
+
+  bool has_more() const noexcept { return at_ < array_.size(); }
+  std::size_t next() {
+    if (!has_more() || !array_[at_].is_number_unsigned()) reject(key_, "must hold numbers");
+    return array_[at_++].get<std::size_t>();
+  }
+  std::size_t index_under(std::size_t limit) {
+    const std::size_t index = next();
+    if (index >= limit) reject(key_, "names an entry that is not there");
+    return index;
+  }
+  stats::Series series() {
+    const stats::Series read{next(), next(), next()};
+    return read.empty() ? stats::Series() : read;
+  }
+  stats::Pointers pointers() { return {series(), series()}; }
+
+ private:
+  const Json& array_;
+  const char* key_;
+  std::size_t at_ = 0;
+};
+
 stats::Frame read_frame(const Json& object) {
   const auto text = [&](const char* key, Need need = kOptional) {
     return get<std::string>(object, key, need);
@@ -113,6 +142,8 @@ stats::Site read_site(const Json& object) {
   site.location = read_location(object);
   site.amount = read_amount(object);
   site.type = get<std::string>(object, "type");
+  site.data_type = get<std::string>(object, "data_type");
+  if (object.contains("sizes")) site.sizes = Numbers(object["sizes"], "sizes").series();
   site.is_estimate = get<bool>(object, "estimate");
   site.pinned_bytes = get<std::size_t>(object, "pinned_bytes");
   return site;
@@ -154,6 +185,48 @@ stats::HeldMemory read_holder(const Json& object) {
   return held;
 }
 
+stats::Root read_root(const Json& object) {
+  const auto kind = std::ranges::find(report::kRootKinds, get<std::string>(object, "kind"));
+  stats::Root root;
+  if (kind != report::kRootKinds.end())
+    root.kind = static_cast<stats::Root::Kind>(kind - report::kRootKinds.begin());
+  root.name = get<std::string>(object, "name");
+  root.place = read_frame(object);
+  root.frame_bytes = get<std::size_t>(object, "frame_bytes");
+  root.thread = get<int>(object, "thread");
+  return root;
+}
+
+stats::PointerGraph read_graph(const Json& object) {
+  stats::PointerGraph graph;
+  graph.roots = get_all(object, "roots", read_root);
+  graph.places = get_all(object, "places", read_site);
+  std::size_t count = graph.roots.size();
+  graph.steps = get_all(object, "steps", [&](const Json& array) {
+    Numbers numbers(array, "steps");
+    stats::Step step;
+    step.parent = numbers.index_under(count++);
+    step.amount = {numbers.next(), numbers.next()};
+    step.is_one_kind = numbers.next() != 0;
+    step.sizes = numbers.series();
+    while (step.places.empty() || numbers.has_more())
+      step.places.push_back(numbers.index_under(graph.places.size()));
+    return step;
+  });
+  graph.edges = get_all(object, "edges", [&](const Json& array) {
+    Numbers numbers(array, "edges");
+    stats::Edge edge;
+    edge.from = numbers.index_under(count);
+    edge.to = numbers.index_under(count);
+    if (edge.to < graph.roots.size()) reject("edges", "leads to a root");
+    edge.blocks = numbers.next();
+    edge.is_first = numbers.next() != 0;
+    edge.pointers = numbers.pointers();
+    return edge;
+  });
+  return graph;
+}
+
 stats::FailableStack read_failable(const Json& object) {
   return {read_site(object), get<std::string>(object, "id")};
 }
@@ -166,10 +239,14 @@ stats::Leak read_leak(const Json& object) {
     return stats::HiddenAddress(from_hex(sample.get<std::string>()));
   };
   const auto read_holding = [](const Json& holding) {
-    return stats::Holding{get<std::size_t>(holding, "leak", kRequired),
+    stats::Holding read{get<std::size_t>(holding, "leak", kRequired),
                           get<std::size_t>(holding, "holder", kRequired), read_amount(holding)};
+    if (holding.contains("pointers")) read.pointers = Numbers(holding["pointers"], "pointers").pointers();
+    read.field = get<std::string>(holding, "field");
+    return read;
   };
-  return {read_site(object), kind == "direct", get<bool>(object, "cycle"),
+
+return {read_site(object), kind == "direct", get<bool>(object, "cycle"),
           get_all(object, "samples", read_sample), get_all(object, "holds", read_holding)};
 }
 
@@ -259,7 +336,8 @@ stats::Snapshot parse_report(std::string_view bytes) {
       json.contains("ignored") ? read_amount(json["ignored"]) : stats::Amount{},
       !json.contains("complete") || get<bool>(json, "complete")};
   snapshot.holders = get_all(json, "holders", read_holder);
-  snapshot.started_at = get<std::uint64_t>(json, "started_ms");
+  if (json.contains("graph")) snapshot.graph = read_graph(json["graph"]);
+ snapshot.started_at = get<std::uint64_t>(json, "started_ms");
   snapshot.taken_at = get<std::uint64_t>(json, "taken_ms");
   snapshot.pause = get<std::uint64_t>(json, "pause_us");
   snapshot.faults = get_all(json, "faults", read_fault);

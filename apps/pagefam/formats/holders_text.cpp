@@ -4,6 +4,7 @@
 #include <cmath>
 #include <map>
 #include <sstream>
+#include <array>
 
 #include "base/type_names.hpp"
 #include "report/frames.hpp"
@@ -13,63 +14,119 @@
 namespace pagefam::command {
 namespace {
 
-struct Entry {
-  const stats::HeldMemory* held;
-  double bytes;
-  const stats::Location* location;
-};
+using Line = stats::HolderTree::Line;
 
-double bytes_of(const stats::HeldMemory& held) {
-  return static_cast<double>(held.path.back().amount.bytes);
-}
-
-// What has under a hundredth of the largest entry's bytes would only be in the way.
-std::string format_entries(const char* heading, const char* sign, std::vector<Entry> entries) {
-  constexpr std::size_t kMostEntries = 10;
-  std::ranges::stable_sort(entries, std::greater{}, &Entry::bytes);
-  entries.resize(std::min(entries.size(), kMostEntries));
-  std::string text;
-  for (const auto& [held, bytes, location] : entries) {
-    if (bytes <= 0 || bytes < entries.front().bytes / 100) break;
-    text += "  " + describe_path(*held) + ", " + sign + short_size(bytes) +
-            "\n      allocated in " + describe_allocators(*location) + '\n';
+class RowMaker {
+ public:
+  RowMaker(const stats::HolderTree& tree, const Growth* growth, double least_share)
+      : tree_(tree), growth_(growth), children_(tree.lines.size() + 1) {
+    for (std::size_t i = 0; i < tree.lines.size(); ++i) children_of(tree.lines[i].parent).push_back(i);
+    for (const std::size_t root : children_.back()) least_ += least_share * weight_of(root);
+    for (std::vector<std::size_t>& children : children_)
+      std::ranges::stable_sort(children, std::greater{}, [&](std::size_t i) { return weight_of(i); });
   }
-  return text.empty() ? text : heading + text;
+
+  std::vector<HolderRow> rows_under(std::size_t parent, int depth = 0) {
+    constexpr int kDeepest = 64;  // Only a report that was edited goes deeper.
+    std::vector<HolderRow> rows;
+    HolderRow rest;
+    std::size_t smaller = 0;
+    for (const std::size_t child : children_of(parent)) {
+      if (weight_of(child) > 0 && weight_of(child) >= least_ && depth < kDeepest) {
+        rows.push_back(row_of(child, depth));
+      } else if (weight_of(child) > 0) {
+        rest.bytes += static_cast<double>(tree_.lines[child].total_bytes);
+        rest.growth += growth_ != nullptr ? weight_of(child) : 0;
+        ++smaller;
+      }
+    }
+    rest.contents = "in " + report::count_of(smaller, "smaller part");
+    if (smaller != 0 && (growth_ != nullptr ? rest.growth : rest.bytes) >= least_) rows.push_back(rest);
+    return rows;
+  }
+
+ private:
+  std::vector<std::size_t>& children_of(std::size_t line) { return children_[std::min(line, tree_.lines.size())]; }
+
+  double weight_of(std::size_t line) const {
+    return growth_ != nullptr ? growth_->lines[line].total : static_cast<double>(tree_.lines[line].total_bytes);
+  }
+
+  // A variable that is just a pointer shares a row with what it points to.
+  HolderRow row_of(std::size_t index, int depth) {
+    const Line& line = tree_.lines[index];
+    const std::vector<std::size_t>& children = children_of(index);
+    const bool is_root = line.parent == stats::HolderTree::kTop;
+    const bool is_pointer = is_root && children.size() == 1 && tree_.lines[children[0]].field.empty();
+    HolderRow row = is_pointer ? row_of(children[0], depth) : HolderRow();
+    row.field = report::printable(line.field);
+    if (!line.threads.empty()) row.notes.insert(row.notes.begin(), "on " + report::printable(line.threads));
+    if (is_pointer) return row;
+
+    row.bytes = static_cast<double>(line.total_bytes);
+    row.growth = growth_ != nullptr ? weight_of(index) : 0;
+    row.contents = (line.own.blocks > 1 ? report::with_commas(line.own.blocks) + ' ' : "") + report::printable(line.type);
+    if (!is_root) {
+      const Growth::Line own = growth_ != nullptr ? growth_->lines[index] : Growth::Line{static_cast<double>(line.own.bytes), 0, &line.location};
+      if (own.own >= least_) row.allocated_in = describe_allocators(*own.location, growth_ != nullptr ? 8 : 3);
+    }
+    constexpr std::size_t kMostSharers = 3;
+    for (const auto& [path, amount] : std::span(line.sharers).first(std::min(line.sharers.size(), kMostSharers))) {
+      if (static_cast<double>(amount.bytes) < least_ || 20 * amount.bytes < line.total_bytes) break;
+      row.notes.push_back("shared with " + report::printable(path) + ": " +
+                          (amount.blocks == line.own.blocks ? "all of it" : report::count_of(amount.blocks, "block") + ", about " + short_size(static_cast<double>(amount.bytes))));
+    }
+    row.children = rows_under(index, depth + 1);
+    return row;
+  }
+
+  const stats::HolderTree& tree_;
+  const Growth* growth_;
+  std::vector<std::vector<std::size_t>> children_;  // The roots come last.
+  double least_ = 0;
+};
+
+// The columns are the size and field, the contents, the growth, and who allocated.
+using Cells = std::array<std::string, 4>;
+
+void add_cells(const std::vector<HolderRow>& rows, const std::string& indent, std::vector<Cells>& table) {
+  for (const HolderRow& row : rows) {
+    const std::string size = short_size(row.bytes);
+    const std::string start = indent + std::string(6 - std::min<std::size_t>(size.size(), 6), ' ') + size + "  ";
+    table.push_back({start + row.field, row.contents, row.growth > 0 ? '+' + short_size(row.growth) : "",
+                     row.allocated_in.empty() ? "" : "allocated in " + row.allocated_in});
+    for (const std::string& note : row.notes) table.push_back({std::string(start.size(), ' ') + '(' + note + ')'});
+    add_cells(row.children, indent + "  ", table);
+  }
 }
 
-struct SiteGrowth {
-  double bytes = 0;
-  const stats::Location* location = nullptr;
-};
-using SitesByPlace = std::map<std::string, SiteGrowth>;
-
-std::map<std::string, SitesByPlace> growth_by_type(const stats::Snapshot& before,
-                                                   const stats::Snapshot& after) {
-  std::map<std::string, SitesByPlace> types;
-  for (const stats::Snapshot* snapshot : {&before, &after}) {
-    for (const stats::Site& site : snapshot->sites) {
-      SiteGrowth& growth = types[report::type_of(site)][describe_allocators(site.location)];
-      growth.bytes += static_cast<double>(site.amount.bytes) * (snapshot == &after ? 1 : -1);
-      growth.location = &site.location;
+// One long name does not widen its column for all the rows.
+std::string format_rows(const std::vector<HolderRow>& rows) {
+  constexpr std::size_t kWidestColumn = 48;
+  std::vector<Cells> table;
+  add_cells(rows, "  ", table);
+  std::array<std::size_t, 3> widths{};
+  for (const Cells& cells : table) {
+    for (std::size_t i = 0; i < widths.size() && !(cells[1].empty() && cells[2].empty()); ++i) {
+      if (const std::size_t width = report::columns_of(cells[i]); width <= kWidestColumn) widths[i] = std::max(widths[i], width);
     }
   }
-  return types;
+  std::string text;
+  for (const Cells& cells : table) {
+    std::string line;
+    for (std::size_t i = 0, column = 0; i < widths.size(); ++i) {
+      line += cells[i];
+      column += widths[i] != 0 ? widths[i] + 2 : 0;
+      line.append(std::max(column, report::columns_of(line) + (cells[i].empty() ? 0 : 2)) - report::columns_of(line), ' ');
+    }
+    line += cells.back();
+    text += line.substr(0, line.find_last_not_of(' ') + 1) + '\n';
+  }
+  return text;
 }
 
-// Blocks pass from one root to another when a pointer moves, so a holder can have grown only by
-// what its type's sites did. The site with most of its bytes need not be the one that grew.
-void check_against(const SitesByPlace& sites, Entry& entry) {
-  double grown = 0;
-  const SiteGrowth* most = nullptr;
-  for (const auto& [place, growth] : sites) {
-    grown += std::max(growth.bytes, 0.0);
-    if (most == nullptr || growth.bytes > most->bytes) most = &growth;
-  }
-  entry.bytes = std::min(entry.bytes, grown);
-  const auto own = sites.find(describe_allocators(*entry.location));
-  if (most != nullptr && (own == sites.end() || own->second.bytes < entry.bytes / 2))
-    entry.location = most->location;
-}
+// What has under a hundredth of the bytes would only be in the way.
+constexpr double kLeastShareInText = 0.01;
 
 }  // namespace
 
@@ -83,24 +140,16 @@ std::string short_size(double bytes) {
   return text.str();
 }
 
-std::string describe_path(const stats::HeldMemory& held) {
-  std::string text = report::printable(held.root);
-  for (const auto& [name, amount] : held.path)
-    text.append(" -> ")
-        .append(report::with_commas(amount.blocks))
-        .append(" ")
-        .append(report::printable(name));
-  return text;
-}
+std::string signed_size(double bytes) { return (bytes > 0 ? "+" : "") + short_size(bytes); }
 
-std::string describe_allocators(const stats::Location& location) {
-  constexpr int kMostFunctions = 8;
-  const std::span<const stats::Frame> frames = report::frames_past_wrappers(location);
+std::string describe_allocators(const stats::Location& location, int most_functions) {
+
+const std::span<const stats::Frame> frames = report::frames_past_wrappers(location);
   std::string text;
   int count = 0;
   for (const stats::Frame& frame : frames) {
     if (frame.function.empty() || (count != 0 && report::is_system(frame)) ||
-        count++ >= kMostFunctions)
+        count++ >= most_functions)
       continue;
     text += (text.empty() ? "" : " < ") + report::printable(bare_function(frame.function));
     if (count == 1 && !frame.file.empty()) text += " (" + report::place_of(frame) + ')';
@@ -108,40 +157,27 @@ std::string describe_allocators(const stats::Location& location) {
   return text.empty() ? report::place_of(frames.front()) : text;
 }
 
-std::string format_holders(const stats::Snapshot& snapshot) {
-  std::vector<Entry> entries(snapshot.holders.size());
-  std::ranges::transform(snapshot.holders, entries.begin(), [](auto& held) {
-    return Entry{&held, bytes_of(held), &held.location};
-  });
-  return format_entries("who holds it:\n", "", std::move(entries));
+std::vector<HolderRow> holder_rows(const stats::HolderTree& tree, const Growth* growth, double least_share) {
+  return RowMaker(tree, growth, least_share).rows_under(stats::HolderTree::kTop);
 }
 
-// A growing table moves its entries between its parts, and so from one path to another. So all
-// paths from one root to one type count together, and the largest of them is shown.
+std::string describe_coverage(const stats::HolderTree& tree) {
+  return tree.blocks == 0 ? "" : std::to_string(static_cast<int>(100.0 * static_cast<double>(tree.typed_blocks) / static_cast<double>(tree.blocks))) +
+                                     "% of the blocks have a type. A name with () is the function that allocated.";
+}
+
+std::string format_holders(const stats::Snapshot& snapshot) {
+  const std::string rows = format_rows(holder_rows(snapshot.tree, nullptr, kLeastShareInText));
+  const std::string coverage = describe_coverage(snapshot.tree);
+  return rows.empty() ? "" : "who holds it:\n" + rows + coverage + (coverage.empty() ? "" : "\n");
+}
+
 std::string format_holder_growth(const stats::Snapshot& before, const stats::Snapshot& after) {
-  if (before.holders.empty()) return "";
-  using Ends = std::pair<std::string, std::string>;
-  std::map<Ends, double> old_bytes;
-  for (const stats::HeldMemory& held : before.holders)
-    old_bytes[{held.root, held.path.back().name}] += bytes_of(held);
-  // A holder that the first snapshot left out may have been as large as the last that it lists.
-  const double unlisted = before.holders.size() >= stats::kMostHolders
-                              ? bytes_of(before.holders[stats::kMostHolders - 1])
-                              : 0;
-  std::map<Ends, Entry> by_ends;
-  for (const stats::HeldMemory& held : after.holders) {
-    const Ends ends{held.root, held.path.back().name};
-    const double old = old_bytes.contains(ends) ? old_bytes[ends] : unlisted;
-    by_ends.try_emplace(ends, Entry{&held, -old, &held.location}).first->second.bytes +=
-        bytes_of(held);
-  }
-  std::map<std::string, SitesByPlace> types = growth_by_type(before, after);
-  std::vector<Entry> entries;
-  for (auto& [ends, entry] : by_ends) {
-    check_against(types[ends.second], entry);
-    entries.push_back(entry);
-  }
-  return format_entries("who holds what grew:\n", "+", std::move(entries));
+  if (before.tree.lines.empty() || after.tree.lines.empty()) return "";
+  const Growth growth = growth_of(before, after);
+  const std::string rows = format_rows(holder_rows(after.tree, &growth, kLeastShareInText));
+  return (rows.empty() ? "" : "who holds what grew:\n" + rows) + "held: " + signed_size(growth.held) +
+         ", leaked: " + signed_size(growth.leaked) + '\n';
 }
 
 }  // namespace pagefam::command

@@ -1,7 +1,6 @@
 #include "run/launch.hpp"
 
 #include <sys/auxv.h>
-#include <sys/shm.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -14,6 +13,7 @@
 #include "report/wording.hpp"
 #include "run/preload_check.hpp"
 #include "run/supervise.hpp"
+#include "run/shared_receipt.hpp"
 
 namespace pagefam::command {
 namespace {
@@ -45,17 +45,6 @@ void prepend(const char* variable, const std::string& value) {
   const char* before = std::getenv(variable);
   setenv(variable, (before != nullptr && *before != '\0' ? value + ':' + before : value).c_str(),
          1);
-}
-
-// Gives the memory in which the program notes its check, or null. Any user may attach to it, since
-// the program may change its user before an exec.
-State* make_receipt() {
-  const int id = shmget(IPC_PRIVATE, sizeof(State), 0666);
-  void* memory = shmat(id, nullptr, 0);
-  if (reinterpret_cast<std::intptr_t>(memory) == -1) return nullptr;
-  shmctl(id, IPC_RMID, nullptr);  // It lasts until the last process that has it ends.
-  setenv("PAGEFAM_RECEIPT", std::to_string(id).c_str(), 1);
-  return static_cast<State*>(memory);
 }
 
 // Gives nothing for a program that crashed or was killed, which is plain enough.
@@ -129,7 +118,7 @@ int launch(const Words& words, const Environment& variables) {
   unsetenv("PAGEFAM_RECORDS");  // Inside a suite, this run still gives its own verdict.
   unsetenv("PAGEFAM_RECEIPT");
   const std::string& mode = variables.at("PAGEFAM_LEAKS");
-  State* const receipt = mode != "off" ? make_receipt() : nullptr;
+  const std::unique_ptr<SharedReceipt> receipt = mode != "off" ? SharedReceipt::make() : nullptr;
   const auto become_program = [&, starter = std::to_string(getpid())] {
     const std::string self = std::to_string(getpid());
     setenv("PAGEFAM_PARENT", self.c_str(), 1);
@@ -139,7 +128,7 @@ int launch(const Words& words, const Environment& variables) {
         setenv(name, self.c_str(), 1);
     }
     const int status = become(program, words);
-    if (receipt != nullptr) *receipt = State::kSettled;
+    if (receipt != nullptr) receipt->state() = State::kSettled;
     return status;
   };
   if (receipt == nullptr && mode != "off")
@@ -147,7 +136,8 @@ int launch(const Words& words, const Environment& variables) {
   if (receipt == nullptr) return become_program();
 
   const int end = supervise(become_program);
-  const std::string reason = *receipt != State::kSettled ? why_unchecked(*receipt, end) : "";
+  receipt->print_letter(mode == "fail");
+ const std::string reason = receipt->state() != State::kSettled ? why_unchecked(receipt->state(), end) : "";
   if (!reason.empty())
     std::cerr << "pagefam: no leak check of " << report::printable(words[0]) << ": " << reason
               << '\n';

@@ -163,7 +163,7 @@ class Suite {
 
   int judge(const Records& records, bool has_passed) {
     SuiteReports suite = records.collect();
-    review_.add_lines(suite.reports, records.path());
+    review_.explain(suite.reports, records.path());
     if (!out_.empty()) keep_reports(out_, suite.reports);
     const std::string of_baseline = review_.accept_known(
         suite.reports, has_passed ? Review::Reports::kAll : Review::Reports::kSome);

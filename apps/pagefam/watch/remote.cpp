@@ -121,8 +121,8 @@ stats::Snapshot Targets::profile_of(pid_t process, Question question) {
   if (profile.resident.total == 0)
     profile.resident.total =
         os::size_of_process(("/proc/" + std::to_string(process) + "/statm").c_str()).resident_bytes;
-  if (!finder_) finder_.emplace(symbols_);
-  finder_->add_lines_while_running(profile);
+  if (!explainer_) explainer_.emplace(symbols_);
+  explainer_->explain_while_running(profile);
   return profile;
 }
 

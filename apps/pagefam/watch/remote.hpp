@@ -3,7 +3,7 @@
 
 #include <CLI/CLI.hpp>
 
-#include "analysis/add_lines.hpp"
+#include "analysis/explainer.hpp"
 #include "process/watch.hpp"
 
 namespace pagefam::command {
@@ -40,8 +40,8 @@ class Targets {
   std::vector<pid_t> processes_;
   bool with_workers_ = false;
   std::vector<std::string> symbols_;
-  std::optional<LineFinder>
-      finder_;  // It is kept, since reading symbols takes far longer than a profile.
+  // It is kept, since reading symbols takes far longer than a profile.
+ std::optional<Explainer> explainer_;
 };
 
 }  // namespace pagefam::command

@@ -7,7 +7,9 @@
 #include <sstream>
 
 #include "formats/holders_text.hpp"
-#include "formats/html/pictures.hpp"
+#include "formats/html/flame_graph.hpp"
+#include "formats/html/holders.hpp"
+#include "formats/html/timeline.hpp"
 #include "formats/markup.hpp"
 #include "formats/resident_text.hpp"
 #include "page_assets.hpp"
@@ -123,6 +125,7 @@ void write_holdings(std::ostream& page, const stats::Snapshot& snapshot, const s
     const stats::Leak& held = snapshot.leaks[holding->leak];
     page << "<li>" << report::describe(holding->amount) << " of " << user_text(held.shown_type())
          << " from " << escape(report::describe(report::blamed_frame(held.location)));
+    if (!holding->field.empty()) page << " through <code>" << user_text(holding->field) << "</code>";
   }
   for (; lists > 0; --lists) page << "</ul>";
 }
@@ -131,7 +134,7 @@ void write_leaks(std::ostream& page, const stats::Snapshot& snapshot) {
   std::size_t shown = 0;
   for (const stats::Leak& leak : snapshot.leaks) {
     if (!leak.direct) continue;
-    page << (shown++ < kOpenLeaks ? "<details open>" : "<details>") << "<summary>"
+    page << (shown++ < kOpenLeaks ? "<details class=leak open>" : "<details class=leak>") << "<summary>"
          << escape(report::headline(snapshot, leak)) << "</summary><div class=note>"
          << count_of(leak.amount.bytes, "byte") << " from "
          << escape(report::describe(report::blamed_frame(leak.location)));
@@ -156,24 +159,26 @@ void write_verdicts(std::ostream& page, const stats::Snapshot& snapshot) {
     page << "<p class=note>" << escape(line) << "</p>\n";
 }
 
-void write_holders(std::ostream& page, const stats::Snapshot& snapshot) {
-  constexpr std::size_t kMostHolders = 12;
-  if (snapshot.holders.empty()) return;
-  const std::size_t widest = snapshot.holders.front().path.back().amount.bytes;
-  page << "<h2>Who holds it</h2><div class=holders>\n";
-  for (const stats::HeldMemory& held :
-       std::span(snapshot.holders).first(std::min(snapshot.holders.size(), kMostHolders))) {
-    const std::size_t bytes = held.path.back().amount.bytes;
-    if (bytes < widest / 100) break;
-    page << "<div class=figure>" << short_size(static_cast<double>(bytes)) << "</div><div>"
-         << escape(describe_path(held)) << "<div class=note>allocated in "
-         << escape(describe_allocators(held.location)) << "</div></div>\n";
+// A running process that has no leaks may still be growing without end, so it is not called clean.
+void write_heading(std::ostream& page, const std::vector<History>& histories, const stats::Snapshot& snapshot) {
+  double first = 0;
+  for (const History& history : histories) first += live_bytes_of(history.front());
+  const double last = live_bytes_of(snapshot);
+  const bool has_changed = !histories.empty() && short_size(first) != short_size(last);
+  const bool is_running = !snapshot.tree.lines.empty() || !snapshot.profile.empty();
+  page << "<h1>" << escape(snapshot.processes.empty() ? report::printable(snapshot.program) : report::who_is_meant(snapshot)) << ' ';
+  if (has_changed) {
+    page << (last > first ? "<span class=grown>grew" : "<span>shrank") << " from " << short_size(first) << " to " << short_size(last) << "</span>, and ";
+  } else if (is_running && !snapshot.fails()) {
+    page << (snapshot.processes.empty() ? "holds " : "hold ") << short_size(last) << ", and ";
   }
-  page << "</div>\n";
+  const bool is_bad = snapshot.fails() || (!snapshot.complete && snapshot.profile.empty());
+  page << (is_bad ? "<span class=leaked>" : is_running || has_changed ? "<span>" : "<span class=clean>")
+       << escape(report::verdict(snapshot)) << "</span></h1>\n";
 }
 
 void write_table(std::ostream& page, const std::vector<stats::FamilyUsage>& families) {
-  page << "<h2>Families</h2><input type=search placeholder=\"Filter by name\" aria-label=\"Filter "
+  page << "<h2>Families</h2><input id=families type=search placeholder=\"Filter by name\" aria-label=\"Filter "
           "by name\"><table><thead><tr>";
   for (const std::string& heading : report::usage_headings())
     page << "<th><button>" << heading << "</button>";
@@ -194,28 +199,25 @@ std::string format_html(const std::vector<History>& histories, const stats::Snap
   page.precision(2);
   page << "<!doctype html>\n<html lang=en><meta charset=utf-8><meta name=viewport "
           "content=\"width=device-width\"><title>pagefam: "
-       << user_text(snapshot.program) << "</title>\n<style>" << kPageStyle << "</style>\n<h1>"
-       << escape(snapshot.processes.empty() ? report::printable(snapshot.program)
-                                            : report::who_is_meant(snapshot))
-       << " "
-       << (snapshot.passes()           ? "<span class=clean>"
-           : !snapshot.profile.empty() ? "<span>"
-                                       : "<span class=leaked>")
-       << report::verdict(snapshot) << "</span></h1>\n";
+       << user_text(snapshot.program) << "</title>\n<style>" << kPageStyle << "</style>\n";
+  write_heading(page, histories, snapshot);
+  if (histories.size() == 1) write_answer(page, histories[0]);
   // What is live in a running process is not yet a leak, so there the holders come first.
-  const bool is_running = !snapshot.holders.empty();
+  const bool is_running = !snapshot.tree.lines.empty();
   if (!is_running) write_verdicts(page, snapshot);
-  if (std::ranges::any_of(snapshot.sites, &stats::Site::is_estimate))
+  if (!snapshot.why_no_types.empty()) page << "<p class=note>" << escape(report::format_why_no_types(snapshot)) << "</p>\n";
+
+if (std::ranges::any_of(snapshot.sites, &stats::Site::is_estimate))
     page << "<p class=note>Sizes by stack, and by the caller of a wrapper, are estimates from "
             "samples.</p>\n";
   for (const History& history : histories) write_timeline(page, history);
-  write_holders(page, snapshot);
+  write_holders(page, histories, snapshot);
+ if (is_running) write_verdicts(page, snapshot);
   write_flame_graph(page, snapshot);
   const bool has_usage = !snapshot.families.empty();  // A suite records leaks alone.
   if (has_usage) write_chart(page, largest_and_rest(types_of(snapshot)));
   if (const std::string resident = format_resident(snapshot); !resident.empty())
     page << "<h2>Resident memory</h2><pre>" << escape(resident) << "</pre>\n";
-  if (is_running) write_verdicts(page, snapshot);
   if (has_usage) write_occupancy(page, largest_and_rest(snapshot.families));
   if (has_usage) write_table(page, snapshot.families);
   if (has_usage) page << "<script>" << kPageScript << "</script>\n";

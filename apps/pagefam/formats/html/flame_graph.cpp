@@ -1,4 +1,4 @@
-#include "formats/html/pictures.hpp"
+#include "formats/html/flame_graph.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -73,49 +73,6 @@ void write_flame_graph(std::ostream& page, const stats::Snapshot& snapshot) {
           "Click a box to widen it, and again to go back.</p><div class=flames>";
   write_boxes(page, flames, 0);
   page << "</div>\n";
-}
-
-void write_timeline(std::ostream& page, const History& history) {
-  constexpr std::size_t kMostLines = 6;
-  constexpr double kWidth = 1000;
-  constexpr double kHeight = 180;
-  if (history.size() < 2) return;
-  std::map<std::string, std::vector<double>> by_type;
-  for (std::size_t moment = 0; moment < history.size(); ++moment) {
-    for (const auto& [name, amount] : report::usage_by_type(history[moment]))
-      by_type.try_emplace(name, history.size()).first->second[moment] =
-          static_cast<double>(amount.bytes);
-  }
-  std::vector<std::pair<std::string, std::vector<double>>> lines(by_type.begin(), by_type.end());
-  std::ranges::stable_sort(lines, std::greater{},
-                           [](const auto& line) { return std::ranges::max(line.second); });
-  lines.resize(std::min(lines.size(), kMostLines));
-  const double most = std::max(1.0, lines.empty() ? 0 : std::ranges::max(lines.front().second));
-  const auto since_first = [&](const stats::Snapshot& snapshot) {
-    return static_cast<double>(snapshot.taken_at - history.front().taken_at);
-  };
-  const double span = since_first(history.back());
-
-  page << "<h2>Timeline of " << user_text(history.front().program) << " (pid "
-       << history.front().pid << ")</h2><p class=note>" << history.size() << " snapshots over "
-       << std::llround(span / 1000) << " s. The top edge is " << short_size(most)
-       << ".</p><svg class=timeline role=img aria-label=\"Live bytes by type over time\" "
-          "viewBox=\"-6 -6 "
-       << kWidth + 12 << ' ' << kHeight + 12 << "\">";
-  for (std::size_t line = 0; line < lines.size(); ++line) {
-    page << "<polyline class=line" << line << " points=\"";
-    for (std::size_t moment = 0; moment < history.size(); ++moment)
-      page << kWidth * since_first(history[moment]) / span << ','
-           << kHeight * (1 - lines[line].second[moment] / most) << ' ';
-    page << "\"/>";
-  }
-  page << "</svg><ul class=legend>";
-  for (std::size_t line = 0; line < lines.size(); ++line) {
-    const auto& [name, bytes] = lines[line];
-    page << "<li class=line" << line << "><span>" << user_text(name) << ": "
-         << short_size(bytes.front()) << " to " << short_size(bytes.back()) << "</span>";
-  }
-  page << "</ul>\n";
 }
 
 }  // namespace pagefam::command

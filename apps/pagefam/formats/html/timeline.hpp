@@ -1,4 +1,4 @@
-// The two drawings of the HTML page. Each writes nothing if it has nothing to show.
+// Draws how one process's memory has changed over its snapshots.
 #pragma once
 
 #include <ostream>
@@ -7,7 +7,7 @@
 
 namespace pagefam::command {
 
-void write_flame_graph(std::ostream& page, const stats::Snapshot& snapshot);
+// It writes nothing for a single snapshot.
 void write_timeline(std::ostream& page, const History& history);
 
 }  // namespace pagefam::command
