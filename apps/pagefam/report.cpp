@@ -120,12 +120,13 @@ class Diff {
         command->count("--max-growth") != 0 ? std::optional(Budget::parse(budget_)) : std::nullopt;
     std::array both{read_report(before_), read_report(after_)};
     // Names from debug data would not match those of a report that is too old to get any.
-    if (std::ranges::any_of(both, is_too_old_for_types)) std::ranges::for_each(both, do_without_types);
+    if (std::ranges::any_of(both, is_too_old_for_types))
+      std::ranges::for_each(both, do_without_types);
     Explainer explainer(symbols_);
     explainer.explain(both);
     warn_of_unused_paths(explainer);
 
-const Difference difference = compare(both[0], both[1], peak_, budget);
+    const Difference difference = compare(both[0], both[1], peak_, budget);
     std::cout << report::format_why_no_types(both[1]) << difference.text;
     return difference.over_budget ? kCheckFailed : 0;
   }

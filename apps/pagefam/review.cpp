@@ -3,8 +3,8 @@
 #include <unistd.h>
 
 #include <cstring>
-#include <iostream>
 #include <fstream>
+#include <iostream>
 
 #include "analysis/excuses.hpp"
 #include "formats/html/html.hpp"
@@ -100,9 +100,10 @@ void Review::explain(std::vector<stats::Snapshot>& reports, const std::string& c
   explainer.explain(reports);
   warn_of_unused_paths(explainer);
   std::vector<std::vector<stats::Leak>*> lists(reports.size());
-  std::ranges::transform(reports, lists.begin(), [](stats::Snapshot& report) { return &report.leaks; });
+  std::ranges::transform(reports, lists.begin(),
+                         [](stats::Snapshot& report) { return &report.leaks; });
 
-std::string patterns = variable("PAGEFAM_WRAPPERS");
+  std::string patterns = variable("PAGEFAM_WRAPPERS");
   for (const std::string& name : wrappers_) patterns += ',' + name;
   report::mark_wrappers(lists, patterns);
 }
@@ -152,7 +153,7 @@ void Review::refuse_to_overwrite(const std::string& path) const {
     std::ifstream(path).read(start.data(), static_cast<std::streamsize>(start.size()));
   const bool may_be_report = start[0] != '\0' && start.find("sarif") == std::string::npos;
 
-if (std::ranges::any_of(inputs_, is_output) || may_be_report)
+  if (std::ranges::any_of(inputs_, is_output) || may_be_report)
     throw std::runtime_error("will not overwrite the " +
                              std::string(path.ends_with(".json") ? "report " : "input ") +
                              report::printable(path));

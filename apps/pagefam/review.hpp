@@ -1,11 +1,11 @@
-// What `pagefam report` and `pagefam suite` both do with reports: add their lines and types, accept the leaks
-// that are known, and write the rest in the formats that were asked for.
+// What `pagefam report` and `pagefam suite` both do with reports: add their lines and types, accept
+// the leaks that are known, and write the rest in the formats that were asked for.
 #pragma once
 
 #include <CLI/CLI.hpp>
 
-#include "analysis/explainer.hpp"
 #include "analysis/baseline.hpp"
+#include "analysis/explainer.hpp"
 #include "analysis/merge.hpp"
 #include "leaks/suppressions.hpp"
 

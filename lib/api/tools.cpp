@@ -6,6 +6,7 @@
 #include "leaks/roots.hpp"
 #include "process/exit.hpp"
 #include "process/inspection.hpp"
+#include "process/own_thread.hpp"
 #include "process/pairing.hpp"
 #include "process/receipt.hpp"
 #include "process/signals.hpp"
@@ -55,6 +56,7 @@ constinit const Tools tools{
         },
     .note_launch = process::journal::note_launch,
     .note_stay = process::journal::note_stay,
+    .without_own_threads = process::own_thread::without_threads,
     .owns = [](const void* block) noexcept { return heap::page_map::find(block) != nullptr; },
     .usable_size =
         [](const void* block, const void* caller) noexcept {

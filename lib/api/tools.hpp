@@ -18,6 +18,7 @@ struct Tools {
   void (*complain)(const char* problem) noexcept;  // It says nothing in a process with no check.
   decltype(&process::journal::note_launch) note_launch;
   void (*note_stay)() noexcept;
+  void (*without_own_threads)(FunctionRef<> change) noexcept;
 
   bool (*owns)(const void* block) noexcept;
   std::size_t (*usable_size)(const void* block, const void* caller) noexcept;

@@ -4,8 +4,8 @@
 #include <algorithm>
 
 #include <memory>
-#include <vector>
 #include <utility>
+#include <vector>
 
 namespace pagefam {
 namespace {
@@ -60,12 +60,14 @@ std::string without_const(std::string type) {
 
 // libc++'s allocator is asked for an array of one node.
 std::string named_after_libcxx_container(std::string name) {
-  constexpr NodeName kLibcxxNames[] = {{"std::__tree_node", "std::set", "std::map"},
-                                       {"std::__hash_node", "std::unordered_set", "std::unordered_map"},
-                                       {"std::__list_node", "std::list", ""},
-                                       {"std::__forward_list_node", "std::forward_list", ""},
-                                       {"std::__shared_ptr_emplace", "std::shared_ptr", "", "block"}};
-  const std::string_view element = std::string_view(name).substr(0, name.size() - (name.ends_with("[]") ? 2 : 0));
+  constexpr NodeName kLibcxxNames[] = {
+      {"std::__tree_node", "std::set", "std::map"},
+      {"std::__hash_node", "std::unordered_set", "std::unordered_map"},
+      {"std::__list_node", "std::list", ""},
+      {"std::__forward_list_node", "std::forward_list", ""},
+      {"std::__shared_ptr_emplace", "std::shared_ptr", "", "block"}};
+  const std::string_view element =
+      std::string_view(name).substr(0, name.size() - (name.ends_with("[]") ? 2 : 0));
   for (const NodeName& known : kLibcxxNames) {
     const std::vector<std::string> arguments = arguments_of(element, known.node);
     if (arguments.empty()) continue;
@@ -105,13 +107,22 @@ std::string simplified_type(std::string name) {
 }
 
 std::string shortened(std::string name) {
+  // gcc's debug data spells these otherwise than symbols do.
+  constexpr std::pair<std::string_view, std::string_view> kIntegers[] = {
+      {"long long unsigned int", "unsigned long long"},
+      {"long unsigned int", "unsigned long"},
+      {"short unsigned int", "unsigned short"},
+      {"long int", "long"},
+      {"short int", "short"}};
+  for (const auto& [from, to] : kIntegers) replace_all(name, from, to);
   if (name.find("std::") == std::string::npos && name.find('[') == std::string::npos) return name;
   name = simplified_type(std::move(name));
   for (std::size_t at = 0; (at = name.find("[abi:")) != std::string::npos;)
     name.erase(at, name.find(']', at) - at + 1);
   // A default argument is one of the last, so each is dropped once nothing follows it.
   for (bool has_changed = true; std::exchange(has_changed, false);) {
-    for (const std::string_view usual : {", std::allocator<", ", std::less<", ", std::equal_to<", ", std::hash<"}) {
+    for (const std::string_view usual :
+         {", std::allocator<", ", std::less<", ", std::equal_to<", ", std::hash<"}) {
       for (std::size_t at = 0; (at = name.find(usual, at)) != std::string::npos; ++at) {
         std::size_t end = at + usual.size();
         for (int depth = 1; depth != 0 && end < name.size(); ++end)
@@ -121,9 +132,12 @@ std::string shortened(std::string name) {
     }
   }
   constexpr std::pair<std::string_view, std::string_view> kShorter[] = {
-      {"std::basic_string<char>", "std::string"}, {"std::basic_string_view<char>", "std::string_view"},
-      {"std::basic_ostream<char>", "std::ostream"}, {"std::basic_istream<char>", "std::istream"},
-      {", (__gnu_cxx::_Lock_policy)2", ""}, {" *", "*"}};
+      {"std::basic_string<char>", "std::string"},
+      {"std::basic_string_view<char>", "std::string_view"},
+      {"std::basic_ostream<char>", "std::ostream"},
+      {"std::basic_istream<char>", "std::istream"},
+      {", (__gnu_cxx::_Lock_policy)2", ""},
+      {" *", "*"}};
   for (const auto& [from, to] : kShorter) replace_all(name, from, to);
   return named_after_libcxx_container(std::move(name));
 }

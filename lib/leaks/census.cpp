@@ -114,8 +114,9 @@ class Counter {
     census_.families = stats::as_table(std::move(rows));
     for (std::size_t id = 0; id < groups_.all.size(); ++id) {
       const Group& group = groups_.all[id];
-      census_.entries.push_back({group.family, group.origin, group.untyped,
-                                 name_of(group.type, groups_.types.names), group.amount, tallies_[id].sizes, static_cast<std::size_t>(tallies_[id].pinned_bytes)});
+      census_.entries.push_back(
+          {group.family, group.origin, group.untyped, name_of(group.type, groups_.types.names),
+           group.amount, tallies_[id].sizes, static_cast<std::size_t>(tallies_[id].pinned_bytes)});
     }
     if (heap::settings.samples) share_among_samples();
     // A site with a few blocks always has a share of the page that its family has only begun.
@@ -195,7 +196,7 @@ class Counter {
     if (id == tallies_.size())
       tallies_.push_back({heap::origin_of(block.origin).sample_of != heap::kNoOrigin});
     Tally& tally = tallies_[id];
- tally.sizes.add(block.bytes);
+    tally.sizes.add(block.bytes);
     if (tally.is_sample) {
       const double others =
           (1 / heap::sampler::chance_of(block.bytes) - 1) * static_cast<double>(count);

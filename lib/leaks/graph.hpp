@@ -128,7 +128,8 @@ class Graph {
 
   template <class Visit>
   [[gnu::always_inline]] void for_each_target(Range range, Visit visit) {
-    for_each_word(range, [&](std::uintptr_t word, std::size_t /*offset*/) { visit_node_at(word, visit); });
+    for_each_word(range,
+                  [&](std::uintptr_t word, std::size_t /*offset*/) { visit_node_at(word, visit); });
   }
 
   // Calls visit(target, pointer) for the pointers from a node to others.
@@ -146,7 +147,7 @@ class Graph {
     for_each_pointer(node, [&](const Node& target, Pointer /*pointer*/) { visit(target); });
   }
 
-// Calls visit(index of the word, target) for the pointers among a node's first words. It leaves
+  // Calls visit(index of the word, target) for the pointers among a node's first words. It leaves
   // out a block that is large enough to hold a guard page.
   template <class Visit>
   void for_each_field(const Node& node, std::size_t words, Visit visit) {
@@ -161,8 +162,9 @@ class Graph {
   // the target's state. The search does not recurse, so a list of any length is safe.
   template <class Enter>
   void flood(const Node& start, Enter enter) {
-    flood_with_holders(start,
-                       [&](const Node& target, const Node& /*holder*/, Pointer /*pointer*/) { return enter(target); });
+    flood_with_holders(start, [&](const Node& target, const Node& /*holder*/, Pointer /*pointer*/) {
+      return enter(target);
+    });
   }
 
   // Floods in the same way, but calls enter(target, holder, pointer).

@@ -33,7 +33,8 @@ class Kinds {
     const std::size_t size = bytes <= kLargestExact
                                  ? bytes + 1
                                  : kLargestExact + static_cast<std::size_t>(std::bit_width(bytes));
-    return {entries_[group].number, entries_[group].is_exact ? 0 : static_cast<std::uint32_t>(size)};
+    return {entries_[group].number,
+            entries_[group].is_exact ? 0 : static_cast<std::uint32_t>(size)};
   }
   std::uint32_t sample_of(std::uint32_t group) const noexcept { return entries_[group].sample; }
 
@@ -49,7 +50,8 @@ class Kinds {
     while (stack != nullptr && stack->depth > stats::kFramesOfAKind) stack = stack->inner();
     std::uint64_t frames = 0;
     for (; stack != nullptr; stack = stack->inner()) frames = mix(frames, stack->address);
-    std::uint32_t& number = numbers_[{frames, group.untyped ? group.type : address_of(group.family)}];
+    std::uint32_t& number =
+        numbers_[{frames, group.untyped ? group.type : address_of(group.family)}];
     return number != 0 ? number : number = ++count_;
   }
 
@@ -72,55 +74,62 @@ class Search {
     if (step_of_[node.id] != kNone) return;
     const std::uint32_t group = graph_.group_of(node);
     if (graph_.groups()[group].internal) return void(step_of_[node.id] = kPassed);
-    step_of_[node.id] =
-        paths.add_block(pointer, node, kinds_.of(group, node.bytes), group, kinds_.sample_of(group));
+    step_of_[node.id] = paths.add_block(pointer, node, kinds_.of(group, node.bytes), group,
+                                        kinds_.sample_of(group));
     if (!cleared.empty() && graph_.state(node) == Graph::State::kSuspect) {
       graph_.state(node) = Graph::State::kReachable;
       cleared[group] += {1, node.bytes};
     }
   }
 
-  void spread() {
-    for (follow_pending(); !doubtful_.empty(); follow_pending()) {
-      pending_.swap(doubtful_);
-    }
-  }
-
-  Paths paths;
-  std::span<Amount> cleared;
-  // A stack is full of passing copies of pointers, which do not make a block shared.
-  bool roots_share = true;
-
- private:
-  static constexpr std::uint32_t kPassed = kNone - 1;
-
-  [[gnu::flatten]] void follow_pending() {
+  [[gnu::flatten]] void spread() {
     // Past this width the search goes deep first, which keeps its memory small.
     constexpr std::size_t kWidestLevel = 65536;
     constexpr std::size_t kAhead = 8;  // Blocks are fetched this many places before their turn.
-    last_end_ = {};
-    while (!pending_.empty()) {
-      const std::size_t left = pending_.size() - std::min(pending_.size(), kWidestLevel);
-      batch_.assign(pending_.begin() + static_cast<std::ptrdiff_t>(left), pending_.end());
-      pending_.resize(left);
+    while (!pending_.empty() || !doubtful_.empty()) {
+      const bool may_put_off = !pending_.empty();
+      if (!may_put_off) {
+        batch_.swap(doubtful_);
+        doubtful_.clear();
+      } else {
+        const auto taken = static_cast<std::ptrdiff_t>(std::min(pending_.size(), kWidestLevel));
+        batch_.assign(pending_.end() - taken, pending_.end());
+        pending_.resize(pending_.size() - batch_.size());
+      }
+      const std::size_t left = pending_.size();
       for (std::size_t i = 0; i < batch_.size(); ++i) {
         graph_.prefetch(batch_[std::min(i + kAhead, batch_.size() - 1)].word);
-        graph_.visit_node_at(batch_[i].word, [&](const Node& node) { follow(batch_[i], node); });
+        graph_.visit_node_at(batch_[i].word, [&](const Node& node) {
+          if (!may_put_off || !put_off(batch_[i], node)) follow(batch_[i], node);
+        });
       }
       sort_from(left);
     }
   }
 
-  void follow(Pointer pointer, const Node& node) {
-    // A pointer to the end of an array, such as a std::vector has, leads to the array's neighbour.
-    // It waits until the neighbour's true holder has had its turn.
+  Paths paths;
+  std::span<Amount> cleared;
+  // Stacks and the system's variables have passing copies of pointers, which share nothing.
+  bool roots_share = true;
+
+ private:
+  static constexpr std::uint32_t kPassed = kNone - 1;
+
+  // A pointer into the middle of a block may be a cursor. One to the end of an array, such as a
+  // std::vector has, leads to the array's neighbour. Both wait until other holders have had a turn.
+  bool put_off(Pointer pointer, const Node& node) {
     const bool may_be_an_end = pointer.word == last_end_.word && pointer.from == last_end_.from &&
                                pointer.slot - last_end_.slot - 1 < 2;
-    if (may_be_an_end) {
-      if (step_of_[node.id] == kNone) doubtful_.push_back(pointer);
-      return;
-    }
-    last_end_ = {address_of(node.address) + node.bytes, pointer.from, pointer.slot};
+    if (!may_be_an_end)
+      last_end_ = {address_of(node.address) + node.bytes, pointer.from, pointer.slot};
+    if (step_of_[node.id] != kNone) return may_be_an_end;
+    constexpr std::size_t kLongestHeader = 64;
+    if (!may_be_an_end && pointer.word - address_of(node.address) <= kLongestHeader) return false;
+    doubtful_.push_back(pointer);
+    return true;
+  }
+
+  void follow(Pointer pointer, const Node& node) {
     if (const std::uint32_t known = step_of_[node.id]; known != kNone) {
       if (known != kPassed && (roots_share || !paths.is_root(pointer.from)))
         paths.add_pointer(pointer, node, known, seen_[node.id]);
@@ -129,7 +138,8 @@ class Search {
     reach(node, pointer);
     const std::uint32_t step = step_of_[node.id];
     graph_.for_each_word(node, [&](std::uintptr_t word, std::size_t offset) {
-      add(step != kPassed ? Pointer{word, step, slot_at(offset)} : Pointer{word, pointer.from, kNone});
+      add(step != kPassed ? Pointer{word, step, slot_at(offset)}
+                          : Pointer{word, pointer.from, kNone});
     });
   }
 
@@ -160,6 +170,11 @@ class Search {
   Pointer last_end_{};
 };
 
+bool is_systems(const void* address, const HolderQuery& query) noexcept {
+  return std::ranges::any_of(query.system_modules,
+                             [&](Range module) { return contains(module, address); });
+}
+
 ScratchVector<Area> list_variables(const Roots& roots, const HolderQuery& query) {
   ScratchVector<Area> areas;
   for (std::size_t i = 0; i < query.globals.size(); ++i)
@@ -170,7 +185,9 @@ ScratchVector<Area> list_variables(const Roots& roots, const HolderQuery& query)
       const std::uintptr_t start =
           address_of(own.data()) - address_of(&os::own_note()) + address_of(thread.note);
       areas.push_back({RootKind::kThreadLocal,
-                       {reinterpret_cast<const std::byte*>(start), own.size()}, i, thread.id});
+                       {reinterpret_cast<const std::byte*>(start), own.size()},
+                       i,
+                       thread.id});
     }
   }
   return areas;
@@ -182,9 +199,8 @@ Area list_frames(const os::ThreadRoots& thread, const HolderQuery& query,
                  ScratchVector<Area>& areas) {
   const auto first = static_cast<std::ptrdiff_t>(areas.size());
   os::for_each_frame(thread, [&](std::uintptr_t pc, Range memory) {
-    const os::LoadedModule module = os::module_of(reinterpret_cast<const void*>(pc));
     areas.push_back({RootKind::kStack, memory, 0, thread.id, pc,
-                     std::ranges::count(query.system_modules, module.bias) == 0});
+                     !is_systems(reinterpret_cast<const void*>(pc), query)});
   });
   std::reverse(areas.begin() + first, areas.end());
   std::uintptr_t caller = 0;
@@ -197,7 +213,9 @@ Area list_frames(const os::ThreadRoots& thread, const HolderQuery& query,
 // The areas must not overlap.
 template <class Take>
 void for_each_word_in(const ScratchVector<Area>& areas, Graph& graph, Roots& roots, Take take) {
-  const auto end_of = [&](std::size_t i) { return areas[i].memory.data() + areas[i].memory.size(); };
+  const auto end_of = [&](std::size_t i) {
+    return areas[i].memory.data() + areas[i].memory.size();
+  };
   ScratchVector<std::size_t> in_order(areas.size());
   std::iota(in_order.begin(), in_order.end(), 0);
   std::ranges::sort(in_order, {}, end_of);
@@ -219,10 +237,19 @@ void for_each_word_in(const ScratchVector<Area>& areas, Graph& graph, Roots& roo
 void search_variables(Search& search, Graph& graph, Roots& roots, const HolderQuery& query) {
   const ScratchVector<Area> areas = list_variables(roots, query);
   ScratchVector<std::uint32_t> root_of(areas.size(), kNone);
-  for_each_word_in(areas, graph, roots, [&](std::size_t i, std::uintptr_t word, std::size_t offset) {
-    if (root_of[i] == kNone) root_of[i] = search.paths.add_root(areas[i]);
-    search.add({word, root_of[i], offset % sizeof word == 0 ? slot_at(offset) : kNone});
-  });
+  // The system's variables come second, since its buffers are full of stale pointers.
+  ScratchVector<Pointer> systems;
+  for_each_word_in(areas, graph, roots,
+                   [&](std::size_t i, std::uintptr_t word, std::size_t offset) {
+                     if (root_of[i] == kNone) root_of[i] = search.paths.add_root(areas[i]);
+                     const Pointer pointer{word, root_of[i],
+                                           offset % sizeof word == 0 ? slot_at(offset) : kNone};
+                     is_systems(areas[i].memory.data(), query) ? systems.push_back(pointer)
+                                                               : search.add(pointer);
+                   });
+  search.spread();
+  search.roots_share = false;
+  for (const Pointer pointer : systems) search.add(pointer);
   search.spread();
 }
 
@@ -233,13 +260,16 @@ void search_stacks(Search& search, Graph& graph, Roots& roots, const HolderQuery
     registers.push_back(list_frames(thread, query, frames));
   ScratchVector<Pointer> found;  // Here `from` is the index of a frame.
   for_each_word_in(frames, graph, roots, [&](std::size_t i, std::uintptr_t word, std::size_t at) {
-    found.push_back({word, static_cast<std::uint32_t>(i), frames[i].is_own_frame ? slot_at(at) : kNone});
+    found.push_back(
+        {word, static_cast<std::uint32_t>(i), frames[i].is_own_frame ? slot_at(at) : kNone});
   });
-  std::ranges::sort(found, {}, [](Pointer pointer) { return std::pair(pointer.from, pointer.slot); });
+  std::ranges::sort(found, {},
+                    [](Pointer pointer) { return std::pair(pointer.from, pointer.slot); });
   for (auto next = found.begin(); next != found.end(); search.spread()) {
     const std::uint32_t frame = next->from;
     const std::uint32_t root = search.paths.add_root(frames[frame]);
-    for (; next != found.end() && next->from == frame; ++next) search.add({next->word, root, next->slot});
+    for (; next != found.end() && next->from == frame; ++next)
+      search.add({next->word, root, next->slot});
   }
 
   // What is left of a stack has frames that could not be followed.
@@ -249,7 +279,9 @@ void search_stacks(Search& search, Graph& graph, Roots& roots, const HolderQuery
     const os::ThreadRoots& thread = roots.threads()[i];
     const std::uint32_t root = search.paths.add_root(registers[i]);
     Roots::for_each_register(thread, [&](Range bytes, const std::byte* /*source*/) {
-      graph.for_each_word(bytes, [&](std::uintptr_t word, std::size_t) { search.add({word, root, kNone}); });
+      graph.for_each_word(bytes, [&](std::uintptr_t word, std::size_t) {
+        search.add({word, root, kNone});
+      });
     });
     stacks.push_back({RootKind::kStack, roots.stack_of(thread), 0, thread.id, 0, false});
     root_of.push_back(search.paths.add_root(stacks.back()));
@@ -263,16 +295,18 @@ void search_stacks(Search& search, Graph& graph, Roots& roots, const HolderQuery
 
 }  // namespace
 
-Paths find_holders(Graph& graph, Roots& roots, const HolderQuery& query, std::span<Amount> cleared) {
+Paths find_holders(Graph& graph, Roots& roots, const HolderQuery& query,
+                   std::span<Amount> cleared) {
   Search search(graph);
   search.cleared = cleared;
   search_variables(search, graph, roots, query);
-  search.roots_share = false;
   search_stacks(search, graph, roots, query);
 
   const std::uint32_t other = search.paths.add_root({RootKind::kOther});
   roots.for_each([&](Range bytes, const std::byte* /*source*/) {
-    graph.for_each_word(bytes, [&](std::uintptr_t word, std::size_t) { search.add({word, other, kNone}); });
+    graph.for_each_word(bytes, [&](std::uintptr_t word, std::size_t) {
+      search.add({word, other, kNone});
+    });
   });
   search.spread();
 

@@ -13,8 +13,8 @@ namespace pagefam::leaks {
 // What a search needs to be told, because learning it allocates.
 struct HolderQuery {
   std::vector<Range> globals;
-  std::vector<Range> thread_locals;  // These are the calling thread's, one for each module.
-  std::vector<std::uintptr_t> system_modules;  // Each is the bias of a library of the system's.
+  std::vector<Range> thread_locals;   // These are the calling thread's, one for each module.
+  std::vector<Range> system_modules;  // Each reaches from a library's start to its last variable.
 };
 
 // Where being reached is all that a suspect needs, this search saves the verdict one of its own. If

@@ -18,13 +18,15 @@ class Explainer {
   void explain(const Node& cause, Ownership::Role role) {
     const std::uint64_t cause_entry = record(cause, role);
     if (!anything_held) return;
-    graph_.flood_with_holders(cause, [&](const Node& node, const Node& holder, Graph::Pointer pointer) {
+    graph_.flood_with_holders(cause, [&](const Node& node, const Node& holder,
+                                         Graph::Pointer pointer) {
       if (graph_.state(node) != State::kPointedAt && graph_.state(node) != State::kTried)
         return false;
       const std::uint64_t holder_entry =
           holder.id == cause.id ? cause_entry
                                 : Ownership::entry_of(graph_.group_of(holder), Ownership::kHeld);
-      Ownership::Holding& holding = result.holdings[{cause_entry << 32 | holder_entry, record(node, Ownership::kHeld)}];
+      Ownership::Holding& holding =
+          result.holdings[{cause_entry << 32 | holder_entry, record(node, Ownership::kHeld)}];
       holding.amount += {1, node.bytes};
       holding.pointers.offsets.add(pointer.offset);
       holding.pointers.inner.add(pointer.inner);
@@ -44,7 +46,7 @@ class Explainer {
     if (entry.amount.blocks < entry.samples.size())
       entry.samples[entry.amount.blocks] = stats::HiddenAddress(address_of(node.address));
     entry.amount += {1, node.bytes};
- entry.sizes.add(node.bytes);
+    entry.sizes.add(node.bytes);
     return index;
   }
 

@@ -15,11 +15,11 @@ struct Ownership {
   };
 
   struct Holding {
- Amount amount;
- stats::Pointers pointers;
- };
+    Amount amount;
+    stats::Pointers pointers;
+  };
 
- static std::uint64_t entry_of(std::uint32_t group, Role role) noexcept {
+  static std::uint64_t entry_of(std::uint32_t group, Role role) noexcept {
     return std::uint64_t{group} * kRoles + role;
   }
 

@@ -1,5 +1,6 @@
 #include "leaks/paths.hpp"
 
+#include <map>
 #include "heap/origins/sampler.hpp"
 
 namespace pagefam::leaks {
@@ -60,7 +61,8 @@ std::uint32_t Paths::find_link(const Fan& fan, std::uint32_t slot) const noexcep
   const auto index = static_cast<std::uint32_t>(links_.size());
   links_.push_back({{pointer.from, step, {}, 0, is_first}, pointer.slot, fan.first});
   if (!has_room_for_slot(fan) && pointer.slot != kUnknown) return fan.rest = index;
-  fan = {pointer.from, to, index, fan.rest, fan.count + 1, std::max(fan.highest_slot, pointer.slot)};
+  fan = {
+      pointer.from, to, index, fan.rest, fan.count + 1, std::max(fan.highest_slot, pointer.slot)};
   return index;
 }
 
@@ -144,9 +146,39 @@ void Paths::add_pointer(Pointer pointer, const Graph::Node& node, std::uint32_t 
   seen |= bit;
 }
 
+// The first elements of an array have steps of their own, which are too small to have samples. For
+// each step, this gives the one with the most samples among those that differ only in such indices.
+std::vector<std::uint32_t> Paths::best_sampled_twins() const {
+  std::vector<bool> is_element(steps_.size());
+  for (const Fan& fan : fans_) {
+    if (fan.rest == kUnknown || !links_[fan.rest].edge.is_first) continue;
+    is_element[links_[fan.rest].edge.to] = true;
+    for (std::uint32_t at = fan.first; at != kUnknown; at = links_[at].next)
+      is_element[links_[at].edge.to] = true;
+  }
+  std::map<std::array<std::uint32_t, 4>, std::uint32_t> first_by_path;
+  std::vector<std::uint32_t> first(steps_.size());
+  std::vector<std::uint32_t> best(steps_.size());
+  for (std::uint32_t at = 0; at < steps_.size(); ++at) {
+    const Step& step = steps_[at];
+    best[at] = first[at] = at;
+    if (is_root(at)) continue;
+    first[at] = first_by_path
+                    .try_emplace({first[step.parent], step.kind.number, step.kind.size,
+                                  is_element[at] ? kUnknown : step.slot},
+                                 at)
+                    .first->second;
+    if (step.sample_count > steps_[best[first[at]]].sample_count) best[first[at]] = at;
+  }
+  for (std::uint32_t at = 0; at < steps_.size(); ++at)
+    first[at] = steps_[at].sample_count != 0 ? at : best[first[at]];
+  return first;
+}
+
 std::vector<Area> Paths::write_to(stats::PointerGraph& graph,
                                   const std::function<std::size_t(std::uint32_t)>& place_of) const {
   std::vector<Area> areas;
+  const std::vector<std::uint32_t> twins = best_sampled_twins();
   std::vector<std::size_t> number(steps_.size(), SIZE_MAX);
   for (const Link& link : links_) {
     const auto from = static_cast<std::uint32_t>(link.edge.from);
@@ -157,11 +189,15 @@ std::vector<Area> Paths::write_to(stats::PointerGraph& graph,
   for (std::uint32_t at = 0; at < steps_.size(); ++at) {
     if (is_root(at)) continue;
     const Step& step = steps_[at];
+    const Step& sampled = steps_[twins[at]].sample_count != 0 ? steps_[twins[at]] : step;
     number[at] = areas.size() + graph.steps.size();
-    stats::Step& written = graph.steps.emplace_back(stats::Step{
-        number[step.parent], step.amount, step.sizes, {place_of(step.group)}, step.kind.is_exact()});
-    for (const auto& [kind, group] : std::span(step.samples).first(step.sample_count)) {
-      if (group != step.group) written.places.push_back(place_of(group));
+    stats::Step& written = graph.steps.emplace_back(stats::Step{number[step.parent],
+                                                                step.amount,
+                                                                step.sizes,
+                                                                {place_of(sampled.group)},
+                                                                step.kind.is_exact()});
+    for (const auto& [kind, group] : std::span(sampled.samples).first(sampled.sample_count)) {
+      if (group != sampled.group) written.places.push_back(place_of(group));
     }
   }
   for (const Link& link : links_) {

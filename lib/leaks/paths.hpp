@@ -2,8 +2,8 @@
 // size does not depend on the heap's. This becomes a snapshot's stats::PointerGraph.
 #pragma once
 
-#include "leaks/graph.hpp"
 #include <functional>
+#include "leaks/graph.hpp"
 
 namespace pagefam::leaks {
 
@@ -61,13 +61,14 @@ class Paths {
     std::uint32_t depth = 0;
     std::uint32_t slot = kUnknown;
     Kind kind{};
-    bool is_repeat = false;  // It, or a step above it, has an elder sibling of the same kind.
+    bool is_repeat = false;   // It, or a step above it, has an elder sibling of the same kind.
     std::uint32_t group = 0;  // If most bytes are of one group, it is this one.
     std::size_t lead = 0;     // The group is ahead of the others by this many bytes.
     Amount amount{};
     stats::Series sizes{};
     std::uint32_t sample_count = 0;
-    std::array<std::pair<std::uint32_t, std::uint32_t>, 4> samples{};  // Each is a kind and a group.
+    std::array<std::pair<std::uint32_t, std::uint32_t>, 4>
+        samples{};  // Each is a kind and a group.
   };
 
   struct Link {
@@ -94,6 +95,7 @@ class Paths {
   std::uint32_t add_link(Pointer pointer, Kind to, std::uint32_t step, bool is_first);
   std::uint32_t link_to_new(Pointer& pointer, Kind kind);
   std::optional<std::uint32_t> recurring_step(Pointer pointer, Kind kind) const noexcept;
+  std::vector<std::uint32_t> best_sampled_twins() const;
   void count(Link& link, Pointer pointer, const Graph::Node& node) noexcept;
 
   ScratchVector<Area> areas_;

@@ -63,7 +63,7 @@ Roots::Roots(const os::StoppedThreads& threads, os::MemoryReader& reader)
     if (const Range stack = stack_of(thread); contains(stack, thread.stack_top))
       holes_.emplace_back(stack.data(), thread.stack_top);
   }
-  
+
   add_ended_stacks(threads, reader, holes_);
   // The heap's private ranges come last, with room made first, because growing a scratch vector can
   // add such a range.
@@ -103,7 +103,7 @@ void Roots::for_each_register(const os::ThreadRoots& thread, Visit visit) {
 void Roots::for_each(Visit visit) {
   for (const os::ThreadRoots& thread : threads()) for_each_register(thread, visit);
 
-visit(std::as_bytes(std::span(callback_contexts)), nullptr);
+  visit(std::as_bytes(std::span(callback_contexts)), nullptr);
   for (const os::Mapping& mapping : mappings_)
     read(mapping.memory, mapping.shared ? Pages::kShared : Pages::kPrivate, visit);
   for (const Region* region = regions; region != nullptr; region = region->next)

@@ -20,12 +20,6 @@ constexpr long kCloseRange = 436;  // Linux has this call from 5.9 on.
 // The numbers of the kept descriptors. They are written at start.
 constinit std::array<int, 8> kept_numbers{};
 
-// Container profiles forbid unshare, but allow close_range to do the same on an empty range.
-bool unshare_descriptors() noexcept {
-  constexpr unsigned kUnshare = 2;
-  return syscall(kCloseRange, UINT_MAX, UINT_MAX, kUnshare) == 0 || unshare(CLONE_FILES) == 0;
-}
-
 }  // namespace
 
 void KeptDescriptor::keep_copy_of(int descriptor) noexcept {
@@ -37,6 +31,13 @@ void KeptDescriptor::keep_copy_of(int descriptor) noexcept {
   if (number_ < 0) number_ = fcntl(descriptor, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
   if (auto* unused = std::ranges::find(kept_numbers, 0); unused != kept_numbers.end())
     *unused = number_;
+}
+
+// Container profiles forbid unshare, but allow close_range to do the same on an empty range.
+bool unshare_descriptors() noexcept {
+  constexpr unsigned kUnshare = 2;
+  return syscall(kCloseRange, UINT_MAX, UINT_MAX, kUnshare) == 0 ||
+         syscall(SYS_unshare, CLONE_FILES) == 0;
 }
 
 void close_descriptors_but(int kept) noexcept {

@@ -55,6 +55,9 @@ class KeptDescriptor {
   int number_ = -1;
 };
 
+// Gives this thread a copy of the table of descriptors, or else false.
+bool unshare_descriptors() noexcept;
+
 // Closes every descriptor but one, and but the kept directories, which nobody waits on.
 void close_descriptors_but(int kept) noexcept;
 

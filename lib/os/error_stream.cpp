@@ -9,6 +9,7 @@
 
 #include "os/descriptor.hpp"
 #include "os/keepers.hpp"
+#include "os/locals.hpp"
 
 namespace pagefam::os::error_stream {
 namespace {
@@ -68,10 +69,26 @@ void after_fork_in_child() noexcept {
   if (S_ISFIFO(original.mode()) || S_ISSOCK(original.mode())) original.let_go();
 }
 
+// A socket, such as a system journal's, cannot be opened again through /proc, so that alone stays.
+void take_own_descriptors(bool is_forked) noexcept {
+  if (!unshare_descriptors()) return;
+  struct stat stream {};
+  locals.has_own_descriptors = true;
+  locals.has_own_error_socket =
+      !is_forked && fstat(STDERR_FILENO, &stream) == 0 && S_ISSOCK(stream.st_mode);
+  close_descriptors_but(locals.has_own_error_socket ? STDERR_FILENO : -1);
+}
+
 void use_original() noexcept { original_only = true; }
 
 void write(std::string_view text) noexcept {
   const ErrnoKeeper keeper;
+  if (locals.has_own_descriptors) {
+    const Descriptor programs("/proc/self/fd/2", O_WRONLY | O_APPEND | O_NONBLOCK);
+    if (programs.is_open() || locals.has_own_error_socket)
+      write_all(programs.is_open() ? programs.number() : STDERR_FILENO, text);
+    return;
+  }
   if (!original_only && fileno(stderr) == STDERR_FILENO && fcntl(STDERR_FILENO, F_GETFD) >= 0) {
     return write_all(STDERR_FILENO, text);
   }

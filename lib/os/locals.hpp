@@ -59,6 +59,9 @@ struct Locals {
   std::atomic<void*> excursion{nullptr};  // The thread's own signal handler reads this.
   std::uint64_t held_locks = 0;           // It has a bit for each rank.
   bool will_write_note = false;
+  // os/error_stream.hpp sets these.
+  bool has_own_descriptors = false;
+  bool has_own_error_socket = false;
 };
 
 [[gnu::tls_model("initial-exec")]] PF_API extern __thread Locals locals PF_ABI(thread);

@@ -25,17 +25,16 @@ std::uintptr_t first_gap(std::uintptr_t from, std::uintptr_t to) noexcept {
 }  // namespace
 
 // Lookups go back by one from a return address, so the interrupted instruction gets one more.
+StackReader StackReader::interrupted_at(const mcontext_t& context) noexcept {
 #if defined(__x86_64__)
-StackReader::StackReader(const mcontext_t& context) noexcept
-    : StackReader(Registers{static_cast<std::uintptr_t>(context.gregs[REG_RIP]) + 1,
-                   static_cast<std::uintptr_t>(context.gregs[REG_RSP]),
-                   static_cast<std::uintptr_t>(context.gregs[REG_RBP])}) {}
+  const auto word = [&](int number) { return static_cast<std::uintptr_t>(context.gregs[number]); };
+  return StackReader({word(REG_RIP) + 1, word(REG_RSP), word(REG_RBP)});
 #else
-StackReader::StackReader(const mcontext_t& context) noexcept
-    : StackReader(Registers{context.pc + 1, context.sp, context.regs[29]}) {
-  link_ = context.regs[30];
-}
+  StackReader reader({context.pc + 1, context.sp, context.regs[29]});
+  reader.link_ = context.regs[30];
+  return reader;
 #endif
+}
 
 bool StackReader::is_plain(const FrameRule& rule) noexcept {
   // A word this close below the CFA is in the frame, or at worst in the frames that it has called.

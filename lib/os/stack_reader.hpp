@@ -2,10 +2,10 @@
 // stack. A fiber's stack has no known top, so there it reads only pages that it knows to be mapped.
 #pragma once
 
+#include <ucontext.h>
 #include "os/frame_rule.hpp"
 #include "os/locals.hpp"
 #include "os/sanitizer.hpp"
-#include <ucontext.h>
 
 namespace pagefam::os {
 
@@ -31,7 +31,7 @@ class StackReader {
       : frame_(start), top_(top_above(start.sp)) {}
 
   // Starts at the instruction that a signal has interrupted.
-  explicit StackReader(const mcontext_t& context) noexcept;
+  static StackReader interrupted_at(const mcontext_t& context) noexcept;
 
   std::uintptr_t pc() const noexcept { return frame_.pc; }
   std::uintptr_t sp() const noexcept { return frame_.sp; }

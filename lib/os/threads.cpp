@@ -36,10 +36,8 @@ constexpr int kFramePointerNumber = 29;
 constexpr std::size_t kMaxThreads = 16384;
 constexpr std::size_t kStateBytes =
     kMaxThreads * (sizeof(ThreadRoots) + sizeof(StoppedThreads::Seen));
-// A thread can be stuck in the kernel. Its whole stack is then scanned, without its registers.
-constexpr std::chrono::milliseconds kPatience{2000};
-// Where one thread never answers there are often many, so the later ones get less time.
-constexpr std::chrono::milliseconds kLaterPatience{100};
+// By then an emulator's own thread can be told from a slow one.
+constexpr std::chrono::milliseconds kPatienceWithEmulator{100};
 
 // This is struct sigaction in the kernel's layout, which differs from glibc's.
 struct KernelAction {
@@ -50,7 +48,8 @@ struct KernelAction {
 };
 
 KernelAction previous_action;
-std::atomic<int> wanted_thread{0};  // Whoever resets it owns `wanted_roots`.
+// A signal carries an index into these two. Whoever resets an id owns the roots with its index.
+constinit std::array<std::atomic<int>, kMaxThreads> wanted_threads{};
 ThreadRoots* wanted_roots = nullptr;
 std::atomic<int> arrivals{0};
 std::atomic<int> releases{0};
@@ -78,11 +77,20 @@ void on_signal(int number, siginfo_t* info, void* context) noexcept {
   }
   const ErrnoKeeper keeper;
   int self = gettid();
-  if (!wanted_thread.compare_exchange_strong(self, 0)) return;
+  const auto index = static_cast<std::size_t>(info->si_value.sival_int);
+  if (index >= kMaxThreads || !wanted_threads[index].compare_exchange_strong(self, 0)) return;
   const int round = releases;
-  save(static_cast<ucontext_t*>(context)->uc_mcontext, *wanted_roots);
+  save(static_cast<ucontext_t*>(context)->uc_mcontext, wanted_roots[index]);
   bump(arrivals);
   while (releases == round) wait_while(releases, round, nullptr);
+}
+
+bool send_stop_signal(int thread, std::size_t index) noexcept {
+  siginfo_t info{};
+  info.si_signo = kStopSignal;
+  info.si_code = SI_QUEUE;
+  info.si_value.sival_int = static_cast<int>(index);
+  return syscall(SYS_rt_tgsigqueueinfo, getpid(), thread, kStopSignal, &info) == 0;
 }
 
 // glibc refuses sigaction for its own signal, so the kernel's entry is changed directly, keeping
@@ -207,7 +215,7 @@ ThreadRoots roots_at_call(const void* return_address) noexcept {
     // If the frame is never found, the innermost one stands: that can hide a leak, not invent one.
     if (found || roots.stack_top == nullptr) {
       roots.stack_top = frame;
- roots.caller = last;
+      roots.caller = last;
       std::ranges::transform(kSavedRegisters, roots.registers.begin(),
                              [&](int number) { return _Unwind_GetGR(context, number); });
     }
@@ -227,7 +235,9 @@ ThreadRoots roots_at_exit() noexcept { return roots_at_call(nullptr); }
 
 void for_each_frame(const ThreadRoots& thread, FunctionRef<std::uintptr_t, Range> visit) {
   constexpr int kMostFrames = __GLIBC_PREREQ(2, 35) ? 256 : 0;
-  StackReader reader = thread.interrupted != nullptr ? StackReader(*thread.interrupted) : StackReader(thread.caller);
+  StackReader reader = thread.interrupted != nullptr
+                           ? StackReader::interrupted_at(*thread.interrupted)
+                           : StackReader(thread.caller);
   for (int count = 0; count < kMostFrames && reader.pc() != 0; ++count) {
     const std::uintptr_t pc = reader.pc();
     const std::uintptr_t sp = reader.sp();
@@ -237,7 +247,8 @@ void for_each_frame(const ThreadRoots& thread, FunctionRef<std::uintptr_t, Range
   }
 }
 
-StoppedThreads::StoppedThreads(const ThreadRoots& own, bool stops) noexcept
+StoppedThreads::StoppedThreads(const ThreadRoots& own, bool stops,
+                               std::chrono::milliseconds patience) noexcept
     : memory_(stops ? map(kStateBytes) : nullptr), roots_(const_cast<ThreadRoots*>(&own)) {
   if (memory_ == nullptr) {
     all_stopped_ = all_met_ = false;
@@ -245,9 +256,15 @@ StoppedThreads::StoppedThreads(const ThreadRoots& own, bool stops) noexcept
   }
   roots_ = new (memory_) ThreadRoots(own);
   seen_ = reinterpret_cast<Seen*>(roots_ + kMaxThreads);
-  seen_[seen_count_++] = {gettid(), false};
-  while (stop_new_threads()) {  // A thread may start another before it stops.
+  seen_[seen_count_++] = {gettid(), 0, false};
+  wanted_roots = roots_;
+  // A thread may start another before it stops.
+  while (stop_new_threads(has_given_up_ ? std::min(patience, kPatienceWithEmulator) : patience)) {
   }
+  count_ = static_cast<std::size_t>(
+      std::remove_if(roots_ + 1, roots_ + seen_count_,
+                     [](const ThreadRoots& roots) { return roots.id == 0; }) -
+      roots_);
 }
 
 void StoppedThreads::resume() noexcept { bump(releases); }
@@ -271,42 +288,58 @@ bool StoppedThreads::has_ended(pid_t thread) const noexcept {
   return seen != nullptr ? seen->has_ended : all_met_;
 }
 
-bool StoppedThreads::stop_new_threads() noexcept {
-  const std::size_t before = seen_count_;
+// All are signalled before any is waited for, so that a thousand threads take no thousand turns.
+bool StoppedThreads::stop_new_threads(std::chrono::milliseconds patience) noexcept {
+  const std::size_t first = seen_count_;
+  int expected = arrivals;
+  bool has_handler = false;
   const bool listed = for_each_thread([&](int thread, int listed_id) {
     if (thread == 0 && !runs_no_code(listed_id)) all_stopped_ = all_met_ = false;
     if (thread == 0 || find(thread) != nullptr || seen_count_ == kMaxThreads) return;
-    const Answer answer = stop(thread, listed_id);
-    seen_[seen_count_++] = {thread, answer == Answer::kEnded};
-    if (answer == Answer::kNone) all_stopped_ = false;
+    const std::size_t index = seen_count_++;
+    seen_[index] = {thread, listed_id, false};
+    new (roots_ + index) ThreadRoots();
+    if (!(has_handler = has_handler || install_handler())) {
+      if (!(seen_[index].has_ended = runs_no_code(listed_id))) all_stopped_ = false;
+      return;
+    }
+    wanted_threads[index] = thread;
+    ++expected;
+    send_stop_signal(thread, index);
   });
+  wait_for_answers(first, expected, patience);
   if (!listed || seen_count_ == kMaxThreads) all_stopped_ = all_met_ = false;
-  return seen_count_ != before;
+  return seen_count_ != first;
 }
 
-StoppedThreads::Answer StoppedThreads::stop(int thread, int listed_id) noexcept {
-  if (!install_handler()) return runs_no_code(listed_id) ? Answer::kEnded : Answer::kNone;
-  const int before = arrivals;
-  wanted_roots = new (roots_ + count_) ThreadRoots();
-  wanted_thread = thread;
-  siginfo_t info{};
-  info.si_signo = kStopSignal;
-  info.si_code = SI_QUEUE;
-  const bool sent = syscall(SYS_rt_tgsigqueueinfo, getpid(), thread, kStopSignal, &info) == 0;
-
-  const auto start = std::chrono::steady_clock::now();
-  for (const timespec pause{0, 1'000'000};
-       wait_while(arrivals, before, &pause), arrivals == before;) {
-    const auto waited = std::chrono::steady_clock::now() - start;
-    const bool ended =
-        runs_no_code(listed_id) || (sent && waited > kLaterPatience && is_emulators(listed_id));
-    if (!ended && waited < (all_stopped_ ? kPatience : kLaterPatience)) continue;
-    // The thread has just entered the handler, so it will arrive soon.
-    if (wanted_thread.exchange(0) == 0) continue;
-    return ended ? Answer::kEnded : Answer::kNone;
+void StoppedThreads::wait_for_answers(std::size_t first, int expected,
+                                      std::chrono::milliseconds patience) noexcept {
+  constexpr timespec kPause{0, 1'000'000};
+  auto answered_at = std::chrono::steady_clock::now();
+  for (int count = arrivals; count != expected; count = arrivals) {
+    wait_while(arrivals, count, &kPause);
+    const auto now = std::chrono::steady_clock::now();
+    if (arrivals != count) answered_at = now;
+    for (std::size_t index = first;
+         now - answered_at >= std::chrono::milliseconds(1) && index < seen_count_; ++index) {
+      Seen& seen = seen_[index];
+      if (wanted_threads[index] == 0) continue;
+      const bool ended =
+          runs_no_code(seen.listed_id) ||
+          (now - answered_at > kPatienceWithEmulator && is_emulators(seen.listed_id));
+      // If the id has gone, the thread has just entered the handler, and will arrive soon.
+      if ((!ended && now - answered_at < patience) || wanted_threads[index].exchange(0) == 0)
+        continue;
+      --expected;
+      seen.has_ended = ended;
+      if (!ended) all_stopped_ = false, has_given_up_ = true;
+    }
   }
-  ++count_;
-  return Answer::kStopped;
+}
+
+bool interrupt(pid_t thread) noexcept {
+  const ErrnoKeeper keeper;
+  return send_stop_signal(thread, kMaxThreads) || errno != ESRCH;
 }
 
 bool is_only_thread() noexcept {
@@ -316,7 +349,10 @@ bool is_only_thread() noexcept {
 }
 
 bool are_last_threads(std::span<const std::atomic<pid_t>> threads) noexcept {
-  if (!runs_no_code(listed_process_id())) return false;
+  // The link is there while the main thread lives, and reading it takes no descriptor.
+  if (char first = 0;
+      readlink("/proc/self/cwd", &first, 1) == 1 || !runs_no_code(listed_process_id()))
+    return false;
   bool last = true;
   return for_each_thread([&](int thread, int listed) {
            last = last &&

@@ -4,10 +4,11 @@
 #include <ucontext.h>
 
 #include <array>
+#include <chrono>
 
 #include "os/mutex.hpp"
-#include "os/thread_note.hpp"
 #include "os/stack_reader.hpp"
+#include "os/thread_note.hpp"
 
 namespace pagefam::os {
 
@@ -47,11 +48,17 @@ class StoppedThreads {
   // finished with the thread.
   struct Seen {
     pid_t id;
+    pid_t listed_id;
     bool has_ended;
   };
 
-  // Without `stops`, it knows the calling thread alone, and leaves the others running.
-  StoppedThreads(const ThreadRoots& own, bool stops) noexcept;
+  // A thread can be stuck in the kernel. Its whole stack is then scanned, without its registers.
+  static constexpr std::chrono::milliseconds kPatience{2000};
+
+  // Without `stops`, it knows the calling thread alone, and leaves the others running. It gives up
+  // on the rest once no thread has answered for as long as `patience`.
+  StoppedThreads(const ThreadRoots& own, bool stops,
+                 std::chrono::milliseconds patience = kPatience) noexcept;
   StoppedThreads(const StoppedThreads&) = delete;
   StoppedThreads& operator=(const StoppedThreads&) = delete;
   ~StoppedThreads();
@@ -61,6 +68,7 @@ class StoppedThreads {
 
   std::span<const ThreadRoots> roots() const noexcept { return {roots_, count_}; }
   bool all_stopped() const noexcept { return all_stopped_; }
+  bool has_given_up() const noexcept { return has_given_up_; }
   // Tells whether a thread is known to run no more code.
   bool has_ended(pid_t thread) const noexcept;
   Range own_state() const noexcept;
@@ -69,11 +77,10 @@ class StoppedThreads {
   const pid_t process = getpid();
 
  private:
-  enum class Answer { kStopped, kEnded, kNone };
-
   const Seen* find(pid_t thread) const noexcept;
-  bool stop_new_threads() noexcept;
-  Answer stop(int thread, int listed_id) noexcept;
+  bool stop_new_threads(std::chrono::milliseconds patience) noexcept;
+  void wait_for_answers(std::size_t first, int expected,
+                        std::chrono::milliseconds patience) noexcept;
 
   std::byte* memory_;
   ThreadRoots* roots_;
@@ -82,7 +89,11 @@ class StoppedThreads {
   std::size_t seen_count_ = 0;
   bool all_stopped_ = true;
   bool all_met_ = true;
+  bool has_given_up_ = false;
 };
+
+// Ends a wait of one of our own threads, which block all other signals. Gives false if it has gone.
+bool interrupt(pid_t thread) noexcept;
 
 // Tells whether the process has no other thread. It gives false if that cannot be learnt.
 bool is_only_thread() noexcept;

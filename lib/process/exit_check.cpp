@@ -8,15 +8,15 @@
 #include "process/copies.hpp"
 #include "process/identity.hpp"
 #include "process/journal.hpp"
+#include "process/receipt.hpp"
 #include "process/record.hpp"
 #include "process/report_file.hpp"
 #include "process/state.hpp"
+#include "report/json.hpp"
 #include "report/leak_text.hpp"
 #include "report/log.hpp"
 #include "report/usage_text.hpp"
 #include "stats/usage.hpp"
-#include "process/receipt.hpp"
-#include "report/json.hpp"
 
 namespace pagefam::process {
 namespace {
@@ -27,8 +27,10 @@ std::string_view variable(const char* name) noexcept {
 }
 
 // `pagefam run` can name types and fields. A program's own logger still gets the message.
-bool leave_to_command(const stats::Snapshot& snapshot, const std::string& leaks, const std::string& rest) {
-  if (snapshot.leaks.empty() || !receipt::can_send_letter() || report::has_log_callback()) return false;
+bool leave_to_command(const stats::Snapshot& snapshot, const std::string& leaks,
+                      const std::string& rest) {
+  if (snapshot.leaks.empty() || !receipt::can_send_letter() || report::has_log_callback())
+    return false;
   stats::Snapshot letter = identity::empty_snapshot();
   letter.leaks = snapshot.leaks;
   letter.complete = snapshot.complete;
@@ -50,8 +52,9 @@ void print(const stats::Snapshot& snapshot) {
   }
   if (options().sites) text += report::format_sites(snapshot.sites);
   // What the program itself has excused is no reason to break the silence of a clean exit.
-  const bool has_news = checked && (leaked || !text.empty() || std::ranges::any_of(snapshot.suppressions,
-                                                                         &stats::RuleUse::line));
+  const bool has_news =
+      checked && (leaked || !text.empty() ||
+                  std::ranges::any_of(snapshot.suppressions, &stats::RuleUse::line));
   if (has_news || options().reachable) text += report::format_survivors(snapshot);
   if (leaked && leave_to_command(snapshot, leaks, text)) return;
   if (leaked || !text.empty()) report::log(leaked ? PF_LOG_ERROR : PF_LOG_INFO, leaks + text);

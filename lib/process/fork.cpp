@@ -9,6 +9,7 @@
 #include "os/threads.hpp"
 #include "process/exit_gate.hpp"
 #include "process/journal.hpp"
+#include "process/own_thread.hpp"
 #include "process/profiles.hpp"
 #include "process/report_file.hpp"
 #include "process/signals.hpp"
@@ -72,6 +73,7 @@ void after_fork_in_child() noexcept {
   os::error_stream::after_fork_in_child();
   if (is_unchecked_child()) os::proc::let_go();
   report_file::after_fork_in_child();
+  own_thread::after_fork_in_child();
   profiles::after_fork_in_child(locals().fork_holds_heap);
   signals::after_fork_in_child(locals().fork_holds_heap);
   watch::after_fork_in_child(locals().fork_holds_heap);

@@ -9,12 +9,12 @@
 #include "process/faults.hpp"
 #include "process/identity.hpp"
 #include "process/pairing.hpp"
+#include "process/root_names.hpp"
 #include "report/call_variety.hpp"
+#include "report/holder_paths.hpp"
 #include "report/types.hpp"
 #include "report/wrappers.hpp"
 #include "stats/usage.hpp"
-#include "process/root_names.hpp"
-#include "report/holder_paths.hpp"
 
 namespace pagefam::process {
 
@@ -33,9 +33,9 @@ void add_sites(const leaks::Census& census, stats::Snapshot& snapshot, Locate lo
   snapshot.sites.reserve(census.entries.size());
   for (const leaks::Census::Entry& entry : census.entries) {
     if (entry.amount.blocks == 0) continue;
-    stats::Site& site =
-        snapshot.sites.emplace_back(stats::Site{entry.family, locate(entry.origin), entry.amount,
-                                                entry.type, entry.is_estimate, entry.pinned_bytes, entry.sizes});
+    stats::Site& site = snapshot.sites.emplace_back(
+        stats::Site{entry.family, locate(entry.origin), entry.amount, entry.type, entry.is_estimate,
+                    entry.pinned_bytes, entry.sizes});
     if (entry.untyped && !site.location.allocated_type.empty())
       site.type = site.location.allocated_type;
   }
@@ -88,7 +88,7 @@ stats::Snapshot Inspection::leaks(bool with_sites) {
 }
 
 stats::Snapshot Inspection::leaks_and_sites() {
- const leaks::Census census = leaks::take_census(leaks::Vtables::kAlways);
+  const leaks::Census census = leaks::take_census(leaks::Vtables::kAlways);
   stats::Snapshot snapshot = leaks();
   add_sites(census, snapshot, query_.locate);
   tidy(snapshot.sites);
@@ -117,7 +117,7 @@ stats::Snapshot Inspection::record() {
 stats::Snapshot Inspection::everything() {
   stats::Snapshot snapshot = leaks_and_sites();
 
-snapshot.families = stats::usage_by_family(stats::Detail::kOccupancy);
+  snapshot.families = stats::usage_by_family(stats::Detail::kOccupancy);
   heap::failures::for_each_stack([&](std::uint64_t id, const char* family, heap::OriginId origin) {
     snapshot.failable.push_back({{family, symbols_.locate(origin), {}}, std::to_string(id)});
   });

@@ -102,7 +102,8 @@ void note_start() noexcept {
 }
 
 void note_fork(pid_t parent) noexcept {
-  if (is_in_suite()) Line("fork", getpid()).add(parent).write();
+  if (is_in_suite())
+    Line("fork", getpid()).add(parent).add(is_recorded() ? 1 : 0).add(program_path()).write();
 }
 
 void note_launch(pid_t process, const char* program, char* const* arguments,

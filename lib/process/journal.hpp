@@ -3,7 +3,7 @@
 //
 // A line has tabs between its fields, and %09, %0A and %25 for a tab, a newline and % within one:
 //   start   PID  PARENT  COUNTS  PROGRAM  DIRECTORY  TEST  ARGUMENTS...
-//   fork    PID  PARENT
+//   fork    PID  PARENT  COUNTS  PROGRAM
 //   launch  PID  PARENT  INHERITS  PROGRAM  DIRECTORY  exec|spawn  ARGUMENTS...
 //   stay    PID                     The launch has failed, and the process goes on.
 //   record  PID  FILE               FILE is in the journal's directory, or empty if writing failed.

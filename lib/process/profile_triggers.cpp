@@ -1,4 +1,5 @@
 #include "process/profile_triggers.hpp"
+#include <utility>
 
 namespace pagefam::process {
 namespace {
@@ -33,6 +34,7 @@ bool ProfileTriggers::is_nearer(std::size_t& steps_passed, const os::MemoryLimit
 const char* ProfileTriggers::look(const ProfileOptions& options, const Reading& now) noexcept {
   wait_ = kLongestWait;
   if (written_at_ == 0) written_at_ = now.milliseconds;
+  if (std::exchange(is_inherited_, false)) peak_ = now.resident_bytes;
   const char* occasion = nullptr;
   if (options.seconds_between != 0 &&
       now.milliseconds - written_at_ >= options.seconds_between * 1000)

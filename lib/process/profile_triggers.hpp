@@ -16,6 +16,9 @@ class ProfileTriggers {
     std::optional<os::MemoryLimit> cgroup;
   };
 
+  // What a forked child has at its first look is no peak of its own.
+  constexpr explicit ProfileTriggers(bool is_forked = false) noexcept : is_inherited_(is_forked) {}
+
   // Gives the occasion for a profile, or null if there is none.
   const char* look(const ProfileOptions& options, const Reading& now) noexcept;
 
@@ -25,6 +28,7 @@ class ProfileTriggers {
  private:
   bool is_nearer(std::size_t& steps_passed, const os::MemoryLimit& limit) noexcept;
 
+  bool is_inherited_;
   std::uint64_t written_at_ = 0;
   std::size_t peak_ = 0;
   std::size_t steps_to_size_ = 0;

@@ -90,7 +90,7 @@ void write_profile(const char* occasion) noexcept {
   }
 }
 
-void serve() noexcept {
+bool serve() noexcept {
   timespec deadline{};
   clock_gettime(CLOCK_MONOTONIC, &deadline);
   const long nanoseconds =
@@ -108,6 +108,7 @@ void serve() noexcept {
                                 os::limit_of_cgroup()})) {
     write_profile(occasion);
   }
+  return true;
 }
 
 void write_and_wait(const char* occasion) noexcept {
@@ -135,7 +136,7 @@ void start() noexcept {
   if (options().profiles.directory[0] == '\0') return;
   sem_init(&requests, 0, 0);
   asked = served = written = 0;
-  triggers = {};
+  triggers = ProfileTriggers(is_forked());
   if (spare == nullptr) spare = os::map(kSpareBytes);
   if (own_thread::start(own_thread::Job::kProfiles, serve)) writer = getpid();
   heap::on_no_memory = write_after_failure;

@@ -15,13 +15,13 @@ Receipt* shared = nullptr;  // It is written at start.
 void attach() noexcept {
   if (options().receipt < 0 || options().parent != getpid()) return;
   void* memory = shmat(options().receipt, nullptr, 0);
-  if (address_of(memory) != UINTPTR_MAX) (shared = static_cast<Receipt*>(memory))->state = State::kLoaded;
+  if (address_of(memory) != UINTPTR_MAX)
+    (shared = static_cast<Receipt*>(memory))->state = State::kLoaded;
 }
 
 void settle() noexcept {
   if (shared != nullptr && !is_forked()) shared->state = State::kSettled;
 }
-
 
 bool can_send_letter() noexcept {
   return shared != nullptr && !is_forked() && shared->letter >= 0 && !shared->has_letter;

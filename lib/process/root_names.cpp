@@ -20,11 +20,13 @@ std::string name_of_thread(pid_t thread) {
 RootNames::RootNames(report::Symbols& symbols) : symbols_(symbols), globals_(symbols.globals()) {
   for (const report::Global& global : globals_) {
     query_.globals.push_back(global.memory);
-    const std::uintptr_t bias = global.module->loaded.bias;
-    if (report::is_system_module(global.module->path) &&
-        (query_.system_modules.empty() || query_.system_modules.back() != bias))
-      query_.system_modules.push_back(bias);
+    if (!report::is_system_module(global.module->path)) continue;
+    const auto* start = reinterpret_cast<const std::byte*>(global.module->loaded.bias);
+    if (query_.system_modules.empty() || query_.system_modules.back().data() != start)
+      query_.system_modules.emplace_back();
+    query_.system_modules.back() = {start, global.memory.data() + global.memory.size()};
   }
+
   std::vector<std::pair<std::uintptr_t, Range>> segments;
   segments.reserve(1024);  // Nothing may be thrown through the loader.
   os::for_each_thread_local_segment([&](std::uintptr_t address, Range memory) {

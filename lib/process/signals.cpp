@@ -106,19 +106,20 @@ void write_snapshot(unsigned number) noexcept {
   }
 }
 
-void serve_signals() noexcept {
+bool serve_signals() noexcept {
   // This thread has to take the snapshot signal, because a program that reads its signals from a
   // descriptor blocks them in all of its own threads.
   if (options().snapshot_signal != 0) unblock(options().snapshot_signal);
   timespec deadline{};
   clock_gettime(CLOCK_MONOTONIC, &deadline);
   ++deadline.tv_sec;
-  if (sem_clockwait(&requests, CLOCK_MONOTONIC, &deadline) != 0) return;
+  if (sem_clockwait(&requests, CLOCK_MONOTONIC, &deadline) != 0) return true;
   if (ending_signal != 0) {
     check_before_signal();
     end_by(ending_signal);
   }
   write_snapshot(++snapshots_written);
+  return true;
 }
 
 bool start_thread() noexcept {

@@ -23,6 +23,10 @@ constexpr const char* kNoMemory = "there is not enough memory for a snapshot";
 // copy that makes no progress for so long is ended, and another is made.
 constexpr std::uint64_t kPatienceMilliseconds = 3000;
 constexpr int kMostAttempts = 3;
+// The others must not wait for a thread that is stuck in the kernel, as on a slow disk. They are
+// let go, and stopped again later. In the end the snapshot does without that thread's registers.
+constexpr std::chrono::milliseconds kPatienceWithThreads{20};
+constexpr int kMostTriesToStop = 10;
 
 // Runs the work, and gives 0 or the cause of its failure.
 template <class Work>
@@ -84,9 +88,18 @@ SnapshotJob::~SnapshotJob() {
   const std::uint32_t generation = heap::generations::for_new_origin();
   const os::ProcessSize size = os::size_of_process();
   os::hold_module_walks();
-  const auto began = std::chrono::steady_clock::now();
-  heap::locks::lock_all();
-  std::optional<os::StoppedThreads> threads(std::in_place, roots, needs_roots(options().typed));
+  auto began = std::chrono::steady_clock::now();
+  std::optional<os::StoppedThreads> threads;
+  for (int tries = 1;; ++tries, began = std::chrono::steady_clock::now()) {
+    heap::locks::lock_all();
+    threads.emplace(roots, needs_roots(options().typed), kPatienceWithThreads);
+    if (!threads->has_given_up() || tries == kMostTriesToStop) break;
+    threads.reset();
+    heap::locks::unlock_all();
+    os::release_module_walks(false);
+    usleep(200'000);
+    os::hold_module_walks();
+  }
   const pid_t copy = os::make_unseen_copy();
   if (copy == 0) {
     os::close_descriptors_but(descriptor_);

@@ -18,10 +18,8 @@ namespace {
 
 // Once the thread runs, it alone uses these.
 constinit os::KeptDescriptor door;
-// This copy of the door is closed to make room for a client when the program has used every
-// descriptor.
-constinit os::KeptDescriptor place_for_client;
-std::size_t usual_depth = 0;
+std::optional<std::size_t> usual_depth;
+bool has_complained_of_door = false;
 
 struct Taking {
   os::Descriptor client;
@@ -41,7 +39,7 @@ bool open_door() noexcept {
   };
   if (!(bind_to("%s%d") || bind_to("%s%d-%ld")) || ::listen(fresh.number(), 16) != 0) return false;
   door.keep_copy_of(fresh.number());
-  place_for_client.keep_copy_of(fresh.number());
+
   return true;
 }
 
@@ -88,7 +86,7 @@ void switch_stacks(Question question) noexcept {
   if (question == Question::kFullStacks) heap::shows_stacks = true;
   heap::routes::set_stack_depth(question == Question::kFullStacks
                                     ? std::max(leaks::kDepthForRules, options().stacks.value_or(0))
-                                    : usual_depth);
+                                    : *usual_depth);
 }
 
 void answer(os::Descriptor& line) {
@@ -119,18 +117,21 @@ void answer(os::Descriptor& line) {
 }
 
 os::Descriptor accept_client() noexcept {
-  const auto accept = [] { return accept4(door.number(), nullptr, nullptr, SOCK_CLOEXEC); };
-  int client = accept();
-  if (client < 0 && errno == EMFILE)
-    std::exchange(place_for_client, {}).let_go(), client = accept();
+  const int client = accept4(door.number(), nullptr, nullptr, SOCK_CLOEXEC);
+
   // With no descriptor free the client stays in the queue, and asking again at once would spin.
   if (client < 0 && errno != EAGAIN) usleep(200'000);
   return os::Descriptor(client);
 }
 
-// A daemon may close every descriptor, and use the number again for one of its own.
-void serve_clients() noexcept {
+// Where the thread could not get descriptors of its own, a daemon may close the door, and use its
+// number again.
+bool serve_clients() noexcept {
   pollfd waiting{door.is_open() || open_door() ? door.number() : -1, POLLIN, 0};
+  if (waiting.fd < 0 && !std::exchange(has_complained_of_door, true)) {
+    const UncancellableOwnWork own_work;
+    report::log(PF_LOG_ERROR, "pagefam: cannot open the socket for PAGEFAM_WATCH");
+  }
   const bool has_client = poll(&waiting, 1, taking != nullptr ? 10 : 1000) > 0 && door.is_open();
   const UncancellableOwnWork own_work;
   if (os::Descriptor client = has_client ? accept_client() : os::Descriptor(-1); client.is_open()) {
@@ -144,22 +145,22 @@ void serve_clients() noexcept {
     end_answer(taking->client.number(), taking->job.problem());
     delete std::exchange(taking, nullptr);
   }
-  if (has_client && !place_for_client.is_open()) place_for_client.keep_copy_of(door.number());
   if (options().production) heap::tend();
+  return taking == nullptr;
 }
 
 }  // namespace
 
 void listen() noexcept {
   if (!options().watch) return;
-  if (door.number() < 0) usual_depth = options().production ? 0 : heap::stack_depth.load();
-  if (!open_door()) report::log(PF_LOG_ERROR, "pagefam: cannot open the socket for PAGEFAM_WATCH");
+  if (!usual_depth) usual_depth = options().production ? 0 : heap::stack_depth.load();
+
   own_thread::start(own_thread::Job::kWatch, serve_clients);
 }
 
 void after_fork_in_child(bool may_allocate) noexcept {
   door.let_go();
-  place_for_client.let_go();
+
   taking = nullptr;  // The parent's thread may have been changing it.
   if (may_allocate && !is_unchecked_child()) listen();
 }

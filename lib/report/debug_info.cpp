@@ -210,13 +210,14 @@ class DebugInfo::Reader {
       name_after(call, frames.back());
       frames.back().is_inlined = true;
       stats::Frame& caller = frames.emplace_back();
-      caller.file = path_in(code.unit, dw_.dwarf_filesrc(files, dw_.number(call, DW_AT_call_file), nullptr, nullptr));
+      caller.file = path_in(
+          code.unit, dw_.dwarf_filesrc(files, dw_.number(call, DW_AT_call_file), nullptr, nullptr));
       caller.line = static_cast<int>(dw_.number(call, DW_AT_call_line));
     }
     name_after(code.functions.back(), frames.back());
   }
 
-std::string path_in(Dwarf_Die& unit, const char* file) const {
+  std::string path_in(Dwarf_Die& unit, const char* file) const {
     if (file == nullptr) return "";
     const char* directory = dw_.text(unit, DW_AT_comp_dir);
     const bool joins = directory != nullptr && *directory == '/';

@@ -50,8 +50,9 @@ class NamedPaths {
 
 std::string name_of_global(const stats::Root& root) {
   const std::string_view path = root.place.module;
-  return !root.name.empty() ? root.name
-                            : place_of({"", "", 0, path.substr(path.rfind('/') + 1), root.place.offset});
+  return !root.name.empty()
+             ? root.name
+             : place_of({"", "", 0, path.substr(path.rfind('/') + 1), root.place.offset});
 }
 
 std::vector<stats::HeldMemory> list_holders(const stats::PointerGraph& graph) {
@@ -66,15 +67,18 @@ std::vector<stats::HeldMemory> list_holders(const stats::PointerGraph& graph) {
     path_of.push_back(paths.after(path_of[step.parent], names[step.places[0]]));
     NamedPaths::Path& path = paths.all[path_of.back()];
     path.amount += step.amount;
-    if (path.largest == nullptr || step.amount.bytes > path.largest->amount.bytes) path.largest = &step;
+    if (path.largest == nullptr || step.amount.bytes > path.largest->amount.bytes)
+      path.largest = &step;
   }
 
   std::vector<std::size_t> order(paths.all.size());
   std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, std::greater{}, [&](std::size_t i) { return paths.all[i].amount.bytes; });
+  std::ranges::stable_sort(order, std::greater{},
+                           [&](std::size_t i) { return paths.all[i].amount.bytes; });
   std::vector<bool> is_listed(order.size());
   for (std::size_t at : std::span(order).first(std::min(order.size(), stats::kMostHolders))) {
-    for (; paths.all[at].parent != NamedPaths::kTop; at = paths.all[at].parent) is_listed[at] = true;
+    for (; paths.all[at].parent != NamedPaths::kTop; at = paths.all[at].parent)
+      is_listed[at] = true;
   }
   std::vector<stats::HeldMemory> holders;
   for (std::size_t at : order) {

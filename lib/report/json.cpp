@@ -26,7 +26,8 @@ Numbers numbers_of(const stats::Pointers& pointers) {
 
 Numbers numbers_of(const stats::Step& step) {
   return joined({{step.parent, step.amount.blocks, step.amount.bytes, step.is_one_kind},
-                 numbers_of(step.sizes), step.places});
+                 numbers_of(step.sizes),
+                 step.places});
 }
 
 Numbers numbers_of(const stats::Edge& edge) {
@@ -219,7 +220,7 @@ class ReportWriter : public JsonWriter {
           });
     put("holders", snapshot.holders);
     if (!snapshot.graph.steps.empty()) put("graph", snapshot.graph);
- put("leaks", snapshot.leaks);
+    put("leaks", snapshot.leaks);
     put("sites", snapshot.sites);
     put("reachable", snapshot.reachable);
     put("suppressions", snapshot.suppressions);

@@ -10,7 +10,8 @@ namespace pagefam::report {
 inline constexpr int kJsonVersion = 1;
 
 // These are in the order of stats::Root::Kind.
-inline constexpr std::array<std::string_view, 5> kRootKinds{"global", "thread_local", "stack", "other", "nothing"};
+inline constexpr std::array<std::string_view, 5> kRootKinds{"global", "thread_local", "stack",
+                                                            "other", "nothing"};
 
 void write_json(const stats::Snapshot& snapshot, os::Sink sink);
 std::string format_json(const stats::Snapshot& snapshot);

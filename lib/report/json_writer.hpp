@@ -6,9 +6,9 @@
 #include <array>
 #include <charconv>
 #include <nlohmann/json.hpp>
+#include <span>
 #include <string>
 #include <string_view>
-#include <span>
 
 #include "os/files.hpp"
 

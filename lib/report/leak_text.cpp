@@ -37,7 +37,8 @@ std::string held_families(const stats::Snapshot& snapshot, const stats::Leak& le
   for (const stats::Holding& holding : leak.holds) {
     const Held held{snapshot.leaks[holding.leak].shown_type(), holding.amount.blocks,
                     snapshot.leaks[holding.holder].direct ? holding.field : ""};
-    if (const auto known = std::ranges::find(families, held.type, &Held::type); known != families.end()) {
+    if (const auto known = std::ranges::find(families, held.type, &Held::type);
+        known != families.end()) {
       known->blocks += held.blocks;
       if (known->field != held.field) known->field.clear();
     } else if (families.size() < kFamiliesInHeadline) {
@@ -159,7 +160,9 @@ std::string who_is_meant(const stats::Snapshot& snapshot) {
 }
 
 std::string format_why_no_types(const stats::Snapshot& snapshot) {
-  return snapshot.why_no_types.empty() ? "" : "pagefam: some blocks have no type, since " + snapshot.why_no_types + '\n';
+  return snapshot.why_no_types.empty()
+             ? ""
+             : "pagefam: some blocks have no type, since " + snapshot.why_no_types + '\n';
 }
 
 std::string format_leaks(const stats::Snapshot& snapshot) {

@@ -48,7 +48,8 @@ struct Libdw {
   Dwarf_Word number(Dwarf_Die& die, unsigned name, Dwarf_Word otherwise = 0) const {
     Dwarf_Attribute attribute;
     Dwarf_Word value = 0;
-    return dwarf_formudata(dwarf_attr_integrate(&die, name, &attribute), &value) == 0 ? value : otherwise;
+    return dwarf_formudata(dwarf_attr_integrate(&die, name, &attribute), &value) == 0 ? value
+                                                                                      : otherwise;
   }
   bool follow(Dwarf_Die& die, unsigned name, Dwarf_Die& target) const {
     Dwarf_Attribute attribute;

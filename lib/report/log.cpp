@@ -33,8 +33,10 @@ class Sink final : public spdlog::sinks::sink {
       const os::Lock lock(heap::locks::registry);
       return destination;
     }();
-    // A message that the callback itself causes goes to stderr.
-    if (to.callback == nullptr || is_in_callback()) return os::error_stream::write(text + '\n');
+    // A message that the callback itself causes goes to stderr. So does one from a thread in which
+    // the callback would not find its files.
+    if (to.callback == nullptr || is_in_callback() || os::locals.has_own_descriptors)
+      return os::error_stream::write(text + '\n');
     const auto level =
         static_cast<pf_log_level>(std::ranges::find(kLevels, message.level) - kLevels);
     is_in_callback() = true;

@@ -104,7 +104,7 @@ std::vector<Global> Symbols::globals() {
 std::string Symbols::name_of(const Global& global) {
   if (global.symbol == nullptr) return "";
 
-// gcc numbers the static variables of C functions, and the linker adds versions.
+  // gcc numbers the static variables of C functions, and the linker adds versions.
   const std::string symbol(global.symbol, std::strcspn(global.symbol, ".@"));
   std::string name = symbol.starts_with("_Z") ? simplified_type(demangled(symbol)) : symbol;
   return name.substr(0, name.ends_with(']') ? name.rfind("[abi:") : name.size());

@@ -23,7 +23,7 @@ std::string type_allocated_by(const stats::Frame& frame) {
     return "";
   const std::string element = simplified_type(first_argument_of("allocator", frame.function));
 
-const std::string node = named_after_container(element);
+  const std::string node = named_after_container(element);
   return node != element || element.empty() ? node : element + "[]";
 }
 
@@ -39,7 +39,7 @@ std::span<const stats::Frame> frames_past_wrappers(const stats::Location& locati
 }
 
 std::string type_of(const stats::Site& site) {
-  if (!site.type.empty() || !is_untyped(site.family)) return site.shown_type();
+  if (site.has_type()) return site.shown_type();
   stats::Frame frame = frames_past_wrappers(site.location).front();
   if (!frame.function.empty()) return bare_function(frame.function) + "()";
   frame.module = frame.module.substr(frame.module.rfind('/') + 1);

@@ -3,8 +3,8 @@
 #include <spdlog/fmt/fmt.h>
 
 #include "base/decode.hpp"
-#include "report/wrappers.hpp"
 #include "base/type_names.hpp"
+#include "report/wrappers.hpp"
 
 namespace pagefam::report {
 namespace {
@@ -79,7 +79,9 @@ std::string to_hex(std::span<const std::byte> bytes) {
   return digits;
 }
 
-std::string function_of(const stats::Frame& frame) { return printable(shortened(frame.function.string())); }
+std::string function_of(const stats::Frame& frame) {
+  return printable(shortened(frame.function.string()));
+}
 
 std::string place_of(const stats::Frame& frame) {
   if (!frame.file.empty()) return fmt::format("{}:{}", printable(frame.file), frame.line);

@@ -18,6 +18,11 @@ struct Series {
     return unit != 0 && least % unit == 0 && stride % unit == 0;
   }
 
+  // Counts from a later start. It gives an empty series if a member lies before that.
+  Series after(std::size_t start) const noexcept {
+    return empty() || least < start ? Series() : Series{least - start, most - start, stride};
+  }
+
   void add(std::size_t value) noexcept {
     if (value != least) add(of(value));
   }

@@ -10,14 +10,16 @@
 namespace pagefam::stats {
 namespace {
 
-using Identity = std::tuple<const char*, std::uintptr_t, const char*>;  // Equal texts have one address.
+using Identity =
+    std::tuple<const char*, std::uintptr_t, const char*>;  // Equal texts have one address.
 
 // One line can be compiled into many places, so addresses matter only where there is no line. A
 // macro can define several functions on one line, whereas a template's instances are one function.
 Identity identity(const Frame& frame) {
   if (frame.file.empty())
     return {frame.module.empty() ? nullptr : frame.module.data(), frame.offset, nullptr};
-  const bool is_plain = !frame.function.empty() && frame.function.find_first_of("<.") == std::string::npos;
+  const bool is_plain =
+      !frame.function.empty() && frame.function.find_first_of("<.") == std::string::npos;
   return {frame.file.data(), frame.line, is_plain ? frame.function.data() : nullptr};
 }
 
@@ -137,12 +139,16 @@ void renumber_holdings(std::vector<Leak>& leaks, const std::vector<std::size_t>&
     leak.holds.clear();
     for (const auto& [key, holding] : held) leak.holds.push_back(holding);
 
-fold_own_links(leak.holds);
+    fold_own_links(leak.holds);
     std::ranges::stable_sort(leak.holds, larger, &Holding::amount);
   }
 }
 
 }  // namespace
+
+bool Site::has_type() const noexcept {
+  return !data_type.empty() || !type.empty() || !is_untyped(family);
+}
 
 std::string Site::shown_type() const {
   return !data_type.empty() ? data_type : !type.empty() ? shortened(type) : family;

@@ -8,8 +8,8 @@
 
 #include <pagefam/pagefam.h>
 
-#include "stats/text.hpp"
 #include "stats/series.hpp"
+#include "stats/text.hpp"
 
 namespace pagefam::stats {
 
@@ -95,9 +95,10 @@ struct Site {
   bool is_estimate = false;  // The amount is the share of a call site that samples give this stack.
   std::size_t pinned_bytes = 0;  // This is its share of the free bytes in mostly empty VM pages.
 
-  Series sizes{};                // These are the sizes of its blocks. Older reports lack them.
-  std::string data_type{};       // The command works this out from debug data.
+  Series sizes{};           // These are the sizes of its blocks. Older reports lack them.
+  std::string data_type{};  // The command works this out from debug data.
 
+  bool has_type() const noexcept;
   // Gives the best name that is known for the type, or else the family's.
   std::string shown_type() const;
 };

@@ -3,6 +3,7 @@
 #include <stdexcept>
 
 #include "analysis/baseline.hpp"
+#include "analysis/explainer.hpp"
 #include "analysis/read_report.hpp"
 #include "formats/diff_text.hpp"
 #include "formats/exports.hpp"
@@ -22,6 +23,7 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   } catch (const std::runtime_error&) {
     return 0;
   }
+  command::Explainer({}).explain({&snapshot, 1});
   const stats::Snapshot twice =
       command::merge({snapshot, command::parse_report(report::format_json(snapshot))});
   report::format_usage(twice.families);

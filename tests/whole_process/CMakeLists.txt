@@ -101,6 +101,8 @@ add_flags(suite_member ${unoptimised} -fno-builtin)
 add_program(crowd threads/crowd.c pagefam_static)
 add_program(server ../apps/pagefam/watch/server.c)
 add_flags(server ${unoptimised} -fno-builtin)
+add_program(layouts ../apps/pagefam/analysis/types/layouts.c)
+add_flags(layouts ${unoptimised})
 add_program(holding ../apps/pagefam/watch/holding.cpp)
 add_flags(holding ${unoptimised})
 
@@ -143,7 +145,8 @@ add_program(converted_shared converting/converted.c converted_part pagefam_share
 add_flags(converted -fno-builtin)
 add_flags(converted_shared -fno-builtin)
 
-# The tests compile these two themselves. The targets are there for the linter.
+# The tests compile these themselves. The targets are there for the linter.
+add_library(store OBJECT EXCLUDE_FROM_ALL ../apps/pagefam/analysis/types/store.cpp)
 add_library(everything OBJECT EXCLUDE_FROM_ALL builds/everything.c builds/everything.cpp)
 target_link_libraries(everything PRIVATE pagefam_static)
 target_compile_definitions(everything PRIVATE PAGEFAM_DISABLE)

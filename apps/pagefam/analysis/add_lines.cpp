@@ -111,7 +111,8 @@ void LineFinder::add_lines(stats::Snapshot& snapshot) {
   std::ranges::for_each(snapshot.reachable, complete);
   std::ranges::for_each(snapshot.graph.places, complete);
   for (stats::Root& root : snapshot.graph.roots) {
-    const bool lacks_name = root.kind == stats::Root::Kind::kStack && root.place.function.empty() && !root.place.build_id.empty();
+    const bool lacks_name = root.kind == stats::Root::Kind::kStack && root.place.function.empty() &&
+                            !root.place.build_id.empty();
     if (report::DebugInfo* info = lacks_name ? debug_info_for(root.place) : nullptr)
       root.place = with_lines(*info, root.place).back();
   }

@@ -24,12 +24,12 @@ class LineFinder {
   // Gives null if no file is of that module and build.
   report::DebugInfo* debug_info_for(const stats::Frame& frame);
 
-// Gives the paths in which no file matched any frame so far.
+  // Gives the paths in which no file matched any frame so far.
   std::vector<std::string> unused_paths() const;
 
  private:
   std::vector<std::string> files_in_process(const std::string& module) const;
-  
+
   const std::vector<stats::Frame>& with_lines(report::DebugInfo& info, const stats::Frame& frame);
   void add_lines(stats::Location& location, bool is_raw);
 

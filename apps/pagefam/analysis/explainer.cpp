@@ -14,7 +14,8 @@ void share_types(std::span<stats::Snapshot> reports) {
   const auto for_each_site = [&](auto visit) {
     const auto visit_one = [&](stats::Site& site) {
       if (KindKey kind = kind_of(site); !kind.empty())
-        visit(site, Key(std::move(kind), site.family, site.sizes.is_one_value() ? site.sizes.least : 0));
+        visit(site,
+              Key(std::move(kind), site.family, site.sizes.is_one_value() ? site.sizes.least : 0));
     };
     for (stats::Snapshot& report : reports) {
       std::ranges::for_each(report.leaks, visit_one);
@@ -24,7 +25,9 @@ void share_types(std::span<stats::Snapshot> reports) {
   std::map<Key, std::string> names;
   for_each_site([&](const stats::Site& site, const Key& key) {
     if (site.data_type.empty()) return;
-    if (std::string& name = names.try_emplace(key, site.data_type).first->second; name != site.data_type) name.clear();
+    if (std::string& name = names.try_emplace(key, site.data_type).first->second;
+        name != site.data_type)
+      name.clear();
   });
   for_each_site([&](stats::Site& site, const Key& key) {
     if (const auto name = names.find(key); name != names.end()) site.data_type = name->second;
@@ -35,7 +38,8 @@ void share_types(std::span<stats::Snapshot> reports) {
 
 void Explainer::add_types(stats::Snapshot& report, bool is_fresh) {
   catalog_.is_report_fresh = is_fresh;
-  const GraphNames names = is_too_old_for_types(report) ? GraphNames() : name_types(catalog_, report);
+  const GraphNames names =
+      is_too_old_for_types(report) ? GraphNames() : name_types(catalog_, report);
   report.tree = make_holder_tree(report, names);
 }
 
@@ -56,7 +60,8 @@ void Explainer::explain_while_running(stats::Snapshot& profile) {
 bool is_too_old_for_types(const stats::Snapshot& report) {
   const auto lacks_sizes = [](const stats::Site& site) { return site.sizes.empty(); };
   return report.graph.steps.empty() && !(report.sites.empty() && report.leaks.empty()) &&
-         std::ranges::all_of(report.sites, lacks_sizes) && std::ranges::all_of(report.leaks, lacks_sizes);
+         std::ranges::all_of(report.sites, lacks_sizes) &&
+         std::ranges::all_of(report.leaks, lacks_sizes);
 }
 
 void do_without_types(stats::Snapshot& report) {

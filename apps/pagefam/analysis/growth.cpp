@@ -29,9 +29,12 @@ struct TypeGrowth {
   // The site with most of a holder's bytes need not be the one that grew.
   const stats::Location* location_for(const stats::Location& largest, double bytes) const {
     const auto own = sites.find(report::describe(largest));
-    const auto most = std::ranges::max_element(sites, {}, [](auto& entry) { return entry.second.bytes; });
-    return most == sites.end() || most->second.bytes <= 0 || (own != sites.end() && own->second.bytes >= bytes / 2)
-               ? &largest : most->second.location;
+    const auto most =
+        std::ranges::max_element(sites, {}, [](auto& entry) { return entry.second.bytes; });
+    return most == sites.end() || most->second.bytes <= 0 ||
+                   (own != sites.end() && own->second.bytes >= bytes / 2)
+               ? &largest
+               : most->second.location;
   }
 
   double net = 0;
@@ -46,7 +49,8 @@ class PathNumbers {
     std::vector<std::size_t> numbers;
     for (const TreeLine& line : tree.lines) {
       const bool is_root = line.parent == stats::HolderTree::kTop;
-      const std::tuple key(is_root ? line.parent : numbers[line.parent], line.field, is_root ? "" : line.type);
+      const std::tuple key(is_root ? line.parent : numbers[line.parent], line.field,
+                           is_root ? "" : line.type);
       numbers.push_back(known_.try_emplace(key, known_.size()).first->second);
     }
     return numbers;
@@ -74,7 +78,8 @@ Growth growth_of(const stats::Snapshot& before, const stats::Snapshot& after) {
       change_by_path[numbers[i]] += sign * static_cast<double>(line.own.bytes);
       types[line.type].net += sign * static_cast<double>(line.own.bytes);
       if (line.parent == stats::HolderTree::kTop)
-        (line.field == report::kNothingHolds ? growth.leaked : growth.held) += sign * static_cast<double>(line.total_bytes);
+        (line.field == report::kNothingHolds ? growth.leaked : growth.held) +=
+            sign * static_cast<double>(line.total_bytes);
     }
   }
 
@@ -95,7 +100,8 @@ Growth growth_of(const stats::Snapshot& before, const stats::Snapshot& after) {
       line.location = type.location_for(lines[i].location, line.own);
     }
     line.total += line.own;
-    if (lines[i].parent != stats::HolderTree::kTop) growth.lines[lines[i].parent].total += line.total;
+    if (lines[i].parent != stats::HolderTree::kTop)
+      growth.lines[lines[i].parent].total += line.total;
   }
   return growth;
 }

@@ -17,8 +17,9 @@ struct GraphNames {
   };
   struct Edge {
     std::optional<std::string> field;
-    std::string variable;  // These two are for an edge from a root.
+    std::string variable;  // The rest are for an edge from a root.
     std::string variable_type;
+    bool is_in_object = false;  // The variable is more than a pointer.
   };
   std::vector<Step> steps;
   std::vector<Edge> edges;
@@ -27,7 +28,7 @@ struct GraphNames {
 // A report from before there were graphs has only its largest paths, and the tree is made of those.
 stats::HolderTree make_holder_tree(const stats::Snapshot& snapshot, const GraphNames& names);
 
-// Gives the way from a root to a line, such as "srv->etags".
-std::string path_to(const stats::HolderTree& tree, std::size_t line);
+// Gives the way from a root to a line, such as "srv->etags". A long one keeps its root and its end.
+std::string path_to(const stats::HolderTree& tree, std::size_t line, std::size_t longest = 40);
 
 }  // namespace pagefam::command

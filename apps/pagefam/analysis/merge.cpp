@@ -105,9 +105,9 @@ stats::Snapshot merge(const std::vector<stats::Snapshot>& processes, Alone alone
     all.reachable.insert(all.reachable.end(), process.reachable.begin(), process.reachable.end());
     for (const stats::RuleUse& use : process.suppressions) add_to(all.suppressions, use);
     add_holders(all.tree, process);
- if (all.why_no_types.empty()) all.why_no_types = process.why_no_types;
+    if (all.why_no_types.empty()) all.why_no_types = process.why_no_types;
 
-for (const auto part :
+    for (const auto part :
          {&stats::Residence::total, &stats::Residence::live, &stats::Residence::free,
           &stats::Residence::reserve, &stats::Residence::own})
       all.resident.*part += process.resident.*part;

@@ -240,13 +240,14 @@ stats::Leak read_leak(const Json& object) {
   };
   const auto read_holding = [](const Json& holding) {
     stats::Holding read{get<std::size_t>(holding, "leak", kRequired),
-                          get<std::size_t>(holding, "holder", kRequired), read_amount(holding)};
-    if (holding.contains("pointers")) read.pointers = Numbers(holding["pointers"], "pointers").pointers();
+                        get<std::size_t>(holding, "holder", kRequired), read_amount(holding)};
+    if (holding.contains("pointers"))
+      read.pointers = Numbers(holding["pointers"], "pointers").pointers();
     read.field = get<std::string>(holding, "field");
     return read;
   };
 
-return {read_site(object), kind == "direct", get<bool>(object, "cycle"),
+  return {read_site(object), kind == "direct", get<bool>(object, "cycle"),
           get_all(object, "samples", read_sample), get_all(object, "holds", read_holding)};
 }
 
@@ -337,7 +338,7 @@ stats::Snapshot parse_report(std::string_view bytes) {
       !json.contains("complete") || get<bool>(json, "complete")};
   snapshot.holders = get_all(json, "holders", read_holder);
   if (json.contains("graph")) snapshot.graph = read_graph(json["graph"]);
- snapshot.started_at = get<std::uint64_t>(json, "started_ms");
+  snapshot.started_at = get<std::uint64_t>(json, "started_ms");
   snapshot.taken_at = get<std::uint64_t>(json, "taken_ms");
   snapshot.pause = get<std::uint64_t>(json, "pause_us");
   snapshot.faults = get_all(json, "faults", read_fault);

@@ -1,8 +1,8 @@
 // Says who holds a running process's memory, and what has grown there.
 #pragma once
 
-#include "stats/snapshot.hpp"
 #include "analysis/growth.hpp"
+#include "stats/snapshot.hpp"
 
 namespace pagefam::command {
 
@@ -25,7 +25,8 @@ struct HolderRow {
 };
 
 // Gives the rows that have at least this share of the bytes, or of the growth if that is given.
-std::vector<HolderRow> holder_rows(const stats::HolderTree& tree, const Growth* growth, double least_share);
+std::vector<HolderRow> holder_rows(const stats::HolderTree& tree, const Growth* growth,
+                                   double least_share);
 
 // Says how many of the blocks have a type, or gives nothing if that is unknown.
 std::string describe_coverage(const stats::HolderTree& tree);

@@ -12,8 +12,8 @@
 #include "process/receipt.hpp"
 #include "report/wording.hpp"
 #include "run/preload_check.hpp"
-#include "run/supervise.hpp"
 #include "run/shared_receipt.hpp"
+#include "run/supervise.hpp"
 
 namespace pagefam::command {
 namespace {
@@ -137,7 +137,8 @@ int launch(const Words& words, const Environment& variables) {
 
   const int end = supervise(become_program);
   receipt->print_letter(mode == "fail");
- const std::string reason = receipt->state() != State::kSettled ? why_unchecked(receipt->state(), end) : "";
+  const std::string reason =
+      receipt->state() != State::kSettled ? why_unchecked(receipt->state(), end) : "";
   if (!reason.empty())
     std::cerr << "pagefam: no leak check of " << report::printable(words[0]) << ": " << reason
               << '\n';

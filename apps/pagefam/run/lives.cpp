@@ -30,7 +30,7 @@ class JournalReader {
     const int pid = std::atoi(fields[kPid].c_str());
     Life* const before = current_[pid];
     if (kind == "start" || kind == "launch") return begin(pid, before, fields);
-    if (kind == "fork") return fork(pid, current_[std::atoi(fields[kParent].c_str())]);
+    if (kind == "fork") return fork(pid, current_[std::atoi(fields[kParent].c_str())], fields);
     if (before == nullptr) return;
     if (kind == "stay" && !before->has_loaded) {
       before->has_left_no_trace = true;
@@ -77,12 +77,14 @@ class JournalReader {
     current_[pid] = &life;
   }
 
-  void fork(int pid, const Life* parent) {
-    if (parent != nullptr && !parent->has_loaded) parent = replaced_[parent->pid];
-    if (parent == nullptr) return;
-    current_[pid] =
-        &lives.emplace_back(Life{pid, parent, nullptr, parent->program, parent->directory,
-                                 parent->process, parent->counts, true, true});
+  // The parent may have become another program before its child could write.
+  void fork(int pid, const Life* parent, const Fields& fields) {
+    while (parent != nullptr && parent->earlier != nullptr &&
+           (!parent->has_loaded || parent->program != fields[kProgram]))
+      parent = parent->earlier;
+    current_[pid] = &lives.emplace_back(Life{
+        pid, parent, nullptr, fields[kProgram], parent != nullptr ? parent->directory : "",
+        parent != nullptr ? parent->process : stats::Process(), fields[kFlag] == "1", true, true});
   }
 
   // These go by process id.

@@ -144,14 +144,18 @@ SuiteReports Records::collect() const {
   SuiteReports suite;
   TestNames test_names;
   for (const Life& life : lives) {
-    const bool has_record = records.erase(life.record) != 0;
-    if (life.has_left_no_trace || (life.is_forked && life.is_replaced && !has_record)) continue;
+    // Processes in two PID namespaces can have one id, so the record may be another's.
+    const bool has_record = life.counts && records.erase(life.record) != 0;
+    if (life.has_left_no_trace ||
+        (life.is_forked && life.is_replaced && !has_record && !life.has_lost_record))
+      continue;
     const std::string program = path_of(life);
     // A program that has no variables, or that still runs, hides what it starts. So it is named
     // even if it does not count.
     const bool goes_on = !have_all_ended && !life.is_replaced && !life.end && is_running(life.pid);
-    if (!goes_on && (life.has_loaded ? !life.counts
-                                     : life.inherits && !process::is_counted(program, programs_))) {
+    if (!goes_on && !life.has_lost_record &&
+        (life.has_loaded ? !life.counts
+                         : life.inherits && !process::is_counted(program, programs_))) {
       if (!life.is_forked) ++suite.uncounted[fs::path(program).filename()];
       continue;
     }

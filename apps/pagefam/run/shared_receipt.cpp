@@ -19,7 +19,8 @@ std::pair<void*, int> share(std::size_t bytes, int flags) {
   const int id = shmget(IPC_PRIVATE, bytes, flags);
   void* memory = shmat(id, nullptr, 0);
   shmctl(id, IPC_RMID, nullptr);
-  return reinterpret_cast<std::intptr_t>(memory) != -1 ? std::pair(memory, id) : std::pair<void*, int>(nullptr, -1);
+  return reinterpret_cast<std::intptr_t>(memory) != -1 ? std::pair(memory, id)
+                                                       : std::pair<void*, int>(nullptr, -1);
 }
 
 }  // namespace
@@ -56,9 +57,11 @@ void SharedReceipt::print_letter(bool is_failing) const {
     const char* actions = std::getenv("GITHUB_ACTIONS");
     const char* workspace = std::getenv("GITHUB_WORKSPACE");
     if (actions != nullptr && std::strcmp(actions, "true") == 0)
-      annotations = report::format_annotations(report, workspace != nullptr ? workspace : "", is_failing);
+      annotations =
+          report::format_annotations(report, workspace != nullptr ? workspace : "", is_failing);
   } catch (const std::runtime_error& error) {
-    leaks += std::string("pagefam: the leaks have no types, since their record is unreadable: ") + error.what() + '\n';
+    leaks += std::string("pagefam: the leaks have no types, since their record is unreadable: ") +
+             error.what() + '\n';
   }
   std::cerr << leaks << next_part() << annotations;
 }

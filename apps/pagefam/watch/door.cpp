@@ -90,6 +90,10 @@ std::string why_no_door(pid_t process) {
          "needs --children report";
 }
 
+bool is_suspended(pid_t process) {
+  return words_after(entry_of(process, "status"), "State:")[0] == "T";
+}
+
 std::string why_silent(pid_t process) {
   const std::string state = words_after(entry_of(process, "status"), "State:")[0];
   if (state.empty() || state == "Z") return "has ended";

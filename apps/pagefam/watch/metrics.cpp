@@ -1,4 +1,5 @@
 // `pagefam metrics`: prints or serves the figures of running processes for Prometheus.
+#include <chrono>
 #include <iostream>
 
 #include "analysis/merge.hpp"
@@ -31,7 +32,7 @@ class Metrics {
     }
     serve_http(place_, [&](std::string_view path) -> std::optional<Document> {
       if (path == "/metrics")
-        return Document{"text/plain; version=0.0.4; charset=utf-8", format_metrics()};
+        return Document{"text/plain; version=0.0.4; charset=utf-8", recent_metrics()};
       if (path == "/debug/pprof/heap")
         return Document{"application/octet-stream", format_heap_profile()};
       return std::nullopt;
@@ -62,6 +63,16 @@ class Metrics {
     return format_prometheus_up(answered) + format_prometheus(profiles);
   }
 
+  // A process that hangs makes a scrape slow, and requests then queue up. They share its answer.
+  const std::string& recent_metrics() {
+    const auto began = std::chrono::steady_clock::now();
+    if (began < is_fresh_until_) return recent_;
+    recent_ = format_metrics();
+    const auto ended = std::chrono::steady_clock::now();
+    is_fresh_until_ = ended - began > std::chrono::seconds(1) ? ended + (ended - began) : ended;
+    return recent_;
+  }
+
   std::string format_heap_profile() {
     std::vector<stats::Snapshot> profiles;
     targets_.for_each([&](pid_t process) { profiles.push_back(targets_.profile_of(process)); });
@@ -70,6 +81,8 @@ class Metrics {
 
   Targets targets_;
   std::string place_;
+  std::string recent_;
+  std::chrono::steady_clock::time_point is_fresh_until_;
   std::set<std::string> problems_;  // These are of the latest scrape.
 };
 

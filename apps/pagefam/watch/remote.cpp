@@ -61,6 +61,7 @@ std::string read_answer(const os::Descriptor& line, Question question) {
 }  // namespace
 
 std::string ask_process(pid_t process, Question question) {
+  if (is_suspended(process)) throw std::runtime_error(about(process, why_silent(process)));
   const os::Descriptor line = connect_to(process);
   if (!line.is_open()) throw Absent(about(process, why_silent(process)));
   send(line.number(), &question, 1, MSG_NOSIGNAL);

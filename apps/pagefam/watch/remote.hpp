@@ -41,7 +41,7 @@ class Targets {
   bool with_workers_ = false;
   std::vector<std::string> symbols_;
   // It is kept, since reading symbols takes far longer than a profile.
- std::optional<Explainer> explainer_;
+  std::optional<Explainer> explainer_;
 };
 
 }  // namespace pagefam::command

@@ -21,7 +21,9 @@ TEST_F(Command, WhoHoldsWhomIsATreeInTextAndInThePage) {
   expect_clean("pagefam report --html a.html a.json");
   EXPECT_THAT(
       read("a.html"),
-      ContainsRegex("<ul><li>[^<]*item_t[^<]*<ul><li>[^<]*text[^<]*</ul><li>[^<]*name[^<]*</ul>"));
+      ContainsRegex(
+          "<ul><li>[^<]*item_t[^<]*(<code>[^<]*</code>)?<ul><li>[^<]*text[^<]*(<code>[^<]*</"
+          "code>)?</ul><li>[^<]*name[^<]*(<code>[^<]*</code>)?</ul>"));
   expect("sed 's/\"holder\": 0/\"holder\": 9/' a.json >c; pagefam report c", 2,
          "names a leak that is not there");
 }

@@ -62,6 +62,18 @@ SCENARIO(nested) {
   session[1] = pf_alloc(pf_register("name", 5, 1), 1);
 }
 
+typedef struct {
+  int count;
+  item_t* first;
+} shelf_t;
+
+SCENARIO(leak_a_list_through_a_field) {
+  PF_REGISTER(shelf_t);
+  shelf_t* shelf = xcalloc(shelf_t, 1);
+  for (item_t** end = &shelf->first; shelf->count++ < 3; end = &(*end)->next)
+    *end = xcalloc(item_t, 1);
+}
+
 SCENARIO(close_stderr) {
   leak();
   fclose(stderr);

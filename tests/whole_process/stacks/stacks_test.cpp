@@ -44,7 +44,7 @@ TEST_F(Stacks, EveryOutputLeadsWithTheProgramsLineAndNotALibrarys) {
       run("pagefam report --sites r.json | sed -n '/call site/,$p'").out};
   for (const std::string& output : outputs) {
     for (const char* mark : {"first_copy", "second_copy"})
-      EXPECT_THAT(output, ContainsRegex("untyped[^ ]* from [^:]*" + at(mark)));
+      EXPECT_THAT(output, ContainsRegex("(char..|untyped[^ ]*) from [^:]*" + at(mark)));
     EXPECT_THAT(output, Says("through_libraries"));
   }
   EXPECT_THAT(text, ContainsRegex("holds 1 int\\[\\] from [^:]*" + at("resize")));

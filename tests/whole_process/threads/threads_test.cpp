@@ -50,5 +50,5 @@ TEST_F(OtherThreads, SixtyFourOfThemAllocateAndForkWhileSnapshotsAreTaken) {
   expect_clean(
       "touch busy; pagefam run --watch crowd 10000 & for n in {1..5}; do pagefam snapshot $! -o "
       "$n.json && pagefam top --once $! || break; done; rm busy; wait $! && pagefam report 5.json",
-      Says("slots (global) -> "));
+      ContainsRegex("B  slots "));
 }

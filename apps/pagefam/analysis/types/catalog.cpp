@@ -5,13 +5,15 @@
 namespace pagefam::command {
 
 DebugData* Catalog::of(const stats::Frame& frame) {
-  report::DebugInfo* info = frame.module.empty() || report::is_system_module(frame.module) || (frame.build_id.empty() && !is_report_fresh)
+  report::DebugInfo* info = frame.module.empty() || report::is_system_module(frame.module) ||
+                                    (frame.build_id.empty() && !is_report_fresh)
                                 ? nullptr
                                 : finder_.debug_info_for(frame);
   if (info == nullptr) return nullptr;
   const auto [entry, is_new] = modules_.try_emplace(info);
   if (is_new) {
-    entry->second = DebugData::of(*info, [this](const std::string& name) { return find_struct(name); });
+    entry->second =
+        DebugData::of(*info, [this](const std::string& name) { return find_struct(name); });
     if (entry->second != nullptr) in_order_.push_back(entry->second.get());
   }
   return entry->second.get();
@@ -43,7 +45,8 @@ const Type* Catalog::find_struct_around(const Type& inner, std::size_t offset, s
 
 const std::vector<Caller>& Catalog::callers_at(const stats::Frame& frame) {
   const auto [entry, is_new] = callers_.try_emplace({frame.module, frame.build_id, frame.offset});
-  if (DebugData* module = is_new ? of(frame) : nullptr) entry->second = module->callers_at(frame.offset);
+  if (DebugData* module = is_new ? of(frame) : nullptr)
+    entry->second = module->callers_at(frame.offset);
   return entry->second;
 }
 
@@ -53,7 +56,8 @@ const std::string& Catalog::problem_at(const stats::Frame& frame) {
   DebugData* module = of(frame);
   return entry->second = module != nullptr                ? module->problem_at(frame.offset)
                          : !report::DebugInfo::can_read() ? "cannot be read without libdw"
-                                                          : frame.build_id.empty() ? "has no build id" : "is not here, or has been rebuilt since";
+                         : frame.build_id.empty()         ? "has no build id"
+                                                  : "is not here, or has been rebuilt since";
 }
 
 }  // namespace pagefam::command

@@ -17,14 +17,16 @@ class Catalog {
 
   // These look in the modules that have been asked for so far.
   const Type* find_struct(const std::string& name);
-  // Gives the one struct of this size that has another at an offset, as a list's entry has its link.
+  // Gives the one struct of this size that has another at an offset, as a list's entry has its
+  // link.
   const Type* find_struct_around(const Type& inner, std::size_t offset, std::size_t size);
 
   // This and the next give what DebugData gives, and remember it.
   const std::vector<Caller>& callers_at(const stats::Frame& frame);
   const std::string& problem_at(const stats::Frame& frame);
 
- // A file with no build id may have been rebuilt, so only a report that has just been made trusts it.
+  // A file with no build id may have been rebuilt, so only a report that has just been made trusts
+  // it.
   bool is_report_fresh = false;
 
  private:

@@ -51,13 +51,15 @@ Type& make_up(const Type& owner, Type::Kind kind, std::string name, std::size_t 
 }
 
 const Type& pointer_to(const Type& target, const Type& owner) {
-  return make_up(owner, Type::Kind::kPointer, "", sizeof(void*), [&] { return Type::Parts{&target}; });
+  return make_up(owner, Type::Kind::kPointer, "", sizeof(void*),
+                 [&] { return Type::Parts{&target}; });
 }
 
 const Type& array_of(const Type& element, std::size_t count, const Type& owner,
                      const std::string& name = "", Type::Role role = Type::Role::kNone) {
-  return make_up(owner, Type::Kind::kArray, name, count * element.size,
-                 [&] { return Type::Parts{&element}; }, role);
+  return make_up(
+      owner, Type::Kind::kArray, name, count * element.size, [&] { return Type::Parts{&element}; },
+      role);
 }
 
 // libc++ keeps a node's hash before the value, and libstdc++ after it if at all.
@@ -66,17 +68,21 @@ const Type& make_node(const Type& type, const Container& container) {
   const std::size_t words = container.link_words + (has_hash ? 1 : 0);
   const Type& first = *type.arguments()[0];
   const Type& last = *type.arguments()[container.is_map ? 1 : 0];
-  const std::size_t start = round_up(words * sizeof(void*), std::max(first.alignment(), last.alignment()));
+  const std::size_t start =
+      round_up(words * sizeof(void*), std::max(first.alignment(), last.alignment()));
   std::vector<Member> values{{container.is_map ? "first" : "", start, &first}};
-  if (container.is_map) values.push_back({"second", start + round_up(first.size, last.alignment()), &last});
+  if (container.is_map)
+    values.push_back({"second", start + round_up(first.size, last.alignment()), &last});
   const std::size_t size = round_up(values.back().offset + last.size, sizeof(void*));
   const auto parts = [&type, words, values] {
     Type::Parts made{nullptr, values};
-    made.members.insert(made.members.begin(),
-                        {"", 0, &array_of(pointer_to(*type.made_up[0], type), words, type, "std::links")});
+    made.members.insert(
+        made.members.begin(),
+        {"", 0, &array_of(pointer_to(*type.made_up[0], type), words, type, "std::links")});
     return made;
   };
-  return make_up(type, Type::Kind::kStruct, type.spelling() + " node", size, parts, Type::Role::kNode);
+  return make_up(type, Type::Kind::kStruct, type.spelling() + " node", size, parts,
+                 Type::Role::kNode);
 }
 
 // The first type that is made up is the one that has the values. The second is the table of
@@ -86,8 +92,9 @@ void make_up_parts(const Type& type, const Container& container) {
   const Type& values = container.link_words != 0
                            ? make_node(type, container)
                            : array_of(*type.arguments()[0], 0, type, name, Type::Role::kElements);
-  make_up(type, Type::Kind::kArray, values.spelling(), 0,
-          [&] { return Type::Parts{&pointer_to(values, type)}; }, Type::Role::kSupport);
+  make_up(
+      type, Type::Kind::kArray, values.spelling(), 0,
+      [&] { return Type::Parts{&pointer_to(values, type)}; }, Type::Role::kSupport);
 }
 
 }  // namespace
@@ -106,7 +113,8 @@ const Type* target_in_container(const Type& type, std::size_t offset, const Type
                             ? declared.spelling() != value.spelling()
                             : declared.kind == Type::Kind::kPointer;
   // An allocator or a comparison may have pointers of its own.
-  if (container.link_words != 0 && !(is_table ? declared.element() : declared).is_from_standard_library())
+  if (container.link_words != 0 &&
+      !(is_table ? declared.element() : declared).is_from_standard_library())
     return &declared;
   return type.made_up[is_table ? 1 : 0].get();
 }

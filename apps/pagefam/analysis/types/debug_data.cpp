@@ -26,6 +26,17 @@ struct Whereabouts {
   std::optional<std::int64_t> offset{};
 };
 
+// A variable is in a register from one address until another.
+struct Stay {
+  bool leads_to(const Stay& next) const noexcept {
+    return next.place == place && next.start >= start && next.start <= end;
+  }
+
+  int place;
+  Dwarf_Addr start;
+  Dwarf_Addr end;
+};
+
 // An instruction that copies the result of the call before it.
 struct Copy {
   std::size_t bytes;
@@ -57,17 +68,30 @@ Dwarf* dwarf_of(const report::DebugInfo& info) {
 class DwarfData final : public DebugData {
  public:
   DwarfData(report::DebugInfo& info, const FindElsewhere& find_elsewhere)
-      : info_(info), dw_(info.libdw()), dwarf_(dwarf_of(info)), types_(dw_, dwarf_, find_elsewhere) {
+      : info_(info),
+        dw_(info.libdw()),
+        dwarf_(dwarf_of(info)),
+        types_(dw_, dwarf_, find_elsewhere) {
     GElf_Ehdr header{};
     Dwarf_Addr bias = 0;
     elf_ = dw_.dwfl_module_getelf(info.module(), &bias);
     is_x86_ = dw_.gelf_getehdr(elf_, &header) != nullptr && header.e_machine == EM_X86_64;
   }
 
-  std::optional<Variable> global_at(std::uintptr_t offset) override { return types_.variable_at(offset, false); }
-  std::optional<Variable> thread_local_at(std::uintptr_t offset) override { return types_.variable_at(offset, true); }
+  std::optional<Variable> global_at(std::uintptr_t offset) override {
+    return types_.variable_at(offset, false);
+  }
+  std::optional<Variable> thread_local_at(std::uintptr_t offset) override {
+    // In split debug data, gcc gives the variable's address in the file in place of its offset.
+    GElf_Shdr first{};
+    find_section(first, [&] { return (first.sh_flags & SHF_TLS) != 0; });
+    const std::optional<Variable> found = types_.variable_at(offset, true);
+    return found ? found : types_.variable_at(first.sh_addr + offset, true);
+  }
   const Type* find_struct(const std::string& name) override { return types_.find_struct(name); }
-  std::vector<const Type*> structs_of_size(std::size_t bytes) override { return types_.structs_of_size(bytes); }
+  std::vector<const Type*> structs_of_size(std::size_t bytes) override {
+    return types_.structs_of_size(bytes);
+  }
 
   std::optional<Variable> local_at(std::uintptr_t address, std::size_t frame_bytes,
                                    std::size_t offset) override {
@@ -96,10 +120,12 @@ class DwarfData final : public DebugData {
     report::Code code = info_.code_at(address - 1);
     const std::optional<Copy> copy = is_x86_ ? decode_copy(bytes_at(address)) : std::nullopt;
     std::vector<Caller> callers;
+    std::vector<Stay> copies;
     for (std::size_t i = 0; i < code.functions.size(); ++i) {
       Dwarf_Die& function = code.functions[i];
       const char* name = dw_.text(function, DW_AT_name);
-      Caller& caller = callers.emplace_back(Caller{name != nullptr ? name : "", {}, &types_.type_of(function)});
+      Caller& caller =
+          callers.emplace_back(Caller{name != nullptr ? name : "", {}, &types_.type_of(function)});
       const Dwarf_Word line = i == 0 ? static_cast<Dwarf_Word>(code.line)
                                      : dw_.number(code.functions[i - 1], DW_AT_call_line);
       // A function that is inlined right after the call, such as a constructor, may get it too.
@@ -108,11 +134,24 @@ class DwarfData final : public DebugData {
         const auto is_at = [&](Dwarf_Addr moment, const Whereabouts& place) {
           return whereabouts_of(variable, code.functions.back(), moment) == place;
         };
-        const bool is_certain = is_at(address, {kResultRegister}) || is_at(after, {kResultRegister}) ||
-                                (copy && is_at(after, copy->to));
+        const std::vector<Stay> stays = stays_after(variable, address);
+        const bool is_direct = is_at(address, {kResultRegister}) ||
+                               is_at(after, {kResultRegister}) || (copy && is_at(after, copy->to));
+        // The variable of a wrapper that was inlined shows which registers have the pointer later.
+        const bool is_certain = is_direct || std::ranges::any_of(stays, [&](const Stay& stay) {
+                                  return std::ranges::any_of(copies, [&](const Stay& other) {
+                                    return other.leads_to(stay);
+                                  });
+                                });
+        if (is_direct && &types_.type_of(variable).element() == &Type::unknown())
+          copies.insert(copies.end(), stays.begin(), stays.end());
+        const auto is_soon_in_result = [&](const Stay& stay) {
+          return stay.place == kResultRegister && stay.start - address <= kSoon;
+        };
+
         const bool is_likely = dw_.dwarf_tag(&variable) == DW_TAG_variable &&
                                dw_.number(variable, DW_AT_decl_line) == line;
-        if (!is_certain && !is_likely && !is_soon_in_result(variable, address)) return;
+        if (!is_certain && !is_likely && std::ranges::none_of(stays, is_soon_in_result)) return;
         const Type& type = types_.type_of(variable);
         if (type.kind == Type::Kind::kPointer) caller.receivers.push_back({&type, is_certain});
       });
@@ -123,9 +162,9 @@ class DwarfData final : public DebugData {
   std::string problem_at(std::uintptr_t address) override {
     report::Code code = info_.code_at(address - 1);
     if (code.unit.addr == nullptr)
-      return info_.has_lines() ? "was built partly without -g"
-             : has_debug_section()                           ? kUnreadable
-                                                             : "has no debug data";
+      return info_.has_lines()     ? "was built partly without -g"
+             : has_debug_section() ? kUnreadable
+                                   : "has no debug data";
     if (dw_.has(code.unit, DW_AT_dwo_name) || dw_.has(code.unit, DW_AT_GNU_dwo_name))
       return code.functions.empty() ? "has split debug data, and a .dwo file is missing" : "";
     bool has_types = false;
@@ -133,7 +172,9 @@ class DwarfData final : public DebugData {
       has_types = has_types || dw_.has(child, DW_AT_type) || dw_.has(child, DW_AT_byte_size) ||
                   dw_.dwarf_tag(&child) == DW_TAG_imported_unit;
     });
-    return code.functions.empty() ? kUnreadable : has_types ? "" : "has debug data for lines alone, as from -g1";
+    return code.functions.empty() ? kUnreadable
+           : has_types            ? ""
+                                  : "has debug data for lines alone, as from -g1";
   }
 
  private:
@@ -142,11 +183,14 @@ class DwarfData final : public DebugData {
 
   // A variable is in scope only from where it has a value, which for a receiver is after the call.
   template <class Visit>
-  void for_each_variable(Dwarf_Die& scope, Dwarf_Addr address, bool looks_ahead, const Visit& visit, int depth = 0) {
+  void for_each_variable(Dwarf_Die& scope, Dwarf_Addr address, bool looks_ahead, const Visit& visit,
+                         int depth = 0) {
     dw_.for_each_child(scope, [&](Dwarf_Die& child) {
       const int tag = dw_.dwarf_tag(&child);
       if (tag == DW_TAG_variable || tag == DW_TAG_formal_parameter) return visit(child);
-      if ((tag != DW_TAG_lexical_block && tag != DW_TAG_inlined_subroutine) || depth > Type::kDeepest) return;
+      if ((tag != DW_TAG_lexical_block && tag != DW_TAG_inlined_subroutine) ||
+          depth > Type::kDeepest)
+        return;
       const bool has_call = dw_.dwarf_haspc(&child, address) == 1;
       if (has_call ? tag == DW_TAG_lexical_block : looks_ahead && starts_soon(child, address))
         for_each_variable(child, address, looks_ahead, visit, depth + 1);
@@ -166,18 +210,25 @@ class DwarfData final : public DebugData {
     return false;
   }
 
-  bool is_soon_in_result(Dwarf_Die& variable, Dwarf_Addr address) const {
+  // Gives the registers that a variable is in during the code just after an address.
+  std::vector<Stay> stays_after(Dwarf_Die& variable, Dwarf_Addr address) const {
+    constexpr Dwarf_Addr kNear = 128;
+    std::vector<Stay> stays;
     Dwarf_Attribute location;
-    if (dw_.dwarf_attr(&variable, DW_AT_location, &location) == nullptr) return false;
+    if (dw_.dwarf_attr(&variable, DW_AT_location, &location) == nullptr) return stays;
+
     Dwarf_Addr base = 0;
     Dwarf_Addr start = 0;
     Dwarf_Addr end = 0;
     Dwarf_Op* steps = nullptr;
     std::size_t count = 0;
-    for (std::ptrdiff_t at = 0; (at = dw_.dwarf_getlocations(&location, at, &base, &start, &end, &steps, &count)) > 0;) {
-      if (start - address <= kSoon && count == 1 && steps[0].atom == DW_OP_reg0) return true;
+    for (std::ptrdiff_t at = 0;
+         (at = dw_.dwarf_getlocations(&location, at, &base, &start, &end, &steps, &count)) > 0;) {
+      if (start - address <= kNear && count == 1 && steps[0].atom >= DW_OP_reg0 &&
+          steps[0].atom <= DW_OP_reg31)
+        stays.push_back({steps[0].atom - DW_OP_reg0, start, end});
     }
-    return false;
+    return stays;
   }
 
   Whereabouts evaluate(Dwarf_Die& die, unsigned name, Dwarf_Addr address) const {
@@ -216,7 +267,8 @@ class DwarfData final : public DebugData {
   bool has_debug_section() const {
     std::size_t names = 0;
     GElf_Shdr header;
-    return dw_.elf_getshdrstrndx(elf_, &names) == 0 && find_section(header, [&] {
+    return dw_.elf_getshdrstrndx(elf_, &names) == 0 &&
+           find_section(header, [&] {
              const char* name = dw_.elf_strptr(elf_, names, header.sh_name);
              return name != nullptr && std::string_view(name).ends_with("debug_info");
            }) != nullptr;
@@ -229,8 +281,10 @@ class DwarfData final : public DebugData {
       return (header.sh_flags & SHF_EXECINSTR) != 0 && address - header.sh_addr < header.sh_size;
     });
     const Elf_Data* data = section != nullptr ? dw_.elf_getdata(section, nullptr) : nullptr;
-    if (data == nullptr || data->d_buf == nullptr || address - header.sh_addr >= data->d_size) return {};
-    return std::span(static_cast<const unsigned char*>(data->d_buf), data->d_size).subspan(address - header.sh_addr);
+    if (data == nullptr || data->d_buf == nullptr || address - header.sh_addr >= data->d_size)
+      return {};
+    return std::span(static_cast<const unsigned char*>(data->d_buf), data->d_size)
+        .subspan(address - header.sh_addr);
   }
 
   report::DebugInfo& info_;
@@ -243,7 +297,8 @@ class DwarfData final : public DebugData {
 
 }  // namespace
 
-std::unique_ptr<DebugData> DebugData::of(report::DebugInfo& info, const FindElsewhere& find_elsewhere) {
+std::unique_ptr<DebugData> DebugData::of(report::DebugInfo& info,
+                                         const FindElsewhere& find_elsewhere) {
   return std::make_unique<DwarfData>(info, find_elsewhere);
 }
 

@@ -32,7 +32,8 @@ class DebugData {
   using FindElsewhere = std::function<const Type*(const std::string& name)>;
 
   // Gives null without libdw.
-  static std::unique_ptr<DebugData> of(report::DebugInfo& info, const FindElsewhere& find_elsewhere);
+  static std::unique_ptr<DebugData> of(report::DebugInfo& info,
+                                       const FindElsewhere& find_elsewhere);
 
   DebugData() = default;
   DebugData(const DebugData&) = delete;

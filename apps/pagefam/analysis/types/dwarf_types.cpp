@@ -2,8 +2,8 @@
 
 #include "analysis/types/dwarf_types.hpp"
 
-#include "base/type_names.hpp"
 #include <utility>
+#include "base/type_names.hpp"
 
 namespace pagefam::command {
 namespace {
@@ -63,7 +63,8 @@ const Type& DwarfTypes::read_new(Dwarf_Die& die, int depth) {
     case DW_TAG_enumeration_type: {
       const std::string name = full_name(die);
       const bool is_byte = size == 1 && (name.ends_with("char") || name == "std::byte");
-      return types_.emplace_back(is_byte ? Kind::kByte : Kind::kNumber, name.empty() ? "enum" : name, size);
+      return types_.emplace_back(is_byte ? Kind::kByte : Kind::kNumber,
+                                 name.empty() ? "enum" : name, size);
     }
     default: return Type::unknown();
   }
@@ -82,7 +83,8 @@ const Type& DwarfTypes::read_typedef(Dwarf_Die& die, int depth) {
     return type;
   const std::string name = full_name(die);
   if (name.starts_with("std::")) return type;
-  return types_.emplace_back(Kind::kPointer, name, type.size, [&] { return Type::Parts{&type.element()}; });
+  return types_.emplace_back(Kind::kPointer, name, type.size,
+                             [&] { return Type::Parts{&type.element()}; });
 }
 
 const Type& DwarfTypes::read_array(Dwarf_Die& die, int depth) {
@@ -105,7 +107,8 @@ const Type& DwarfTypes::read_struct(Dwarf_Die& die, const std::string& name) {
   const std::size_t line = name.empty() ? address_of(die.addr) : dw_.number(die, DW_AT_decl_line);
   const Type*& type = structs_[{name, size, line}];
   const Kind kind = dw_.dwarf_tag(&die) == DW_TAG_union_type ? Kind::kUnion : Kind::kStruct;
-  if (type == nullptr) type = &types_.emplace_back(kind, name, size, [this, die] { return read_parts(die); });
+  if (type == nullptr)
+    type = &types_.emplace_back(kind, name, size, [this, die] { return read_parts(die); });
   return *type;
 }
 
@@ -118,7 +121,8 @@ Type::Parts DwarfTypes::read_parts(Dwarf_Die die) {
         dw_.has(child, DW_AT_bit_size) || dw_.has(child, DW_AT_virtuality))
       return;
     const char* name = dw_.text(child, DW_AT_name);
-    parts.members.push_back({name != nullptr ? name : "", dw_.number(child, DW_AT_data_member_location), &type_of(child)});
+    parts.members.push_back({name != nullptr ? name : "",
+                             dw_.number(child, DW_AT_data_member_location), &type_of(child)});
   });
   return parts;
 }
@@ -132,7 +136,10 @@ std::string DwarfTypes::full_name(Dwarf_Die& die) {
   constexpr int kC17 = 0x2C;
   if (language == DW_LANG_C89 || language == DW_LANG_C || language == DW_LANG_C99 ||
       language == DW_LANG_C11 || language == kC17)
-    return std::string(tag == DW_TAG_structure_type ? "struct " : tag == DW_TAG_union_type ? "union " : "") + name;
+    return std::string(tag == DW_TAG_structure_type ? "struct "
+                       : tag == DW_TAG_union_type   ? "union "
+                                                    : "") +
+           name;
   if (units_with_scopes_.insert(die.cu).second) note_scopes(unit, "", 0);
   Dwarf_Die declared = die;
   dw_.follow(die, DW_AT_specification, declared);
@@ -159,7 +166,8 @@ void DwarfTypes::index() {
   Dwarf_Die unit;
   Dwarf_Die split;
   std::uint8_t kind = 0;
-  for (Dwarf_CU* at = nullptr; dw_.dwarf_get_units(dwarf_, at, &at, nullptr, &kind, &unit, &split) == 0;) {
+  for (Dwarf_CU* at = nullptr;
+       dw_.dwarf_get_units(dwarf_, at, &at, nullptr, &kind, &unit, &split) == 0;) {
     Dwarf_Die& whole = kind == DW_UT_skeleton ? split : unit;
     if (whole.addr != nullptr) index_children(whole, 0);
   }
@@ -170,13 +178,17 @@ void DwarfTypes::index_children(Dwarf_Die& parent, int depth) {
     const int tag = dw_.dwarf_tag(&child);
     if (tag == DW_TAG_variable) return index_variable(child);
     const bool is_type = is_struct_tag(tag) || (tag == DW_TAG_typedef && depth <= 1);
-    const char* name = is_type && !dw_.has(child, DW_AT_declaration) ? dw_.text(child, DW_AT_name) : nullptr;
+    const char* name =
+        is_type && !dw_.has(child, DW_AT_declaration) ? dw_.text(child, DW_AT_name) : nullptr;
     if (name != nullptr) {
       const std::size_t size = dw_.number(child, DW_AT_byte_size);
-      const bool is_new = by_short_name_.try_emplace({name, size, dw_.number(child, DW_AT_decl_line)}, child).second;
+      const bool is_new =
+          by_short_name_.try_emplace({name, size, dw_.number(child, DW_AT_decl_line)}, child)
+              .second;
       if (Dwarf_Die named; is_new && tag != DW_TAG_typedef) {
         by_size_.emplace(size, child);
-      } else if (is_new && dw_.follow(child, DW_AT_type, named) && dw_.text(named, DW_AT_name) == nullptr) {
+      } else if (is_new && dw_.follow(child, DW_AT_type, named) &&
+                 dw_.text(named, DW_AT_name) == nullptr) {
         by_size_.emplace(dw_.number(named, DW_AT_byte_size), child);
       }
     }
@@ -200,9 +212,10 @@ void DwarfTypes::index_variable(Dwarf_Die& die) {
                            atom == DW_OP_constx || atom == DW_OP_GNU_const_index;
   if (!is_thread_local && (count != 1 || (atom != DW_OP_addr && !is_in_table))) return;
   Dwarf_Addr address = steps[0].number;
-  if (Dwarf_Attribute entry; is_in_table && (dw_.dwarf_getlocation_attr(&location, steps, &entry) != 0 ||
-                                             (dw_.dwarf_formaddr(&entry, &address) != 0 &&
-                                              dw_.dwarf_formudata(&entry, &address) != 0)))
+  if (Dwarf_Attribute entry;
+      is_in_table &&
+      (dw_.dwarf_getlocation_attr(&location, steps, &entry) != 0 ||
+       (dw_.dwarf_formaddr(&entry, &address) != 0 && dw_.dwarf_formudata(&entry, &address) != 0)))
     return;
   variables_.try_emplace({is_thread_local, address}, die);
 }
@@ -217,7 +230,8 @@ const Type* DwarfTypes::find_struct(const std::string& name) {
   // The entry of a template has its arguments in its name.
   const std::size_t arguments = name.find('<');
   const std::string key = std::string(start) + (arguments != std::string::npos ? "<" : "");
-  for (auto entry = by_short_name_.lower_bound({key, 0, 0}); entry != by_short_name_.end(); ++entry) {
+  for (auto entry = by_short_name_.lower_bound({key, 0, 0}); entry != by_short_name_.end();
+       ++entry) {
     const std::string_view other = std::get<0>(entry->first);
     if (arguments != std::string::npos ? !other.starts_with(key) : other != key) break;
     if (shortened(std::string(without_keyword(full_name(entry->second)))) != wanted) continue;
@@ -233,7 +247,8 @@ std::vector<const Type*> DwarfTypes::structs_of_size(std::size_t bytes) {
   index();
   std::vector<const Type*> found;
   for (auto [entry, end] = by_size_.equal_range(bytes); entry != end; ++entry) {
-    if (const Type& type = read(entry->second, 0); type.kind == Kind::kStruct) found.push_back(&type);
+    if (const Type& type = read(entry->second, 0); type.kind == Kind::kStruct)
+      found.push_back(&type);
   }
   return found;
 }

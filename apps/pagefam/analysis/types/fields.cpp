@@ -56,9 +56,10 @@ class FieldFinder {
     field.is_pointer = type.kind == Type::Kind::kPointer && offset == 0;
     field.may_hold_pointer = type.kind != Type::Kind::kNumber || type.size >= sizeof(void*);
     if (field.is_pointer) {
-      field.target = way.container != nullptr
-                         ? target_in_container(*way.container, way.offset_in_container, type.element())
-                         : &type.element();
+      field.target =
+          way.container != nullptr
+              ? target_in_container(*way.container, way.offset_in_container, type.element())
+              : &type.element();
       if (!way.is_hidden) field.alias = type.name;
     }
     const auto is_same = [&](const Field& other) {
@@ -79,8 +80,10 @@ std::vector<Field> fields_at(const Type& type, bool is_array, const stats::Serie
   const auto enter = [&](std::size_t offset) {
     finder.enter(type, is_array ? offset % type.size : offset, {is_array ? "[]" : ""});
   };
-  const std::size_t count = offsets.stride != 0 ? (offsets.most - offsets.least) / offsets.stride : 0;
-  for (std::size_t i = 0; i < std::min(count, kMostOffsets); ++i) enter(offsets.least + i * offsets.stride);
+  const std::size_t count =
+      offsets.stride != 0 ? (offsets.most - offsets.least) / offsets.stride : 0;
+  for (std::size_t i = 0; i < std::min(count, kMostOffsets); ++i)
+    enter(offsets.least + i * offsets.stride);
   enter(offsets.most);
   if (std::ranges::any_of(finder.found, &Field::is_pointer))
     std::erase_if(finder.found, [](const Field& field) { return !field.is_pointer; });

@@ -22,6 +22,47 @@ void Inference::add_edge(const stats::Edge& edge) {
   edges_.push_back(edge);
 }
 
+// A wrapper of malloc may keep a header before each block, as SQLite's does for the size. Then
+// pointers to blocks of all sizes lead equally far in, and hardly any to the very start.
+std::size_t Inference::header_of(const std::vector<Node*>& nodes) const {
+  constexpr std::size_t kLongestHeader = 32;
+  constexpr std::size_t kLeastSizes = 3;
+  std::vector<std::pair<std::size_t, std::size_t>> seen;  // Each is an offset and a size.
+  for (const Node* node : nodes) {
+    const std::size_t inner =
+        node->in.empty() ? SIZE_MAX : edges_[node->in[0]].pointers.inner.least;
+    if (inner != SIZE_MAX && !edges_[node->in[0]].pointers.offsets.empty())
+      seen.emplace_back(inner & -sizeof(void*), node->blocks.sizes.least);
+  }
+  std::ranges::sort(seen);
+  const std::size_t header = seen.empty() ? 0 : seen[seen.size() / 20].first;
+  std::set<std::size_t> sizes;
+  for (const auto& [inner, size] : seen) {
+    if (inner == header) sizes.insert(size);
+  }
+  return header <= kLongestHeader && sizes.size() >= kLeastSizes ? header : 0;
+}
+
+void Inference::skip_headers() {
+  std::map<std::pair<const char*, std::uintptr_t>, std::vector<Node*>> by_wrapper;
+  for (Node& node : nodes_) {
+    const std::vector frames = node.is_settled ? std::vector<const stats::Frame*>()
+                                               : innermost_frames(node.blocks.places[0]->location);
+    if (!frames.empty() && std::ranges::any_of(catalog_.callers_at(*frames[0]), gives_raw_memory))
+      by_wrapper[{frames[0]->module.data(), frames[0]->offset}].push_back(&node);
+  }
+  for (const auto& [wrapper, nodes] : by_wrapper) {
+    const std::size_t header = header_of(nodes);
+    for (Node* node : nodes) {
+      node->blocks.sizes = node->blocks.sizes.after(header);
+      for (const std::size_t edge : node->in)
+        edges_[edge].pointers.inner = edges_[edge].pointers.inner.after(header);
+      for (const std::size_t edge : node->out)
+        edges_[edge].pointers.offsets = edges_[edge].pointers.offsets.after(header);
+    }
+  }
+}
+
 // A family's name or a vtable proves the type, which then only has to be looked up for its fields.
 void Inference::settle_if_proven(Node& node) {
   const stats::Site& site = *node.blocks.places[0];
@@ -40,7 +81,8 @@ void Inference::read_stacks() {
   std::map<std::string, std::set<std::uintptr_t>> calls_by_function;
   for (Node& node : nodes_) {
     if (!node.is_settled) settle_if_proven(node);
-    for (const stats::Site* place : node.is_settled ? decltype(Blocks::places)() : node.blocks.places) {
+    for (const stats::Site* place :
+         node.is_settled ? decltype(Blocks::places)() : node.blocks.places) {
       const auto [entry, is_new] = known.try_emplace({place, node.blocks.sizes});
       if (is_new) entry->second = clue_from_stack(catalog_, place->location, node.blocks.sizes);
       const std::optional<Clue>& clue = entry->second;
@@ -61,7 +103,8 @@ const std::vector<Field>& Inference::fields_of(const stats::Edge& edge) {
   static const std::vector<Field> none;
   const std::optional<Shape>& holder = nodes_[edge.from].shape;
   if (!holder) return none;
-  const auto [entry, is_new] = fields_.try_emplace({holder->type, holder->form, holder->start, edge.pointers.offsets});
+  const auto [entry, is_new] =
+      fields_.try_emplace({holder->type, holder->form, holder->start, edge.pointers.offsets});
   if (is_new) entry->second = holder->fields_at(edge.pointers.offsets);
   return entry->second;
 }
@@ -73,12 +116,16 @@ std::optional<Shape> Inference::shape_by(const stats::Edge& edge, const Field** 
   for (const Field& field : fields_of(edge)) {
     if (field.target == nullptr) continue;
     if (field.target->kind == Type::Kind::kUnknown) return std::nullopt;
-    if (const std::optional<Shape> shape = fit(*field.target, field.alias, sizes, edge.pointers.inner))
+    if (const std::optional<Shape> shape =
+            fit(*field.target, field.alias, sizes, edge.pointers.inner))
       fitting.emplace_back(*shape, &field);
   }
   if (fitting.empty() || std::ranges::any_of(fitting, [&](const auto& other) {
         return other.first.name() != fitting[0].first.name();
       }))
+    return std::nullopt;
+  // Nearly any pointer in a union fits as the start of something larger.
+  if (fitting[0].first.form == Shape::Form::kWithExtra && fitting.size() != fields_of(edge).size())
     return std::nullopt;
   if (chosen != nullptr && fitting.size() == 1) *chosen = fitting[0].second;
   return fitting[0].first;
@@ -87,10 +134,12 @@ std::optional<Shape> Inference::shape_by(const stats::Edge& edge, const Field** 
 // Gives the shape that says most, if it allows all the others.
 std::optional<Shape> Inference::agreed_shape(std::vector<Shape> shapes, bool& conflicts) const {
   std::ranges::stable_sort(shapes, std::greater{}, [](const Shape& shape) {
-    return std::tuple(shape.form, shape.form != Shape::Form::kWithExtra ? shape.type->size : 0, !shape.alias.empty());
+    return std::tuple(shape.form, shape.form != Shape::Form::kWithExtra ? shape.type->size : 0,
+                      !shape.alias.empty());
   });
   for (const Shape& shape : shapes) {
-    if (std::ranges::all_of(shapes, [&](const Shape& other) { return shape.allows(other); })) return shape;
+    if (std::ranges::all_of(shapes, [&](const Shape& other) { return shape.allows(other); }))
+      return shape;
   }
   conflicts = !shapes.empty();
   return std::nullopt;
@@ -108,7 +157,8 @@ bool Inference::check_against_own_pointers(const Node& node, Shape& shape) const
     if (2 * edge.blocks <= node.blocks.count || !offsets.is_one_value()) continue;
     if (shape.form == Shape::Form::kBytes && shape.alias.empty() && edge.is_first) return false;
     const std::vector<Field> fields = shape.fields_at(offsets);
-    if (edge.is_first && !fields.empty() && std::ranges::none_of(fields, &Field::may_hold_pointer)) return false;
+    if (edge.is_first && !fields.empty() && std::ranges::none_of(fields, &Field::may_hold_pointer))
+      return false;
   }
   if (shape.form == Shape::Form::kArray && shape.type->has_members() && has_pointers_in_first &&
       !has_pointers_in_others)
@@ -127,7 +177,9 @@ void Inference::decide(std::size_t index) {
     if (shape && edge.is_first && shape->is_part_of_container()) return void(node.shape = shape);
     if (shape && edge.is_first) shapes.push_back(*shape);
     if (shape && !edge.is_first && edge.from < index && !shape->is_part_of_container() &&
-        shape->form == Shape::Form::kExact && 2 * edge.blocks > node.blocks.count)
+        (shape->form == Shape::Form::kExact ||
+         (shape->form == Shape::Form::kArray && edge.from == edges_[node.in[0]].from)) &&
+        2 * edge.blocks > node.blocks.count)
       by_others.push_back(*shape);
     has_blind_edge = has_blind_edge || (!shape && edge.is_first && nodes_[edge.from].shape);
   }
@@ -147,10 +199,15 @@ void Inference::decide(std::size_t index) {
     if (other && (!shape || other->allows(*shape))) shape = other;
   }
   // A pointer to a base or to a list's link leads to the struct around that.
-  const bool may_be_inside = shape && shape->type->kind == Type::Kind::kStruct && node.blocks.sizes.is_one_value() &&
-                             (shape->form == Shape::Form::kWithExtra || (shape->form == Shape::Form::kArray && !node.clue));
-  if (const Type* outer = may_be_inside ? catalog_.find_struct_around(*shape->type, shape->start, node.blocks.sizes.least) : nullptr)
-    shape = shape->form == Shape::Form::kArray ? std::nullopt : std::optional(Shape{outer, Shape::Form::kExact});
+  const bool may_be_inside = shape && shape->type->kind == Type::Kind::kStruct &&
+                             node.blocks.sizes.is_one_value() &&
+                             (shape->form == Shape::Form::kWithExtra ||
+                              (shape->form == Shape::Form::kArray && !node.clue));
+  if (const Type* outer = may_be_inside ? catalog_.find_struct_around(*shape->type, shape->start,
+                                                                      node.blocks.sizes.least)
+                                        : nullptr)
+    shape = shape->form == Shape::Form::kArray ? std::nullopt
+                                               : std::optional(Shape{outer, Shape::Form::kExact});
   node.is_settled = conflicts || (shape && !check_against_own_pointers(node, *shape));
   node.shape = node.is_settled ? std::nullopt : shape;
 }
@@ -160,27 +217,44 @@ void Inference::share_within_kinds() {
   struct Opinion {
     std::optional<Shape> shape;
     bool is_divided = false;
+    std::size_t blocks = 0;
+    std::size_t named_blocks = 0;
   };
   std::map<KindKey, Opinion> opinions;
   for (const Node& node : nodes_) {
-    if (node.in.empty() || (!node.shape && !node.is_settled)) continue;
+    if (node.in.empty()) continue;
     for (const stats::Site* place : node.blocks.places) {
       Opinion& opinion = opinions[kind_of(*place)];
-      if (!opinion.shape || (node.shape && node.shape->form > opinion.shape->form && node.shape->allows(*opinion.shape)))
+      opinion.blocks += node.blocks.count;
+      if (!node.shape && !node.is_settled) continue;
+      opinion.named_blocks += node.blocks.count;
+
+      if (!opinion.shape || (node.shape && node.shape->form > opinion.shape->form &&
+                             node.shape->allows(*opinion.shape)))
         opinion.shape = node.shape;
       opinion.is_divided = opinion.is_divided || !node.shape || !opinion.shape->allows(*node.shape);
     }
   }
   opinions.erase(KindKey());
   for (Node& node : nodes_) {
-    const auto found = node.is_settled || node.blocks.places.size() != 1 ? opinions.end() : opinions.find(kind_of(*node.blocks.places[0]));
+    const auto found = node.is_settled || node.blocks.places.size() != 1
+                           ? opinions.end()
+                           : opinions.find(kind_of(*node.blocks.places[0]));
     if (found == opinions.end()) continue;
-    const auto& [shape, is_divided] = found->second;
+    const auto& [shape, is_divided, blocks, named_blocks] = found->second;
+    // A few blocks may have got their type from stale pointers.
+    if (named_blocks == 0 ||
+        (!is_divided && named_blocks * (shape->form == Shape::Form::kExact ? 100 : 4) < blocks))
+      continue;
     if (is_divided && node.in.empty()) node.shape.reset();
-    if (is_divided || (node.shape && (node.shape->form >= shape->form || !shape->allows(*node.shape)))) continue;
-    const std::optional<Shape> own = fit(*shape->type, shape->alias, node.blocks.sizes, stats::Series::of(shape->start));
+    if (is_divided ||
+        (node.shape && (node.shape->form >= shape->form || !shape->allows(*node.shape))))
+      continue;
+    const std::optional<Shape> own =
+        fit(*shape->type, shape->alias, node.blocks.sizes, stats::Series::of(shape->start));
     // One element of an array looks like one object.
-    if (own && (own->form == shape->form || shape->form == Shape::Form::kWithExtra || shape->form == Shape::Form::kArray))
+    if (own && (own->form == shape->form || shape->form == Shape::Form::kWithExtra ||
+                shape->form == Shape::Form::kArray))
       node.clue = Clue{*(node.shape = shape), true};
   }
 }
@@ -189,6 +263,7 @@ void Inference::solve() {
   // Holders mostly come first, so one round does most of the work. The others follow edges that
   // lead back, and what is learnt from blocks of the same kind.
   constexpr int kRounds = 4;
+  skip_headers();
   read_stacks();
   for (int round = 0; round < kRounds; ++round) {
     for (std::size_t index = 0; index < nodes_.size(); ++index) {
@@ -203,7 +278,7 @@ std::string Inference::name_of(std::size_t index) const {
   const stats::Site& site = *node.blocks.places[0];
   if (!node.shape || !stats::is_untyped(site.family)) return "";
   const bool says_more = node.shape->is_part_of_container() || site.type.empty();
-  return says_more && node.shape->type->spelling() != "unnamed struct" ? node.shape->name() : "";
+  return says_more && node.shape->is_worth_naming() ? node.shape->name() : "";
 }
 
 std::optional<std::string> Inference::field_of(std::size_t index) {

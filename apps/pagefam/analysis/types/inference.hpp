@@ -44,6 +44,8 @@ class Inference {
     std::vector<std::size_t> out{};
   };
 
+  std::size_t header_of(const std::vector<Node*>& nodes) const;
+  void skip_headers();
   void read_stacks();
   void settle_if_proven(Node& node);
   const std::vector<Field>& fields_of(const stats::Edge& edge);
@@ -56,7 +58,8 @@ class Inference {
   Catalog& catalog_;
   std::vector<Node> nodes_;
   std::vector<stats::Edge> edges_;
-  std::map<std::tuple<const Type*, Shape::Form, std::size_t, stats::Series>, std::vector<Field>> fields_;
+  std::map<std::tuple<const Type*, Shape::Form, std::size_t, stats::Series>, std::vector<Field>>
+      fields_;
 };
 
 }  // namespace pagefam::command

@@ -33,14 +33,16 @@ class Naming {
 
     std::size_t node = first_leak;
     const auto name = [&](stats::Site& site) {
-      if (std::string found = inference_.name_of(node++); !found.empty()) site.data_type = std::move(found);
+      if (std::string found = inference_.name_of(node++); !found.empty())
+        site.data_type = std::move(found);
     };
     std::ranges::for_each(snapshot_.leaks, name);
     std::ranges::for_each(snapshot_.sites, name);
     std::size_t edge = first_holding;
     for (stats::Leak& leak : snapshot_.leaks) {
       for (stats::Holding& holding : leak.holds) {
-        if (const std::optional<std::string> path = inference_.field_of(edge++)) holding.field = from_pointer(*path);
+        if (const std::optional<std::string> path = inference_.field_of(edge++))
+          holding.field = from_pointer(*path);
       }
     }
     return name_graph();
@@ -51,7 +53,8 @@ class Naming {
   std::size_t add_sites(const std::vector<Site>& sites) {
     const std::size_t first = graph_.steps.size() + site_count_;
     for (const stats::Site& site : sites)
-      inference_.add_blocks({{&site}, site.sizes, site.amount.blocks, site.location.stack.size() > 1});
+      inference_.add_blocks(
+          {{&site}, site.sizes, site.amount.blocks, site.location.stack.size() > 1});
     site_count_ += sites.size();
     return first;
   }
@@ -60,10 +63,14 @@ class Naming {
     DebugData* module = offsets.empty() ? nullptr : catalog_.of(root.place);
     if (module == nullptr) return std::nullopt;
     const std::optional<Variable> found =
-        root.kind == stats::Root::Kind::kGlobal        ? module->global_at(root.place.offset + offsets.least)
-        : root.kind == stats::Root::Kind::kThreadLocal ? module->thread_local_at(offsets.least)
-                                                       : module->local_at(root.place.offset, root.frame_bytes, offsets.least);
-    return found && found->offset + (offsets.most - offsets.least) < found->type->size ? found : std::nullopt;
+        root.kind == stats::Root::Kind::kGlobal
+            ? module->global_at(root.place.offset + offsets.least)
+        : root.kind == stats::Root::Kind::kThreadLocal
+            ? module->thread_local_at(offsets.least)
+            : module->local_at(root.place.offset, root.frame_bytes, offsets.least);
+    return found && found->offset + (offsets.most - offsets.least) < found->type->size
+               ? found
+               : std::nullopt;
   }
 
   // The graph's edges keep their numbers. Gives the number of the first holding.
@@ -76,11 +83,14 @@ class Naming {
       if (edge.from >= roots) {
         edge.from -= roots;
       } else if (stats::Series& offsets = edge.pointers.offsets;
-                 const std::optional<Variable> variable = variable_at(graph_.roots[edge.from], offsets)) {
-        offsets = {variable->offset, variable->offset + (offsets.most - offsets.least), offsets.stride};
+                 const std::optional<Variable> variable =
+                     variable_at(graph_.roots[edge.from], offsets)) {
+        offsets = {variable->offset, variable->offset + (offsets.most - offsets.least),
+                   offsets.stride};
         edge.from = inference_.add_variable(*variable->type);
         named.variable = variable->name;
         named.variable_type = variable->type->spelling();
+        named.is_in_object = variable->type->kind != Type::Kind::kPointer;
       } else {
         edge.from = inference_.add_variable(Type::unknown());
         offsets = {};
@@ -89,7 +99,8 @@ class Naming {
     }
     for (const stats::Leak& leak : snapshot_.leaks) {
       for (const stats::Holding& holding : leak.holds)
-        inference_.add_edge({first_leak + holding.holder, first_leak + holding.leak, holding.pointers, holding.amount.blocks, true});
+        inference_.add_edge({first_leak + holding.holder, first_leak + holding.leak,
+                             holding.pointers, holding.amount.blocks, true});
     }
     return graph_.edges.size();
   }
@@ -103,13 +114,15 @@ class Naming {
       const std::string found = inference_.name_of(i);
       const std::optional<Shape>& shape = inference_.shape_of(i);
       names_.steps.push_back({found.empty() ? plain[place] : found,
-                              !found.empty() || !site.type.empty() || !stats::is_untyped(site.family),
+                              !found.empty() || site.has_type(),
                               shape && shape->type->role == Type::Role::kSupport,
                               shape && shape->is_part_of_container()});
     }
     for (std::size_t i = 0; i < graph_.edges.size(); ++i) {
       const std::optional<std::string> path = inference_.field_of(i);
-      if (path) names_.edges[i].field = graph_.edges[i].from < graph_.roots.size() ? *path : from_pointer(*path);
+      if (path)
+        names_.edges[i].field =
+            graph_.edges[i].from < graph_.roots.size() ? *path : from_pointer(*path);
     }
     return std::move(names_);
   }
@@ -129,15 +142,16 @@ std::string why_no_types(Catalog& catalog, const stats::Snapshot& snapshot) {
   const auto look_at = [&](const stats::Site& site) {
     all_bytes += site.amount.bytes;
     const stats::Frame& frame = site.location.site;
-    if (!stats::is_untyped(site.family) || site.shown_type() != site.family || site.sizes.empty() ||
-        frame.module.empty() || report::is_system_module(frame.module))
+    if (site.has_type() || site.sizes.empty() || frame.module.empty() ||
+        report::is_system_module(frame.module))
       return;
     if (const std::string& problem = catalog.problem_at(frame); !problem.empty())
       bytes_by_problem[report::printable(frame.module) + ' ' + problem] += site.amount.bytes;
   };
   std::ranges::for_each(snapshot.sites, look_at);
   if (snapshot.sites.empty()) std::ranges::for_each(snapshot.leaks, look_at);
-  const auto worst = std::ranges::max_element(bytes_by_problem, {}, [](auto& entry) { return entry.second; });
+  const auto worst =
+      std::ranges::max_element(bytes_by_problem, {}, [](auto& entry) { return entry.second; });
   return worst == bytes_by_problem.end() || worst->second < all_bytes / 100 ? "" : worst->first;
 }
 

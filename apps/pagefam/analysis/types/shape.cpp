@@ -34,6 +34,13 @@ std::optional<Shape> fit_part_of_container(const Type& part, const stats::Series
 
 }  // namespace
 
+// A list's link says nothing of what is in the list, and the allocating function may.
+bool Shape::is_worth_naming() const {
+  const auto is_link = [&](const Member& member) { return &member.type->element() == type; };
+  return type->spelling() != "unnamed struct" &&
+         (form != Form::kWithExtra || !std::ranges::all_of(type->members(), is_link));
+}
+
 std::string Shape::name() const {
   if (form == Form::kBytes && !alias.empty()) return alias;
   return type->spelling() + (form == Form::kExact       ? ""
@@ -41,11 +48,10 @@ std::string Shape::name() const {
                                                         : "[]");
 }
 
-std::vector<Field> Shape::fields_at(stats::Series offsets) const {
-  if (form == Form::kBytes || offsets.empty() || offsets.least < start) return {};
-  offsets.least -= start;
-  offsets.most -= start;
-  return command::fields_at(*type, form == Form::kArray, offsets);
+std::vector<Field> Shape::fields_at(const stats::Series& offsets) const {
+  return form == Form::kBytes
+             ? std::vector<Field>()
+             : command::fields_at(*type, form == Form::kArray, offsets.after(start));
 }
 
 bool Shape::allows(const Shape& other) const {
@@ -73,10 +79,9 @@ std::optional<Shape> fit(const Type& target, const std::string& alias, const sta
   if (sizes.least - start < (tail != nullptr ? tail->offset : target.size)) return std::nullopt;
   const bool is_regular = sizes.are_multiples_of(target.size) && start % target.size == 0;
   const bool is_one = tail != nullptr || sizes.most == target.size;
-  // A block has one member of a union, and often just the bytes of that.
-  if (start == 0 && is_one && target.kind != Type::Kind::kUnion) return Shape{&target, Form::kExact};
-  if (start == 0 && is_regular && !links_to_itself(target))
-    return Shape{&target, is_one ? Form::kExact : Form::kArray};
+
+  if (start == 0 && is_one && target.has_members()) return Shape{&target, Form::kExact};
+  if (start == 0 && is_regular && !links_to_itself(target)) return Shape{&target, Form::kArray};
   // A pointer to some element says nothing of an array that could as well be part of a struct.
   if (!target.has_members() || (is_regular && start != 0 && !links_to_itself(target)))
     return std::nullopt;

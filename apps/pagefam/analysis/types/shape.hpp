@@ -16,8 +16,9 @@ struct Shape {
     kExact,  // They have one such object, whose last member may be a longer array.
   };
 
+  bool is_worth_naming() const;
   std::string name() const;
-  std::vector<Field> fields_at(stats::Series offsets) const;
+  std::vector<Field> fields_at(const stats::Series& offsets) const;
   bool is_part_of_container() const noexcept { return type->role != Type::Role::kNone; }
   // Tells whether a pointer that suggests the other shape may well lead into this one.
   bool allows(const Shape& other) const;

@@ -16,24 +16,22 @@ class ClueFinder {
   // Gives false once the block is known to go no further, or nothing more can be learnt.
   bool pass_through(const Caller& caller, std::uintptr_t call) {
     const Type& result = caller.result->element();
+    // The variables of a function that gives raw memory are for its own records, such as a header.
+    const bool is_raw = gives_raw_memory(caller);
     for (const auto& [pointer, is_certain] : caller.receivers) {
       // Nearly any size fits an array or a header, so there a likely receiver needs support.
       const std::optional<Shape> shape = fit(pointer->element(), pointer->name, sizes_);
-      if (shape && (is_certain || shape->form == Shape::Form::kExact || &result == shape->type))
+      if (shape && (shape->form == Shape::Form::kExact || (is_certain && !is_raw) ||
+                    (!is_raw && &result == shape->type)))
         consider({*shape, true});
     }
-    if (is_in_conflict_ || (best_ && best_->shape.form == Shape::Form::kExact) ||
-        caller.result->kind != Type::Kind::kPointer)
-      return false;
-    if (result.kind == Type::Kind::kUnknown) return result.name == "void";
+    if (is_in_conflict_ || (best_ && best_->shape.form == Shape::Form::kExact)) return false;
+    if (is_raw || caller.result->kind != Type::Kind::kPointer) return is_raw;
 
     const std::optional<Shape> shape = fit(result, caller.result->name, sizes_);
     if (!shape) return false;
-    // Old wrappers of malloc return char*.
-    const bool is_wrapper = shape->form == Shape::Form::kBytes && shape->alias.empty() &&
-                            caller.function.find("alloc") != std::string::npos;
-    if (is_wrapper) return best_ = std::nullopt, true;
-    if (best_ && best_->shape.type == shape->type && shape->alias.empty()) return shape->type->has_members();
+    if (best_ && best_->shape.type == shape->type && shape->alias.empty())
+      return shape->type->has_members();
     if (shape->form == Shape::Form::kExact || shape->form == Shape::Form::kBytes)
       consider({*shape, false, caller.function, call});
     return false;
@@ -61,10 +59,21 @@ class ClueFinder {
 
 bool makes_text(std::string_view function) {
   constexpr std::array kEndings{"strdup", "strndup", "asprintf", "getline", "getdelim", "realpath"};
-  return std::ranges::any_of(kEndings, [&](const char* ending) { return function.ends_with(ending); });
+  return std::ranges::any_of(kEndings,
+                             [&](const char* ending) { return function.ends_with(ending); });
 }
 
 }  // namespace
+
+// Old wrappers of malloc return char*, and some hand the block back through a parameter.
+bool gives_raw_memory(const Caller& caller) {
+  const Type& result = *caller.result;
+  if (result.kind == Type::Kind::kPointer && &result.element() == &Type::unknown()) return true;
+  const bool may_be_raw = result.kind != Type::Kind::kPointer ||
+                          (result.name.empty() && result.element().kind == Type::Kind::kByte);
+  return may_be_raw && caller.function.find("dup") == std::string::npos &&
+         report::is_named_as_wrapper({.function = caller.function, .file = "", .module = ""});
+}
 
 std::vector<const stats::Frame*> innermost_frames(const stats::Location& location) {
   if (location.stack.empty()) return {&location.site};

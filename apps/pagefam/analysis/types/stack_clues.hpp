@@ -16,6 +16,9 @@ struct Clue {
   std::uintptr_t call = 0;
 };
 
+// Tells whether a function hands on a block without knowing what it is for.
+bool gives_raw_memory(const Caller& caller);
+
 // Gives the frames that have an address of their own, as far as they tell one kind from another.
 std::vector<const stats::Frame*> innermost_frames(const stats::Location& location);
 

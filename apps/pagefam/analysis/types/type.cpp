@@ -25,13 +25,15 @@ bool Type::is_from_standard_library() const noexcept {
 const Member* Type::flexible_member() const {
   if (kind != Kind::kStruct || members().empty()) return nullptr;
   const Type& last = *members().back().type;
-  return last.kind == Kind::kArray && last.size <= last.element().size ? &members().back() : nullptr;
+  return last.kind == Kind::kArray && last.size <= last.element().size ? &members().back()
+                                                                       : nullptr;
 }
 
 std::size_t Type::alignment(int depth) const {
   if (depth > kDeepest) return 1;
   if (kind == Kind::kArray) return element().alignment(depth + 1);
-  std::size_t most = has_members() ? 1 : std::clamp<std::size_t>(size, 1, alignof(std::max_align_t));
+  std::size_t most =
+      has_members() ? 1 : std::clamp<std::size_t>(size, 1, alignof(std::max_align_t));
   for (const Member& member : members()) most = std::max(most, member.type->alignment(depth + 1));
   return most;
 }

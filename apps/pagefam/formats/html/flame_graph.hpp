@@ -9,5 +9,4 @@ namespace pagefam::command {
 
 void write_flame_graph(std::ostream& page, const stats::Snapshot& snapshot);
 
-
 }  // namespace pagefam::command

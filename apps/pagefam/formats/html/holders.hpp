@@ -11,7 +11,8 @@ namespace pagefam::command {
 void write_answer(std::ostream& page, const History& history);
 
 // Writes the tree of what grew, if a history shows that, and the tree of all that is live.
-void write_holders(std::ostream& page, const std::vector<History>& histories, const stats::Snapshot& merged);
+void write_holders(std::ostream& page, const std::vector<History>& histories,
+                   const stats::Snapshot& merged);
 
 double live_bytes_of(const stats::Snapshot& snapshot);
 

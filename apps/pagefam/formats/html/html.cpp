@@ -125,7 +125,8 @@ void write_holdings(std::ostream& page, const stats::Snapshot& snapshot, const s
     const stats::Leak& held = snapshot.leaks[holding->leak];
     page << "<li>" << report::describe(holding->amount) << " of " << user_text(held.shown_type())
          << " from " << escape(report::describe(report::blamed_frame(held.location)));
-    if (!holding->field.empty()) page << " through <code>" << user_text(holding->field) << "</code>";
+    if (!holding->field.empty())
+      page << " through <code>" << user_text(holding->field) << "</code>";
   }
   for (; lists > 0; --lists) page << "</ul>";
 }
@@ -134,8 +135,8 @@ void write_leaks(std::ostream& page, const stats::Snapshot& snapshot) {
   std::size_t shown = 0;
   for (const stats::Leak& leak : snapshot.leaks) {
     if (!leak.direct) continue;
-    page << (shown++ < kOpenLeaks ? "<details class=leak open>" : "<details class=leak>") << "<summary>"
-         << escape(report::headline(snapshot, leak)) << "</summary><div class=note>"
+    page << (shown++ < kOpenLeaks ? "<details class=leak open>" : "<details class=leak>")
+         << "<summary>" << escape(report::headline(snapshot, leak)) << "</summary><div class=note>"
          << count_of(leak.amount.bytes, "byte") << " from "
          << escape(report::describe(report::blamed_frame(leak.location)));
     for (const stats::Frame& frame : report::wrappers_of(leak.location))
@@ -160,25 +161,33 @@ void write_verdicts(std::ostream& page, const stats::Snapshot& snapshot) {
 }
 
 // A running process that has no leaks may still be growing without end, so it is not called clean.
-void write_heading(std::ostream& page, const std::vector<History>& histories, const stats::Snapshot& snapshot) {
+void write_heading(std::ostream& page, const std::vector<History>& histories,
+                   const stats::Snapshot& snapshot) {
   double first = 0;
   for (const History& history : histories) first += live_bytes_of(history.front());
   const double last = live_bytes_of(snapshot);
   const bool has_changed = !histories.empty() && short_size(first) != short_size(last);
   const bool is_running = !snapshot.tree.lines.empty() || !snapshot.profile.empty();
-  page << "<h1>" << escape(snapshot.processes.empty() ? report::printable(snapshot.program) : report::who_is_meant(snapshot)) << ' ';
+  page << "<h1>"
+       << escape(snapshot.processes.empty() ? report::printable(snapshot.program)
+                                            : report::who_is_meant(snapshot))
+       << ' ';
   if (has_changed) {
-    page << (last > first ? "<span class=grown>grew" : "<span>shrank") << " from " << short_size(first) << " to " << short_size(last) << "</span>, and ";
+    page << (last > first ? "<span class=grown>grew" : "<span>shrank") << " from "
+         << short_size(first) << " to " << short_size(last) << "</span>, and ";
   } else if (is_running && !snapshot.fails()) {
     page << (snapshot.processes.empty() ? "holds " : "hold ") << short_size(last) << ", and ";
   }
   const bool is_bad = snapshot.fails() || (!snapshot.complete && snapshot.profile.empty());
-  page << (is_bad ? "<span class=leaked>" : is_running || has_changed ? "<span>" : "<span class=clean>")
+  page << (is_bad                      ? "<span class=leaked>"
+           : is_running || has_changed ? "<span>"
+                                       : "<span class=clean>")
        << escape(report::verdict(snapshot)) << "</span></h1>\n";
 }
 
 void write_table(std::ostream& page, const std::vector<stats::FamilyUsage>& families) {
-  page << "<h2>Families</h2><input id=families type=search placeholder=\"Filter by name\" aria-label=\"Filter "
+  page << "<h2>Families</h2><input id=families type=search placeholder=\"Filter by name\" "
+          "aria-label=\"Filter "
           "by name\"><table><thead><tr>";
   for (const std::string& heading : report::usage_headings())
     page << "<th><button>" << heading << "</button>";
@@ -205,14 +214,15 @@ std::string format_html(const std::vector<History>& histories, const stats::Snap
   // What is live in a running process is not yet a leak, so there the holders come first.
   const bool is_running = !snapshot.tree.lines.empty();
   if (!is_running) write_verdicts(page, snapshot);
-  if (!snapshot.why_no_types.empty()) page << "<p class=note>" << escape(report::format_why_no_types(snapshot)) << "</p>\n";
+  if (!snapshot.why_no_types.empty())
+    page << "<p class=note>" << escape(report::format_why_no_types(snapshot)) << "</p>\n";
 
-if (std::ranges::any_of(snapshot.sites, &stats::Site::is_estimate))
+  if (std::ranges::any_of(snapshot.sites, &stats::Site::is_estimate))
     page << "<p class=note>Sizes by stack, and by the caller of a wrapper, are estimates from "
             "samples.</p>\n";
   for (const History& history : histories) write_timeline(page, history);
   write_holders(page, histories, snapshot);
- if (is_running) write_verdicts(page, snapshot);
+  if (is_running) write_verdicts(page, snapshot);
   write_flame_graph(page, snapshot);
   const bool has_usage = !snapshot.families.empty();  // A suite records leaks alone.
   if (has_usage) write_chart(page, largest_and_rest(types_of(snapshot)));

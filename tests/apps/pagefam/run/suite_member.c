@@ -31,6 +31,14 @@ SCENARIO(lose_in_a_child) {
   CHECK(waitpid(child, &status, 0) == child && status == 0);
 }
 
+SCENARIO(lose_on_request) { getchar(), lose(); }
+
+/* On one processor, the parent is often another program before the child runs at all. */
+SCENARIO(lose_in_a_child_after_an_exec) {
+  if (fork() == 0) lose(), _exit(0);
+  execl("/bin/true", "true", (char*)NULL);
+}
+
 /* Starts the program in PROGRAM in each of the ways that libc has. */
 SCENARIO(start_in_every_way) {
   char* const program = getenv("PROGRAM");

@@ -48,6 +48,19 @@ TEST_F(Suite, AForkedChildIsCheckedWhenItEndsAtOnce) {
   expect("pagefam suite suite_member lose_in_a_child", 23, "1 of 2 processes leaked 1 block");
 }
 
+TEST_F(Suite, AChildsLeakCountsWhateverItsParentHasBecome) {
+  expect(
+      suite("for i in $(seq 20); do taskset -c 0 suite_member lose_in_a_child_after_an_exec; done"),
+      23, "20 of 40 processes leaked");
+}
+
+TEST_F(Suite, ARecordCountsWhenAnotherNamespaceReusesItsProcessId) {
+  if (run("unshare -pf true").status != 0) GTEST_SKIP() << "only root can make namespaces";
+  expect(suite("mkfifo go; unshare -pf sh -c \"exec suite_member lose_on_request <go\" & exec "
+               "3>go; sleep 0.2; unshare -pf true; exec 3>&-; wait"),
+         23, "leaked 1 block");
+}
+
 TEST_F(Suite, WhatCouldNotBeCheckedIsCountedAndNamed) {
   write("a.c", "int main(void) { return 0; }");
   const std::string script =

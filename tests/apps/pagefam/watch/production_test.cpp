@@ -43,7 +43,8 @@ TEST_F(Production, SamplesDivideASitesExactBytesAmongItsStacks) {
     EXPECT_EQ(types["make_session()"]["estimate"], true);
   }
   expect_clean("pagefam report s.json",
-               AllOf(Says("has no leaks"), Says("entries (global) -> 1,500,000 make_")));
+               AllOf(Says("has no leaks"),
+                     ContainsRegex("entries +void[^\n]*\n[^\n]*\\[\\] +1,000,000 make_message")));
   expect("pagefam report --fail-on-leaks p.json", 1, "",
          Says("was profiled on request, with no check for leaks"));
   expect_clean("HOME=$PWD go tool pprof -comments heap.pb", Says("estimates"));
@@ -167,7 +168,7 @@ TEST_F(Production, NamesSurviveADeployThatReplacesTheProgram) {
                                  "cp /bin/true new; mv new mine; pagefam top --once $job; pagefam "
                                  "snapshot $job -o s.json; pagefam report s.json"),
                AllOf(Says("1048576\t1\thold_a_mebibyte()"),
-                     Says("entries (global) -> 1 hold_a_mebibyte()")));
+                     ContainsRegex("1.0 MB  entries +hold_a_mebibyte")));
 }
 
 TEST_F(Production, AProcessWithNoDescriptorsLeftAnswersAndAStoppedOneGetsAReason) {
@@ -178,6 +179,33 @@ TEST_F(Production, AProcessWithNoDescriptorsLeftAnswersAndAStoppedOneGetsAReason
                      "trap 'kill -CONT $job' EXIT; kill -STOP $job; eventually 'grep stopped "
                      "/proc/$job/status'; pagefam metrics $job"),
          2, "cannot answer, since it is stopped", ContainsRegex("pagefam_up[^\n]* 0\n"));
+}
+
+TEST_F(Production, OurThreadsNeitherTakeNorCloseTheProgramsDescriptors) {
+  expect_clean("pagefam run --production --profile-dir p server rearrange_descriptors");
+}
+
+TEST_F(Production, ASnapshotDoesWithoutAThreadThatIsStuckInTheKernel) {
+  expect_clean(
+      with_server("have_a_stuck_thread", "pagefam snapshot $job -o s.json; pagefam report s.json"),
+      AllOf(Says("has no leaks"), ContainsRegex("1.0 MB  entries")));
+}
+
+TEST_F(Production, AProgramCanDropPrivilegesAndEnterNamespaces) {
+  if (geteuid() != 0 || run("unshare -U true && nsenter -m -t $$ true").status != 0)
+    GTEST_SKIP() << "only root can do these";
+  for (const std::string way :
+       {"setpriv --reuid 65534 --regid 65534 --clear-groups", "unshare -U", "nsenter -m -t $$"})
+    expect_clean("pagefam run --production --profile-dir p -- " + way +
+                     " env -u LD_PRELOAD echo in 2>&1 | grep -v LD_PRELOAD",
+                 "in\n");
+  write("drop.py",
+        "import ctypes, sys\nctypes.CDLL(None).prctl(38, 1, 0, 0, "
+        "0)\nprint(flush=True)\nsys.stdin.read()");
+  expect_clean(
+      while_running("pagefam run --production /usr/bin/python3 drop.py",
+                    "pagefam top --once $job >top; cat /proc/$job/task/*/status | grep NoNewPrivs"),
+      "NoNewPrivs:\t1\nNoNewPrivs:\t1\n");
 }
 
 TEST_F(Production, RootReachesOtherUsersAndNamespacesByTheIdOnTheHost) {

@@ -31,6 +31,10 @@ TEST_F(Profiles, OneIsWrittenAtEachNewPeakAndNearAGivenSize) {
   expect_clean("pagefam report p", Says("near its given size"));
 }
 
+TEST_F(Profiles, WhatAForkedChildInheritsIsNoNewPeak) {
+  expect_clean(server + "fork_when_large; ls p | cut -d- -f4 | sort -u | wc -l", "1\n");
+}
+
 // The files of a cgroup are stood in for, since a test may not make a real one.
 TEST_F(Profiles, OneIsWrittenNearTheCgroupsLimitAndCachedFilesDoNotCount) {
   if (run("unshare -m mount -t tmpfs none /sys/fs/cgroup && grep ^0:: /proc/self/cgroup").status !=
@@ -63,7 +67,8 @@ TEST_F(Profiles, ACrashLeavesOneAndEndsAsItWouldHave) {
   } cases[] = {{"crash_plainly", 128 + SIGSEGV, ""},
                {"crash_and_exit", SIGSEGV, ""},
                {"crash_and_raise", 128 + SIGSEGV, "handled\n"},
-               {"give_up", 128 + SIGABRT, ""}};
+               {"give_up", 128 + SIGABRT, ""},
+               {"crash_with_no_descriptors", 128 + SIGABRT, ""}};
   for (const auto& [scenario, status, out] : cases) {
     expect("rm -rf p; ulimit -c 0; { " + server + scenario + "; } 2>/dev/null", status, "", out);
     expect_clean("pagefam report p",

@@ -126,6 +126,45 @@ SCENARIO(use_all_descriptors) {
   serve();
 }
 
+/* Each child does what a daemon does, a little later than the one before. */
+SCENARIO(rearrange_descriptors) {
+  for (int child = 0; child < 600; ++child) {
+    if (fork() == 0) {
+      for (volatile int spin = 0; spin < child * 300; ++spin) {
+      }
+      for (int number = 0; number < 20; ++number) close(number);
+      for (int number = 0; number < 6; ++number) {
+        if (open("/dev/null", O_RDONLY) != number) _exit(1);
+      }
+      usleep(300);
+      for (int number = 0; number < 6; ++number) {
+        if (close(number) != 0) _exit(2);
+      }
+      _exit(0);
+    }
+    int end = 0;
+    CHECK(wait(&end) > 0 && end == 0);
+  }
+}
+
+SCENARIO(fork_when_large) {
+  entries[0][0] = xmalloc((size_t)40 * kMiB);
+  if (fork() == 0) usleep(800000), _exit(0);
+  CHECK(wait(NULL) > 0);
+}
+
+/* Until its child ends, the thread takes no signal. */
+static void* wait_in_the_kernel(void* unused) {
+  if (vfork() == 0) usleep(4000000), _exit(0);
+  return unused;
+}
+
+SCENARIO(have_a_stuck_thread) {
+  start_thread(wait_in_the_kernel, NULL);
+  entries[0][0] = xmalloc(kMiB);
+  serve();
+}
+
 SCENARIO(hold_a_mebibyte) {
   entries[0][0] = xmalloc(kMiB);
   serve();
@@ -139,6 +178,13 @@ SCENARIO(run_out) {
   for (int i = 0; (entries[0][i] = malloc(100000)) != NULL; ++i) {
   }
   _exit(9);
+}
+
+SCENARIO(crash_with_no_descriptors) {
+  CHECK(setrlimit(RLIMIT_NOFILE, &(struct rlimit){800, 800}) == 0);
+  while (open("/dev/null", O_RDONLY) >= 0) {
+  }
+  entries[0][0] = xmalloc(kMiB), abort();
 }
 
 static void crash(void) {

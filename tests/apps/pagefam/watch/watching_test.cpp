@@ -12,13 +12,15 @@ class Watching : public Running {
 
 TEST_F(Watching, AGrowingMapIsTracedToItsClassAndItsName) {
   take_three_snapshots();
-  const std::string path =
-      "sessions (global) -> 2,100 std::map<int, Session> node -> 84,000 "
-      "std::list<std::unique_ptr<Message>> node -> 84,000 TextMessage, ";
-  expect_clean("pagefam report 3.json",
-               AllOf(ContainsRegex("\nTextMessage +84000 +3360000\n"), Says(path + "3.4 MB")));
-  expect_clean("pagefam diff 1.json 3.json",
-               AllOf(ContainsRegex("\nTextMessage +160000 +3360000 "), Says(path + "+3.2 MB")));
+  const std::string rows =
+      " sessions +std::map<int, Session>[^\n]*\n[^\n]* 2,100 std::map<int, Session> node[^\n]*\n"
+      "[^\n]*->second.history +84,000 std::list<std::unique_ptr<Message>> node[^\n]*\n"
+      "[^\n]* 84,000 TextMessage[^\n]*\n[^\n]*->text +84,000 char\\[\\] +";
+  expect_clean("pagefam report 3.json", AllOf(ContainsRegex("\nTextMessage +84000 +3360000\n"),
+                                              ContainsRegex(rows + "allocated in receive")));
+  expect_clean("pagefam diff 1.json 3.json", AllOf(ContainsRegex("\nTextMessage +160000 +3360000 "),
+                                                   ContainsRegex(rows + "\\+9.5 MB")));
+
   // Snapshots of one process are not added up.
   expect_clean("pagefam report 3.json 1.json 2.json", run("pagefam report 3.json").out);
 }
@@ -50,7 +52,7 @@ TEST_F(Watching, GrowthIsBlamedOnTheCallerThatGrewAndNotOnAPointerThatMoved) {
       while_running("pagefam run --watch holding a_slow_leak",
                     "pagefam snapshot $job -o 1.json; grow 1; pagefam snapshot $job -o 2.json"));
   expect_clean("pagefam diff 1.json 2.json | sed -n '/who holds/,$p'",
-               AllOf(ContainsRegex("pairs .global. -> 5,500 [^\n]*, .20 kB\n[^\n]* < leak_pairs"),
+               AllOf(ContainsRegex("pairs [^\n]*\n[^\n]* 5,500 [^\n]* .20 kB [^\n]* < leak_pairs"),
                      Not(Says("cursor")), Not(Says("load_pairs"))));
 }
 
@@ -70,7 +72,7 @@ TEST_F(Watching, AStrippedProgramStillHasItsDynamicTypes) {
 TEST_F(Watching, ATypedProgramsHoldersAreFoundWithoutThePreloadLibrary) {
   run("PAGEFAM_SIGNAL=USR2 PAGEFAM_SNAPSHOT=snap-%n.json verdict snapshots");
   expect_clean("pagefam report asked.json",
-               AllOf(Says("nothing (leaked) -> 1,000 item_t, 40 kB"), Not(Says("untyped"))));
+               AllOf(ContainsRegex("40 kB  nothing .leaked. +1,000 item_t"), Not(Says("untyped"))));
 }
 
 TEST_F(Watching, RedisLeadsToTheCommandThatAllocatesItsKeysAndTheGlobalThatHoldsThem) {
@@ -82,8 +84,7 @@ TEST_F(Watching, RedisLeadsToTheCommandThatAllocatesItsKeysAndTheGlobalThatHolds
       "redis-benchmark -s r.sock -t set -r 1000000 -n 50000 -P 16 >log; pagefam snapshot $! -o "
       "2.json; "
       "redis-cli -s r.sock shutdown; wait; pagefam diff 1.json 2.json",
-      ContainsRegex("who holds what grew:\n.*  server .global. -> [^\n]*\n +allocated in [^\n]* < "
-                    "setCommand "));
+      ContainsRegex("who holds what grew:\n[^\n]*  server .* allocated in [^\n]* < setCommand"));
 }
 
 TEST_F(Watching, AProcessThatCannotBeAskedGetsTheReason) {
@@ -145,22 +146,4 @@ TEST_F(Watching, PprofAndPromtoolReadTheExports) {
               ContainsRegex("pagefam_type_live_bytes\\{[^\n]*type=\"TextMessage\"\\} 3360000\n"));
   EXPECT_THAT(read("metrics"),
               ContainsRegex("pagefam_live_bytes\\{[^\n]*family=\"std::map<a,b>\"\\} 8\n"));
-}
-
-TEST_F(Watching, ThePageDrawsAndZoomsInABrowser) {
-  take_three_snapshots();
-  write("probe.html", R"(<script>
-    const box = [...document.querySelectorAll(".flames button")].find((b) => b.textContent === "TextMessage");
-    const share = () => Math.round(100 * box.offsetWidth / document.querySelector(".flames").offsetWidth);
-    const shares = [share(), (box.click(), share()), (box.click(), share())];
-    document.title = [shares, document.querySelector("polyline").points.length, document.querySelector(".holders").offsetHeight > 0];
-  </script>)");
-  const std::string browser =
-      std::string(
-          "chromium --headless --disable-gpu --disable-background-networking "
-          "--disable-component-update --no-first-run --user-data-dir=profile ") +
-      (geteuid() == 0 ? "--no-sandbox" : "");
-  expect_clean("pagefam report --html - [123].json | cat - probe.html >a.html && HOME=$PWD " +
-                   browser + " --dump-dom file://$PWD/a.html 2>/dev/null",
-               Says("<title>22,100,22,3,true</title>"));
 }

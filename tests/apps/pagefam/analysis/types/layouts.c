@@ -64,6 +64,7 @@ struct session {
 
 struct server* srv;
 __thread struct entry* recent;
+struct timer* first_due; /* The debug data has only types that are used. */
 void* volatile sink;
 
 static void* checked_calloc(size_t count, size_t size) {
@@ -89,7 +90,8 @@ APART void add_message(struct message** head, size_t length) {
 }
 
 APART void add_timer(void) {
-  struct link* link = (struct link*)((char*)checked_calloc(1, sizeof(struct timer)) + offsetof(struct timer, link));
+  struct link* link =
+      (struct link*)((char*)checked_calloc(1, sizeof(struct timer)) + offsetof(struct timer, link));
   *link = (struct link){srv->timers.next, &srv->timers};
   srv->timers.next = link;
 }
@@ -111,7 +113,8 @@ static void fill_server(void) {
   for (int i = 0; i < 2000; ++i) add_entry(&srv->catalog);
   remember_etags(500);
   srv->points = checked_calloc(1000, sizeof *srv->points);
-  for (int i = 0; i < 1000; ++i) srv->points[i].label = strdup("a label that has thirty-three bytes");
+  for (int i = 0; i < 1000; ++i)
+    srv->points[i].label = strdup("a label that has thirty-three bytes");
   for (size_t i = 0; i < 400; ++i) add_message(&srv->inbox, i);
   for (int i = 0; i < 700; ++i) add_timer();
   srv->shapes = checked_calloc(150, sizeof *srv->shapes);

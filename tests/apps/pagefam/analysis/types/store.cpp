@@ -32,7 +32,8 @@ class Store {
     for (int i = 0; i < 1200; ++i) by_name_[std::to_string(i)].lines.resize(20);
     for (int i = 0; i < 1300; ++i) queue_.push_back({i, {}});
     for (int i = 0; i < 1400; ++i) seen_.insert(i);
-    for (int i = 0; i < 500; ++i) shared_.push_back(std::make_shared<Order>(Order{i, std::vector<int>(50)}));
+    for (int i = 0; i < 500; ++i)
+      shared_.push_back(std::make_shared<Order>(Order{i, std::vector<int>(50)}));
     for (int i = 0; i < 20'000; ++i) recent_.push_back(i);
     for (int i = 0; i < 1500; ++i) spare_.emplace_front();
   }
@@ -54,5 +55,6 @@ shop::Store* store;
 
 int main() {
   store = new shop::Store;
-  for (char line[20]; std::fgets(line, sizeof line, stdin) != nullptr; std::fflush(stdout)) std::puts("ready");
+  for (char line[20]; std::fgets(line, sizeof line, stdin) != nullptr; std::fflush(stdout))
+    std::puts("ready");
 }
