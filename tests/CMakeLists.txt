@@ -49,6 +49,7 @@ add_unit_run(pages_of_16_KiB * PAGEFAM_CHECKS=fast PAGEFAM_PAGE_SIZE=16K)
 add_unit_run(pages_of_64_KiB * PAGEFAM_CHECKS=fast PAGEFAM_PAGE_SIZE=64K)
 add_unit_run(exact_run Model.*:Threads.Many*)
 add_unit_run(full_checks Model.*:Threads.Many* PAGEFAM_CHECKS=full)
+add_unit_run(guard_pages Model.*:Threads.Many* PAGEFAM_CHECKS=guard PAGEFAM_GUARD_BUDGET=2M)
 add_unit_run(no_reserve Model.*:Threads.Many* PAGEFAM_CHECKS=fast PAGEFAM_RESERVE=0)
 
 if(PAGEFAM_BUILD_APPS)

@@ -5,6 +5,7 @@
 #include "heap/pages/reserve.hpp"
 #include "leaks/roots.hpp"
 #include "process/exit.hpp"
+#include "process/guard_hits.hpp"
 #include "process/inspection.hpp"
 #include "process/own_thread.hpp"
 #include "process/pairing.hpp"
@@ -45,10 +46,11 @@ constinit const Tools tools{
     .note_preloading =
         []() noexcept {
           process::start(), process::receipt::attach(), process::pairing::note_preloading();
+          process::guard_hits::note_preloading();
         },
     .handle_forks = process::handle_forks,
-    .stand_in_for_default = process::signals::stand_in_for_default,
-    .is_stand_in = process::signals::is_stand_in,
+    .after_change_of_signal = process::signals::after_change_of,
+    .hide_our_handler = process::signals::hide_ours,
     .complain =
         [](const char* problem) noexcept {
           const process::UncancellableOwnWork own_work;

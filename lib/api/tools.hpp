@@ -1,6 +1,7 @@
 // What the shim needs, beside allocating, to stand in for glibc's and LeakSanitizer's functions.
 #pragma once
 
+#include <csignal>
 #include "api/threads.hpp"
 #include "os/thread_note.hpp"
 #include "process/configuration.hpp"
@@ -13,8 +14,8 @@ struct Tools {
   void (*exit_at_once)(int status, const void* caller) noexcept;
   void (*note_preloading)() noexcept;
   void (*handle_forks)() noexcept;
-  void (*stand_in_for_default)(int signal) noexcept;
-  bool (*is_stand_in)(void (*handler)(int)) noexcept;
+  void (*after_change_of_signal)(int signal) noexcept;
+  void (*hide_our_handler)(struct sigaction& action) noexcept;
   void (*complain)(const char* problem) noexcept;  // It says nothing in a process with no check.
   decltype(&process::journal::note_launch) note_launch;
   void (*note_stay)() noexcept;

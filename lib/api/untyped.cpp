@@ -95,7 +95,9 @@ void* reallocate(void* block, std::size_t bytes, heap::Allocator allocator,
 void free(void* block, const void* caller) noexcept {
   process::start_heap();
   threads::note_at_end();
-  heap::free(block, {caller});
+  heap::free(block,
+             {.address = caller,
+              .registers = heap::stack_depth > 1 ? PF_CALLERS_REGISTERS() : os::Registers()});
 }
 
 void free_untyped(void* block, const void* caller) noexcept {

@@ -1,5 +1,6 @@
 #include "heap/allocate.hpp"
 
+#include "heap/families/guarding.hpp"
 #include "heap/families/lookup.hpp"
 #include "os/memory.hpp"
 
@@ -45,6 +46,15 @@ void* take_block(Family& family, const BlockRequest& request, Fill fill,
   return in_epoch(hand_out(bin->layout.holds, cell, tag_for(request.origin), request.bytes, fill));
 }
 
+// Gives the origin of the free.
+OriginId before_free_in(const Page& page, const Caller& caller) noexcept {
+  if (PF_LIKELY(page.kind != Page::Kind::kGuarded))
+    return origin_of_free(
+        caller, page.owner->family.internal ? 0 : stack_depth.load(std::memory_order_relaxed));
+  if (const auto notify = before_guarding.load(std::memory_order_relaxed)) notify();
+  return origin_of_free(caller, std::max<std::size_t>(stack_depth, kGuardStackDepth));
+}
+
 }  // namespace
 
 // Memory that has been used before may still be mostly untouched, as a sparse table is. Writing
@@ -75,6 +85,9 @@ void* hand_out(RunLayout::Holds holds, pf_cell cell, pf_tag tag, std::size_t byt
 }
 
 void* place(Route& route, const BlockRequest& request, Fill fill, const Caller& caller) noexcept {
+  if (PF_UNLIKELY(settings.guards.are_on())) {
+    if (void* guarded = guarding::allocate(route.family, request, caller)) return guarded;
+  }
   fill = fill_for(fill);
   void* data = route.family.may_use_runs() ? take_cell(route, request, fill) : nullptr;
   if (data == nullptr) return take_block(route.family, request, fill, caller);
@@ -99,7 +112,7 @@ void* place(Route& route, const BlockRequest& request, Fill fill, const Caller& 
   Page* page = page_map::find(block);
   // This comes before the lock is taken, since it may ask the dynamic loader.
   const OriginId freed_at =
-      page != nullptr && page->kind != Page::Kind::kRun ? origin_of_free(caller) : kNoOrigin;
+      page != nullptr && page->kind != Page::Kind::kRun ? before_free_in(*page, caller) : kNoOrigin;
   const auto on_cell = [](Run& run, std::size_t index) {
     run_table::enter_if_vacant(run, run.cell(index));
     // A run that is not in the table sends its cells here even if the cache has room.
@@ -109,8 +122,12 @@ void* place(Route& route, const BlockRequest& request, Fill fill, const Caller& 
     thread_state::keep(run, run.entry(index));
     purge_and_sweep();
   };
-  with_live(page, block, caller, on_cell,
-            [&](Block& found) { page->owner->family.blocks.free(*page, found, freed_at); });
+  with_live(
+      page, block, caller, on_cell,
+      [&](Block& found) { page->owner->family.blocks.free(*page, found, freed_at); },
+      [&](GuardedPage& found) {
+        page->owner->family.note(page->owner->family.guarded.free(found, freed_at));
+      });
 }
 
 }  // namespace pagefam::heap

@@ -50,11 +50,17 @@ void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& cal
     if (found.origin() == kIgnoredOrigin) origin = kIgnoredOrigin;
     Family& home = page->owner->family;
     const bool is_huge_and_aligned = page->kind == Page::Kind::kHuge && home.align > family.align;
+
     if (&home == &family || (is_huge_and_aligned && may_stay_in(home, family)))
       resized = home.resize_block(*page, found, {bytes, origin});
     clear_growth(resized);
   };
-  with_live(page, block, caller, on_cell, on_block);
+  // A guarded block always moves, which exposes a pointer kept from before.
+  const auto on_guarded = [&](const GuardedPage& found) {
+    old_bytes = found.data_bytes;
+    if (found.origin == kIgnoredOrigin) origin = kIgnoredOrigin;
+  };
+  with_live(page, block, caller, on_cell, on_block, on_guarded);
   if (resized != nullptr || !old_bytes) return resized;
 
   const Family& home = page->owner->family;
@@ -71,7 +77,7 @@ void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& cal
   // There is no room for both sizes, but there may be for a huge block to grow by the difference.
   if (*old_bytes <= kMaxStride || family.limit != SIZE_MAX) return nullptr;
   make_room(bytes - *old_bytes);
-  with_live(page, block, caller, on_cell, on_block);
+  with_live(page, block, caller, on_cell, on_block, on_guarded);
   return resized;
 }
 

@@ -33,6 +33,14 @@ const std::byte* top_of_stack(const mcontext_t& context) noexcept {
   return reinterpret_cast<const std::byte*>(context.gregs[REG_RSP] - kLeafArea);
 }
 
+AccessKind access_at(const mcontext_t& context) noexcept {
+  constexpr int kPageFault = 14;
+  constexpr int kWasWrite = 2;
+  return context.gregs[REG_TRAPNO] != kPageFault     ? AccessKind::kUnknown
+         : (context.gregs[REG_ERR] & kWasWrite) != 0 ? AccessKind::kWrite
+                                                     : AccessKind::kRead;
+}
+
 void for_each_register_area(const mcontext_t& context, FunctionRef<Range> visit) {
   visit(std::as_bytes(std::span(context.gregs).first(REG_RIP)));
   visit(std::as_bytes(std::span(context.fpregs->_xmm)));
@@ -58,6 +66,20 @@ void for_each_register_area(const mcontext_t& context, FunctionRef<Range> visit)
 
 const std::byte* top_of_stack(const mcontext_t& context) noexcept {
   return reinterpret_cast<const std::byte*>(context.sp);
+}
+
+// The kernel adds a record with the fault's syndrome to those of the registers.
+AccessKind access_at(const mcontext_t& context) noexcept {
+  constexpr std::uint64_t kWasWrite = 1 << 6;
+  esr_context record{};
+  for (std::size_t at = 0; at + sizeof record <= sizeof context.__reserved;
+       at += record.head.size) {
+    std::memcpy(&record, context.__reserved + at, sizeof record);
+    if (record.head.magic == ESR_MAGIC)
+      return (record.esr & kWasWrite) != 0 ? AccessKind::kWrite : AccessKind::kRead;
+    if (record.head.size == 0) break;
+  }
+  return AccessKind::kUnknown;
 }
 
 void for_each_register_area(const mcontext_t& context, FunctionRef<Range> visit) {

@@ -6,6 +6,7 @@
 #include "os/error_stream.hpp"
 #include "process/configuration.hpp"
 #include "process/copies.hpp"
+#include "process/guard_hits.hpp"
 #include "process/identity.hpp"
 #include "process/journal.hpp"
 #include "process/receipt.hpp"
@@ -123,7 +124,10 @@ bool check(const os::ThreadRoots& roots, Typed typed) {
 
 bool check_at_exit(const os::ThreadRoots& roots, Typed typed) noexcept {
   if (is_unchecked_child()) return true;
-  if (leak_mode() != LeakMode::kOff || heap::settings.full_checks) heap::check_blocks();
+  if (leak_mode() != LeakMode::kOff || heap::settings.full_checks ||
+      heap::settings.guards.covers_all)
+    heap::check_blocks();
+  guard_hits::check_names();
   try {
     return check(roots, typed);
   } catch (const std::exception&) {

@@ -8,11 +8,14 @@
 #include "os/keepers.hpp"
 #include "os/unwinder.hpp"
 #include "process/identity.hpp"
+#include "process/receipt.hpp"
 #include "process/record.hpp"
 #include "process/report_file.hpp"
 #include "process/state.hpp"
 #include "report/fault_text.hpp"
+#include "report/json.hpp"
 #include "report/log.hpp"
+#include "report/types.hpp"
 
 namespace pagefam::process {
 namespace {
@@ -25,6 +28,16 @@ struct KeptFault {
 };
 constinit std::array<std::atomic<const KeptFault*>, 32> kept{};
 
+void keep(stats::Fault fault) {
+  auto copy = std::make_unique<KeptFault>(KeptFault{getpid(), std::move(fault)});
+  for (auto& entry : kept) {
+    const KeptFault* other = entry;
+    if ((other == nullptr || other->process != getpid()) &&
+        entry.compare_exchange_strong(other, copy.get()))
+      return static_cast<void>(copy.release());
+  }
+}
+
 // Gives the message, which is empty if there is no memory for it.
 std::string describe_and_keep(const heap::Fault& fault) noexcept {
   std::string text;
@@ -36,16 +49,8 @@ std::string describe_and_keep(const heap::Fault& fault) noexcept {
     const heap::OriginId place = fault.noticed != heap::kNoOrigin     ? fault.noticed
                                  : fault.allocated != heap::kNoOrigin ? fault.allocated
                                                                       : fault.neighbour;
-    auto copy = std::make_unique<KeptFault>(
-        KeptFault{getpid(), {report::name_of(fault.kind), text + '\n', symbols.locate(place)}});
-    for (auto& entry : kept) {
-      const KeptFault* other = entry;
-      if ((other == nullptr || other->process != getpid()) &&
-          entry.compare_exchange_strong(other, copy.get())) {
-        static_cast<void>(copy.release());
-        break;
-      }
-    }
+    keep({report::name_of(fault.kind), text + '\n', symbols.locate(place)});
+
   } catch (const std::exception&) {
     return text;
   }
@@ -53,7 +58,7 @@ std::string describe_and_keep(const heap::Fault& fault) noexcept {
 }
 
 // The process may never reach its check, so its report is written now, with the faults alone.
-void record_faults(pf_fault_kind kind, bool will_abort) noexcept {
+void record_faults(const char* kind, bool will_abort) noexcept {
   if (is_unchecked_child() || (!is_recorded() && options().report[0] == '\0')) return;
   try {
     const UncancellableOwnWork own_work;
@@ -62,8 +67,7 @@ void record_faults(pf_fault_kind kind, bool will_abort) noexcept {
     snapshot.complete = false;
     snapshot.faults = faults_so_far();
     if (snapshot.faults.empty())
-      snapshot.faults.push_back(
-          {report::name_of(kind), std::string("pagefam: ") + report::name_of(kind) + '\n', {}});
+      snapshot.faults.push_back({kind, std::string("pagefam: ") + kind + '\n', {}});
     if (is_recorded()) record::write(snapshot);
     if (options().report[0] != '\0' && (will_abort || report_file::can_be_replaced()))
       report_file::write_at_exit(snapshot);
@@ -90,7 +94,7 @@ void on_fault(const heap::Fault& fault) noexcept {
     for (const char* part : {"pagefam: ", handed.message, ", while reporting another fault\n"})
       os::error_stream::write(part);
   } else {
-    record_faults(fault.kind, call == nullptr);
+    record_faults(report::name_of(fault.kind), call == nullptr);
     report::log(PF_LOG_ERROR, handed.message);
     locals().is_reporting_fault = false;
   }
@@ -101,6 +105,29 @@ void on_fault(const heap::Fault& fault) noexcept {
     call(&handed, context);
   } catch (...) {
     report::log(PF_LOG_ERROR, "pagefam: the fault handler threw, which counts as returning");
+  }
+}
+
+void on_bad_access(const report::Access& access) noexcept {
+  constexpr const char* kPlainName = "a guard page was hit";
+  try {
+    const UncancellableOwnWork own_work;
+    report::Symbols symbols(program_path());
+    const std::size_t bytes = access.page.data_bytes;
+    stats::Snapshot letter = identity::empty_snapshot();
+    stats::Fault& fault = letter.faults.emplace_back();
+    fault.kind = name_of(access);
+    fault.message = report::format_access(access, symbols) + '\n';
+    fault.location = symbols.locate(access.origin);
+    fault.block = {access.page.owner->name, symbols.locate(access.page.origin), {1, bytes}};
+    fault.block.sizes = stats::Series::of(bytes);
+    keep(fault);
+    record_faults(kPlainName, true);
+    report::log(PF_LOG_ERROR, fault.message);
+    if (receipt::can_send_letter()) receipt::send_letter({report::format_json(letter), "", ""});
+  } catch (const std::exception&) {
+    record_faults(kPlainName, true);
+    os::error_stream::write("pagefam: a guard page was hit, and there is no memory to say more\n");
   }
 }
 

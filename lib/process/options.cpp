@@ -75,8 +75,9 @@ bool parse_signal(std::string_view text, int& signal) noexcept {
 bool parse_checks(std::string_view text, Options& options) noexcept {
   options.fast_checks = text == "fast";
   options.basic_checks = text == "basic" || options.fast_checks;
+  options.heap.guards.covers_all = text == "guard";
   return choose(text, options.heap.full_checks,
-                {{"fast", false}, {"basic", false}, {"full", true}});
+                {{"fast", false}, {"basic", false}, {"full", true}, {"guard", false}});
 }
 
 bool parse_page_size(std::string_view text, Options& options) noexcept {
@@ -130,6 +131,17 @@ void prepare_for_production(Options& options) noexcept {
   options.leaks = LeakMode::kOff;
   options.children.reset();
   options.default_stacks = 0;
+}
+
+void prepare_for_guards(Options& options) noexcept {
+  heap::GuardSettings& guards = options.heap.guards;
+  if (guards.covers_samples && !options.production && options.bad_count < options.bad.size())
+    options.bad[options.bad_count++] = {
+        "PAGEFAM_GUARD_SAMPLES=1", "PAGEFAM_PRODUCTION=1 beside it", {}};
+  guards.covers_samples = guards.covers_samples && options.production;
+  // With their records, samples stay under 4 MB. The other is a quarter of a million small blocks.
+  const bool has_only_samples = !guards.covers_all && guards.families.empty();
+  if (guards.budget_bytes == 0) guards.budget_bytes = has_only_samples ? 2816 * kKiB : 1024 * kMiB;
 }
 
 struct Variable {
@@ -191,7 +203,18 @@ constexpr Variable kVariables[] = {
      [](Text t, Options& o) { return parse_depth(t, o.stacks.emplace()); }},
     {"DEFAULT_STACKS", "a number from 0 to 64",
      [](Text t, Options& o) { return parse_depth(t, o.default_stacks); }},
-    {"CHECKS", "fast, basic or full", parse_checks},
+    {"CHECKS", "fast, basic, full or guard", parse_checks},
+    {"GUARD", "", [](Text t, Options& o) { return o.heap.guards.families = t, true; }},
+    {"GUARD_SAMPLES", "0 or 1",
+     [](Text t, Options& o) { return parse_flag(t, o.heap.guards.covers_samples); }},
+    {"GUARD_AT", "end or start",
+     [](Text t, Options& o) {
+       return choose(t, o.heap.guards.are_at_start, {{"end", false}, {"start", true}});
+     }},
+    {"GUARD_BUDGET", "a size, such as 4G",
+     [](Text t, Options& o) {
+       return parse_size(t, o.heap.guards.budget_bytes) && o.heap.guards.budget_bytes != 0;
+     }},
     {"RESERVE", "a size, such as 0, 512K or 64M", parse_reserve},
     {"LARGE_PAGES", "0 or 1", [](Text t, Options& o) { return parse_flag(t, o.heap.large_pages); }},
     {"PLACEMENT", "largest, best, first or next", parse_placement},
@@ -233,6 +256,7 @@ void parse_options(const char* const* environment, Options& options) noexcept {
     if (bad && options.bad_count < options.bad.size()) options.bad[options.bad_count++] = *bad;
   }
   if (options.production) prepare_for_production(options);
+  prepare_for_guards(options);
   if (options.snapshot_signal != 0 && options.snapshot[0] == '\0')
     parse_path("pagefam-%p-%n.json", options.snapshot);
 }

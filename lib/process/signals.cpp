@@ -9,6 +9,7 @@
 #include "os/keepers.hpp"
 #include "os/unwinder.hpp"
 #include "process/exit.hpp"
+#include "process/guard_hits.hpp"
 #include "process/own_thread.hpp"
 #include "process/profiles.hpp"
 #include "process/receipt.hpp"
@@ -122,6 +123,23 @@ bool serve_signals() noexcept {
   return true;
 }
 
+// Puts our handler in the place of a signal's default action, if an option needs that.
+void stand_in_for_default(int number) noexcept {
+  const bool is_fatal = std::ranges::count(kFatalSignals, number) != 0;
+  if (is_fatal ? !profiles::are_on() : !checks_on_signal || (number != SIGTERM && number != SIGINT))
+    return;
+  const os::ErrnoKeeper keeper;
+  struct sigaction action {};
+  if (__sigaction(number, nullptr, &action) != 0) return;
+  guard_hits::look_behind(action);
+  if (action.sa_handler != SIG_DFL) return;
+  if (!is_fatal) return handle(number, on_ending_signal);
+  action = {};
+  action.sa_sigaction = on_fatal_signal;
+  action.sa_flags = SA_SIGINFO | SA_ONSTACK;
+  __sigaction(number, &action, nullptr);
+}
+
 bool start_thread() noexcept {
   sem_init(&requests, 0, 0);
   snapshots_written = 0;
@@ -133,7 +151,7 @@ bool start_thread() noexcept {
 }  // namespace
 
 void listen() noexcept {
-  for (const int number : kFatalSignals) stand_in_for_default(number);
+  for (const int number : kFatalSignals) after_change_of(number);
   const bool checks = options().checks_on_signal && leak_mode() != LeakMode::kOff;
   if ((options().snapshot_signal == 0 && !checks) || !start_thread()) return;
   if (options().snapshot_signal != 0) handle(options().snapshot_signal, on_snapshot_signal);
@@ -141,23 +159,14 @@ void listen() noexcept {
   for (const int number : {SIGTERM, SIGINT}) stand_in_for_default(number);
 }
 
-void stand_in_for_default(int number) noexcept {
-  const bool is_fatal = std::ranges::count(kFatalSignals, number) != 0;
-  if (is_fatal ? !profiles::are_on() : !checks_on_signal || (number != SIGTERM && number != SIGINT))
-    return;
-  const os::ErrnoKeeper keeper;
-  struct sigaction action {};
-  if (__sigaction(number, nullptr, &action) != 0 || action.sa_handler != SIG_DFL) return;
-  if (!is_fatal) return handle(number, on_ending_signal);
-  action = {};
-  action.sa_sigaction = on_fatal_signal;
-  action.sa_flags = SA_SIGINFO | SA_ONSTACK;
-  __sigaction(number, &action, nullptr);
+void after_change_of(int number) noexcept {
+  stand_in_for_default(number);
+  if (number == SIGSEGV) guard_hits::get_in_front();
 }
 
-bool is_stand_in(void (*handler)(int)) noexcept {
-  return handler == on_ending_signal ||
-         reinterpret_cast<void*>(handler) == reinterpret_cast<void*>(on_fatal_signal);
+void hide_ours(struct sigaction& action) noexcept {
+  guard_hits::look_behind(action);
+  if (action.sa_handler == on_ending_signal || action.sa_sigaction == on_fatal_signal) action = {};
 }
 
 void note_exit() noexcept {

@@ -3,15 +3,17 @@
 // PAGEFAM_PROFILE_DIR, a crash gets a profile. The handlers only wake a thread of ours, so they may
 // interrupt anything.
 #pragma once
+#include <csignal>
 
 namespace pagefam::process::signals {
 
 void listen() noexcept;
 void after_fork_in_child(bool may_allocate) noexcept;
 
-// Puts our handler in the place of a signal's default action, if an option needs that.
-void stand_in_for_default(int number) noexcept;
-bool is_stand_in(void (*handler)(int)) noexcept;
+// The preload library calls these, so that our handlers stay in place and the program never sees
+// them. The second replaces an action of ours with the one that the program has set.
+void after_change_of(int number) noexcept;
+void hide_ours(struct sigaction& action) noexcept;
 
 // Has a profile written if the program is ending inside its own handler of a fatal signal.
 void note_exit() noexcept;

@@ -16,6 +16,7 @@
 #include "process/exit.hpp"
 #include "process/faults.hpp"
 #include "process/fork.hpp"
+#include "process/guard_hits.hpp"
 #include "process/journal.hpp"
 #include "process/profiles.hpp"
 #include "process/signals.hpp"
@@ -29,9 +30,10 @@ void record_stacks_by_default(std::size_t depth) noexcept {
   const bool has_rules = !options().suppressions.empty() || !options().lsan_suppressions.empty();
   if (depth != 0 && has_rules) depth = std::max(depth, leaks::kDepthForRules);
   depth = is_unchecked_child() ? 0 : options().stacks.value_or(depth);
-  if (depth != 0 || heap::settings.samples) heap::shows_stacks = true;
+  const bool has_some_stacks = heap::settings.samples || heap::settings.guards.are_on();
+  if (depth != 0 || has_some_stacks) heap::shows_stacks = true;
   if (depth == 0 && heap::clears_memory) depth = 1;
-  if (depth > heap::stack_depth || heap::settings.samples)
+  if (depth > heap::stack_depth || has_some_stacks)
     heap::routes::set_stack_depth(std::max<std::size_t>(depth, heap::stack_depth));
 }
 
@@ -41,6 +43,10 @@ void start_once() noexcept {
   os::simulate_page_size(options().page_size);
   heap::settings = options().heap;
   heap::settings.sanitizer = !options().basic_checks && os::sanitizer::present();
+  // A sanitizer sees every access itself, and a child that is not checked is not guarded either.
+  if (heap::settings.sanitizer || is_unchecked_child()) heap::settings.guards = {};
+  if (heap::settings.guards.are_on()) heap::settings.guards.most_mappings = os::most_mappings();
+  guard_hits::listen();
   heap::settings.exact = is_under_test() && !options().fast_checks && !heap::settings.red_zones();
   if (heap::settings.reserve_bytes < os::kLargePage) heap::settings.large_pages = false;
   heap::clears_memory = heap::settings.exact;

@@ -36,18 +36,22 @@ std::string format_fault(const heap::Fault& fault, const Explanation& explanatio
                          Symbols& symbols) {
   std::string text = fmt::format("pagefam: {}: {}", explanation.name, fault.address);
   text += fault.family != nullptr ? fmt::format(", of type {}\n", printable(fault.family)) : "\n";
-  const auto add = [&](const char* what, heap::OriginId origin) {
-    if (origin <= heap::kIgnoredOrigin) return;
-    const stats::Location& location = symbols.locate(origin);
-    text += fmt::format("  {} {}\n", what, describe(location.site));
-    for (const stats::Frame& frame : callers_of(location))
-      text += fmt::format("    called from {}\n", describe(frame));
-  };
-  add("noticed at", fault.noticed);
-  add("allocated at", fault.allocated);
-  add("freed at", fault.freed);
-  add("the block before it was allocated at", fault.neighbour);
-  return text + "  " + explanation.advice;
+  return text + format_stack("noticed at", fault.noticed, symbols) +
+         format_stack("allocated at", fault.allocated, symbols) +
+         format_stack("freed at", fault.freed, symbols) +
+         format_stack("the block before it was allocated at", fault.neighbour, symbols) + "  " +
+         explanation.advice;
+}
+
+std::string format_stack(std::string_view what, heap::OriginId origin, Symbols& symbols) {
+  if (origin <= heap::kIgnoredOrigin) return "";
+  const stats::Location& location = symbols.locate(origin);
+  const std::string_view callee = callee_of(location);
+  std::string text = fmt::format("  {} {}{}\n", what, describe(location.site),
+                                 callee.empty() ? "" : ", through " + printable(callee));
+  for (const stats::Frame& frame : callers_of(location))
+    text += fmt::format("    called from {}\n", describe(frame));
+  return text;
 }
 
 }  // namespace pagefam::report

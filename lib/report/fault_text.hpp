@@ -14,6 +14,9 @@ struct Explanation {
 // Says what happened, to which type, where, and what to do about it.
 std::string format_fault(const heap::Fault& fault, Symbols& symbols);
 
+// Gives "allocated at a.c:3 in get" and the callers, or nothing for an unknown origin.
+std::string format_stack(std::string_view what, heap::OriginId origin, Symbols& symbols);
+
 // Names the kind alone, for when there is no memory to say more.
 const char* name_of(pf_fault_kind kind) noexcept;
 

@@ -186,6 +186,7 @@ class ReportWriter : public JsonWriter {
     put("kind", fault.kind);
     put("message", fault.message);
     fields(fault.location);
+    if (!fault.block.family.empty()) put("block", fault.block);
   }
 
   void fields(const stats::FailableStack& stack) {

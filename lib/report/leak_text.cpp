@@ -186,8 +186,14 @@ std::string format_leaks(const stats::Snapshot& snapshot) {
   return text;
 }
 
+std::string format_type_of_block(const stats::Fault& fault) {
+  return stats::is_untyped(fault.block.family) && fault.block.has_type()
+             ? "  The block's type is " + printable(fault.block.shown_type()) + ".\n"
+             : "";
+}
+
 std::string format_fault(const stats::Snapshot& snapshot, const stats::Fault& fault) {
-  return fault.message +
+  return fault.message + format_type_of_block(fault) +
          (fault.seen_in.empty() ? "" : "  " + where_seen(snapshot, fault.seen_in) + '\n');
 }
 

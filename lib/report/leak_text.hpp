@@ -28,6 +28,9 @@ std::string format_why_no_types(const stats::Snapshot& snapshot);
 // Gives the verdict, then each cause.
 std::string format_leaks(const stats::Snapshot& snapshot);
 
+// Gives a line to follow the message, if the type of an untyped block has been worked out.
+std::string format_type_of_block(const stats::Fault& fault);
+
 // These give the messages about faults, and the second also those about wrong frees. The reader of
 // a report has already made them printable.
 std::string format_fault(const stats::Snapshot& snapshot, const stats::Fault& fault);

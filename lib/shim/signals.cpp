@@ -1,6 +1,7 @@
 // A handler of ours can stand in for the default action of a signal, to make a check or to write a
-// profile. These functions hide that from the program, and put it back when the program restores
-// the default, as it does to raise a signal again after cleaning up.
+// profile, or stand in front of any action to catch accesses to guard pages. These functions hide
+// that from the program, and put it back when the program restores the default, as it does to raise
+// a signal again after cleaning up.
 #include <csignal>
 
 #include "shim/dispatch.hpp"
@@ -31,16 +32,18 @@ constinit shim::Original<int(pid_t, int, sigval)> queue_signal("sigqueue");
 }
 
 sighandler_t set_with(SetHandler& original, int number, sighandler_t handler) noexcept {
-  const sighandler_t before = original.get()(number, handler);
-  shim::tools().stand_in_for_default(number);
-  return shim::tools().is_stand_in(before) ? SIG_DFL : before;
+  struct sigaction before {};
+  before.sa_handler = original.get()(number, handler);
+  shim::tools().hide_our_handler(before);
+  shim::tools().after_change_of_signal(number);
+  return before.sa_handler;
 }
 
 // The kernel restores the default by itself for a handler with SA_RESETHAND, so that is looked for
 // before each signal that the program sends.
 template <class Function, class... Arguments>
 int send_with(shim::Original<Function>& original, int number, Arguments... arguments) noexcept {
-  shim::tools().stand_in_for_default(number);
+  shim::tools().after_change_of_signal(number);
   return original.get()(arguments...);
 }
 
@@ -52,9 +55,8 @@ extern "C" {
 PF_API int sigaction(int number, const struct sigaction* action,
                      struct sigaction* before) noexcept {
   const int result = set_action.get()(number, action, before);
-  if (result == 0 && before != nullptr && shim::tools().is_stand_in(before->sa_handler))
-    *before = {};
-  shim::tools().stand_in_for_default(number);
+  if (result == 0 && before != nullptr) shim::tools().hide_our_handler(*before);
+  shim::tools().after_change_of_signal(number);
   return result;
 }
 

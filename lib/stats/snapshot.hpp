@@ -235,6 +235,7 @@ struct Fault {
   std::string message;
   Location location;  // It was noticed here.
   std::vector<std::size_t> seen_in{};
+  Site block{};  // An access to a guard page has this, from which the command learns the type.
 };
 
 // Processes of a suite that got no check, or only part of one.

@@ -117,7 +117,8 @@ void LineFinder::add_lines(stats::Snapshot& snapshot) {
       root.place = with_lines(*info, root.place).back();
   }
   if (is_raw) tidy(snapshot.sites);
-  for (stats::Fault& fault : snapshot.faults) add_lines(fault.location, false);
+  for (stats::Fault& fault : snapshot.faults)
+    add_lines(fault.location, false), complete(fault.block);
   for (stats::HeldMemory& held : snapshot.holders) add_lines(held.location, false);
 }
 

@@ -271,6 +271,7 @@ stats::Fault read_fault(const Json& object) {
   fault.kind = get<std::string>(object, "kind", kRequired);
   fault.message = read_message(get<std::string>(object, "message", kRequired));
   fault.location = read_location(object);
+  if (object.contains("block")) fault.block = read_site(object["block"]);
   return fault;
 }
 

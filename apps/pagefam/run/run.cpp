@@ -46,10 +46,15 @@ class Run {
                           255);
     variables_.add("--placement", "PLACEMENT", "Placement policy of blocks")
         ->check(CLI::IsMember({"largest", "best", "first", "next"}));
+    CLI::Option* production =
+        variables_
+            .add_flag("--production", "PRODUCTION",
+                      "For a server: watch it and its workers, sample stacks, and make no check")
+            ->excludes(leaks, children, each);
     variables_
-        .add_flag("--production", "PRODUCTION",
-                  "For a server: watch it and its workers, sample stacks, and make no check")
-        ->excludes(leaks, children, each);
+        .add_flag("--guard-samples", "GUARD_SAMPLES",
+                  "Put guard pages around a few blocks. A bad access to one ends the server")
+        ->needs(production);
     variables_
         .add("--profile-dir", "PROFILE_DIR",
              "Write profiles here at new peaks, near a limit, and before a crash")

@@ -53,7 +53,8 @@ void SharedReceipt::print_letter(bool is_failing) const {
   try {
     stats::Snapshot report = parse_report(json);
     Explainer({}).explain({&report, 1}, Explainer::Age::kFresh);
-    leaks = report::format_leaks(report);
+    leaks = report.faults.empty() ? report::format_leaks(report)
+                                  : report::format_type_of_block(report.faults[0]);
     const char* actions = std::getenv("GITHUB_ACTIONS");
     const char* workspace = std::getenv("GITHUB_WORKSPACE");
     if (actions != nullptr && std::strcmp(actions, "true") == 0)

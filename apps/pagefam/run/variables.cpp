@@ -38,8 +38,15 @@ void Variables::add_check_options(const char* help_for_stacks) {
   add("--typed-leaks", "TYPED_LEAKS", "Which typed blocks are leaks at exit. Default: live")
       ->check(CLI::IsMember({"live", "unreachable"}));
   add("--checks", "CHECKS",
-      "full adds red zones and a quarantine. fast leaves reused memory uncleared")
-      ->check(CLI::IsMember({"fast", "basic", "full"}));
+      "guard stops at a bad read or write. full finds bad writes later, and is faster. fast leaves "
+      "reused memory uncleared")
+      ->check(CLI::IsMember({"fast", "basic", "full", "guard"}));
+  add("--guard", "GUARD", "Put guard pages around the blocks of these families alone")
+      ->type_name("NAME,...");
+  add("--guard-at", "GUARD_AT", "Which side of a block touches its guard. Default: end")
+      ->check(CLI::IsMember({"end", "start"}));
+  add("--guard-budget", "GUARD_BUDGET", "The most memory for guarded blocks. Default: 1G")
+      ->type_name("SIZE");
   add_flag("--check-on-signal", "CHECK_ON_SIGNAL",
            "Check before SIGTERM or SIGINT ends the program");
 }

@@ -1,5 +1,6 @@
 #include "heap/families/family.hpp"
 
+#include "heap/guards/names.hpp"
 #include "heap/origins/epoch.hpp"
 #include "heap/pages/reserve.hpp"
 #include "heap/pages/settings.hpp"
@@ -17,7 +18,7 @@ Family::Lock::Lock(Family& family, const Caller& caller) noexcept
 Family::Lock::~Lock() { PF_UNLIKELY(family_.blocks.fault) ? unlock_and_raise() : unlock(); }
 
 void Family::Lock::unlock() noexcept {
-  family_.peak_.set_in_blocks(family_.blocks.live_bytes(), family_.bins_ != nullptr);
+  family_.peak_.set_in_blocks(family_.bytes_outside_runs(), family_.bins_ != nullptr);
   if (settings.sanitizer) os::sanitizer::resume();
   family_.lock_.unlock();
   reserve::purge();
@@ -36,6 +37,7 @@ Family::Family(const char* name, std::size_t size, std::size_t align, std::size_
       align(align),
       number(number),
       object_bytes_(round_up(size, align) <= PF_SMALL_BYTES ? size : SIZE_MAX),
+      is_guarded_(is_to_be_guarded(name)),
       owner{*this, name},
       blocks(owner, align),
       lock_(locks::families[number % locks::families.size()]) {}
@@ -61,6 +63,7 @@ void Family::make_untyped(bool is_internal) noexcept {
   blocks.hot = true;  // Programs expect a malloc not to make a system call for each free.
   object_bytes_ = SIZE_MAX;
   internal = is_internal;
+  if (is_internal) is_guarded_ = false;
   owner.uses_shared_pool = !is_internal;
   owner.is_untyped = true;
 }
@@ -96,11 +99,21 @@ void* Family::resize_block(Page& page, Block& block, BlockRequest request) noexc
   return blocks.resize(page, block, request);
 }
 
+bool Family::adopt(GuardedPage& page, const BlockRequest& request) noexcept {
+  PF_ASSERT(lock_.is_held());
+  if (!allows(request.bytes, request.replaced)) return false;
+  page.epoch = enter_epoch();
+  page.origin = request.origin;
+  page.turn_of = is_guarded() ? kNoOrigin : request.origin;
+  guarded.make_live(page);
+  return true;
+}
+
 bool Family::allows(std::size_t wanted, std::size_t replaced) const noexcept {
   if (wanted <= replaced) return true;
   const std::size_t bytes = wanted - replaced;
   const std::size_t most = limit;
-  if (most == SIZE_MAX || blocks.live_bytes() + peak_.lent() + bytes <= most) return true;
+  if (most == SIZE_MAX || bytes_outside_runs() + peak_.lent() + bytes <= most) return true;
   return usage().live_bytes + bytes <= most;  // Cells from before the limit may have been freed.
 }
 
@@ -159,18 +172,22 @@ std::size_t Family::free_all(OriginId freed_at) noexcept {
   PF_ASSERT(lock_.is_held());
   const std::size_t count = usage().live_blocks;
   blocks.free_all(freed_at);
+  while (!guarded.live().empty())
+    note(guarded.free(static_cast<GuardedPage&>(const_cast<Page&>(guarded.live().front())),
+                      freed_at));
   for_each_bin([](Bin& bin) { bin.free_all(); });
   return count;
 }
 
 [[gnu::noinline]] pf_usage Family::usage() const noexcept {
   PF_ASSERT(lock_.is_held());
-  pf_usage usage{.live_blocks = blocks.live_blocks(),
-                 .free_blocks = blocks.free_blocks(),
-                 .live_bytes = blocks.live_bytes(),
-                 .peak_bytes = peak_.most(),
-                 .meta_bytes = (blocks.live_blocks() + blocks.free_blocks()) * Block::kMetaBytes,
-                 .committed_bytes = blocks.page_bytes() + owner.reserved_bytes};
+  pf_usage usage{
+      .live_blocks = blocks.live_blocks() + guarded.live_blocks(),
+      .free_blocks = blocks.free_blocks(),
+      .live_bytes = bytes_outside_runs(),
+      .peak_bytes = peak_.most(),
+      .meta_bytes = (blocks.live_blocks() + blocks.free_blocks()) * Block::kMetaBytes,
+      .committed_bytes = blocks.page_bytes() + guarded.page_bytes() + owner.reserved_bytes};
   for_each_bin([&](const Bin& bin) {
     const auto [runs, lent_cells, committed_bytes] = bin.totals();
     const std::size_t before = usage.live_blocks;

@@ -6,6 +6,7 @@
 #include "base/immortal.hpp"
 #include "heap/blocks/block_heap.hpp"
 #include "heap/families/slots.hpp"
+#include "heap/guards/guarded_blocks.hpp"
 #include "heap/runs/bin.hpp"
 
 struct pf_family {};
@@ -67,7 +68,9 @@ class Family : public pf_family {
 
   bool is_untyped() const noexcept { return owner.is_untyped; }
   std::size_t peak_bytes() const noexcept { return peak_.most(); }
-  bool may_use_runs() const noexcept { return !pinned && limit == SIZE_MAX; }
+  bool may_use_runs() const noexcept { return !pinned && limit == SIZE_MAX && !is_guarded_; }
+  // Every block of such a family gets guard pages, as far as the budget goes.
+  bool is_guarded() const noexcept { return is_guarded_; }
 
   // The rest of the functions need the lock.
   Policy policy() noexcept;
@@ -76,7 +79,13 @@ class Family : public pf_family {
   void make_untyped(bool is_internal) noexcept;
   BlockHeap::Outcome allocate_block(BlockRequest request, Page* fresh) noexcept;
   void* resize_block(Page& page, Block& block, BlockRequest request) noexcept;
+  // Makes the block in an open page live. Gives false if that would pass the limit.
+  bool adopt(GuardedPage& page, const BlockRequest& request) noexcept;
   std::size_t free_all(OriginId freed_at) noexcept;
+  // Raises the fault, if there is one and it is the first, once the lock is let go.
+  void note(const std::optional<Fault>& found) noexcept {
+    if (!blocks.fault) blocks.fault = found;
+  }
   pf_usage usage() const noexcept;
 
   template <class Visit>
@@ -140,6 +149,9 @@ class Family : public pf_family {
                : nullptr;
   }
 
+  std::size_t bytes_outside_runs() const noexcept {
+    return blocks.live_bytes() + guarded.live_bytes();
+  }
   bool allows(std::size_t wanted, std::size_t replaced) const noexcept;
   std::uint64_t enter_epoch() noexcept;
   void count_allocation(std::size_t bytes) noexcept;
@@ -147,12 +159,14 @@ class Family : public pf_family {
   void publish_slots(std::size_t index) noexcept;
 
   std::atomic<std::size_t> object_bytes_;
+  std::atomic<bool> is_guarded_;
   std::atomic<Bins*> bins_{nullptr};
 
  public:
   // Fast paths read the fields above, so what changes often has other cache lines.
   alignas(64) PageOwner owner;
   BlockHeap blocks;
+  GuardedBlocks guarded;
 
   // These are written under the lock and locks::epochs together, so the freeze keeps them still.
   std::uint64_t epoch = 0;  // It is the epoch of the family's latest block.

@@ -7,6 +7,13 @@
 namespace pagefam::heap {
 namespace {
 
+bool ignore_in(GuardedPage& page, const void* pointer) noexcept {
+  const bool is_inside =
+      page.is_in_use && points_into(page.data, page.data_bytes, address_of(pointer));
+  if (is_inside) page.origin = kIgnoredOrigin;
+  return is_inside;
+}
+
 bool ignore_in(const Page& page, const void* pointer) noexcept {
   Block* block = find_in_chain(BlockHeap::chain_of(page), [&](Block& other) {
     return other.is_live() && points_into(other.data(), other.bytes(), address_of(pointer));
@@ -49,6 +56,11 @@ void find_huge(const void* pointer, Visit visit) noexcept {
   return fault;
 }
 
+[[gnu::noinline]] Fault diagnose_guarded(const GuardedPage& page, const void* pointer) noexcept {
+  return {page.data == pointer ? PF_FAULT_DOUBLE_FREE : PF_FAULT_INTERIOR_POINTER, pointer, nullptr,
+          page.origin, page.freed_at};
+}
+
 std::size_t usable_size(const void* block, const Caller& caller) noexcept {
   std::size_t bytes = 0;
   const auto on_cell = [&](Run& run, std::size_t index) {
@@ -57,9 +69,13 @@ std::size_t usable_size(const void* block, const Caller& caller) noexcept {
     RunLayout::stamp(run.layout.holds, run.entry(index), tag, bytes = 1);
   };
   Page* page = page_map::find(block);
-  with_live(page, block, caller, on_cell, [&](Block& found) {
+  const auto on_block = [&](Block& found) {
     if (found.bytes() == 0) page->owner->family.blocks.grow_to_one_byte(found);
     bytes = found.bytes();
+  };
+  with_live(page, block, caller, on_cell, on_block, [&](GuardedPage& found) {
+    if (found.data_bytes == 0) page->owner->family.guarded.grow_to_one_byte(found);
+    bytes = found.data_bytes;
   });
   return bytes;
 }
@@ -74,6 +90,10 @@ OriginId origin_at(const void* block) noexcept {
                                                           : kNoOrigin;
   }
   const Family::Lock lock(page->owner->family);
+  if (page->kind == Page::Kind::kGuarded) {
+    const auto& guarded = static_cast<const GuardedPage&>(*page);
+    return guarded.is_in_use && guarded.data == block ? guarded.origin : kNoOrigin;
+  }
   if (!page->owner->family.blocks.has(*page, block)) return kNoOrigin;
   const Block* found = find_in_chain(BlockHeap::chain_of(*page), [&](Block& other) {
     return other.is_live() && other.data() == block;
@@ -83,7 +103,7 @@ OriginId origin_at(const void* block) noexcept {
 
 bool ignore(const void* pointer) noexcept {
   anything_ignored = true;
-  const Page* page = page_map::find(pointer);
+  Page* page = page_map::find(pointer);
   bool found = false;
   if (page == nullptr) {
     find_huge(pointer, [&](const Page& huge) { found = ignore_in(huge, pointer); });
@@ -98,7 +118,9 @@ bool ignore(const void* pointer) noexcept {
   } else {
     Family& family = page->owner->family;
     const Family::Lock lock(family);
-    found = family.blocks.has(*page, pointer) && ignore_in(*page, pointer);
+    found = page->kind == Page::Kind::kGuarded
+                ? ignore_in(static_cast<GuardedPage&>(*page), pointer)
+                : family.blocks.has(*page, pointer) && ignore_in(*page, pointer);
   }
   return found;
 }

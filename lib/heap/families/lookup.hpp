@@ -29,11 +29,14 @@ struct FoundCell {
 Fault diagnose_unmapped(const void* pointer) noexcept;
 Fault diagnose_cell(const Run& run, const void* pointer) noexcept;
 
-// Calls on_cell(run, index), or on_block(block) with the family locked. Raises a fault instead if
-// the pointer is not a live allocation. `page` is what the page map gave for the pointer.
-template <class OnCell, class OnBlock>
+Fault diagnose_guarded(const GuardedPage& page, const void* pointer) noexcept;
+
+// Calls on_cell(run, index), or else on_block(block) or on_guarded(page) with the family locked.
+// Raises a fault instead if the pointer is not a live allocation. `page` is what the page map gave
+// for the pointer.
+template <class OnCell, class OnBlock, class OnGuarded>
 void with_live(Page* page, const void* pointer, const Caller& caller, OnCell on_cell,
-               OnBlock on_block) noexcept {
+               OnBlock on_block, OnGuarded on_guarded) noexcept {
   if (page != nullptr && page->kind == Page::Kind::kRun) {
     auto& run = static_cast<Run&>(*page);
     const std::size_t index = contains(run.range(), pointer) ? run.index_of(pointer) : 0;
@@ -43,6 +46,12 @@ void with_live(Page* page, const void* pointer, const Caller& caller, OnCell on_
   if (page != nullptr) {
     Family& family = page->owner->family;
     const Family::Lock lock(family, caller);
+    if (PF_UNLIKELY(page->kind == Page::Kind::kGuarded)) {
+      auto& guarded = static_cast<GuardedPage&>(*page);
+      return guarded.is_in_use && guarded.data == pointer
+                 ? on_guarded(guarded)
+                 : family.note(diagnose_guarded(guarded, pointer));
+    }
     // If the pointer is stale, its page may have gone while this thread waited for the lock.
     if (family.blocks.has(*page, pointer)) {
       if (Block* block = family.blocks.find_live(*page, pointer)) on_block(*block);

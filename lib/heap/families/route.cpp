@@ -32,7 +32,8 @@ Route* find_or_add(Family& family, std::uintptr_t key) noexcept {
 }
 
 OriginId origin_for(Route& route, std::size_t bytes, const Caller& caller) noexcept {
-  const std::size_t depth = std::max<std::size_t>(stack_depth, caller.depth);
+  const std::size_t depth = std::max<std::size_t>(
+      {stack_depth, caller.depth, route.family.is_guarded() ? kGuardStackDepth : 0});
   if (PF_UNLIKELY(route.is_loaders) && may_capture_stacks()) {
     ++loader_calls;
     return intern_origin(caller, depth);

@@ -82,7 +82,7 @@ std::pair<const Page*, Family*> blocks_at(const std::byte* address) noexcept {
   const os::Lock lock(locks::pool);
   const Page* page = page_map::find(address);
   if (page == nullptr || page->kind == Page::Kind::kRun ||
-      (page->kind == Page::Kind::kBlocks && page->base != address))
+      (page->kind != Page::Kind::kHuge && page->base != address))
     return {};
   return {page, &page->owner->family};
 }
@@ -93,6 +93,12 @@ bool read_blocks(const std::byte* address, PageView& view, FunctionRef<PageView&
   const Family::Lock lock(*family);
   const auto [page, now] = blocks_at(address);
   if (now != family || !page->is_in_use) return false;
+  if (page->kind == Page::Kind::kGuarded) {
+    const auto& guarded = static_cast<const GuardedPage&>(*page);
+    view.live[0] = {guarded.data, guarded.data_bytes, guarded.origin};
+    view = {uncounted_owner(*family), guarded.opened(), view.live.first(1)};
+    return peek(view), true;
+  }
   std::size_t count = 0;
   walk_chain(BlockHeap::chain_of(*page), [&](Block& block) {
     if (!block.is_live()) {

@@ -101,6 +101,7 @@ void check_blocks() noexcept {
   registry::for_each([](Family& family) {
     const Family::Lock lock(family);
     family.blocks.check();
+    family.note(family.guarded.check());
   });
 }
 

@@ -11,7 +11,7 @@ namespace pagefam::heap {
 namespace {
 
 Owner owner_of(const Family& family) noexcept {
-  std::size_t count = family.blocks.live_blocks();
+  std::size_t count = family.blocks.live_blocks() + family.guarded.live_blocks();
   family.for_each_bin([&](const Bin& bin) { count += bin.totals().lent_cells; });
   return {family.name,         family.number * 2, count,
           family.is_untyped(), family.ignored,    family.internal};
@@ -29,6 +29,11 @@ void for_each_live(std::uint64_t since, FunctionRef<const Owner&, const Allocati
     return std::exchange(described, &family) == &family ? owner : owner = owner_of(family);
   };
   const auto visit_blocks = [&](const Family& family) {
+    for (const Page& page : family.guarded.live()) {
+      if (page.epoch < since) break;
+      const auto& guarded = static_cast<const GuardedPage&>(page);
+      on_block(describe(family), {guarded.data, guarded.data_bytes, guarded.origin, page.epoch});
+    }
     for (const Page& page : family.blocks.pages()) {
       if (page.epoch < since) break;
       walk_chain(BlockHeap::chain_of(page), [&](Block& block) {
@@ -63,6 +68,7 @@ std::uint64_t epoch_of(const Cells& cells, std::size_t index) noexcept {
 
 void for_each_private_range(FunctionRef<Range> visit) {
   reserve::for_each_stale_range(visit);
+  for_each_guarded_range(visit);
   // The page map knows only where a huge block starts, and the kernel may list it in several parts.
   registry::for_each([&](const Family& family) {
     for (const Page& page : family.blocks.pages()) {

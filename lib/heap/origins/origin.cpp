@@ -98,9 +98,11 @@ const Stack* capture(StackRoot& root, const Caller& caller, std::size_t depth) n
   return stack != nullptr ? intern(caller, stack) : kNoOrigin;
 }
 
-[[gnu::flatten]] OriginId origin_of_free(const Caller& caller) noexcept {
-  const Stack* frame =
-      caller.address != nullptr ? stacks::site(address_of(caller.address)) : nullptr;
+[[gnu::flatten]] OriginId origin_of_free(const Caller& caller, std::size_t depth) noexcept {
+  static constinit StackRoot root_of_frees{&root_of_frees};
+  const Stack* frame = caller.address == nullptr ? nullptr
+                       : depth > 1               ? capture(root_of_frees, caller, depth)
+                                                 : stacks::site(address_of(caller.address));
   if (frame == nullptr) return intern(caller, nullptr);
   // A compiler may share one call among several lines, so the line is remembered too.
   const auto line = static_cast<std::uint32_t>(caller.line);

@@ -48,8 +48,8 @@ struct Origin {
 // out.
 OriginId intern_origin(const Caller& caller, std::size_t depth = 0) noexcept;
 
-// Gives the origin of a free, which has one frame.
-OriginId origin_of_free(const Caller& caller) noexcept;
+// Does the same for a free, and is quicker the second time.
+OriginId origin_of_free(const Caller& caller, std::size_t depth = 0) noexcept;
 
 // Like the first, for a call site that will be seen again. All callers with one root key must have
 // the same file, line and site.

@@ -49,7 +49,7 @@ struct PageOwner {
 
 // The record of one page. It lives in side memory, outside the page.
 struct Page {
-  enum class Kind : std::uint8_t { kBlocks, kRun, kHuge };
+  enum class Kind : std::uint8_t { kBlocks, kRun, kHuge, kGuarded };
 
   std::span<std::byte> memory() const noexcept { return {base, bytes}; }
 

@@ -4,6 +4,7 @@
 #include <atomic>
 
 #include <pagefam/pagefam.h>
+#include <string_view>
 
 #include "base/bytes.hpp"
 
@@ -13,6 +14,20 @@ inline constexpr std::size_t kMaxStackDepth = 64;
 // Checks record this many frames unless told otherwise. It gets past two or three layers of
 // wrappers and a container. cmake/PagefamTesting.cmake has the number too.
 inline constexpr std::size_t kUsualStackDepth = 12;
+
+// The stacks of a guarded block have at least this many frames.
+inline constexpr std::size_t kGuardStackDepth = 16;
+
+struct GuardSettings {
+  bool are_on() const noexcept { return covers_all || covers_samples || !families.empty(); }
+
+  bool covers_all = false;
+  bool covers_samples = false;
+  std::string_view families{};  // guards/names.hpp describes this list.
+  bool are_at_start = false;    // A block starts right after a guard, and does not end at one.
+  std::size_t budget_bytes = 0;
+  std::size_t most_mappings = 0;
+};
 
 // They are written once, before the first family exists.
 struct Settings {
@@ -28,6 +43,8 @@ struct Settings {
   // The run is a check, so no array may end where the next cell starts.
   bool exact = false;
   bool samples = false;  // A few allocations get a whole stack. origins/sampler.hpp says which.
+
+  GuardSettings guards{};
 
   // Both modes need room around each object, which only blocks have.
   bool red_zones() const noexcept { return full_checks || sanitizer; }

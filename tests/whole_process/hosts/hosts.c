@@ -12,6 +12,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <errno.h>
 #include "../../support/scenario.h"
 
 #define MIB ((size_t)1 << 20)
@@ -65,19 +66,25 @@ SCENARIO(exec_as_a_service) {
   abort();
 }
 
-/* Runs the remaining arguments where MADV_DONTNEED succeeds and does nothing, as in older qemu. */
-SCENARIO(exec_with_dontneed_ignored) {
+/* Runs the remaining arguments where madvise does nothing for this advice, and gives this error. */
+static void exec_without_advice(unsigned advice, unsigned error) {
   struct sock_filter steps[] = {
       BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
       BPF_JUMP(BPF_JMP | BPF_JEQ, SYS_madvise, 0, 3),
       BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, args[2])),
-      BPF_JUMP(BPF_JMP | BPF_JEQ, MADV_DONTNEED, 0, 1),
-      BPF_STMT(BPF_RET, SECCOMP_RET_ERRNO),
+      BPF_JUMP(BPF_JMP | BPF_JEQ, advice, 0, 1),
+      BPF_STMT(BPF_RET, SECCOMP_RET_ERRNO | error),
       BPF_STMT(BPF_RET, SECCOMP_RET_ALLOW)};
   install_filter(steps, sizeof steps / sizeof *steps);
   execvp(arguments[2], arguments + 2);
   abort();
 }
+
+/* MADV_DONTNEED succeeds and does nothing, as in older qemu. */
+SCENARIO(exec_with_dontneed_ignored) { exec_without_advice(MADV_DONTNEED, 0); }
+
+/* MADV_GUARD_INSTALL is unknown, as before Linux 6.13. */
+SCENARIO(exec_without_guard_marks) { exec_without_advice(102, EINVAL); }
 
 static void* calloc_every_size(void* unused) {
   static char* blocks[200];

@@ -26,8 +26,10 @@ class Naming {
       for (const std::size_t place : step.places) blocks.places.push_back(&graph_.places[place]);
       inference_.add_blocks(std::move(blocks));
     }
-    const std::size_t first_leak = add_sites(snapshot_.leaks);
-    add_sites(snapshot_.sites);
+    const std::size_t first_leak = graph_.steps.size();
+    for (const stats::Leak& leak : snapshot_.leaks) add_site(leak);
+    for (const stats::Site& site : snapshot_.sites) add_site(site);
+    for (const stats::Fault& fault : snapshot_.faults) add_site(fault.block);
     const std::size_t first_holding = add_edges(first_leak);
     inference_.solve();
 
@@ -38,6 +40,7 @@ class Naming {
     };
     std::ranges::for_each(snapshot_.leaks, name);
     std::ranges::for_each(snapshot_.sites, name);
+    for (stats::Fault& fault : snapshot_.faults) name(fault.block);
     std::size_t edge = first_holding;
     for (stats::Leak& leak : snapshot_.leaks) {
       for (stats::Holding& holding : leak.holds) {
@@ -49,14 +52,9 @@ class Naming {
   }
 
  private:
-  template <class Site>
-  std::size_t add_sites(const std::vector<Site>& sites) {
-    const std::size_t first = graph_.steps.size() + site_count_;
-    for (const stats::Site& site : sites)
-      inference_.add_blocks(
-          {{&site}, site.sizes, site.amount.blocks, site.location.stack.size() > 1});
-    site_count_ += sites.size();
-    return first;
+  void add_site(const stats::Site& site) {
+    inference_.add_blocks(
+        {{&site}, site.sizes, site.amount.blocks, site.location.stack.size() > 1});
   }
 
   std::optional<Variable> variable_at(const stats::Root& root, const stats::Series& offsets) {
@@ -131,7 +129,7 @@ class Naming {
   stats::Snapshot& snapshot_;
   const stats::PointerGraph& graph_;
   Inference inference_;
-  std::size_t site_count_ = 0;
+
   GraphNames names_;
 };
 

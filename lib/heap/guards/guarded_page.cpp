@@ -1,0 +1,124 @@
+#include "heap/guards/guarded_page.hpp"
+
+#include <cstring>
+
+#include "heap/blocks/red_zone.hpp"
+#include "heap/guards/budget.hpp"
+#include "heap/pages/page_map.hpp"
+#include "heap/pages/side.hpp"
+#include "os/memory.hpp"
+
+namespace pagefam::heap {
+namespace {
+
+// A margin is checked for so many bytes, which is more than alignment leaves.
+constexpr std::size_t kMarginBytes = 64;
+
+struct Region {
+  Range memory;
+  Region* next;
+};
+
+// These are protected by locks::pool.
+Region* regions = nullptr;
+os::GuardedRange rest;
+std::size_t rest_bytes = 0;
+
+// A region starts with a guard of its own.
+os::GuardedRange cut_addresses(std::size_t bytes) noexcept {
+  if (rest_bytes < bytes) {
+    // This is what one page table covers. To mark more would build tables that may never be used.
+    const std::size_t region_bytes = round_up(os::page_size() + bytes, os::kLargePage);
+    const os::GuardedRange fresh = os::map_guarded(region_bytes);
+    if (fresh.base == nullptr) return {};
+    if (regions != nullptr && regions->memory.data() == fresh.base + region_bytes) {
+      regions->memory = {fresh.base, regions->memory.size() + region_bytes};
+    } else if (auto* region = side::create<Region>(Region{{fresh.base, region_bytes}, regions})) {
+      regions = region;
+    }
+    rest = {fresh.base + os::page_size(), fresh.way};
+    rest_bytes = region_bytes - os::page_size();
+  }
+  rest_bytes -= bytes;
+  return {std::exchange(rest.base, rest.base + bytes), rest.way};
+}
+
+std::array<std::span<std::byte>, 2> margins_of(const GuardedPage& page) noexcept {
+  const std::span<std::byte> open = page.opened();
+  const auto before = static_cast<std::size_t>(page.data - open.data());
+  const std::span<std::byte> after = open.subspan(before + page.data_bytes);
+  return {open.first(before).last(std::min(before, kMarginBytes)),
+          after.first(std::min(after.size(), kMarginBytes))};
+}
+
+}  // namespace
+
+GuardedPage* GuardedPage::make(PageOwner& owner, std::size_t usable_bytes) noexcept {
+  const std::size_t bytes = usable_bytes + os::page_size();
+  if (!guard_budget::take_for_records(sizeof(GuardedPage), bytes)) return nullptr;
+  auto* page = side::create<GuardedPage>();
+  if (page == nullptr) return nullptr;
+  const os::Lock lock(locks::pool);
+  const os::GuardedRange range = cut_addresses(bytes);
+  page->data = page->base = range.base;
+  page->bytes = bytes;
+  page->owner = &owner;
+  page->kind = Kind::kGuarded;
+  page->way = range.way;
+  if (range.base != nullptr && page_map::enter(*page)) return page;
+  side::release(page, sizeof *page);
+  return nullptr;
+}
+
+std::size_t GuardedPage::usable_bytes() const noexcept { return bytes - os::page_size(); }
+
+std::span<std::byte> GuardedPage::opened() const noexcept {
+  return {data - address_of(data) % os::page_size(),
+          align_up(data + std::max<std::size_t>(data_bytes, 1), os::page_size())};
+}
+
+void GuardedPage::place(std::size_t block_bytes, std::size_t align) noexcept {
+  const std::size_t room = round_up(std::max<std::size_t>(block_bytes, 1), align);
+  PF_ASSERT(room <= usable_bytes() && align <= os::page_size());
+  data = settings.guards.are_at_start ? base : base + usable_bytes() - room;
+  data_bytes = block_bytes;
+}
+
+void GuardedPage::paint_margins() const noexcept {
+  for (const std::span<std::byte> margin : margins_of(*this))
+    std::memset(margin.data(), red_zone::kPattern, margin.size());
+}
+
+std::optional<Fault> GuardedPage::check_margins() const noexcept {
+  const auto [before, after] = margins_of(*this);
+  const bool is_underflow = !is_filled(before, red_zone::kPattern);
+  if (!is_underflow && is_filled(after, red_zone::kPattern)) return std::nullopt;
+  paint_margins();  // A fault is reported only once.
+  return Fault{.kind = is_underflow ? PF_FAULT_UNDERFLOW : PF_FAULT_OVERFLOW,
+               .address = data,
+               .allocated = origin};
+}
+
+const GuardedPage* guarded_page_near(const void* address) noexcept {
+  const auto* const at = static_cast<const std::byte*>(address);
+  const auto distance_to = [&](const GuardedPage& page) {
+    return at < page.data ? page.data - at : at - (page.data + page.data_bytes);
+  };
+  const GuardedPage* nearest = nullptr;
+  for (const std::size_t ahead : {std::size_t{0}, os::page_size()}) {
+    const Page* found = page_map::find(reinterpret_cast<const void*>(address_of(address) + ahead));
+    if (found == nullptr || found->kind != Page::Kind::kGuarded) continue;
+    const auto* page = static_cast<const GuardedPage*>(found);
+    if (page->origin != kNoOrigin &&
+        (nearest == nullptr || distance_to(*page) < distance_to(*nearest)))
+      nearest = page;
+  }
+  return nearest;
+}
+
+void for_each_guarded_range(FunctionRef<Range> visit) {
+  for (const Region* region = regions; region != nullptr; region = region->next)
+    visit(region->memory);
+}
+
+}  // namespace pagefam::heap

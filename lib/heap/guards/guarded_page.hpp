@@ -1,0 +1,50 @@
+// A page that holds one block between inaccessible VM pages, so that a stray access stops at once.
+//
+//   ... guard | unused | opened for the block | guard | next page ...
+//
+// The guard before a page is the last VM page of its neighbour. A page is never destroyed, and
+// stays in the page map while it is free. So a signal handler can say whose block an address was
+// near.
+#pragma once
+
+#include <optional>
+
+#include "base/function_ref.hpp"
+#include "heap/origins/fault.hpp"
+#include "os/guard_pages.hpp"
+
+namespace pagefam::heap {
+
+// The family's lock protects the fields. `is_in_use` says that the block is live.
+struct GuardedPage : Page {
+  // Gives null when the budget, or address space, has run out. No lock may be held.
+  static GuardedPage* make(PageOwner& owner, std::size_t usable_bytes) noexcept;
+
+  // This many bytes can be opened.
+  std::size_t usable_bytes() const noexcept;
+  // Gives the VM pages that the block lies in.
+  std::span<std::byte> opened() const noexcept;
+
+  // Puts a block at the end of the page, or at its start, as the settings say.
+  void place(std::size_t bytes, std::size_t align) noexcept;
+  // Alignment leaves a few accessible bytes beside a block. These fill and check them.
+  void paint_margins() const noexcept;
+  std::optional<Fault> check_margins() const noexcept;
+
+  std::byte* data = nullptr;
+  std::size_t data_bytes = 0;
+  OriginId origin = kNoOrigin;
+  OriginId freed_at = kNoOrigin;
+  OriginId turn_of = kNoOrigin;  // A sample has taken a turn of this stack from the budget.
+  std::uint64_t freed_when = 0;  // So many bytes of pages had been freed by then.
+  os::Guarding way{};
+};
+
+// Gives the block, live or freed, that is nearest to an address in a guarded page, or else null. It
+// takes no lock.
+const GuardedPage* guarded_page_near(const void* address) noexcept;
+
+// Visits the addresses that guarded pages are cut from. The caller must hold the freeze.
+void for_each_guarded_range(FunctionRef<Range> visit);
+
+}  // namespace pagefam::heap
