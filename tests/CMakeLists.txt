@@ -17,7 +17,7 @@ endfunction()
 set(unit_sources heap/threads/threads_test.cpp)
 if(NOT PAGEFAM_SANITIZE MATCHES thread)
   file(GLOB_RECURSE unit_sources CONFIGURE_DEPENDS
-       heap/*.cpp fixed/*.cpp leaks/*.cpp report/*.cpp process/*.cpp api/*.c*)
+       os/*.cpp heap/*.cpp fixed/*.cpp leaks/*.cpp report/*.cpp process/*.cpp api/*.c*)
 endif()
 add_suite(unit_tests ${unit_sources})
 target_link_libraries(unit_tests PRIVATE pagefam_open rapidcheck)

@@ -20,6 +20,8 @@ bool write_piece(int descriptor, std::string_view bytes) noexcept {
   return true;
 }
 
+}  // namespace
+
 bool write_to(int descriptor, Contents contents) {
   int error = 0;
   contents([&](std::string_view piece) {
@@ -29,7 +31,9 @@ bool write_to(int descriptor, Contents contents) {
   return error == 0;
 }
 
-}  // namespace
+int stream_of(std::string_view path) noexcept {
+  return path == kStandardOutput ? STDOUT_FILENO : path == "/dev/stderr" ? STDERR_FILENO : -1;
+}
 
 bool read_file(const char* path, std::size_t limit, std::string& bytes) {
   const Descriptor file(path, O_RDONLY);
@@ -47,6 +51,7 @@ bool read_file(const char* path, std::size_t limit, std::string& bytes) {
 }
 
 bool write_file(const std::string& path, Contents contents, int directory) {
+  if (const int stream = stream_of(path); stream >= 0) return write_to(stream, contents);
   struct stat existing {};
   if (fstatat(directory, path.c_str(), &existing, AT_SYMLINK_NOFOLLOW) != 0 ||
       (S_ISREG(existing.st_mode) && faccessat(directory, path.c_str(), W_OK, 0) == 0)) {
@@ -75,13 +80,14 @@ bool write_text(const std::string& path, std::string_view text) {
   return write_file(path, [&](Sink sink) { sink(text); });
 }
 
+bool is_same_file(const char* one, const char* other) noexcept {
+  struct stat a {};
+  struct stat b {};
+  return stat(one, &a) == 0 && stat(other, &b) == 0 && a.st_ino == b.st_ino && a.st_dev == b.st_dev;
+}
+
 std::string file_of_program(const std::string& path, const std::string& link) {
-  struct stat running {};
-  struct stat named {};
-  const bool is_replaced = stat(link.c_str(), &running) == 0 &&
-                           (stat(path.c_str(), &named) != 0 || named.st_ino != running.st_ino ||
-                            named.st_dev != running.st_dev);
-  return is_replaced ? link : path;
+  return access(link.c_str(), F_OK) == 0 && !is_same_file(path.c_str(), link.c_str()) ? link : path;
 }
 
 bool may_write(std::size_t bytes) noexcept {

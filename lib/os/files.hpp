@@ -17,9 +17,19 @@ using Contents = FunctionRef<Sink>;
 // Fails with EFBIG past `limit` bytes.
 bool read_file(const char* path, std::size_t limit, std::string& bytes);
 
-// A reader of a regular file sees the old contents or the new, never a part.
+inline constexpr std::string_view kStandardOutput = "/dev/stdout";
+
+// Gives the descriptor that /dev/stdout or /dev/stderr stands for, and -1 for any other path.
+int stream_of(std::string_view path) noexcept;
+
+bool write_to(int descriptor, Contents contents);
+
+// A reader of a regular file sees the old contents or the new, never a part. A standard stream
+// keeps what it has, even if it leads to a file.
 bool write_file(const std::string& path, Contents contents, int directory = AT_FDCWD);
 bool write_text(const std::string& path, std::string_view text);
+
+bool is_same_file(const char* one, const char* other) noexcept;
 
 // Gives a program's path, or else its link in /proc if a deploy has replaced or removed the file.
 std::string file_of_program(const std::string& path, const std::string& link);

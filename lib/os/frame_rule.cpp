@@ -7,72 +7,21 @@
 #include <cstring>
 #include <string_view>
 
+#include "os/dwarf.hpp"
 #include "os/memory.hpp"
 
 namespace pagefam::os {
 namespace {
 
+using namespace dwarf;
 using Base = FrameRule::Base;
 using Place = FrameRule::Place;
 
-// These are DWARF's numbers for the registers.
 #if defined(__x86_64__)
-constexpr std::uint64_t kStackPointer = 7;
-constexpr std::uint64_t kFramePointer = 6;
 constexpr Place kReturnAddressAtEntry{};
 #else
-constexpr std::uint64_t kStackPointer = 31;
-constexpr std::uint64_t kFramePointer = 29;
 constexpr Place kReturnAddressAtEntry{0, Base::kLinkRegister};
 #endif
-
-Base base_of(std::uint64_t number) noexcept {
-  return number == kStackPointer   ? Base::kStackPointer
-         : number == kFramePointer ? Base::kFramePointer
-                                   : Base::kNone;
-}
-
-struct Cursor {
-  template <class Value = std::uint8_t>
-  Value fixed() noexcept {
-    Value value;
-    std::memcpy(&value, at, sizeof value);
-    at += sizeof value;
-    return value;
-  }
-
-  // Reads a number of seven bits a byte, lowest first.
-  std::uint64_t number(bool is_signed = false) noexcept {
-    std::uint64_t value = 0;
-    for (unsigned shift = 0; shift < 64;) {
-      const std::uint8_t byte = fixed();
-      value |= std::uint64_t{byte & 0x7FU} << shift;
-      shift += 7;
-      if ((byte & 0x80) == 0)
-        return is_signed && (byte & 0x40) != 0 && shift < 64 ? value | UINT64_MAX << shift : value;
-    }
-    return value;
-  }
-
-  // The low half of an encoding gives the width, and 0x10 means that the value counts from here.
-  std::uintptr_t pointer(std::uint8_t encoding) noexcept {
-    const std::uintptr_t base = (encoding & 0x70) == 0x10 ? address_of(at) : 0;
-    switch (encoding & 0x0F) {
-      case 0x1: return base + number();
-      case 0x2: return base + fixed<std::uint16_t>();
-      case 0x3: return base + fixed<std::uint32_t>();
-      case 0x9: return base + number(true);
-      case 0xA: return base + static_cast<std::uintptr_t>(fixed<std::int16_t>());
-      case 0xB: return base + static_cast<std::uintptr_t>(fixed<std::int32_t>());
-      default: return base + fixed<std::uint64_t>();
-    }
-  }
-
-  // Reads a length and that many bytes.
-  Range block(std::size_t bytes) noexcept { return {(at += bytes) - bytes, bytes}; }
-
-  const std::byte* at;
-};
 
 // Gives the entry of the last function that starts at or before the address, or null.
 const std::byte* find_entry(const std::byte* index, std::uintptr_t address) noexcept {
@@ -172,24 +121,11 @@ class Machine {
     if (column == kFramePointer) row_.has_lost_frame_pointer = false;
   }
 
-  // Compilers write only two kinds of expression for frames that make calls: a register plus an
-  // offset, and the word that is stored there.
-  Place expression(bool wants_stored) noexcept {
-    constexpr std::uint8_t kRegisterPlusOffset = 0x70;
-    constexpr std::byte kLoad{0x06};
+  // A register's place starts from the CFA. The CFA's own expression may end by loading a word.
+  Sum expression(Base start) noexcept {
     const std::uint64_t length = cursor_.number();
     is_sound_ = cursor_.at <= end_ && length <= static_cast<std::uint64_t>(end_ - cursor_.at);
-    if (!is_sound_) return {};
-    const Range bytes = cursor_.block(length);
-    Cursor inside{bytes.data()};
-    const Base base = bytes.size() >= 2
-                          ? base_of(std::uint64_t{inside.fixed()} - kRegisterPlusOffset)
-                          : Base::kNone;
-    if (base == Base::kNone) return {};
-    const Place where = place(base, inside.number(true));
-    if (inside.at > cursor_.at) return {};
-    const Range rest(inside.at, bytes.data() + bytes.size());
-    return (wants_stored ? rest.size() == 1 && rest[0] == kLoad : rest.empty()) ? where : Place{};
+    return is_sound_ ? evaluate(cursor_.block(length), start) : Sum{};
   }
 
   void execute(std::uint8_t code) noexcept {
@@ -207,7 +143,8 @@ class Machine {
     FrameRule& rule = row_.rule;
     switch (code) {
       case 0x00:          // nop
-      case 0x2D: return;  // negate_ra_state, which only says that return addresses are signed
+      case 0x2C:          // negate_ra_state_with_pc
+      case 0x2D: return;  // negate_ra_state. Both only say that return addresses are signed.
       case 0x01: location_ = cursor_.pointer(common_.encoding); return;       // set_loc
       case 0x02: location_ += cursor_.fixed() * common_.code_factor; return;  // advance_loc1
       case 0x03: location_ += cursor_.fixed<std::uint16_t>() * common_.code_factor; return;
@@ -228,17 +165,23 @@ class Machine {
       case 0x0C: return define_cfa(place(base_of(column), cursor_.number()));  // def_cfa
       case 0x0D: return define_cfa({rule.cfa.offset, base_of(column)});        // def_cfa_register
       case 0x0E: rule.cfa = place(rule.cfa.base, cursor_.number()); return;    // def_cfa_offset
-      case 0x0F: return define_cfa(expression(true), true);                    // def_cfa_expression
-      case 0x10: return set(column, expression(false));                        // expression
-      case 0x11: return set(column, saved(cursor_.number(true)));              // offset_extended_sf
+      case 0x0F: {                                                             // def_cfa_expression
+        const Sum sum = expression(Base::kNone);
+        return define_cfa(place(sum.base, sum.offset), sum.is_loaded);
+      }
+      case 0x10: {  // expression
+        const Sum sum = expression(Base::kCfa);
+        return set(column, sum.is_loaded ? Place{} : place(sum.base, sum.offset));
+      }
+      case 0x11: return set(column, saved(cursor_.number(true)));  // offset_extended_sf
       case 0x12:
         return define_cfa(
             place(base_of(column), cursor_.number(true) * common_.data_factor));  // def_cfa_sf
       case 0x13:
         rule.cfa = place(rule.cfa.base, cursor_.number(true) * common_.data_factor);
-        return;                                              // def_cfa_offset_sf
-      case 0x16: return expression(false), set(column, {});  // val_expression
-      case 0x2E: return void(cursor_.number());              // GNU_args_size
+        return;                                                   // def_cfa_offset_sf
+      case 0x16: return expression(Base::kCfa), set(column, {});  // val_expression
+      case 0x2E: return void(cursor_.number());                   // GNU_args_size
       default: is_sound_ = false;
     }
   }

@@ -29,7 +29,7 @@ std::string_view test_name() noexcept {
 
 stats::Snapshot empty_snapshot() {
   stats::Snapshot snapshot;
-  snapshot.program = program_path();
+  snapshot.program = program_as_run();
   snapshot.pid = id_for_reports();
   snapshot.started_at = start_time();
   snapshot.taken_at = os::milliseconds_since_1970();

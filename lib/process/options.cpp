@@ -8,6 +8,7 @@
 #include "heap/families/failures.hpp"
 #include "heap/pages/page.hpp"
 #include "leaks/rule_files.hpp"
+#include "os/files.hpp"
 
 namespace pagefam::process {
 namespace {
@@ -47,22 +48,8 @@ bool parse_depth(std::string_view text, std::size_t& depth) noexcept {
   return parse_number<std::size_t>(text, depth, 0, heap::kMaxStackDepth);
 }
 
-enum class Percent : bool { kPlain, kStartsPattern };
-
-bool parse_path(std::string_view text, Path& path,
-                Percent percent = Percent::kStartsPattern) noexcept {
-  std::size_t length = 0;
-  if (Path directory;
-      !text.starts_with('/') && getcwd(directory.data(), directory.size()) != nullptr) {
-    for (const char* c = directory.data(); *c != '\0' && length + 3 <= path.size(); ++c) {
-      path[length++] = *c;
-      if (*c == '%' && percent == Percent::kStartsPattern) path[length++] = '%';
-    }
-    path[length++] = '/';
-  }
-  const bool fits = length + text.size() < path.size();
-  path[fits ? length + text.copy(&path[length], text.size()) : 0] = '\0';
-  return fits;
+bool parse_output(std::string_view text, Path& path) noexcept {
+  return parse_path(text == "-" ? os::kStandardOutput : text, path, Percent::kStartsPattern);
 }
 
 bool parse_signal(std::string_view text, int& signal) noexcept {
@@ -173,8 +160,8 @@ constexpr Variable kVariables[] = {
     {"USAGE", "0 or 1", [](Text t, Options& o) { return parse_flag(t, o.usage); }},
     {"SITES", "0 or 1", [](Text t, Options& o) { return parse_flag(t, o.sites); }},
     {"REACHABLE", "0 or 1", [](Text t, Options& o) { return parse_flag(t, o.reachable); }},
-    {"REPORT", "a shorter path", [](Text t, Options& o) { return parse_path(t, o.report); }},
-    {"SNAPSHOT", "a shorter path", [](Text t, Options& o) { return parse_path(t, o.snapshot); }},
+    {"REPORT", "a shorter path", [](Text t, Options& o) { return parse_output(t, o.report); }},
+    {"SNAPSHOT", "a shorter path", [](Text t, Options& o) { return parse_output(t, o.snapshot); }},
     {"SUPPRESSIONS", "", [](Text t, Options& o) { return o.suppressions = t, true; }},
     {"WRAPPERS", "", [](Text t, Options& o) { return o.wrappers = t, true; }},
     {"RECORDS", "a shorter path",
@@ -250,6 +237,21 @@ std::optional<BadOption> parse_entry(std::string_view entry, Options& options) n
 
 }  // namespace
 
+bool parse_path(std::string_view text, Path& path, Percent percent) noexcept {
+  std::size_t length = 0;
+  if (Path directory;
+      !text.starts_with('/') && getcwd(directory.data(), directory.size()) != nullptr) {
+    for (const char* c = directory.data(); *c != '\0' && length + 3 <= path.size(); ++c) {
+      path[length++] = *c;
+      if (*c == '%' && percent == Percent::kStartsPattern) path[length++] = '%';
+    }
+    path[length++] = '/';
+  }
+  const bool fits = length + text.size() < path.size();
+  path[fits ? length + text.copy(&path[length], text.size()) : 0] = '\0';
+  return fits;
+}
+
 void parse_options(const char* const* environment, Options& options) noexcept {
   for (; environment != nullptr && *environment != nullptr; ++environment) {
     const std::optional<BadOption> bad = parse_entry(*environment, options);
@@ -258,7 +260,7 @@ void parse_options(const char* const* environment, Options& options) noexcept {
   if (options.production) prepare_for_production(options);
   prepare_for_guards(options);
   if (options.snapshot_signal != 0 && options.snapshot[0] == '\0')
-    parse_path("pagefam-%p-%n.json", options.snapshot);
+    parse_output("pagefam-%p-%n.json", options.snapshot);
 }
 
 }  // namespace pagefam::process

@@ -80,4 +80,9 @@ struct Options {
 // `environment` is a null-terminated array of NAME=value, which must outlive `options`.
 void parse_options(const char* const* environment, Options& options) noexcept;
 
+// Makes a path absolute, or gives false if it is too long. In a pattern, a % that comes from the
+// working directory is doubled.
+enum class Percent : bool { kPlain, kStartsPattern };
+bool parse_path(std::string_view text, Path& path, Percent percent) noexcept;
+
 }  // namespace pagefam::process

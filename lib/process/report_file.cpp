@@ -88,6 +88,8 @@ bool complain(const std::string& path) {
 
 void claim() {
   const char* pattern = options().report.data();
+  // Many programs close their standard streams before they exit.
+  if (const int stream = os::stream_of(pattern); stream >= 0) kept_file.keep_copy_of(stream);
   if (*pattern == '\0' || is_special(pattern)) return;
   const std::string path = expand(pattern, 0);
   // A directory is a way out of a chroot, so only a process under test holds one.
@@ -117,6 +119,8 @@ void after_fork_in_child() noexcept {
 bool write_at_exit(const stats::Snapshot& snapshot) {
   const std::string path = path_at_exit();
   const auto json = [&](os::Sink sink) { report::write_json(snapshot, sink); };
+  if (os::stream_of(path) >= 0 && kept_file.is_open())
+    return os::write_to(kept_file.number(), json) || complain(path);
   if (kept_directory.is_open() &&
       os::write_file(path.substr(path.rfind('/') + 1), json, kept_directory.number()))
     return true;

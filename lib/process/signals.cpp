@@ -95,9 +95,7 @@ void write_snapshot(unsigned number) noexcept {
         [&](const stats::Snapshot& snapshot) {
           return os::write_file(path, [&](os::Sink sink) { report::write_json(snapshot, sink); });
         },
-        path == "/dev/stdout"   ? STDOUT_FILENO
-        : path == "/dev/stderr" ? STDERR_FILENO
-                                : -1);
+        os::stream_of(path));
     while (!job.is_done()) usleep(5000);
     if (job.problem() != nullptr)
       report::log(PF_LOG_ERROR, "pagefam: cannot write the report " + report::printable(path) +

@@ -4,6 +4,8 @@
 #include <sys/auxv.h>
 #include <unistd.h>
 
+#include "os/files.hpp"
+#include "os/keepers.hpp"
 #include "os/scheduler.hpp"
 #include "process/counted_programs.hpp"
 
@@ -15,6 +17,7 @@ namespace {
 // All are written at start, or in a new child while it has one thread.
 constinit Options the_options;
 Path program;
+Path link_to_program;
 pid_t own_pid = 0;
 pid_t original_pid = 0;
 std::uint64_t started_at = 0;
@@ -29,6 +32,19 @@ char** environment() noexcept {
   return _r_debug.r_ldbase != 0 ? start + address_of(start[0]) + 2 : nullptr;
 }
 
+// One file can be several programs, as redis-server is a link to redis-check-rdb. A script is
+// another file than its interpreter, and a name in /proc or /dev says nothing.
+void learn_name_of_link() noexcept {
+  const auto* const name = reinterpret_cast<const char*>(getauxval(AT_EXECFN));
+  const auto last_part = [](std::string_view path) { return path.substr(path.rfind('/') + 1); };
+  if (name == nullptr || last_part(name) == last_part(program.data())) return;
+  std::string_view path = name;
+  if (path.starts_with("/proc/") || path.starts_with("/dev/")) return;
+  while (path.starts_with("./")) path.remove_prefix(2);
+  const os::ErrnoKeeper keeper;
+  if (os::is_same_file(name, program.data())) parse_path(path, link_to_program, Percent::kPlain);
+}
+
 }  // namespace
 
 void learn_about_process() noexcept {
@@ -36,6 +52,7 @@ void learn_about_process() noexcept {
   if (readlink("/proc/self/exe", program.data(), program.size() - 1) < 0 &&
       program_invocation_name != nullptr)
     std::string_view(program_invocation_name).copy(program.data(), program.size() - 1);
+  learn_name_of_link();
   own_pid = getpid();
   started_at = os::milliseconds_since_1970();
   recorded = is_in_suite() && options().leaks != LeakMode::kOff &&
@@ -56,6 +73,10 @@ pid_t id_for_reports() noexcept { return original_pid != 0 ? original_pid : getp
 const Options& options() noexcept { return the_options; }
 
 const char* program_path() noexcept { return program.data(); }
+
+const char* program_as_run() noexcept {
+  return link_to_program[0] != '\0' ? link_to_program.data() : program.data();
+}
 
 std::uint64_t start_time() noexcept { return started_at; }
 

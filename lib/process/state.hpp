@@ -25,6 +25,8 @@ pid_t id_for_reports() noexcept;
 
 const Options& options() noexcept;
 const char* program_path() noexcept;
+// This is the same, or else the link of another name through which the program was started.
+const char* program_as_run() noexcept;
 std::uint64_t start_time() noexcept;  // It is in milliseconds since 1970.
 
 // Tells whether this process came from fork or vfork since the library started.

@@ -30,10 +30,19 @@ foreach(bytes 200 400)
   target_link_options(relay_${bytes} PRIVATE LINKER:--build-id)
 endforeach()
 
-foreach(part typed untyped runtime stacks threads)
+foreach(part typed untyped runtime stacks threads guards)
   add_test(NAME port.${part} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/check ${part} ${PROJECT_BINARY_DIR}
                                      ${CMAKE_CROSSCOMPILING_EMULATOR})
 endforeach()
-if(NOT CMAKE_CROSSCOMPILING)
+add_executable(guarded ${programs}/checks/guarded.c)
+target_compile_options(guarded PRIVATE -O0 -U_FORTIFY_SOURCE -fno-builtin)
+
+if(CMAKE_CROSSCOMPILING)
+  add_executable(arm_frames arm_frames.cpp)
+  target_link_libraries(arm_frames PRIVATE pagefam_open)
+  target_compile_options(arm_frames PRIVATE -O2 -march=armv8.2-a+sve -fomit-frame-pointer)
+  add_test(NAME port.arm_frames COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/check arm_frames
+                                        ${PROJECT_BINARY_DIR} ${CMAKE_CROSSCOMPILING_EMULATOR})
+else()
   add_test(NAME port.command COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/check command ${PROJECT_BINARY_DIR})
 endif()

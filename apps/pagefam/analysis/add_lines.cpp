@@ -30,8 +30,10 @@ std::vector<std::string> LineFinder::files_in_process(const std::string& module)
   if (running_ == nullptr) return {};
   const std::string process = "/proc/" + std::to_string(running_->pid);
   std::vector<std::string> files;
-  if (module == running_->program) files.push_back(os::file_of_program(module, process + "/exe"));
   std::error_code error;
+  if (module == running_->program ||
+      std::filesystem::read_symlink(process + "/exe", error) == module + " (deleted)")
+    files.push_back(os::file_of_program(module, process + "/exe"));
   for (const auto& mapped : std::filesystem::directory_iterator(process + "/map_files", error)) {
     if (files.empty() && std::filesystem::read_symlink(mapped, error) == module + " (deleted)")
       files.push_back(mapped.path());

@@ -161,7 +161,7 @@ SuiteReports Records::collect() const {
     }
     stats::Snapshot& report = suite.reports.emplace_back(
         has_record ? read_report(inner_ / life.record) : stats::Snapshot());
-    report.program = program;
+    if (!has_record) report.program = program;
     report.pid = life.pid;
     report.process = life.process;
     if (life.has_lost_record) {

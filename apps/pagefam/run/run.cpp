@@ -15,7 +15,9 @@ class Run {
             app.add_subcommand("run", "Run the unmodified program after --, and fail if it leaks")),
         variables_(*command) {
     const CLI::IsMember modes({"fail", "report", "off"});
-    variables_.add_path("--report", "REPORT", "Write a JSON report at exit. %p is the process id");
+    variables_.add_path(
+        "--report", "REPORT",
+        "Write a JSON report at exit. %p is the process id, and - is standard output");
     command
         ->add_option("--suppressions", rule_files_,
                      "Accept the leaks that these rules match. It may be repeated")

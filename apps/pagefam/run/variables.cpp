@@ -26,6 +26,7 @@ CLI::Option* Variables::add_flag(const char* flag, const std::string& name, cons
 // directory is doubled, so that it is not expanded.
 void Variables::add_path(const char* flag, const std::string& name, const char* help) {
   add(flag, name, help)->type_name("PATH")->transform([](const std::string& path) {
+    if (path == "-") return path;
     std::string directory;
     for (const char c : std::filesystem::current_path().string())
       directory.append(c == '%' ? 2 : 1, c);

@@ -7,7 +7,8 @@
 namespace pagefam::heap::guard_budget {
 
 // The first block that goes unguarded for want of budget calls this, with no lock held.
-inline constinit void (*on_exhausted)(bool lacks_mappings) noexcept = nullptr;
+using OnExhausted = void (*)(bool lacks_mappings) noexcept;
+inline constinit OnExhausted on_exhausted = nullptr;
 
 // A live block takes the VM pages that it lies in, and perhaps two of the kernel's mappings.
 bool take_pages(std::size_t bytes) noexcept;

@@ -92,7 +92,10 @@ SCENARIO(read_many_after_free) {
 
 SCENARIO(hold_many) {
   for (int i = 0; i < 40000; ++i) (kept[i] = open_session())->visits = i;
-  for (int i = 0; i < 40000; ++i) CHECK(kept[i]->visits == i), release(kept[i]);
+  for (int i = 0; i < 40000; ++i) {
+    CHECK(kept[i]->visits == i);
+    release(kept[i]);
+  }
   sink = peek(freed_session(), 0);
 }
 

@@ -109,7 +109,7 @@ TEST_F(Guards, InProductionASampleIsGuardedOnlyOnRequest) {
 }
 
 TEST_F(Guards, OtherFaultsReachTheProgramsOwnHandlerOrEndItAsUsual) {
-  for (const std::string job :
+  for (const std::string& job :
        {guard + "guarded ", std::string("PAGEFAM_GUARD=session_t guarded_typed ")}) {
     expect_quietly(job + "recover_and_then_read_after_free", kCrashed, "read after free",
                    "handled 8\n");
