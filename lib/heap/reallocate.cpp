@@ -50,7 +50,6 @@ void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& cal
     if (found.origin() == kIgnoredOrigin) origin = kIgnoredOrigin;
     Family& home = page->owner->family;
     const bool is_huge_and_aligned = page->kind == Page::Kind::kHuge && home.align > family.align;
-
     if (&home == &family || (is_huge_and_aligned && may_stay_in(home, family)))
       resized = home.resize_block(*page, found, {bytes, origin});
     clear_growth(resized);

@@ -8,7 +8,6 @@
 #include "leaks/large_stack.hpp"
 #include "os/error_stream.hpp"
 #include "os/registers.hpp"
-#include "process/configuration.hpp"
 #include "process/faults.hpp"
 #include "process/profiles.hpp"
 #include "process/state.hpp"
@@ -158,13 +157,13 @@ void check_names() noexcept {
     heap::registry::for_each([&](const heap::Family& family) {
       is_known = is_known || heap::is_guard_name_of(name, family.name);
     });
+    if (is_known) return;
     try {
       const UncancellableOwnWork own_work;
-      if (!is_known)
-        configuration::complain("PAGEFAM_GUARD names " + report::printable(name) +
-                                ", and the program has used no such family");
+      report::log(PF_LOG_WARNING, "pagefam: PAGEFAM_GUARD names " + report::printable(name) +
+                                      ", and the program has used no such family");
     } catch (const std::bad_alloc&) {
-      configuration::complain("PAGEFAM_GUARD names a family that the program has not used");
+      report::log(PF_LOG_WARNING, "pagefam: PAGEFAM_GUARD names a family that was not used");
     }
   });
 }

@@ -17,7 +17,8 @@ void note_preloading() noexcept;
 // If the action is ours, this replaces it with the one that it stands in front of.
 void look_behind(struct sigaction& action) noexcept;
 
-// Complains of the names in PAGEFAM_GUARD that no family has.
+// Warns of the names in PAGEFAM_GUARD that no family has. That fails no run, since one setting may
+// serve several programs.
 void check_names() noexcept;
 
 }  // namespace pagefam::process::guard_hits

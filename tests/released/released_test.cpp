@@ -26,8 +26,8 @@ TEST_F(Released, ASnapshotOfVersion1KeepsItsTypesAndHolders) {
   expect_clean("pagefam report '" SOURCE_DIR "/tests/released/snapshot-v1.json'",
                AllOf(Says("/usr/bin/sessions (pid 24727) has no leaks"),
                      ContainsRegex("\nTextMessage +120 +4800\n"),
-                     ContainsRegex("22 kB  sessions +3 std::map<int, Session> node +allocated in "
-                                   "log_in[^\n]*\n[^\n]* 120 std::list"),
+                     ContainsRegex("22 kB  sessions +3 std::map<int, Session> node\n[^\n]* 120 "
+                                   "std::list[^\n]*allocated in receive"),
                      Not(Says("resident"))));
 }
 

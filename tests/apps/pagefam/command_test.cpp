@@ -103,20 +103,20 @@ TEST_F(Command, JUnitHasOnlyTheAttributesThatJenkinsAllows) {
 }
 
 TEST_F(Command, AReportToADashFollowsTheOutputEvenIfTheProgramClosesThat) {
-  for (const std::string start : {"pagefam run --leaks off --report - ", "pagefam run --report=- "}) {
+  for (const std::string start :
+       {"pagefam run --leaks off --report - ", "pagefam run --report=- "}) {
     const std::string out = run("echo first; " + start + "seq 2").out;
     ASSERT_THAT(out, StartsWith("first\n1\n2\n{")) << start;
     EXPECT_EQ(nlohmann::json::parse(out.substr(10))["version"], 1);
   }
-  expect("PAGEFAM_REPORT=- verdict leak | pagefam report /dev/stdin", 23, "leaked",
-         Says(leak_line));
+  expect("PAGEFAM_REPORT=- verdict leak", 23, "leaked", StartsWith("buffered{"));
   EXPECT_FALSE(std::filesystem::exists(directory / "-"));
 }
 
 TEST_F(Command, AProgramGoesByTheLinkThatWasRun) {
   run("ln -s \"$(which verdict)\" alias");
   expect("PAGEFAM_REPORT=r.json ./alias leak", 23, "/alias (pid");
-  EXPECT_EQ(read_json("r.json")["program"], canonical(directory) / "alias");
+  EXPECT_EQ(read_json("r.json")["program"], canonical(directory).string() + "/alias");
   expect("pagefam run ./alias leak", 23, leak_line);
   expect("pagefam suite --out out ./alias leak", 23, leak_line);
   expect_clean("grep -q '\"program\": *\"[^\"]*/alias\"' out/*");

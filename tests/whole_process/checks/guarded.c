@@ -82,6 +82,7 @@ SCENARIO(read_after_free_when_locked) {
 
 SCENARIO(read_another_type_after_free) {
   item_t* item = NULL;
+  freed_session();
   for (int i = 0; i < 100; ++i) FREE(item = NEW(item_t));
   sink = peek(item, 0);
 }

@@ -95,7 +95,7 @@ TEST_F(Guards, OneTypeCanBeGuardedWhileTheOthersKeepTheirRuns) {
   const nlohmann::json report = read_json("r.json");
   for (const auto& family : report["families"])
     EXPECT_EQ(family["runs"], family["name"] == "item_t" ? 1 : 0);
-  expect("PAGEFAM_GUARD=sesion_t guarded_typed behave", 23,
+  expect("PAGEFAM_GUARD=sesion_t guarded_typed behave", 0,
          "PAGEFAM_GUARD names sesion_t, and the program has used no such family");
 }
 
