@@ -68,6 +68,9 @@ class Command:
     words: list[str]
     env: dict[str, str] = field(default_factory=dict)
 
+    def given(self, **settings: str) -> "Command":
+        return Command(self.words, self.env | settings)
+
     def output(self) -> str:
         inherited = {k: v for k, v in os.environ.items() if not k.startswith("PAGEFAM_")}
         with tempfile.TemporaryDirectory() as scratch:
@@ -268,12 +271,30 @@ class Bench:
             results[workload] = interleave(chosen, Command.nanoseconds_a_pair, FEW_RUNS)
         print_times("ns a pair", results, list(chosen))
 
+    def accesses(self) -> None:
+        rows = {}
+        for name in self.chosen(PROGRAMS):
+            print(f"{name}...", file=sys.stderr)
+            builds = self.unmodified(name)
+            ours, plain = builds["preloaded"], builds["glibc"]
+            quick = {"glibc": plain, "full checks": ours.given(PAGEFAM_CHECKS="full")}
+            if name == "Lua":
+                quick["ASan's allocator"] = plain.given(**preload("libasan.so"))
+            # These take up to a minute, so each is run once.
+            slow = {"guard": ours.given(PAGEFAM_CHECKS="guard")}
+            slow["Valgrind"] = Command(["valgrind", "-q", *plain.words], plain.env)
+            times = medians(fastest(interleave(quick, Command.milliseconds, self.runs)))
+            times |= medians(interleave(slow, Command.milliseconds, 1))
+            glibc = times.pop("glibc")
+            rows[name] = {label: f"{time / glibc:.1f}" for label, time in times.items()}
+        print_table("Time over glibc (full checks' target on Lua: 2.5)", rows)
+
     def stacks(self) -> None:
         rows = {}
         for name in self.chosen(["Lua", "Python", "clang++"]):  # SQLite crashes under LSan.
             plain = self.unmodified(name)
             ours = plain["preloaded"]
-            commands = {"8 frames": Command(ours.words, ours.env | {"PAGEFAM_STACKS": "8"})}
+            commands = {"8 frames": ours.given(PAGEFAM_STACKS="8")}
             run = [self.installed("pagefam"), "run", "--leaks", "report", "--"]
             commands["pagefam run"] = Command([*run, *ours.words], plain["glibc"].env)
             commands |= {"glibc": plain["glibc"], "LSan": under_lsan(plain["glibc"])}
@@ -312,23 +333,27 @@ class Bench:
         print_table("ms", {f"{sum(each['blocks'] for each in report['types']):,} blocks": row})
 
     def production(self) -> None:
+        pairs = [("production", "default"), ("production", "no exit check")]
+        pairs += [("guarded samples", "default")]
         ratios = {}
+        more_memory = {}
         for name in self.chosen(PROGRAMS):
             ours = self.unmodified(name)["preloaded"]
-            settings: dict[str, dict[str, str]] = {
-                "default": {},
-                "no exit check": {"PAGEFAM_LEAKS": "off"},
-                "production": {"PAGEFAM_PRODUCTION": "1"},
-            }
-            commands = {k: Command(ours.words, ours.env | v) for k, v in settings.items()}
+            production = ours.given(PAGEFAM_PRODUCTION="1")
+            guarded = production.given(PAGEFAM_GUARD_SAMPLES="1")
+            commands = {"default": ours, "no exit check": ours.given(PAGEFAM_LEAKS="off")}
+            commands |= {"production": production, "guarded samples": guarded}
             times = medians(fastest(interleave(commands, Command.milliseconds, 2 * self.runs)))
-            ratios[name] = {k: times["production"] / times[k] for k in ("default", "no exit check")}
+            ratios[name] = {f"{a} over {b}": times[a] / times[b] for a, b in pairs}
+            more_memory[name] = guarded.peak_mebibytes() - production.peak_mebibytes()
         ratios["mean (target 1.03)"] = {
             key: statistics.geometric_mean(row[key] for row in ratios.values())
-            for key in ("default", "no exit check")
+            for key in ratios[name]
         }
         rows = {name: {k: f"{v:.3f}" for k, v in row.items()} for name, row in ratios.items()}
-        print_table("Production mode's time over", rows)
+        for name, mebibytes in more_memory.items():
+            rows[name]["MiB for guards (target 3.8)"] = f"{mebibytes:.1f}"
+        print_table("Time", rows)
         ours = self.workload("batch")["C static"]
         commands = {"default": ours, "production": Command(ours.words, {"PAGEFAM_PRODUCTION": "1"})}
         samples = interleave(commands, Command.nanoseconds_a_pair, self.runs)
@@ -418,7 +443,7 @@ def add_peer(text: str) -> str:
 
 def main() -> None:
     timed = ["typed", "habits", "programs"]
-    parts = [*timed, "paths", "checks", "stacks", "watching", "production", "servers"]
+    parts = [*timed, "paths", "checks", "accesses", "stacks", "watching", "production", "servers"]
     parts += ["growth", "memory", "placement"]
     workloads = [*TARGETS, *HABITS, *PROGRAMS]
     parser = argparse.ArgumentParser(description=__doc__)
