@@ -223,7 +223,9 @@ void pf_ignore_family(pf_family* handle) noexcept {
 size_t pf_release_family(pf_family* handle) noexcept {
   if (handle == nullptr) return 0;
   const heap::Caller caller{__builtin_return_address(0)};
-  const heap::OriginId freed_at = heap::intern_origin(caller);
+  const heap::OriginId freed_at =
+      heap::intern_origin(caller, Family::from(handle)->is_guarded() ? heap::kGuardStackDepth
+                                                                     : heap::stack_depth.load());
   std::size_t blocks = 0;
   Family::from(handle)->for_each_variant([&](Family& family) {
     const Family::Lock lock(family, caller);

@@ -51,6 +51,7 @@ constinit const Tools tools{
     .handle_forks = process::handle_forks,
     .after_change_of_signal = process::signals::after_change_of,
     .hide_our_handler = process::signals::hide_ours,
+    .keep_guard_signal_unblocked = process::guard_hits::keep_unblocked,
     .complain =
         [](const char* problem) noexcept {
           const process::UncancellableOwnWork own_work;

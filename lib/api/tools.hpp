@@ -16,6 +16,7 @@ struct Tools {
   void (*handle_forks)() noexcept;
   void (*after_change_of_signal)(int signal) noexcept;
   void (*hide_our_handler)(struct sigaction& action) noexcept;
+  void (*keep_guard_signal_unblocked)(sigset_t& blocked) noexcept;
   void (*complain)(const char* problem) noexcept;  // It says nothing in a process with no check.
   decltype(&process::journal::note_launch) note_launch;
   void (*note_stay)() noexcept;

@@ -113,13 +113,13 @@ void on_bad_access(const report::Access& access) noexcept {
   try {
     const UncancellableOwnWork own_work;
     report::Symbols symbols(program_path());
-    const std::size_t bytes = access.page.data_bytes;
+    const std::size_t bytes = access.block.size();
     stats::Snapshot letter = identity::empty_snapshot();
     stats::Fault& fault = letter.faults.emplace_back();
     fault.kind = name_of(access);
     fault.message = report::format_access(access, symbols) + '\n';
     fault.location = symbols.locate(access.origin);
-    fault.block = {access.page.owner->name, symbols.locate(access.page.origin), {1, bytes}};
+    fault.block = {access.family, symbols.locate(access.allocated), {1, bytes}};
     fault.block.sizes = stats::Series::of(bytes);
     keep(fault);
     record_faults(kPlainName, true);

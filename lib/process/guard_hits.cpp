@@ -1,6 +1,7 @@
 #include "process/guard_hits.hpp"
 
 #include <sys/syscall.h>
+#include <cstring>
 
 #include "heap/families/registry.hpp"
 #include "heap/guards/budget.hpp"
@@ -29,46 +30,58 @@ constexpr std::size_t kActions = 16;
 constinit std::array<struct sigaction, kActions> actions{};
 constinit std::atomic<std::size_t> action_count{0};
 
+constexpr int kOnce = static_cast<int>(SA_RESETHAND);
+
 void restore_default() noexcept {
   const struct sigaction by_default {};
   __sigaction(SIGSEGV, &by_default, nullptr);
 }
 
-// When this returns, the instruction runs again, and the kernel ends the process with a core dump.
-void stop_at(const heap::GuardedPage& page, const void* address,
-             const mcontext_t& context) noexcept {
-  static constinit std::atomic<pid_t> reporter{0};
-  pid_t other = 0;
-  if (reporter.compare_exchange_strong(other, gettid())) {
-    const bool can_report = !os::Mutex::is_any_in_use_here();
-    const heap::Caller caller{
-        reinterpret_cast<const void*>(os::StackReader::interrupted_at(context).pc())};
-    const heap::OriginId accessed =
-        can_report ? heap::intern_origin(
-                         caller, std::max<std::size_t>(heap::stack_depth, heap::kGuardStackDepth))
-                   : heap::kNoOrigin;
-    const report::Access access{address, os::access_at(context), page, accessed};
-    if (can_report) leaks::on_large_stack([&] { on_bad_access(access); });
-    if (!can_report)
-      os::error_stream::write("pagefam: a guard page was hit while the heap was locked\n");
-    profiles::write_before_death();
-  } else {
-    // The first thread's report comes first, unless that thread is stuck or is the parent's.
-    for (int tenths = 0; other != gettid() && tenths < 300; ++tenths) usleep(100'000);
-  }
+// The signal arrives when the handler returns, so a core dump has the registers of the fault.
+void end_after_return(siginfo_t* details) noexcept {
+  const std::uint64_t blocked = std::uint64_t{1} << (SIGSEGV - 1);
+  syscall(SYS_rt_sigprocmask, SIG_BLOCK, &blocked, nullptr, sizeof blocked);
   restore_default();
+  if (syscall(SYS_rt_tgsigqueueinfo, getpid(), gettid(), SIGSEGV, details) != 0)
+    syscall(SYS_tgkill, getpid(), gettid(), SIGSEGV);
 }
 
+void report_hit(report::Access access, const mcontext_t& context) noexcept {
+  // This has a process id, since a child may be forked during its parent's report.
+  static constinit std::atomic<pid_t> reporter{0};
+  if (reporter.exchange(getpid()) == getpid()) {
+    // The first thread's report comes first, unless that thread is stuck.
+    for (int tenths = 0; tenths < 300; ++tenths) usleep(100'000);
+    return;
+  }
+  if (os::Mutex::is_any_in_use_here()) {
+    os::error_stream::write("pagefam: a guard page was hit while the heap was locked\n");
+  } else {
+    const heap::Caller caller{
+        reinterpret_cast<const void*>(os::StackReader::interrupted_at(context).pc())};
+    access.origin = heap::intern_origin(
+        caller, std::max<std::size_t>(heap::stack_depth, heap::kGuardStackDepth));
+    leaks::on_large_stack([&] { on_bad_access(access); });
+  }
+  profiles::write_before_death();
+}
+
+struct sigaction in_front_of(const struct sigaction& action) noexcept;
+
 void pass_on(const struct sigaction& action, siginfo_t* details, void* context) {
-  if (action.sa_handler != SIG_DFL && action.sa_handler != SIG_IGN)
-    return (action.sa_flags & SA_SIGINFO) != 0 ? action.sa_sigaction(SIGSEGV, details, context)
-                                               : action.sa_handler(SIGSEGV);
-  const bool was_sent = details == nullptr || details->si_code <= 0;
-  if (was_sent && action.sa_handler == SIG_IGN) return;
-  const os::ErrnoKeeper keeper;
-  restore_default();
-  if (was_sent && syscall(SYS_rt_tgsigqueueinfo, getpid(), gettid(), SIGSEGV, details) != 0)
-    syscall(SYS_tgkill, getpid(), gettid(), SIGSEGV);
+  if (action.sa_handler == SIG_DFL || action.sa_handler == SIG_IGN) {
+    const os::ErrnoKeeper keeper;
+    const bool was_sent = details == nullptr || details->si_code <= 0;
+    if (!was_sent) restore_default();
+    if (was_sent && action.sa_handler == SIG_DFL) end_after_return(details);
+    return;
+  }
+  if ((action.sa_flags & kOnce) != 0) {
+    const struct sigaction ours = in_front_of({});
+    __sigaction(SIGSEGV, &ours, nullptr);
+  }
+  (action.sa_flags & SA_SIGINFO) != 0 ? action.sa_sigaction(SIGSEGV, details, context)
+                                      : action.sa_handler(SIGSEGV);
 }
 
 // A fault inside a live block is on a page that the program itself has protected. The program's
@@ -81,7 +94,17 @@ void on_segmentation_fault(int /*number*/, siginfo_t* details, void* context) {
   if (page == nullptr || (page->is_in_use && contains(page->opened(), details->si_addr)))
     return pass_on(actions[kIndex], details, context);
   const os::Uncancellable uncancellable;
-  stop_at(*page, details->si_addr, static_cast<ucontext_t*>(context)->uc_mcontext);
+  const mcontext_t& registers = static_cast<ucontext_t*>(context)->uc_mcontext;
+  report_hit({.address = details->si_addr,
+              .kind = os::access_at(registers),
+              .origin = heap::kNoOrigin,
+              .family = page->owner->name,
+              .block = {page->data, page->data_bytes},
+              .is_freed = !page->is_in_use,
+              .allocated = page->origin,
+              .freed = page->freed_at},
+             registers);
+  end_after_return(details);
 }
 
 constexpr auto kHandlers = []<std::size_t... kIndices>(std::index_sequence<kIndices...>) {
@@ -95,19 +118,24 @@ std::size_t index_of_ours(const struct sigaction& action) noexcept {
 }
 
 bool are_alike(const struct sigaction& a, const struct sigaction& b) noexcept {
-  return a.sa_handler == b.sa_handler && a.sa_flags == b.sa_flags;
+  // The kernel fills in only the first word of a mask, and glibc adds a flag of its own.
+  constexpr int kHasRestorer = 0x04000000;
+  return a.sa_handler == b.sa_handler && ((a.sa_flags ^ b.sa_flags) & ~kHasRestorer) == 0 &&
+         std::memcmp(&a.sa_mask, &b.sa_mask, sizeof(std::uint64_t)) == 0;
 }
 
 // Ours runs with the program's flags and mask, so that the program's handler notices no change.
+// Only SA_RESETHAND is left to pass_on, since the kernel would remove ours with it.
 struct sigaction in_front_of(const struct sigaction& action) noexcept {
   std::size_t index = 0;
   while (index < std::min<std::size_t>(action_count, kActions) &&
          !are_alike(actions[index], action))
     ++index;
-  if (index == std::min<std::size_t>(action_count, kActions)) index = action_count++ % kActions;
-  struct sigaction ours = actions[index] = action;
+  if (index == std::min<std::size_t>(action_count, kActions))
+    actions[index = action_count++ % kActions] = action;
+  struct sigaction ours = action;
   ours.sa_sigaction = kHandlers[index];
-  ours.sa_flags |= SA_SIGINFO;
+  ours.sa_flags = (ours.sa_flags | SA_SIGINFO) & ~kOnce;
   return ours;
 }
 
@@ -134,11 +162,21 @@ void get_in_front() noexcept {
   const os::ErrnoKeeper keeper;
   struct sigaction wanted {};
   if (__sigaction(SIGSEGV, nullptr, &wanted) != 0) return;
+  // A program that puts our handler back with signal() drops the flag that gives us the address.
+  const auto is_ready = [](const struct sigaction& action) {
+    return index_of_ours(action) != kActions && (action.sa_flags & SA_SIGINFO) != 0;
+  };
+  if (is_ready(wanted)) return;
   // Another thread may set an action meanwhile, which must not be lost.
-  for (struct sigaction replaced{}; index_of_ours(wanted) == kActions; wanted = replaced) {
-    const struct sigaction ours = in_front_of(wanted);
-    if (__sigaction(SIGSEGV, &ours, &replaced) != 0 || are_alike(replaced, wanted)) return;
+  for (struct sigaction expected = wanted, replaced{};; wanted = replaced) {
+    if (!is_ready(wanted)) look_behind(wanted), wanted = in_front_of(wanted);
+    if (__sigaction(SIGSEGV, &wanted, &replaced) != 0 || are_alike(replaced, expected)) return;
+    expected = wanted;
   }
+}
+
+void keep_unblocked(sigset_t& blocked) noexcept {
+  if (heap::settings.guards.are_on()) sigdelset(&blocked, SIGSEGV);
 }
 
 void note_preloading() noexcept {

@@ -14,6 +14,10 @@ void listen() noexcept;
 void get_in_front() noexcept;
 void note_preloading() noexcept;
 
+// Takes our signal out of a set that is to be blocked. If a thread faults while it blocks the
+// signal, the kernel ends the process and calls no handler.
+void keep_unblocked(sigset_t& blocked) noexcept;
+
 // If the action is ours, this replaces it with the one that it stands in front of.
 void look_behind(struct sigaction& action) noexcept;
 

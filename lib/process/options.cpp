@@ -191,7 +191,10 @@ constexpr Variable kVariables[] = {
     {"DEFAULT_STACKS", "a number from 0 to 64",
      [](Text t, Options& o) { return parse_depth(t, o.default_stacks); }},
     {"CHECKS", "fast, basic, full or guard", parse_checks},
-    {"GUARD", "", [](Text t, Options& o) { return o.heap.guards.families = t, true; }},
+    {"GUARD", "a shorter list",
+     [](Text t, Options& o) {
+       return t.size() < Path().size() && (o.heap.guards.families = t, true);
+     }},
     {"GUARD_SAMPLES", "0 or 1",
      [](Text t, Options& o) { return parse_flag(t, o.heap.guards.covers_samples); }},
     {"GUARD_AT", "end or start",

@@ -43,8 +43,12 @@ void start_once() noexcept {
   os::simulate_page_size(options().page_size);
   heap::settings = options().heap;
   heap::settings.sanitizer = !options().basic_checks && os::sanitizer::present();
-  // A sanitizer sees every access itself, and a child that is not checked is not guarded either.
-  if (heap::settings.sanitizer || is_unchecked_child()) heap::settings.guards = {};
+  // A sanitizer sees every access itself, and a suite leaves its shells and compilers alone.
+  if (heap::settings.sanitizer || (is_in_suite() && !is_recorded())) heap::settings.guards = {};
+  // A server may write its title over the environment.
+  static constinit Path guarded_names{};
+  std::string_view& names = heap::settings.guards.families;
+  names = {guarded_names.data(), names.copy(guarded_names.data(), guarded_names.size())};
   if (heap::settings.guards.are_on()) heap::settings.guards.most_mappings = os::most_mappings();
   guard_hits::listen();
   heap::settings.exact = is_under_test() && !options().fast_checks && !heap::settings.red_zones();

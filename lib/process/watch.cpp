@@ -78,7 +78,7 @@ bool send_report(int client, const stats::Snapshot& snapshot) {
 
 // `problem` may be null.
 void end_answer(int client, const char* problem) noexcept {
-  if (problem != nullptr && send_all(client, {"", 1})) send_all(client, problem);
+  if (problem != nullptr && send_all(client, std::string(1, '\0'))) send_all(client, problem);
   shutdown(client, SHUT_RDWR);  // A child that was forked meanwhile has the socket too.
 }
 

@@ -1,7 +1,7 @@
 // The message for an access that has hit a guard page.
 #pragma once
 
-#include "heap/guards/guarded_page.hpp"
+#include "heap/origins/origin.hpp"
 #include "os/registers.hpp"
 #include "report/symbols.hpp"
 
@@ -10,8 +10,14 @@ namespace pagefam::report {
 struct Access {
   const void* address;
   os::AccessKind kind;
-  const heap::GuardedPage& page;
   heap::OriginId origin;
+
+  // These are copied from the page, which another thread may use again during the report.
+  const char* family;
+  Range block;
+  bool is_freed;
+  heap::OriginId allocated;
+  heap::OriginId freed;
 };
 
 // Gives words such as "read after free".

@@ -12,12 +12,15 @@ namespace {
 using namespace pagefam;
 
 using SetHandler = shim::Original<sighandler_t(int, sighandler_t)>;
+using SetMask = shim::Original<int(int, const sigset_t*, sigset_t*)>;
 
 constinit shim::Original<int(int, const struct sigaction*, struct sigaction*)> set_action(
     "sigaction");
 constinit SetHandler set_lasting_handler("signal");
 constinit SetHandler set_handler_once("sysv_signal");
 constinit SetHandler set_handler_or_hold("sigset");
+constinit SetMask set_process_mask("sigprocmask");
+constinit SetMask set_thread_mask("pthread_sigmask");
 constinit shim::Original<int(int)> raise_signal("raise");
 constinit shim::Original<int(pid_t, int)> send_signal("kill");
 constinit shim::Original<int(pid_t, int)> send_to_group("killpg");
@@ -28,7 +31,7 @@ constinit shim::Original<int(pid_t, int, sigval)> queue_signal("sigqueue");
 [[gnu::constructor]] void look_up_signal_calls() noexcept {
   set_action.get(), set_lasting_handler.get(), set_handler_once.get(), set_handler_or_hold.get();
   raise_signal.get(), send_signal.get(), send_to_group.get(), send_to_thread.get();
-  queue_signal.get();
+  queue_signal.get(), set_process_mask.get(), set_thread_mask.get();
 }
 
 sighandler_t set_with(SetHandler& original, int number, sighandler_t handler) noexcept {
@@ -37,6 +40,13 @@ sighandler_t set_with(SetHandler& original, int number, sighandler_t handler) no
   shim::tools().hide_our_handler(before);
   shim::tools().after_change_of_signal(number);
   return before.sa_handler;
+}
+
+int mask_with(SetMask& original, int how, const sigset_t* signals, sigset_t* before) noexcept {
+  if (signals == nullptr || how == SIG_UNBLOCK) return original.get()(how, signals, before);
+  sigset_t blocked = *signals;
+  shim::tools().keep_guard_signal_unblocked(blocked);
+  return original.get()(how, &blocked, before);
 }
 
 // The kernel restores the default by itself for a handler with SA_RESETHAND, so that is looked for
@@ -54,6 +64,12 @@ extern "C" {
 
 PF_API int sigaction(int number, const struct sigaction* action,
                      struct sigaction* before) noexcept {
+  struct sigaction copy {};
+  if (action != nullptr && number != SIGSEGV) {
+    copy = *action;
+    shim::tools().keep_guard_signal_unblocked(copy.sa_mask);
+    action = &copy;
+  }
   const int result = set_action.get()(number, action, before);
   if (result == 0 && before != nullptr) shim::tools().hide_our_handler(*before);
   shim::tools().after_change_of_signal(number);
@@ -78,6 +94,13 @@ PF_API sighandler_t __sysv_signal(int number, sighandler_t handler) noexcept {
 }
 PF_API sighandler_t sigset(int number, sighandler_t handler) noexcept {
   return set_with(set_handler_or_hold, number, handler);
+}
+
+PF_API int sigprocmask(int how, const sigset_t* signals, sigset_t* before) noexcept {
+  return mask_with(set_process_mask, how, signals, before);
+}
+PF_API int pthread_sigmask(int how, const sigset_t* signals, sigset_t* before) noexcept {
+  return mask_with(set_thread_mask, how, signals, before);
 }
 
 PF_API int raise(int number) noexcept { return send_with(raise_signal, number, number); }

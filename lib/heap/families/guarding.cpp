@@ -19,30 +19,20 @@ bool picks_sample(const BlockRequest& request) noexcept {
          guard_budget::take_turn(request.origin);
 }
 
-GuardedPage* find_page(Family& family, std::size_t usable_bytes) noexcept {
-  const auto take_free = [&](bool at_once) {
-    const Family::Lock lock(family);
-    return family.guarded.take_free(usable_bytes, at_once);
-  };
-  GuardedPage* page = take_free(false);
-  if (page == nullptr) page = GuardedPage::make(family.owner, usable_bytes);
-  return page != nullptr ? page : take_free(true);
-}
-
 enum class Shortage { kNone, kMemory, kMappings };
 
 void* place_in_page(Family& family, const BlockRequest& request, const Caller& caller,
                     Shortage& shortage) noexcept {
-  GuardedPage* const page = find_page(family, GuardedBlocks::usable_bytes_for(request.bytes));
+  GuardedPage* const page = GuardedPage::take(family.owner, request.bytes);
   if (page == nullptr) return nullptr;
   page->origin = kNoOrigin;
   page->place(request.bytes, std::max(family.align, family.is_untyped() ? Block::kAlign : 1));
-  const bool is_open = GuardedBlocks::open(*page);
+  const bool is_open = page->open();
   shortage = is_open ? Shortage::kNone : Shortage::kMappings;
   const Family::Lock lock(family, caller);
   if (is_open && family.adopt(*page, request)) return in_register(page->data);
-  if (is_open) GuardedBlocks::close(*page);
-  family.guarded.put_free(*page);
+  if (is_open) page->close();
+  page->give_back();
   return nullptr;
 }
 

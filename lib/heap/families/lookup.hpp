@@ -48,7 +48,7 @@ void with_live(Page* page, const void* pointer, const Caller& caller, OnCell on_
     const Family::Lock lock(family, caller);
     if (PF_UNLIKELY(page->kind == Page::Kind::kGuarded)) {
       auto& guarded = static_cast<GuardedPage&>(*page);
-      return guarded.is_in_use && guarded.data == pointer
+      return guarded.is_lent_to(&family.owner) && guarded.is_in_use && guarded.data == pointer
                  ? on_guarded(guarded)
                  : family.note(diagnose_guarded(guarded, pointer));
     }

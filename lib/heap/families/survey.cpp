@@ -84,6 +84,8 @@ std::pair<const Page*, Family*> blocks_at(const std::byte* address) noexcept {
   if (page == nullptr || page->kind == Page::Kind::kRun ||
       (page->kind != Page::Kind::kHuge && page->base != address))
     return {};
+  if (page->kind == Page::Kind::kGuarded && !static_cast<const GuardedPage*>(page)->is_lent)
+    return {};
   return {page, &page->owner->family};
 }
 

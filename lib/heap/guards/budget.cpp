@@ -11,7 +11,6 @@ using Count = std::atomic<std::size_t>;
 constinit Count in_pages{0};
 constinit Count in_records{0};
 constinit Count mappings{0};
-constinit std::atomic<std::uint64_t> freed_bytes{0};
 constinit std::array<Count, 512> live_by_stack{};
 
 bool take(Count& count, std::size_t amount, std::size_t most) noexcept {
@@ -38,15 +37,6 @@ void give_back_mappings() noexcept { mappings.fetch_sub(2, std::memory_order_rel
 bool take_for_records(std::size_t record_bytes, std::size_t page_bytes) noexcept {
   return take(in_records, record_bytes + page_bytes / os::kSmallestPage * 2 * sizeof(void*),
               settings.guards.budget_bytes / 4);
-}
-
-std::uint64_t note_free(std::size_t page_bytes) noexcept {
-  return freed_bytes.fetch_add(page_bytes, std::memory_order_relaxed) + page_bytes;
-}
-
-bool has_waited(std::uint64_t freed_when) noexcept {
-  return (freed_bytes.load(std::memory_order_relaxed) - freed_when) / 2 >=
-         settings.guards.budget_bytes;
 }
 
 bool take_turn(OriginId sample) noexcept {

@@ -19,11 +19,6 @@ void give_back_mappings() noexcept;
 // Records and page tables are kept for good, and may take a quarter as much again.
 bool take_for_records(std::size_t record_bytes, std::size_t page_bytes) noexcept;
 
-// A freed block stays inaccessible until pages of twice the budget have been freed after it. The
-// first gives the moment of a free.
-std::uint64_t note_free(std::size_t page_bytes) noexcept;
-bool has_waited(std::uint64_t freed_when) noexcept;
-
 // Samples that are never freed would come to fill the budget, so each stack has only a few live.
 bool take_turn(OriginId sample) noexcept;
 void give_back_turn(OriginId sample) noexcept;

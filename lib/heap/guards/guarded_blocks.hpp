@@ -1,4 +1,4 @@
-// One family's guarded blocks. Its pages serve no other family.
+// One family's live guarded blocks.
 #pragma once
 
 #include "heap/guards/guarded_page.hpp"
@@ -11,19 +11,6 @@ inline constinit std::atomic<void (*)() noexcept> before_guarding{nullptr};
 // The family's lock protects it.
 class GuardedBlocks {
  public:
-  // Gives the size of the page that a block needs, without its guard.
-  static std::size_t usable_bytes_for(std::size_t bytes) noexcept;
-
-  // Gives a free page of that size that has waited long enough, or else null. With `at_once` it
-  // need not have waited.
-  GuardedPage* take_free(std::size_t usable_bytes, bool at_once) noexcept;
-  // Takes back a page that has no live block, and is inaccessible.
-  void put_free(GuardedPage& page) noexcept;
-
-  // Makes a page usable for its placed block, within the budget. The lock need not be held.
-  static bool open(GuardedPage& page) noexcept;
-  static void close(GuardedPage& page) noexcept;
-
   void make_live(GuardedPage& page) noexcept;
   // Gives a fault if the bytes beside the block were written to.
   std::optional<Fault> free(GuardedPage& page, OriginId freed_at) noexcept;
@@ -37,10 +24,7 @@ class GuardedBlocks {
   std::size_t page_bytes() const noexcept { return page_bytes_; }
 
  private:
-  using FreePages = std::array<PageList, 48>;  // The index is the size's power of two.
-
   PageList live_;
-  FreePages* free_ = nullptr;  // Only a family that is guarded pays for these.
   std::size_t live_blocks_ = 0;
   std::size_t live_bytes_ = 0;
   std::size_t page_bytes_ = 0;

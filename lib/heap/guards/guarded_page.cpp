@@ -2,6 +2,7 @@
 
 #include <cstring>
 
+#include "base/immortal.hpp"
 #include "heap/blocks/red_zone.hpp"
 #include "heap/guards/budget.hpp"
 #include "heap/pages/page_map.hpp"
@@ -23,6 +24,18 @@ struct Region {
 Region* regions = nullptr;
 os::GuardedRange rest;
 std::size_t rest_bytes = 0;
+std::uint64_t freed_bytes = 0;
+
+// Pages come in powers of two, so that they can be used again. What a block leaves costs no memory.
+PageList& free_pages(std::size_t usable_bytes) noexcept {
+  return immortal<std::array<PageList, 64>>()[static_cast<unsigned>(
+      std::countr_zero(usable_bytes))];
+}
+
+// A freed block stays inaccessible until pages of twice the budget have been freed after it.
+bool has_waited(const GuardedPage& page) noexcept {
+  return (freed_bytes - page.freed_when) / 2 >= settings.guards.budget_bytes;
+}
 
 // A region starts with a guard of its own.
 os::GuardedRange cut_addresses(std::size_t bytes) noexcept {
@@ -51,23 +64,50 @@ std::array<std::span<std::byte>, 2> margins_of(const GuardedPage& page) noexcept
           after.first(std::min(after.size(), kMarginBytes))};
 }
 
-}  // namespace
-
-GuardedPage* GuardedPage::make(PageOwner& owner, std::size_t usable_bytes) noexcept {
+GuardedPage* make_page(PageOwner& owner, std::size_t usable_bytes) noexcept {
   const std::size_t bytes = usable_bytes + os::page_size();
   if (!guard_budget::take_for_records(sizeof(GuardedPage), bytes)) return nullptr;
   auto* page = side::create<GuardedPage>();
   if (page == nullptr) return nullptr;
-  const os::Lock lock(locks::pool);
   const os::GuardedRange range = cut_addresses(bytes);
   page->data = page->base = range.base;
   page->bytes = bytes;
   page->owner = &owner;
-  page->kind = Kind::kGuarded;
+  page->kind = Page::Kind::kGuarded;
   page->way = range.way;
   if (range.base != nullptr && page_map::enter(*page)) return page;
   side::release(page, sizeof *page);
   return nullptr;
+}
+
+}  // namespace
+
+// When no more pages can be made, one that has not waited its time is better than none.
+GuardedPage* GuardedPage::take(PageOwner& owner, std::size_t block_bytes) noexcept {
+  const std::size_t usable_bytes = std::bit_ceil(std::max(block_bytes, os::page_size()));
+  const os::Lock lock(locks::pool);
+  PageList& waiting = free_pages(usable_bytes);
+  auto* const oldest = waiting.empty() ? nullptr : static_cast<GuardedPage*>(&waiting.front());
+  GuardedPage* page =
+      oldest != nullptr && has_waited(*oldest) ? nullptr : make_page(owner, usable_bytes);
+  if (page == nullptr && (page = oldest) != nullptr) waiting.pop_front();
+  if (page == nullptr) return nullptr;
+  page->owner = &owner;
+  page->is_lent = true;
+  return page;
+}
+
+void GuardedPage::give_back() noexcept {
+  PF_ASSERT(!is_in_use);
+  const os::Lock lock(locks::pool);
+  is_lent = false;
+  freed_when = freed_bytes += bytes;
+  free_pages(usable_bytes()).push_back(*this);
+}
+
+bool GuardedPage::is_lent_to(const PageOwner* family) const noexcept {
+  const os::Lock lock(locks::pool);
+  return is_lent && owner == family;
 }
 
 std::size_t GuardedPage::usable_bytes() const noexcept { return bytes - os::page_size(); }
@@ -82,6 +122,22 @@ void GuardedPage::place(std::size_t block_bytes, std::size_t align) noexcept {
   PF_ASSERT(room <= usable_bytes() && align <= os::page_size());
   data = settings.guards.are_at_start ? base : base + usable_bytes() - room;
   data_bytes = block_bytes;
+}
+
+bool GuardedPage::open() const noexcept {
+  const bool needs_mappings = way == os::Guarding::kByMappings;
+  if (needs_mappings && !guard_budget::take_mappings()) return false;
+  if (os::unguard(opened(), way)) return paint_margins(), true;
+  if (needs_mappings) guard_budget::give_back_mappings();
+  return false;
+}
+
+// A page that has had to change its way has marks left in it, so all of it is mapped anew.
+void GuardedPage::close() noexcept {
+  if (way == os::Guarding::kByMappings) guard_budget::give_back_mappings();
+  const os::Guarding before = way;
+  way = os::guard(opened(), way);
+  if (way != before) os::guard(memory(), way);
 }
 
 void GuardedPage::paint_margins() const noexcept {

@@ -17,8 +17,13 @@ namespace pagefam::heap {
 
 // The family's lock protects the fields. `is_in_use` says that the block is live.
 struct GuardedPage : Page {
-  // Gives null when the budget, or address space, has run out. No lock may be held.
-  static GuardedPage* make(PageOwner& owner, std::size_t usable_bytes) noexcept;
+  // Lends a family an inaccessible page with room for so many bytes. Gives null when the budget, or
+  // address space, has run out. No lock may be held.
+  static GuardedPage* take(PageOwner& owner, std::size_t block_bytes) noexcept;
+  // Any family may get the page after this. The caller must hold its owner's lock.
+  void give_back() noexcept;
+  // A caller that holds this owner's lock may rely on the answer. It takes locks::pool.
+  bool is_lent_to(const PageOwner* family) const noexcept;
 
   // This many bytes can be opened.
   std::size_t usable_bytes() const noexcept;
@@ -27,6 +32,9 @@ struct GuardedPage : Page {
 
   // Puts a block at the end of the page, or at its start, as the settings say.
   void place(std::size_t bytes, std::size_t align) noexcept;
+  // Makes the placed block's VM pages usable, or gives false if the mappings have run out.
+  bool open() const noexcept;
+  void close() noexcept;
   // Alignment leaves a few accessible bytes beside a block. These fill and check them.
   void paint_margins() const noexcept;
   std::optional<Fault> check_margins() const noexcept;
@@ -36,8 +44,11 @@ struct GuardedPage : Page {
   OriginId origin = kNoOrigin;
   OriginId freed_at = kNoOrigin;
   OriginId turn_of = kNoOrigin;  // A sample has taken a turn of this stack from the budget.
-  std::uint64_t freed_when = 0;  // So many bytes of pages had been freed by then.
   os::Guarding way{};
+
+  // locks::pool protects these two, and changes of `owner`.
+  bool is_lent = false;
+  std::uint64_t freed_when = 0;  // So many bytes of pages had been given back by then.
 };
 
 // Gives the block, live or freed, that is nearest to an address in a guarded page, or else null. It

@@ -74,6 +74,29 @@ SCENARIO(read_in_a_small_thread) {
   pthread_join(start_on_stack(NULL, 140000, read_in_thread), NULL);
 }
 
+SCENARIO(read_with_signals_blocked) {
+  sigset_t all;
+  sigfillset(&all);
+  pthread_sigmask(SIG_BLOCK, &all, NULL);
+  sink = peek(freed_session(), 3);
+}
+
+static void read_in_handler(int number) { sink = peek(kept[0], number); }
+SCENARIO(read_in_a_handler) {
+  freed_session();
+  struct sigaction action = {.sa_handler = read_in_handler};
+  sigfillset(&action.sa_mask);
+  sigaction(SIGUSR1, &action, NULL);
+  raise(SIGUSR1);
+}
+
+SCENARIO(read_after_phases_of_other_sizes) {
+  for (size_t bytes = 16; bytes <= 2048; bytes *= 2)
+    for (int i = 0; i < 3000; ++i) free(malloc(bytes));
+  free(kept[0] = malloc(4000));
+  sink = peek(kept[0], 0);
+}
+
 SCENARIO(read_after_free_when_locked) {
   close_early(open_session());
   if (mlockall(MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT) != 0) exit(77);
@@ -123,21 +146,30 @@ static void recover(int number, siginfo_t* details, void* context) {
   siglongjmp(way_out, 1);
 }
 
-static void handle_later(void) {
+static void handle_later(int flags) {
   close_early(open_session());
-  struct sigaction action = {.sa_sigaction = recover, .sa_flags = SA_SIGINFO};
+  struct sigaction action = {.sa_sigaction = recover, .sa_flags = SA_SIGINFO | flags};
   CHECK(sigaction(SIGSEGV, &action, &earlier) == 0);
 }
 
-SCENARIO(recover_and_then_read_after_free) {
-  handle_later();
+static void recover_and_read(int flags) {
+  handle_later(flags);
   session_t* old = freed_session();
   if (sigsetjmp(way_out, 1) == 0) sink = peek(NULL, 8);
   if (sigsetjmp(way_out, 1) == 0) sink = peek(old, 0);
 }
 
+SCENARIO(recover_and_then_read_after_free) { recover_and_read(0); }
+SCENARIO(recover_once_and_then_read_after_free) { recover_and_read(SA_RESETHAND); }
+
+SCENARIO(put_the_handler_back_and_read_after_free) {
+  freed_session();
+  signal(SIGSEGV, signal(SIGSEGV, SIG_IGN));
+  sink = peek(freed_session(), 0);
+}
+
 SCENARIO(see_only_its_own_handler) {
-  handle_later();
+  handle_later(0);
   struct sigaction now;
   CHECK(sigaction(SIGSEGV, NULL, &now) == 0 && now.sa_sigaction == recover &&
         earlier.sa_handler == SIG_DFL);
@@ -146,6 +178,13 @@ SCENARIO(see_only_its_own_handler) {
   if (sigsetjmp(way_out, 1) == 0) sink = peek(page, 0);
   CHECK(mprotect(page, 4096, PROT_READ | PROT_WRITE) == 0);
   free(page);
+}
+
+SCENARIO(read_after_a_new_title) {
+  char* setting = getenv("PAGEFAM_GUARD");
+  CHECK(setting != NULL);
+  memset(setting, 'x', strlen(setting));
+  sink = peek(freed_session(), 0);
 }
 
 SCENARIO(crash_elsewhere) { close_early(open_session()), sink = peek(NULL, 8); }

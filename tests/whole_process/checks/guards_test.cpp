@@ -32,6 +32,10 @@ TEST_F(Guards, ABadAccessStopsWithItsKindAndDistanceOnAnyKernel) {
        "write past the end: [^\n]* is 0 bytes after a block of 3,145,728"},
       {"guarded read_after_realloc", "read after free: [^\n]* of 100 bytes"},
       {"guarded read_long_after_free", "read after free"},
+      {"guarded read_with_signals_blocked", "read after free"},
+      {"guarded read_in_a_handler", "read after free"},
+      {"--guard-budget 4M guarded read_after_phases_of_other_sizes", "^pagefam: read after free"},
+      {"sh -c 'guarded read_after_free; exit $?'", "read after free"},
       {"guarded read_in_a_small_thread", "called from [^\n]* in read_in_thread"},
       {"--guard-at start guarded read_before_the_start",
        "read before the start: [^\n]* is 1 byte before"}};
@@ -91,6 +95,7 @@ TEST_F(Guards, OneTypeCanBeGuardedWhileTheOthersKeepTheirRuns) {
   const std::string one = "PAGEFAM_GUARD=session_t guarded_typed ";
   EXPECT_THAT(expect_hit(one + "read_after_free", "of type session_t\n").err,
               Says("in close_early"));
+  expect_hit(one + "read_after_a_new_title", "read after free");
   expect_clean("PAGEFAM_REPORT=r.json " + one + "read_another_type_after_free");
   const nlohmann::json report = read_json("r.json");
   for (const auto& family : report["families"])
@@ -113,6 +118,9 @@ TEST_F(Guards, OtherFaultsReachTheProgramsOwnHandlerOrEndItAsUsual) {
        {guard + "guarded ", std::string("PAGEFAM_GUARD=session_t guarded_typed ")}) {
     expect_quietly(job + "recover_and_then_read_after_free", kCrashed, "read after free",
                    "handled 8\n");
+    expect_quietly(job + "recover_once_and_then_read_after_free", kCrashed, "read after free",
+                   "handled 8\n");
+    expect_hit(job + "put_the_handler_back_and_read_after_free", "read after free");
     expect_hit(job + "crash_elsewhere", "");
     expect_hit(job + "send_the_signal", "");
   }
