@@ -68,6 +68,11 @@ std::string named_after_libcxx_container(std::string name) {
       {"std::__shared_ptr_emplace", "std::shared_ptr", "", "block"}};
   const std::string_view element =
       std::string_view(name).substr(0, name.size() - (name.ends_with("[]") ? 2 : 0));
+  if (element.starts_with("std::__hash_node_base<") && element.ends_with('*'))
+    return "hash table bucket" + name.substr(element.size());
+  if (const std::vector<std::string> parts = arguments_of(element, "std::__function::__func");
+      !parts.empty())
+    return "std::function<" + parts.back() + "> target";
   for (const NodeName& known : kLibcxxNames) {
     const std::vector<std::string> arguments = arguments_of(element, known.node);
     if (arguments.empty()) continue;

@@ -22,22 +22,39 @@ class Explainer {
                                          Graph::Pointer pointer) {
       if (graph_.state(node) != State::kPointedAt && graph_.state(node) != State::kTried)
         return false;
+      const bool is_causes = holder.id == cause.id;
       const std::uint64_t holder_entry =
-          holder.id == cause.id ? cause_entry
-                                : Ownership::entry_of(graph_.group_of(holder), Ownership::kHeld);
-      Ownership::Holding& holding =
-          result.holdings[{cause_entry << 32 | holder_entry, record(node, Ownership::kHeld)}];
-      holding.amount += {1, node.bytes};
-      holding.pointers.offsets.add(pointer.offset);
-      holding.pointers.inner.add(pointer.inner);
+          is_causes ? cause_entry : Ownership::entry_of(graph_.group_of(holder), Ownership::kHeld);
+      const std::uint64_t entry = record(node, Ownership::kHeld);
+      Ownership::Holding* holding = is_causes ? nullptr : way_to(holder);
+      // The links of a list or a tree count as held by what leads to the first.
+      if (entry != holder_entry) {
+        holding = &result.holdings[{cause_entry << 32 | holder_entry, entry}];
+        holding->pointers.offsets.add(pointer.offset);
+        holding->pointers.inner.add(pointer.inner);
+      }
+      holding->amount += {1, node.bytes};
+      entered_.push_back({node.id, holding});
       return true;
     });
+    entered_.clear();
   }
 
   Ownership result;
   bool anything_held = true;
 
  private:
+  struct Way {
+    std::size_t id = SIZE_MAX;
+    Ownership::Holding* holding = nullptr;
+  };
+
+  // The flood goes on from the node that was entered last, so those above a holder are done with.
+  Ownership::Holding* way_to(const Node& holder) noexcept {
+    for (; current_.id != holder.id; entered_.pop_back()) current_ = entered_.back();
+    return current_.holding;
+  }
+
   std::uint64_t record(const Node& node, Ownership::Role role) {
     PF_ASSERT(graph_.state(node) != State::kExplained);
     graph_.state(node) = State::kExplained;
@@ -51,6 +68,8 @@ class Explainer {
   }
 
   Graph& graph_;
+  ScratchVector<Way> entered_;
+  Way current_;
 };
 
 // Marks the leaks that another leak points to, and tells whether there were any. It goes in order

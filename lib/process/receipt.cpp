@@ -2,6 +2,7 @@
 
 #include <sys/shm.h>
 #include <unistd.h>
+#include <atomic>
 
 #include "process/state.hpp"
 
@@ -30,7 +31,9 @@ bool can_send_letter() noexcept {
 bool send_letter(std::initializer_list<std::string_view> parts) noexcept {
   std::size_t bytes = 0;
   for (const std::string_view part : parts) bytes += part.size() + 1;
-  if (!can_send_letter() || bytes > kLetterBytes) return false;
+  // One thread may hit a guard page while another exits.
+  static constinit std::atomic<bool> is_taken{false};
+  if (!can_send_letter() || bytes > kLetterBytes || is_taken.exchange(true)) return false;
   void* memory = shmat(shared->letter, nullptr, 0);
   if (address_of(memory) == UINTPTR_MAX) return false;
   char* at = static_cast<char*>(memory);

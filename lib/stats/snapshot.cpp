@@ -109,14 +109,16 @@ std::vector<std::size_t> order(std::vector<Leak>& leaks) {
   return moved_to;
 }
 
-// The links of a list or a tree hold each other. They count as held by what leads to the first.
+// Links of a list that came from several stacks hold each other once their entries are joined. They
+// count as held by what leads to the first, unless several ways lead there.
 void fold_own_links(std::vector<Holding>& holds) {
   std::map<std::size_t, Holding*> way_in;
   for (Holding& holding : holds) {
-    if (holding.holder != holding.leak) way_in.try_emplace(holding.leak, &holding);
+    if (holding.holder != holding.leak && !way_in.try_emplace(holding.leak, &holding).second)
+      way_in[holding.leak] = nullptr;
   }
   const auto folds = [&](const Holding& holding) {
-    return holding.holder == holding.leak && way_in.contains(holding.leak);
+    return holding.holder == holding.leak && way_in[holding.leak] != nullptr;
   };
   for (const Holding& holding : holds) {
     if (folds(holding)) way_in[holding.leak]->amount += holding.amount;

@@ -117,8 +117,8 @@ void add_cells(const std::vector<HolderRow>& rows, const std::string& indent,
                std::vector<Cells>& table) {
   for (const HolderRow& row : rows) {
     const std::string size = short_size(row.bytes);
-    const std::string start =
-        indent + std::string(6 - std::min<std::size_t>(size.size(), 6), ' ') + size + "  ";
+    std::string start = indent;
+    start.append(6 - std::min<std::size_t>(size.size(), 6), ' ').append(size).append("  ");
     table.push_back({start + row.field, row.contents,
                      row.growth > 0 ? '+' + short_size(row.growth) : "",
                      row.allocated_in.empty() ? "" : "allocated in " + row.allocated_in});

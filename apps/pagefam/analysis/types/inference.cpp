@@ -166,6 +166,20 @@ bool Inference::check_against_own_pointers(const Node& node, Shape& shape) const
   return true;
 }
 
+// A header before other data, or a base at the start of a larger struct, can have the size of an
+// array by chance. The first is pointed to just past its end, and the second has one small size.
+bool Inference::may_be_no_array(const Node& node, const Type& element) const {
+  constexpr std::size_t kMostBases = 4;
+  const auto leads_past_the_first = [&](std::size_t index) {
+    return edges_[index].is_first &&
+           edges_[index].pointers.inner == stats::Series::of(element.size);
+  };
+  const stats::Series& sizes = node.blocks.sizes;
+  return element.has_members() && !element.is_from_standard_library() &&
+         (std::ranges::any_of(node.in, leads_past_the_first) ||
+          (!node.clue && sizes.is_one_value() && sizes.least <= kMostBases * element.size));
+}
+
 void Inference::decide(std::size_t index) {
   Node& node = nodes_[index];
   std::vector<Shape> shapes;
@@ -208,6 +222,8 @@ void Inference::decide(std::size_t index) {
                                         : nullptr)
     shape = shape->form == Shape::Form::kArray ? std::nullopt
                                                : std::optional(Shape{outer, Shape::Form::kExact});
+  if (shape && shape->form == Shape::Form::kArray && may_be_no_array(node, *shape->type))
+    shape->form = Shape::Form::kWithExtra;
   node.is_settled = conflicts || (shape && !check_against_own_pointers(node, *shape));
   node.shape = node.is_settled ? std::nullopt : shape;
 }
@@ -287,6 +303,16 @@ std::optional<std::string> Inference::field_of(std::size_t index) {
   shape_by(edge, &chosen);
   if (fields_of(edge).empty()) return std::nullopt;
   return chosen != nullptr ? chosen->path : common_path(fields_of(edge));
+}
+
+std::vector<std::string> Inference::pair_of_fields(std::size_t index) {
+  const stats::Series& offsets = edges_[index].pointers.offsets;
+  const std::vector<Field>& fields = fields_of(edges_[index]);
+  if (fields.size() != 2 || offsets.is_one_value() ||
+      offsets.most - offsets.least != offsets.stride || fields[0].path == fields[1].path ||
+      !std::ranges::all_of(fields, &Field::is_pointer))
+    return {};
+  return {fields[0].path, fields[1].path};
 }
 
 }  // namespace pagefam::command

@@ -33,6 +33,8 @@ class Inference {
   std::string name_of(std::size_t node) const;
   // Gives the path of the field that an edge starts in, if its holder's type is known.
   std::optional<std::string> field_of(std::size_t edge);
+  // Gives the two pointers that an edge starts in, if it starts in just two.
+  std::vector<std::string> pair_of_fields(std::size_t edge);
 
  private:
   struct Node {
@@ -50,6 +52,7 @@ class Inference {
   void settle_if_proven(Node& node);
   const std::vector<Field>& fields_of(const stats::Edge& edge);
   std::optional<Shape> shape_by(const stats::Edge& edge, const Field** chosen = nullptr);
+  bool may_be_no_array(const Node& node, const Type& element) const;
   void decide(std::size_t index);
   std::optional<Shape> agreed_shape(std::vector<Shape> shapes, bool& conflicts) const;
   bool check_against_own_pointers(const Node& node, Shape& shape) const;

@@ -44,8 +44,11 @@ class Naming {
     std::size_t edge = first_holding;
     for (stats::Leak& leak : snapshot_.leaks) {
       for (stats::Holding& holding : leak.holds) {
-        if (const std::optional<std::string> path = inference_.field_of(edge++))
+        if (const std::optional<std::string> path = inference_.field_of(edge))
           holding.field = from_pointer(*path);
+        if (const std::vector<std::string> pair = inference_.pair_of_fields(edge++);
+            !pair.empty() && holding.field.empty())
+          holding.field = from_pointer(pair[0]) + " and " + from_pointer(pair[1]);
       }
     }
     return name_graph();

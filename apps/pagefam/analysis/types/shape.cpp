@@ -37,7 +37,7 @@ std::optional<Shape> fit_part_of_container(const Type& part, const stats::Series
 // A list's link says nothing of what is in the list, and the allocating function may.
 bool Shape::is_worth_naming() const {
   const auto is_link = [&](const Member& member) { return &member.type->element() == type; };
-  return type->spelling() != "unnamed struct" &&
+  return (!type->name.empty() || !type->has_members()) &&
          (form != Form::kWithExtra || !std::ranges::all_of(type->members(), is_link));
 }
 

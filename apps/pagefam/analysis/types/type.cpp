@@ -51,7 +51,8 @@ bool Type::has_at(std::size_t offset, const Type& other, int depth) const {
 
 std::string Type::spelling(int depth) const {
   if (!name.empty()) return shortened(name);
-  if (depth > kDeepest || has_members()) return "unnamed struct";
+  if (depth > kDeepest || has_members())
+    return kind == Kind::kUnion ? "unnamed union" : "unnamed struct";
   return element().spelling(depth + 1) + (kind == Kind::kPointer ? "*" : "[]");
 }
 

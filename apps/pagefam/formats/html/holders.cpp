@@ -91,7 +91,7 @@ void write_largest(std::ostream& page, const stats::HolderTree& tree, const Grow
        << (tree.lines[root].field.starts_with(report::kNothingHolds)
                ? "which has leaked"
                : "held by <code>" + user_text(path_to(tree, chosen, SIZE_MAX)) + "</code>")
-       << ". It was allocated in "
+       << ". The <code>" << user_text(line.type) << "</code> blocks were allocated in "
        << escape(describe_allocators(
               growth != nullptr ? *growth->lines[chosen].location : line.location, 4))
        << '.';

@@ -194,7 +194,7 @@ static void crash(void) {
 
 static void end_in_handler(int number) { _exit(number); }
 static void raise_again(int number) {
-  CHECK(write(STDOUT_FILENO, "handled\n", 8) == 8);
+  if (write(STDOUT_FILENO, "handled\n", 8) != 8) _exit(1);
   signal(number, SIG_DFL);
   raise(number);
 }

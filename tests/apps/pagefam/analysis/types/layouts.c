@@ -1,6 +1,6 @@
 /* Holds C types of many layouts until its input ends. Each has its own count of blocks, so that a
  * test can tell a wrong name. It is built with and without optimisation. */
-#define _GNU_SOURCE
+#define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier) */
 #include <stddef.h>
 #include <unistd.h>
 
@@ -46,7 +46,18 @@ struct plugin {
 struct twin {
   long halves[65];
 };
+struct header {
+  size_t length, room;
+};
+struct event {
+  long kind, time, source, flags, x, y, z, w;
+};
+struct mailbox {
+  struct message *in, *out;
+};
 struct server {
+  double* vectors[160];
+  struct event* events[170];
   struct entry *catalog, *etags;
   struct entry** index;
   point_t* points;
@@ -108,6 +119,14 @@ APART struct plugin* make_other_plugin(void) {
   return plugin;
 }
 
+APART double* make_vector(size_t room) {
+  struct header* header = checked_calloc(1, sizeof *header + room * sizeof(double));
+  header->room = room;
+  return (double*)(header + 1);
+}
+
+APART void add_long_event(void** place) { *place = checked_calloc(2, sizeof(struct event)); }
+
 static void fill_server(void) {
   srv = checked_calloc(1, sizeof *srv);
   for (int i = 0; i < 2000; ++i) add_entry(&srv->catalog);
@@ -163,6 +182,13 @@ SCENARIO(grow) {
   answer_each_line(grow_and_lose);
 }
 
+SCENARIO(mislead) {
+  srv = checked_calloc(1, sizeof *srv);
+  for (int i = 0; i < 160; ++i) srv->vectors[i] = make_vector(16);
+  for (int i = 0; i < 170; ++i) add_long_event((void**)&srv->events[i]);
+  answer_each_line(NULL);
+}
+
 SCENARIO(share) {
   srv = checked_calloc(1, sizeof *srv);
   srv->index = checked_calloc(1000, sizeof(struct entry*));
@@ -180,6 +206,21 @@ APART static void* lose_session(void* unused) {
   return unused;
 }
 
+APART static void* lose_mailbox(void* is_mixed) {
+  struct mailbox* mailbox = calloc(1, sizeof *mailbox);
+  for (int i = 0; i < 30; ++i) add_message(i < 10 ? &mailbox->in : &mailbox->out, 8);
+  for (int i = 0; is_mixed != NULL && i < 5; ++i) {
+    struct message* note = calloc(1, sizeof *note);
+    note->next = mailbox->in;
+    mailbox->in = note;
+  }
+  sink = mailbox;
+  sink = NULL;
+  return NULL;
+}
+
+SCENARIO(lose_two_lists) { pthread_join(start_thread(lose_mailbox, NULL), NULL); }
+SCENARIO(lose_mixed_lists) { pthread_join(start_thread(lose_mailbox, &srv), NULL); }
 SCENARIO(lose) { pthread_join(start_thread(lose_session, NULL), NULL); }
 
 int main(int argc, char** argv) { return act_out(argc, argv); }

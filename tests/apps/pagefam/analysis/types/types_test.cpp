@@ -66,7 +66,7 @@ TEST_F(Types, ARowHasItsSubtotalAndSaysWhatItShares) {
   expect_clean(
       "pagefam report a.json",
       ContainsRegex(
-          "\n  220 kB  srv +struct server[^\n]*\n    154 kB  ->index +struct entry\\*\\[\\][^\n]*\n"
+          "\n  223 kB  srv +struct server[^\n]*\n    154 kB  ->index +struct entry\\*\\[\\][^\n]*\n"
           "      146 kB  \\[\\] +700 struct entry[^\n]*\n     62 kB  ->plugins\\[\\] +300 struct "
           "entry[^\n]*\n"
           " +\\(all shared with srv->index\\[\\]\\)\n"));
@@ -92,6 +92,19 @@ TEST_F(Types, ALeakNamesItsTypeAndItsFieldsUnderRunAndUnderSuite) {
                 Says(marked("layouts.c", "session") +
                      ", holding 4,000 struct message through ->queue, 1 char[] through ->user\n"));
   }
+}
+
+TEST_F(Types, EachLinkOfALeakedListCountsUnderTheFieldThatLeadsToIt) {
+  expect("pagefam run layouts lose_two_lists", 23, "30 struct message through ->in and ->out\n");
+  EXPECT_THAT(expect("pagefam run layouts lose_mixed_lists", 23, "35 struct message\n").err,
+              AllOf(ContainsRegex("\n    holds 20 [^\n]* through ->out\n"),
+                    ContainsRegex("\n    holds 5 [^\n]* through ->in\n      holds 10 ")));
+}
+
+TEST_F(Types, AHeaderOrABaseIsNotTakenForAnArray) {
+  EXPECT_THAT(holders_of("--watch layouts mislead"),
+              AllOf(Says("->vectors[] 160 struct header + extra"),
+                    Says("->events[] 170 struct event + extra")));
 }
 
 TEST_F(Types, ATypedFamilyGetsItsFields) {

@@ -30,12 +30,14 @@ class Page : public Running {
 };
 
 TEST_F(Page, ItsTopSaysWhatGrewAndWhoHoldsItAndItNeedsNoOtherFile) {
-  EXPECT_THAT(ask("return [one('h1').textContent, all('.clean').length, "
-                  "one('.answer').textContent, all('[src], [href]').length];"),
-              ContainsRegex("layouts grew from 1.0 MB to 3.6 MB, and leaked [^|]*\\|0\\|Held "
-                            "memory changed by \\+2.1 MB, .*"
-                            "2.1 MB of the growth is struct entry, held by srv->etags. It was "
-                            "allocated in add_entry [^|]*\\|0\n"));
+  EXPECT_THAT(
+      ask("return [one('h1').textContent, all('.clean').length, "
+          "one('.answer').textContent, all('[src], [href]').length];"),
+      ContainsRegex(
+          "layouts grew from 1.0 MB to 3.6 MB, and leaked [^|]*\\|0\\|Held "
+          "memory changed by \\+2.1 MB, .*"
+          "2.1 MB of the growth is struct entry, held by srv->etags. The struct entry blocks were "
+          "allocated in add_entry [^|]*\\|0\n"));
 }
 
 TEST_F(Page, TheTimelineHasAxesAndShowsASnapshotsValuesOnHoverAndOnFocus) {
