@@ -175,7 +175,7 @@ bool Inference::may_be_no_array(const Node& node, const Type& element) const {
            edges_[index].pointers.inner == stats::Series::of(element.size);
   };
   const stats::Series& sizes = node.blocks.sizes;
-  return element.has_members() && !element.is_from_standard_library() &&
+  return element.kind == Type::Kind::kStruct && !element.is_from_standard_library() &&
          (std::ranges::any_of(node.in, leads_past_the_first) ||
           (!node.clue && sizes.is_one_value() && sizes.least <= kMostBases * element.size));
 }
@@ -263,6 +263,10 @@ void Inference::share_within_kinds() {
         (!is_divided && named_blocks * (shape->form == Shape::Form::kExact ? 100 : 4) < blocks))
       continue;
     if (is_divided && node.in.empty()) node.shape.reset();
+    // Only the pointers to a block can show that it is no array, and a site has none.
+    if (node.in.empty() && node.shape && node.shape->form == Shape::Form::kArray &&
+        shape->form == Shape::Form::kWithExtra && shape->type == node.shape->type)
+      node.shape.reset();
     if (is_divided ||
         (node.shape && (node.shape->form >= shape->form || !shape->allows(*node.shape))))
       continue;

@@ -103,7 +103,7 @@ TEST_F(Types, EachLinkOfALeakedListCountsUnderTheFieldThatLeadsToIt) {
 
 TEST_F(Types, AHeaderOrABaseIsNotTakenForAnArray) {
   EXPECT_THAT(holders_of("--watch layouts mislead"),
-              AllOf(Says("->vectors[] 160 struct header + extra"),
+              AllOf(Says("->vectors[] 160 struct header + extra"), Not(Says("struct header[]")),
                     Says("->events[] 170 struct event + extra")));
 }
 
