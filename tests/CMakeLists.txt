@@ -59,5 +59,7 @@ if(PAGEFAM_BUILD_APPS)
              COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/adoption/adopt ${way} ${PROJECT_BINARY_DIR})
     set_tests_properties(adoption.${way} PROPERTIES LABELS adoption COST 100)
   endforeach()
-  set_tests_properties(adoption.installed adoption.deb PROPERTIES RESOURCE_LOCK install)
+  add_test(NAME manual COMMAND python3 -B ${CMAKE_CURRENT_SOURCE_DIR}/docs/check_manual.py
+                               ${PROJECT_BINARY_DIR})
+  set_tests_properties(manual adoption.installed adoption.deb PROPERTIES RESOURCE_LOCK install)
 endif()

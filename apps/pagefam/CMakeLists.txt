@@ -25,3 +25,8 @@ target_link_libraries(pagefam_command
 if(TARGET pagefam_preload)
   add_dependencies(pagefam_command pagefam_preload)
 endif()
+if(NOT CMAKE_CROSSCOMPILING)
+  add_custom_command(TARGET pagefam_command POST_BUILD BYPRODUCTS ${PROJECT_BINARY_DIR}/pagefam.1
+                     COMMAND pagefam_command --manual-page >pagefam.1
+                     WORKING_DIRECTORY ${PROJECT_BINARY_DIR})
+endif()

@@ -1,6 +1,7 @@
 // The pagefam command, which hands its arguments to a subcommand.
 #include <iostream>
 
+#include "manual_page.hpp"
 #include "subcommands.hpp"
 
 namespace pagefam::command {
@@ -20,6 +21,9 @@ int dispatch(int argc, char** argv) {
   const std::array subcommands{add_run(app),     add_suite(app),   add_report(app),
                                add_diff(app),    add_top(app),     add_snapshot(app),
                                add_profile(app), add_metrics(app), add_stacks(app)};
+  // The build makes the manual page in this way.
+  if (argc == 2 && std::string_view(argv[1]) == "--manual-page")
+    return std::cout << manual_page(app) << std::flush ? 0 : kBadInput;
   char** const end = argv + argc;
   const bool runs =
       argc > 1 && (std::string_view(argv[1]) == "run" || std::string_view(argv[1]) == "suite");

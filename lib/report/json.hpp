@@ -1,4 +1,4 @@
-// Writes a snapshot as the JSON report that docs/options.md describes.
+// Writes a snapshot as the JSON report that docs/reference/json.md describes.
 #pragma once
 
 #include "os/files.hpp"

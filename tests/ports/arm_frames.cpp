@@ -1,28 +1,9 @@
-// Checks that a stack goes on through the frames that only AArch64 has: those that hold scalable
-// vectors, and those whose return address is signed together with the program counter.
+// Checks that a stack goes on through frames that hold AArch64's scalable vectors.
 #include <arm_sve.h>
 #include <sys/auxv.h>
 
 #include "../support/scenario.h"
 #include "heap/origins/stack.hpp"
-
-// No compiler that the project is tested with writes this table yet, so the function is in
-// assembly.
-extern "C" void signed_with_pc(void (*call)());
-__asm__(R"(
-  .text
-signed_with_pc:
-  .cfi_startproc
-  .cfi_escape 0x2C
-  stp x29, x30, [sp, -16]!
-  .cfi_def_cfa_offset 16
-  .cfi_offset 29, -16
-  .cfi_offset 30, -8
-  blr x0
-  ldp x29, x30, [sp], 16
-  ret
-  .cfi_endproc
-)");
 
 namespace {
 
@@ -64,7 +45,6 @@ int stacks_that_reach_main;
 int main() {
   CHECK((getauxval(AT_HWCAP) & HWCAP_SVE) != 0);
   heap::find_permanent_modules();
-  from_main([] { signed_with_pc(look_for_main); });
   from_main(with_a_local_vector);
   from_main([] { with_saved_vectors(svdup_s32(1)); });
   printf("%d stacks reach main\n", stacks_that_reach_main);

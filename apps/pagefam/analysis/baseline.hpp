@@ -1,4 +1,4 @@
-// A baseline: the leaks that a project has today, so that only new ones fail. docs/suites.md
+// A baseline: the leaks that a project has today, so that only new ones fail. docs/guides/suites.md
 // describes the file.
 #pragma once
 

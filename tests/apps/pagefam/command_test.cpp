@@ -121,3 +121,9 @@ TEST_F(Command, AProgramGoesByTheLinkThatWasRun) {
   expect("pagefam suite --out out ./alias leak", 23, leak_line);
   expect_clean("grep -q '\"program\": *\"[^\"]*/alias\"' out/*");
 }
+
+TEST_F(Command, TheManualPageHasEachCommandAndItsOptions) {
+  expect_clean("pagefam --manual-page | groff -man -ww -Tascii -P-cbou -rLL=200n",
+               AllOf(Says("pagefam stacks"), Says("--guard-at {end,start}"),
+                     ContainsRegex("--report PATH\\s+Write a JSON report at exit")));
+}

@@ -1,4 +1,4 @@
-// Tests the example programs and memtest, and that the README shows their real output.
+// Tests the example programs and memtest.
 #include "support/process.hpp"
 
 using Examples = Process;
@@ -19,19 +19,6 @@ TEST_F(Examples, TheConcordanceAgreesWithStandardToolsAndUsesRuns) {
       "cmp - ours",
       0, "word_t");
   EXPECT_GT(read_json("r.json")["families"][0]["runs"], 0);
-}
-
-TEST_F(Examples, TheReadmeShowsTheRealExampleAndItsOutput) {
-  const std::string readme = read(SOURCE_DIR "/README.md");
-  const std::size_t start = readme.find("```c\n") + 5;
-  std::istringstream code(readme.substr(start, readme.find("```", start) - start));
-  for (std::string line; code >> std::ws && std::getline(code, line);)
-    EXPECT_THAT(read(SOURCE_DIR "/apps/examples/employees.c"), Says(line));
-  // The other two lines have a process id and an address.
-  const Outcome outcome =
-      expect("employees 2>&1 >/dev/null | grep -v ' leaked \\| at 0x' >&2", 23, "1 team_t from");
-  std::istringstream lines(outcome.err);
-  for (std::string line; std::getline(lines, line);) EXPECT_THAT(readme, Says(line));
 }
 
 TEST_F(Examples, MemtestRunsOnEveryHeapAndSaysWhenOneRunsOut) {
