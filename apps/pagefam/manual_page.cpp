@@ -35,8 +35,11 @@ A program could not be checked.
 .TP
 .BR 126 ", " 127
 A program could not be run, or was not found.
+.SH ENVIRONMENT
+\fBrun\fR and \fBsuite\fR pass their options on in variables such as \fBPAGEFAM_LEAKS\fR.
+A program that links pagefam reads the same variables. The reference's page on options lists them.
 .SH SEE ALSO
-The guides, and the reference for the \fBPAGEFAM_\fR variables, are installed in
+The guides and the reference are installed in
 .IR share/doc/pagefam .
 )";
 
@@ -53,8 +56,9 @@ std::string entry_of(const CLI::Option& option) {
   const std::string type = option.get_type_name();
   // The parser writes a type as KIND, KIND:CHECK or KIND:{CHOICES}.
   const std::size_t choices = type.find('{');
-  const std::string value =
-      choices != std::string::npos ? type.substr(choices) : type.substr(0, type.find(':'));
+  const std::string value = choices != std::string::npos ? type.substr(choices)
+                            : type.starts_with('[')      ? type
+                                                         : type.substr(0, type.find(':'));
   return ".TP\n" +
          line_of(option.get_positional() || option.get_type_size() == 0 ? name
                                                                         : name + ' ' + value) +

@@ -8,6 +8,7 @@
 #include "heap/guards/names.hpp"
 #include "leaks/large_stack.hpp"
 #include "os/error_stream.hpp"
+#include "os/memory.hpp"
 #include "os/registers.hpp"
 #include "process/faults.hpp"
 #include "process/profiles.hpp"
@@ -37,13 +38,13 @@ void restore_default() noexcept {
   __sigaction(SIGSEGV, &by_default, nullptr);
 }
 
-// The signal arrives when the handler returns, so a core dump has the registers of the fault.
-void end_after_return(siginfo_t* details) noexcept {
+// The instruction runs again when the handler returns, and so a core dump shows the real fault. If
+// the page has been used again meanwhile, a signal has to stand in for that.
+void end_after_return(const void* address) noexcept {
   const std::uint64_t blocked = std::uint64_t{1} << (SIGSEGV - 1);
   syscall(SYS_rt_sigprocmask, SIG_BLOCK, &blocked, nullptr, sizeof blocked);
   restore_default();
-  if (syscall(SYS_rt_tgsigqueueinfo, getpid(), gettid(), SIGSEGV, details) != 0)
-    syscall(SYS_tgkill, getpid(), gettid(), SIGSEGV);
+  if (os::is_readable(address_of(address))) syscall(SYS_tgkill, getpid(), gettid(), SIGSEGV);
 }
 
 void report_hit(report::Access access, const mcontext_t& context) noexcept {
@@ -72,8 +73,10 @@ void pass_on(const struct sigaction& action, siginfo_t* details, void* context) 
   if (action.sa_handler == SIG_DFL || action.sa_handler == SIG_IGN) {
     const os::ErrnoKeeper keeper;
     const bool was_sent = details == nullptr || details->si_code <= 0;
-    if (!was_sent) restore_default();
-    if (was_sent && action.sa_handler == SIG_DFL) end_after_return(details);
+    if (was_sent && action.sa_handler == SIG_IGN) return;
+    restore_default();
+    if (was_sent && syscall(SYS_rt_tgsigqueueinfo, getpid(), gettid(), SIGSEGV, details) != 0)
+      syscall(SYS_tgkill, getpid(), gettid(), SIGSEGV);
     return;
   }
   if ((action.sa_flags & kOnce) != 0) {
@@ -104,7 +107,7 @@ void on_segmentation_fault(int /*number*/, siginfo_t* details, void* context) {
               .allocated = page->origin,
               .freed = page->freed_at},
              registers);
-  end_after_return(details);
+  end_after_return(details->si_addr);
 }
 
 constexpr auto kHandlers = []<std::size_t... kIndices>(std::index_sequence<kIndices...>) {

@@ -123,7 +123,8 @@ TEST_F(Command, AProgramGoesByTheLinkThatWasRun) {
 }
 
 TEST_F(Command, TheManualPageHasEachCommandAndItsOptions) {
-  expect_clean("pagefam --manual-page | groff -man -ww -Tascii -P-cbou -rLL=200n",
-               AllOf(Says("pagefam stacks"), Says("--guard-at {end,start}"),
-                     ContainsRegex("--report PATH\\s+Write a JSON report at exit")));
+  expect_clean(
+      "pagefam --manual-page | groff -man -ww -Tascii -P-cbou -rLL=200n",
+      AllOf(Says("pagefam stacks"), Says("--guard-at {end,start}"), Says("--listen [ADDRESS:]PORT"),
+            ContainsRegex("--report PATH\\s+Write a JSON report at exit")));
 }

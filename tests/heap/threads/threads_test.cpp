@@ -201,9 +201,9 @@ TEST(Threads, ACensusCountsWhatStaysWhilePagesComeAndGo) {
   pf_family* steady = fresh_family(24);
   pf_family* busy = fresh_family(200);
   const auto kept = allocate_many(steady, 5000);
-  std::atomic<int> rounds{0};
+  std::atomic<bool> is_done{false};
   const auto churn = [&] {
-    while (rounds < 200) {
+    while (!is_done) {
       void* large = pf_alloc(busy, 6000);
       free_all(allocate_many(busy, 2000));
       pf_free(large);
@@ -211,7 +211,10 @@ TEST(Threads, ACensusCountsWhatStaysWhilePagesComeAndGo) {
     }
   };
   const std::array<std::jthread, 2> threads{std::jthread(churn), std::jthread(churn)};
-  for (; rounds < 200; ++rounds) {
+  // A census is slow in a process where earlier tests have made millions of origins.
+  const auto end = std::chrono::steady_clock::now() + std::chrono::seconds(5);
+  for (int rounds = 0; rounds < 4 || (rounds < 200 && std::chrono::steady_clock::now() < end);
+       ++rounds) {
     using pagefam::leaks::Vtables;
     std::size_t blocks = 0;
     for (const auto& entry :
@@ -219,6 +222,7 @@ TEST(Threads, ACensusCountsWhatStaysWhilePagesComeAndGo) {
       blocks += entry.family == inside(steady).name ? entry.amount.blocks : 0;
     EXPECT_EQ(blocks, kept.size());
   }
+  is_done = true;
   free_all(kept);
 }
 
