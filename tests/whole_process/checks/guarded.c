@@ -26,7 +26,7 @@ PF_FAMILY(item_t);
 #endif
 
 static volatile char sink;
-static session_t* volatile kept[40000];
+static void* volatile kept[40000];
 
 static session_t* open_session(void) {
   session_t* session = NEW(session_t); /* @open */
@@ -115,9 +115,9 @@ SCENARIO(read_many_after_free) {
 }
 
 SCENARIO(hold_many) {
-  for (int i = 0; i < 40000; ++i) (kept[i] = open_session())->visits = i;
+  for (int i = 0; i < 40000; ++i) ((session_t*)(kept[i] = open_session()))->visits = i;
   for (int i = 0; i < 40000; ++i) {
-    CHECK(kept[i]->visits == i);
+    CHECK(((session_t*)kept[i])->visits == i);
     release(kept[i]);
   }
   sink = peek(freed_session(), 0);
