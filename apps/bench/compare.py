@@ -58,6 +58,7 @@ SLOWER_PATHS: dict[str, tuple[str, dict[str, str], int]] = {
 CORPUS_BYTES = 30_000_000
 CLIENTS = 83_000  # For the sessions example, this makes 10 million blocks.
 FEW_RUNS = 3  # For what is slow, and not near any target.
+VALGRIND = ["valgrind", "-q", "--fair-sched=yes"]  # Otherwise a spinning thread starves others.
 
 Samples = dict[str, list[float]]
 Ratios = dict[str, dict[str, float]]
@@ -280,9 +281,9 @@ class Bench:
             quick = {"glibc": plain, "full checks": ours.given(PAGEFAM_CHECKS="full")}
             if name == "Lua":
                 quick["ASan's allocator"] = plain.given(**preload("libasan.so"))
-            # These take up to a minute, so each is run once.
+            # These take up to minutes, so each is run once.
             slow = {"guard": ours.given(PAGEFAM_CHECKS="guard")}
-            slow["Valgrind"] = Command(["valgrind", "-q", *plain.words], plain.env)
+            slow["Valgrind"] = Command([*VALGRIND, *plain.words], plain.env)
             times = medians(fastest(interleave(quick, Command.milliseconds, self.runs)))
             times |= medians(interleave(slow, Command.milliseconds, 1))
             glibc = times.pop("glibc")
