@@ -71,8 +71,10 @@ TEST_F(Watching, AStrippedProgramStillHasItsDynamicTypes) {
 
 TEST_F(Watching, ATypedProgramsHoldersAreFoundWithoutThePreloadLibrary) {
   run("PAGEFAM_SIGNAL=USR2 PAGEFAM_SNAPSHOT=snap-%n.json verdict snapshots");
-  expect_clean("pagefam report asked.json",
-               AllOf(ContainsRegex("40 kB  nothing .leaked. +1,000 item_t"), Not(Says("untyped"))));
+  // A stale word may hold one of the blocks.
+  expect_clean(
+      "pagefam report asked.json",
+      AllOf(ContainsRegex("40 kB  nothing .leaked. +(1,000|999) item_t"), Not(Says("untyped"))));
 }
 
 TEST_F(Watching, RedisLeadsToTheCommandThatAllocatesItsKeysAndTheGlobalThatHoldsThem) {
