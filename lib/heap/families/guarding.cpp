@@ -23,7 +23,8 @@ enum class Shortage { kNone, kMemory, kMappings };
 
 void* place_in_page(Family& family, const BlockRequest& request, const Caller& caller,
                     Shortage& shortage) noexcept {
-  GuardedPage* const page = GuardedPage::take(family.owner, request.bytes);
+  GuardedPage* const page =
+      GuardedPage::take(family.owner, family.guarded.free_pages, request.bytes);
   if (page == nullptr) return nullptr;
   page->origin = kNoOrigin;
   page->place(request.bytes, std::max(family.align, family.is_untyped() ? Block::kAlign : 1));

@@ -23,6 +23,8 @@ class GuardedBlocks {
   std::size_t live_bytes() const noexcept { return live_bytes_; }
   std::size_t page_bytes() const noexcept { return page_bytes_; }
 
+  GuardedPage::FreePages* free_pages = nullptr;  // Only GuardedPage::take uses this.
+
  private:
   PageList live_;
   std::size_t live_blocks_ = 0;

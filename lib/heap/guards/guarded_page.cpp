@@ -2,7 +2,6 @@
 
 #include <cstring>
 
-#include "base/immortal.hpp"
 #include "heap/blocks/red_zone.hpp"
 #include "heap/guards/budget.hpp"
 #include "heap/pages/page_map.hpp"
@@ -25,12 +24,7 @@ Region* regions = nullptr;
 os::GuardedRange rest;
 std::size_t rest_bytes = 0;
 std::uint64_t freed_bytes = 0;
-
-// Pages come in powers of two, so that they can be used again. What a block leaves costs no memory.
-PageList& free_pages(std::size_t usable_bytes) noexcept {
-  return immortal<std::array<PageList, 64>>()[static_cast<unsigned>(
-      std::countr_zero(usable_bytes))];
-}
+GuardedPage::FreePages* untyped_pages = nullptr;
 
 // A freed block stays inaccessible until pages of twice the budget have been freed after it.
 bool has_waited(const GuardedPage& page) noexcept {
@@ -83,10 +77,15 @@ GuardedPage* make_page(PageOwner& owner, std::size_t usable_bytes) noexcept {
 }  // namespace
 
 // When no more pages can be made, one that has not waited its time is better than none.
-GuardedPage* GuardedPage::take(PageOwner& owner, std::size_t block_bytes) noexcept {
+GuardedPage* GuardedPage::take(PageOwner& owner, FreePages*& own,
+                               std::size_t block_bytes) noexcept {
+  // Pages come in few sizes, so that they can be used again. What a block leaves costs no memory.
   const std::size_t usable_bytes = std::bit_ceil(std::max(block_bytes, os::page_size()));
   const os::Lock lock(locks::pool);
-  PageList& waiting = free_pages(usable_bytes);
+  FreePages*& pages = owner.is_untyped ? untyped_pages : own;
+  if (pages == nullptr) pages = side::create<FreePages>();
+  if (pages == nullptr) return nullptr;
+  PageList& waiting = (*pages)[static_cast<unsigned>(std::countr_zero(usable_bytes))];
   auto* const oldest = waiting.empty() ? nullptr : static_cast<GuardedPage*>(&waiting.front());
   GuardedPage* page =
       oldest != nullptr && has_waited(*oldest) ? nullptr : make_page(owner, usable_bytes);
@@ -94,6 +93,7 @@ GuardedPage* GuardedPage::take(PageOwner& owner, std::size_t block_bytes) noexce
   if (page == nullptr) return nullptr;
   page->owner = &owner;
   page->is_lent = true;
+  page->home = &waiting;
   return page;
 }
 
@@ -102,7 +102,7 @@ void GuardedPage::give_back() noexcept {
   const os::Lock lock(locks::pool);
   is_lent = false;
   freed_when = freed_bytes += bytes;
-  free_pages(usable_bytes()).push_back(*this);
+  home->push_back(*this);
 }
 
 bool GuardedPage::is_lent_to(const PageOwner* family) const noexcept {

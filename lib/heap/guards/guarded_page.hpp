@@ -17,10 +17,13 @@ namespace pagefam::heap {
 
 // The family's lock protects the fields. `is_in_use` says that the block is live.
 struct GuardedPage : Page {
+  using FreePages = std::array<PageList, 64>;  // The index is the size's power of two.
+
   // Lends a family an inaccessible page with room for so many bytes. Gives null when the budget, or
-  // address space, has run out. No lock may be held.
-  static GuardedPage* take(PageOwner& owner, std::size_t block_bytes) noexcept;
-  // Any family may get the page after this. The caller must hold its owner's lock.
+  // address space, has run out. No lock may be held. Untyped families share their pages, and a
+  // typed family keeps its own in `own`, which locks::pool protects.
+  static GuardedPage* take(PageOwner& owner, FreePages*& own, std::size_t block_bytes) noexcept;
+  // The caller must hold its owner's lock.
   void give_back() noexcept;
   // A caller that holds this owner's lock may rely on the answer. It takes locks::pool.
   bool is_lent_to(const PageOwner* family) const noexcept;
@@ -46,8 +49,9 @@ struct GuardedPage : Page {
   OriginId turn_of = kNoOrigin;  // A sample has taken a turn of this stack from the budget.
   os::Guarding way{};
 
-  // locks::pool protects these two, and changes of `owner`.
+  // locks::pool protects these, and changes of `owner`.
   bool is_lent = false;
+  PageList* home = nullptr;      // The page waits here while it is free.
   std::uint64_t freed_when = 0;  // So many bytes of pages had been given back by then.
 };
 

@@ -110,6 +110,15 @@ SCENARIO(read_another_type_after_free) {
   sink = peek(item, 0);
 }
 
+SCENARIO(keep_types_apart) {
+  const uintptr_t page = (uintptr_t)freed_session() / 4096;
+  for (int i = 0; i < 5000; ++i) {
+    item_t* item = NEW(item_t);
+    CHECK((uintptr_t)item / 4096 != page);
+    FREE(item);
+  }
+}
+
 SCENARIO(read_many_after_free) {
   for (int i = 0; i < 3000000; ++i) sink = peek(freed_session(), 0);
 }

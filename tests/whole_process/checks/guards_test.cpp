@@ -104,6 +104,10 @@ TEST_F(Guards, OneTypeCanBeGuardedWhileTheOthersKeepTheirRuns) {
          "PAGEFAM_GUARD names sesion_t, and the program has used no such family");
 }
 
+TEST_F(Guards, ATypesPagesGoToNoOtherType) {
+  expect_clean("PAGEFAM_CHECKS=guard PAGEFAM_GUARD_BUDGET=1M guarded_typed keep_types_apart");
+}
+
 TEST_F(Guards, InProductionASampleIsGuardedOnlyOnRequest) {
   expect_clean("pagefam run --production guarded read_many_after_free");
   expect_hit(
