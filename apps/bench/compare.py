@@ -356,7 +356,7 @@ class Bench:
             rows[name]["MiB for guards (target 3.8)"] = f"{mebibytes:.1f}"
         print_table("Time", rows)
         ours = self.workload("batch")["C static"]
-        commands = {"default": ours, "production": Command(ours.words, {"PAGEFAM_PRODUCTION": "1"})}
+        commands = {"default": ours, "production": ours.given(PAGEFAM_PRODUCTION="1")}
         samples = interleave(commands, Command.nanoseconds_a_pair, self.runs)
         print_times("ns a pair", {"typed batch": samples}, list(commands))
 

@@ -14,9 +14,9 @@ constinit Count mappings{0};
 constinit std::array<Count, 512> live_by_stack{};
 
 bool take(Count& count, std::size_t amount, std::size_t most) noexcept {
-  if (amount <= most && count.fetch_add(amount, std::memory_order_relaxed) <= most - amount)
-    return true;
-  if (amount <= most) count.fetch_sub(amount, std::memory_order_relaxed);
+  if (amount > most) return false;
+  if (count.fetch_add(amount, std::memory_order_relaxed) <= most - amount) return true;
+  count.fetch_sub(amount, std::memory_order_relaxed);
   return false;
 }
 

@@ -132,7 +132,7 @@ std::optional<Shape> Inference::shape_by(const stats::Edge& edge, const Field** 
 }
 
 // Gives the shape that says most, if it allows all the others.
-std::optional<Shape> Inference::agreed_shape(std::vector<Shape> shapes, bool& conflicts) const {
+std::optional<Shape> Inference::agreed_shape(std::vector<Shape> shapes) const {
   std::ranges::stable_sort(shapes, std::greater{}, [](const Shape& shape) {
     return std::tuple(shape.form, shape.form != Shape::Form::kWithExtra ? shape.type->size : 0,
                       !shape.alias.empty());
@@ -141,7 +141,6 @@ std::optional<Shape> Inference::agreed_shape(std::vector<Shape> shapes, bool& co
     if (std::ranges::all_of(shapes, [&](const Shape& other) { return shape.allows(other); }))
       return shape;
   }
-  conflicts = !shapes.empty();
   return std::nullopt;
 }
 
@@ -206,10 +205,10 @@ void Inference::decide(std::size_t index) {
     shapes.insert(shapes.begin(), node.clue->shape);
   }
 
-  bool conflicts = false;
-  std::optional<Shape> shape = agreed_shape(shapes, conflicts);
-  if (bool unused = false; !conflicts && (!shape || shape->form != Shape::Form::kExact)) {
-    const std::optional<Shape> other = agreed_shape(by_others, unused);
+  std::optional<Shape> shape = agreed_shape(shapes);
+  const bool conflicts = !shape && !shapes.empty();
+  if (!conflicts && (!shape || shape->form != Shape::Form::kExact)) {
+    const std::optional<Shape> other = agreed_shape(by_others);
     if (other && (!shape || other->allows(*shape))) shape = other;
   }
   // A pointer to a base or to a list's link leads to the struct around that.

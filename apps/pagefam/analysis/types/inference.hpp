@@ -54,7 +54,7 @@ class Inference {
   std::optional<Shape> shape_by(const stats::Edge& edge, const Field** chosen = nullptr);
   bool may_be_no_array(const Node& node, const Type& element) const;
   void decide(std::size_t index);
-  std::optional<Shape> agreed_shape(std::vector<Shape> shapes, bool& conflicts) const;
+  std::optional<Shape> agreed_shape(std::vector<Shape> shapes) const;
   bool check_against_own_pointers(const Node& node, Shape& shape) const;
   void share_within_kinds();
 
