@@ -42,10 +42,10 @@ class RootFinder {
 
   template <class Visit>
   void for_each_link(const Node& node, Visit visit) {
-    graph_.for_each_field(node, sizeof(Mask) * CHAR_BIT, [&](std::size_t word, const Node& target) {
-      if (target.id != node.id && graph_.state(target) == State::kPointedAt)
-        visit(Mask{1} << word, target);
-    });
+    graph_.for_each_field(node, sizeof(Mask) * CHAR_BIT, {State::kPointedAt},
+                          [&](std::size_t word, const Node& target) {
+                            if (target.id != node.id) visit(Mask{1} << word, target);
+                          });
   }
 
   // A block that has been passed loses the field's bit, so no way is gone twice.
@@ -92,7 +92,7 @@ ScratchVector<Node> find_cycle_starts(Graph& graph) {
   const auto try_start = [&](const Node& start) {
     if (!enter(start)) return;
     starts.push_back(start);
-    graph.flood(start, enter);
+    graph.flood(start, {State::kPointedAt}, enter);
   };
   const ScratchVector<std::uint32_t> ages = ages_of_groups(graph.groups());
   const auto age_of = [&](const Node& node) { return ages[graph.group_of(node)]; };

@@ -12,7 +12,7 @@ Graph::Graph(std::uint64_t since, Reach reach, os::MemoryReader& reader)
                            found.epoch >= since});
       },
       [&](auto& owner, auto& cells) {
-        runs_.push_back({&cells, owner});
+        runs_.push_back({cells.range(), cells.layout.reciprocal, &cells, owner});
       });
   // Nodes are searched in this order, so what two leaks hold goes to the one whose family has
   // fewer.
@@ -42,7 +42,7 @@ Graph::Graph(std::uint64_t since, Reach reach, os::MemoryReader& reader)
 
   runs_by_address_.resize(std::bit_ceil(4 * units + 1));
   for (const Run& run : runs_) {
-    const Range range = run.cells->range();
+    const Range range = run.range;
     for (std::size_t offset = 0; offset < range.size(); offset += heap::kUnit)
       place_of_run(address_of(&range[offset])) = &run;
     cover(range.data(), range.size());

@@ -23,6 +23,26 @@ class Graph {
     kExplained,  // A leak that has been given its cause.
   };
 
+  // A search names the states that it is after. Most pointers lead to a node that it has passed,
+  // and are then dropped before that node's size is read.
+  class States {
+   public:
+    constexpr States(std::initializer_list<State> states) noexcept {
+      for (const State state : states) bits_ |= 1U << static_cast<unsigned>(state);
+    }
+    static constexpr States live() noexcept {
+      States all{State::kAbsent};
+      all.bits_ = ~all.bits_;
+      return all;
+    }
+    constexpr bool has(State state) const noexcept {
+      return (bits_ >> static_cast<unsigned>(state) & 1) != 0;
+    }
+
+   private:
+    unsigned bits_ = 0;
+  };
+
   struct Node {
     const std::byte* address;
     std::size_t bytes;
@@ -45,21 +65,19 @@ class Graph {
   std::size_t id_limit() const noexcept { return states_.size(); }
 
   template <class Visit>
-  [[gnu::flatten]] void for_each(std::initializer_list<State> states, Visit visit) {
-    unsigned wanted = 0;
-    for (const State state : states) wanted |= bit_of(state);
+  [[gnu::flatten]] void for_each(States wanted, Visit visit) {
     // Blocks and runs are each sorted by their owner's rank, and are merged here by that.
     for (std::size_t id = 0, next_run = 0; id < blocks_.size() || next_run < runs_.size();) {
       if (id < blocks_.size() &&
           (next_run == runs_.size() || rank_of(blocks_[id]) <= runs_[next_run].owner.rank())) {
-        if ((bit_of(states_[id]) & wanted) != 0) visit(block(id));
+        if (wanted.has(states_[id])) visit(block(id));
         ++id;
         continue;
       }
       const Run& run = runs_[next_run++];
       const State* const of_run = &states_[run.first_id];
       for (std::size_t index = 0, end = run.cells->layout.cells; index < end; ++index) {
-        if ((bit_of(of_run[index]) & wanted) != 0) visit(cell(run, index));
+        if (wanted.has(of_run[index])) visit(cell(run, index));
       }
     }
   }
@@ -100,26 +118,28 @@ class Graph {
     }
   }
 
-  // Calls visit(target) for the live block that an address is at or in, if there is one.
+  // Calls visit(target) for the wanted block that an address is at or in, if there is one.
   template <class Visit>
-  [[gnu::always_inline]] void visit_node_at(std::uintptr_t address, Visit visit) {
-    if (const Run* run = place_of_run(address)) {
-      const Node node = cell(*run, run->cells->index_of(reinterpret_cast<void*>(address)));
-      if (states_[node.id] != State::kAbsent &&
-          heap::points_into(node.address, node.bytes, address))
-        visit(node);
-    } else if (const std::optional<std::size_t> id = block_at(family_blocks_, address)) {
-      visit(block(*id));
+  [[gnu::always_inline]] void visit_node_at(std::uintptr_t address, States wanted, Visit visit) {
+    const auto visit_block_in = [&](const Index& index) {
+      const std::optional<std::size_t> id = block_at(index, address);
+      if (id && wanted.has(states_[*id])) visit(block(*id));
+    };
+    if (const Run* run = place_of_run(address); run == nullptr) {
+      visit_block_in(family_blocks_);
+    } else if (const std::size_t index = run->index_of(address);
+               wanted.has(states_[run->first_id + index])) {
+      const Node node = cell(*run, index);
+      if (heap::points_into(node.address, node.bytes, address)) visit(node);
     }
-    if (PF_LIKELY(fixed_blocks_.empty())) return;
-    if (const std::optional<std::size_t> id = block_at(fixed_blocks_, address)) visit(block(*id));
+    if (PF_UNLIKELY(!fixed_blocks_.empty())) visit_block_in(fixed_blocks_);
   }
 
   // Starts to fetch all that a visit of the address will read.
   [[gnu::always_inline]] void prefetch(std::uintptr_t address) noexcept {
     const Run* run = place_of_run(address);
     if (run == nullptr) return;
-    const std::size_t index = run->cells->index_of(reinterpret_cast<void*>(address));
+    const std::size_t index = run->index_of(address);
     __builtin_prefetch(reinterpret_cast<const void*>(address));
     __builtin_prefetch(run->cells->tags + index);
     __builtin_prefetch(&states_[run->first_id + index]);
@@ -127,52 +147,50 @@ class Graph {
   }
 
   template <class Visit>
-  [[gnu::always_inline]] void for_each_target(Range range, Visit visit) {
-    for_each_word(range,
-                  [&](std::uintptr_t word, std::size_t /*offset*/) { visit_node_at(word, visit); });
+  [[gnu::always_inline]] void for_each_target(Range range, States wanted, Visit visit) {
+    for_each_word(range, [&](std::uintptr_t word, std::size_t /*offset*/) {
+      visit_node_at(word, wanted, visit);
+    });
   }
 
   // Calls visit(target, pointer) for the pointers from a node to others.
   template <class Visit>
-  [[gnu::always_inline]] void for_each_pointer(const Node& node, Visit visit) {
+  [[gnu::always_inline]] void for_each_pointer(const Node& node, States wanted, Visit visit) {
     for_each_word(node, [&](std::uintptr_t word, std::size_t offset) {
-      visit_node_at(word, [&](const Node& target) {
+      visit_node_at(word, wanted, [&](const Node& target) {
         if (target.id != node.id) visit(target, Pointer{offset, word - address_of(target.address)});
       });
     });
   }
 
-  template <class Visit>
-  [[gnu::always_inline]] void for_each_target(const Node& node, Visit visit) {
-    for_each_pointer(node, [&](const Node& target, Pointer /*pointer*/) { visit(target); });
-  }
-
   // Calls visit(index of the word, target) for the pointers among a node's first words. It leaves
   // out a block that is large enough to hold a guard page.
   template <class Visit>
-  void for_each_field(const Node& node, std::size_t words, Visit visit) {
+  void for_each_field(const Node& node, std::size_t words, States wanted, Visit visit) {
     if (node.bytes >= os::kSmallestPage || is_unreadable(node)) return;
     for (std::size_t word = 0; word < std::min(words, node.bytes / kWord); ++word) {
-      for_each_target(Range(node.address + word * kWord, kWord),
+      for_each_target(Range(node.address + word * kWord, kWord), wanted,
                       [&](const Node& target) { visit(word, target); });
     }
   }
 
-  // Goes from a node through every target for which enter(target) is true. That call must change
-  // the target's state. The search does not recurse, so a list of any length is safe.
+  // Goes from a node through every wanted target for which enter(target) is true. That call must
+  // change the target's state. The search does not recurse, so a list of any length is safe.
   template <class Enter>
-  void flood(const Node& start, Enter enter) {
-    flood_with_holders(start, [&](const Node& target, const Node& /*holder*/, Pointer /*pointer*/) {
-      return enter(target);
-    });
+  void flood(const Node& start, States wanted, Enter enter) {
+    flood_with_holders(start, wanted,
+                       [&](const Node& target, const Node& /*holder*/, Pointer /*pointer*/) {
+                         return enter(target);
+                       });
   }
 
   // Floods in the same way, but calls enter(target, holder, pointer).
   template <class Enter>
-  [[gnu::flatten, gnu::noinline]] void flood_with_holders(const Node& start, Enter enter) {
+  [[gnu::flatten, gnu::noinline]] void flood_with_holders(const Node& start, States wanted,
+                                                          Enter enter) {
     for (Node node = start;;) {
       Node next{};  // The last target is kept here, so following a list never touches `stack_`.
-      for_each_pointer(node, [&](const Node& target, Pointer pointer) {
+      for_each_pointer(node, wanted, [&](const Node& target, Pointer pointer) {
         if (!enter(target, node, pointer)) return;
         __builtin_prefetch(target.address);
         if (next.address != nullptr) push(next.address, next.bytes, next.id);
@@ -197,17 +215,20 @@ class Graph {
     Home home;
     bool is_recent;
   };
+  // The first two fields are copies, which spare each lookup of a pointer two loads in a row.
   struct Run {
-    const heap::Cells* cells = nullptr;
-    heap::Owner owner{};
+    std::size_t index_of(std::uintptr_t address) const noexcept {
+      return heap::cell_at(address - address_of(range.data()), reciprocal);
+    }
+
+    Range range;
+    std::uint64_t reciprocal;
+    const heap::Cells* cells;
+    heap::Owner owner;
     std::size_t first_id = 0;  // The id of a cell is this plus its index.
   };
 
   using Index = ScratchVector<std::pair<std::uintptr_t, std::size_t>>;  // Ids by address.
-
-  static constexpr unsigned bit_of(State state) noexcept {
-    return 1U << static_cast<unsigned>(state);
-  }
 
   static Node cell(const Run& run, std::size_t index) noexcept {
     return {run.cells->cell(index), run.cells->bytes_of(index), run.first_id + index};
@@ -225,7 +246,7 @@ class Graph {
     const auto* pointer = reinterpret_cast<const void*>(address);
     for (std::size_t hash = mix(0, address / heap::kUnit) >> 32;; ++hash) {
       const Run*& run = runs_by_address_[hash & (runs_by_address_.size() - 1)];
-      if (run == nullptr || contains(run->cells->range(), pointer)) return run;
+      if (run == nullptr || contains(run->range, pointer)) return run;
     }
   }
   std::optional<std::size_t> block_at(const Index& index, std::uintptr_t address) const noexcept;

@@ -99,7 +99,7 @@ class Search {
       const std::size_t left = pending_.size();
       for (std::size_t i = 0; i < batch_.size(); ++i) {
         graph_.prefetch(batch_[std::min(i + kAhead, batch_.size() - 1)].word);
-        graph_.visit_node_at(batch_[i].word, [&](const Node& node) {
+        graph_.visit_node_at(batch_[i].word, Graph::States::live(), [&](const Node& node) {
           if (!may_put_off || !put_off(batch_[i], node)) follow(batch_[i], node);
         });
       }

@@ -18,25 +18,25 @@ class Explainer {
   void explain(const Node& cause, Ownership::Role role) {
     const std::uint64_t cause_entry = record(cause, role);
     if (!anything_held) return;
-    graph_.flood_with_holders(cause, [&](const Node& node, const Node& holder,
-                                         Graph::Pointer pointer) {
-      if (graph_.state(node) != State::kPointedAt && graph_.state(node) != State::kTried)
-        return false;
-      const bool is_causes = holder.id == cause.id;
-      const std::uint64_t holder_entry =
-          is_causes ? cause_entry : Ownership::entry_of(graph_.group_of(holder), Ownership::kHeld);
-      const std::uint64_t entry = record(node, Ownership::kHeld);
-      Ownership::Holding* holding = is_causes ? nullptr : way_to(holder);
-      // The links of a list or a tree count as held by what leads to the first.
-      if (entry != holder_entry) {
-        holding = &result.holdings[{cause_entry << 32 | holder_entry, entry}];
-        holding->pointers.offsets.add(pointer.offset);
-        holding->pointers.inner.add(pointer.inner);
-      }
-      holding->amount += {1, node.bytes};
-      entered_.push_back({node.id, holding});
-      return true;
-    });
+    graph_.flood_with_holders(
+        cause, {State::kPointedAt, State::kTried},
+        [&](const Node& node, const Node& holder, Graph::Pointer pointer) {
+          const bool is_causes = holder.id == cause.id;
+          const std::uint64_t holder_entry =
+              is_causes ? cause_entry
+                        : Ownership::entry_of(graph_.group_of(holder), Ownership::kHeld);
+          const std::uint64_t entry = record(node, Ownership::kHeld);
+          Ownership::Holding* holding = is_causes ? nullptr : way_to(holder);
+          // The links of a list or a tree count as held by what leads to the first.
+          if (entry != holder_entry) {
+            holding = &result.holdings[{cause_entry << 32 | holder_entry, entry}];
+            holding->pointers.offsets.add(pointer.offset);
+            holding->pointers.inner.add(pointer.inner);
+          }
+          holding->amount += {1, node.bytes};
+          entered_.push_back({node.id, holding});
+          return true;
+        });
     entered_.clear();
   }
 
@@ -77,11 +77,11 @@ class Explainer {
 bool mark_pointed_at(Graph& graph) {
   bool any = false;
   graph.for_each({State::kSuspect, State::kPointedAt}, [&](const Node& node) {
-    graph.for_each_target(node, [&](const Node& target) {
-      if (graph.state(target) != State::kSuspect) return;
-      graph.state(target) = State::kPointedAt;
-      any = true;
-    });
+    graph.for_each_pointer(node, {State::kSuspect},
+                           [&](const Node& target, Graph::Pointer /*pointer*/) {
+                             graph.state(target) = State::kPointedAt;
+                             any = true;
+                           });
   });
   return any;
 }

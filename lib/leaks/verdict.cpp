@@ -122,7 +122,7 @@ void excuse(Graph& graph, const Node& start, Amount& cleared) {
     if (before == State::kSuspect) cleared += {1, node.bytes};
     return before != State::kExcused;
   };
-  if (enter(start)) graph.flood(start, enter);
+  if (enter(start)) graph.flood(start, Graph::States::live(), enter);
 }
 
 void excuse_ignored(Graph& graph, Findings& findings) {
@@ -156,17 +156,18 @@ void mark_reachable(Graph& graph, Roots& roots, bool typed_too, Findings& findin
     return typed_too || graph.groups()[graph.group_of(node)].untyped;
   };
   const auto enter = [&](const Node& node) {
-    if (graph.state(node) != State::kSuspect || !can_be_reached(node)) return false;
+    if (!can_be_reached(node)) return false;
     graph.state(node) = State::kReachable;
     findings.reachable[graph.group_of(node)] += {1, node.bytes};
     return true;
   };
   const auto follow = [&](Range range, const std::byte* /*source*/) {
-    graph.for_each_target(range, [&](const Node& node) {
-      if (enter(node)) graph.flood(node, enter);
+    graph.for_each_target(range, {State::kSuspect}, [&](const Node& node) {
+      if (enter(node)) graph.flood(node, {State::kSuspect}, enter);
     });
   };
-  graph.for_each({State::kExempt}, [&](const Node& node) { graph.flood(node, enter); });
+  graph.for_each({State::kExempt},
+                 [&](const Node& node) { graph.flood(node, {State::kSuspect}, enter); });
   roots.for_each(follow);
 
   bool any_left = false;

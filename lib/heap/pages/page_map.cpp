@@ -70,6 +70,12 @@ Page* find(const void* address) noexcept {
   return run != nullptr ? run : follow(place_in(*leaf, address_of(address), false));
 }
 
+Page& run_at(const void* address) noexcept {
+  const std::uintptr_t number = address_of(address) / kLeafReach;
+  Leaf& leaf = *follow((*follow(root[number / kFanOut]))[number % kFanOut]);
+  return *follow(place_in(leaf, address_of(address), true));
+}
+
 std::size_t unmapped_bytes_from(const void* address) noexcept {
   const std::size_t step = leaf_of(address_of(address)) != nullptr ? os::kSmallestPage : kLeafReach;
   return step - address_of(address) % step;

@@ -63,25 +63,27 @@ std::size_t Bin::lend(std::size_t shard, std::span<pf_cell> out) noexcept {
   return out.size();
 }
 
-void Bin::take_back(std::span<const pf_cell> cells) noexcept {
+// A program that drops a hash table frees its cells in no order, so this loop may go round once for
+// each cell.
+[[gnu::flatten]] void Bin::take_back(std::span<const pf_cell> cells) noexcept {
   peak_.remove_lent(cells.size() * layout.most_bytes);
-  for (std::unique_lock<os::Mutex> lock; !cells.empty();) {
+  std::unique_lock<os::Mutex> lock;
+  for (std::size_t locked = kMaxShards; !cells.empty();) {
     Run& run = Run::of(cells.front().data);
     // The run can change shard until its shard's lock is held.
-    for (os::Mutex* wanted;
-         (wanted = &locks::shards[run.shard.load(std::memory_order_relaxed)]) != lock.mutex();) {
+    while (PF_UNLIKELY(run.shard.load(std::memory_order_relaxed) != locked)) {
+      locked = run.shard.load(std::memory_order_relaxed);
       lock = {};
-      lock = std::unique_lock(*wanted);
+      lock = std::unique_lock(locks::shards[locked]);
     }
-    cells = cells.subspan(put_back(run, cells));
+    cells = cells.subspan(put_back(*parts_[locked].load(std::memory_order_relaxed), run, cells));
   }
 }
 
 // Returns the first cells, as many as belong to the run, and files the run anew. Gives their
 // number.
-std::size_t Bin::put_back(Run& run, std::span<const pf_cell> cells) noexcept {
+std::size_t Bin::put_back(Part& part, Run& run, std::span<const pf_cell> cells) noexcept {
   PF_ASSERT(&run.bin == this && locks::shards[run.shard].is_held());
-  Part& part = *parts_[run.shard.load(std::memory_order_relaxed)].load(std::memory_order_relaxed);
   if (run.free_cells == 0) part.partial.push_back(run);
   const std::size_t count = run.put_cells(cells);
   part.add_free(count);
@@ -124,7 +126,7 @@ void Bin::free_all() noexcept {
       for (std::size_t index = 0; live != 0; ++index) {
         if (run.tag(index) <= 0) continue;
         run.set_tag(index, -run.tag(index));
-        live -= put_back(run, std::array{run.entry(index)});
+        live -= put_back(part, run, std::array{run.entry(index)});
       }
     }
   });

@@ -94,7 +94,7 @@ class Bin {
   }
 
   bool adopt_run(Part& part, std::size_t shard) noexcept;
-  std::size_t put_back(Run& run, std::span<const pf_cell> cells) noexcept;
+  std::size_t put_back(Part& part, Run& run, std::span<const pf_cell> cells) noexcept;
 
   Peak& peak_;
   // A part is made on its shard's first loan. Storing it releases, for adopt_run() to acquire.

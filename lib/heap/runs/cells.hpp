@@ -22,6 +22,11 @@ constexpr pf_tag tag_for(OriginId origin) noexcept {
   return static_cast<pf_tag>(origin * kTagScale);
 }
 
+// Gives the index of the cell at an offset from the first cell. The offset must lie inside the run.
+constexpr std::size_t cell_at(std::size_t offset, std::uint64_t reciprocal) noexcept {
+  return static_cast<std::size_t>(__uint128_t{offset} * reciprocal >> 64);
+}
+
 // How the runs of one bin are cut, and how their tags are read.
 struct RunLayout {
   enum class Holds : std::uint8_t {
@@ -33,11 +38,6 @@ struct RunLayout {
 
   // `object_bytes` matters only for single objects.
   RunLayout(Holds holds, std::size_t stride, std::size_t object_bytes) noexcept;
-
-  // The offset is from the first cell, and must lie inside the run.
-  std::size_t index_at(std::size_t offset) const noexcept {
-    return static_cast<std::size_t>(__uint128_t{offset} * reciprocal >> 64);
-  }
 
   OriginId origin_in(pf_tag tag) const noexcept {
     return (static_cast<std::uint32_t>(tag) - tag_bias + kTagScale - 1) / kTagScale;
@@ -90,7 +90,7 @@ struct Cells {
 
   std::size_t index_of(const void* address) const noexcept {
     PF_ASSERT(contains(range(), address));
-    return layout.index_at(address_of(address) - address_of(start));
+    return cell_at(address_of(address) - address_of(start), layout.reciprocal);
   }
 
   pf_tag tag(std::size_t index) const noexcept {

@@ -90,7 +90,7 @@ Run* Run::create(Bin& bin, bool dense) noexcept {
   return run;
 }
 
-void Run::destroy() noexcept {
+[[gnu::noinline]] void Run::destroy() noexcept {
   PF_ASSERT(free_cells == layout.cells);
   is_whole = false;
   if (held_run == this) const os::Lock wait_for_survey(locks::survey);

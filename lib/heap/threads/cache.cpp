@@ -13,8 +13,9 @@ constexpr std::size_t kUsualBytes = 32 * kKiB;
 constexpr std::size_t kMostCells = 128;
 // With fewer, a program that uses buffers of many sizes would miss at every few calls.
 constexpr std::size_t kFewestCells = 16;
-// One thread's caches together may grow by this fraction of the reserve.
-constexpr std::size_t kGrowthsInTheReserve = 2;
+// One thread's caches together may grow by this fraction of the reserve. With more, an interpreter
+// is slower, since cells come back scattered as its collector freed them, and not in order.
+constexpr std::size_t kGrowthsInTheReserve = 16;
 
 pf_cell* above_all() noexcept { return reinterpret_cast<pf_cell*>(INTPTR_MAX); }
 
