@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import math
 import os
 import statistics
 import subprocess
@@ -147,6 +148,13 @@ def with_spread(values: list[float]) -> str:
     """The median, and half the distance between the quartiles."""
     low, middle, high = statistics.quantiles(values, n=4, method="inclusive")
     return f"{middle:.{0 if middle >= 100 else 1}f} ±{50 * (high - low) / middle:.0f}%"
+
+
+def mean_ratio(values: list[float], others: list[float]) -> str:
+    """The geometric mean of the ratios of pairs, and its standard error."""
+    logs = [math.log(value / other) for value, other in zip(values, others)]
+    error = statistics.stdev(logs) / math.sqrt(len(logs))
+    return f"{math.exp(statistics.mean(logs)):.3f} ±{error:.3f}"
 
 
 def print_table(corner: str, rows: dict[str, dict[str, str]]) -> None:
@@ -370,8 +378,7 @@ class Bench:
                 samples = {mode: [load[index] for load in runs] for mode, runs in loads.items()}
                 row = {mode: with_spread(values) for mode, values in samples.items()}
                 for other in ("default", "its own malloc"):
-                    pairs = zip(samples["production"], samples[other])
-                    row[f"over {other}"] = f"{statistics.median(a / b for a, b in pairs):.3f}"
+                    row[f"over {other}"] = mean_ratio(samples["production"], samples[other])
                 rows[f"{name}, {figure}"] = row | {"target": str(target)}
         print_table("Scraped every second", rows)
 

@@ -1,7 +1,9 @@
 """Runs real servers under load, with and without production mode, on loopback."""
 
+import http.client
 import os
 import pwd
+import random
 import re
 import shutil
 import signal
@@ -10,14 +12,18 @@ import subprocess
 import tempfile
 import threading
 import time
-import urllib.request
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-SECONDS = 4  # Many short runs in turn cancel a shared machine's drift better than a few long ones.
+# Many short loads in turn cancel a shared machine's drift better than a few long ones.
+SECONDS = 2
+TURNS = 10  # Each start of a server gets this many loads.
+MODES = {"its own malloc": "", "default": "PAGEFAM_LEAKS=off", "production": "PAGEFAM_PRODUCTION=1"}
 NGINX_CONFIGURATION = """
 daemon off; worker_processes 2; pid nginx.pid; error_log stderr; events {{}}
 http {{
@@ -37,6 +43,7 @@ class Load(NamedTuple):
 class Server:
     prepare: Callable[[Path, int], list[str]]  # It gives the command that starts the server.
     load: Callable[[Path, int], Load]
+    fill: Callable[[Path, int], object] = lambda _directory, _port: None
 
 
 def as_plain_user(words: list[str]) -> list[str]:
@@ -76,11 +83,22 @@ def prepare_redis(_directory: Path, port: int) -> list[str]:
     return ["redis-server", "--bind", "127.0.0.1", "--port", str(port), "--save", ""]
 
 
+def run_redis_benchmark(directory: Path, port: int, options: str) -> str:
+    words = f"redis-benchmark -p {port} -t set -r 300000 -d 100 --csv {options}".split()
+    return output_of(words, directory)
+
+
+def fill_redis(directory: Path, port: int) -> str:
+    return run_redis_benchmark(directory, port, "-n 600000 -P 64")
+
+
 def load_redis(directory: Path, port: int) -> Load:
-    words = f"redis-benchmark -p {port} -t set -r 300000 -d 100 --csv".split()
-    output_of([*words, "-n", "600000", "-P", "64"], directory)  # This fills it with keys.
-    row = output_of([*words, "-n", str(SECONDS * 150_000)], directory).splitlines()[1]
-    fields = row.replace('"', "").split(",")
+    """This tool takes a number of requests and no time, so a first short run finds the rate."""
+    fields = ["", "10000"]
+    for seconds in (0.5, SECONDS):
+        requests = int(float(fields[1]) * seconds)
+        row = run_redis_benchmark(directory, port, f"-n {requests}").splitlines()[1]
+        fields = row.replace('"', "").split(",")
     return Load(float(fields[1]), float(fields[6]) * 1e3)
 
 
@@ -95,10 +113,17 @@ def prepare_postgres(directory: Path, port: int) -> list[str]:
     return [postgres_tool("postgres"), *options]
 
 
+def run_pgbench(directory: Path, port: int, options: str) -> str:
+    options = f"-h 127.0.0.1 -p {port} -U bench {options} postgres"
+    return output_of([postgres_tool("pgbench"), *options.split()], directory)
+
+
+def fill_postgres(directory: Path, port: int) -> str:
+    return run_pgbench(directory, port, "-i -s 2")
+
+
 def load_postgres(directory: Path, port: int) -> Load:
-    words = [postgres_tool("pgbench"), "-h", "127.0.0.1", "-p", str(port), "-U", "bench"]
-    output_of([*words, "-i", "-s", "2", "postgres"], directory)
-    text = output_of([*words, "-n", "-c", "4", "-T", str(SECONDS), "-l", "postgres"], directory)
+    text = run_pgbench(directory, port, f"-n -c 4 -T {SECONDS} -l")
     (log,) = directory.glob("pgbench_log.*")
     microseconds = sorted(int(line.split()[2]) for line in log.read_text().splitlines())
     log.unlink()
@@ -108,8 +133,8 @@ def load_postgres(directory: Path, port: int) -> Load:
 
 SERVERS = {
     "nginx": Server(prepare_nginx, load_nginx),
-    "Redis": Server(prepare_redis, load_redis),
-    "PostgreSQL": Server(prepare_postgres, load_postgres),
+    "Redis": Server(prepare_redis, load_redis, fill_redis),
+    "PostgreSQL": Server(prepare_postgres, load_postgres, fill_postgres),
 }
 
 
@@ -137,54 +162,67 @@ def listening(words: list[str], directory: Path, port: int) -> Iterator[int]:
             process.send_signal(signal.SIGINT)
 
 
-@contextmanager
-def scraped(pagefam: str, process: int, directory: Path) -> Iterator[None]:
-    port = free_port()
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    done = threading.Event()
-    answers: list[bytes] = []
+def scrape(port: int) -> None:
+    with closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:
+        connection.request("GET", "/metrics")
+        if b"\npagefam_live_bytes{" not in connection.getresponse().read():
+            raise RuntimeError("the server was not scraped")
 
-    def scrape_once() -> None:
-        answers.append(opener.open(f"http://127.0.0.1:{port}/metrics").read())
+
+def while_scraped(port: int, load: Callable[[], Load]) -> Load:
+    """The scrapes come in the middle of each second of the load."""
+    done = threading.Event()
 
     def scrape_every_second() -> None:
-        while not done.wait(1):
-            scrape_once()
+        due = time.monotonic() + 0.5
+        while not done.wait(due - time.monotonic()):
+            scrape(port)
+            due += 1
 
-    words = [pagefam, "metrics", "--workers", "--listen", str(port), str(process)]
-    with listening(words, directory, port):
-        scrape_once()  # The first one reads symbols.
-        scraper = threading.Thread(target=scrape_every_second)
-        scraper.start()
+    with ThreadPoolExecutor() as pool:
+        scraper = pool.submit(scrape_every_second)
         try:
-            yield
+            return load()
         finally:
             done.set()
-            scraper.join()
-    if len(answers) < 3 or not all(b"\npagefam_live_bytes{" in answer for answer in answers):
-        raise RuntimeError("the server was not scraped")
+            scraper.result()
+
+
+def start(
+    server: Server, directory: Path, mode: str, build: Path, ends: ExitStack
+) -> Callable[[], Load]:
+    """Starts a server, which runs until `ends` closes, and gives the function that loads it."""
+    directory.mkdir(exist_ok=True)
+    directory.chmod(0o777)
+    library = shutil.copy(build / "lib" / "libpagefam_preload.so", directory)
+    settings = [f"LD_PRELOAD={library}", MODES[mode]] if MODES[mode] else []
+    port = free_port()
+    words = as_plain_user(["env", *settings, *server.prepare(directory, port)])
+    process = ends.enter_context(listening(words, directory, port))
+    server.fill(directory, port)
+    load = partial(server.load, directory, port)
+    if mode != "production":
+        return load
+    metrics_port = free_port()
+    words = [str(build / "bin" / "pagefam"), "metrics", "--workers", str(process)]
+    ends.enter_context(listening([*words, "--listen", str(metrics_port)], directory, metrics_port))
+    scrape(metrics_port)  # The first one reads symbols.
+    return partial(while_scraped, metrics_port, load)
 
 
 def measure(server: Server, build: Path, runs: int) -> dict[str, list[Load]]:
-    """The server runs as it comes, on pagefam's defaults, and in production mode, in turn."""
+    """One server runs in each mode, and they get their loads in turn."""
+    loads: dict[str, list[Load]] = {mode: [] for mode in MODES}
+    order = random.Random(1)
     with tempfile.TemporaryDirectory() as name:
-        directory = Path(name)
-        directory.chmod(0o777)
-        library = shutil.copy(build / "lib" / "libpagefam_preload.so", directory)
-        modes: dict[str, list[str]] = {
-            "its own malloc": [],
-            "default": [f"LD_PRELOAD={library}", "PAGEFAM_LEAKS=off"],
-            "production": [f"LD_PRELOAD={library}", "PAGEFAM_PRODUCTION=1"],
-        }
-        loads: dict[str, list[Load]] = {mode: [] for mode in modes}
+        Path(name).chmod(0o755)
         for _ in range(runs):
-            for mode, settings in modes.items():
-                port = free_port()
-                words = as_plain_user(["env", *settings, *server.prepare(directory, port)])
-                with listening(words, directory, port) as process:
-                    if mode != "production":
-                        loads[mode].append(server.load(directory, port))
-                        continue
-                    with scraped(str(build / "bin" / "pagefam"), process, directory):
-                        loads[mode].append(server.load(directory, port))
-        return loads
+            with ExitStack() as ends:
+                turns = [
+                    (mode, start(server, Path(name) / str(number), mode, build, ends))
+                    for number, mode in enumerate(MODES)
+                ]
+                for _ in range(TURNS):
+                    for mode, load in order.sample(turns, len(turns)):
+                        loads[mode].append(load())
+    return loads

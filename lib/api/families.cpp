@@ -223,9 +223,9 @@ void pf_ignore_family(pf_family* handle) noexcept {
 size_t pf_release_family(pf_family* handle) noexcept {
   if (handle == nullptr) return 0;
   const heap::Caller caller{__builtin_return_address(0)};
+  const std::size_t least_depth = Family::from(handle)->is_guarded() ? heap::kGuardStackDepth : 0;
   const heap::OriginId freed_at =
-      heap::intern_origin(caller, Family::from(handle)->is_guarded() ? heap::kGuardStackDepth
-                                                                     : heap::stack_depth.load());
+      heap::intern_origin(caller, std::max<std::size_t>(heap::stack_depth, least_depth));
   std::size_t blocks = 0;
   Family::from(handle)->for_each_variant([&](Family& family) {
     const Family::Lock lock(family, caller);

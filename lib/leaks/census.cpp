@@ -253,7 +253,7 @@ class Counter {
   }
 
   const bool reads_blocks_;
-  const os::ResidentPages resident_;
+  os::ResidentPages resident_;
   ScratchVector<std::byte> buffer_ = ScratchVector<std::byte>(os::kSmallestPage);
   os::MemoryReader reader_{buffer_};
   Groups groups_{reader_};

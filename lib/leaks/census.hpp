@@ -28,6 +28,6 @@ struct Census {
 // To find vtable pointers means reading every block, which takes several times as long as the rest.
 enum class Vtables : bool { kIfNewIsUsed, kAlways };
 
-Census take_census(Vtables vtables);
+Census take_census(Vtables vtables = Vtables::kIfNewIsUsed);
 
 }  // namespace pagefam::leaks

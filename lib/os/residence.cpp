@@ -81,26 +81,35 @@ ResidentPages::ResidentPages() noexcept
     : uses_mincore_(may_call_mincore()),
       page_flags_(uses_mincore_ ? Descriptor(-1) : proc::open("/proc/thread-self/pagemap")) {}
 
-std::optional<std::size_t> ResidentPages::bytes_in(Range range) const noexcept {
-  constexpr std::size_t kPagesAtOnce = 512;
+bool ResidentPages::read_window(std::size_t first, std::size_t count) noexcept {
+  const auto page = static_cast<std::size_t>(getpagesize());
+  first_ = end_ = first;
+  if (uses_mincore_) {
+    if (mincore(reinterpret_cast<void*>(first * page), count * page, window_.data()) != 0)
+      return false;
+  } else {
+    std::array<std::uint64_t, kWindowPages> flags;
+    const std::size_t bytes = count * sizeof flags[0];
+    if (pread(page_flags_.number(), flags.data(), bytes,
+              static_cast<off_t>(first * sizeof flags[0])) != static_cast<ssize_t>(bytes))
+      return false;
+    for (std::size_t at = 0; at < count; ++at)
+      window_[at] = static_cast<unsigned char>(flags[at] >> 63);
+  }
+  end_ += count;
+  return true;
+}
+
+std::optional<std::size_t> ResidentPages::bytes_in(Range range) noexcept {
   const auto page = static_cast<std::size_t>(getpagesize());
   const std::size_t end = round_up(address_of(range.data()) + range.size(), page) / page;
   std::size_t found = 0;
-  for (std::size_t at = address_of(range.data()) / page; at < end; at += kPagesAtOnce) {
-    const std::size_t count = std::min(kPagesAtOnce, end - at);
-    if (uses_mincore_) {
-      std::array<unsigned char, kPagesAtOnce> flags;
-      if (mincore(reinterpret_cast<void*>(at * page), count * page, flags.data()) != 0)
-        return std::nullopt;
-      for (const unsigned char flag : std::span(flags).first(count)) found += flag & 1U;
-    } else {
-      std::array<std::uint64_t, kPagesAtOnce> flags;
-      const std::size_t bytes = count * sizeof flags[0];
-      if (pread(page_flags_.number(), flags.data(), bytes,
-                static_cast<off_t>(at * sizeof flags[0])) != static_cast<ssize_t>(bytes))
-        return std::nullopt;
-      for (const std::uint64_t flag : std::span(flags).first(count)) found += flag >> 63;
-    }
+  for (std::size_t at = address_of(range.data()) / page; at < end; ++at) {
+    // A whole window fails if it reaches past the end of the mapping.
+    if ((at < first_ || at >= end_) && !read_window(at, kWindowPages) &&
+        !read_window(at, std::min(kWindowPages, end - at)))
+      return std::nullopt;
+    found += window_[at - first_] & 1U;
   }
   return std::min(found * page, range.size());
 }

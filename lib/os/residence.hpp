@@ -1,6 +1,7 @@
 // How much memory the process really has, and how much more it could get. Nothing here allocates.
 #pragma once
 
+#include <array>
 #include <optional>
 
 #include "base/bytes.hpp"
@@ -16,9 +17,17 @@ class ResidentPages {
   ResidentPages() noexcept;
 
   // Gives the bytes of a range that are in memory, or nothing if the kernel will not say.
-  std::optional<std::size_t> bytes_in(Range range) const noexcept;
+  std::optional<std::size_t> bytes_in(Range range) noexcept;
 
  private:
+  // A heap has many small pages side by side, so one system call answers for this many VM pages.
+  static constexpr std::size_t kWindowPages = 256;
+
+  bool read_window(std::size_t first, std::size_t count) noexcept;
+
+  std::array<unsigned char, kWindowPages> window_{};  // The lowest bit is set for a resident page.
+  std::size_t first_ = 0;                             // These two are page numbers.
+  std::size_t end_ = 0;
   bool uses_mincore_;
   Descriptor page_flags_;
 };

@@ -43,9 +43,8 @@ void add_sites(const leaks::Census& census, stats::Snapshot& snapshot, Locate lo
 
 }  // namespace
 
-stats::Snapshot take_profile(const char* occasion, leaks::Vtables vtables) {
+stats::Snapshot as_profile(leaks::Census census, const char* occasion) {
   stats::Snapshot profile = identity::empty_snapshot();
-  leaks::Census census = leaks::take_census(vtables);
   report::Symbols symbols(program_path());
   add_sites(census, profile,
             [&](heap::OriginId id) { return symbols.abridge(id, profile.modules); });

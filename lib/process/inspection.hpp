@@ -42,8 +42,7 @@ class Inspection {
 };
 
 // Gives the sites, the families and the resident memory, with addresses in place of names. It
-// follows no pointer, and reads no symbols. `occasion` completes the words "was profiled".
-stats::Snapshot take_profile(const char* occasion,
-                             leaks::Vtables vtables = leaks::Vtables::kIfNewIsUsed);
+// reads no symbols. `occasion` completes the words "was profiled".
+stats::Snapshot as_profile(leaks::Census census, const char* occasion);
 
 }  // namespace pagefam::process

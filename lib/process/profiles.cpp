@@ -72,7 +72,7 @@ void remove_old(const std::string& directory) {
 void write_profile(const char* occasion) noexcept {
   const UncancellableOwnWork own_work;
   try {
-    const stats::Snapshot profile = take_profile(occasion);
+    const stats::Snapshot profile = as_profile(leaks::take_census(), occasion);
     const std::string directory = std::string(options().profiles.directory.data()) + '/';
     mkdir(directory.c_str(), 0777);
     if (os::write_file(directory + own_prefix() + std::to_string(written + 1) + ".json",

@@ -10,6 +10,7 @@
 #include "process/inspection.hpp"
 #include "process/own_thread.hpp"
 #include "process/snapshot_job.hpp"
+#include "process/tally.hpp"
 #include "report/json.hpp"
 #include "report/log.hpp"
 
@@ -76,6 +77,16 @@ bool send_report(int client, const stats::Snapshot& snapshot) {
   return is_sent;
 }
 
+void send_census(int client, Question question) {
+  leaks::Census census =
+      leaks::take_census(question == Question::kProfileWithVtables ? leaks::Vtables::kAlways
+                                                                   : leaks::Vtables::kIfNewIsUsed);
+  if (question == Question::kTally &&
+      !(send_all(client, format_tally(census)) && recv(client, &question, 1, 0) == 1))
+    return;
+  send_report(client, as_profile(std::move(census), "on request"));
+}
+
 // `problem` may be null.
 void end_answer(int client, const char* problem) noexcept {
   if (problem != nullptr && send_all(client, std::string(1, '\0'))) send_all(client, problem);
@@ -106,10 +117,7 @@ void answer(os::Descriptor& line) {
       return;
     case Question::kProfile:
     case Question::kProfileWithVtables:
-      send_report(client, take_profile("on request", question == Question::kProfile
-                                                         ? leaks::Vtables::kIfNewIsUsed
-                                                         : leaks::Vtables::kAlways));
-      return end_answer(client, nullptr);
+    case Question::kTally: send_census(client, question); return end_answer(client, nullptr);
     case Question::kFullStacks:
     case Question::kUsualStacks: switch_stacks(question); return end_answer(client, nullptr);
   }

@@ -14,6 +14,9 @@ namespace pagefam::process::watch {
 enum class Question : char {
   kProfile = 'p',
   kProfileWithVtables = 't',
+  // The answer is a tally. If the client then sends kProfile, the profile of the same census
+  // follows.
+  kTally = 'c',
   kSnapshot = 's',
   kFullStacks = 'F',  // These two get no report.
   kUsualStacks = 'U',

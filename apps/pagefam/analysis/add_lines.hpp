@@ -8,6 +8,9 @@
 
 namespace pagefam::command {
 
+// Sites that turn out to lie on one line are usually joined, and all are put in order of size.
+enum class Sites : bool { kJoined, kAsTheyCame };
+
 class LineFinder {
  public:
   // Each path is an unstripped binary, a debug file, or a directory to search for such files.
@@ -16,10 +19,10 @@ class LineFinder {
   explicit LineFinder(const std::vector<std::string>& paths, std::string copies = "",
                       bool reads_system_lines = false);
 
-  void add_lines(stats::Snapshot& snapshot);
+  void add_lines(stats::Snapshot& snapshot, Sites sites = Sites::kJoined);
   // Also looks at the files as the running process has them, which may be in a container, or have
   // been replaced.
-  void add_lines_while_running(stats::Snapshot& snapshot);
+  void add_lines_while_running(stats::Snapshot& snapshot, Sites sites);
 
   // Gives null if no file is of that module and build.
   report::DebugInfo* debug_info_for(const stats::Frame& frame);

@@ -52,8 +52,8 @@ void Explainer::explain(std::span<stats::Snapshot> reports, Age age) {
   if (reports.size() > 1) share_types(reports);
 }
 
-void Explainer::explain_while_running(stats::Snapshot& profile) {
-  finder_.add_lines_while_running(profile);
+void Explainer::explain_while_running(stats::Snapshot& profile, Sites sites) {
+  finder_.add_lines_while_running(profile, sites);
   add_types(profile, true);
 }
 

@@ -17,7 +17,7 @@ class Explainer {
   enum class Age : bool { kUnknown, kFresh };
   // What one report learns of a stack's type, the others get too.
   void explain(std::span<stats::Snapshot> reports, Age age = Age::kUnknown);
-  void explain_while_running(stats::Snapshot& profile);
+  void explain_while_running(stats::Snapshot& profile, Sites sites);
 
   std::vector<std::string> unused_paths() const { return finder_.unused_paths(); }
 

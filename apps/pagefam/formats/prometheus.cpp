@@ -8,86 +8,84 @@
 namespace pagefam::command {
 namespace {
 
-// Families can share a name, and a series must not appear twice, so values are summed by labels.
-using Series = std::map<std::string, std::size_t>;
-
-std::string label(const char* name, const std::string& value) {
-  std::string text = std::string(name) + "=\"";
-  for (const char c : report::printable(value)) {
-    if (c == '"' || c == '\\') text += '\\';
-    text += c;
+std::string label(std::string_view name, std::string_view value) {
+  std::string text = report::printable(value);
+  for (std::size_t at = text.size(); at-- != 0;) {
+    if (text[at] == '"' || text[at] == '\\') text.insert(at, 1, '\\');
   }
-  return text + '"';
-}
-
-std::string labels_of(const stats::Snapshot& process) {
-  return label("program", process.program) + ',' + label("pid", std::to_string(process.pid));
-}
-
-std::string format_gauge(const std::string& name, const char* help, const Series& series) {
-  std::string text = "# HELP " + name + ' ' + help + "\n# TYPE " + name + " gauge\n";
-  for (const auto& [labels, value] : series)
-    text.append(name).append("{").append(labels).append("} ").append(std::to_string(value)) += '\n';
+  text.insert(0, "=\"").insert(0, name) += '"';
   return text;
 }
+
+// Names can repeat, and a series must not appear twice, so values are summed by their labels.
+class Gauge {
+ public:
+  Gauge(const char* name, const char* help) : name_(name), help_(help) {}
+
+  // Gives the values of one process, by their further labels.
+  std::map<std::string, std::size_t>& of(const std::string& process) { return series_[process]; }
+
+  void write_to(std::string& text) const {
+    text += "# HELP " + name_ + ' ' + help_ + "\n# TYPE " + name_ + " gauge\n";
+    for (const auto& [process, values] : series_) {
+      const std::string start = name_ + '{' + process;
+      for (const auto& [labels, value] : values)
+        text.append(start).append(labels).append("} ").append(std::to_string(value)) += '\n';
+    }
+  }
+
+ private:
+  std::string name_;
+  const char* help_;
+  std::map<std::string, std::map<std::string, std::size_t>> series_;
+};
 
 }  // namespace
 
 std::string format_prometheus(const std::vector<stats::Snapshot>& processes) {
-  struct Gauge {
-    const char* name;
-    const char* help;
-    std::size_t pf_usage::*field;
-  };
-  constexpr Gauge kGauges[] = {
-      {"pagefam_live_bytes", "Bytes that were asked for and not freed.", &pf_usage::live_bytes},
-      {"pagefam_live_blocks", "Blocks that were allocated and not freed.", &pf_usage::live_blocks},
-      {"pagefam_peak_bytes", "The most live bytes so far.", &pf_usage::peak_bytes},
-      {"pagefam_committed_bytes", "Memory that has not gone back to the kernel.",
-       &pf_usage::committed_bytes}};
-  std::string text;
-  for (const Gauge& gauge : kGauges) {
-    Series series;
-    for (const stats::Snapshot& process : processes) {
-      const std::string own = labels_of(process) + ',';
-      for (const stats::FamilyUsage& family : process.families)
-        series[own + label("family", family.name)] += family.usage.*gauge.field;
-    }
-    text += format_gauge(gauge.name, gauge.help, series);
-  }
-  Series by_type;
-  Series estimated;
-  Series resident;
-  Series pinned;
+  Gauge live("pagefam_live_bytes", "Bytes that were asked for and not freed.");
+  Gauge blocks("pagefam_live_blocks", "Blocks that were allocated and not freed.");
+  Gauge peak("pagefam_peak_bytes", "The most live bytes so far.");
+  Gauge committed("pagefam_committed_bytes", "Memory that has not gone back to the kernel.");
+  Gauge by_type("pagefam_type_live_bytes", "Live bytes by type, or by allocating function.");
+  Gauge estimated("pagefam_type_estimated_bytes",
+                  "The part of a type's live bytes that is an estimate from samples.");
+  Gauge resident("pagefam_resident_bytes", "Resident memory, by what it is used for.");
+  Gauge pinned("pagefam_pinned_bytes", "Free memory that a site's survivors keep resident.");
   for (const stats::Snapshot& process : processes) {
-    const std::string own = labels_of(process) + ',';
+    const std::string own =
+        label("program", process.program) + ',' + label("pid", std::to_string(process.pid)) + ',';
+    for (const stats::FamilyUsage& family : process.families) {
+      const std::string name = label("family", family.name);
+      live.of(own)[name] += family.usage.live_bytes;
+      blocks.of(own)[name] += family.usage.live_blocks;
+      peak.of(own)[name] += family.usage.peak_bytes;
+      committed.of(own)[name] += family.usage.committed_bytes;
+    }
     for (const auto& [name, amount] : report::usage_by_type(process))
-      by_type[own + label("type", name)] += amount.bytes;
+      by_type.of(own)[label("type", name)] += amount.bytes;
     for (const auto& [name, bytes] : report::estimates_by_type(process))
-      estimated[own + label("type", name)] += bytes;
+      estimated.of(own)[label("type", name)] += bytes;
     for (const ResidentPart& part : parts_of(process.resident))
-      resident[own + label("part", part.label)] += part.bytes;
+      resident.of(own)[label("part", part.label)] += part.bytes;
     for (const Pinner& pinner : pinners_of(process))
-      pinned[own + label("type", pinner.type) + ',' + label("site", pinner.place)] +=
+      pinned.of(own)[label("type", pinner.type) + ',' + label("site", pinner.place)] +=
           pinner.pinned_bytes;
   }
-  return text +
-         format_gauge("pagefam_type_live_bytes", "Live bytes by type, or by allocating function.",
-                      by_type) +
-         format_gauge("pagefam_type_estimated_bytes",
-                      "The part of a type's live bytes that is an estimate from samples.",
-                      estimated) +
-         format_gauge("pagefam_resident_bytes", "Resident memory, by what it is used for.",
-                      resident) +
-         format_gauge("pagefam_pinned_bytes", "Free memory that a site's survivors keep resident.",
-                      pinned);
+  std::string text;
+  for (const Gauge* gauge :
+       {&live, &blocks, &peak, &committed, &by_type, &estimated, &resident, &pinned})
+    gauge->write_to(text);
+  return text;
 }
 
 std::string format_prometheus_up(const std::map<int, bool>& answered) {
-  Series series;
+  Gauge up("pagefam_up", "Whether the process has answered.");
   for (const auto& [process, has_answered] : answered)
-    series[label("pid", std::to_string(process))] = has_answered ? 1 : 0;
-  return format_gauge("pagefam_up", "Whether the process has answered.", series);
+    up.of("")[label("pid", std::to_string(process))] = has_answered ? 1 : 0;
+  std::string text;
+  up.write_to(text);
+  return text;
 }
 
 }  // namespace pagefam::command

@@ -63,11 +63,16 @@ os::Descriptor try_all_names(const std::string& usual, pid_t process) {
 }  // namespace
 
 os::Descriptor connect_to(pid_t process) {
-  const std::string inner_id = words_after(entry_of(process, "status"), "NSpid:").back();
-  const std::string usual = std::string(process::watch::kNamePrefix) +
-                            (inner_id.empty() ? std::to_string(process) : inner_id);
-  const bool has_other_network = has_other_namespace(process, "ns/net");
+  const std::string prefix(process::watch::kNamePrefix);
   const bool has_other_users = geteuid() == 0 && has_other_namespace(process, "ns/user");
+  // Most processes are found at once, which spares each scrape the reading of /proc.
+  if (!has_other_users) {
+    if (os::Descriptor line = try_name(prefix + std::to_string(process), process); line.is_open())
+      return line;
+  }
+  const std::string inner_id = words_after(entry_of(process, "status"), "NSpid:").back();
+  const std::string usual = prefix + (inner_id.empty() ? std::to_string(process) : inner_id);
+  const bool has_other_network = has_other_namespace(process, "ns/net");
   if (!has_other_network && !has_other_users) return try_all_names(usual, process);
   // A network and a user are changed for one thread alone, and the socket keeps both.
   const auto visit = [&] {

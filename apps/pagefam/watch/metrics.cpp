@@ -51,7 +51,7 @@ class Metrics {
     std::set<std::string> problems;
     targets_.for_each(
         [&](pid_t process) {
-          profiles.push_back(targets_.profile_of(process));
+          profiles.push_back(targets_.figures_of(process));
           answered[process] = true;
         },
         [&](pid_t process, const std::runtime_error& error) {

@@ -42,39 +42,79 @@ pid_t find_watched(pid_t process) {
   throw std::runtime_error(about(process, why_no_door(process)));
 }
 
-std::string read_answer(const os::Descriptor& line, Question question) {
-  // The first byte comes at once from a process that can answer. A vast heap takes a while to read.
-  constexpr int kMillisecondsForFirstByte = 4000;
-  const int milliseconds_for_rest = question == Question::kSnapshot ? 600'000 : 30'000;
-  std::string answer;
-  std::array<char, 65536> buffer;
-  for (pollfd readable{line.number(), POLLIN, 0};
-       poll(&readable, 1, answer.empty() ? kMillisecondsForFirstByte : milliseconds_for_rest) >
-       0;) {
-    const ssize_t got = recv(line.number(), buffer.data(), buffer.size(), 0);
-    if (got <= 0) break;
-    answer.append(buffer.data(), static_cast<std::size_t>(got));
+// A question to a process, and its answer.
+class Call {
+ public:
+  Call(pid_t process, Question question) : process_(process), line_(open_line(process)) {
+    ask(question);
   }
-  return answer;
+
+  void ask(Question question) {
+    question_ = question;
+    send(line_.number(), &question, 1, MSG_NOSIGNAL);
+  }
+
+  // Gives the tally or the report, or nothing if the question gets neither.
+  std::string answer() {
+    const std::string answer = receive();
+    if (const std::size_t mark = answer.find('\0'); mark != std::string::npos)
+      throw std::runtime_error(
+          about(process_, "cannot answer: " + report::printable(answer.substr(mark + 1))));
+    const bool is_switch =
+        question_ == Question::kFullStacks || question_ == Question::kUsualStacks;
+    if (is_switch ? answer == " "
+                  : answer.ends_with(question_ == Question::kTally ? " \n" : "\n}\n"))
+      return answer.substr(answer[0] == ' ' ? 1 : 0);
+    const std::string problem = about(process_, why_silent(process_));
+    if (!connect_to(process_).is_open()) throw Absent(problem);
+    throw std::runtime_error(problem);
+  }
+
+ private:
+  static os::Descriptor open_line(pid_t process) {
+    if (is_suspended(process)) throw std::runtime_error(about(process, why_silent(process)));
+    os::Descriptor line = connect_to(process);
+    if (!line.is_open()) throw Absent(about(process, why_silent(process)));
+    return line;
+  }
+
+  std::string receive() {
+    // The first byte comes at once from a process that can answer. A vast heap takes a while to
+    // read.
+    constexpr int kMillisecondsForFirstByte = 4000;
+    const int milliseconds_for_rest = question_ == Question::kSnapshot ? 600'000 : 30'000;
+    std::string answer;
+    std::array<char, 65536> buffer;
+    for (pollfd readable{line_.number(), POLLIN, 0};
+         !(question_ == Question::kTally && answer.ends_with('\n')) &&
+         poll(&readable, 1, has_begun_ ? milliseconds_for_rest : kMillisecondsForFirstByte) > 0;
+         has_begun_ = true) {
+      const ssize_t got = recv(line_.number(), buffer.data(), buffer.size(), 0);
+      if (got <= 0) break;
+      answer.append(buffer.data(), static_cast<std::size_t>(got));
+    }
+    return answer;
+  }
+
+  pid_t process_;
+  os::Descriptor line_;
+  Question question_{};
+  bool has_begun_ = false;
+};
+
+// Gives a profile the process's id as this command sees it. A process in a jail has no /proc to
+// learn its size from, so that is read here.
+void see_from_outside(stats::Snapshot& profile, pid_t process) {
+  profile.pid = process;
+  if (profile.resident.total == 0)
+    profile.resident.total =
+        os::size_of_process(("/proc/" + std::to_string(process) + "/statm").c_str()).resident_bytes;
 }
 
 }  // namespace
 
 std::string ask_process(pid_t process, Question question) {
-  if (is_suspended(process)) throw std::runtime_error(about(process, why_silent(process)));
-  const os::Descriptor line = connect_to(process);
-  if (!line.is_open()) throw Absent(about(process, why_silent(process)));
-  send(line.number(), &question, 1, MSG_NOSIGNAL);
-  const std::string answer = read_answer(line, question);
-  if (const std::size_t mark = answer.find('\0'); mark != std::string::npos)
-    throw std::runtime_error(
-        about(process, "cannot answer: " + report::printable(answer.substr(mark + 1))));
-  const bool gets_report = question != Question::kFullStacks && question != Question::kUsualStacks;
-  if (gets_report ? answer.ends_with("\n}\n") : answer == " ")
-    return answer.substr(answer[0] == ' ' ? 1 : 0);
-  const std::string problem = about(process, why_silent(process));
-  if (!connect_to(process).is_open()) throw Absent(problem);
-  throw std::runtime_error(problem);
+  return Call(process, question).answer();
 }
 
 std::string save_snapshot(pid_t process, std::string path) {
@@ -115,15 +155,28 @@ void Targets::for_each(const std::function<void(pid_t)>& act, const OnFailure& o
   }
 }
 
-stats::Snapshot Targets::profile_of(pid_t process, Question question) {
-  stats::Snapshot profile = parse_report(ask_process(process, question));
-  profile.pid = process;
-  // A process in a jail has no /proc to learn its size from.
-  if (profile.resident.total == 0)
-    profile.resident.total =
-        os::size_of_process(("/proc/" + std::to_string(process) + "/statm").c_str()).resident_bytes;
+stats::Snapshot Targets::explain(pid_t process, const std::string& json, Sites sites) {
+  stats::Snapshot profile = parse_report(json);
+  see_from_outside(profile, process);
   if (!explainer_) explainer_.emplace(symbols_);
-  explainer_->explain_while_running(profile);
+  explainer_->explain_while_running(profile, sites);
+  return profile;
+}
+
+stats::Snapshot Targets::profile_of(pid_t process, Question question) {
+  return explain(process, ask_process(process, question), Sites::kJoined);
+}
+
+stats::Snapshot Targets::figures_of(pid_t process) {
+  Call call(process, Question::kTally);
+  const std::string tally = call.answer();
+  if (std::optional<stats::Snapshot> known = tallies_.expand(tally)) {
+    see_from_outside(*known, process);
+    return std::move(*known);
+  }
+  call.ask(Question::kProfile);
+  stats::Snapshot profile = explain(process, call.answer(), Sites::kAsTheyCame);
+  tallies_.learn(tally, profile);
   return profile;
 }
 

@@ -5,6 +5,7 @@
 
 #include "analysis/explainer.hpp"
 #include "process/watch.hpp"
+#include "watch/tallies.hpp"
 
 namespace pagefam::command {
 
@@ -34,14 +35,20 @@ class Targets {
   // The profile has its names, and the process's id as this command sees it.
   stats::Snapshot profile_of(pid_t process, Question question = Question::kProfile);
 
+  // This is far quicker from the second call on, and has only what metrics need.
+  stats::Snapshot figures_of(pid_t process);
+
   bool is_one() const noexcept { return processes_.size() == 1 && !with_workers_; }
 
  private:
+  stats::Snapshot explain(pid_t process, const std::string& json, Sites sites);
+
   std::vector<pid_t> processes_;
   bool with_workers_ = false;
   std::vector<std::string> symbols_;
   // It is kept, since reading symbols takes far longer than a profile.
   std::optional<Explainer> explainer_;
+  Tallies tallies_;
 };
 
 }  // namespace pagefam::command

@@ -32,7 +32,8 @@ class CallSites {
   // Gives 0 for a site that has to take the slow path.
   pf_tag find(std::uintptr_t site) const noexcept {
     pf_tag tag = 0;
-    return find_in(0, site, tag) || find_in(1, site, tag) || find_in(2, site, tag) ? tag : 0;
+    if (find_in(0, site, tag) || find_in(1, site, tag)) return tag;
+    return settings.samples && find_in(2, site, tag) ? tag : 0;
   }
 
   void add(std::uintptr_t site, pf_tag tag) noexcept {

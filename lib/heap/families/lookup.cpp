@@ -7,21 +7,6 @@
 namespace pagefam::heap {
 namespace {
 
-bool ignore_in(GuardedPage& page, const void* pointer) noexcept {
-  const bool is_inside =
-      page.is_in_use && points_into(page.data, page.data_bytes, address_of(pointer));
-  if (is_inside) page.origin = kIgnoredOrigin;
-  return is_inside;
-}
-
-bool ignore_in(const Page& page, const void* pointer) noexcept {
-  Block* block = find_in_chain(BlockHeap::chain_of(page), [&](Block& other) {
-    return other.is_live() && points_into(other.data(), other.bytes(), address_of(pointer));
-  });
-  if (block != nullptr) block->mark_live(block->bytes(), kIgnoredOrigin, block->epoch());
-  return block != nullptr;
-}
-
 // The page map knows only the start of a huge block. Calls visit(page) with its family locked.
 template <class Visit>
 void find_huge(const void* pointer, Visit visit) noexcept {
@@ -31,6 +16,35 @@ void find_huge(const void* pointer, Visit visit) noexcept {
       if (contains(page.memory(), pointer)) visit(page);
     }
   });
+}
+
+// Works as with_live() does, but for any address inside a live allocation, and raises no fault.
+template <class OnCell, class OnBlock, class OnGuarded>
+void with_live_around(const void* pointer, OnCell on_cell, OnBlock on_block,
+                      OnGuarded on_guarded) noexcept {
+  const auto in_chain = [&](const Page& page) {
+    Block* block = find_in_chain(BlockHeap::chain_of(page), [&](Block& other) {
+      return other.is_live() && points_into(other.data(), other.bytes(), address_of(pointer));
+    });
+    if (block != nullptr) on_block(*block);
+  };
+  Page* page = page_map::find(pointer);
+  if (page == nullptr) return find_huge(pointer, in_chain);
+  if (page->kind == Page::Kind::kRun) {
+    auto& run = static_cast<Run&>(*page);
+    if (contains(run.range(), pointer) && run.tag(run.index_of(pointer)) > 0)
+      on_cell(run, run.index_of(pointer));
+    return;
+  }
+  Family& family = page->owner->family;
+  const Family::Lock lock(family);
+  if (page->kind != Page::Kind::kGuarded) {
+    if (family.blocks.has(*page, pointer)) in_chain(*page);
+  } else if (auto& guarded = static_cast<GuardedPage&>(*page);
+             guarded.is_lent_to(&family.owner) && guarded.is_in_use &&
+             points_into(guarded.data, guarded.data_bytes, address_of(pointer))) {
+    on_guarded(guarded);
+  }
 }
 
 }  // namespace
@@ -81,47 +95,38 @@ std::size_t usable_size(const void* block, const Caller& caller) noexcept {
 }
 
 OriginId origin_at(const void* block) noexcept {
-  const Page* page = page_map::find(block);
-  if (page == nullptr) return kNoOrigin;
-  if (page->kind == Page::Kind::kRun) {
-    const auto& run = static_cast<const Run&>(*page);
-    const std::size_t index = contains(run.range(), block) ? run.index_of(block) : 0;
-    return run.cell(index) == block && run.tag(index) > 0 ? run.layout.origin_in(run.tag(index))
-                                                          : kNoOrigin;
-  }
-  const Family::Lock lock(page->owner->family);
-  if (page->kind == Page::Kind::kGuarded) {
-    const auto& guarded = static_cast<const GuardedPage&>(*page);
-    return guarded.is_in_use && guarded.data == block ? guarded.origin : kNoOrigin;
-  }
-  if (!page->owner->family.blocks.has(*page, block)) return kNoOrigin;
-  const Block* found = find_in_chain(BlockHeap::chain_of(*page), [&](Block& other) {
-    return other.is_live() && other.data() == block;
-  });
-  return found != nullptr ? found->origin() : kNoOrigin;
+  if (page_map::find(block) == nullptr)
+    return kNoOrigin;  // This spares a search of all huge blocks.
+  OriginId found = kNoOrigin;
+  const auto note = [&](const void* start, OriginId origin) {
+    found = start == block ? origin : found;
+  };
+  with_live_around(
+      block,
+      [&](Run& run, std::size_t index) {
+        note(run.cell(index), run.layout.origin_in(run.tag(index)));
+      },
+      [&](Block& live) { note(live.data(), live.origin()); },
+      [&](GuardedPage& live) { note(live.data, live.origin); });
+  return found;
 }
 
 bool ignore(const void* pointer) noexcept {
   anything_ignored = true;
-  Page* page = page_map::find(pointer);
   bool found = false;
-  if (page == nullptr) {
-    find_huge(pointer, [&](const Page& huge) { found = ignore_in(huge, pointer); });
-  } else if (page->kind == Page::Kind::kRun) {
-    const auto& run = static_cast<const Run&>(*page);
-    if (!contains(run.range(), pointer)) return false;
-    const std::size_t index = run.index_of(pointer);
-    found = run.tag(index) > 0;
-    if (found)
-      RunLayout::stamp(run.layout.holds, run.entry(index), tag_for(kIgnoredOrigin),
-                       run.bytes_of(index));
-  } else {
-    Family& family = page->owner->family;
-    const Family::Lock lock(family);
-    found = page->kind == Page::Kind::kGuarded
-                ? ignore_in(static_cast<GuardedPage&>(*page), pointer)
-                : family.blocks.has(*page, pointer) && ignore_in(*page, pointer);
-  }
+  const auto on_cell = [&](Run& run, std::size_t index) {
+    RunLayout::stamp(run.layout.holds, run.entry(index), tag_for(kIgnoredOrigin),
+                     run.bytes_of(index));
+    found = true;
+  };
+  const auto on_block = [&](Block& live) {
+    live.mark_live(live.bytes(), kIgnoredOrigin, live.epoch());
+    found = true;
+  };
+  with_live_around(pointer, on_cell, on_block, [&](GuardedPage& live) {
+    live.origin = kIgnoredOrigin;
+    found = true;
+  });
   return found;
 }
 

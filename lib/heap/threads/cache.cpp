@@ -13,9 +13,11 @@ constexpr std::size_t kUsualBytes = 32 * kKiB;
 constexpr std::size_t kMostCells = 128;
 // With fewer, a program that uses buffers of many sizes would miss at every few calls.
 constexpr std::size_t kFewestCells = 16;
-// One thread's caches together may grow by this fraction of the reserve. With more, an interpreter
-// is slower, since cells come back scattered as its collector freed them, and not in order.
-constexpr std::size_t kGrowthsInTheReserve = 16;
+// One thread's caches together may grow by this fraction of the reserve.
+constexpr std::size_t kGrowthsInTheReserve = 2;
+// Towards that bound a smaller cell counts as this large. With more cells an interpreter is slower,
+// since they come back scattered as its collector freed them, and not in order of address.
+constexpr std::size_t kLeastCharge = 320;
 
 pf_cell* above_all() noexcept { return reinterpret_cast<pf_cell*>(INTPTR_MAX); }
 
@@ -51,7 +53,8 @@ void Cache::use(std::span<pf_cell> storage) noexcept {
 // gives back cells that it soon needs again, and then grows to hold them all, if that is allowed.
 void Cache::grow(std::size_t& grown_bytes) noexcept {
   const std::size_t cells = storage_.size() + std::exchange(overflowed_, 0);
-  const std::size_t more = (cells - storage_.size()) * (layout.stride + sizeof(pf_cell));
+  const std::size_t more =
+      (cells - storage_.size()) * std::max<std::size_t>(layout.stride, kLeastCharge);
   if (grown_bytes + more > settings.reserve_bytes / kGrowthsInTheReserve) return;
   auto* storage = static_cast<pf_cell*>(side::allocate(cells * sizeof(pf_cell)));
   if (storage == nullptr) return;

@@ -162,6 +162,26 @@ TEST_F(Production, ARealPrometheusScrapesTheServerWhichListensOnLoopback) {
          "is neither a port");
 }
 
+// The first scrape gets a profile, and later ones get a tally unless a site is new.
+TEST_F(Production, EveryScrapeHasTheFiguresThatAFirstOneWouldHave) {
+  const std::string steps = R"sh(
+    pagefam metrics --workers --listen 0 $job 2>served 3>&- & trap 'kill $(jobs -p)' EXIT
+    eventually 'grep /metrics served'; port=$(grep -oP '127.0.0.1:\K[0-9]*' served)
+    figures() { grep -E '^pagefam_(up|live|type|pinned)'; }
+    scrape() { exec 5<>/dev/tcp/127.0.0.1/$port; printf 'GET /metrics HTTP/1.0\r\n\r\n' >&5; figures <&5; }
+    for round in $rounds; do
+      pagefam metrics --workers $job | figures >fresh
+      scrape | diff fresh -; scrape | diff fresh -
+      cat fresh; [ $round = last ] || grow
+    done)sh";
+  const auto run = [&](const char* scenario, const std::string& rounds, const char* pattern) {
+    expect_clean(with_server(scenario, "rounds='" + rounds + "'" + steps), ContainsRegex(pattern));
+  };
+  run("add_ten_at_each_request", "1 2 last", "pagefam_type_live_bytes");
+  run("fragment", "1 last", "pagefam_pinned_bytes[^\n]*make_survivor");
+  run("start_workers", "last", "start_workers..\"\\} 1048576\n.*start_workers..\"\\} 1048576\n");
+}
+
 TEST_F(Production, NamesSurviveADeployThatReplacesTheProgram) {
   expect_clean("cp \"$(which server)\" mine; " +
                    while_running("pagefam run --production ./mine hold_a_mebibyte",
