@@ -15,7 +15,7 @@ from pathlib import Path
 
 import chart
 import servers
-from real_programs import ENVIRONMENT, INPUTS, PROGRAMS
+from real_programs import ENVIRONMENT, INPUTS, PROGRAMS, THREADED
 
 PEERS = {
     "glibc": "",
@@ -73,11 +73,13 @@ class Command:
     def given(self, **settings: str) -> "Command":
         return Command(self.words, self.env | settings)
 
+    def environment(self) -> dict[str, str]:
+        return {k: v for k, v in os.environ.items() if not k.startswith("PAGEFAM_")} | self.env
+
     def output(self) -> str:
-        inherited = {k: v for k, v in os.environ.items() if not k.startswith("PAGEFAM_")}
         with tempfile.TemporaryDirectory() as scratch:
             words = [word.replace("{scratch}", scratch) for word in self.words]
-            done = subprocess.run(words, env=inherited | self.env, capture_output=True)
+            done = subprocess.run(words, env=self.environment(), capture_output=True)
         if done.returncode != 0:
             sys.exit(f"{self.words[0]} failed with {self.env}:\n{done.stderr.decode()}")
         return done.stdout.decode(errors="replace")
@@ -148,6 +150,27 @@ def with_spread(values: list[float]) -> str:
     """The median, and half the distance between the quartiles."""
     low, middle, high = statistics.quantiles(values, n=4, method="inclusive")
     return f"{middle:.{0 if middle >= 100 else 1}f} ±{50 * (high - low) / middle:.0f}%"
+
+
+def seconds_abreast(commands: list[Command]) -> list[float]:
+    """Gives the processor time of commands that take turns on one processor, every few ms."""
+    processor = str(min(os.sched_getaffinity(0)))
+    children = [
+        subprocess.Popen(
+            ["taskset", "-c", processor, *command.words],
+            env=command.environment(),
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+        for command in commands
+    ]
+    seconds = []
+    for child in children:
+        _, child.returncode, usage = os.wait4(child.pid, 0)
+        if child.returncode != 0:
+            sys.exit(f"{child.args!r} failed")
+        seconds.append(usage.ru_utime + usage.ru_stime)
+    return seconds
 
 
 def mean_ratio(values: list[float], others: list[float]) -> str:
@@ -412,6 +435,20 @@ class Bench:
             self.ratios |= ratios
             self.print_programs(best, ratios)
 
+    def abreast(self) -> None:
+        """Two runs at once meet the same noise, so this can tell changes of 1 or 2%."""
+        rows = {}
+        for name in self.chosen(name for name in PROGRAMS if name not in THREADED):
+            print(f"{name}...", file=sys.stderr)
+            commands = self.unmodified(name)
+            ours = commands.pop("preloaded")
+            row = {}
+            for peer, command in commands.items():
+                pairs = [seconds_abreast([ours, command]) for _ in range(self.runs)]
+                row[peer] = mean_ratio([pair[0] for pair in pairs], [pair[1] for pair in pairs])
+            rows[name] = row
+        print_table("Processor time over", rows)
+
     def print_programs(self, best: dict[str, Samples], ratios: Ratios) -> None:
         rows = {
             name: {
@@ -452,7 +489,7 @@ def add_peer(text: str) -> str:
 def main() -> None:
     timed = ["typed", "habits", "programs"]
     parts = [*timed, "paths", "checks", "accesses", "stacks", "watching", "production", "servers"]
-    parts += ["growth", "memory", "placement"]
+    parts += ["abreast", "growth", "memory", "placement"]
     workloads = [*TARGETS, *HABITS, *PROGRAMS]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("build", type=Path, help="a build with PAGEFAM_BUILD_BENCH")

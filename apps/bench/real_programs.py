@@ -5,7 +5,7 @@ from pathlib import Path
 INPUTS = Path(__file__).parent / "programs"
 HEADERS = ["/usr/include/c++", "/usr/include/boost/asio", "/usr/include/boost/spirit"]
 
-# {scratch} stands for an empty directory. The last two programs run two threads each.
+# {scratch} stands for an empty directory.
 PROGRAMS = {
     "Lua": ["lua5.4", f"{INPUTS}/tables.lua"],
     "Python": ["/usr/bin/python3", f"{INPUTS}/objects.py"],
@@ -20,4 +20,5 @@ PROGRAMS = {
         *"--compression_type=none --benchmarks=fillrandom,seekrandom".split(),
     ],
 }
+THREADED = ["ripgrep", "RocksDB"]  # Each runs two threads.
 ENVIRONMENT = {"PYTHONMALLOC": "malloc", "PERL_HASH_SEED": "1"}
