@@ -9,7 +9,8 @@ namespace {
 
 std::uint64_t key_of(std::string_view text) noexcept { return std::hash<std::string_view>{}(text); }
 
-// A key covers all that a site's name depends on, and no address that differs between processes.
+// A key covers all that a profile says of a site, except for amounts. It has no address that
+// differs between processes.
 class SiteKeys {
  public:
   explicit SiteKeys(std::uint64_t program) noexcept : program_(program) {}

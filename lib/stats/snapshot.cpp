@@ -13,13 +13,18 @@ namespace {
 using Identity =
     std::tuple<const char*, std::uintptr_t, const char*>;  // Equal texts have one address.
 
+// A leak in a template is one bug in all its instances, but each instance may allocate another
+// type.
+enum class Instances : bool { kAsOne, kApart };
+
 // One line can be compiled into many places, so addresses matter only where there is no line. A
-// macro can define several functions on one line, whereas a template's instances are one function.
-Identity identity(const Frame& frame) {
+// macro can define several functions on one line.
+Identity identity(const Frame& frame, Instances instances) {
   if (frame.file.empty())
     return {frame.module.empty() ? nullptr : frame.module.data(), frame.offset, nullptr};
+  const char* const marks = instances == Instances::kAsOne ? "<." : ".";
   const bool is_plain =
-      !frame.function.empty() && frame.function.find_first_of("<.") == std::string::npos;
+      !frame.function.empty() && frame.function.find_first_of(marks) == std::string::npos;
   return {frame.file.data(), frame.line, is_plain ? frame.function.data() : nullptr};
 }
 
@@ -27,17 +32,17 @@ using Place = std::pair<std::string, std::vector<Identity>>;
 
 // The frames inside the site are a library's. They do not count, or a container's recursion would
 // make hundreds of places out of one line. Wrappers do not count towards `most_frames`.
-Place place_of(const Site& site, std::size_t most_frames = SIZE_MAX) {
+Place place_of(const Site& site, std::size_t most_frames, Instances instances = Instances::kAsOne) {
   const std::vector<Frame>& stack = site.location.stack;
   Place place{site.family + '\n' + site.type, {}};
   auto frame = std::ranges::find(stack, site.location.site);
   if (frame == stack.end())
-    place.second.push_back(identity(site.location.site)), frame = stack.begin();
+    place.second.push_back(identity(site.location.site, instances)), frame = stack.begin();
   // A site with no name has not been chosen yet, and may be a library's.
   if (site.location.site.function.empty() && site.location.site.file.empty())
     most_frames = SIZE_MAX;
   for (bool is_wrapper = true; frame != stack.end() && most_frames != 0; ++frame) {
-    place.second.push_back(identity(*frame));
+    place.second.push_back(identity(*frame, instances));
     is_wrapper = is_wrapper && frame->is_wrapper;
     if (!is_wrapper) --most_frames;
   }
@@ -242,8 +247,8 @@ void tidy(std::vector<Site>& sites) {
   std::map<std::pair<Place, bool>, std::size_t> seen;
   std::vector<Site> joined;
   for (Site& site : sites) {
-    const auto [entry, is_new] =
-        seen.try_emplace({place_of(site), site.is_estimate}, joined.size());
+    const auto [entry, is_new] = seen.try_emplace(
+        {place_of(site, SIZE_MAX, Instances::kApart), site.is_estimate}, joined.size());
     if (is_new) {
       joined.push_back(std::move(site));
     } else {

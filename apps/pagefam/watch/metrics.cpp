@@ -26,7 +26,7 @@ class Metrics {
 
   int operator()(Rest /*rest*/) {
     targets_.find();
-    if (command->count("--listen") == 0) {
+    if (!is_serving()) {
       std::cout << format_metrics();
       return problems_.empty() ? 0 : kBadInput;
     }
@@ -43,6 +43,8 @@ class Metrics {
   CLI::App* const command;
 
  private:
+  bool is_serving() const { return command->count("--listen") != 0; }
+
   // One process that cannot answer must not cost the others their figures. Its reason is printed
   // once.
   std::string format_metrics() {
@@ -51,7 +53,8 @@ class Metrics {
     std::set<std::string> problems;
     targets_.for_each(
         [&](pid_t process) {
-          profiles.push_back(targets_.figures_of(process));
+          profiles.push_back(is_serving() ? targets_.figures_of(process)
+                                          : targets_.profile_of(process));
           answered[process] = true;
         },
         [&](pid_t process, const std::runtime_error& error) {

@@ -68,6 +68,22 @@ TEST_F(Production, ALinkedProgramsBlocksAreSampledToo) {
                                    "make\n[^\n]* in many\n")));
 }
 
+TEST_F(Production, TheInstancesOfATemplateKeepTheirOwnTypes) {
+  write("a.cpp", R"(#include <cstdio>
+    #include <cstdlib>
+    struct Apple { char text[64]; } *apples[200];
+    struct Melon { long seeds[8]; } *melons[300];
+    template <class T> T* make() { T* fruit = static_cast<T*>(malloc(sizeof(T))); return fruit; }
+    int main() {
+      for (auto& apple : apples) apple = make<Apple>();
+      for (auto& melon : melons) melon = make<Melon>();
+      puts(""); fflush(stdout); while (getchar() > 0);
+    })");
+  expect_clean("c++ -g a.cpp -o a && " +
+                   while_running("pagefam run --production ./a", "pagefam top --once $job"),
+               AllOf(Says("12800\t200\tApple\n"), Says("19200\t300\tMelon\n")));
+}
+
 TEST_F(Production, FullStacksCanBeSwitchedOnAndOff) {
   expect_clean(with_server("add_ten_at_each_request",
                            "grow; pagefam stacks full $job; grow; grow; pagefam stacks sampled "
