@@ -174,10 +174,13 @@ def while_scraped(port: int, load: Callable[[], Load]) -> Load:
     done = threading.Event()
 
     def scrape_every_second() -> None:
-        due = time.monotonic() + 0.5
-        while not done.wait(due - time.monotonic()):
+        first = time.monotonic() + 0.5
+        count = 0
+        while not done.wait(first + count - time.monotonic()):
             scrape(port)
-            due += 1
+            count += 1
+        if 2 * count < SECONDS:  # Redis's load lasts only roughly as long as was asked.
+            raise RuntimeError("the server was not scraped during its load")
 
     with ThreadPoolExecutor() as pool:
         scraper = pool.submit(scrape_every_second)

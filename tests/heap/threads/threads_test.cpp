@@ -82,6 +82,7 @@ TEST(Caches, GrowToFitWhatIsBuiltAndDroppedAndNoFurtherThanTheirBound) {
   };
   EXPECT_GE(cached_after_rounds(3000), 3000U);
   EXPECT_LE(cached_after_rounds(30000), 27000U);
+  EXPECT_LE(cached_after_rounds(200000) * 48, pagefam::heap::settings.reserve_bytes / 2);
 }
 
 TEST(Caches, ABusyThreadKeepsThemWhileTheRunsGrow) {
