@@ -4,8 +4,9 @@
 
 #include "analysis/read_report.hpp"
 #include "formats/diff_text.hpp"
-#include "formats/exports.hpp"
 #include "formats/holders_text.hpp"
+#include "formats/pprof.hpp"
+#include "formats/prometheus.hpp"
 #include "formats/resident_text.hpp"
 #include "report/leak_text.hpp"
 #include "report/usage_text.hpp"
@@ -70,7 +71,11 @@ class Report {
     const stats::Snapshot all = merge(latest);
     review_.save_formats(histories, all);
     if (!pprof_.empty()) review_.save(pprof_, format_pprof(all));
-    if (!prometheus_.empty()) review_.save(prometheus_, format_prometheus(latest));
+    if (!prometheus_.empty()) {
+      std::vector<Figures> figures(latest.size());
+      std::ranges::transform(latest, figures.begin(), figures_in);
+      review_.save(prometheus_, format_prometheus(figures));
+    }
     if (!review_.has_used_standard_output()) std::cout << format(all) << of_baseline;
     if (fail_) Review::annotate(all);
     return fail_ && !std::ranges::all_of(reports, &stats::Snapshot::passes) ? kCheckFailed : 0;

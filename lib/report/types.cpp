@@ -62,16 +62,19 @@ std::vector<stats::TypeUsage> usage_by_type(const stats::Snapshot& snapshot) {
   return types;
 }
 
+bool has_estimated_type(const stats::Site& site) {
+  if (!site.is_estimate || !site.type.empty() || !is_untyped(site.family) ||
+      site.location.stack.empty())
+    return false;
+  const stats::Frame& named = frames_past_wrappers(site.location).front();
+  const stats::Frame& first = site.location.stack.front();
+  return named.offset != first.offset || named.module != first.module;
+}
+
 std::map<std::string, std::size_t> estimates_by_type(const stats::Snapshot& snapshot) {
   std::map<std::string, std::size_t> estimates;
   for (const stats::Site& site : snapshot.sites) {
-    if (!site.is_estimate || !site.type.empty() || !is_untyped(site.family) ||
-        site.location.stack.empty())
-      continue;
-    const stats::Frame& named = frames_past_wrappers(site.location).front();
-    const stats::Frame& first = site.location.stack.front();
-    if (named.offset != first.offset || named.module != first.module)
-      estimates[type_of(site)] += site.amount.bytes;
+    if (has_estimated_type(site)) estimates[type_of(site)] += site.amount.bytes;
   }
   return estimates;
 }

@@ -22,8 +22,10 @@ std::string type_of(const stats::Site& site);
 // Gives all live memory, largest first.
 std::vector<stats::TypeUsage> usage_by_type(const stats::Snapshot& snapshot);
 
-// Gives, by name, the bytes that only samples have assigned to a type. Those are blocks from a
+// Tells whether only samples have assigned a site's blocks to their type. Those are blocks from a
 // wrapper, whose own call site does not tell the name.
+bool has_estimated_type(const stats::Site& site);
+// Gives the bytes of such sites, by name.
 std::map<std::string, std::size_t> estimates_by_type(const stats::Snapshot& snapshot);
 inline constexpr const char* kEstimateMark = " (estimate)";
 

@@ -6,10 +6,11 @@
 #include "analysis/explainer.hpp"
 #include "analysis/read_report.hpp"
 #include "formats/diff_text.hpp"
-#include "formats/exports.hpp"
 #include "formats/holders_text.hpp"
 #include "formats/html/html.hpp"
 #include "formats/junit.hpp"
+#include "formats/pprof.hpp"
+#include "formats/prometheus.hpp"
 #include "formats/sarif.hpp"
 #include "report/json.hpp"
 #include "report/leak_text.hpp"
@@ -31,7 +32,7 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   command::format_html(command::sort_by_process({snapshot, twice}), twice);
   command::format_holders(twice);
   command::format_pprof(twice);
-  command::format_prometheus({snapshot});
+  command::format_prometheus({command::figures_in(snapshot)});
   report::format_types(twice);
   command::format_junit(twice);
   command::Sources sources("/");

@@ -2,7 +2,7 @@
 #include <map>
 #include <protozero/pbf_writer.hpp>
 
-#include "formats/exports.hpp"
+#include "formats/pprof.hpp"
 #include "report/types.hpp"
 #include "report/wording.hpp"
 

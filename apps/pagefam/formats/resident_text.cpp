@@ -18,9 +18,9 @@ std::string format_pinners(const stats::Snapshot& snapshot) {
   std::string text;
   for (const Pinner& pinner : pinners_of(snapshot)) {
     text += "  " + size_of(pinner.pinned_bytes) + " by " + report::with_commas(pinner.live.blocks) +
-            ' ' + pinner.type + ", which use " + size_of(pinner.live.bytes) +
+            ' ' + pinner.type.string() + ", which use " + size_of(pinner.live.bytes) +
             (pinner.is_estimate ? report::kEstimateMark : "") + "\n      allocated in " +
-            pinner.place + '\n';
+            pinner.place.string() + '\n';
   }
   return text.empty() ? text : "free memory that survivors pin:\n" + text;
 }
@@ -37,19 +37,17 @@ std::vector<ResidentPart> parts_of(const stats::Residence& resident) {
   return parts;
 }
 
-std::vector<Pinner> pinners_of(const stats::Snapshot& snapshot) {
+std::vector<Pinner> largest_of(const std::vector<Pinner>& parts) {
   constexpr std::size_t kMostPinners = 5;
   constexpr std::size_t kLeastPinned =
       256 * kKiB;  // Every family has a page that it has only begun.
-  std::map<std::pair<std::string, std::string>, Pinner> by_place;
-  for (const stats::Site& site : snapshot.sites) {
-    if (site.pinned_bytes == 0) continue;
-    const std::pair key(report::printable(report::type_of(site)),
-                        describe_allocators(site.location));
-    Pinner& pinner = by_place.try_emplace(key, Pinner{key.first, key.second}).first->second;
-    pinner.pinned_bytes += site.pinned_bytes;
-    pinner.live += site.amount;
-    pinner.is_estimate = pinner.is_estimate || site.is_estimate;
+  std::map<std::pair<std::string_view, std::string_view>, Pinner> by_place;
+  for (const Pinner& part : parts) {
+    Pinner& pinner =
+        by_place.try_emplace({part.type, part.place}, Pinner{part.type, part.place}).first->second;
+    pinner.pinned_bytes += part.pinned_bytes;
+    pinner.live += part.live;
+    pinner.is_estimate = pinner.is_estimate || part.is_estimate;
   }
   std::vector<Pinner> pinners;
   for (const auto& [key, pinner] : by_place) {
@@ -58,6 +56,16 @@ std::vector<Pinner> pinners_of(const stats::Snapshot& snapshot) {
   std::ranges::stable_sort(pinners, std::greater{}, &Pinner::pinned_bytes);
   pinners.resize(std::min(pinners.size(), kMostPinners));
   return pinners;
+}
+
+std::vector<Pinner> pinners_of(const stats::Snapshot& snapshot) {
+  std::vector<Pinner> parts;
+  for (const stats::Site& site : snapshot.sites) {
+    if (site.pinned_bytes != 0)
+      parts.push_back({report::printable(report::type_of(site)), describe_allocators(site.location),
+                       site.pinned_bytes, site.amount, site.is_estimate});
+  }
+  return largest_of(parts);
 }
 
 std::string format_resident(const stats::Snapshot& snapshot) {

@@ -15,14 +15,17 @@ struct ResidentPart {
 std::vector<ResidentPart> parts_of(const stats::Residence& resident);
 
 struct Pinner {
-  std::string type;
-  std::string place;
+  stats::Text type;
+  stats::Text place;
   std::size_t pinned_bytes = 0;
   stats::Amount live{};
   bool is_estimate = false;
 };
 
-// Gives the few sites that pin the most, largest first. Those that pin very little are left out.
+// Joins those of one type and place, and gives the few that pin the most, largest first. Those that
+// pin very little are left out.
+std::vector<Pinner> largest_of(const std::vector<Pinner>& parts);
+// Does the same with a snapshot's sites.
 std::vector<Pinner> pinners_of(const stats::Snapshot& snapshot);
 
 std::string format_resident(const stats::Snapshot& snapshot);

@@ -1,6 +1,7 @@
 #include "watch/door.hpp"
 
 #include <sched.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 
 #include <filesystem>
@@ -30,12 +31,16 @@ std::vector<std::string> words_after(const std::string& path, std::string_view h
   return words;
 }
 
+std::string state_of(pid_t process) {
+  return words_after(entry_of(process, "status"), "State:")[0];
+}
+
 bool has_other_namespace(pid_t process, const char* kind) {
-  std::error_code error;
-  const std::filesystem::path theirs =
-      std::filesystem::read_symlink(entry_of(process, kind), error);
-  return !error &&
-         theirs != std::filesystem::read_symlink(std::string("/proc/self/") + kind, error);
+  struct stat theirs {};
+  struct stat ours {};
+  return stat(entry_of(process, kind).c_str(), &theirs) == 0 &&
+         (stat((std::string("/proc/self/") + kind).c_str(), &ours) != 0 ||
+          theirs.st_ino != ours.st_ino);
 }
 
 os::Descriptor try_name(const std::string& name, pid_t process) {
@@ -95,14 +100,17 @@ std::string why_no_door(pid_t process) {
          "needs --children report";
 }
 
-bool is_suspended(pid_t process) {
-  return words_after(entry_of(process, "status"), "State:")[0] == "T";
+bool is_suspended(pid_t process) { return state_of(process) == "T"; }
+
+bool has_ended(pid_t process) {
+  const std::string state = state_of(process);
+  return state.empty() || state == "Z";
 }
 
 std::string why_silent(pid_t process) {
-  const std::string state = words_after(entry_of(process, "status"), "State:")[0];
-  if (state.empty() || state == "Z") return "has ended";
-  if (state == "T" || state == "t") return "cannot answer, since it is stopped";
+  if (has_ended(process)) return "has ended";
+  if (const std::string state = state_of(process); state == "T" || state == "t")
+    return "cannot answer, since it is stopped";
   const std::string limit = words_after(entry_of(process, "limits"), "Max open files")[0];
   std::error_code error;
   const auto open =

@@ -19,6 +19,7 @@ std::string why_no_door(pid_t process);
 std::string why_silent(pid_t process);
 
 bool is_suspended(pid_t process);
+bool has_ended(pid_t process);
 std::vector<pid_t> children_of(pid_t process);
 std::string name_of_process(pid_t process);
 

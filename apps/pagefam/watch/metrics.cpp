@@ -3,8 +3,10 @@
 #include <iostream>
 
 #include "analysis/merge.hpp"
-#include "formats/exports.hpp"
+#include "formats/pprof.hpp"
+#include "formats/prometheus.hpp"
 #include "subcommands.hpp"
+#include "watch/door.hpp"
 #include "watch/http_server.hpp"
 #include "watch/remote.hpp"
 
@@ -48,13 +50,13 @@ class Metrics {
   // One process that cannot answer must not cost the others their figures. Its reason is printed
   // once.
   std::string format_metrics() {
-    std::vector<stats::Snapshot> profiles;
+    std::vector<Figures> figures;
     std::map<int, bool> answered;
     std::set<std::string> problems;
     targets_.for_each(
         [&](pid_t process) {
-          profiles.push_back(is_serving() ? targets_.figures_of(process)
-                                          : targets_.profile_of(process));
+          figures.push_back(is_serving() ? targets_.figures_of(process)
+                                         : figures_in(targets_.profile_of(process)));
           answered[process] = true;
         },
         [&](pid_t process, const std::runtime_error& error) {
@@ -63,7 +65,7 @@ class Metrics {
             std::cerr << "pagefam: " << error.what() << '\n';
         });
     problems_ = std::move(problems);
-    return format_prometheus_up(answered) + format_prometheus(profiles);
+    return format_prometheus_up(answered) + format_prometheus(figures);
   }
 
   // A process that hangs makes a scrape slow, and requests then queue up. They share its answer.
@@ -76,9 +78,15 @@ class Metrics {
     return recent_;
   }
 
+  // A process that has ended has no heap to miss. Any other that is silent would make the sum
+  // wrong.
   std::string format_heap_profile() {
     std::vector<stats::Snapshot> profiles;
-    targets_.for_each([&](pid_t process) { profiles.push_back(targets_.profile_of(process)); });
+    targets_.for_each([&](pid_t process) { profiles.push_back(targets_.profile_of(process)); },
+                      [](pid_t process, const std::runtime_error& error) {
+                        if (!has_ended(process)) throw error;
+                      });
+    if (profiles.empty()) throw std::runtime_error("every process has ended");
     return format_pprof(merge(profiles));
   }
 

@@ -104,7 +104,8 @@ class Call {
 
 // Gives a profile the process's id as this command sees it. A process in a jail has no /proc to
 // learn its size from, so that is read here.
-void see_from_outside(stats::Snapshot& profile, pid_t process) {
+template <class Profile>
+void see_from_outside(Profile& profile, pid_t process) {
   profile.pid = process;
   if (profile.resident.total == 0)
     profile.resident.total =
@@ -167,17 +168,17 @@ stats::Snapshot Targets::profile_of(pid_t process, Question question) {
   return explain(process, ask_process(process, question), Sites::kJoined);
 }
 
-stats::Snapshot Targets::figures_of(pid_t process) {
+Figures Targets::figures_of(pid_t process) {
   Call call(process, Question::kTally);
   const std::string tally = call.answer();
-  if (std::optional<stats::Snapshot> known = tallies_.expand(tally)) {
+  if (std::optional<Figures> known = tallies_.expand(tally)) {
     see_from_outside(*known, process);
     return std::move(*known);
   }
   call.ask(Question::kProfile);
-  stats::Snapshot profile = explain(process, call.answer(), Sites::kAsTheyCame);
-  tallies_.learn(tally, profile);
-  return profile;
+  Figures figures = figures_in(explain(process, call.answer(), Sites::kAsTheyCame));
+  tallies_.learn(tally, figures);
+  return figures;
 }
 
 }  // namespace pagefam::command

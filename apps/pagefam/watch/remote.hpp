@@ -35,8 +35,8 @@ class Targets {
   // The profile has its names, and the process's id as this command sees it.
   stats::Snapshot profile_of(pid_t process, Question question = Question::kProfile);
 
-  // This is far quicker from the second call on, and has only what metrics need.
-  stats::Snapshot figures_of(pid_t process);
+  // This is far quicker than a profile from the second call on.
+  Figures figures_of(pid_t process);
 
   bool is_one() const noexcept { return processes_.size() == 1 && !with_workers_; }
 

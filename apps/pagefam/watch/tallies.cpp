@@ -3,9 +3,6 @@
 #include <algorithm>
 #include <charconv>
 #include <stdexcept>
-#include <utility>
-
-#include "report/types.hpp"
 
 namespace pagefam::command {
 namespace {
@@ -55,43 +52,26 @@ Tally read_tally(std::string_view rest) {
 
 }  // namespace
 
-std::optional<stats::Snapshot> Tallies::expand(std::string_view text) const {
+std::optional<Figures> Tallies::expand(std::string_view text) const {
   const Tally tally = read_tally(text);
   const auto program = names_.find(tally.program);
   if (program == names_.end()) return std::nullopt;
-  stats::Snapshot profile;
-  profile.program = program->second;
-  profile.resident = tally.resident;
+  Figures figures{.program = program->second, .resident = tally.resident};
   for (const auto& [key, usage] : tally.families) {
     const auto name = names_.find(key);
     if (name == names_.end()) return std::nullopt;
-    profile.families.push_back({.name = name->second, .usage = usage});
+    figures.families.push_back({.name = name->second, .usage = usage});
   }
-  profile.sites.reserve(tally.sites.size());
-  // Most sites only add to their type's bytes, and one entry for each type stands for those.
-  std::vector<std::pair<stats::Text, stats::Amount>> plain;
+  figures.sites.reserve(tally.sites.size());
   for (const auto& [key, amount, pinned_bytes] : tally.sites) {
-    const auto known = sites_.find(key);
-    if (known == sites_.end()) return std::nullopt;
-    if (const auto& [site, type] = known->second; site.is_estimate || pinned_bytes != 0) {
-      profile.sites.push_back(site);
-      profile.sites.back().amount = amount;
-      profile.sites.back().pinned_bytes = pinned_bytes;
-    } else if (stats::is_untyped(site.family)) {
-      plain.emplace_back(type, amount);
-    }
+    const auto labels = sites_.find(key);
+    if (labels == sites_.end()) return std::nullopt;
+    figures.sites.push_back({labels->second, amount, pinned_bytes});
   }
-  std::ranges::sort(plain, {}, [](const auto& entry) { return entry.first.data(); });
-  for (const char* last = nullptr; const auto& [type, amount] : plain) {
-    if (std::exchange(last, type.data()) != type.data())
-      profile.sites.push_back(
-          {.family = "untyped()", .location = {}, .amount = {}, .data_type = type.string()});
-    profile.sites.back().amount += amount;
-  }
-  return profile;
+  return figures;
 }
 
-void Tallies::learn(std::string_view text, const stats::Snapshot& profile) {
+void Tallies::learn(std::string_view text, const Figures& profile) {
   const Tally tally = read_tally(text);
   if (tally.families.size() != profile.families.size() ||
       tally.sites.size() != profile.sites.size())
@@ -101,11 +81,8 @@ void Tallies::learn(std::string_view text, const stats::Snapshot& profile) {
   names_[tally.program] = profile.program;
   for (std::size_t at = 0; at < tally.families.size(); ++at)
     names_[tally.families[at].key] = profile.families[at].name;
-  for (std::size_t at = 0; at < tally.sites.size(); ++at) {
-    KnownSite& known = sites_[tally.sites[at].key];
-    known = {profile.sites[at], report::type_of(profile.sites[at])};
-    known.site.data_type = known.type;  // This spares each scrape a search of the stack.
-  }
+  for (std::size_t at = 0; at < tally.sites.size(); ++at)
+    sites_.insert_or_assign(tally.sites[at].key, profile.sites[at].labels);
 }
 
 }  // namespace pagefam::command

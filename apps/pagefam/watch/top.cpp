@@ -115,7 +115,8 @@ class Screen {
                   short_size(static_cast<double>(part.bytes)) + ' ' + part.label;
     for (const Pinner& pinner : pinners_of(latest))
       lines[2] += (lines[2].empty() ? "pinned: " : ", ") +
-                  short_size(static_cast<double>(pinner.pinned_bytes)) + " by " + pinner.type;
+                  short_size(static_cast<double>(pinner.pinned_bytes)) + " by " +
+                  pinner.type.string();
     return lines;
   }
 

@@ -3,7 +3,7 @@
 #include <iostream>
 
 #include "analysis/merge.hpp"
-#include "formats/exports.hpp"
+#include "formats/pprof.hpp"
 #include "formats/resident_text.hpp"
 #include "formats/stacks_text.hpp"
 #include "os/files.hpp"

@@ -198,6 +198,18 @@ TEST_F(Production, EveryScrapeHasTheFiguresThatAFirstOneWouldHave) {
   run("start_workers", "last", "start_workers..\"\\} 1048576\n.*start_workers..\"\\} 1048576\n");
 }
 
+TEST_F(Production, TheServedHeapProfileLeavesOutAProcessThatHasEndedButNotAStoppedOne) {
+  const std::string steps = R"sh(
+    PAGEFAM_PRODUCTION=1 LD_PRELOAD=)sh" LIB_DIR
+                            R"sh(/libpagefam_preload.so sleep 600 3>&- & other=$!
+    pagefam metrics --listen 0 $job $other 2>served 3>&- & trap 'kill -KILL $(jobs -p)' EXIT
+    eventually 'grep /metrics served'; port=$(grep -oP '127.0.0.1:\K[0-9]*' served)
+    status() { exec 5<>/dev/tcp/127.0.0.1/$port; printf 'GET /debug/pprof/heap HTTP/1.0\r\n\r\n' >&5; head -c 12 <&5 | tail -c 4; }
+    kill -STOP $other; eventually 'grep stopped /proc/$other/status'; status
+    kill -KILL $other; wait $other 2>/dev/null || status)sh";
+  expect_clean(with_server("hold_a_mebibyte", steps), " 503 200");
+}
+
 TEST_F(Production, NamesSurviveADeployThatReplacesTheProgram) {
   expect_clean("cp \"$(which server)\" mine; " +
                    while_running("pagefam run --production ./mine hold_a_mebibyte",
