@@ -1,6 +1,6 @@
 // A tally has the figures of a profile, with a key in place of each name and each site. A client
-// that has met all the keys before, in any process, needs no profile, which costs both sides
-// several times as much.
+// asks only for the sites whose keys it has not met before, in any process. A whole profile costs
+// both sides several times as much.
 #pragma once
 
 #include "leaks/census.hpp"

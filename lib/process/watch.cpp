@@ -61,15 +61,6 @@ bool may_ask(const ucred& peer) noexcept {
                                                      (peer.pid > 0 && kill(peer.pid, 0) == 0)));
 }
 
-bool send_all(int client, std::string_view rest) noexcept {
-  while (!rest.empty()) {
-    const ssize_t sent = send(client, rest.data(), rest.size(), MSG_NOSIGNAL);
-    if (sent < 0 && errno != EINTR) return false;
-    rest.remove_prefix(static_cast<std::size_t>(std::max<ssize_t>(sent, 0)));
-  }
-  return true;
-}
-
 bool send_report(int client, const stats::Snapshot& snapshot) {
   bool is_sent = true;
   report::write_json(snapshot,
@@ -77,12 +68,23 @@ bool send_report(int client, const stats::Snapshot& snapshot) {
   return is_sent;
 }
 
+// Gives false if the client has no use for a profile.
+bool keep_wanted_sites(int client, leaks::Census& census) {
+  std::erase_if(census.entries, [](const auto& entry) { return entry.amount.blocks == 0; });
+  std::string wanted(1 + census.entries.size(), '0');
+  if (recv(client, wanted.data(), wanted.size(), MSG_WAITALL) != std::ssize(wanted)) return false;
+  for (std::size_t at = 0; at < census.entries.size(); ++at) {
+    if (wanted[1 + at] != '1') census.entries[at].amount = {};
+  }
+  return true;
+}
+
 void send_census(int client, Question question) {
   leaks::Census census =
       leaks::take_census(question == Question::kProfileWithVtables ? leaks::Vtables::kAlways
                                                                    : leaks::Vtables::kIfNewIsUsed);
   if (question == Question::kTally &&
-      !(send_all(client, format_tally(census)) && recv(client, &question, 1, 0) == 1))
+      !(send_all(client, format_tally(census)) && keep_wanted_sites(client, census)))
     return;
   send_report(client, as_profile(std::move(census), "on request"));
 }

@@ -6,6 +6,8 @@
 #include <sys/socket.h>
 #include <sys/un.h>
 
+#include <algorithm>
+#include <cerrno>
 #include <cstddef>
 #include <string_view>
 
@@ -14,8 +16,8 @@ namespace pagefam::process::watch {
 enum class Question : char {
   kProfile = 'p',
   kProfileWithVtables = 't',
-  // The answer is a tally. If the client then sends kProfile, the profile of the same census
-  // follows.
+  // The answer is a tally. The client may then send kProfile, and a '1' or a '0' for each site of
+  // the tally. The profile of the same census follows, with only the sites that got a '1'.
   kTally = 'c',
   kSnapshot = 's',
   kFullStacks = 'F',  // These two get no report.
@@ -42,6 +44,15 @@ inline ucred peer_of(int socket) noexcept {
   socklen_t bytes = sizeof peer;
   getsockopt(socket, SOL_SOCKET, SO_PEERCRED, &peer, &bytes);
   return peer;
+}
+
+inline bool send_all(int socket, std::string_view rest) noexcept {
+  while (!rest.empty()) {
+    const ssize_t sent = send(socket, rest.data(), rest.size(), MSG_NOSIGNAL);
+    if (sent < 0 && errno != EINTR) return false;
+    rest.remove_prefix(static_cast<std::size_t>(std::max<ssize_t>(sent, 0)));
+  }
+  return true;
 }
 
 void listen() noexcept;

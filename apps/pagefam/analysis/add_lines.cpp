@@ -101,7 +101,7 @@ void LineFinder::add_lines(stats::Location& location, bool is_raw) {
   report::set_frames(location, std::move(stack), !location.stack.empty());
 }
 
-void LineFinder::add_lines(stats::Snapshot& snapshot, Sites sites) {
+void LineFinder::add_lines_in_place(stats::Snapshot& snapshot) {
   const bool is_raw = !std::exchange(snapshot.has_symbols, true);
   const auto complete = [&](stats::Site& site) {
     add_lines(site.location, is_raw);
@@ -118,15 +118,20 @@ void LineFinder::add_lines(stats::Snapshot& snapshot, Sites sites) {
     if (report::DebugInfo* info = lacks_name ? debug_info_for(root.place) : nullptr)
       root.place = with_lines(*info, root.place).back();
   }
-  if (is_raw && sites == Sites::kJoined) tidy(snapshot.sites);
   for (stats::Fault& fault : snapshot.faults)
     add_lines(fault.location, false), complete(fault.block);
   for (stats::HeldMemory& held : snapshot.holders) add_lines(held.location, false);
 }
 
-void LineFinder::add_lines_while_running(stats::Snapshot& snapshot, Sites sites) {
+void LineFinder::add_lines(stats::Snapshot& snapshot) {
+  const bool is_raw = !snapshot.has_symbols;
+  add_lines_in_place(snapshot);
+  if (is_raw) tidy(snapshot.sites);
+}
+
+void LineFinder::add_lines_while_running(stats::Snapshot& snapshot) {
   running_ = &snapshot;
-  add_lines(snapshot, sites);
+  add_lines_in_place(snapshot);
   running_ = nullptr;
 }
 

@@ -8,9 +8,6 @@
 
 namespace pagefam::command {
 
-// Sites that turn out to lie on one line are usually joined, and all are put in order of size.
-enum class Sites : bool { kJoined, kAsTheyCame };
-
 class LineFinder {
  public:
   // Each path is an unstripped binary, a debug file, or a directory to search for such files.
@@ -19,10 +16,11 @@ class LineFinder {
   explicit LineFinder(const std::vector<std::string>& paths, std::string copies = "",
                       bool reads_system_lines = false);
 
-  void add_lines(stats::Snapshot& snapshot, Sites sites = Sites::kJoined);
+  // Sites that turn out to lie on one line are joined, and all are put in order of size.
+  void add_lines(stats::Snapshot& snapshot);
   // Also looks at the files as the running process has them, which may be in a container, or have
-  // been replaced.
-  void add_lines_while_running(stats::Snapshot& snapshot, Sites sites);
+  // been replaced. It leaves the sites apart, and in their order.
+  void add_lines_while_running(stats::Snapshot& snapshot);
 
   // Gives null if no file is of that module and build.
   report::DebugInfo* debug_info_for(const stats::Frame& frame);
@@ -35,6 +33,7 @@ class LineFinder {
 
   const std::vector<stats::Frame>& with_lines(report::DebugInfo& info, const stats::Frame& frame);
   void add_lines(stats::Location& location, bool is_raw);
+  void add_lines_in_place(stats::Snapshot& snapshot);
 
   std::map<std::string, bool> was_used_;
   std::vector<std::pair<std::string, std::string>>

@@ -36,8 +36,8 @@ void share_types(std::span<stats::Snapshot> reports) {
 
 }  // namespace
 
-void Explainer::add_types(stats::Snapshot& report, bool is_fresh) {
-  catalog_.is_report_fresh = is_fresh;
+void Explainer::add_types(stats::Snapshot& report, Age age) {
+  catalog_.is_report_fresh = age == Age::kFresh;
   const GraphNames names =
       is_too_old_for_types(report) ? GraphNames() : name_types(catalog_, report);
   report.tree = make_holder_tree(report, names);
@@ -45,16 +45,11 @@ void Explainer::add_types(stats::Snapshot& report, bool is_fresh) {
 
 void Explainer::explain(std::span<stats::Snapshot> reports, Age age) {
   for (stats::Snapshot& report : reports) {
-    const bool is_fresh = age == Age::kFresh || !report.has_symbols;
+    const Age of_lines = report.has_symbols ? age : Age::kFresh;
     finder_.add_lines(report);
-    add_types(report, is_fresh);
+    add_types(report, of_lines);
   }
   if (reports.size() > 1) share_types(reports);
-}
-
-void Explainer::explain_while_running(stats::Snapshot& profile, Sites sites) {
-  finder_.add_lines_while_running(profile, sites);
-  add_types(profile, true);
 }
 
 bool is_too_old_for_types(const stats::Snapshot& report) {

@@ -17,13 +17,16 @@ class Explainer {
   enum class Age : bool { kUnknown, kFresh };
   // What one report learns of a stack's type, the others get too.
   void explain(std::span<stats::Snapshot> reports, Age age = Age::kUnknown);
-  void explain_while_running(stats::Snapshot& profile, Sites sites);
+
+  // These are the two steps for a profile of a process that still runs.
+  void add_lines_while_running(stats::Snapshot& profile) {
+    finder_.add_lines_while_running(profile);
+  }
+  void add_types(stats::Snapshot& report, Age age);
 
   std::vector<std::string> unused_paths() const { return finder_.unused_paths(); }
 
  private:
-  void add_types(stats::Snapshot& report, bool is_fresh);
-
   LineFinder finder_;
   Catalog catalog_{finder_};
 };

@@ -49,9 +49,9 @@ class Call {
     ask(question);
   }
 
-  void ask(Question question) {
+  void ask(Question question, const std::string& details = "") {
     question_ = question;
-    send(line_.number(), &question, 1, MSG_NOSIGNAL);
+    process::watch::send_all(line_.number(), static_cast<char>(question) + details);
   }
 
   // Gives the tally or the report, or nothing if the question gets neither.
@@ -156,28 +156,30 @@ void Targets::for_each(const std::function<void(pid_t)>& act, const OnFailure& o
   }
 }
 
-stats::Snapshot Targets::explain(pid_t process, const std::string& json, Sites sites) {
+Explainer& Targets::explainer() { return explainer_ ? *explainer_ : explainer_.emplace(symbols_); }
+
+stats::Snapshot Targets::with_lines(pid_t process, const std::string& json) {
   stats::Snapshot profile = parse_report(json);
   see_from_outside(profile, process);
-  if (!explainer_) explainer_.emplace(symbols_);
-  explainer_->explain_while_running(profile, sites);
+  explainer().add_lines_while_running(profile);
   return profile;
 }
 
 stats::Snapshot Targets::profile_of(pid_t process, Question question) {
-  return explain(process, ask_process(process, question), Sites::kJoined);
+  stats::Snapshot profile = with_lines(process, ask_process(process, question));
+  tidy(profile.sites);
+  explainer().add_types(profile, Explainer::Age::kFresh);
+  return profile;
 }
 
 Figures Targets::figures_of(pid_t process) {
   Call call(process, Question::kTally);
-  const std::string tally = call.answer();
-  if (std::optional<Figures> known = tallies_.expand(tally)) {
-    see_from_outside(*known, process);
-    return std::move(*known);
-  }
-  call.ask(Question::kProfile);
-  Figures figures = figures_in(explain(process, call.answer(), Sites::kAsTheyCame));
-  tallies_.learn(tally, figures);
+  const auto ask_for_sites = [&](const std::string& wanted) {
+    call.ask(Question::kProfile, wanted);
+    return with_lines(process, call.answer());
+  };
+  Figures figures = tallies_.expand(call.answer(), ask_for_sites, explainer());
+  see_from_outside(figures, process);
   return figures;
 }
 

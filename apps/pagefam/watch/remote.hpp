@@ -41,7 +41,8 @@ class Targets {
   bool is_one() const noexcept { return processes_.size() == 1 && !with_workers_; }
 
  private:
-  stats::Snapshot explain(pid_t process, const std::string& json, Sites sites);
+  Explainer& explainer();
+  stats::Snapshot with_lines(pid_t process, const std::string& json);
 
   std::vector<pid_t> processes_;
   bool with_workers_ = false;

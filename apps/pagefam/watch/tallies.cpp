@@ -5,11 +5,6 @@
 #include <stdexcept>
 
 namespace pagefam::command {
-namespace {
-
-// A server's sites come and go. All are forgotten once there are this many more than one process
-// has needed, so that a command that runs for months does not grow.
-constexpr std::size_t kMostSpareSites = 20'000;
 
 struct Tally {
   struct Family {
@@ -27,6 +22,12 @@ struct Tally {
   std::vector<Family> families{};
   std::vector<Site> sites{};
 };
+
+namespace {
+
+// A server's sites come and go. All are forgotten once there are this many more than one process
+// has needed, so that a command that runs for months does not grow.
+constexpr std::size_t kMostSpareSites = 20'000;
 
 [[noreturn]] void reject_tally() { throw std::runtime_error("a process has sent a damaged tally"); }
 
@@ -52,37 +53,57 @@ Tally read_tally(std::string_view rest) {
 
 }  // namespace
 
-std::optional<Figures> Tallies::expand(std::string_view text) const {
+Figures Tallies::expand(std::string_view text, const AskForSites& ask, Explainer& explainer) {
   const Tally tally = read_tally(text);
-  const auto program = names_.find(tally.program);
-  if (program == names_.end()) return std::nullopt;
-  Figures figures{.program = program->second, .resident = tally.resident};
-  for (const auto& [key, usage] : tally.families) {
-    const auto name = names_.find(key);
-    if (name == names_.end()) return std::nullopt;
-    figures.families.push_back({.name = name->second, .usage = usage});
+  most_sites_ = std::max(most_sites_, tally.sites.size());
+  if (sites_.size() > most_sites_ + kMostSpareSites) sites_.clear();
+  std::string wanted;
+  for (const Tally::Site& site : tally.sites) wanted += sites_.contains(site.key) ? '0' : '1';
+  const auto is_known = [&](std::uint64_t key) { return names_.contains(key); };
+  if (wanted.find('1') != std::string::npos || !is_known(tally.program) ||
+      !std::ranges::all_of(tally.families, is_known, &Tally::Family::key)) {
+    learn(tally, wanted, ask(wanted));
+    name_types(tally, explainer);
   }
+  Figures figures{.program = names_.at(tally.program), .resident = tally.resident};
+  for (const auto& [key, usage] : tally.families)
+    figures.families.push_back({.name = names_.at(key), .usage = usage});
   figures.sites.reserve(tally.sites.size());
-  for (const auto& [key, amount, pinned_bytes] : tally.sites) {
-    const auto labels = sites_.find(key);
-    if (labels == sites_.end()) return std::nullopt;
-    figures.sites.push_back({labels->second, amount, pinned_bytes});
-  }
+  for (const auto& [key, amount, pinned_bytes] : tally.sites)
+    figures.sites.push_back({sites_.at(key).labels, amount, pinned_bytes});
   return figures;
 }
 
-void Tallies::learn(std::string_view text, const Figures& profile) {
-  const Tally tally = read_tally(text);
+void Tallies::learn(const Tally& tally, const std::string& wanted, const stats::Snapshot& profile) {
   if (tally.families.size() != profile.families.size() ||
-      tally.sites.size() != profile.sites.size())
+      std::ranges::count(wanted, '1') != std::ssize(profile.sites))
     reject_tally();
-  most_sites_ = std::max(most_sites_, tally.sites.size());
-  if (sites_.size() > most_sites_ + kMostSpareSites) sites_.clear();
   names_[tally.program] = profile.program;
   for (std::size_t at = 0; at < tally.families.size(); ++at)
     names_[tally.families[at].key] = profile.families[at].name;
-  for (std::size_t at = 0; at < tally.sites.size(); ++at)
-    sites_.insert_or_assign(tally.sites[at].key, profile.sites[at].labels);
+  auto site = profile.sites.begin();
+  for (std::size_t at = 0; at < wanted.size(); ++at) {
+    if (wanted[at] != '1') continue;
+    sites_.emplace(tally.sites[at].key, KnownSite{*site, SiteLabels(*site)});
+    ++site;
+  }
+}
+
+// One site can cast doubt on another's type, so the new ones are named together with all the rest.
+void Tallies::name_types(const Tally& tally, Explainer& explainer) {
+  stats::Snapshot whole;
+  whole.sites.reserve(tally.sites.size());
+  for (const Tally::Site& counted : tally.sites) {
+    stats::Site& site = whole.sites.emplace_back(sites_.at(counted.key).site);
+    site.amount = counted.amount;
+    site.data_type.clear();
+  }
+  explainer.add_types(whole, Explainer::Age::kFresh);
+  for (std::size_t at = 0; at < tally.sites.size(); ++at) {
+    const stats::Site& named = whole.sites[at];
+    if (KnownSite& known = sites_.at(tally.sites[at].key); known.site.data_type != named.data_type)
+      known = {named, SiteLabels(named)};
+  }
 }
 
 }  // namespace pagefam::command

@@ -1,26 +1,38 @@
 // Remembers what the keys in tallies stand for. process/tally.hpp has the format.
 #pragma once
 
-#include <optional>
+#include <functional>
 #include <unordered_map>
 
+#include "analysis/explainer.hpp"
 #include "formats/prometheus.hpp"
 
 namespace pagefam::command {
 
-// Both functions throw std::runtime_error for a damaged tally.
+struct Tally;
+
 class Tallies {
  public:
-  // Gives the figures that a tally stands for, or nothing if one of its keys is new.
-  std::optional<Figures> expand(std::string_view tally) const;
+  // It gets a '1' or a '0' for each site of the tally. It gives the profile of the same census,
+  // with only the sites that have a '1', and with their lines.
+  using AskForSites = std::function<stats::Snapshot(const std::string& wanted)>;
 
-  // The figures are from a profile of the same census as the tally.
-  void learn(std::string_view tally, const Figures& profile);
+  // Gives the figures that a tally stands for. It asks only if one of the keys is new, and throws
+  // std::runtime_error for a damaged tally.
+  Figures expand(std::string_view text, const AskForSites& ask, Explainer& explainer);
 
  private:
+  struct KnownSite {
+    stats::Site site;
+    SiteLabels labels;
+  };
+
+  void learn(const Tally& tally, const std::string& wanted, const stats::Snapshot& profile);
+  void name_types(const Tally& tally, Explainer& explainer);
+
   std::unordered_map<std::uint64_t, std::string> names_;  // These are programs and families.
-  std::unordered_map<std::uint64_t, SiteLabels> sites_;
-  std::size_t most_sites_ = 0;  // No one profile has had more.
+  std::unordered_map<std::uint64_t, KnownSite> sites_;
+  std::size_t most_sites_ = 0;  // No one tally has had more.
 };
 
 }  // namespace pagefam::command

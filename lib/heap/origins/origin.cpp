@@ -121,7 +121,12 @@ const Stack* capture(StackRoot& root, const Caller& caller, std::size_t depth) n
 [[gnu::noinline]] OriginId intern_sample(StackRoot& root, const Caller& caller,
                                          OriginId site) noexcept {
   const Stack* stack = capture(root, caller, kMaxStackDepth);
-  return stack != nullptr ? intern(caller, stack, site) : kNoOrigin;
+  if (stack == nullptr) return kNoOrigin;
+  // With full stacks on, the same node has an origin that is no sample's, so the keys must differ.
+  const OriginId known = stack->origin.get(~generations::current());
+  return known != kNoOrigin
+             ? known
+             : stack->origin.set(intern(caller, stack, site), ~generations::for_new_origin());
 }
 
 const Origin& origin_of(OriginId id) noexcept {

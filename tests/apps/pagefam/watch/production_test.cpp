@@ -178,7 +178,7 @@ TEST_F(Production, ARealPrometheusScrapesTheServerWhichListensOnLoopback) {
          "is neither a port");
 }
 
-// The first scrape gets a profile, and later ones get a tally unless a site is new.
+// The first scrape is sent every site, and later ones only the sites that are new.
 TEST_F(Production, EveryScrapeHasTheFiguresThatAFirstOneWouldHave) {
   const std::string steps = R"sh(
     pagefam metrics --workers --listen 0 $job 2>served 3>&- & trap 'kill $(jobs -p)' EXIT
