@@ -1,8 +1,10 @@
 #include "review.hpp"
 
+#include <elf.h>
 #include <unistd.h>
 
 #include <cstring>
+#include <filesystem>
 #include <fstream>
 #include <iostream>
 
@@ -29,6 +31,20 @@ std::string variable(const char* name) {
   throw std::runtime_error("cannot write " + report::printable(path) + ": " + cause);
 }
 
+// A copy that was interrupted still has the build id, and would pass for a file with no debug data.
+// The table of sections is the last thing in a file.
+void warn_if_cut_short(const std::string& path) {
+  Elf64_Ehdr header{};
+  std::error_code error;
+  const std::uintmax_t bytes = std::filesystem::file_size(path, error);
+  if (error || !std::ifstream(path).read(reinterpret_cast<char*>(&header), sizeof header) ||
+      std::memcmp(header.e_ident, ELFMAG, SELFMAG) != 0 || header.e_ident[EI_CLASS] != ELFCLASS64)
+    return;
+  if (header.e_shoff + std::uintmax_t{header.e_shnum} * header.e_shentsize > bytes)
+    std::cerr << "pagefam: " << report::printable(path)
+              << " is cut short, so its debug data cannot be read. Copy it again\n";
+}
+
 }  // namespace
 
 void add_symbols_option(CLI::App& command, std::vector<std::string>& paths) {
@@ -37,6 +53,7 @@ void add_symbols_option(CLI::App& command, std::vector<std::string>& paths) {
                   "A binary, debug file or directory to take missing lines and types from")
       ->type_name("PATH")
       ->check(CLI::ExistingPath)
+      ->each(warn_if_cut_short)
       ->allow_extra_args(false);
 }
 

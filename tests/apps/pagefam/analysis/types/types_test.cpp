@@ -120,6 +120,9 @@ TEST_F(Types, AStrippedProgramIsExplainedLaterFromItsSymbols) {
   expect_clean("pagefam report --symbols \"$(which layouts)\" a.json",
                AllOf(ContainsRegex(" srv +struct server\n +416 kB +->catalog +2,000 struct entry"),
                      Says("batch in work()"), Not(Says("no debug data"))));
+  expect_clean("pagefam report --symbols \"$(which layouts)\" a.json 2>&1", Not(Says("cut short")));
+  expect("head -c 20000 \"$(which layouts)\" >part; pagefam report --symbols part a.json", 0,
+         "part is cut short");
 }
 
 TEST_F(Types, DebugDataThatCannotBeUsedGetsOneLineAndPlainNames) {
