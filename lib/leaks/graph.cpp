@@ -46,10 +46,9 @@ Graph::Graph(std::uint64_t since, Reach reach, os::MemoryReader& reader)
     for (std::size_t offset = 0; offset < range.size(); offset += heap::kUnit)
       place_of_run(address_of(&range[offset])) = &run;
     cover(range.data(), range.size());
-    run.cells->for_each_live([&](std::size_t index, heap::OriginId origin) {
-      const Node node = cell(run, index);
-      add_node(node.id, groups_.find(run.owner, origin, node.address, node.bytes), node.bytes,
-               since == 0 || heap::epoch_of(*run.cells, index) >= since);
+    run.cells->for_each_live([&](std::size_t index, heap::OriginId origin, std::size_t bytes) {
+      add_node(run.first_id + index, groups_.find(run.owner, origin, run.cells->cell(index), bytes),
+               bytes, since == 0 || heap::epoch_of(*run.cells, index) >= since);
     });
   }
   groups_.drop_doubtful_types();

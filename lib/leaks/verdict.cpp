@@ -55,8 +55,8 @@ Findings list_groups(std::uint64_t since) {
         count(owner, found.origin, found.address, found.bytes);
       },
       [&](const heap::Owner& owner, const heap::Cells& cells) {
-        cells.for_each_live([&](std::size_t i, auto origin) {
-          count(owner, origin, cells.cell(i), cells.bytes_of(i));
+        cells.for_each_live([&](std::size_t i, auto origin, std::size_t bytes) {
+          count(owner, origin, cells.cell(i), bytes);
         });
       });
   groups.drop_doubtful_types();

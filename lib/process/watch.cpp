@@ -61,6 +61,15 @@ bool may_ask(const ucred& peer) noexcept {
                                                      (peer.pid > 0 && kill(peer.pid, 0) == 0)));
 }
 
+bool receive_all(int client, std::span<char> rest) noexcept {
+  while (!rest.empty()) {
+    const ssize_t got = recv(client, rest.data(), rest.size(), 0);
+    if (got == 0 || (got < 0 && errno != EINTR)) return false;
+    rest = rest.subspan(static_cast<std::size_t>(std::max<ssize_t>(got, 0)));
+  }
+  return true;
+}
+
 bool send_report(int client, const stats::Snapshot& snapshot) {
   bool is_sent = true;
   report::write_json(snapshot,
@@ -72,7 +81,7 @@ bool send_report(int client, const stats::Snapshot& snapshot) {
 bool keep_wanted_sites(int client, leaks::Census& census) {
   std::erase_if(census.entries, [](const auto& entry) { return entry.amount.blocks == 0; });
   std::string wanted(1 + census.entries.size(), '0');
-  if (recv(client, wanted.data(), wanted.size(), MSG_WAITALL) != std::ssize(wanted)) return false;
+  if (!receive_all(client, wanted)) return false;
   for (std::size_t at = 0; at < census.entries.size(); ++at) {
     if (wanted[1 + at] != '1') census.entries[at].amount = {};
   }
@@ -107,10 +116,10 @@ void answer(os::Descriptor& line) {
   const timeval patience{5, 0};  // A client that is stuck must not keep the next one out.
   for (const int limit : {SO_RCVTIMEO, SO_SNDTIMEO})
     setsockopt(client, SOL_SOCKET, limit, &patience, sizeof patience);
-  Question question{};
-  if (!may_ask(peer_of(client)) || recv(client, &question, 1, 0) != 1 || !send_all(client, " "))
+  char letter = 0;
+  if (!may_ask(peer_of(client)) || !receive_all(client, {&letter, 1}) || !send_all(client, " "))
     return end_answer(client, nullptr);
-  switch (question) {
+  switch (const auto question = static_cast<Question>(letter)) {
     case Question::kSnapshot:
       if (taking != nullptr) return end_answer(client, "it is already taking a snapshot");
       taking =

@@ -23,7 +23,7 @@ PageLayout layout_of(const heap::Run& run) {
                     .kind = run.kind,
                     .stride = run.layout.stride,
                     .cells = run.layout.cells};
-  run.for_each_live([&](std::size_t, heap::OriginId) { ++layout.live_cells; });
+  run.for_each_live([&](std::size_t, heap::OriginId, std::size_t) { ++layout.live_cells; });
   return layout;
 }
 

@@ -61,7 +61,12 @@ void keep_if_agreed(std::string& name, const std::string& other) {
 void add_to(Site& sum, const Site& part) {
   sum.amount += part.amount;
   sum.pinned_bytes += part.pinned_bytes;
-  sum.sizes.add(part.sizes);
+  // A macro can allocate two types on one line. Their sizes together would suggest a wrong type.
+  const bool may_be_two_types = sum.location.site.offset != part.location.site.offset &&
+                                sum.sizes.is_one_value() && part.sizes.is_one_value() &&
+                                sum.sizes != part.sizes;
+  if (may_be_two_types || part.sizes.empty()) sum.sizes = {};
+  if (!sum.sizes.empty()) sum.sizes.add(part.sizes);
   keep_if_agreed(sum.data_type, part.data_type);
 }
 

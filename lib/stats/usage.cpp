@@ -24,7 +24,7 @@ Occupancy occupancy_of(const heap::Family& family) noexcept {
   family.for_each_bin([&](const heap::Bin& bin) {
     bin.for_each_run([&](const heap::Run& run) {
       std::size_t live = 0;
-      run.for_each_live([&](std::size_t index, heap::OriginId) { live += run.bytes_of(index); });
+      run.for_each_live([&](std::size_t, heap::OriginId, std::size_t bytes) { live += bytes; });
       count_page(occupancy, std::min(live, run.bytes), run.bytes);
     });
   });

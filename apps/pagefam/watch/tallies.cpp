@@ -63,7 +63,7 @@ Figures Tallies::expand(std::string_view text, const AskForSites& ask, Explainer
   if (wanted.find('1') != std::string::npos || !is_known(tally.program) ||
       !std::ranges::all_of(tally.families, is_known, &Tally::Family::key)) {
     learn(tally, wanted, ask(wanted));
-    name_types(tally, explainer);
+    name_types(tally, wanted, explainer);
   }
   Figures figures{.program = names_.at(tally.program), .resident = tally.resident};
   for (const auto& [key, usage] : tally.families)
@@ -90,7 +90,8 @@ void Tallies::learn(const Tally& tally, const std::string& wanted, const stats::
 }
 
 // One site can cast doubt on another's type, so the new ones are named together with all the rest.
-void Tallies::name_types(const Tally& tally, Explainer& explainer) {
+// A known site can only lose its type, so that no series comes and goes.
+void Tallies::name_types(const Tally& tally, const std::string& wanted, Explainer& explainer) {
   stats::Snapshot whole;
   whole.sites.reserve(tally.sites.size());
   for (const Tally::Site& counted : tally.sites) {
@@ -100,9 +101,11 @@ void Tallies::name_types(const Tally& tally, Explainer& explainer) {
   }
   explainer.add_types(whole, Explainer::Age::kFresh);
   for (std::size_t at = 0; at < tally.sites.size(); ++at) {
-    const stats::Site& named = whole.sites[at];
-    if (KnownSite& known = sites_.at(tally.sites[at].key); known.site.data_type != named.data_type)
-      known = {named, SiteLabels(named)};
+    stats::Site& named = whole.sites[at];
+    KnownSite& known = sites_.at(tally.sites[at].key);
+    if (known.site.data_type == named.data_type) continue;
+    if (wanted[at] != '1') named.data_type.clear();
+    known = {named, SiteLabels(named)};
   }
 }
 

@@ -28,7 +28,7 @@ class Tallies {
   };
 
   void learn(const Tally& tally, const std::string& wanted, const stats::Snapshot& profile);
-  void name_types(const Tally& tally, Explainer& explainer);
+  void name_types(const Tally& tally, const std::string& wanted, Explainer& explainer);
 
   std::unordered_map<std::uint64_t, std::string> names_;  // These are programs and families.
   std::unordered_map<std::uint64_t, KnownSite> sites_;

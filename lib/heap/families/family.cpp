@@ -198,9 +198,9 @@ std::size_t Family::free_all(OriginId freed_at) noexcept {
       usage.live_bytes += (usage.live_blocks - before) * size;
     } else {
       bin.for_each_run([&](const Run& run) {
-        run.for_each_live([&](std::size_t index, OriginId) {
+        run.for_each_live([&](std::size_t, OriginId, std::size_t bytes) {
           ++usage.live_blocks;
-          usage.live_bytes += run.bytes_of(index);
+          usage.live_bytes += bytes;
         });
       });
     }

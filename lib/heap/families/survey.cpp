@@ -52,8 +52,8 @@ void list_cells(const Run& run, Detail detail, PageView& view) noexcept {
   const bool is_summed = 4 * cells >= 3 * std::size_t{layout.cells};
   if (!is_summed) {
     Live* next = view.live.data();
-    run.for_each_live([&](std::size_t index, OriginId origin) {
-      *next++ = {run.cell(index), run.bytes_of(index), origin};
+    run.for_each_live([&](std::size_t index, OriginId origin, std::size_t bytes) {
+      *next++ = {run.cell(index), bytes, origin};
     });
     entries = cells = static_cast<std::size_t>(next - view.live.data());
   }

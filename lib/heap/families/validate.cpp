@@ -26,7 +26,7 @@ class Validator {
     bin.for_each_run([&](const Run& run) {
       check_run(const_cast<Run&>(run));
       lent += bin.layout.cells - run.free_cells;
-      run.for_each_live([&](std::size_t, OriginId) { ++live; });
+      run.for_each_live([&](std::size_t, OriginId, std::size_t) { ++live; });
     });
     require(lent == bin.totals().lent_cells, "the count of lent cells is wrong");
     const std::size_t cached = thread_state::cached_cells(bin).value_or(lent - live);

@@ -121,7 +121,7 @@ void Bin::free_all() noexcept {
       auto& run = static_cast<Run&>(*next++);
       // The run may go with its last live cell, so those are counted first.
       std::size_t live = 0;
-      run.for_each_live([&](std::size_t, OriginId) { ++live; });
+      run.for_each_live([&](std::size_t, OriginId, std::size_t) { ++live; });
       peak_.remove_lent(live * layout.most_bytes);
       for (std::size_t index = 0; live != 0; ++index) {
         if (run.tag(index) <= 0) continue;

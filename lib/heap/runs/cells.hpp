@@ -103,11 +103,16 @@ struct Cells {
 
   std::size_t bytes_of(std::size_t index) const noexcept { return layout.bytes_in(tags + index); }
 
-  // Calls visit(index, origin).
+  // Calls visit(index, origin, bytes). Other threads may free and allocate meanwhile, and the size
+  // is still that of a block from that origin.
   template <class Visit>
   void for_each_live(Visit visit) const {
+    const bool has_sizes_apart = layout.holds == RunLayout::Holds::kLargeArrays;
     for (std::size_t index = 0, end = layout.cells; index < end; ++index) {
-      if (const pf_tag live = tag(index); live > 0) visit(index, layout.origin_in(live));
+      const pf_tag live = __atomic_load_n(tags + index, __ATOMIC_ACQUIRE);  // Pairs with stamp().
+      if (live <= 0) continue;
+      const std::size_t bytes = layout.bytes_in(has_sizes_apart ? tags + index : &live);
+      if (!has_sizes_apart || tag(index) == live) visit(index, layout.origin_in(live), bytes);
     }
   }
 

@@ -227,6 +227,28 @@ TEST(Threads, ACensusCountsWhatStaysWhilePagesComeAndGo) {
   free_all(kept);
 }
 
+TEST(Threads, ACensusNeverTakesASizeFromACellThatHasJustBeenFreed) {
+  pf_family* family = fresh_family(8);
+  std::atomic<bool> is_done{false};
+  const std::jthread churn([&] {
+    while (!is_done) {
+      std::array<void*, 100> blocks;
+      for (void*& block : blocks) block = pf_alloc(family, 5);
+      for (void* block : blocks) pf_free(block);
+    }
+  });
+  std::size_t wrong = 0;
+  const auto end = std::chrono::steady_clock::now() + std::chrono::milliseconds(500);
+  while (std::chrono::steady_clock::now() < end) {
+    for (const auto& entry : pagefam::leaks::take_census().entries)
+      wrong += entry.family == inside(family).name && entry.amount.bytes != 40 * entry.amount.blocks
+                   ? 1
+                   : 0;
+  }
+  is_done = true;
+  EXPECT_EQ(wrong, 0U);
+}
+
 TEST(Threads, AScopeCoversOtherThreads) {
   pf_family* family = hot_family(16);
   const pagefam::LeakScope scope;

@@ -197,6 +197,38 @@ SCENARIO(share) {
   answer_each_line(NULL);
 }
 
+struct key {
+  long words[9];
+};
+struct value {
+  long words[10];
+};
+static void* kept[8];
+
+#define KEEP_A_PAIR                            \
+  struct key* key = malloc(sizeof *key);       \
+  struct value* value = malloc(sizeof *value); \
+  kept[0] = key, kept[1] = value
+
+SCENARIO(two_types_on_one_line) {
+  KEEP_A_PAIR;
+  answer_each_line(NULL);
+}
+
+/* Once two calls in one function fit its result, neither is sure to be that result. */
+APART static struct key* make_key(int is_clean) {
+  if (is_clean) return calloc(1, sizeof(struct key));
+  return malloc(sizeof(struct key));
+}
+
+static void take_step(int step) {
+  if (step == 100) kept[0] = make_key(0);
+  if (step == 1) kept[1] = make_key(1);
+  if (step == 2) free(kept[1]), kept[1] = malloc(5000);
+}
+
+SCENARIO(cast_doubt_and_free_it) { answer_each_line(take_step); }
+
 APART static void* lose_session(void* unused) {
   struct session* session = malloc(sizeof *session); /* @session */
   *session = (struct session){1, NULL, strdup("root")};
