@@ -442,10 +442,12 @@ class Bench:
             print(f"{name}...", file=sys.stderr)
             commands = self.unmodified(name)
             ours = commands.pop("preloaded")
+            rivals = {peer: [ours, command] for peer, command in commands.items()}
+            rivals["production over default"] = [ours.given(PAGEFAM_PRODUCTION="1"), ours]
             row = {}
-            for peer, command in commands.items():
-                pairs = [seconds_abreast([ours, command]) for _ in range(self.runs)]
-                row[peer] = mean_ratio([pair[0] for pair in pairs], [pair[1] for pair in pairs])
+            for label, both in rivals.items():
+                pairs = [seconds_abreast(both) for _ in range(self.runs)]
+                row[label] = mean_ratio([pair[0] for pair in pairs], [pair[1] for pair in pairs])
             rows[name] = row
         print_table("Processor time over", rows)
 
