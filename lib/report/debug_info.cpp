@@ -146,8 +146,9 @@ class DebugInfo::Reader {
         symbols_.push_back({start, start + symbol.st_size, name});
     }
     // Of several names for one function, the last is used, and that is the one that people write.
-    std::ranges::stable_sort(symbols_, {}, [](const Symbol& symbol) {
-      return std::pair(symbol.start, -std::strspn(symbol.name, "_") - 1);
+    std::ranges::stable_sort(symbols_, [](const Symbol& a, const Symbol& b) {
+      return a.start != b.start ? a.start < b.start
+                                : std::strspn(a.name, "_") > std::strspn(b.name, "_");
     });
   }
 
