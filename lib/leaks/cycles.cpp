@@ -3,6 +3,8 @@
 #include <climits>
 #include <numeric>
 
+#include "leaks/flood.hpp"
+
 namespace pagefam::leaks {
 namespace {
 
@@ -84,15 +86,14 @@ ScratchVector<std::uint32_t> ages_of_groups(const ScratchVector<Group>& groups) 
 // origin.
 ScratchVector<Node> find_cycle_starts(Graph& graph) {
   ScratchVector<Node> starts;
-  const auto enter = [&](const Node& node) {
-    if (graph.state(node) != State::kPointedAt) return false;
+  Flood flood(graph, {State::kPointedAt}, [&](const Node& node) {
     graph.state(node) = State::kTried;
     return true;
-  };
+  });
   const auto try_start = [&](const Node& start) {
-    if (!enter(start)) return;
+    if (graph.state(start) != State::kPointedAt) return;
     starts.push_back(start);
-    graph.flood(start, {State::kPointedAt}, enter);
+    flood.start_at(start);
   };
   const ScratchVector<std::uint32_t> ages = ages_of_groups(graph.groups());
   const auto age_of = [&](const Node& node) { return ages[graph.group_of(node)]; };

@@ -62,8 +62,26 @@ void Graph::add_node(std::size_t id, std::uint32_t group, std::size_t bytes, boo
   states_[id] = recent && !members.exempt ? State::kSuspect : State::kExempt;
 }
 
-[[gnu::noinline]] void Graph::push(const std::byte* address, std::size_t bytes, std::size_t id) {
-  stack_.push_back({address, bytes, id});
+// All states are fetched before the first is tested, and no branch depends on one.
+std::span<std::uintptr_t> Graph::sift(std::span<std::uintptr_t> words, States wanted) noexcept {
+  PF_ASSERT(words.size() <= kMostSifted);
+  if (!fixed_blocks_.empty()) return words;  // Such a block may lie inside any other node.
+
+  static constexpr State kNoNode = State::kAbsent;
+  std::array<const State*, kMostSifted> found;
+  for (std::size_t i = 0; i < words.size(); ++i) {
+    const Run* run = place_of_run(words[i]);
+    found[i] = run != nullptr           ? &states_[run->first_id + run->index_of(words[i])]
+               : family_blocks_.empty() ? &kNoNode
+                                        : &states_[block_near(family_blocks_, words[i])];
+    __builtin_prefetch(found[i]);
+  }
+  std::size_t kept = 0;
+  for (std::size_t i = 0; i < words.size(); ++i) {
+    words[kept] = words[i];
+    kept += wanted.has(*found[i]) ? 1 : 0;
+  }
+  return words.first(kept);
 }
 
 [[gnu::noinline]] os::Reading Graph::read_with_care(Range range, const Node& node) {
@@ -79,13 +97,24 @@ void Graph::cover(const std::byte* address, std::size_t bytes) noexcept {
   lowest_ = std::min(lowest_, address_of(address));
   highest_ = std::max(highest_, address_of(address) + bytes);
   extent_ = highest_ - lowest_ + 1;
+  const std::size_t first = address_of(address) / heap::kUnit;
+  const std::size_t last = std::min((address_of(address) + bytes) / heap::kUnit, first + kUnitBits);
+  for (std::size_t unit = first; unit <= last; ++unit) used_units_[unit % kUnitBits] = true;
+}
+
+// Unlike std::upper_bound, this has no branch that depends on the address, so searches overlap.
+std::size_t Graph::block_near(const Index& index, std::uintptr_t address) noexcept {
+  PF_ASSERT(!index.empty());
+  const auto* nearest = index.data();
+  for (std::size_t left = index.size(); left > 1; left -= left / 2)
+    nearest = in_register(nearest[left / 2].first <= address ? nearest + left / 2 : nearest);
+  return nearest->second;
 }
 
 [[gnu::noinline]] std::optional<std::size_t> Graph::block_at(
     const Index& index, std::uintptr_t address) const noexcept {
-  const auto after = std::ranges::upper_bound(index, std::pair(address, SIZE_MAX));
-  if (after == index.begin()) return std::nullopt;
-  const std::size_t id = std::prev(after)->second;
+  if (index.empty()) return std::nullopt;
+  const std::size_t id = block_near(index, address);
   const Block& block = blocks_[id];
   return heap::points_into(block.address, block.bytes, address) ? std::optional(id) : std::nullopt;
 }

@@ -1,6 +1,8 @@
 // The graph of pointers between live blocks, which the leak check searches.
 #pragma once
 
+#include <bitset>
+
 #include "leaks/groups.hpp"
 #include "os/memory.hpp"
 #include "os/memory_reader.hpp"
@@ -90,33 +92,42 @@ class Graph {
     const bool watched = heap::settings.sanitizer;
     const std::uintptr_t end = address_of(range.data() + range.size()) & -kWord;
     for (auto at = round_up(address_of(range.data()), kWord); at < end; at += kWord) {
-      const std::uintptr_t word =
-          watched ? os::sanitizer::as_defined(heap::read_word(at)) : heap::read_word(at);
-      if (PF_UNLIKELY(word - lowest < extent)) visit(word, at - address_of(range.data()));
+      const std::uintptr_t word = PF_UNLIKELY(watched)
+                                      ? os::sanitizer::as_defined(heap::read_word(at))
+                                      : heap::read_word(at);
+      if (PF_UNLIKELY(word - lowest < extent) && used_units_[word / heap::kUnit % kUnitBits])
+        visit(word, at - address_of(range.data()));
     }
   }
 
+  // Calls visit(bytes, their offset) for the parts of a node that can be read.
   template <class Visit>
-  [[gnu::always_inline]] void for_each_word(const Node& node, Visit visit) {
+  [[gnu::always_inline]] void for_each_part(const Node& node, Visit visit) {
     if (is_unreadable(node)) return;
     // A whole page may be, or at any moment become, a guard page, as in a coroutine's stack.
     const std::uintptr_t start = address_of(node.address);
     const bool has_page =
         round_up(start, os::kSmallestPage) + os::kSmallestPage <= start + node.bytes;
     for (Range rest(node.address, node.bytes); !rest.empty();) {
-      Range part = rest;
-      std::size_t advance = rest.size();
-      if (PF_UNLIKELY(has_page)) {
-        const os::Reading reading = read_with_care(rest, node);
-        part = reading.bytes;
-        advance = reading.advance;
-      }
-      for_each_word(part, [&](std::uintptr_t word, std::size_t offset) {
-        visit(word, node.bytes - rest.size() + offset);
-      });
-      rest = rest.subspan(advance);
+      const os::Reading reading =
+          PF_UNLIKELY(has_page) ? read_with_care(rest, node) : os::Reading{rest, rest.size()};
+      visit(reading.bytes, node.bytes - rest.size());
+      rest = rest.subspan(reading.advance);
     }
   }
+
+  template <class Visit>
+  [[gnu::always_inline]] void for_each_word(const Node& node, Visit visit) {
+    for_each_part(node, [&](Range part, std::size_t first) {
+      for_each_word(part,
+                    [&](std::uintptr_t word, std::size_t offset) { visit(word, first + offset); });
+    });
+  }
+
+  // So many misses keep the memory busy, and what they fetch still fits the nearest cache.
+  static constexpr std::size_t kMostSifted = 128;
+  // Drops words that point to no wanted node, and gives the rest. A few such words may stay.
+  std::span<std::uintptr_t> sift(std::span<std::uintptr_t> words, States wanted) noexcept;
 
   // Calls visit(target) for the wanted block that an address is at or in, if there is one.
   template <class Visit>
@@ -146,13 +157,6 @@ class Graph {
     __builtin_prefetch(&group_ids_[run->first_id + index]);
   }
 
-  template <class Visit>
-  [[gnu::always_inline]] void for_each_target(Range range, States wanted, Visit visit) {
-    for_each_word(range, [&](std::uintptr_t word, std::size_t /*offset*/) {
-      visit_node_at(word, wanted, visit);
-    });
-  }
-
   // Calls visit(target, pointer) for the pointers from a node to others.
   template <class Visit>
   [[gnu::always_inline]] void for_each_pointer(const Node& node, States wanted, Visit visit) {
@@ -169,44 +173,15 @@ class Graph {
   void for_each_field(const Node& node, std::size_t words, States wanted, Visit visit) {
     if (node.bytes >= os::kSmallestPage || is_unreadable(node)) return;
     for (std::size_t word = 0; word < std::min(words, node.bytes / kWord); ++word) {
-      for_each_target(Range(node.address + word * kWord, kWord), wanted,
-                      [&](const Node& target) { visit(word, target); });
-    }
-  }
-
-  // Goes from a node through every wanted target for which enter(target) is true. That call must
-  // change the target's state. The search does not recurse, so a list of any length is safe.
-  template <class Enter>
-  void flood(const Node& start, States wanted, Enter enter) {
-    flood_with_holders(start, wanted,
-                       [&](const Node& target, const Node& /*holder*/, Pointer /*pointer*/) {
-                         return enter(target);
-                       });
-  }
-
-  // Floods in the same way, but calls enter(target, holder, pointer).
-  template <class Enter>
-  [[gnu::flatten, gnu::noinline]] void flood_with_holders(const Node& start, States wanted,
-                                                          Enter enter) {
-    for (Node node = start;;) {
-      Node next{};  // The last target is kept here, so following a list never touches `stack_`.
-      for_each_pointer(node, wanted, [&](const Node& target, Pointer pointer) {
-        if (!enter(target, node, pointer)) return;
-        __builtin_prefetch(target.address);
-        if (next.address != nullptr) push(next.address, next.bytes, next.id);
-        next = target;
+      for_each_word(Range(node.address + word * kWord, kWord), [&](std::uintptr_t to, std::size_t) {
+        visit_node_at(to, wanted, [&](const Node& target) { visit(word, target); });
       });
-      if (next.address == nullptr) {
-        if (stack_.empty()) return;
-        next = stack_.back();
-        stack_.pop_back();
-      }
-      node = next;
     }
   }
 
  private:
   static constexpr std::uintptr_t kWord = sizeof(void*);
+  static constexpr std::size_t kUnitBits = 65536;  // Units that are 4 GiB apart share a bit.
 
   struct Block {
     const std::byte* address;
@@ -249,10 +224,10 @@ class Graph {
       if (run == nullptr || contains(run->range, pointer)) return run;
     }
   }
+  // Gives the id of the only block in an index that the address can be in. The index has a block.
+  static std::size_t block_near(const Index& index, std::uintptr_t address) noexcept;
   std::optional<std::size_t> block_at(const Index& index, std::uintptr_t address) const noexcept;
   os::Reading read_with_care(Range range, const Node& node);
-  // It takes a node by its parts, so that the caller's node can stay in registers.
-  void push(const std::byte* address, std::size_t bytes, std::size_t id);
   void add_node(std::size_t id, std::uint32_t group, std::size_t bytes, bool recent);
   void cover(const std::byte* address, std::size_t bytes) noexcept;
 
@@ -265,7 +240,9 @@ class Graph {
   ScratchVector<const Run*> runs_by_address_;
   ScratchVector<State> states_;
   ScratchVector<std::uint32_t> group_ids_;
-  ScratchVector<Node> stack_;
+  // A bit is set if a node lies in its unit. Between the heap's pages there are libraries, and the
+  // mappings of a program's own collector, to which most of its pointers may lead.
+  std::bitset<kUnitBits> used_units_;
   std::uintptr_t lowest_ = UINTPTR_MAX;
   std::uintptr_t highest_ = 0;
   std::uintptr_t extent_ = 0;

@@ -15,44 +15,44 @@ class Explainer {
   }
 
   // Makes a node a cause, and assigns to it every leak it reaches that has no cause yet.
-  void explain(const Node& cause, Ownership::Role role) {
+  [[gnu::flatten]] void explain(const Node& cause, Ownership::Role role) {
     const std::uint64_t cause_entry = record(cause, role);
     if (!anything_held) return;
-    graph_.flood_with_holders(
-        cause, {State::kPointedAt, State::kTried},
-        [&](const Node& node, const Node& holder, Graph::Pointer pointer) {
-          const bool is_causes = holder.id == cause.id;
-          const std::uint64_t holder_entry =
-              is_causes ? cause_entry
-                        : Ownership::entry_of(graph_.group_of(holder), Ownership::kHeld);
-          const std::uint64_t entry = record(node, Ownership::kHeld);
-          Ownership::Holding* holding = is_causes ? nullptr : way_to(holder);
-          // The links of a list or a tree count as held by what leads to the first.
-          if (entry != holder_entry) {
-            holding = &result.holdings[{cause_entry << 32 | holder_entry, entry}];
-            holding->pointers.offsets.add(pointer.offset);
-            holding->pointers.inner.add(pointer.inner);
-          }
-          holding->amount += {1, node.bytes};
-          entered_.push_back({node.id, holding});
-          return true;
-        });
-    entered_.clear();
+    for (Way holder{cause, cause_entry, nullptr};;) {
+      graph_.for_each_pointer(holder.node, {State::kPointedAt, State::kTried},
+                              [&](const Node& node, Graph::Pointer pointer) {
+                                hold(cause_entry, holder, node, pointer);
+                              });
+      if (entered_.empty()) return;
+      holder = entered_.back();
+      entered_.pop_back();
+    }
   }
 
   Ownership result;
   bool anything_held = true;
 
  private:
+  // A node, and how its cause leads to it.
   struct Way {
-    std::size_t id = SIZE_MAX;
-    Ownership::Holding* holding = nullptr;
+    Node node;
+    std::uint64_t entry;
+    Ownership::Holding* holding;  // It is null for the cause itself.
   };
 
-  // The flood goes on from the node that was entered last, so those above a holder are done with.
-  Ownership::Holding* way_to(const Node& holder) noexcept {
-    for (; current_.id != holder.id; entered_.pop_back()) current_ = entered_.back();
-    return current_.holding;
+  void hold(std::uint64_t cause_entry, const Way& holder, const Node& node,
+            Graph::Pointer pointer) {
+    const std::uint64_t entry = record(node, Ownership::kHeld);
+    Ownership::Holding* holding = holder.holding;
+    // The links of a list or a tree count as held by what leads to the first.
+    if (entry != holder.entry) {
+      holding = &result.holdings[{cause_entry << 32 | holder.entry, entry}];
+      holding->pointers.offsets.add(pointer.offset);
+      holding->pointers.inner.add(pointer.inner);
+    }
+    holding->amount += {1, node.bytes};
+    __builtin_prefetch(node.address);
+    entered_.push_back({node, entry, holding});
   }
 
   std::uint64_t record(const Node& node, Ownership::Role role) {
@@ -68,8 +68,7 @@ class Explainer {
   }
 
   Graph& graph_;
-  ScratchVector<Way> entered_;
-  Way current_;
+  ScratchVector<Way> entered_;  // The pointers of these have yet to be followed.
 };
 
 // Marks the leaks that another leak points to, and tells whether there were any. It goes in order

@@ -3,6 +3,7 @@
 #include <chrono>
 #include <numeric>
 
+#include "leaks/flood.hpp"
 #include "leaks/large_stack.hpp"
 #include "leaks/ownership.hpp"
 #include "leaks/roots.hpp"
@@ -115,21 +116,26 @@ bool has_leaks(const Findings& findings) noexcept {
                              [](auto& entry) { return entry.amount.blocks != 0; });
 }
 
-// Clears a node and all that it holds, and adds the suspects among them to `cleared`.
-void excuse(Graph& graph, const Node& start, Amount& cleared) {
-  const auto enter = [&](const Node& node) {
+// Clears each of these nodes whose group has a counter, and all that it holds. The suspects among
+// them are added to that counter.
+void excuse(Graph& graph, Graph::States starts, const ScratchVector<Amount*>& counters) {
+  Amount* cleared = nullptr;
+  Flood flood(graph, Graph::States::live(), [&](const Node& node) {
     const State before = std::exchange(graph.state(node), State::kExcused);
-    if (before == State::kSuspect) cleared += {1, node.bytes};
+    if (before == State::kSuspect) *cleared += {1, node.bytes};
     return before != State::kExcused;
-  };
-  if (enter(start)) graph.flood(start, Graph::States::live(), enter);
+  });
+  graph.for_each(starts, [&](const Node& node) {
+    if ((cleared = counters[graph.group_of(node)]) != nullptr) flood.start_at(node);
+  });
 }
 
 void excuse_ignored(Graph& graph, Findings& findings) {
   if (std::ranges::none_of(graph.groups(), &Group::ignored)) return;
-  graph.for_each({State::kSuspect, State::kExempt}, [&](const Node& node) {
-    if (graph.groups()[graph.group_of(node)].ignored) excuse(graph, node, findings.ignored);
-  });
+  ScratchVector<Amount*> counters;
+  for (const Group& group : graph.groups())
+    counters.push_back(group.ignored ? &findings.ignored : nullptr);
+  excuse(graph, {State::kSuspect, State::kExempt}, counters);
 }
 
 void excuse_suppressed(Graph& graph, const Matches& matches, Findings& findings) {
@@ -145,9 +151,7 @@ void excuse_suppressed(Graph& graph, const Matches& matches, Findings& findings)
     *counter += {1, node.bytes};
     graph.state(node) = State::kExempt;
   });
-  graph.for_each({State::kExempt}, [&](const Node& node) {
-    if (Amount* counter = counters[graph.group_of(node)]) excuse(graph, node, *counter);
-  });
+  excuse(graph, {State::kExempt}, counters);
 }
 
 // A typed block that is a leak passes nothing on, so what only leaks hold is leaked with them.
@@ -161,14 +165,11 @@ void mark_reachable(Graph& graph, Roots& roots, bool typed_too, Findings& findin
     findings.reachable[graph.group_of(node)] += {1, node.bytes};
     return true;
   };
-  const auto follow = [&](Range range, const std::byte* /*source*/) {
-    graph.for_each_target(range, {State::kSuspect}, [&](const Node& node) {
-      if (enter(node)) graph.flood(node, {State::kSuspect}, enter);
-    });
-  };
-  graph.for_each({State::kExempt},
-                 [&](const Node& node) { graph.flood(node, {State::kSuspect}, enter); });
+  Flood flood(graph, {State::kSuspect}, enter);
+  const auto follow = [&](Range range, const std::byte* /*source*/) { flood.add(range); };
+  graph.for_each({State::kExempt}, [&](const Node& node) { flood.add(node); });
   roots.for_each(follow);
+  flood.finish();
 
   bool any_left = false;
   graph.for_each({State::kSuspect}, [&](const Node& node) {
@@ -177,6 +178,7 @@ void mark_reachable(Graph& graph, Roots& roots, bool typed_too, Findings& findin
     any_left = any_left || (graph.state(node) == State::kSuspect && can_be_reached(node));
   });
   if (any_left) roots.for_each_unlikely(follow);
+  flood.finish();
 }
 
 Findings analyse(const LeakQuery& query, Reach reach, const Matches& matches) {

@@ -15,6 +15,7 @@ namespace {
 
 // This is MADV_POPULATE_WRITE, which older headers lack. Kernels before 5.14 refuse it, harmlessly.
 constexpr int kPopulateWrite = 23;
+constexpr int kPopulateRead = 22;   // MADV_POPULATE_READ came with it.
 constexpr int kRemoveGuards = 103;  // The same holds for MADV_GUARD_REMOVE, before 6.13.
 
 std::size_t simulated_page_size = 0;  // Set once, at start.
@@ -26,9 +27,17 @@ bool advise(const void* base, std::size_t bytes, int advice) noexcept {
   return madvise(const_cast<void*>(base), bytes, advice) == 0;
 }
 
+// Gives the advice for every page that a range touches.
+bool advise_pages(const void* start, std::size_t bytes, int advice) noexcept {
+  const std::size_t lead = address_of(start) % real_page_size();
+  return advise(static_cast<const std::byte*>(start) - lead, lead + bytes, advice);
+}
+
+// It says what the host does with some advice.
+enum class Answer { kUnknown, kFollowed, kIgnored };
+
 // qemu before 7.1 says that it has followed MADV_DONTNEED, and keeps the old contents.
 bool is_decommit_ignored() noexcept {
-  enum class Answer { kUnknown, kFollowed, kIgnored };
   static constinit std::atomic<Answer> answer{Answer::kUnknown};
   if (answer == Answer::kUnknown) {
     std::byte* page = map(1);
@@ -105,8 +114,8 @@ bool decommit(void* base, std::size_t bytes) noexcept {
 }
 
 bool forget_advice(void* base, std::size_t bytes) noexcept {
-  for (const int advice : {MADV_NORMAL, MADV_DOFORK, MADV_KEEPONFORK, MADV_DODUMP, MADV_UNMERGEABLE,
-                           MADV_NOHUGEPAGE, kRemoveGuards})
+  for (const int advice :
+       {MADV_NORMAL, MADV_DOFORK, MADV_KEEPONFORK, MADV_DODUMP, MADV_UNMERGEABLE, kRemoveGuards})
     advise(base, bytes, advice);
   const ErrnoKeeper keeper;
   return mprotect(base, bytes, PROT_READ | PROT_WRITE) == 0;
@@ -119,9 +128,7 @@ bool is_locked(void* base, std::size_t bytes) noexcept {
 }
 
 void allow_large_pages(const void* base, std::size_t bytes, bool allow) noexcept {
-  const std::size_t lead = address_of(base) % real_page_size();
-  advise(static_cast<const std::byte*>(base) - lead, lead + bytes,
-         allow ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+  advise_pages(base, bytes, allow ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
 }
 
 PF_UNCHECKED void touch(void* address) noexcept {
@@ -143,6 +150,17 @@ bool is_readable(std::uintptr_t address) noexcept {
       syscall(SYS_futex, address & -kSmallestPage, FUTEX_CMP_REQUEUE_PRIVATE, 0, 0, &unused, 0);
   sanitizer::resume();
   return result >= 0 || errno == EAGAIN;
+}
+
+bool is_surely_readable(Range range) noexcept {
+  static constinit std::atomic<Answer> answer{Answer::kUnknown};
+  // An emulator or a filter may say yes to any advice, even for the page at address 0.
+  if (answer == Answer::kUnknown) {
+    const bool tells =
+        advise_pages(&answer, 1, kPopulateRead) && !advise(nullptr, 1, kPopulateRead);
+    answer = tells ? Answer::kFollowed : Answer::kIgnored;
+  }
+  return answer == Answer::kFollowed && advise_pages(range.data(), range.size(), kPopulateRead);
 }
 
 }  // namespace pagefam::os

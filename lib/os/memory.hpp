@@ -30,8 +30,8 @@ std::byte* remap(void* base, std::size_t bytes, std::size_t new_bytes, bool may_
 // Gives the memory back and keeps the addresses. It fails for memory that the program has locked.
 bool decommit(void* base, std::size_t bytes) noexcept;
 
-// Undoes what a program can have done to a range with madvise and mprotect, and forbids large
-// pages. Gives false if the range cannot be used, as in a child after MADV_DONTFORK.
+// Undoes what a program can have done to a range with madvise and mprotect.
+// Gives false if the range cannot be used, as in a child after MADV_DONTFORK.
 bool forget_advice(void* base, std::size_t bytes) noexcept;
 bool is_locked(void* base, std::size_t bytes) noexcept;
 
@@ -44,5 +44,7 @@ void prefault(void* base, std::size_t bytes) noexcept;
 
 // Tells whether reading at an address would work, and raises no signal if it would not.
 bool is_readable(std::uintptr_t address) noexcept;
+// Tests many pages with one call. It gives false if it cannot tell, as before Linux 5.14.
+bool is_surely_readable(Range range) noexcept;
 
 }  // namespace pagefam::os

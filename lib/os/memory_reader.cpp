@@ -38,6 +38,8 @@ Reading MemoryReader::read_some(Range range) noexcept {
     buffer_ = {};
   Range bytes = range.first(rest_of_page(range));
   if (buffer_.empty()) {
+    const Range many = range.first(std::min(range.size(), kBufferBytes));
+    if (many.size() > kSmallestPage && is_surely_readable(many)) return {many, many.size()};
     if (!is_readable(address_of(range.data()))) bytes = {};
   } else {
     // A long copy can fail for a later page's sake, so the first page then gets a try of its own.
@@ -96,7 +98,10 @@ Reading MemoryReader::read_some_written(Range range) noexcept {
   }
   const auto offset = static_cast<std::size_t>(range.data() - window_.data());
   if ((written_[offset / page] & 1) == 0) return {{}, std::min(range.size(), page - offset % page)};
-  return read_some(range);
+  std::size_t end = offset / page;
+  while (end < written_.size() && (written_[end] & 1) != 0 && end * page < offset + kBufferBytes)
+    ++end;
+  return read_some(range.first(std::min(range.size(), end * page - offset)));
 }
 
 void MemoryReader::read(Range range, Pages pages, Visit visit) {

@@ -86,6 +86,12 @@ SCENARIO(exec_with_dontneed_ignored) { exec_without_advice(MADV_DONTNEED, 0); }
 /* MADV_GUARD_INSTALL is unknown, as before Linux 6.13. */
 SCENARIO(exec_without_guard_marks) { exec_without_advice(102, EINVAL); }
 
+/* MADV_POPULATE_READ gives the error whose number comes first. With 0 it says yes to any range. */
+SCENARIO(exec_with_populate_read_giving) {
+  const unsigned error = (unsigned)atoi(arguments++[2]);
+  exec_without_advice(22, error);
+}
+
 static void* calloc_every_size(void* unused) {
   static char* blocks[200];
   for (size_t bytes = 20; bytes < 4 * MIB; bytes *= 3) {
@@ -151,6 +157,59 @@ SCENARIO(advise_huge_blocks) {
     for (int i = 0; i < 4; ++i) CHECK(!has_flag(later + 3 * MIB, flags[i]));
     free(later);
   }
+}
+
+/* glibc would have mapped each of these, since none had been freed when they were allocated. */
+SCENARIO(advise_inside_plain_blocks) {
+  char* blocks[3];
+  for (int i = 0; i < 3; ++i) blocks[i] = malloc(4 * MIB);
+  for (int i = 0; i < 3; ++i) {
+    char* inside = (char*)(((size_t)blocks[i] | (MIB - 1)) + 1);
+    CHECK(madvise(inside, MIB, MADV_DONTFORK) == 0 && mprotect(inside, MIB, PROT_NONE) == 0);
+    free(blocks[i]);
+  }
+  for (int i = 0; i < 3; ++i) blocks[i] = memset(malloc(4 * MIB), 1, 4 * MIB);
+  for (int i = 0; i < 3; ++i) CHECK(!has_flag(blocks[i] + MIB, " dc"));
+  for (int i = 0; i < 3; ++i) free(blocks[i]);
+}
+
+SCENARIO(reuse_a_buffer_with_no_call_of_mprotect) {
+  struct sock_filter steps[] = {
+      BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
+      BPF_JUMP(BPF_JMP | BPF_JEQ, SYS_mprotect, 0, 1), BPF_STMT(BPF_RET, SECCOMP_RET_KILL_PROCESS),
+      BPF_STMT(BPF_RET, SECCOMP_RET_ALLOW)};
+  free(kept = malloc(2 * MIB));
+  install_filter(steps, sizeof steps / sizeof *steps);
+  for (int i = 0; i < 10; ++i) free(kept = malloc(2 * MIB));
+}
+
+static void* keep_around_a_guard_page(void* by_mark) {
+  const size_t page = (size_t)getpagesize();
+  char* block = kept = memset(aligned_alloc(page, 40 * page), 0, 40 * page);
+  for (size_t i = 0; i < 40; ++i) {
+    if (i != 5) *(void**)(block + i * page) = malloc(10);
+  }
+  if (by_mark == NULL || madvise(block + 5 * page, page, 102) != 0) /* MADV_GUARD_INSTALL */
+    CHECK(mprotect(block + 5 * page, page, PROT_NONE) == 0);
+  return NULL;
+}
+
+SCENARIO(keep_pointers_around_a_guard_page) {
+  pthread_join(start_thread(lose, (void*)123), NULL);
+  pthread_join(start_thread(keep_around_a_guard_page, arguments[2]), NULL);
+}
+
+static void* keep_the_far_end(void* unused) {
+  const size_t bytes = 5000 * MIB;
+  char* block = calloc(bytes, 1);
+  if (block == NULL) _exit(77);
+  *(void**)(block + bytes / 2) = malloc(10);
+  kept = block + bytes - 1;
+  return unused;
+}
+
+SCENARIO(keep_a_vast_block_by_its_last_byte) {
+  pthread_join(start_thread(keep_the_far_end, NULL), NULL);
 }
 
 SCENARIO(free_a_block_that_a_child_lacks) {

@@ -21,9 +21,29 @@ TEST_F(Hosts, CallocGivesZerosWhereDontneedIsIgnored) {
 }
 
 TEST_F(Hosts, AdviceOnAHugeBlockEndsWithIt) {
-  for (const std::string scenario :
-       {"advise_huge_blocks", "free_a_block_that_a_child_lacks", "free_a_locked_block"})
+  for (const std::string scenario : {"advise_huge_blocks", "advise_inside_plain_blocks",
+                                     "free_a_block_that_a_child_lacks", "free_a_locked_block"})
     expect_clean("pagefam run --checks fast hosts " + scenario);
+}
+
+TEST_F(Hosts, ABufferThatIsTakenAgainAndAgainIsNotClearedOfAdvice) {
+  expect_clean(preloaded + "PAGEFAM_LEAKS=off hosts reuse_a_buffer_with_no_call_of_mprotect");
+}
+
+TEST_F(Hosts, AScanPassesOverAGuardPageWhateverTheKernelSaysOfARange) {
+  for (const std::string host : {"", "hosts exec_with_populate_read_giving 0 ",
+                                 "hosts exec_with_populate_read_giving 22 "}) {
+    for (const std::string kind : {"", " by_mark"})
+      expect(host + "pagefam run hosts keep_pointers_around_a_guard_page" + kind, 23,
+             "leaked 1 block (123 bytes)");
+  }
+}
+
+TEST_F(Hosts, APointerToTheEndOfABlockOfGigabytesKeepsIt) {
+  const auto outcome =
+      run(preloaded + "PAGEFAM_LEAKS=fail hosts keep_a_vast_block_by_its_last_byte");
+  if (outcome.status == 77) GTEST_SKIP() << "the system refuses so much memory";
+  EXPECT_EQ(outcome.status, 0) << outcome.err;
 }
 
 TEST_F(Hosts, WithoutProcTheProgramRunsAndIsSaidNotToBeFullyChecked) {
