@@ -114,8 +114,8 @@ bool decommit(void* base, std::size_t bytes) noexcept {
 }
 
 bool forget_advice(void* base, std::size_t bytes) noexcept {
-  for (const int advice :
-       {MADV_NORMAL, MADV_DOFORK, MADV_KEEPONFORK, MADV_DODUMP, MADV_UNMERGEABLE, kRemoveGuards})
+  for (const int advice : {MADV_NORMAL, MADV_DOFORK, MADV_KEEPONFORK, MADV_DODUMP, MADV_UNMERGEABLE,
+                           MADV_NOHUGEPAGE, kRemoveGuards})
     advise(base, bytes, advice);
   const ErrnoKeeper keeper;
   return mprotect(base, bytes, PROT_READ | PROT_WRITE) == 0;

@@ -30,8 +30,8 @@ std::byte* remap(void* base, std::size_t bytes, std::size_t new_bytes, bool may_
 // Gives the memory back and keeps the addresses. It fails for memory that the program has locked.
 bool decommit(void* base, std::size_t bytes) noexcept;
 
-// Undoes what a program can have done to a range with madvise and mprotect.
-// Gives false if the range cannot be used, as in a child after MADV_DONTFORK.
+// Undoes what a program can have done to a range with madvise and mprotect, and forbids large
+// pages. Gives false if the range cannot be used, as in a child after MADV_DONTFORK.
 bool forget_advice(void* base, std::size_t bytes) noexcept;
 bool is_locked(void* base, std::size_t bytes) noexcept;
 

@@ -60,7 +60,6 @@ struct Page {
   std::uint32_t data_offset = 0;  // The first data block starts here, suitably aligned.
   Kind kind = Kind::kBlocks;
   bool came_zeroed = false;
-  bool may_be_left_advised = false;  // The program may free it with its own advice still on it.
 
   // The lock of the list that the page is in protects these.
   bool is_in_use = false;    // A page of blocks is in its family's list.

@@ -19,15 +19,11 @@ using reserve::idle;
 // A smaller heap, such as that of a server's worker, would grow by half with its first large page.
 constexpr std::size_t kLeastHeapForLargePages = 2 * os::kLargePage;
 
-// glibc gives every larger block a mapping of its own.
-constexpr std::size_t kLargestInGlibcsHeap = 32 * kMiB;
-
 // These are protected by locks::pool.
 constinit std::array<Arena, 2> arenas;  // The index is the kind of page.
 constinit Arena large_pages{true};
 constinit std::array<Tombstone, 256> tombstones;
 std::size_t buried = 0;
-std::size_t largest_freed = 0;  // No retired huge page within that bound was larger.
 
 Pool& pool_of(const Page& page) noexcept {
   return page.kind == Kind::kHuge || page.owner->uses_shared_pool ? reserve::shared_pool
@@ -77,21 +73,11 @@ bool is_outside_arenas(const Page& page) noexcept {
   return &pool_of(page) == &reserve::shared_pool;
 }
 
-// A program can count on a free to undo its madvise, mprotect and mlock only where glibc unmaps the
-// block, which glibc stops doing for a size that it has seen freed. To undo them takes eight system
-// calls, which would slow a program such as Doxygen by a sixth: it takes thousands of such buffers.
-bool may_be_left_advised(const Page& page) noexcept {
-  PF_ASSERT(locks::pool.is_held());
-  return page.bytes > largest_freed || page.data_offset >= os::kSmallestPage;
-}
-
-// Readies a part of a huge page for later blocks, and tells whether they may have it. Memory that
+// Readies what a huge block had for later blocks, and tells whether they may have it. Memory that
 // is locked stays only if the program has asked to keep memory, as it does beside mlockall.
-bool recover(const Page& page, std::span<std::byte> memory) noexcept {
-  os::allow_large_pages(memory.data(), memory.size(), false);
-  return !page.may_be_left_advised ||
-         (os::forget_advice(memory.data(), memory.size()) &&
-          (reserve::requested_bytes != 0 || !os::is_locked(memory.data(), memory.size())));
+bool recover(std::span<std::byte> memory) noexcept {
+  return os::forget_advice(memory.data(), memory.size()) &&
+         (reserve::requested_bytes != 0 || !os::is_locked(memory.data(), memory.size()));
 }
 
 // Gives the new base of a huge block's page that is to be larger, or null.
@@ -121,7 +107,6 @@ bool fill(Page& page, const Request& request) noexcept {
     page.bytes = request.bytes;
     page.owner = &request.owner;
     page.kind = request.kind;
-    page.may_be_left_advised = may_be_left_advised(page);
     page.base = take_idle(pool_of(page), Extent::State::kReserved, page.bytes, request.align);
     page.came_zeroed = page.base == nullptr;
     if (page.came_zeroed) begun = find_zeroed_memory(page, request);
@@ -144,10 +129,8 @@ bool fill(Page& page, const Request& request) noexcept {
 void retire(Page& page, bool keep, const Tombstone& last_freed) noexcept {
   PF_ASSERT(page_map::find(page.base + page.data_offset) == &page);
   if (is_outside_arenas(page)) os::sanitizer::remove_roots(page.base, page.bytes);
-  if (page.kind == Kind::kHuge && !recover(page, page.memory())) keep = false;
+  if (page.kind == Kind::kHuge && !recover(page.memory())) keep = false;
   const os::Lock lock(locks::pool);
-  if (page.kind == Kind::kHuge && page.bytes <= kLargestInGlibcsHeap)
-    largest_freed = std::max(largest_freed, page.bytes);
   if (last_freed.address != nullptr) tombstones[buried++ % tombstones.size()] = last_freed;
   page_map::erase(page);
   reserve::add_used(-page.bytes);
@@ -156,7 +139,7 @@ void retire(Page& page, bool keep, const Tombstone& last_freed) noexcept {
 
 bool resize_huge(Page& page, std::size_t bytes, std::size_t align) noexcept {
   PF_ASSERT(page.kind == Kind::kHuge && bytes != page.bytes);
-  const bool keeps_rest = bytes < page.bytes && recover(page, page.memory().subspan(bytes));
+  const bool keeps_rest = bytes < page.bytes && recover(page.memory().subspan(bytes));
   const os::Lock lock(locks::pool);
   std::byte* const base = bytes > page.bytes ? grow_huge(page, bytes, align) : page.base;
   if (base == nullptr) return false;
@@ -167,7 +150,6 @@ bool resize_huge(Page& page, std::size_t bytes, std::size_t align) noexcept {
   page_map::erase(page);
   page.base = base;
   page.bytes = bytes;
-  page.may_be_left_advised |= may_be_left_advised(page);
   page_map::enter(page);
   os::sanitizer::add_roots(page.base, page.bytes);
   return true;

@@ -159,28 +159,15 @@ SCENARIO(advise_huge_blocks) {
   }
 }
 
-/* glibc would have mapped each of these, since none had been freed when they were allocated. */
+/* These blocks start inside a page, and each takes over the memory of the one before. */
 SCENARIO(advise_inside_plain_blocks) {
-  char* blocks[3];
-  for (int i = 0; i < 3; ++i) blocks[i] = malloc(4 * MIB);
-  for (int i = 0; i < 3; ++i) {
-    char* inside = (char*)(((size_t)blocks[i] | (MIB - 1)) + 1);
+  for (int round = 0; round < 4; ++round) {
+    char* block = memset(malloc(4 * MIB), 1, 4 * MIB);
+    char* inside = (char*)(((size_t)block | (MIB - 1)) + 1);
+    CHECK(!has_flag(inside, " dc"));
     CHECK(madvise(inside, MIB, MADV_DONTFORK) == 0 && mprotect(inside, MIB, PROT_NONE) == 0);
-    free(blocks[i]);
+    free(block);
   }
-  for (int i = 0; i < 3; ++i) blocks[i] = memset(malloc(4 * MIB), 1, 4 * MIB);
-  for (int i = 0; i < 3; ++i) CHECK(!has_flag(blocks[i] + MIB, " dc"));
-  for (int i = 0; i < 3; ++i) free(blocks[i]);
-}
-
-SCENARIO(reuse_a_buffer_with_no_call_of_mprotect) {
-  struct sock_filter steps[] = {
-      BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
-      BPF_JUMP(BPF_JMP | BPF_JEQ, SYS_mprotect, 0, 1), BPF_STMT(BPF_RET, SECCOMP_RET_KILL_PROCESS),
-      BPF_STMT(BPF_RET, SECCOMP_RET_ALLOW)};
-  free(kept = malloc(2 * MIB));
-  install_filter(steps, sizeof steps / sizeof *steps);
-  for (int i = 0; i < 10; ++i) free(kept = malloc(2 * MIB));
 }
 
 static void* keep_around_a_guard_page(void* by_mark) {

@@ -26,16 +26,12 @@ TEST_F(Hosts, AdviceOnAHugeBlockEndsWithIt) {
     expect_clean("pagefam run --checks fast hosts " + scenario);
 }
 
-TEST_F(Hosts, ABufferThatIsTakenAgainAndAgainIsNotClearedOfAdvice) {
-  expect_clean(preloaded + "PAGEFAM_LEAKS=off hosts reuse_a_buffer_with_no_call_of_mprotect");
-}
-
 TEST_F(Hosts, AScanPassesOverAGuardPageWhateverTheKernelSaysOfARange) {
   for (const std::string host : {"", "hosts exec_with_populate_read_giving 0 ",
                                  "hosts exec_with_populate_read_giving 22 "}) {
-    for (const std::string kind : {"", " by_mark"})
-      expect(host + "pagefam run hosts keep_pointers_around_a_guard_page" + kind, 23,
-             "leaked 1 block (123 bytes)");
+    const std::string command = host + "pagefam run hosts keep_pointers_around_a_guard_page";
+    for (const char* kind : {"", " by_mark"})
+      expect(command + kind, 23, "leaked 1 block (123 bytes)");
   }
 }
 
