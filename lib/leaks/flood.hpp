@@ -18,29 +18,19 @@ class Flood {
   Flood(Graph& graph, Graph::States wanted, Enter enter)
       : graph_(graph), wanted_(wanted), enter_(enter), batch_(Graph::kMostSifted) {}
 
-  // Each of these adds the pointers in some memory, which finish() then follows to their ends.
-  [[gnu::flatten]] void add(Range range) {
-    std::uintptr_t* const batch = batch_.data();
-    std::size_t count = count_;
-    graph_.for_each_word(range, [&](std::uintptr_t word, std::size_t /*offset*/) {
-      batch[count++] = word;
-      if (PF_UNLIKELY(count == Graph::kMostSifted)) enter_targets(std::exchange(count, 0));
-    });
-    count_ = count;
-  }
-  void add(const Node& node) {
-    graph_.for_each_part(node, [&](Range part, std::size_t /*offset*/) { add(part); });
+  // Adds the pointers in a range or a node. Only finish() is sure to follow them all to their ends.
+  template <class Memory>
+  void add(const Memory& memory) {
+    gather(memory);
+    // Otherwise every block that the roots point to would wait at once, which takes much memory.
+    if (!entered_.empty()) read_entered();
   }
 
-  [[gnu::flatten, gnu::noinline]] void finish() {
-    do {
-      while (!entered_.empty()) {
-        const Node node = entered_.back();
-        entered_.pop_back();
-        add(node);
-      }
+  void finish() {
+    while (count_ != 0) {
       enter_targets(std::exchange(count_, 0));
-    } while (!entered_.empty());
+      read_entered();
+    }
   }
 
   // Enters a node, and follows its pointers to their ends.
@@ -51,6 +41,27 @@ class Flood {
   }
 
  private:
+  [[gnu::flatten]] void gather(Range range) {
+    std::uintptr_t* const batch = batch_.data();
+    std::size_t count = count_;
+    graph_.for_each_word(range, [&](std::uintptr_t word, std::size_t /*offset*/) {
+      batch[count++] = word;
+      if (PF_UNLIKELY(count == Graph::kMostSifted)) enter_targets(std::exchange(count, 0));
+    });
+    count_ = count;
+  }
+  void gather(const Node& node) {
+    graph_.for_each_part(node, [&](Range part, std::size_t /*offset*/) { gather(part); });
+  }
+
+  [[gnu::flatten, gnu::noinline]] void read_entered() {
+    while (!entered_.empty()) {
+      const Node node = entered_.back();
+      entered_.pop_back();
+      gather(node);
+    }
+  }
+
   [[gnu::flatten, gnu::noinline]] void enter_targets(std::size_t count) {
     const std::span words = graph_.sift({batch_.data(), count}, wanted_);
     for (const std::uintptr_t word : words) graph_.prefetch(word);

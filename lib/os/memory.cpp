@@ -154,7 +154,7 @@ bool is_readable(std::uintptr_t address) noexcept {
 
 bool is_surely_readable(Range range) noexcept {
   static constinit std::atomic<Answer> answer{Answer::kUnknown};
-  // An emulator or a filter may say yes to any advice, even for the page at address 0.
+  // An emulator may say yes to any advice, even for the page at address 0.
   if (answer == Answer::kUnknown) {
     const bool tells =
         advise_pages(&answer, 1, kPopulateRead) && !advise(nullptr, 1, kPopulateRead);

@@ -25,6 +25,11 @@ MemoryReader::~MemoryReader() {
   }
 }
 
+bool MemoryReader::is_filtered() noexcept {
+  if (!is_filtered_) is_filtered_ = has_call_filter();
+  return *is_filtered_;
+}
+
 // The kernel makes the copy, and fails the call where we would get a signal. The calls are raw, or
 // AddressSanitizer would object to reading poisoned bytes.
 Range MemoryReader::copy_through_pipe(Range range) noexcept {
@@ -39,7 +44,8 @@ Reading MemoryReader::read_some(Range range) noexcept {
   Range bytes = range.first(rest_of_page(range));
   if (buffer_.empty()) {
     const Range many = range.first(std::min(range.size(), kBufferBytes));
-    if (many.size() > kSmallestPage && is_surely_readable(many)) return {many, many.size()};
+    if (many.size() > kSmallestPage && !is_filtered() && is_surely_readable(many))
+      return {many, many.size()};
     if (!is_readable(address_of(range.data()))) bytes = {};
   } else {
     // A long copy can fail for a later page's sake, so the first page then gets a try of its own.
@@ -66,7 +72,7 @@ void MemoryReader::choose(const std::byte* first_page, std::size_t count, Pages 
   constexpr std::uint64_t kAsInItsFile = std::uint64_t{1} << 61;
   const auto page = static_cast<std::size_t>(getpagesize());
   if (pages == Pages::kResident) {
-    if (!may_call_mincore() ||
+    if (is_filtered() ||
         mincore(const_cast<std::byte*>(first_page), count * page, wanted.data()) != 0)
       wanted.fill(1);
     return;
@@ -107,7 +113,7 @@ Reading MemoryReader::read_some_written(Range range) noexcept {
 void MemoryReader::read(Range range, Pages pages, Visit visit) {
   // Reading a shared page that is not in memory brings it in, so a vast mapping is not read blind.
   constexpr std::size_t kMostReadBlind = 64 * kMiB;
-  if (pages == Pages::kResident && range.size() > kMostReadBlind && !may_call_mincore()) return;
+  if (pages == Pages::kResident && range.size() > kMostReadBlind && is_filtered()) return;
   const auto page = static_cast<std::size_t>(getpagesize());
   const std::byte* at = range.data() + -address_of(range.data()) % sizeof(void*);
   const std::byte* const end = range.data() + range.size();

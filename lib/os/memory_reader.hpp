@@ -52,10 +52,12 @@ class MemoryReader {
   using Wanted = std::array<unsigned char, 512>;  // A page is read if its lowest bit is set.
 
   void choose(const std::byte* first_page, std::size_t count, Pages pages, Wanted& wanted) noexcept;
+  bool is_filtered() noexcept;
   Range copy_through_pipe(Range range) noexcept;
 
   std::span<std::byte> buffer_;
   std::array<int, 2> pipe_{-1, -1};
+  std::optional<bool> is_filtered_;
   std::optional<Descriptor> page_flags_;
   Range window_;  // These are the pages that `written_` describes.
   Wanted written_{};

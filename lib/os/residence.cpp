@@ -75,10 +75,10 @@ std::optional<MemoryLimit> limit_in(const CgroupNames& names, std::string_view g
 
 }  // namespace
 
-bool may_call_mincore() noexcept { return prctl(PR_GET_SECCOMP) == 0; }
+bool has_call_filter() noexcept { return prctl(PR_GET_SECCOMP) != 0; }
 
 ResidentPages::ResidentPages() noexcept
-    : uses_mincore_(may_call_mincore()),
+    : uses_mincore_(!has_call_filter()),
       page_flags_(uses_mincore_ ? Descriptor(-1) : proc::open("/proc/thread-self/pagemap")) {}
 
 bool ResidentPages::read_window(std::size_t first, std::size_t count) noexcept {

@@ -9,8 +9,8 @@
 
 namespace pagefam::os {
 
-// A filter of system calls may end the process for mincore, as systemd's usual one does.
-bool may_call_mincore() noexcept;
+// A filter of system calls may end the process for an unusual one, as systemd's does for mincore.
+bool has_call_filter() noexcept;
 
 class ResidentPages {
  public:

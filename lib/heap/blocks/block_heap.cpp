@@ -172,7 +172,7 @@ void BlockHeap::make_live(Page& page, Block& block, const BlockRequest& request)
   --live_blocks_;
   live_bytes_ -= block.bytes();
   if (settings.red_zones() && block.bytes() <= Quarantine::kLargestBlock) {
-    hold(block, freed_at);
+    hold(page, block, freed_at);
     while (quarantine_.is_overfull()) evict_oldest();
     return;
   }
@@ -196,7 +196,9 @@ void BlockHeap::recycle(Page& page, Block& block) noexcept {
   repair_if_damaged();
 }
 
-void BlockHeap::hold(Block& block, OriginId freed_at) noexcept {
+void BlockHeap::hold(const Page& page, Block& block, OriginId freed_at) noexcept {
+  // The poison must be written over any page that the program has left protected.
+  if (page.kind == Page::Kind::kHuge) os::forget_advice(page.base, page.bytes);
   block.mark_freed(Block::State::kQuarantined, freed_at);
   if (settings.sanitizer) os::sanitizer::freed(block.data(), block.bytes());
   red_zone::paint(block);
@@ -258,7 +260,7 @@ void BlockHeap::free_all(OriginId freed_at) noexcept {
   if (settings.red_zones()) {
     for (const Page& page : pages_) {
       walk_chain(chain_of(page), [&](Block& block) {
-        if (block.is_live()) hold(block, freed_at);
+        if (block.is_live()) hold(page, block, freed_at);
       });
     }
     while (quarantine_.is_overfull()) evict_oldest();

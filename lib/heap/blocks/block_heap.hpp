@@ -78,7 +78,7 @@ class BlockHeap {
   void remove_page(Page& page, const Tombstone& last_freed = {}) noexcept;
   void make_live(Page& page, Block& block, const BlockRequest& request) noexcept;
   void recycle(Page& page, Block& block) noexcept;
-  void hold(Block& block, OriginId freed_at) noexcept;
+  void hold(const Page& page, Block& block, OriginId freed_at) noexcept;
   void evict_oldest() noexcept;
   void check_red_zones(Block& block) noexcept;
   void diagnose(const Page& page, const void* data) noexcept;

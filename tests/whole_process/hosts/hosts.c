@@ -66,14 +66,14 @@ SCENARIO(exec_as_a_service) {
   abort();
 }
 
-/* Runs the remaining arguments where madvise does nothing for this advice, and gives this error. */
-static void exec_without_advice(unsigned advice, unsigned error) {
+/* Runs the remaining arguments where a filter gives its own answer to this advice of madvise. */
+static void exec_without_advice(unsigned advice, unsigned answer) {
   struct sock_filter steps[] = {
       BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
       BPF_JUMP(BPF_JMP | BPF_JEQ, SYS_madvise, 0, 3),
       BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, args[2])),
       BPF_JUMP(BPF_JMP | BPF_JEQ, advice, 0, 1),
-      BPF_STMT(BPF_RET, SECCOMP_RET_ERRNO | error),
+      BPF_STMT(BPF_RET, answer),
       BPF_STMT(BPF_RET, SECCOMP_RET_ALLOW)};
   install_filter(steps, sizeof steps / sizeof *steps);
   execvp(arguments[2], arguments + 2);
@@ -81,16 +81,13 @@ static void exec_without_advice(unsigned advice, unsigned error) {
 }
 
 /* MADV_DONTNEED succeeds and does nothing, as in older qemu. */
-SCENARIO(exec_with_dontneed_ignored) { exec_without_advice(MADV_DONTNEED, 0); }
+SCENARIO(exec_with_dontneed_ignored) { exec_without_advice(MADV_DONTNEED, SECCOMP_RET_ERRNO); }
 
 /* MADV_GUARD_INSTALL is unknown, as before Linux 6.13. */
-SCENARIO(exec_without_guard_marks) { exec_without_advice(102, EINVAL); }
+SCENARIO(exec_without_guard_marks) { exec_without_advice(102, SECCOMP_RET_ERRNO | EINVAL); }
 
-/* MADV_POPULATE_READ gives the error whose number comes first. With 0 it says yes to any range. */
-SCENARIO(exec_with_populate_read_giving) {
-  const unsigned error = (unsigned)atoi(arguments++[2]);
-  exec_without_advice(22, error);
-}
+/* MADV_POPULATE_READ ends the process, as in a sandbox that lists the advice it knows. */
+SCENARIO(exec_with_populate_read_forbidden) { exec_without_advice(22, SECCOMP_RET_KILL_PROCESS); }
 
 static void* calloc_every_size(void* unused) {
   static char* blocks[200];
@@ -184,6 +181,14 @@ static void* keep_around_a_guard_page(void* by_mark) {
 SCENARIO(keep_pointers_around_a_guard_page) {
   pthread_join(start_thread(lose, (void*)123), NULL);
   pthread_join(start_thread(keep_around_a_guard_page, arguments[2]), NULL);
+}
+
+SCENARIO(keep_millions_of_blocks_in_a_table) {
+  enum { COUNT = 5000000 };
+  void** table =
+      mmap(NULL, COUNT * sizeof *table, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  CHECK(table != MAP_FAILED);
+  for (int i = 0; i < COUNT; ++i) CHECK((table[i] = calloc(1, 16)) != NULL);
 }
 
 static void* keep_the_far_end(void* unused) {

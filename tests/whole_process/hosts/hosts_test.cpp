@@ -26,9 +26,17 @@ TEST_F(Hosts, AdviceOnAHugeBlockEndsWithIt) {
     expect_clean("pagefam run --checks fast hosts " + scenario);
 }
 
-TEST_F(Hosts, AScanPassesOverAGuardPageWhateverTheKernelSaysOfARange) {
-  for (const std::string host : {"", "hosts exec_with_populate_read_giving 0 ",
-                                 "hosts exec_with_populate_read_giving 22 "}) {
+TEST_F(Hosts, AHugeBlockWithAProtectedPageCanBeFreedUnderFullChecks) {
+  expect_clean("pagefam run --checks full hosts advise_inside_plain_blocks");
+}
+
+TEST_F(Hosts, ACheckOfMillionsOfRootsFitsBesideThem) {
+  expect_clean("ulimit -v 400000; " + preloaded +
+               "PAGEFAM_LEAKS=fail hosts keep_millions_of_blocks_in_a_table");
+}
+
+TEST_F(Hosts, AScanPassesOverAGuardPageWithAndWithoutAFilter) {
+  for (const std::string host : {"", "hosts exec_with_populate_read_forbidden "}) {
     const std::string command = host + "pagefam run hosts keep_pointers_around_a_guard_page";
     for (const char* kind : {"", " by_mark"})
       expect(command + kind, 23, "leaked 1 block (123 bytes)");
