@@ -47,6 +47,8 @@ bool is_emergency_pool(std::size_t bytes, const void* caller) noexcept {
                           : or_enomem(nullptr);
 }
 
+// `kTake` records a stack, and takes a cached cell for it.
+template <auto kTake>
 [[gnu::noinline]] void* allocate_with_stack(std::size_t bytes, heap::Allocator allocator,
                                             const void* caller) noexcept {
   // Calls of malloc start their captures here, by a hash of their address.
@@ -54,9 +56,9 @@ bool is_emergency_pool(std::size_t bytes, const void* caller) noexcept {
   void* cell = nullptr;
   if (!heap::thread_state::is_own_work() && !heap::locks::Freeze::held_by_this_thread()) {
     auto& guesses = first_frames[(address_of(caller) * kHashFactor >> 32) % first_frames.size()];
-    cell = heap::take_cached_by_stack(
-        {heap::malloc_slots, 0}, {&heap::malloc_slots, guesses, PF_CALLERS_REGISTERS(), caller},
-        {bytes, fill_of(allocator)});
+    cell = kTake({heap::malloc_slots, 0},
+                 {&heap::malloc_slots, guesses, PF_CALLERS_REGISTERS(), caller},
+                 {bytes, fill_of(allocator)});
   }
   return cell != nullptr ? cell : allocate_after_miss(bytes, kAlign, allocator, caller);
 }
@@ -79,10 +81,13 @@ bool is_emergency_pool(std::size_t bytes, const void* caller) noexcept {
 void* allocate(std::size_t bytes, std::size_t align, heap::Allocator allocator,
                const void* caller) noexcept {
   if (heap::stack_depth.load(std::memory_order_relaxed) != 0 && align <= kAlign)
-    return allocate_with_stack(bytes, allocator, caller);
+    return allocate_with_stack<heap::take_cached_by_stack>(bytes, allocator, caller);
   const std::size_t room = std::max(std::max(bytes, align), round_up(bytes, align));
-  void* cell =
-      heap::take_cached(heap::untyped::shortcut(align, caller), {bytes, fill_of(allocator), room});
+  const heap::Shortcut shortcut = heap::untyped::shortcut(align, caller);
+  if (heap::sampler::is_sample(bytes) && shortcut.tag != 0 && align <= kAlign &&
+      bytes <= heap::kMaxStride)
+    return allocate_with_stack<heap::take_cached_sample>(bytes, allocator, caller);
+  void* cell = heap::take_cached(shortcut, {bytes, fill_of(allocator), room});
   return cell != nullptr ? cell : allocate_after_miss(bytes, align, allocator, caller);
 }
 

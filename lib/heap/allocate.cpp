@@ -84,6 +84,17 @@ void* hand_out(RunLayout::Holds holds, pf_cell cell, pf_tag tag, std::size_t byt
   return stack != nullptr ? take_cached_for(untagged, *stack, request) : nullptr;
 }
 
+[[gnu::flatten]] void* take_cached_sample(const Shortcut& untagged, const StackStart& start,
+                                          const Request& request) noexcept {
+  if (settings.guards.are_on() || thread_state::is_ignoring()) return nullptr;
+  const Stack* stack = stacks::capture(start, kMaxStackDepth);
+  const OriginId origin = stack != nullptr ? known_sample(*stack) : kNoOrigin;
+  if (!fits_tag(origin)) return nullptr;
+  void* cell = pop_cached({untagged.slots, tag_for(origin), untagged.object_bytes}, request);
+  if (cell != nullptr) sampler::picks(request.bytes);
+  return cell;
+}
+
 void* place(Route& route, const BlockRequest& request, Fill fill, const Caller& caller) noexcept {
   if (PF_UNLIKELY(settings.guards.are_on())) {
     if (void* guarded = guarding::allocate(route.family, request, caller)) return guarded;

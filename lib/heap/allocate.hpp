@@ -112,6 +112,10 @@ inline void* in_epoch(void* cell) noexcept {
 }
 void* take_cached_by_stack(const Shortcut& untagged, const StackStart& start,
                            const Request& request) noexcept;
+// Does the same for a sample from an armed call site, if its stack has been sampled before. A
+// server's requests push the slow path out of the processor's caches between two samples.
+void* take_cached_sample(const Shortcut& untagged, const StackStart& start,
+                         const Request& request) noexcept;
 
 // The one slow entry, for every request that the fast path could not serve.
 void* allocate(Route& route, const Request& request, const Caller& caller) noexcept;

@@ -105,10 +105,11 @@ std::optional<std::size_t> ResidentPages::bytes_in(Range range) noexcept {
   const std::size_t end = round_up(address_of(range.data()) + range.size(), page) / page;
   std::size_t found = 0;
   for (std::size_t at = address_of(range.data()) / page; at < end; ++at) {
-    // A whole window fails if it reaches past the end of the mapping.
-    if ((at < first_ || at >= end_) && !read_window(at, kWindowPages) &&
-        !read_window(at, std::min(kWindowPages, end - at)))
-      return std::nullopt;
+    // A window fails if it reaches past the end of the mapping, and is then halved.
+    for (std::size_t count = kWindowPages;
+         (at < first_ || at >= end_) && !read_window(at, count);) {
+      if ((count /= 2) == 0) return std::nullopt;
+    }
     found += window_[at - first_] & 1U;
   }
   return std::min(found * page, range.size());

@@ -68,23 +68,8 @@ inline const pf_run_entry* runs() noexcept { return pf_detail_runs; }
   return nullptr;
 }
 
-// This is the fast path with the sampler on.
-[[gnu::always_inline]] inline void* try_counted(std::size_t bytes, const void* caller) noexcept {
-  auto& thread = *reinterpret_cast<heap::Locals*>(const_cast<pf_thread*>(pf_detail_thread()));
-  pf_tag tag = 0;
-  void* data = nullptr;
-  if (PF_LIKELY(sites().find_in(heap::CallSites::kCountedWay, address_of(caller), tag) &&
-                bytes <= PF_SMALL_BYTES && !heap::sampler::is_due(bytes, thread) &&
-                pf_detail_take_cell(PF_DETAIL_LOAD(slots().by_step[heap::Slots::step_of(bytes)]),
-                                    tag + static_cast<pf_tag>(bytes), &data) != 0))
-    heap::sampler::count(bytes, thread);
-  return data;
-}
-
-// Gives null where the tables of this copy cannot serve.
-[[gnu::always_inline]] inline void* try_plain(std::size_t bytes, const void* caller) noexcept {
-  pf_tag tag = 0;
-  if (PF_UNLIKELY(!sites().find_in(0, address_of(caller), tag))) return try_counted(bytes, caller);
+// Makes a cached cell live with this tag, or gives null.
+[[gnu::always_inline]] inline void* take_cell(std::size_t bytes, pf_tag tag) noexcept {
   void* data = nullptr;
   if (PF_LIKELY(bytes <= PF_SMALL_BYTES)) {
     pf_detail_take_cell(PF_DETAIL_LOAD(slots().by_step[heap::Slots::step_of(bytes)]),
@@ -96,6 +81,25 @@ inline const pf_run_entry* runs() noexcept { return pf_detail_runs; }
     data = heap::RunLayout::stamp(heap::RunLayout::Holds::kLargeArrays, cell, tag, bytes);
   }
   return data;
+}
+
+// This is the fast path with the sampler on.
+[[gnu::always_inline]] inline void* try_counted(std::size_t bytes, const void* caller) noexcept {
+  auto& thread = *reinterpret_cast<heap::Locals*>(const_cast<pf_thread*>(pf_detail_thread()));
+  pf_tag tag = 0;
+  if (PF_UNLIKELY(!sites().find_in(heap::CallSites::kCountedWay, address_of(caller), tag) ||
+                  heap::sampler::is_due(bytes, thread)))
+    return nullptr;
+  void* data = take_cell(bytes, tag);
+  if (PF_LIKELY(data != nullptr)) heap::sampler::count(bytes, thread);
+  return data;
+}
+
+// Gives null where the tables of this copy cannot serve.
+[[gnu::always_inline]] inline void* try_plain(std::size_t bytes, const void* caller) noexcept {
+  pf_tag tag = 0;
+  return PF_LIKELY(sites().find_in(0, address_of(caller), tag)) ? take_cell(bytes, tag)
+                                                                : try_counted(bytes, caller);
 }
 
 [[gnu::always_inline]] inline void* allocate(std::size_t bytes, Allocator allocator,

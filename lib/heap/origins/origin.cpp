@@ -122,8 +122,7 @@ const Stack* capture(StackRoot& root, const Caller& caller, std::size_t depth) n
                                          OriginId site) noexcept {
   const Stack* stack = capture(root, caller, kMaxStackDepth);
   if (stack == nullptr) return kNoOrigin;
-  // With full stacks on, the same node has an origin that is no sample's, so the keys must differ.
-  const OriginId known = stack->origin.get(~generations::current());
+  const OriginId known = known_sample(*stack);
   return known != kNoOrigin
              ? known
              : stack->origin.set(intern(caller, stack, site), ~generations::for_new_origin());

@@ -59,6 +59,11 @@ OriginId intern_origin(StackRoot& root, const Caller& caller, std::size_t depth)
 // had.
 OriginId intern_sample(StackRoot& root, const Caller& caller, OriginId site) noexcept;
 
+// With full stacks on, the same node has an origin that is no sample's, so the keys must differ.
+inline OriginId known_sample(const Stack& stack) noexcept {
+  return stack.origin.get(~generations::current());
+}
+
 const Origin& origin_of(OriginId id) noexcept;
 OriginId origin_id_limit() noexcept;  // Every id so far is under this.
 

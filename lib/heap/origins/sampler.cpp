@@ -1,7 +1,6 @@
 #include "heap/origins/sampler.hpp"
 
 #include "base/hash.hpp"
-#include "heap/pages/settings.hpp"
 
 namespace pagefam::heap::sampler {
 namespace {

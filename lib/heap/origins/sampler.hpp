@@ -3,6 +3,7 @@
 #pragma once
 
 #include "heap/pages/locals.hpp"
+#include "heap/pages/settings.hpp"
 
 namespace pagefam::heap::sampler {
 
@@ -16,6 +17,11 @@ inline bool is_due(std::size_t bytes, const Locals& thread = locals()) noexcept 
 }
 inline void count(std::size_t bytes, Locals& thread = locals()) noexcept {
   thread.until_mark -= static_cast<std::uint32_t>(bytes);
+}
+
+// Tells that picks() would give true. A thread has no mark until it has called that once.
+inline bool is_sample(std::size_t bytes) noexcept {
+  return settings.samples && is_due(bytes) && locals().until_mark != 0;
 }
 
 // Counts an allocation on the slow path, and tells whether it is a sample.
