@@ -53,17 +53,17 @@ class Metrics {
     std::vector<Figures> figures;
     std::map<int, bool> answered;
     std::set<std::string> problems;
-    targets_.for_each(
-        [&](pid_t process) {
-          figures.push_back(is_serving() ? targets_.figures_of(process)
-                                         : figures_in(targets_.profile_of(process)));
-          answered[process] = true;
-        },
-        [&](pid_t process, const std::runtime_error& error) {
-          answered[process] = false;
-          if (!problems_.contains(*problems.insert(error.what()).first))
-            std::cerr << "pagefam: " << error.what() << '\n';
-        });
+    const auto on_failure = [&](pid_t process, const std::runtime_error& error) {
+      answered[process] = false;
+      if (!problems_.contains(*problems.insert(error.what()).first))
+        std::cerr << "pagefam: " << error.what() << '\n';
+    };
+    const auto add_profile = [&](pid_t process) {
+      figures.push_back(figures_in(targets_.profile_of(process)));
+    };
+    is_serving() ? void(figures = targets_.figures(on_failure))
+                 : targets_.for_each(add_profile, on_failure);
+    for (const Figures& process : figures) answered[process.pid] = true;
     problems_ = std::move(problems);
     return format_prometheus_up(answered) + format_prometheus(figures);
   }

@@ -49,6 +49,17 @@ class Call {
     ask(question);
   }
 
+  // Takes up a call that ask_only() has left.
+  Call(pid_t process, Question question, os::Descriptor line)
+      : process_(process), line_(std::move(line)), question_(question) {}
+
+  // Asks, and says that no more questions will come, so that the process does not wait for one.
+  static os::Descriptor ask_only(pid_t process, Question question) {
+    Call call(process, question);
+    shutdown(call.line_.number(), SHUT_WR);
+    return std::move(call.line_);
+  }
+
   void ask(Question question, const std::string& details = "") {
     question_ = question;
     process::watch::send_all(line_.number(), static_cast<char>(question) + details);
@@ -102,14 +113,16 @@ class Call {
   bool has_begun_ = false;
 };
 
+os::ProcessSize size_of(pid_t process) {
+  return os::size_of_process(("/proc/" + std::to_string(process) + "/statm").c_str());
+}
+
 // Gives a profile the process's id as this command sees it. A process in a jail has no /proc to
 // learn its size from, so that is read here.
 template <class Profile>
 void see_from_outside(Profile& profile, pid_t process) {
   profile.pid = process;
-  if (profile.resident.total == 0)
-    profile.resident.total =
-        os::size_of_process(("/proc/" + std::to_string(process) + "/statm").c_str()).resident_bytes;
+  if (profile.resident.total == 0) profile.resident.total = size_of(process).resident_bytes;
 }
 
 }  // namespace
@@ -139,21 +152,31 @@ Targets::Targets(CLI::App& command) {
 
 void Targets::find() { std::ranges::transform(processes_, processes_.begin(), find_watched); }
 
-void Targets::for_each(const std::function<void(pid_t)>& act, const OnFailure& on_failure) const {
-  std::vector<pid_t> all = processes_;
+std::vector<pid_t> Targets::list() const {
+  std::vector<pid_t> all;
   std::set<pid_t> seen;
-  for (std::size_t at = 0; at < all.size(); ++at) {
-    const pid_t process = all[at];
-    if (!seen.insert(process).second) continue;
-    if (with_workers_) std::ranges::copy(children_of(process), std::back_inserter(all));
-    try {
-      act(process);
-    } catch (const std::runtime_error& error) {
-      if (at >= processes_.size() && dynamic_cast<const Absent*>(&error) != nullptr) continue;
-      if (!on_failure) throw;
-      on_failure(process, error);
-    }
+  const auto add = [&](const std::vector<pid_t>& processes) {
+    std::ranges::copy_if(processes, std::back_inserter(all),
+                         [&](pid_t process) { return seen.insert(process).second; });
+  };
+  add(processes_);
+  for (std::size_t at = 0; with_workers_ && at < all.size(); ++at) add(children_of(all[at]));
+  return all;
+}
+
+void Targets::attempt(pid_t process, const Act& act, const OnFailure& on_failure) const {
+  try {
+    act(process);
+  } catch (const std::runtime_error& error) {
+    const bool is_worker = std::ranges::find(processes_, process) == processes_.end();
+    if (is_worker && dynamic_cast<const Absent*>(&error) != nullptr) return;
+    if (!on_failure) throw;
+    on_failure(process, error);
   }
+}
+
+void Targets::for_each(const Act& act, const OnFailure& on_failure) const {
+  for (const pid_t process : list()) attempt(process, act, on_failure);
 }
 
 Explainer& Targets::explainer() { return explainer_ ? *explainer_ : explainer_.emplace(symbols_); }
@@ -172,14 +195,45 @@ stats::Snapshot Targets::profile_of(pid_t process, Question question) {
   return profile;
 }
 
-Figures Targets::figures_of(pid_t process) {
-  Call call(process, Question::kTally);
-  const auto ask_for_sites = [&](const std::string& wanted) {
-    call.ask(Question::kProfile, wanted);
-    return with_lines(process, call.answer());
-  };
-  Figures figures = tallies_.expand(call.answer(), ask_for_sites, explainer());
-  see_from_outside(figures, process);
+// The figures are of an earlier question on `line` if that is open, and they have no new key.
+Figures Targets::figures_of(pid_t process, os::Descriptor line) {
+  std::optional<Figures> figures;
+  if (line.is_open())
+    figures = tallies_.expand_known(Call(process, Question::kTally, std::move(line)).answer());
+  if (!figures) {
+    Call call(process, Question::kTally);
+    const auto ask_for_sites = [&](const std::string& wanted) {
+      call.ask(Question::kProfile, wanted);
+      return with_lines(process, call.answer());
+    };
+    figures = tallies_.expand(call.answer(), ask_for_sites, explainer());
+  }
+  see_from_outside(*figures, process);
+  return std::move(*figures);
+}
+
+// Small workers are asked many at once. Each turn would otherwise wake the command and interrupt a
+// server such as PostgreSQL anew. Large ones take turns, or they could keep every core busy.
+std::vector<Figures> Targets::figures(const OnFailure& on_failure) {
+  constexpr std::size_t kMostAtOnce = 16;
+  constexpr std::size_t kLargestSmall = 64 * kMiB;
+  const std::vector<pid_t> all = list();
+  std::vector<Figures> figures;
+  for (std::size_t at = 0; at < all.size();) {
+    std::vector<std::pair<pid_t, os::Descriptor>> asked;
+    const auto ask = [&](pid_t process) {
+      const bool is_small = size_of(process).data_bytes <= kLargestSmall;
+      asked.emplace_back(process,
+                         is_small ? Call::ask_only(process, Question::kTally) : os::Descriptor(-1));
+    };
+    while (at < all.size() && asked.size() < kMostAtOnce) attempt(all[at++], ask, on_failure);
+    for (auto& entry : asked) {
+      const auto read = [&](pid_t process) {
+        figures.push_back(figures_of(process, std::move(entry.second)));
+      };
+      attempt(entry.first, read, on_failure);
+    }
+  }
   return figures;
 }
 

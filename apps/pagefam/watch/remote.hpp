@@ -4,6 +4,7 @@
 #include <CLI/CLI.hpp>
 
 #include "analysis/explainer.hpp"
+#include "os/descriptor.hpp"
 #include "process/watch.hpp"
 #include "watch/tallies.hpp"
 
@@ -29,18 +30,23 @@ class Targets {
   // Calls act(id) for each process, and then for the workers that it has now. A worker that has not
   // opted in, or ends meanwhile, is passed over. Any other failure goes to `on_failure` if that is
   // set.
+  using Act = std::function<void(pid_t)>;
   using OnFailure = std::function<void(pid_t, const std::runtime_error&)>;
-  void for_each(const std::function<void(pid_t)>& act, const OnFailure& on_failure = {}) const;
+  void for_each(const Act& act, const OnFailure& on_failure = {}) const;
 
   // The profile has its names, and the process's id as this command sees it.
   stats::Snapshot profile_of(pid_t process, Question question = Question::kProfile);
 
-  // This is far quicker than a profile from the second call on.
-  Figures figures_of(pid_t process);
+  // Covers the same processes as for_each(). From the second call on it is far quicker than their
+  // profiles.
+  std::vector<Figures> figures(const OnFailure& on_failure);
 
   bool is_one() const noexcept { return processes_.size() == 1 && !with_workers_; }
 
  private:
+  std::vector<pid_t> list() const;
+  void attempt(pid_t process, const Act& act, const OnFailure& on_failure) const;
+  Figures figures_of(pid_t process, os::Descriptor line);
   Explainer& explainer();
   stats::Snapshot with_lines(pid_t process, const std::string& json);
 

@@ -57,14 +57,28 @@ Figures Tallies::expand(std::string_view text, const AskForSites& ask, Explainer
   const Tally tally = read_tally(text);
   most_sites_ = std::max(most_sites_, tally.sites.size());
   if (sites_.size() > most_sites_ + kMostSpareSites) sites_.clear();
-  std::string wanted;
-  for (const Tally::Site& site : tally.sites) wanted += sites_.contains(site.key) ? '0' : '1';
-  const auto is_known = [&](std::uint64_t key) { return names_.contains(key); };
-  if (wanted.find('1') != std::string::npos || !is_known(tally.program) ||
-      !std::ranges::all_of(tally.families, is_known, &Tally::Family::key)) {
+  if (!knows(tally)) {
+    std::string wanted;
+    for (const Tally::Site& site : tally.sites) wanted += sites_.contains(site.key) ? '0' : '1';
     learn(tally, wanted, ask(wanted));
     name_types(tally, wanted, explainer);
   }
+  return figures_of(tally);
+}
+
+std::optional<Figures> Tallies::expand_known(std::string_view text) const {
+  const Tally tally = read_tally(text);
+  return knows(tally) ? std::optional(figures_of(tally)) : std::nullopt;
+}
+
+bool Tallies::knows(const Tally& tally) const {
+  return names_.contains(tally.program) &&
+         std::ranges::all_of(tally.families,
+                             [&](auto& family) { return names_.contains(family.key); }) &&
+         std::ranges::all_of(tally.sites, [&](auto& site) { return sites_.contains(site.key); });
+}
+
+Figures Tallies::figures_of(const Tally& tally) const {
   Figures figures{.program = names_.at(tally.program), .resident = tally.resident};
   for (const auto& [key, usage] : tally.families)
     figures.families.push_back({.name = names_.at(key), .usage = usage});

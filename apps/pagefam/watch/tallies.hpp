@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <unordered_map>
 
 #include "analysis/explainer.hpp"
@@ -20,6 +21,8 @@ class Tallies {
   // Gives the figures that a tally stands for. It asks only if one of the keys is new, and throws
   // std::runtime_error for a damaged tally.
   Figures expand(std::string_view text, const AskForSites& ask, Explainer& explainer);
+  // This gives nothing if one of the keys is new.
+  std::optional<Figures> expand_known(std::string_view text) const;
 
  private:
   struct KnownSite {
@@ -27,6 +30,8 @@ class Tallies {
     SiteLabels labels;
   };
 
+  bool knows(const Tally& tally) const;
+  Figures figures_of(const Tally& tally) const;
   void learn(const Tally& tally, const std::string& wanted, const stats::Snapshot& profile);
   void name_types(const Tally& tally, const std::string& wanted, Explainer& explainer);
 

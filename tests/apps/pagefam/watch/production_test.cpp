@@ -50,6 +50,15 @@ TEST_F(Production, SamplesDivideASitesExactBytesAmongItsStacks) {
   expect_clean("HOME=$PWD go tool pprof -comments heap.pb", Says("estimates"));
 }
 
+TEST_F(Production, LargeBuffersAreSampledByTheirBytesToo) {
+  expect_clean(with_server("replace_buffers", "pagefam profile $job -o p.json"), testing::_);
+  auto types = types_in("p.json");
+  EXPECT_NEAR(types["make_inbox()"]["bytes"].get<double>(), 50e6, 10e6);
+  EXPECT_EQ(types["make_inbox()"]["estimate"], true);
+  EXPECT_EQ(types["make_inbox()"]["bytes"].get<int>() + types["make_outbox()"]["bytes"].get<int>(),
+            150'000'000);
+}
+
 TEST_F(Production, ALinkedProgramsBlocksAreSampledToo) {
   write("a.c", R"(#include <pagefam/xmalloc.h>
     #include <stdio.h>
@@ -196,6 +205,24 @@ TEST_F(Production, EveryScrapeHasTheFiguresThatAFirstOneWouldHave) {
   run("add_ten_at_each_request", "1 2 last", "pagefam_type_live_bytes");
   run("fragment", "1 last", "pagefam_pinned_bytes[^\n]*make_survivor");
   run("start_workers", "last", "start_workers..\"\\} 1048576\n.*start_workers..\"\\} 1048576\n");
+}
+
+// There are more processes than are asked at once, and the server is too large to be one of those.
+TEST_F(Production, AScrapeOfManyProcessesMissesOnlyTheStoppedOne) {
+  const std::string steps = R"sh(
+    for _ in {1..20}; do
+      PAGEFAM_PRODUCTION=1 LD_PRELOAD=)sh" LIB_DIR
+                            R"sh(/libpagefam_preload.so sleep 600 3>&- & others+=($!)
+    done
+    pagefam metrics --listen 0 ${others[@]::9} $job ${others[@]:9} 2>served 3>&- & trap 'kill -KILL $(jobs -p)' EXIT
+    eventually 'grep /metrics served'; port=$(grep -oP '127.0.0.1:\K[0-9]*' served)
+    kill -STOP ${others[3]}; eventually 'grep stopped /proc/${others[3]}/status'
+    for _ in 1 2; do
+      exec 5<>/dev/tcp/127.0.0.1/$port; printf 'GET /metrics HTTP/1.0\r\n\r\n' >&5; cat <&5 >page
+      grep -c '^pagefam_up.* 1' page; grep -c 'part="live"' page; grep -c "${others[3]}\"} 0" page
+      grep -c 'type_live_bytes.*make_inbox' page
+    done)sh";
+  expect_clean(with_server("replace_buffers", steps), "20\n20\n1\n1\n20\n20\n1\n1\n");
 }
 
 TEST_F(Production, TheServedHeapProfileLeavesOutAProcessThatHasEndedButNotAStoppedOne) {

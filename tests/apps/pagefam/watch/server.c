@@ -48,6 +48,20 @@ SCENARIO(replace_entries) {
   serve();
 }
 
+static void* make_inbox(void) { return xmalloc(20000); }
+static void* make_outbox(void) { return xmalloc(40000); }
+
+/* Inboxes hold 50 MB and outboxes 100 MB. Each is taken from the thread's cache. */
+SCENARIO(replace_buffers) {
+  for (int i = 0; i < 3 * 2500; ++i) {
+    free(entries[0][i % 2500]);
+    entries[0][i % 2500] = make_inbox();
+    free(entries[1][i % 2500]);
+    entries[1][i % 2500] = make_outbox();
+  }
+  serve();
+}
+
 SCENARIO(add_ten_at_each_request) {
   for (int i = 0; i < 1000; ++i) free(make_message());
   for (int count = 0; wait_for_request();) {
