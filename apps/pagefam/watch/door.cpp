@@ -43,42 +43,45 @@ bool has_other_namespace(pid_t process, const char* kind) {
           theirs.st_ino != ours.st_ino);
 }
 
-os::Descriptor try_name(const std::string& name, pid_t process) {
+os::Descriptor try_name(const std::string& name, pid_t process, bool* is_crowded) {
   os::Descriptor line(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
-  const timeval patience{2, 0};  // A connection waits only while the queue is full.
+  const timeval patience{0, 250'000};  // A connection waits only while the queue is full.
   setsockopt(line.number(), SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
   const process::watch::Address address(name);
-  if (connect(line.number(), address.get(), address.bytes) != 0 ||
-      process::watch::peer_of(line.number()).pid != process)
+  const bool is_connected = connect(line.number(), address.get(), address.bytes) == 0;
+  if (!is_connected && errno == EAGAIN && is_crowded != nullptr) *is_crowded = true;
+  if (!is_connected || process::watch::peer_of(line.number()).pid != process)
     return os::Descriptor(-1);
   return line;
 }
 
-os::Descriptor try_all_names(const std::string& usual, pid_t process) {
-  if (os::Descriptor line = try_name(usual, process); line.is_open()) return line;
+os::Descriptor try_all_names(const std::string& usual, pid_t process, bool* is_crowded) {
+  if (os::Descriptor line = try_name(usual, process, is_crowded); line.is_open()) return line;
   std::ifstream sockets("/proc/thread-self/net/unix");
   for (std::string entry; std::getline(sockets, entry);) {
     const std::size_t at = entry.find(" @" + usual + '-');
     if (at == std::string::npos) continue;
-    if (os::Descriptor line = try_name(entry.substr(at + 2), process); line.is_open()) return line;
+    if (os::Descriptor line = try_name(entry.substr(at + 2), process, is_crowded); line.is_open())
+      return line;
   }
   return os::Descriptor(-1);
 }
 
 }  // namespace
 
-os::Descriptor connect_to(pid_t process) {
+os::Descriptor connect_to(pid_t process, bool* is_crowded) {
   const std::string prefix(process::watch::kNamePrefix);
   const bool has_other_users = geteuid() == 0 && has_other_namespace(process, "ns/user");
   // Most processes are found at once, which spares each scrape the reading of /proc.
   if (!has_other_users) {
-    if (os::Descriptor line = try_name(prefix + std::to_string(process), process); line.is_open())
+    if (os::Descriptor line = try_name(prefix + std::to_string(process), process, is_crowded);
+        line.is_open())
       return line;
   }
   const std::string inner_id = words_after(entry_of(process, "status"), "NSpid:").back();
   const std::string usual = prefix + (inner_id.empty() ? std::to_string(process) : inner_id);
   const bool has_other_network = has_other_namespace(process, "ns/net");
-  if (!has_other_network && !has_other_users) return try_all_names(usual, process);
+  if (!has_other_network && !has_other_users) return try_all_names(usual, process, is_crowded);
   // A network and a user are changed for one thread alone, and the socket keeps both.
   const auto visit = [&] {
     if (has_other_network)
@@ -86,7 +89,7 @@ os::Descriptor connect_to(pid_t process) {
     // In a user namespace the host's root is a stranger, so it comes as the process's own user.
     const std::string user = words_after(entry_of(process, "status"), "Uid:")[1];
     if (has_other_users && !user.empty()) syscall(SYS_setresuid, -1L, std::stol(user), -1L);
-    return try_all_names(usual, process);
+    return try_all_names(usual, process, is_crowded);
   };
   return std::async(std::launch::async, visit).get();
 }

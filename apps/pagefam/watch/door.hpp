@@ -12,7 +12,8 @@ namespace pagefam::command {
 
 // Gives a closed descriptor unless it is that very process which listens. The id is the one that
 // this command sees.
-os::Descriptor connect_to(pid_t process);
+// It sets `is_crowded` if the socket has a full queue, as that of a hung process soon does.
+os::Descriptor connect_to(pid_t process, bool* is_crowded = nullptr);
 
 // Says why a process may have no socket that we can reach, or why it has not answered.
 std::string why_no_door(pid_t process);

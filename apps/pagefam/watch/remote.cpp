@@ -3,6 +3,7 @@
 #include <poll.h>
 
 #include <array>
+#include <chrono>
 #include <climits>
 #include <csignal>
 #include <cstring>
@@ -42,6 +43,20 @@ pid_t find_watched(pid_t process) {
   throw std::runtime_error(about(process, why_no_door(process)));
 }
 
+os::ProcessSize size_of(pid_t process) {
+  return os::size_of_process(("/proc/" + std::to_string(process) + "/statm").c_str());
+}
+
+// Gives a profile the process's id as this command sees it. A process in a jail has no /proc to
+// learn its size from, so that is read here.
+template <class Profile>
+void see_from_outside(Profile& profile, pid_t process) {
+  profile.pid = process;
+  if (profile.resident.total == 0) profile.resident.total = size_of(process).resident_bytes;
+}
+
+}  // namespace
+
 // A question to a process, and its answer.
 class Call {
  public:
@@ -49,16 +64,10 @@ class Call {
     ask(question);
   }
 
-  // Takes up a call that ask_only() has left.
-  Call(pid_t process, Question question, os::Descriptor line)
-      : process_(process), line_(std::move(line)), question_(question) {}
+  // Says that no more questions will come, so that the process does not wait for one.
+  void stop_asking() const noexcept { shutdown(line_.number(), SHUT_WR); }
 
-  // Asks, and says that no more questions will come, so that the process does not wait for one.
-  static os::Descriptor ask_only(pid_t process, Question question) {
-    Call call(process, question);
-    shutdown(call.line_.number(), SHUT_WR);
-    return std::move(call.line_);
-  }
+  bool has_begun() const noexcept { return has_begun_; }
 
   void ask(Question question, const std::string& details = "") {
     question_ = question;
@@ -76,29 +85,33 @@ class Call {
     if (is_switch ? answer == " "
                   : answer.ends_with(question_ == Question::kTally ? " \n" : "\n}\n"))
       return answer.substr(answer[0] == ' ' ? 1 : 0);
-    const std::string problem = about(process_, why_silent(process_));
-    if (!connect_to(process_).is_open()) throw Absent(problem);
-    throw std::runtime_error(problem);
+    open_line(process_);  // This tells a process that has gone from one that is silent.
+    throw std::runtime_error(about(process_, why_silent(process_)));
   }
 
  private:
+  using Clock = std::chrono::steady_clock;
+
   static os::Descriptor open_line(pid_t process) {
     if (is_suspended(process)) throw std::runtime_error(about(process, why_silent(process)));
-    os::Descriptor line = connect_to(process);
-    if (!line.is_open()) throw Absent(about(process, why_silent(process)));
-    return line;
+    bool is_crowded = false;
+    os::Descriptor line = connect_to(process, &is_crowded);
+    if (line.is_open()) return line;
+    if (is_crowded) throw std::runtime_error(about(process, why_silent(process)));
+    throw Absent(about(process, why_silent(process)));
   }
 
   std::string receive() {
     // The first byte comes at once from a process that can answer. A vast heap takes a while to
     // read.
-    constexpr int kMillisecondsForFirstByte = 4000;
+    const auto left = std::chrono::ceil<std::chrono::milliseconds>(first_byte_due_ - Clock::now());
+    const int milliseconds_for_first = std::max(static_cast<int>(left.count()), 0);
     const int milliseconds_for_rest = question_ == Question::kSnapshot ? 600'000 : 30'000;
     std::string answer;
     std::array<char, 65536> buffer;
     for (pollfd readable{line_.number(), POLLIN, 0};
          !(question_ == Question::kTally && answer.ends_with('\n')) &&
-         poll(&readable, 1, has_begun_ ? milliseconds_for_rest : kMillisecondsForFirstByte) > 0;
+         poll(&readable, 1, has_begun_ ? milliseconds_for_rest : milliseconds_for_first) > 0;
          has_begun_ = true) {
       const ssize_t got = recv(line_.number(), buffer.data(), buffer.size(), 0);
       if (got <= 0) break;
@@ -109,23 +122,11 @@ class Call {
 
   pid_t process_;
   os::Descriptor line_;
+  // It counts from the question, so the waits for processes that were asked together overlap.
+  Clock::time_point first_byte_due_ = Clock::now() + std::chrono::seconds(4);
   Question question_{};
   bool has_begun_ = false;
 };
-
-os::ProcessSize size_of(pid_t process) {
-  return os::size_of_process(("/proc/" + std::to_string(process) + "/statm").c_str());
-}
-
-// Gives a profile the process's id as this command sees it. A process in a jail has no /proc to
-// learn its size from, so that is read here.
-template <class Profile>
-void see_from_outside(Profile& profile, pid_t process) {
-  profile.pid = process;
-  if (profile.resident.total == 0) profile.resident.total = size_of(process).resident_bytes;
-}
-
-}  // namespace
 
 std::string ask_process(pid_t process, Question question) {
   return Call(process, question).answer();
@@ -195,11 +196,15 @@ stats::Snapshot Targets::profile_of(pid_t process, Question question) {
   return profile;
 }
 
-// The figures are of an earlier question on `line` if that is open, and they have no new key.
-Figures Targets::figures_of(pid_t process, os::Descriptor line) {
+// An early call's answer serves if it is whole, and has no new key.
+Figures Targets::figures_of(pid_t process, Call* early) {
   std::optional<Figures> figures;
-  if (line.is_open())
-    figures = tallies_.expand_known(Call(process, Question::kTally, std::move(line)).answer());
+  try {
+    if (early != nullptr) figures = tallies_.expand_known(early->answer());
+  } catch (const std::runtime_error&) {
+    // A process gives up a long answer if that is left unread for some seconds.
+    if (!early->has_begun()) throw;
+  }
   if (!figures) {
     Call call(process, Question::kTally);
     const auto ask_for_sites = [&](const std::string& wanted) {
@@ -220,16 +225,19 @@ std::vector<Figures> Targets::figures(const OnFailure& on_failure) {
   const std::vector<pid_t> all = list();
   std::vector<Figures> figures;
   for (std::size_t at = 0; at < all.size();) {
-    std::vector<std::pair<pid_t, os::Descriptor>> asked;
+    std::vector<std::pair<pid_t, std::unique_ptr<Call>>> asked;
     const auto ask = [&](pid_t process) {
-      const bool is_small = size_of(process).data_bytes <= kLargestSmall;
-      asked.emplace_back(process,
-                         is_small ? Call::ask_only(process, Question::kTally) : os::Descriptor(-1));
+      std::unique_ptr<Call> early;
+      if (size_of(process).data_bytes <= kLargestSmall) {
+        early = std::make_unique<Call>(process, Question::kTally);
+        early->stop_asking();
+      }
+      asked.emplace_back(process, std::move(early));
     };
     while (at < all.size() && asked.size() < kMostAtOnce) attempt(all[at++], ask, on_failure);
     for (auto& entry : asked) {
       const auto read = [&](pid_t process) {
-        figures.push_back(figures_of(process, std::move(entry.second)));
+        figures.push_back(figures_of(process, entry.second.get()));
       };
       attempt(entry.first, read, on_failure);
     }

@@ -4,7 +4,6 @@
 #include <CLI/CLI.hpp>
 
 #include "analysis/explainer.hpp"
-#include "os/descriptor.hpp"
 #include "process/watch.hpp"
 #include "watch/tallies.hpp"
 
@@ -17,6 +16,8 @@ std::string ask_process(pid_t process, Question question);
 
 // Writes a snapshot, and gives its path. With an empty path it takes a name that is not in use.
 std::string save_snapshot(pid_t process, std::string path);
+
+class Call;
 
 // The processes that a command line names.
 class Targets {
@@ -46,7 +47,7 @@ class Targets {
  private:
   std::vector<pid_t> list() const;
   void attempt(pid_t process, const Act& act, const OnFailure& on_failure) const;
-  Figures figures_of(pid_t process, os::Descriptor line);
+  Figures figures_of(pid_t process, Call* early);
   Explainer& explainer();
   stats::Snapshot with_lines(pid_t process, const std::string& json);
 

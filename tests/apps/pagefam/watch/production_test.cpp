@@ -225,6 +225,16 @@ TEST_F(Production, AScrapeOfManyProcessesMissesOnlyTheStoppedOne) {
   expect_clean(with_server("replace_buffers", steps), "20\n20\n1\n1\n20\n20\n1\n1\n");
 }
 
+TEST_F(Production, AHungWorkerStaysDownOnceItsQueueIsFull) {
+  const std::string steps = R"sh(
+    pagefam metrics --workers --listen 0 $job 2>served 3>&- & trap 'kill $(jobs -p)' EXIT
+    eventually 'grep /metrics served'; port=$(grep -oP '127.0.0.1:\K[0-9]*' served)
+    exec 5<>/dev/tcp/127.0.0.1/$port; printf 'GET /metrics HTTP/1.0\r\n\r\n' >&5
+    grep -oP '^pagefam_up.* \K.' <&5 | sort
+    pagefam metrics --workers $job 2>&1 | grep -c -e 'gave no answer' -e '^pagefam_up.* 0' || true)sh";
+  expect_clean(with_server("start_a_deaf_worker", steps), "0\n1\n2\n");
+}
+
 TEST_F(Production, TheServedHeapProfileLeavesOutAProcessThatHasEndedButNotAStoppedOne) {
   const std::string steps = R"sh(
     PAGEFAM_PRODUCTION=1 LD_PRELOAD=)sh" LIB_DIR

@@ -3,7 +3,11 @@
 #define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier) */
 #include <errno.h>
 #include <fcntl.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
+#include <sys/socket.h>
+#include <sys/syscall.h>
+#include <sys/un.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -129,6 +133,24 @@ SCENARIO(start_workers) {
     }
     CHECK(read(ready[0], &byte, 1) == 1);
   }
+  serve();
+}
+
+/* The kernel lets a listener's queue fill, but nothing answers, as in a process that hangs. */
+SCENARIO(start_a_deaf_worker) {
+  int ready[2];
+  CHECK(pipe(ready) == 0);
+  char byte = 0;
+  if (syscall(SYS_clone, SIGCHLD, 0L, 0L, 0L, 0L) == 0) { /* No fork handler starts a thread. */
+    struct sockaddr_un address = {AF_UNIX, ""};
+    const int length = sprintf(address.sun_path + 1, "pagefam-%d", getpid()) + 1;
+    const int door = socket(AF_UNIX, SOCK_STREAM, 0);
+    CHECK(prctl(PR_SET_PDEATHSIG, SIGKILL) == 0);
+    CHECK(bind(door, (struct sockaddr*)&address, sizeof address.sun_family + (size_t)length) == 0);
+    CHECK(listen(door, 0) == 0 && write(ready[1], "", 1) == 1);
+    for (;;) pause();
+  }
+  CHECK(read(ready[0], &byte, 1) == 1);
   serve();
 }
 
