@@ -170,8 +170,7 @@ TEST_F(Production, WorkersAreCoveredWithTheirMaster) {
 
 TEST_F(Production, ARealPrometheusScrapesTheServerWhichListensOnLoopback) {
   const std::string steps = R"sh(
-    pagefam metrics --listen 0 $job 2>served 3>&- & trap 'kill $(jobs -p)' EXIT
-    eventually 'grep /metrics served'; place=$(grep -o '127.0.0.1:[0-9]*' served)
+    serve $job
     echo "scrape_configs: [{job_name: a, scrape_interval: 1s, static_configs: [{targets: ['$place']}]}]" >p.yml
     prometheus --config.file p.yml --storage.tsdb.path data --web.listen-address 127.0.0.1:0 2>p.log 3>&- &
     eventually 'grep -o "Listening on.*127.0.0.1:[1-9][0-9]*" p.log'
@@ -190,10 +189,9 @@ TEST_F(Production, ARealPrometheusScrapesTheServerWhichListensOnLoopback) {
 // The first scrape is sent every site, and later ones only the sites that are new.
 TEST_F(Production, EveryScrapeHasTheFiguresThatAFirstOneWouldHave) {
   const std::string steps = R"sh(
-    pagefam metrics --workers --listen 0 $job 2>served 3>&- & trap 'kill $(jobs -p)' EXIT
-    eventually 'grep /metrics served'; port=$(grep -oP '127.0.0.1:\K[0-9]*' served)
+    serve --workers $job
     figures() { grep -E '^pagefam_(up|live|type|pinned)'; }
-    scrape() { exec 5<>/dev/tcp/127.0.0.1/$port; printf 'GET /metrics HTTP/1.0\r\n\r\n' >&5; figures <&5; }
+    scrape() { get /metrics | figures; }
     for round in $rounds; do
       pagefam metrics --workers $job | figures >fresh
       scrape | diff fresh -; scrape | diff fresh -
@@ -214,11 +212,10 @@ TEST_F(Production, AScrapeOfManyProcessesMissesOnlyTheStoppedOne) {
       PAGEFAM_PRODUCTION=1 LD_PRELOAD=)sh" LIB_DIR
                             R"sh(/libpagefam_preload.so sleep 600 3>&- & others+=($!)
     done
-    pagefam metrics --listen 0 ${others[@]::9} $job ${others[@]:9} 2>served 3>&- & trap 'kill -KILL $(jobs -p)' EXIT
-    eventually 'grep /metrics served'; port=$(grep -oP '127.0.0.1:\K[0-9]*' served)
+    serve ${others[@]::9} $job ${others[@]:9}
     kill -STOP ${others[3]}; eventually 'grep stopped /proc/${others[3]}/status'
     for _ in 1 2; do
-      exec 5<>/dev/tcp/127.0.0.1/$port; printf 'GET /metrics HTTP/1.0\r\n\r\n' >&5; cat <&5 >page
+      get /metrics >page
       grep -c '^pagefam_up.* 1' page; grep -c 'part="live"' page; grep -c "${others[3]}\"} 0" page
       grep -c 'type_live_bytes.*make_inbox' page
     done)sh";
@@ -227,10 +224,8 @@ TEST_F(Production, AScrapeOfManyProcessesMissesOnlyTheStoppedOne) {
 
 TEST_F(Production, AHungWorkerStaysDownOnceItsQueueIsFull) {
   const std::string steps = R"sh(
-    pagefam metrics --workers --listen 0 $job 2>served 3>&- & trap 'kill $(jobs -p)' EXIT
-    eventually 'grep /metrics served'; port=$(grep -oP '127.0.0.1:\K[0-9]*' served)
-    exec 5<>/dev/tcp/127.0.0.1/$port; printf 'GET /metrics HTTP/1.0\r\n\r\n' >&5
-    grep -oP '^pagefam_up.* \K.' <&5 | sort
+    serve --workers $job
+    get /metrics | grep -oP '^pagefam_up.* \K.' | sort
     pagefam metrics --workers $job 2>&1 | grep -c -e 'gave no answer' -e '^pagefam_up.* 0' || true)sh";
   expect_clean(with_server("start_a_deaf_worker", steps), "0\n1\n2\n");
 }
@@ -239,9 +234,8 @@ TEST_F(Production, TheServedHeapProfileLeavesOutAProcessThatHasEndedButNotAStopp
   const std::string steps = R"sh(
     PAGEFAM_PRODUCTION=1 LD_PRELOAD=)sh" LIB_DIR
                             R"sh(/libpagefam_preload.so sleep 600 3>&- & other=$!
-    pagefam metrics --listen 0 $job $other 2>served 3>&- & trap 'kill -KILL $(jobs -p)' EXIT
-    eventually 'grep /metrics served'; port=$(grep -oP '127.0.0.1:\K[0-9]*' served)
-    status() { exec 5<>/dev/tcp/127.0.0.1/$port; printf 'GET /debug/pprof/heap HTTP/1.0\r\n\r\n' >&5; head -c 12 <&5 | tail -c 4; }
+    serve $job $other
+    status() { get /debug/pprof/heap >page; head -c 12 page | tail -c 4; }
     kill -STOP $other; eventually 'grep stopped /proc/$other/status'; status
     kill -KILL $other; wait $other 2>/dev/null || status)sh";
   expect_clean(with_server("hold_a_mebibyte", steps), " 503 200");

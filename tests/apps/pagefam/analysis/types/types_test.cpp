@@ -153,9 +153,8 @@ TEST_F(Types, TwoTypesOnOneLineAreNotTakenForOne) {
 TEST_F(Types, AServedTypeThatHasBeenDoubtedDoesNotComeBack) {
   build("gcc -g -pthread \"$S/layouts.c\" -o a");
   const std::string steps = R"sh(
-    pagefam metrics --listen 0 $job 2>served 3>&- & trap 'kill $(jobs -p)' EXIT
-    eventually 'grep /metrics served'; port=$(grep -oP '127.0.0.1:\K[0-9]*' served)
-    keys() { exec 5<>/dev/tcp/127.0.0.1/$port; printf 'GET /metrics HTTP/1.0\r\n\r\n' >&5; grep -oP '^pagefam_type_live.*type=\K.*key.*' <&5; }
+    serve $job
+    keys() { get /metrics | grep -oP '^pagefam_type_live.*type=\K.*key.*'; }
     keys; grow 1; keys; grow 2; keys)sh";
   expect_clean(while_running("pagefam run --production ./a cast_doubt_and_free_it", steps),
                "\"struct key\"} 72\n\"make_key()\"} 144\n\"make_key()\"} 72\n");
