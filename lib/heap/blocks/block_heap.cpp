@@ -198,7 +198,8 @@ void BlockHeap::recycle(Page& page, Block& block) noexcept {
 
 void BlockHeap::hold(const Page& page, Block& block, OriginId freed_at) noexcept {
   // The poison must be written over any page that the program has left protected.
-  if (page.kind == Page::Kind::kHuge) os::forget_advice(page.base, page.bytes);
+  if (page.kind == Page::Kind::kHuge && red_zone::uses_patterns())
+    os::forget_advice(page.base, page.bytes);
   block.mark_freed(Block::State::kQuarantined, freed_at);
   if (settings.sanitizer) os::sanitizer::freed(block.data(), block.bytes());
   red_zone::paint(block);
