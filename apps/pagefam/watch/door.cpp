@@ -43,45 +43,47 @@ bool has_other_namespace(pid_t process, const char* kind) {
           theirs.st_ino != ours.st_ino);
 }
 
-os::Descriptor try_name(const std::string& name, pid_t process, bool* is_crowded) {
+Connection try_name(const std::string& name, pid_t process) {
   os::Descriptor line(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
   const timeval patience{0, 250'000};  // A connection waits only while the queue is full.
   setsockopt(line.number(), SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
   const process::watch::Address address(name);
-  const bool is_connected = connect(line.number(), address.get(), address.bytes) == 0;
-  if (!is_connected && errno == EAGAIN && is_crowded != nullptr) *is_crowded = true;
-  if (!is_connected || process::watch::peer_of(line.number()).pid != process)
-    return os::Descriptor(-1);
-  return line;
+  if (connect(line.number(), address.get(), address.bytes) != 0)
+    return {.is_crowded = errno == EAGAIN};
+  if (process::watch::peer_of(line.number()).pid != process) return {};
+  return {std::move(line)};
 }
 
-os::Descriptor try_all_names(const std::string& usual, pid_t process, bool* is_crowded) {
-  if (os::Descriptor line = try_name(usual, process, is_crowded); line.is_open()) return line;
+// A process whose usual name was taken has added a suffix to that name. `found` is what the usual
+// name gave.
+Connection try_other_names(Connection found, const std::string& usual, pid_t process) {
+  if (found.line.is_open()) return found;
   std::ifstream sockets("/proc/thread-self/net/unix");
   for (std::string entry; std::getline(sockets, entry);) {
     const std::size_t at = entry.find(" @" + usual + '-');
     if (at == std::string::npos) continue;
-    if (os::Descriptor line = try_name(entry.substr(at + 2), process, is_crowded); line.is_open())
-      return line;
+    Connection other = try_name(entry.substr(at + 2), process);
+    if (other.line.is_open()) return other;
+    found.is_crowded |= other.is_crowded;
   }
-  return os::Descriptor(-1);
+  return found;
 }
 
 }  // namespace
 
-os::Descriptor connect_to(pid_t process, bool* is_crowded) {
+Connection connect_to(pid_t process) {
   const std::string prefix(process::watch::kNamePrefix);
+  const std::string likely = prefix + std::to_string(process);
   const bool has_other_users = geteuid() == 0 && has_other_namespace(process, "ns/user");
   // Most processes are found at once, which spares each scrape the reading of /proc.
-  if (!has_other_users) {
-    if (os::Descriptor line = try_name(prefix + std::to_string(process), process, is_crowded);
-        line.is_open())
-      return line;
-  }
+  Connection first = has_other_users ? Connection{} : try_name(likely, process);
+  if (first.line.is_open()) return first;
   const std::string inner_id = words_after(entry_of(process, "status"), "NSpid:").back();
-  const std::string usual = prefix + (inner_id.empty() ? std::to_string(process) : inner_id);
+  const std::string usual = inner_id.empty() ? likely : prefix + inner_id;
   const bool has_other_network = has_other_namespace(process, "ns/net");
-  if (!has_other_network && !has_other_users) return try_all_names(usual, process, is_crowded);
+  if (!has_other_network && !has_other_users)
+    return try_other_names(usual == likely ? std::move(first) : try_name(usual, process), usual,
+                           process);
   // A network and a user are changed for one thread alone, and the socket keeps both.
   const auto visit = [&] {
     if (has_other_network)
@@ -89,7 +91,7 @@ os::Descriptor connect_to(pid_t process, bool* is_crowded) {
     // In a user namespace the host's root is a stranger, so it comes as the process's own user.
     const std::string user = words_after(entry_of(process, "status"), "Uid:")[1];
     if (has_other_users && !user.empty()) syscall(SYS_setresuid, -1L, std::stol(user), -1L);
-    return try_all_names(usual, process, is_crowded);
+    return try_other_names(try_name(usual, process), usual, process);
   };
   return std::async(std::launch::async, visit).get();
 }
@@ -137,6 +139,10 @@ std::vector<pid_t> children_of(pid_t process) {
 
 std::string name_of_process(pid_t process) {
   return words_after(entry_of(process, "status"), "Name:")[0];
+}
+
+os::ProcessSize size_of(pid_t process) {
+  return os::size_of_process(entry_of(process, "statm").c_str());
 }
 
 }  // namespace pagefam::command

@@ -7,13 +7,17 @@
 #include <vector>
 
 #include "os/descriptor.hpp"
+#include "os/residence.hpp"
 
 namespace pagefam::command {
 
-// Gives a closed descriptor unless it is that very process which listens. The id is the one that
-// this command sees.
-// It sets `is_crowded` if the socket has a full queue, as that of a hung process soon does.
-os::Descriptor connect_to(pid_t process, bool* is_crowded = nullptr);
+struct Connection {
+  os::Descriptor line{-1};  // It is open only if the very process that was asked for listens.
+  bool is_crowded = false;  // The socket has a full queue, as that of a hung process soon does.
+};
+
+// The id is the one that this command sees.
+Connection connect_to(pid_t process);
 
 // Says why a process may have no socket that we can reach, or why it has not answered.
 std::string why_no_door(pid_t process);
@@ -23,5 +27,6 @@ bool is_suspended(pid_t process);
 bool has_ended(pid_t process);
 std::vector<pid_t> children_of(pid_t process);
 std::string name_of_process(pid_t process);
+os::ProcessSize size_of(pid_t process);
 
 }  // namespace pagefam::command

@@ -61,8 +61,11 @@ class Metrics {
     const auto add_profile = [&](pid_t process) {
       figures.push_back(figures_in(targets_.profile_of(process)));
     };
-    is_serving() ? void(figures = targets_.figures(on_failure))
-                 : targets_.for_each(add_profile, on_failure);
+    if (is_serving()) {
+      figures = targets_.figures(on_failure);
+    } else {
+      targets_.for_each(add_profile, on_failure);
+    }
     for (const Figures& process : figures) answered[process.pid] = true;
     problems_ = std::move(problems);
     return format_prometheus_up(answered) + format_prometheus(figures);

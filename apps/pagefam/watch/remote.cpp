@@ -12,7 +12,6 @@
 
 #include "analysis/read_report.hpp"
 #include "os/files.hpp"
-#include "os/residence.hpp"
 #include "report/wording.hpp"
 #include "review.hpp"
 #include "watch/door.hpp"
@@ -34,17 +33,13 @@ pid_t find_watched(pid_t process) {
     if (kill(process, 0) != 0)
       throw std::runtime_error(
           about(process, errno == ESRCH ? "does not exist" : "belongs to another user"));
-    if (connect_to(process).is_open()) return process;
+    if (connect_to(process).line.is_open()) return process;
     for (const pid_t child :
          name_of_process(process) == "pagefam" ? children_of(process) : std::vector<pid_t>()) {
-      if (connect_to(child).is_open()) return child;
+      if (connect_to(child).line.is_open()) return child;
     }
   }
   throw std::runtime_error(about(process, why_no_door(process)));
-}
-
-os::ProcessSize size_of(pid_t process) {
-  return os::size_of_process(("/proc/" + std::to_string(process) + "/statm").c_str());
 }
 
 // Gives a profile the process's id as this command sees it. A process in a jail has no /proc to
@@ -94,10 +89,9 @@ class Call {
 
   static os::Descriptor open_line(pid_t process) {
     if (is_suspended(process)) throw std::runtime_error(about(process, why_silent(process)));
-    bool is_crowded = false;
-    os::Descriptor line = connect_to(process, &is_crowded);
-    if (line.is_open()) return line;
-    if (is_crowded) throw std::runtime_error(about(process, why_silent(process)));
+    Connection connection = connect_to(process);
+    if (connection.line.is_open()) return std::move(connection.line);
+    if (connection.is_crowded) throw std::runtime_error(about(process, why_silent(process)));
     throw Absent(about(process, why_silent(process)));
   }
 
@@ -228,7 +222,7 @@ std::vector<Figures> Targets::figures(const OnFailure& on_failure) {
     std::vector<std::pair<pid_t, std::unique_ptr<Call>>> asked;
     const auto ask = [&](pid_t process) {
       std::unique_ptr<Call> early;
-      if (size_of(process).data_bytes <= kLargestSmall) {
+      if (all.size() > 1 && size_of(process).data_bytes <= kLargestSmall) {
         early = std::make_unique<Call>(process, Question::kTally);
         early->stop_asking();
       }

@@ -22,6 +22,9 @@ class Call;
 // The processes that a command line names.
 class Targets {
  public:
+  using Act = std::function<void(pid_t)>;
+  using OnFailure = std::function<void(pid_t, const std::runtime_error&)>;
+
   explicit Targets(CLI::App& command);  // This adds the arguments.
 
   // Waits a moment for programs that are still starting. The id of a `pagefam run` stands for its
@@ -31,8 +34,6 @@ class Targets {
   // Calls act(id) for each process, and then for the workers that it has now. A worker that has not
   // opted in, or ends meanwhile, is passed over. Any other failure goes to `on_failure` if that is
   // set.
-  using Act = std::function<void(pid_t)>;
-  using OnFailure = std::function<void(pid_t, const std::runtime_error&)>;
   void for_each(const Act& act, const OnFailure& on_failure = {}) const;
 
   // The profile has its names, and the process's id as this command sees it.
