@@ -25,13 +25,16 @@ SECONDS = 2
 TURNS = 10  # Each start of a server gets this many loads.
 MODES = {"its own malloc": "", "default": "PAGEFAM_LEAKS=off", "production": "PAGEFAM_PRODUCTION=1"}
 NGINX_CONFIGURATION = """
-daemon off; worker_processes 2; pid nginx.pid; error_log stderr; events {{}}
+daemon off; worker_processes 2; {more} pid nginx.pid; error_log stderr; events {{}}
 http {{
   access_log off; client_body_temp_path .; proxy_temp_path .; fastcgi_temp_path .;
   uwsgi_temp_path .; scgi_temp_path .;
   server {{ listen 127.0.0.1:{port}; root .; }}
 }}
 """
+# Without this the kernel now and then puts both workers on one core, where each waits a whole tick
+# for the other. That decides the 99th percentile with any malloc, and hides smaller delays.
+A_CORE_FOR_EACH_WORKER = "worker_cpu_affinity auto;"
 
 
 class Load(NamedTuple):
@@ -65,9 +68,9 @@ def field(pattern: str, text: str) -> str:
     return found[1]
 
 
-def prepare_nginx(directory: Path, port: int) -> list[str]:
+def prepare_nginx(directory: Path, port: int, more: str = "") -> list[str]:
     (directory / "index.html").write_text("text " * 1000)
-    (directory / "nginx.conf").write_text(NGINX_CONFIGURATION.format(port=port))
+    (directory / "nginx.conf").write_text(NGINX_CONFIGURATION.format(port=port, more=more))
     return ["/usr/sbin/nginx", "-e", "stderr", "-p", str(directory), "-c", "nginx.conf"]
 
 
@@ -133,6 +136,7 @@ def load_postgres(directory: Path, port: int) -> Load:
 
 SERVERS = {
     "nginx": Server(prepare_nginx, load_nginx),
+    "pinned nginx": Server(partial(prepare_nginx, more=A_CORE_FOR_EACH_WORKER), load_nginx),
     "Redis": Server(prepare_redis, load_redis, fill_redis),
     "PostgreSQL": Server(prepare_postgres, load_postgres, fill_postgres),
 }
