@@ -10,9 +10,14 @@
 #include "os/descriptor.hpp"
 #include "os/keepers.hpp"
 #include "os/locals.hpp"
+#include "os/residence.hpp"
 
 namespace pagefam::os::error_stream {
 namespace {
+
+// Older headers lack these system calls, whose numbers are the same on every processor.
+constexpr long kPidfdOpen = 434;
+constexpr long kPidfdGetfd = 438;
 
 // Both are written once, at start.
 constinit KeptDescriptor original;
@@ -56,6 +61,15 @@ bool write_through(pid_t process, int descriptor, std::string_view text) noexcep
   return true;
 }
 
+// Gives a thread with descriptors of its own the program's stderr. /proc cannot open a socket, nor
+// what the process had opened before it changed its user. The calls that can are unusual ones.
+Descriptor borrow_from_program() noexcept {
+  Descriptor reopened("/proc/self/fd/2", O_WRONLY | O_APPEND | O_NONBLOCK);
+  if (reopened.is_open() || has_call_filter()) return reopened;
+  const Descriptor process(static_cast<int>(syscall(kPidfdOpen, getpid(), 0)));
+  return Descriptor(static_cast<int>(syscall(kPidfdGetfd, process.number(), STDERR_FILENO, 0)));
+}
+
 }  // namespace
 
 void remember() noexcept {
@@ -84,7 +98,7 @@ void use_original() noexcept { original_only = true; }
 void write(std::string_view text) noexcept {
   const ErrnoKeeper keeper;
   if (locals.has_own_descriptors) {
-    const Descriptor programs("/proc/self/fd/2", O_WRONLY | O_APPEND | O_NONBLOCK);
+    const Descriptor programs = borrow_from_program();
     if (programs.is_open() || locals.has_own_error_socket)
       write_all(programs.is_open() ? programs.number() : STDERR_FILENO, text);
     return;

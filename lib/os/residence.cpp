@@ -121,7 +121,7 @@ ProcessSize size_of_process(const char* statm) noexcept {
   char* next = const_cast<char*>(file.after("\n").data());
   for (std::size_t& field : pages) field = std::strtoull(next, &next, 10);
   const auto page = static_cast<std::size_t>(getpagesize());
-  return {pages[1] * page, pages[5] * page};
+  return {pages[1] * page, (pages[1] - pages[2]) * page, pages[5] * page};
 }
 
 // A limit can be on any ancestor. In a container the top of the mount may be the group itself.

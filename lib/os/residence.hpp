@@ -32,12 +32,14 @@ class ResidentPages {
   Descriptor page_flags_;
 };
 
-// Both are 0 without /proc.
+// All are 0 without /proc.
 struct ProcessSize {
   std::size_t resident_bytes = 0;
-  std::size_t data_bytes = 0;  // RLIMIT_DATA limits this.
+  std::size_t private_bytes = 0;  // These are resident, and neither a file's nor shared memory.
+  std::size_t data_bytes = 0;     // RLIMIT_DATA limits this.
 };
-ProcessSize size_of_process(const char* statm = "/proc/self/statm") noexcept;
+// The file of the process as a whole has only zeros once its first thread has ended.
+ProcessSize size_of_process(const char* statm = "/proc/thread-self/statm") noexcept;
 
 // The limit of the cgroup that is nearest to its own. Cached files do not count as used once the
 // limit is near, since the kernel drops them before it kills.

@@ -24,8 +24,29 @@ struct Absent : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
+// A process has closed the connection, as happens when it starts another program.
+struct HungUp : std::runtime_error {
+  using std::runtime_error::runtime_error;
+};
+
+// A process has let the time for its answer pass.
+struct TimedOut : std::runtime_error {
+  using std::runtime_error::runtime_error;
+};
+
+// The first byte comes at once from a process that is not busy with another client. Once one
+// process of a round has timed out, the rest get less time, or a few that hang would take longer
+// than Prometheus waits.
+constexpr std::chrono::milliseconds kPatience{4000};
+constexpr std::chrono::milliseconds kShortPatience{400};
+
 std::string about(pid_t process, const std::string& problem) {
   return "process " + std::to_string(process) + ' ' + problem;
+}
+
+bool has_door(pid_t process) {
+  const Connection connection = connect_to(process);
+  return connection.line.is_open() || connection.is_crowded;
 }
 
 pid_t find_watched(pid_t process) {
@@ -33,10 +54,10 @@ pid_t find_watched(pid_t process) {
     if (kill(process, 0) != 0)
       throw std::runtime_error(
           about(process, errno == ESRCH ? "does not exist" : "belongs to another user"));
-    if (connect_to(process).line.is_open()) return process;
+    if (has_door(process)) return process;
     for (const pid_t child :
          name_of_process(process) == "pagefam" ? children_of(process) : std::vector<pid_t>()) {
-      if (connect_to(child).line.is_open()) return child;
+      if (has_door(child)) return child;
     }
   }
   throw std::runtime_error(about(process, why_no_door(process)));
@@ -55,14 +76,13 @@ void see_from_outside(Profile& profile, pid_t process) {
 // A question to a process, and its answer.
 class Call {
  public:
-  Call(pid_t process, Question question) : process_(process), line_(open_line(process)) {
+  Call(pid_t process, Question question, std::chrono::milliseconds patience)
+      : process_(process), line_(open_line(process)), first_byte_due_(Clock::now() + patience) {
     ask(question);
   }
 
   // Says that no more questions will come, so that the process does not wait for one.
   void stop_asking() const noexcept { shutdown(line_.number(), SHUT_WR); }
-
-  bool has_begun() const noexcept { return has_begun_; }
 
   void ask(Question question, const std::string& details = "") {
     question_ = question;
@@ -81,7 +101,8 @@ class Call {
                   : answer.ends_with(question_ == Question::kTally ? " \n" : "\n}\n"))
       return answer.substr(answer[0] == ' ' ? 1 : 0);
     open_line(process_);  // This tells a process that has gone from one that is silent.
-    throw std::runtime_error(about(process_, why_silent(process_)));
+    if (has_hung_up_) throw HungUp(about(process_, why_silent(process_)));
+    throw TimedOut(about(process_, why_silent(process_)));
   }
 
  private:
@@ -96,10 +117,9 @@ class Call {
   }
 
   std::string receive() {
-    // The first byte comes at once from a process that can answer. A vast heap takes a while to
-    // read.
     const auto left = std::chrono::ceil<std::chrono::milliseconds>(first_byte_due_ - Clock::now());
     const int milliseconds_for_first = std::max(static_cast<int>(left.count()), 0);
+    // A vast heap takes a while to read.
     const int milliseconds_for_rest = question_ == Question::kSnapshot ? 600'000 : 30'000;
     std::string answer;
     std::array<char, 65536> buffer;
@@ -108,7 +128,8 @@ class Call {
          poll(&readable, 1, has_begun_ ? milliseconds_for_rest : milliseconds_for_first) > 0;
          has_begun_ = true) {
       const ssize_t got = recv(line_.number(), buffer.data(), buffer.size(), 0);
-      if (got <= 0) break;
+      has_hung_up_ = got <= 0;
+      if (has_hung_up_) break;
       answer.append(buffer.data(), static_cast<std::size_t>(got));
     }
     return answer;
@@ -117,13 +138,14 @@ class Call {
   pid_t process_;
   os::Descriptor line_;
   // It counts from the question, so the waits for processes that were asked together overlap.
-  Clock::time_point first_byte_due_ = Clock::now() + std::chrono::seconds(4);
+  Clock::time_point first_byte_due_;
   Question question_{};
   bool has_begun_ = false;
+  bool has_hung_up_ = false;
 };
 
 std::string ask_process(pid_t process, Question question) {
-  return Call(process, question).answer();
+  return Call(process, question, kPatience).answer();
 }
 
 std::string save_snapshot(pid_t process, std::string path) {
@@ -147,7 +169,8 @@ Targets::Targets(CLI::App& command) {
 
 void Targets::find() { std::ranges::transform(processes_, processes_.begin(), find_watched); }
 
-std::vector<pid_t> Targets::list() const {
+std::vector<pid_t> Targets::begin_round() {
+  has_timed_out_ = false;
   std::vector<pid_t> all;
   std::set<pid_t> seen;
   const auto add = [&](const std::vector<pid_t>& processes) {
@@ -159,10 +182,19 @@ std::vector<pid_t> Targets::list() const {
   return all;
 }
 
-void Targets::attempt(pid_t process, const Act& act, const OnFailure& on_failure) const {
+std::unique_ptr<Call> Targets::call(pid_t process, Question question) const {
+  return std::make_unique<Call>(process, question, has_timed_out_ ? kShortPatience : kPatience);
+}
+
+void Targets::attempt(pid_t process, const Act& act, const OnFailure& on_failure) {
   try {
-    act(process);
+    try {
+      act(process);
+    } catch (const HungUp&) {
+      act(process);
+    }
   } catch (const std::runtime_error& error) {
+    has_timed_out_ |= dynamic_cast<const TimedOut*>(&error) != nullptr;
     const bool is_worker = std::ranges::find(processes_, process) == processes_.end();
     if (is_worker && dynamic_cast<const Absent*>(&error) != nullptr) return;
     if (!on_failure) throw;
@@ -170,8 +202,8 @@ void Targets::attempt(pid_t process, const Act& act, const OnFailure& on_failure
   }
 }
 
-void Targets::for_each(const Act& act, const OnFailure& on_failure) const {
-  for (const pid_t process : list()) attempt(process, act, on_failure);
+void Targets::for_each(const Act& act, const OnFailure& on_failure) {
+  for (const pid_t process : begin_round()) attempt(process, act, on_failure);
 }
 
 Explainer& Targets::explainer() { return explainer_ ? *explainer_ : explainer_.emplace(symbols_); }
@@ -184,7 +216,7 @@ stats::Snapshot Targets::with_lines(pid_t process, const std::string& json) {
 }
 
 stats::Snapshot Targets::profile_of(pid_t process, Question question) {
-  stats::Snapshot profile = with_lines(process, ask_process(process, question));
+  stats::Snapshot profile = with_lines(process, call(process, question)->answer());
   tidy(profile.sites);
   explainer().add_types(profile, Explainer::Age::kFresh);
   return profile;
@@ -195,17 +227,16 @@ Figures Targets::figures_of(pid_t process, Call* early) {
   std::optional<Figures> figures;
   try {
     if (early != nullptr) figures = tallies_.expand_known(early->answer());
-  } catch (const std::runtime_error&) {
+  } catch (const HungUp&) {
     // A process gives up a long answer if that is left unread for some seconds.
-    if (!early->has_begun()) throw;
   }
   if (!figures) {
-    Call call(process, Question::kTally);
+    const std::unique_ptr<Call> tally = call(process, Question::kTally);
     const auto ask_for_sites = [&](const std::string& wanted) {
-      call.ask(Question::kProfile, wanted);
-      return with_lines(process, call.answer());
+      tally->ask(Question::kProfile, wanted);
+      return with_lines(process, tally->answer());
     };
-    figures = tallies_.expand(call.answer(), ask_for_sites, explainer());
+    figures = tallies_.expand(tally->answer(), ask_for_sites, explainer());
   }
   see_from_outside(*figures, process);
   return std::move(*figures);
@@ -216,14 +247,14 @@ Figures Targets::figures_of(pid_t process, Call* early) {
 std::vector<Figures> Targets::figures(const OnFailure& on_failure) {
   constexpr std::size_t kMostAtOnce = 16;
   constexpr std::size_t kLargestSmall = 64 * kMiB;
-  const std::vector<pid_t> all = list();
+  const std::vector<pid_t> all = begin_round();
   std::vector<Figures> figures;
   for (std::size_t at = 0; at < all.size();) {
     std::vector<std::pair<pid_t, std::unique_ptr<Call>>> asked;
     const auto ask = [&](pid_t process) {
       std::unique_ptr<Call> early;
-      if (all.size() > 1 && size_of(process).data_bytes <= kLargestSmall) {
-        early = std::make_unique<Call>(process, Question::kTally);
+      if (all.size() > 1 && size_of(process).private_bytes <= kLargestSmall) {
+        early = call(process, Question::kTally);
         early->stop_asking();
       }
       asked.emplace_back(process, std::move(early));

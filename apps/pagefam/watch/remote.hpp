@@ -34,7 +34,7 @@ class Targets {
   // Calls act(id) for each process, and then for the workers that it has now. A worker that has not
   // opted in, or ends meanwhile, is passed over. Any other failure goes to `on_failure` if that is
   // set.
-  void for_each(const Act& act, const OnFailure& on_failure = {}) const;
+  void for_each(const Act& act, const OnFailure& on_failure = {});
 
   // The profile has its names, and the process's id as this command sees it.
   stats::Snapshot profile_of(pid_t process, Question question = Question::kProfile);
@@ -46,14 +46,16 @@ class Targets {
   bool is_one() const noexcept { return processes_.size() == 1 && !with_workers_; }
 
  private:
-  std::vector<pid_t> list() const;
-  void attempt(pid_t process, const Act& act, const OnFailure& on_failure) const;
+  std::vector<pid_t> begin_round();  // It gives the processes to ask.
+  std::unique_ptr<Call> call(pid_t process, Question question) const;
+  void attempt(pid_t process, const Act& act, const OnFailure& on_failure);
   Figures figures_of(pid_t process, Call* early);
   Explainer& explainer();
   stats::Snapshot with_lines(pid_t process, const std::string& json);
 
   std::vector<pid_t> processes_;
   bool with_workers_ = false;
+  bool has_timed_out_ = false;  // A process has done so in this round.
   std::vector<std::string> symbols_;
   // It is kept, since reading symbols takes far longer than a profile.
   std::optional<Explainer> explainer_;

@@ -226,8 +226,29 @@ TEST_F(Production, AHungWorkerStaysDownOnceItsQueueIsFull) {
   const std::string steps = R"sh(
     serve --workers $job
     get /metrics | grep -oP '^pagefam_up.* \K.' | sort
-    pagefam metrics --workers $job 2>&1 | grep -c -e 'gave no answer' -e '^pagefam_up.* 0' || true)sh";
-  expect_clean(with_server("start_a_deaf_worker", steps), "0\n1\n2\n");
+    set +o pipefail
+    pagefam metrics --workers $job 2>&1 | grep -c -e 'gave no answer' -e '^pagefam_up.* 0'
+    pagefam top --once $(pgrep -P $job) 2>&1 | grep -c 'gave no answer')sh";
+  expect_clean(with_server("start_a_deaf_worker", steps), "0\n1\n2\n1\n");
+}
+
+TEST_F(Production, OnceAWorkerHasTimedOutTheRestGetLessTime) {
+  expect(with_server("start_slow_workers_around_a_deaf_one",
+                     "pagefam metrics --workers $job 2>&1 | grep -oE 'is false|no answer'"),
+         2, "", "is false\nno answer\nno answer\n");
+}
+
+TEST_F(Production, AWorkerThatHangsUpIsAskedAgain) {
+  expect_clean(with_server("start_a_worker_that_hangs_up",
+                           "pagefam metrics --workers $job &>said || grep -c 'is false' said; "
+                           "serve --workers $job; get /metrics >page; grep -c 'is false' served"),
+               "1\n1\n");
+}
+
+TEST_F(Production, ResidentMemoryIsKnownAfterTheFirstThreadHasEnded) {
+  expect_clean(with_server("end_the_first_thread",
+                           "eventually 'grep zombie /proc/$job/status'; pagefam metrics $job"),
+               ContainsRegex("part=\"outside\"\\} [1-9]"));
 }
 
 TEST_F(Production, TheServedHeapProfileLeavesOutAProcessThatHasEndedButNotAStoppedOne) {

@@ -80,3 +80,10 @@ TEST_F(Profiles, ADirectoryThatCannotBeWrittenGetsAMessage) {
   expect("touch p; ulimit -c 0; " + server + "crash_and_exit", SIGSEGV,
          "cannot write a profile to");
 }
+
+TEST_F(Profiles, TheMessageOfAWorkerReachesASocket) {
+  if (run("grep 'Seccomp:.[12]' /proc/self/status").status == 0)
+    GTEST_SKIP() << "under a filter of system calls the socket is out of reach";
+  expect_clean("touch p; ulimit -c 0; " + server + "relay_a_workers_message",
+               Says("cannot write a profile to"));
+}

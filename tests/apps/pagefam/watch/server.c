@@ -136,8 +136,8 @@ SCENARIO(start_workers) {
   serve();
 }
 
-/* The kernel lets a listener's queue fill, but nothing answers, as in a process that hangs. */
-SCENARIO(start_a_deaf_worker) {
+/* Starts a worker that listens as pagefam does, but leaves its socket to `behave`. */
+static void start_false_worker(int queue, void (*behave)(int door)) {
   int ready[2];
   CHECK(pipe(ready) == 0);
   char byte = 0;
@@ -147,11 +147,75 @@ SCENARIO(start_a_deaf_worker) {
     const int door = socket(AF_UNIX, SOCK_STREAM, 0);
     CHECK(prctl(PR_SET_PDEATHSIG, SIGKILL) == 0);
     CHECK(bind(door, (struct sockaddr*)&address, sizeof address.sun_family + (size_t)length) == 0);
-    CHECK(listen(door, 0) == 0 && write(ready[1], "", 1) == 1);
-    for (;;) pause();
+    CHECK(listen(door, queue) == 0 && write(ready[1], "", 1) == 1);
+    for (;;) behave(door);
   }
   CHECK(read(ready[0], &byte, 1) == 1);
+}
+
+/* Passes over the connections that ask nothing. */
+static int accept_question(int door) {
+  for (char letter = 0;;) {
+    const int client = accept(door, NULL, NULL);
+    if (read(client, &letter, 1) == 1) return client;
+    close(client);
+  }
+}
+
+static void refuse(int client) {
+  send(client, "\0it is false", sizeof "it is false", MSG_NOSIGNAL);
+  close(client);
+}
+
+static void hang(int door) { (void)door, pause(); }
+
+static void answer_late(int door) {
+  const int client = accept_question(door);
+  sleep(2);
+  refuse(client);
+}
+
+static void hang_up_and_then_answer(int door) {
+  close(accept_question(door));
+  refuse(accept_question(door));
+}
+
+SCENARIO(start_a_deaf_worker) {
+  start_false_worker(0, hang);
   serve();
+}
+
+SCENARIO(start_slow_workers_around_a_deaf_one) {
+  start_false_worker(8, answer_late);
+  start_false_worker(8, hang);
+  start_false_worker(8, answer_late);
+  serve();
+}
+
+SCENARIO(start_a_worker_that_hangs_up) {
+  start_false_worker(8, hang_up_and_then_answer);
+  serve();
+}
+
+static void* serve_and_exit(void* unused) {
+  serve();
+  exit(unused != NULL);
+}
+
+SCENARIO(end_the_first_thread) {
+  start_thread(serve_and_exit, NULL);
+  pthread_exit(NULL);
+}
+
+/* Prints the first message of a worker whose stderr is a socket, as under a system's journal. */
+SCENARIO(relay_a_workers_message) {
+  int ends[2];
+  CHECK(socketpair(AF_UNIX, SOCK_STREAM, 0, ends) == 0);
+  if (fork() == 0) dup2(ends[1], STDERR_FILENO), abort();
+  close(ends[1]);
+  char text[200] = "";
+  CHECK(read(ends[0], text, sizeof text - 1) > 0 && wait(NULL) > 0);
+  puts(text);
 }
 
 SCENARIO(use_all_descriptors) {
