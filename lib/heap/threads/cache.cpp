@@ -72,8 +72,9 @@ std::size_t Cache::batch_for(Miss miss) noexcept {
 pf_cell Cache::take(std::size_t shard, std::size_t& grown_bytes) noexcept {
   if (count() == 0 && !storage_.empty()) {
     if (last_miss_ == Miss::kEmpty && overflowed_ != 0) grow(grown_bytes);
-    // Cached cells count towards the peak, so the first batches are small.
-    const std::size_t batch = std::min(batch_for(Miss::kEmpty), taken_ / 16 + 1);
+    // Cached cells count towards the peak, so the first batches are small. A grown cache takes no
+    // more than a new one, since what is left over would make it overflow at every request.
+    const std::size_t batch = std::min({batch_for(Miss::kEmpty), taken_ / 16 + 1, kMostCells});
     set_count(bin_.lend(shard, storage_.first(batch)));
     taken_ += count();
   }
