@@ -31,7 +31,7 @@ if(BUILD_SHARED_LIBS)
   set(pc_libs "-Wl,-rpath,\${libdir}")
 else()
   # A file, because pkg-config would put a backslash before the * of a pattern.
-  set(pc_libs "${PAGEFAM_CXX_LIBRARY} -lm -ldl -pthread -Wl,--eh-frame-hdr -Wl,--wrap=pf_abi3_thread -Wl,--export-dynamic-symbol-list=\${libdir}/libpagefam.exports")
+  set(pc_libs "${PAGEFAM_CXX_LIBRARY} -lm -ldl -pthread -Wl,--eh-frame-hdr -Wl,--wrap=pf_abi4_thread -Wl,--export-dynamic-symbol-list=\${libdir}/libpagefam.exports")
   file(CONFIGURE OUTPUT libpagefam.exports CONTENT "{ pf_*; };\n")
   install(FILES ${PROJECT_BINARY_DIR}/libpagefam.exports TYPE LIB)
 endif()

@@ -80,7 +80,7 @@ function(pagefam_add_library target type)
   endif()
   set_target_properties(${target} PROPERTIES
     OUTPUT_NAME pagefam LINKER_LANGUAGE CXX
-    SOVERSION 3) # This is the number in PF_ABI_NAME.
+    SOVERSION 4) # This is the number in PF_ABI_NAME.
   target_include_directories(${target} PUBLIC
     $<BUILD_INTERFACE:${pagefam_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
   if(type STREQUAL SHARED)
@@ -90,7 +90,7 @@ function(pagefam_add_library target type)
     # can still unwind at the very end. os/thread_pointer.cpp explains the last flag.
     target_link_libraries(${target} INTERFACE
       ${PAGEFAM_CXX_LIBRARY} -lm -ldl -pthread -Wl,--eh-frame-hdr "-Wl,--export-dynamic-symbol=pf_*"
-      $<$<STREQUAL:$<TARGET_PROPERTY:TYPE>,EXECUTABLE>:-Wl,--wrap=pf_abi3_thread>)
+      $<$<STREQUAL:$<TARGET_PROPERTY:TYPE>,EXECUTABLE>:-Wl,--wrap=pf_abi4_thread>)
   endif()
 endfunction()
 

@@ -127,7 +127,7 @@ void* place(Route& route, const BlockRequest& request, Fill fill, const Caller& 
   const auto on_cell = [](Run& run, std::size_t index) {
     run_table::enter_if_vacant(run, run.cell(index));
     // A run that is not in the table sends its cells here even if the cache has room.
-    if (pf_detail_keep(address_of(run.cell(index)), run.tags + index, run.bin.slot, run.shard) != 0)
+    if (pf_detail_keep(address_of(run.cell(index)), run.tags + index, run.shard_and_slot()) != 0)
       return;
     run.set_tag(index, -run.tag(index));
     thread_state::keep(run, run.entry(index));

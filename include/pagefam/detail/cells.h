@@ -11,7 +11,7 @@
 #ifndef PAGEFAM_DETAIL_CELLS_H
 #define PAGEFAM_DETAIL_CELLS_H
 
-#include <pagefam/detail/config.h>
+#include <pagefam/detail/thread.h>
 
 PF_BEGIN_C
 
@@ -22,34 +22,6 @@ enum {
   PF_SMALL_STEP = 16        /* and finds their caches in a table with this step. */
 };
 
-typedef int32_t pf_tag;
-
-/* The tag's address could be worked out from the cell's, but the next allocation would wait for
-   that: a processor holds its load of `top` back until earlier stores have their addresses. */
-typedef struct pf_cell {
-  void* data;
-  pf_tag* tag;
-} pf_cell;
-
-/* One thread's free cells of one bin. Only that thread writes `top`. Another thread may close the
-   cache by raising `bottom` and lowering `limit`, in order to take back cells that lie idle. */
-typedef struct pf_cache {
-  pf_cell* top;
-  pf_cell* bottom;
-  pf_cell* limit;
-  void* record; /* This leads to the rest of the cache, which only the library knows. */
-} pf_cache;
-
-/* A thread's table of caches. A slot is a byte offset into the table, where two caches lie. The
-   first holds cells of the thread's own shard, and serves its allocations. The second only collects
-   cells of other shards, so that two threads never keep writing to one line of tags. The caches at
-   slot 0 are always both empty and full. */
-typedef struct pf_thread {
-  char* table;
-  uint32_t table_bytes; /* It is 0 in a new thread, which sends every call to the slow path. */
-  uint8_t shard;
-} pf_thread;
-
 /* Describes a run, at the place in the table that a unit's address gives. If another run has that
    place, the unit's cells are freed by a call. Such a free may read the entry while it changes, but
    any mix of other runs' fields gives an index that is too large. */
@@ -57,48 +29,13 @@ typedef struct pf_run_entry {
   uintptr_t start;     /* The first cell is here. This is stored last, and the store releases. */
   uint64_t reciprocal; /* This is 2 to the 64th over the stride, rounded up. */
   pf_tag* tags;
-  uint32_t slot;
-  uint16_t cells;
-  uint8_t shard;
+  uint32_t shard_and_slot;
+  uint32_t cells;
 } pf_run_entry;
 
 PF_API extern const pf_run_entry* const pf_detail_runs PF_ABI(runs);
 
 #define PF_DETAIL_LOAD(place) __atomic_load_n(&(place), __ATOMIC_RELAXED)
-
-/* Gives the address of a thread-local variable of the library's. A compiler takes it that a
-   function stays on one thread, and would keep such an address across a call, after which a fiber
-   can be running on another. So the address is worked out in assembly each time. */
-#define PF_DETAIL_THREAD PF_ABI_NAME(thread)
-PF_INLINE const pf_thread* pf_detail_thread(void) {
-  const pf_thread* thread;
-#if defined(__x86_64__)
-  __asm__ volatile(
-      "mov{q %%fs:0, %0| %0, QWORD PTR fs:0}\n"
-      "add{q " PF_DETAIL_THREAD
-      "@gottpoff(%%rip), %0"
-      "| %0, QWORD PTR [rip + " PF_DETAIL_THREAD "@gottpoff]}"
-      : "=r"(thread)
-      :
-      : "cc");
-#else
-  uintptr_t offset;
-  __asm__ volatile(
-      "mrs %0, tpidr_el0\n"
-      "adrp %1, :gottprel:" PF_DETAIL_THREAD
-      "\n"
-      "ldr %1, [%1, :gottprel_lo12:" PF_DETAIL_THREAD
-      "]\n"
-      "add %0, %0, %1"
-      : "=r"(thread), "=r"(offset));
-#endif
-  return thread;
-}
-
-/* The slot must lie inside the table. */
-PF_INLINE pf_cache* pf_detail_cache(const pf_thread* thread, size_t slot) {
-  return PF_CAST(pf_cache*, PF_CAST(void*, thread->table + slot));
-}
 
 /* Gives 0 when the cache is empty or closed. The cell is claimed before the test. A thread that has
    closed the cache and fenced all threads can therefore take every cell below the `top` that it
@@ -118,9 +55,8 @@ PF_INLINE int pf_detail_pop(volatile pf_cache* cache, pf_cell* cell) {
 
 /* Pops a cell from this thread's cache at a slot. Gives 0 if there is none. */
 PF_INLINE int pf_detail_pop_at(uint32_t slot, pf_cell* cell) {
-  const pf_thread* thread = pf_detail_thread();
-  return PF_LIKELY(slot < thread->table_bytes) &&
-         pf_detail_pop(pf_detail_cache(thread, slot), cell);
+  pf_cache* cache;
+  return pf_detail_find_cache(slot, &cache) && pf_detail_pop(cache, cell);
 }
 
 /* Pops a cell and makes it live. Gives 0 if there is none. */
@@ -154,20 +90,22 @@ PF_INLINE int pf_detail_find_tag(const pf_run_entry* run, uintptr_t address, pf_
   return 1;
 }
 
-/* Frees a cell, whose run has this slot and shard. Gives 0, with nothing changed, if the cell is
+PF_INLINE uint32_t pf_detail_slot_in(size_t shard_and_slot) {
+  return PF_CAST(uint32_t, shard_and_slot) % (1U << PF_SHARD_SHIFT);
+}
+
+/* Frees a cell, whose run has this shard and slot. Gives 0, with nothing changed, if the cell is
    not live or the cache is full. */
-PF_INLINE int pf_detail_keep(uintptr_t address, pf_tag* tag, uint32_t slot, uint8_t shard) {
-  const pf_thread* thread = pf_detail_thread();
+PF_INLINE int pf_detail_keep(uintptr_t address, pf_tag* tag, uint32_t shard_and_slot) {
+  const size_t slot = pf_detail_cancel_shard(shard_and_slot);
   pf_cache* cache;
   pf_cell* top;
   pf_tag live;
 
-  if (PF_UNLIKELY(slot >= thread->table_bytes)) return 0;
-  cache = pf_detail_cache(thread, slot);
-  if (PF_UNLIKELY(shard != thread->shard)) {
-    __asm__ volatile(""); /* This keeps it a branch, which the rest need not wait for. */
-    ++cache;
-  }
+  /* One test passes a cell of this thread's shard. Any other goes to the second cache. */
+  if (PF_UNLIKELY(!pf_detail_find_cache(slot, &cache)) &&
+      !pf_detail_find_cache(pf_detail_slot_in(slot) + sizeof(pf_cache), &cache))
+    return 0;
   top = cache->top;
   if (PF_UNLIKELY(top >= PF_DETAIL_LOAD(cache->limit))) return 0;
   live = PF_DETAIL_LOAD(*tag);
@@ -187,7 +125,7 @@ PF_INLINE int pf_detail_push(const pf_run_entry* runs, uintptr_t address) {
   const pf_run_entry* run = pf_detail_entry(runs, address);
   pf_tag* tag;
   return pf_detail_find_tag(run, address, &tag) &&
-         pf_detail_keep(address, tag, PF_DETAIL_LOAD(run->slot), PF_DETAIL_LOAD(run->shard));
+         pf_detail_keep(address, tag, PF_DETAIL_LOAD(run->shard_and_slot));
 }
 
 PF_END_C

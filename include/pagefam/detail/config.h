@@ -55,8 +55,8 @@
 /* Inline code is compiled into programs, so the symbols that it uses carry the number of the
    layout it assumes. Headers and a library that disagree then fail to link or load. Raise the
    number with any change to a struct or constant under detail/. */
-#define PF_ABI_NUMBER 3
-#define PF_ABI_NAME(name) "pf_abi3_" #name
+#define PF_ABI_NUMBER 4
+#define PF_ABI_NAME(name) "pf_abi4_" #name
 #define PF_ABI(name) __asm__(PF_ABI_NAME(name))
 
 /* This is the owner of the ELF notes through which the library finds its copies and the families

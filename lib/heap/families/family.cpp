@@ -132,7 +132,7 @@ void Family::count_allocation(std::size_t bytes) noexcept {
   heat_[index] = 0;
   if (bins_ == nullptr) bins_ = side::create<Bins>();
   if (bins_ == nullptr) return;
-  bins_.load()->by_class[index] = side::create<Bin>(owner, peak_, layout_for(index));
+  bins_.load()->by_class[index] = Bin::create(owner, peak_, layout_for(index));
   publish_slots(index);
 }
 

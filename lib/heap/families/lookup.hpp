@@ -19,7 +19,7 @@ struct FoundCell {
   const pf_run_entry* run = pf_detail_entry(run_table::entries.data(), address_of(pointer));
   pf_tag* tag = nullptr;
   if (pf_detail_find_tag(run, address_of(pointer), &tag) == 0) return {};
-  const std::uint32_t slot = PF_DETAIL_LOAD(run->slot);
+  const std::uint32_t slot = pf_detail_slot_in(PF_DETAIL_LOAD(run->shard_and_slot));
   if (slot >= locals().caches.table_bytes) return {};
   const pf_cache* caches = pf_detail_cache(&locals().caches, slot);
   const void* cache = PF_LIKELY(caches[0].record != nullptr) ? caches[0].record : caches[1].record;

@@ -7,6 +7,10 @@
 
 namespace pagefam::heap {
 
+static_assert(offsetof(pf_thread, table) == 0 && offsetof(pf_thread, table_bytes) == 8 &&
+                  offsetof(pf_thread, shard_bits) == 12,
+              "The assembly in pagefam/detail/thread.h has these offsets.");
+
 struct Locals {
   pf_thread caches;    // Inline code reads this, and so it comes first.
   void* state;         // This is the heap's record of the thread.

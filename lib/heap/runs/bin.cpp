@@ -12,7 +12,11 @@ constexpr std::size_t kKeptFromOthers = 4 * kMiB;
 // A larger cell may be a stack or a buffer with room to spare, which is never written in full.
 constexpr std::size_t kLargestDenseCell = 10 * kKiB;
 
-constinit std::atomic<std::uint32_t> next_slot{Bin::kSlotBytes};
+// This leaves room for a shard above a slot, and keeps a hidden run's slot beyond every table.
+constexpr std::size_t kMostTableBytes = 1 << (PF_SHARD_SHIFT - 1);
+static_assert(kMaxShards <= 1 << (32 - PF_SHARD_SHIFT));
+
+constinit std::atomic<std::uint64_t> next_slot{Bin::kSlotBytes};
 
 }  // namespace
 
@@ -30,8 +34,11 @@ void Bin::Part::remove(Run& run) noexcept {
   add_free(-std::size_t{run.free_cells});
 }
 
-Bin::Bin(PageOwner& owner, Peak& peak, const RunLayout& layout) noexcept
-    : layout(layout), slot(next_slot.fetch_add(kSlotBytes)), owner(owner), peak_(peak) {}
+Bin* Bin::create(PageOwner& owner, Peak& peak, const RunLayout& layout) noexcept {
+  const std::uint64_t slot = next_slot.fetch_add(kSlotBytes);
+  if (slot >= kMostTableBytes) return nullptr;
+  return side::create<Bin>(owner, peak, layout, static_cast<std::uint32_t>(slot));
+}
 
 std::size_t Bin::lend(std::size_t shard, std::span<pf_cell> out) noexcept {
   std::unique_lock lock(locks::shards[shard]);

@@ -45,7 +45,10 @@ class Bin {
     std::size_t committed_bytes = 0;
   };
 
-  Bin(PageOwner& owner, Peak& peak, const RunLayout& layout) noexcept;
+  // Gives null when memory has run out, or once there are a million bins.
+  static Bin* create(PageOwner& owner, Peak& peak, const RunLayout& layout) noexcept;
+  Bin(PageOwner& owner, Peak& peak, const RunLayout& layout, std::uint32_t slot) noexcept
+      : layout(layout), slot(slot), owner(owner), peak_(peak) {}
 
   // These three take the locks that they need.
   // Fills the front of `out`, with the lowest address last. Gives the count, or 0 with no memory.

@@ -115,6 +115,10 @@ void Run::move_to_shard(std::size_t other) noexcept {
   run_table::enter(*this);
 }
 
+std::uint32_t Run::shard_and_slot() const noexcept {
+  return std::uint32_t{shard.load(std::memory_order_relaxed)} << PF_SHARD_SHIFT | bin.slot;
+}
+
 std::size_t Run::take_cells(std::span<pf_cell> out) noexcept {
   const std::size_t count = std::min<std::size_t>(out.size(), free_cells);
   PF_ASSERT(count != 0);

@@ -32,6 +32,7 @@ struct Run : Page, Cells {
 
   // Gives the run to a shard, whose lock must be held, and tells the inline free.
   void move_to_shard(std::size_t other) noexcept;
+  std::uint32_t shard_and_slot() const noexcept;
 
   // Takes free cells to fill `out` from its end, lowest address last, and gives their number.
   std::size_t take_cells(std::span<pf_cell> out) noexcept;

@@ -28,11 +28,10 @@ void for_each_entry(const Run& run, Visit visit) noexcept {
     if (!is_own && !__atomic_compare_exchange_n(&entry.tags, &none, run.tags, false,
                                                 __ATOMIC_ACQUIRE, __ATOMIC_ACQUIRE))
       return;
-    __atomic_store_n(&entry.shard, run.shard.load(std::memory_order_relaxed), __ATOMIC_RELAXED);
+    __atomic_store_n(&entry.shard_and_slot, run.shard_and_slot(), __ATOMIC_RELAXED);
     if (is_own) return;
     __atomic_store_n(&entry.reciprocal, run.layout.reciprocal, __ATOMIC_RELAXED);
-    __atomic_store_n(&entry.slot, run.bin.slot, __ATOMIC_RELAXED);
-    __atomic_store_n(&entry.cells, static_cast<std::uint16_t>(run.layout.cells), __ATOMIC_RELAXED);
+    __atomic_store_n(&entry.cells, run.layout.cells, __ATOMIC_RELAXED);
     __atomic_store_n(&entry.start, address_of(run.start), __ATOMIC_RELEASE);
   });
   // A caller with no lock may have raced the closing. This pairs with the write of `is_closed`:
@@ -51,7 +50,7 @@ void erase(const Run& run) noexcept {
 
 void hide(const Run& run) noexcept {
   for_each_entry(run, [](pf_run_entry& entry, bool /*is_own*/) {
-    __atomic_store_n(&entry.slot, UINT32_MAX, __ATOMIC_RELAXED);
+    __atomic_store_n(&entry.shard_and_slot, UINT32_MAX, __ATOMIC_RELAXED);
   });
 }
 

@@ -28,6 +28,8 @@ struct State {
   }
   void leave() noexcept { user.store(User::kNobody, std::memory_order_release); }
 
+  std::uint32_t shard() const noexcept { return thread.shard_bits >> PF_SHARD_SHIFT; }
+
   void for_each_cache(void (Cache::*act)() noexcept) const noexcept {
     for (Cache* cache = caches; cache != nullptr; cache = cache->next_in_thread) (cache->*act)();
   }
@@ -77,7 +79,7 @@ void retire(State& state) noexcept {
     state.may_have_cells = false;
     state.leave();
   }
-  --threads_in_shard[state.thread.shard];
+  --threads_in_shard[state.shard()];
 }
 
 void on_thread_end(void* /*state*/) noexcept {
@@ -110,7 +112,7 @@ State* claim_state() noexcept {
 }
 
 // Takes the first shard with the fewest threads, so that an ended thread's runs are soon reused.
-std::uint8_t join_shard() noexcept {
+std::uint32_t join_shard() noexcept {
   const std::span counts = std::span(threads_in_shard).first(settings.shards);
   for (;;) {
     const auto shard =
@@ -119,7 +121,7 @@ std::uint8_t join_shard() noexcept {
     const bool is_still_fewest =
         std::ranges::all_of(counts, [&](auto& count) { return count >= fewest; });
     if (is_still_fewest && shard->compare_exchange_strong(fewest, fewest + 1))
-      return static_cast<std::uint8_t>(shard - counts.begin());
+      return static_cast<std::uint32_t>(shard - counts.begin());
   }
 }
 
@@ -131,7 +133,7 @@ bool attach() noexcept {
 
   State* state = locals().has_ended ? nullptr : claim_state();
   if (state == nullptr) return false;
-  state->thread.shard = join_shard();
+  state->thread.shard_bits = join_shard() << PF_SHARD_SHIFT;
   locals().state = state;
   show_caches();
   if (has_key) pthread_setspecific(key, state);  // This comes last, since it may call malloc.
@@ -143,7 +145,7 @@ bool grow_table(State& state, std::uint32_t slot) noexcept {
   const std::uint32_t bytes = std::bit_ceil(std::max(slot + 1, 32 * Bin::kSlotBytes));
   auto* table = static_cast<char*>(side::allocate(bytes));
   if (table == nullptr) return false;
-  const pf_thread old = std::exchange(state.thread, {table, bytes, state.thread.shard});
+  const pf_thread old = std::exchange(state.thread, {table, bytes, state.thread.shard_bits});
   std::copy_n(old.table, old.table_bytes, table);
   for (Cache* cache = state.caches; cache != nullptr; cache = cache->next_in_thread)
     cache->ends = pf_detail_cache(&state.thread, address_of(cache->ends) - address_of(old.table));
@@ -173,7 +175,7 @@ bool with_cache(Bin& bin, const Run* freed_in, Use use) noexcept {
   State& state = *current();
   if (state.owes_flush) state.flush();
   const bool is_foreign =
-      freed_in != nullptr && freed_in->shard.load(std::memory_order_relaxed) != state.thread.shard;
+      freed_in != nullptr && freed_in->shard.load(std::memory_order_relaxed) != state.shard();
   const std::uint32_t slot = bin.slot + (is_foreign ? Bin::kSlotBytes / 2 : 0);
   Cache* cache = find_cache(state, slot);
   if (cache == nullptr) cache = add_cache(state, bin, slot);
@@ -189,7 +191,7 @@ bool with_cache(Bin& bin, const Run* freed_in, Use use) noexcept {
 pf_cell take(Bin& bin) noexcept {
   pf_cell cell{};
   if (!with_cache(bin, nullptr, [&](Cache& cache) {
-        cell = cache.take(current()->thread.shard, current()->grown_bytes);
+        cell = cache.take(current()->shard(), current()->grown_bytes);
       }))
     bin.lend(0, {&cell, 1});
   return cell;
@@ -260,7 +262,7 @@ void after_fork_in_child(bool had_other_threads) noexcept {
   }
   if (current() == nullptr) return;
   current()->next = nullptr;
-  threads_in_shard[current()->thread.shard] = 1;
+  threads_in_shard[current()->shard()] = 1;
   current()->life.reset();  // It was claimed under the parent's thread id.
   current()->life.try_claim();
 }

@@ -65,12 +65,8 @@ TEST(Runs, AFreeFindsExactlyTheCellsAtEveryStride) {
     pagefam::heap::Run run(any_bin, layout);
     run.start = reinterpret_cast<std::byte*>(uintptr_t{1} << 40) + layout.first_offset;
     run.tags = tags.data();
-    const pf_run_entry entry{pagefam::address_of(run.start),
-                             layout.reciprocal,
-                             run.tags,
-                             0,
-                             static_cast<uint16_t>(layout.cells),
-                             0};
+    const pf_run_entry entry{pagefam::address_of(run.start), layout.reciprocal, run.tags, 0,
+                             layout.cells};
     ASSERT_LE(layout.first_offset + run.range().size(), layout.run_bytes);
     pf_tag* tag = nullptr;
     const auto finds = [&](const std::byte* at) {

@@ -85,6 +85,21 @@ TEST(Caches, GrowToFitWhatIsBuiltAndDroppedAndNoFurtherThanTheirBound) {
   EXPECT_LE(cached_after_rounds(200000) * 48, pagefam::heap::settings.reserve_bytes / 2);
 }
 
+TEST(Caches, OneThatHasGrownKeepsAllTheCellsOfARound) {
+  for (const size_t cells : {15000U, 17000U, 20000U}) {
+    pf_family* family = fresh_family(16);
+    pf_trim();
+    size_t whole_rounds = 0;  // The sweep of each second spoils a round or two.
+    for (int round = 0; round < 30; ++round) {
+      free_all(allocate_many(family, cells));
+      inside(family).for_each_bin([&](const auto& bin) {
+        whole_rounds += *pagefam::heap::thread_state::cached_cells(bin) >= cells ? 1 : 0;
+      });
+    }
+    EXPECT_GE(whole_rounds, 20U) << cells;
+  }
+}
+
 TEST(Caches, ABusyThreadKeepsThemWhileTheRunsGrow) {
   pf_family* family = hot_family(64);
   size_t kept = 0;

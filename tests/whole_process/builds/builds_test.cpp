@@ -25,7 +25,7 @@ TEST_F(Builds, ReadlineAndTheProgramsSpdlogAreUndisturbed) {
 }
 
 TEST_F(Builds, TheSharedLibraryHasASonameAndExportsOnlyOurNames) {
-  expect_clean("readelf -d " LIB_DIR "/libpagefam.so", Says("[libpagefam.so.3]"));
+  expect_clean("readelf -d " LIB_DIR "/libpagefam.so", Says("[libpagefam.so.4]"));
   expect_clean("nm -D --defined-only " LIB_DIR
                "/libpagefam.so | awk '{print substr($3, 1, 3)}' | sort -u",
                "pf_\n");
@@ -33,7 +33,7 @@ TEST_F(Builds, TheSharedLibraryHasASonameAndExportsOnlyOurNames) {
 
 TEST_F(Builds, HeadersOfAnotherLayoutFailToLink) {
   expect("cp -r '" SOURCE_DIR
-         "/include' . && sed -i s/pf_abi3_/pf_abi0_/ include/pagefam/detail/config.h && cc "
+         "/include' . && sed -i s/pf_abi4_/pf_abi0_/ include/pagefam/detail/config.h && cc "
          "-Iinclude '" SOURCE_DIR "/apps/examples/employees.c' " LIB_DIR "/libpagefam.so",
          1, "undefined reference to `pf_abi0_");
 }
@@ -48,6 +48,12 @@ TEST_F(Builds, PublicHeadersWorkStrictlyInEveryDialectAndWhenDisabled) {
     for (const std::string dialect : {" -std=c89", " -std=c99", " -std=c11"})
       compiles.push_back(
           std::string(compiler).append(dialect).append(strict).append(source).append("c'"));
+  }
+  // The inline assembly has a second syntax, and another form for compilers that are too old.
+  for (const std::string compiler :
+       {"gcc -masm=intel", "clang -masm=intel", "gcc -U__GCC_ASM_FLAG_OUTPUTS__"}) {
+    if (run("uname -m").out == "x86_64\n")
+      compiles.push_back(std::string(compiler).append(strict).append(source).append("c'"));
   }
   for (const std::string compiler : {"g++", "clang++ -fno-exceptions"})
     compiles.push_back(std::string(compiler)
