@@ -31,8 +31,21 @@ std::vector<std::string> words_after(const std::string& path, std::string_view h
   return words;
 }
 
+// A process lives on after its first thread has ended, but /proc then shows that thread's remains.
+// Gives the id of another thread, or else the process's own.
+pid_t later_thread_of(pid_t process) {
+  std::error_code error;
+  for (std::filesystem::directory_iterator task(entry_of(process, "task"), error), end; task != end;
+       task.increment(error)) {
+    if (const pid_t thread = std::stoi(task->path().filename()); thread != process) return thread;
+  }
+  return process;
+}
+
 std::string state_of(pid_t process) {
-  return words_after(entry_of(process, "status"), "State:")[0];
+  const auto read = [](pid_t id) { return words_after(entry_of(id, "status"), "State:")[0]; };
+  const std::string state = read(process);
+  return state == "Z" ? read(later_thread_of(process)) : state;
 }
 
 bool has_other_namespace(pid_t process, const char* kind) {
@@ -142,7 +155,9 @@ std::string name_of_process(pid_t process) {
 }
 
 os::ProcessSize size_of(pid_t process) {
-  return os::size_of_process(entry_of(process, "statm").c_str());
+  const auto read = [](pid_t id) { return os::size_of_process(entry_of(id, "statm").c_str()); };
+  const os::ProcessSize size = read(process);
+  return size.resident_bytes == 0 ? read(later_thread_of(process)) : size;
 }
 
 }  // namespace pagefam::command

@@ -245,7 +245,12 @@ TEST_F(Production, AWorkerThatHangsUpIsAskedAgain) {
                "1\n1\n");
 }
 
-TEST_F(Production, ResidentMemoryIsKnownAfterTheFirstThreadHasEnded) {
+TEST_F(Production, AProcessLivesOnAfterItsFirstThreadHasEnded) {
+  expect(with_server("end_the_first_thread",
+                     "eventually 'grep zombie /proc/$job/status'; trap 'kill -CONT $job' EXIT; "
+                     "kill -STOP $job; eventually '! grep State:.[RS] /proc/$job/task/*/status'; "
+                     "pagefam top --once $job"),
+         2, "cannot answer, since it is stopped");
   expect_clean(with_server("end_the_first_thread",
                            "eventually 'grep zombie /proc/$job/status'; pagefam metrics $job"),
                ContainsRegex("part=\"outside\"\\} [1-9]"));
