@@ -31,27 +31,31 @@ std::vector<std::string> words_after(const std::string& path, std::string_view h
   return words;
 }
 
-// A process lives on after its first thread has ended, but /proc then shows that thread's remains.
-// Gives the id of another thread, or else the process's own.
-pid_t later_thread_of(pid_t process) {
+std::vector<pid_t> threads_of(pid_t process) {
+  std::vector<pid_t> threads;
   std::error_code error;
   for (std::filesystem::directory_iterator task(entry_of(process, "task"), error), end; task != end;
-       task.increment(error)) {
-    if (const pid_t thread = std::stoi(task->path().filename()); thread != process) return thread;
-  }
-  return process;
+       task.increment(error))
+    threads.push_back(std::stoi(task->path().filename()));
+  return threads;
+}
+
+// A process lives on after its first thread has ended, but /proc then shows that thread's remains,
+// which have no program. This gives the entry of a thread that runs, if there is one.
+std::string live_entry_of(pid_t process, const char* name) {
+  const bool has_remains = access(entry_of(process, "exe").c_str(), F_OK) != 0;
+  const std::vector<pid_t> threads = has_remains ? threads_of(process) : std::vector<pid_t>();
+  return entry_of(threads.size() > 1 ? threads[1] : process, name);
 }
 
 std::string state_of(pid_t process) {
-  const auto read = [](pid_t id) { return words_after(entry_of(id, "status"), "State:")[0]; };
-  const std::string state = read(process);
-  return state == "Z" ? read(later_thread_of(process)) : state;
+  return words_after(live_entry_of(process, "status"), "State:")[0];
 }
 
 bool has_other_namespace(pid_t process, const char* kind) {
   struct stat theirs {};
   struct stat ours {};
-  return stat(entry_of(process, kind).c_str(), &theirs) == 0 &&
+  return stat(live_entry_of(process, kind).c_str(), &theirs) == 0 &&
          (stat((std::string("/proc/self/") + kind).c_str(), &ours) != 0 ||
           theirs.st_ino != ours.st_ino);
 }
@@ -68,7 +72,7 @@ Connection try_name(const std::string& name, pid_t process) {
 }
 
 // A process whose usual name was taken has added a suffix to that name. `found` is what the usual
-// name gave.
+// name gave, which is not tried twice since a full queue makes each try wait.
 Connection try_other_names(Connection found, const std::string& usual, pid_t process) {
   if (found.line.is_open()) return found;
   std::ifstream sockets("/proc/thread-self/net/unix");
@@ -100,9 +104,10 @@ Connection connect_to(pid_t process) {
   // A network and a user are changed for one thread alone, and the socket keeps both.
   const auto visit = [&] {
     if (has_other_network)
-      setns(os::Descriptor(entry_of(process, "ns/net").c_str(), O_RDONLY).number(), CLONE_NEWNET);
+      setns(os::Descriptor(live_entry_of(process, "ns/net").c_str(), O_RDONLY).number(),
+            CLONE_NEWNET);
     // In a user namespace the host's root is a stranger, so it comes as the process's own user.
-    const std::string user = words_after(entry_of(process, "status"), "Uid:")[1];
+    const std::string user = words_after(live_entry_of(process, "status"), "Uid:")[1];
     if (has_other_users && !user.empty()) syscall(SYS_setresuid, -1L, std::stol(user), -1L);
     return try_other_names(try_name(usual, process), usual, process);
   };
@@ -129,10 +134,10 @@ std::string why_silent(pid_t process) {
   if (has_ended(process)) return "has ended";
   if (const std::string state = state_of(process); state == "T" || state == "t")
     return "cannot answer, since it is stopped";
-  const std::string limit = words_after(entry_of(process, "limits"), "Max open files")[0];
+  const std::string limit = words_after(live_entry_of(process, "limits"), "Max open files")[0];
   std::error_code error;
   const auto open =
-      std::distance(std::filesystem::directory_iterator(entry_of(process, "fd"), error), {});
+      std::distance(std::filesystem::directory_iterator(live_entry_of(process, "fd"), error), {});
   if (!error && open >= std::atol(limit.c_str()))
     return "cannot answer, since it has used all of its " + limit + " descriptors";
   return "gave no answer. It answers only its own user and root, and not while it is frozen or "
@@ -141,10 +146,8 @@ std::string why_silent(pid_t process) {
 
 std::vector<pid_t> children_of(pid_t process) {
   std::vector<pid_t> children;
-  std::error_code error;
-  for (std::filesystem::directory_iterator task(entry_of(process, "task"), error), end; task != end;
-       task.increment(error)) {
-    std::ifstream list(task->path() / "children");
+  for (const pid_t thread : threads_of(process)) {
+    std::ifstream list(entry_of(process, "task/") + std::to_string(thread) + "/children");
     for (pid_t child = 0; list >> child;) children.push_back(child);
   }
   return children;
@@ -155,9 +158,7 @@ std::string name_of_process(pid_t process) {
 }
 
 os::ProcessSize size_of(pid_t process) {
-  const auto read = [](pid_t id) { return os::size_of_process(entry_of(id, "statm").c_str()); };
-  const os::ProcessSize size = read(process);
-  return size.resident_bytes == 0 ? read(later_thread_of(process)) : size;
+  return os::size_of_process(live_entry_of(process, "statm").c_str());
 }
 
 }  // namespace pagefam::command

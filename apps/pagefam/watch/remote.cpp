@@ -24,7 +24,8 @@ struct Absent : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
-// A process has closed the connection, as happens when it starts another program.
+// A process has closed the connection. It does so when it starts another program, or when a long
+// answer is left unread for some seconds, so it is asked once more.
 struct HungUp : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
@@ -144,12 +145,12 @@ class Call {
   bool has_hung_up_ = false;
 };
 
-std::string ask_process(pid_t process, Question question) {
-  return Call(process, question, kPatience).answer();
+std::string Targets::ask(pid_t process, Question question) const {
+  return call(process, question)->answer();
 }
 
-std::string save_snapshot(pid_t process, std::string path) {
-  const std::string json = ask_process(process, Question::kSnapshot);
+std::string Targets::save_snapshot(pid_t process, std::string path) const {
+  const std::string json = ask(process, Question::kSnapshot);
   for (int number = 1; path.empty(); ++number) {
     path = "pagefam-" + std::to_string(process) + '-' + std::to_string(number) + ".json";
     if (std::filesystem::exists(path)) path.clear();
@@ -216,20 +217,15 @@ stats::Snapshot Targets::with_lines(pid_t process, const std::string& json) {
 }
 
 stats::Snapshot Targets::profile_of(pid_t process, Question question) {
-  stats::Snapshot profile = with_lines(process, call(process, question)->answer());
+  stats::Snapshot profile = with_lines(process, ask(process, question));
   tidy(profile.sites);
   explainer().add_types(profile, Explainer::Age::kFresh);
   return profile;
 }
 
 // An early call's answer serves if it is whole, and has no new key.
-Figures Targets::figures_of(pid_t process, Call* early) {
-  std::optional<Figures> figures;
-  try {
-    if (early != nullptr) figures = tallies_.expand_known(early->answer());
-  } catch (const HungUp&) {
-    // A process gives up a long answer if that is left unread for some seconds.
-  }
+Figures Targets::figures_of(pid_t process, std::unique_ptr<Call> early) {
+  std::optional<Figures> figures = early ? tallies_.expand_known(early->answer()) : std::nullopt;
   if (!figures) {
     const std::unique_ptr<Call> tally = call(process, Question::kTally);
     const auto ask_for_sites = [&](const std::string& wanted) {
@@ -251,7 +247,7 @@ std::vector<Figures> Targets::figures(const OnFailure& on_failure) {
   std::vector<Figures> figures;
   for (std::size_t at = 0; at < all.size();) {
     std::vector<std::pair<pid_t, std::unique_ptr<Call>>> asked;
-    const auto ask = [&](pid_t process) {
+    const auto ask_early = [&](pid_t process) {
       std::unique_ptr<Call> early;
       if (all.size() > 1 && size_of(process).private_bytes <= kLargestSmall) {
         early = call(process, Question::kTally);
@@ -259,10 +255,10 @@ std::vector<Figures> Targets::figures(const OnFailure& on_failure) {
       }
       asked.emplace_back(process, std::move(early));
     };
-    while (at < all.size() && asked.size() < kMostAtOnce) attempt(all[at++], ask, on_failure);
+    while (at < all.size() && asked.size() < kMostAtOnce) attempt(all[at++], ask_early, on_failure);
     for (auto& entry : asked) {
       const auto read = [&](pid_t process) {
-        figures.push_back(figures_of(process, entry.second.get()));
+        figures.push_back(figures_of(process, std::move(entry.second)));
       };
       attempt(entry.first, read, on_failure);
     }

@@ -11,12 +11,6 @@ namespace pagefam::command {
 
 using process::watch::Question;
 
-// Gives the JSON report that answers a question, or nothing if the question gets none.
-std::string ask_process(pid_t process, Question question);
-
-// Writes a snapshot, and gives its path. With an empty path it takes a name that is not in use.
-std::string save_snapshot(pid_t process, std::string path);
-
 class Call;
 
 // The processes that a command line names.
@@ -36,6 +30,12 @@ class Targets {
   // set.
   void for_each(const Act& act, const OnFailure& on_failure = {});
 
+  // Gives the JSON report that answers a question, or nothing if the question gets none.
+  std::string ask(pid_t process, Question question) const;
+
+  // Writes a snapshot, and gives its path. With an empty path it takes a name that is not in use.
+  std::string save_snapshot(pid_t process, std::string path) const;
+
   // The profile has its names, and the process's id as this command sees it.
   stats::Snapshot profile_of(pid_t process, Question question = Question::kProfile);
 
@@ -49,7 +49,7 @@ class Targets {
   std::vector<pid_t> begin_round();  // It gives the processes to ask.
   std::unique_ptr<Call> call(pid_t process, Question question) const;
   void attempt(pid_t process, const Act& act, const OnFailure& on_failure);
-  Figures figures_of(pid_t process, Call* early);
+  Figures figures_of(pid_t process, std::unique_ptr<Call> early);
   Explainer& explainer();
   stats::Snapshot with_lines(pid_t process, const std::string& json);
 

@@ -169,7 +169,8 @@ class Screen {
     draw();
     try {
       notice_ = "wrote";
-      tracks_.targets.for_each([&](pid_t process) { notice_ += ' ' + save_snapshot(process, ""); });
+      tracks_.targets.for_each(
+          [&](pid_t process) { notice_ += ' ' + tracks_.targets.save_snapshot(process, ""); });
     } catch (const std::runtime_error& error) {
       notice_ = error.what();
     }

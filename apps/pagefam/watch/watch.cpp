@@ -34,8 +34,8 @@ class Snapshot {
           "each process gets a snapshot of its own, so --output is for one process alone");
     targets_.find();
     targets_.for_each([&](pid_t process) {
-      std::cout << (path_ == "-" ? ask_process(process, Question::kSnapshot)
-                                 : save_snapshot(process, path_) + '\n');
+      std::cout << (path_ == "-" ? targets_.ask(process, Question::kSnapshot)
+                                 : targets_.save_snapshot(process, path_) + '\n');
     });
     return 0;
   }
@@ -104,7 +104,7 @@ class Stacks {
   int operator()(Rest /*rest*/) {
     targets_->find();
     targets_->for_each([&](pid_t process) {
-      ask_process(process, mode_ == "full" ? Question::kFullStacks : Question::kUsualStacks);
+      targets_->ask(process, mode_ == "full" ? Question::kFullStacks : Question::kUsualStacks);
     });
     return 0;
   }

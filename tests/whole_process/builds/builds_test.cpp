@@ -49,12 +49,12 @@ TEST_F(Builds, PublicHeadersWorkStrictlyInEveryDialectAndWhenDisabled) {
       compiles.push_back(
           std::string(compiler).append(dialect).append(strict).append(source).append("c'"));
   }
+#ifdef __x86_64__
   // The inline assembly has a second syntax, and another form for compilers that are too old.
   for (const std::string compiler :
-       {"gcc -masm=intel", "clang -masm=intel", "gcc -U__GCC_ASM_FLAG_OUTPUTS__"}) {
-    if (run("uname -m").out == "x86_64\n")
-      compiles.push_back(std::string(compiler).append(strict).append(source).append("c'"));
-  }
+       {"gcc -masm=intel", "clang -masm=intel", "gcc -U__GCC_ASM_FLAG_OUTPUTS__"})
+    compiles.push_back(std::string(compiler).append(strict).append(source).append("c'"));
+#endif
   for (const std::string compiler : {"g++", "clang++ -fno-exceptions"})
     compiles.push_back(std::string(compiler)
                            .append(" -std=c++17 -Weffc++ -Wold-style-cast")

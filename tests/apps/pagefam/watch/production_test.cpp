@@ -328,6 +328,11 @@ TEST_F(Production, RootReachesOtherUsersAndNamespacesByTheIdOnTheHost) {
   for (const std::string& way :
        {nobody, nobody + " unshare -Urn", std::string("unshare -pfn --mount-proc")})
     expect_clean(while_running(way + server, ask), "1048576\t1\thold_a_mebibyte()\n");
+  // An ended first thread is in no namespace.
+  expect_clean(while_running("unshare -n env PAGEFAM_PRODUCTION=1 "
+                             "LD_PRELOAD=./libpagefam_preload.so ./server end_the_first_thread",
+                             "eventually 'grep zombie /proc/$job/status'; pagefam metrics $job"),
+               Says("pagefam_up"));
   // Both of these have the id 1, on one network.
   write("two", "mkfifo keep; unshare -pf" + server +
                    " <keep >first & exec 5>keep; echo >&5; until test -s first; do sleep 0.02; "
