@@ -15,7 +15,7 @@ class Running : public Process {
            "grow() { echo $1 >&3; read -r answer <&4; }; "
            "eventually() { for i in {1..1200}; do eval \"$1\" &>/dev/null && return; sleep 0.05; "
            "done; eval \"$1\"; }; "
-           "serve() { pagefam metrics --listen 0 \"$@\" 2>served 3>&- & "
+           "serve() { rm -f served; pagefam metrics --listen 0 \"$@\" 2>served 3>&- & "
            "trap 'kill -KILL $(jobs -p)' EXIT; eventually 'grep /metrics served'; "
            "place=$(grep -o '127.0.0.1:[0-9]*' served); }; "
            "get() { { printf 'GET %s HTTP/1.0\\r\\n\\r\\n' $1 >&5; cat <&5; } "
