@@ -54,7 +54,9 @@ void explain_unregistered(const pf_site& site) noexcept {
 }
 
 // Gives null with errno set on failure.
-heap::Route* find_route(const pf_site& site, const heap::Caller& caller) noexcept {
+[[gnu::noinline]] heap::Route* find_route(const pf_site& site,
+                                          const void* return_address) noexcept {
+  const heap::Caller caller = caller_of(site, return_address);
   process::start();
   heap::Family* family = find_family(site.type);
   if (family == nullptr) {
@@ -67,8 +69,9 @@ heap::Route* find_route(const pf_site& site, const heap::Caller& caller) noexcep
   return route;
 }
 
-heap::Route* route_of(pf_site& site, const void* return_address) noexcept {
-  return bind(site.route, [&] { return find_route(site, caller_of(site, return_address)); });
+[[gnu::always_inline]] inline heap::Route* route_of(pf_site& site,
+                                                    const void* return_address) noexcept {
+  return bind(site.route, [&] { return find_route(site, return_address); });
 }
 
 [[gnu::noinline]] void* allocate_after_miss(pf_site& site, std::size_t bytes, heap::Fill fill,

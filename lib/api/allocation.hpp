@@ -33,7 +33,7 @@ inline heap::Route* route_for(heap::Family& family, std::uintptr_t key) noexcept
 // Gives the route in a site's word. On the site's first call it stores there what find() gives,
 // which is null on failure. The release pairs with the acquire here and in the inline fast path.
 template <class Find>
-heap::Route* bind(const pf_route*& word, Find find) noexcept {
+[[gnu::always_inline]] inline heap::Route* bind(const pf_route*& word, Find find) noexcept {
   const pf_route* bound = __atomic_load_n(&word, __ATOMIC_ACQUIRE);
   if (bound->is_bound != 0) return static_cast<heap::Route*>(const_cast<pf_route*>(bound));
   heap::Route* route = find();

@@ -120,6 +120,7 @@ void* place(Route& route, const BlockRequest& request, Fill fill, const Caller& 
 }
 
 [[gnu::flatten]] void free(void* block, const Caller& caller) noexcept {
+  Block::prefetch_around(block);
   Page* page = page_map::find(block);
   // This comes before the lock is taken, since it may ask the dynamic loader.
   const OriginId freed_at =

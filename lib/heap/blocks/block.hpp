@@ -41,6 +41,15 @@ class alignas(16) Block {
     return at(static_cast<std::byte*>(const_cast<void*>(data)) - kMetaBytes);
   }
 
+  // A free reads a block's meta block, and only then learns where its neighbours' are. Those of
+  // small blocks lie nearby, so asking for them at once lets the cache misses overlap.
+  [[gnu::always_inline]] static void prefetch_around(const void* data) noexcept {
+#pragma GCC unroll 9
+    for (std::ptrdiff_t offset = -304; offset <= 208; offset += 64)
+      __builtin_prefetch(
+          reinterpret_cast<void*>(address_of(data) + static_cast<std::uintptr_t>(offset)));
+  }
+
   // Writes a new meta block.
   PF_NO_ASAN static Block& format(std::byte* start, std::size_t span, std::size_t previous_span,
                                   bool last, State state = State::kFree) noexcept {

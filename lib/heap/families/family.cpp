@@ -119,6 +119,7 @@ bool Family::allows(std::size_t wanted, std::size_t replaced) const noexcept {
 
 // Makes the family hot in time, and then the bin of each size that is.
 void Family::count_allocation(std::size_t bytes) noexcept {
+  if (blocks.hot && !may_use_runs()) return;
   // A large block costs system calls and page faults of its own, so fewer make a family hot.
   const std::uint8_t weight = bytes > kMaxStride       ? kHotAllocations / 2
                               : bytes > PF_SMALL_BYTES ? 8
