@@ -105,9 +105,11 @@ std::size_t BlockHeap::page_bytes_for(std::size_t bytes) const noexcept {
   if (page == nullptr) return nullptr;
   page->data_offset = static_cast<std::uint32_t>(data_offset_);
   const bool huge = is_huge(room_of(request));
+  const bool may_fill =
+      (hot || huge) && !request.may_be_sparse && huge_blocks_ < kMostDenseHugeBlocks;
   if (!page_pool::fill(*page, {owner_, huge ? Page::Kind::kHuge : Page::Kind::kBlocks, bytes,
                                std::max(align_, os::page_size()),
-                               !request.may_be_sparse && huge_blocks_ < kMostDenseHugeBlocks})) {
+                               may_fill ? page_pool::Use::kUnknown : page_pool::Use::kLittle})) {
     keep_record(*page);
     return nullptr;
   }
@@ -183,16 +185,15 @@ void BlockHeap::make_live(Page& page, Block& block, const BlockRequest& request)
 
 void BlockHeap::recycle(Page& page, Block& block) noexcept {
   PF_ASSERT(block.is_free() && page.occupied != 0);
-  const Tombstone tombstone{block.data(), block.origin(), block.freed_at(), owner_.name};
-  if (page.kind == Page::Kind::kHuge) return remove_page(page, tombstone);
-
-  --page.occupied;
-  ++frees_since_coalescing_;
-  space_.put(block);
-  repair_if_damaged();
-  if (page.occupied != 0) return;
-  space_.withdraw(chain_of(page));
-  remove_page(page, tombstone);
+  if (page.kind != Page::Kind::kHuge) {
+    --page.occupied;
+    ++frees_since_coalescing_;
+    space_.put(block);
+    repair_if_damaged();
+    if (page.occupied != 0) return;
+    space_.withdraw(chain_of(page));
+  }
+  remove_page(page, {block.data(), block.origin(), block.freed_at(), owner_.name});
   repair_if_damaged();
 }
 

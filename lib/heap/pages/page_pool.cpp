@@ -18,8 +18,14 @@ using reserve::idle;
 
 // A smaller heap, such as that of a server's worker, would grow by half with its first large page.
 constexpr std::size_t kLeastHeapForLargePages = 2 * os::kLargePage;
+// An interpreter fills its large buffers, and is 2% quicker with them in large pages. A server's
+// may stay empty. So pages of unknown use get only as much as those in full use have had, up to
+// this.
+constexpr std::size_t kMostOfUnknownUse = 32 * kMiB;
 
 // These are protected by locks::pool.
+std::size_t of_full_use = 0;  // Both count the bytes of large pages that were ever handed out.
+std::size_t of_unknown_use = 0;
 constinit std::array<Arena, 2> arenas;  // The index is the kind of page.
 constinit Arena large_pages{true};
 constinit std::array<Tombstone, 256> tombstones;
@@ -37,26 +43,41 @@ std::byte* take_idle(const Pool& pool, Extent::State wanted, std::size_t bytes,
   return base != nullptr && idle().cut(*extent, base, bytes) ? base : nullptr;
 }
 
+// Tells whether a new page may be cut from large pages, and counts it if so.
+bool claim_large_pages(const Request& request) noexcept {
+  if (request.use == Use::kLittle || !settings.large_pages || request.align > kUnit ||
+      request.bytes > os::kLargePage || reserve::used_bytes() < kLeastHeapForLargePages)
+    return false;
+  if (request.use == Use::kUnknown &&
+      of_unknown_use + request.bytes > std::min(of_full_use, kMostOfUnknownUse))
+    return false;
+  (request.use == Use::kAll ? of_full_use : of_unknown_use) += request.bytes;
+  return true;
+}
+
 // Sets the page's base, which is null on failure. Gives the large pages that the page has begun.
 std::span<std::byte> find_zeroed_memory(Page& page, const Request& request) noexcept {
-  Pool& pool = pool_of(page);
-  const bool large = request.dense && request.kind == Kind::kRun && settings.large_pages &&
-                     reserve::used_bytes() >= kLeastHeapForLargePages;
   constexpr std::size_t kLarge = os::kLargePage;
-  if (large && (page.base = take_idle(pool, Extent::State::kEmpty, kLarge, kLarge)) != nullptr) {
-    const std::span whole(page.base, kLarge);
-    if (page.bytes < kLarge) reserve::put(whole.subspan(page.bytes), pool, request.owner, true);
-    reserve::note_miss(pool, kLarge - page.bytes);
-    return whole;
-  }
+  Pool& pool = pool_of(page);
+  // Reserves what has been taken beyond the page, and is about to be resident.
+  const auto begin_large_pages = [&](std::size_t taken) {
+    if (taken != page.bytes) {
+      reserve::put({page.base + page.bytes, taken - page.bytes}, pool, request.owner, true);
+      reserve::note_miss(pool, taken - page.bytes);
+    }
+    return std::span(align_up(page.base, kLarge), align_up(page.base + taken, kLarge));
+  };
+  const bool large = claim_large_pages(request);
+  if (large && (page.base = take_idle(pool, Extent::State::kEmpty, kLarge, kLarge)) != nullptr)
+    return begin_large_pages(kLarge);
   page.base = take_idle(pool, Extent::State::kEmpty, page.bytes, request.align);
-  if (page.base == nullptr && large && (page.base = large_pages.take(page.bytes, kUnit)) != nullptr)
-    return {align_up(page.base, kLarge), align_up(page.base + page.bytes, kLarge)};
-  if (page.base == nullptr) {
-    page.base = request.kind == Kind::kHuge ? os::map(page.bytes, request.align)
-                                            : arenas[static_cast<std::size_t>(request.kind)].take(
-                                                  page.bytes, request.align);
-  }
+  if (page.base != nullptr) return {};
+  const std::size_t units = round_up(page.bytes, kUnit);
+  if (large && (page.base = large_pages.take(units, kUnit)) != nullptr)
+    return begin_large_pages(units);
+  page.base = request.kind == Kind::kHuge
+                  ? os::map(page.bytes, request.align)
+                  : arenas[static_cast<std::size_t>(request.kind)].take(page.bytes, request.align);
   return {};
 }
 
@@ -119,7 +140,8 @@ bool fill(Page& page, const Request& request) noexcept {
     reserve::add_used(page.bytes);
   }
   if (!begun.empty()) fault_in_large_pages(begun);
-  if (page.kind == Kind::kHuge && request.dense && settings.large_pages)
+  // A page of this size is a huge block's, and gets its large pages as the program writes to it.
+  if (page.bytes > os::kLargePage && request.use != Use::kLittle && settings.large_pages)
     os::allow_large_pages(page.base, page.bytes, true);
   if (is_outside_arenas(page)) os::sanitizer::add_roots(page.base, page.bytes);
   if (settings.sanitizer) os::sanitizer::forbid(page.base, page.bytes);

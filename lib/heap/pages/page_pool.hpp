@@ -8,12 +8,15 @@
 
 namespace pagefam::heap::page_pool {
 
+// How much of a page the program is likely to write. Large pages make the rest resident too.
+enum class Use : std::uint8_t { kLittle, kUnknown, kAll };
+
 struct Request {
   PageOwner& owner;
   Page::Kind kind;
   std::size_t bytes;
   std::size_t align;
-  bool dense = false;  // All of the page is likely to be written, so large pages waste nothing.
+  Use use = Use::kLittle;
 };
 
 // Gives `page` its memory and enters it in the page map. Gives false when memory has run out. It

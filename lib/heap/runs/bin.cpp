@@ -48,9 +48,12 @@ std::size_t Bin::lend(std::size_t shard, std::span<pf_cell> out) noexcept {
   Run* fresh = nullptr;
   if (part->partial.empty() && !adopt_run(*part, shard)) {
     // A shard that has filled one run is taken to fill the next one too.
-    const bool dense = !part->runs.empty() && layout.stride <= kLargestDenseCell;
+    using page_pool::Use;
+    const Use use = part->runs.empty()                   ? Use::kLittle
+                    : layout.stride <= kLargestDenseCell ? Use::kAll
+                                                         : Use::kUnknown;
     lock.unlock();
-    if ((fresh = Run::create(*this, dense)) == nullptr) return 0;
+    if ((fresh = Run::create(*this, use)) == nullptr) return 0;
     lock.lock();
     fresh->move_to_shard(shard);
     part->add(*fresh);

@@ -69,11 +69,11 @@ RunLayout::RunLayout(Holds holds, std::size_t stride, std::size_t object_bytes) 
   PF_ASSERT(!has_tags_inside() || tag_bytes() <= first_offset);
 }
 
-Run* Run::create(Bin& bin, bool dense) noexcept {
+Run* Run::create(Bin& bin, page_pool::Use use) noexcept {
   const RunLayout& layout = bin.layout;
   auto* run = side::create_with_tail<Run>(record_bytes(layout) - sizeof(Run), bin, layout);
   if (run == nullptr) return nullptr;
-  if (!page_pool::fill(*run, {bin.owner, Kind::kRun, layout.run_bytes, kUnit, dense})) {
+  if (!page_pool::fill(*run, {bin.owner, Kind::kRun, layout.run_bytes, kUnit, use})) {
     side::release(run, record_bytes(layout));
     return nullptr;
   }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "heap/pages/page_map.hpp"
+#include "heap/pages/page_pool.hpp"
 #include "heap/runs/cells.hpp"
 
 namespace pagefam::heap {
@@ -17,7 +18,7 @@ inline constinit std::atomic<std::size_t> bytes_in_runs{0};
 struct Run : Page, Cells {
   // Makes a run whose cells are all free, or gives null when memory has run out. No lock may be
   // held.
-  static Run* create(Bin& bin, bool dense) noexcept;
+  static Run* create(Bin& bin, page_pool::Use use) noexcept;
   void destroy() noexcept;
 
   // Keeps a run from being destroyed, with no lock that its cells need. Both need locks::survey,

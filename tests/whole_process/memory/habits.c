@@ -288,6 +288,24 @@ SCENARIO(memory_kept_by_mallopt) {
   CHECK(page_faults() - before < 500 && mebibytes(RESIDENT) >= 100);
 }
 
+/* Gives the MiB that become resident for 250 MiB of buffers, each with one page written. */
+static size_t growth_for_empty_buffers(size_t bytes) {
+  const size_t before = mebibytes(RESIDENT);
+  for (size_t total = 0; total < 250 * MIB; total += bytes) {
+    char* volatile buffer = malloc(bytes);
+    buffer[0] = 1;
+  }
+  return mebibytes(RESIDENT) - before;
+}
+
+SCENARIO(buffers_that_stay_empty) {
+  CHECK(growth_for_empty_buffers(MIB) < 8 || getpagesize() > 4096);
+  burst(8, 1000, 1);
+  CHECK(growth_for_empty_buffers(MIB + MIB / 2) < 8 + 6 || getpagesize() > 4096);
+  burst(100, 1000, 1);
+  CHECK(growth_for_empty_buffers(MIB / 2) < 32 || getpagesize() > 4096);
+}
+
 /* Memory becomes resident as the program writes to it, and not in steps of a large page. */
 SCENARIO(nothing_faulted_in_ahead) {
   burst(16, 1000, 1);

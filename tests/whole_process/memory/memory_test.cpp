@@ -66,6 +66,10 @@ TEST_F(Memory, MalloptKeepsMemoryAndRefusesTheRest) {
   expect_clean("SEED=1 " + habit("huge_blocks_resized_with_all_memory_kept"));
 }
 
+TEST_F(Memory, LargePagesWasteLittleOnBuffersThatStayEmpty) {
+  expect_clean(habit("buffers_that_stay_empty"));
+}
+
 TEST_F(Memory, LargePagesCanBeTurnedOff) {
   expect_clean("PAGEFAM_LARGE_PAGES=0 " + habit("nothing_faulted_in_ahead"));
 }
