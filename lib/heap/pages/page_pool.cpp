@@ -18,14 +18,13 @@ using reserve::idle;
 
 // A smaller heap, such as that of a server's worker, would grow by half with its first large page.
 constexpr std::size_t kLeastHeapForLargePages = 2 * os::kLargePage;
-// An interpreter fills its large buffers, and is 2% quicker with them in large pages. A server's
-// may stay empty. So pages of unknown use get only as much as those in full use have had, up to
-// this.
+// A compiler or a database fills its large buffers, and is 4% quicker with them in large pages. A
+// server's may stay empty. So pages of unknown use get this much in all, and at most half the heap.
 constexpr std::size_t kMostOfUnknownUse = 32 * kMiB;
 
 // These are protected by locks::pool.
-std::size_t of_full_use = 0;  // Both count the bytes of large pages that were ever handed out.
-std::size_t of_unknown_use = 0;
+std::size_t in_lesser_pages = 0;  // It is the size of the heap, less pages above a large page.
+std::size_t of_unknown_use = 0;   // Such pages have been given this much in large pages.
 constinit std::array<Arena, 2> arenas;  // The index is the kind of page.
 constinit Arena large_pages{true};
 constinit std::array<Tombstone, 256> tombstones;
@@ -43,15 +42,22 @@ std::byte* take_idle(const Pool& pool, Extent::State wanted, std::size_t bytes,
   return base != nullptr && idle().cut(*extent, base, bytes) ? base : nullptr;
 }
 
+// Notes that a page's size has changed. A vast buffer is often a small program's, and barely used.
+void count(std::size_t old_bytes, std::size_t bytes) noexcept {
+  reserve::add_used(bytes - old_bytes);
+  if (old_bytes <= os::kLargePage) in_lesser_pages -= old_bytes;
+  if (bytes <= os::kLargePage) in_lesser_pages += bytes;
+}
+
 // Tells whether a new page may be cut from large pages, and counts it if so.
 bool claim_large_pages(const Request& request) noexcept {
   if (request.use == Use::kLittle || !settings.large_pages || request.align > kUnit ||
-      request.bytes > os::kLargePage || reserve::used_bytes() < kLeastHeapForLargePages)
+      request.bytes > os::kLargePage || in_lesser_pages < kLeastHeapForLargePages)
     return false;
-  if (request.use == Use::kUnknown &&
-      of_unknown_use + request.bytes > std::min(of_full_use, kMostOfUnknownUse))
+  if (request.use == Use::kAll) return true;
+  if (of_unknown_use + request.bytes > std::min(in_lesser_pages / 2, kMostOfUnknownUse))
     return false;
-  (request.use == Use::kAll ? of_full_use : of_unknown_use) += request.bytes;
+  of_unknown_use += request.bytes;
   return true;
 }
 
@@ -137,7 +143,7 @@ bool fill(Page& page, const Request& request) noexcept {
       return false;
     }
     if (page.came_zeroed) reserve::note_miss(pool_of(page), page.bytes);
-    reserve::add_used(page.bytes);
+    count(0, page.bytes);
   }
   if (!begun.empty()) fault_in_large_pages(begun);
   // A page of this size is a huge block's, and gets its large pages as the program writes to it.
@@ -155,7 +161,7 @@ void retire(Page& page, bool keep, const Tombstone& last_freed) noexcept {
   const os::Lock lock(locks::pool);
   if (last_freed.address != nullptr) tombstones[buried++ % tombstones.size()] = last_freed;
   page_map::erase(page);
-  reserve::add_used(-page.bytes);
+  count(page.bytes, 0);
   reserve::put(page.memory(), pool_of(page), *page.owner, keep);
 }
 
@@ -165,7 +171,7 @@ bool resize_huge(Page& page, std::size_t bytes, std::size_t align) noexcept {
   const os::Lock lock(locks::pool);
   std::byte* const base = bytes > page.bytes ? grow_huge(page, bytes, align) : page.base;
   if (base == nullptr) return false;
-  reserve::add_used(bytes - page.bytes);
+  count(page.bytes, bytes);
   if (bytes < page.bytes)
     reserve::put(page.memory().subspan(bytes), pool_of(page), *page.owner, keeps_rest);
   os::sanitizer::remove_roots(page.base, page.bytes);

@@ -124,8 +124,6 @@ void unmap_if(Matches matches) noexcept {
 
 IdleMemory& idle() noexcept { return immortal<IdleMemory>(); }
 
-std::size_t used_bytes() noexcept { return used; }
-
 void put(std::span<std::byte> memory, Pool& pool, PageOwner& owner, bool keep) noexcept {
   if (keep && memory.size() > limit()) {  // One page may not push everything else out.
     note_purge(pool, memory.size());

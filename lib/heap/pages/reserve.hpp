@@ -22,8 +22,7 @@ inline constinit std::atomic<std::size_t> requested_bytes{0};
 
 // These need locks::pool.
 IdleMemory& idle() noexcept;
-// These two concern the size of all pages that are not idle. A change may wrap around.
-std::size_t used_bytes() noexcept;
+// Changes the size of all pages that are not idle. The change may wrap around.
 void add_used(std::size_t bytes) noexcept;
 // Makes a range idle. With `keep` it joins the reserve, and otherwise the next purge takes it.
 void put(std::span<std::byte> memory, Pool& pool, PageOwner& owner, bool keep) noexcept;

@@ -288,22 +288,23 @@ SCENARIO(memory_kept_by_mallopt) {
   CHECK(page_faults() - before < 500 && mebibytes(RESIDENT) >= 100);
 }
 
-/* Gives the MiB that become resident for 250 MiB of buffers, each with one page written. */
-static size_t growth_for_empty_buffers(size_t bytes) {
-  const size_t before = mebibytes(RESIDENT);
-  for (size_t total = 0; total < 250 * MIB; total += bytes) {
+static void start_buffers(size_t count, size_t bytes) {
+  for (size_t i = 0; i < count; ++i) {
     char* volatile buffer = malloc(bytes);
     buffer[0] = 1;
   }
-  return mebibytes(RESIDENT) - before;
 }
 
+/* Large pages may cover half of the buffers, and 32 MiB at the most. */
 SCENARIO(buffers_that_stay_empty) {
-  CHECK(growth_for_empty_buffers(MIB) < 8 || getpagesize() > 4096);
-  burst(8, 1000, 1);
-  CHECK(growth_for_empty_buffers(MIB + MIB / 2) < 8 + 6 || getpagesize() > 4096);
-  burst(100, 1000, 1);
-  CHECK(growth_for_empty_buffers(MIB / 2) < 32 || getpagesize() > 4096);
+  const size_t before = mebibytes(RESIDENT);
+  void* volatile vast = calloc(200, MIB); /* It does not make the heap count as large. */
+  start_buffers(24, MIB);
+  free(vast);
+  CHECK(getpagesize() > 4096 || mebibytes(RESIDENT) - before < 12 + 5);
+  start_buffers(200, MIB / 2);
+  start_buffers(100, MIB + MIB / 2);
+  CHECK(getpagesize() > 4096 || mebibytes(RESIDENT) - before < 32 + 8);
 }
 
 /* Memory becomes resident as the program writes to it, and not in steps of a large page. */
