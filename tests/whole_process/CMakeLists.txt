@@ -67,6 +67,7 @@ target_compile_definitions(guarded_typed PRIVATE TYPED)
 add_flags(guarded ${unoptimised} -fno-builtin)
 add_flags(guarded_typed ${unoptimised} -fno-builtin)
 add_program(scarcity memory/scarcity.c pagefam_static -Wl,--wrap=mmap,--wrap=mremap)
+add_program(large_pages memory/large_pages.c pagefam_static -Wl,--wrap=munmap)
 
 add_program(habits memory/habits.c)
 add_flags(habits -fno-builtin)

@@ -77,8 +77,7 @@ void Arena::trim() noexcept {
 
 void Arena::unmap_rest() noexcept {
   PF_ASSERT(locks::pool.is_held());
-  if (cursor_ != end_ && os::unmap(cursor_, static_cast<std::size_t>(end_ - cursor_)))
-    end_ = cursor_;
+  if (room() != 0 && os::unmap(cursor_, room())) end_ = cursor_;
 }
 
 void Arena::retire_addresses() noexcept {

@@ -14,6 +14,9 @@ class Arena {
   // Gives zeroed memory, or null when address space has run out.
   std::byte* take(std::size_t bytes, std::size_t align) noexcept;
 
+  // Tells how much can be taken without a new mapping.
+  std::size_t room() const noexcept { return static_cast<std::size_t>(end_ - cursor_); }
+
   // Gives back the rest of the large page that has been begun.
   void trim() noexcept;
 

@@ -2,6 +2,8 @@
 
 #include <unistd.h>
 
+#include <utility>
+
 #include "heap/pages/arena.hpp"
 #include "heap/pages/locks.hpp"
 #include "heap/pages/page_map.hpp"
@@ -19,12 +21,12 @@ using reserve::idle;
 // A smaller heap, such as that of a server's worker, would grow by half with its first large page.
 constexpr std::size_t kLeastHeapForLargePages = 2 * os::kLargePage;
 // A compiler or a database fills its large buffers, and is 4% quicker with them in large pages. A
-// server's may stay empty. So pages of unknown use get this much in all, and at most half the heap.
+// server's may stay empty. So such buffers get half the heap, and never more than this in all.
 constexpr std::size_t kMostOfUnknownUse = 32 * kMiB;
 
 // These are protected by locks::pool.
-std::size_t in_lesser_pages = 0;  // It is the size of the heap, less pages above a large page.
-std::size_t of_unknown_use = 0;   // Such pages have been given this much in large pages.
+std::size_t heap_bytes = 0;      // It leaves out pages over 2 MiB, which are often barely used.
+std::size_t of_unknown_use = 0;  // It never falls, since freed memory may stay resident.
 constinit std::array<Arena, 2> arenas;  // The index is the kind of page.
 constinit Arena large_pages{true};
 constinit std::array<Tombstone, 256> tombstones;
@@ -42,49 +44,59 @@ std::byte* take_idle(const Pool& pool, Extent::State wanted, std::size_t bytes,
   return base != nullptr && idle().cut(*extent, base, bytes) ? base : nullptr;
 }
 
-// Notes that a page's size has changed. A vast buffer is often a small program's, and barely used.
+// Notes that a page's size has changed. A page that does not exist has the size 0.
 void count(std::size_t old_bytes, std::size_t bytes) noexcept {
   reserve::add_used(bytes - old_bytes);
-  if (old_bytes <= os::kLargePage) in_lesser_pages -= old_bytes;
-  if (bytes <= os::kLargePage) in_lesser_pages += bytes;
+  if (old_bytes <= os::kLargePage) heap_bytes -= old_bytes;
+  if (bytes <= os::kLargePage) heap_bytes += bytes;
 }
 
-// Tells whether a new page may be cut from large pages, and counts it if so.
-bool claim_large_pages(const Request& request) noexcept {
+bool suits_large_pages(const Request& request) noexcept {
   if (request.use == Use::kLittle || !settings.large_pages || request.align > kUnit ||
-      request.bytes > os::kLargePage || in_lesser_pages < kLeastHeapForLargePages)
+      request.bytes > os::kLargePage || heap_bytes < kLeastHeapForLargePages)
     return false;
-  if (request.use == Use::kAll) return true;
-  if (of_unknown_use + request.bytes > std::min(in_lesser_pages / 2, kMostOfUnknownUse))
-    return false;
-  of_unknown_use += request.bytes;
-  return true;
+  return request.use == Use::kAll ||
+         of_unknown_use + request.bytes <= std::min(heap_bytes / 2, kMostOfUnknownUse);
 }
 
 // Sets the page's base, which is null on failure. Gives the large pages that the page has begun.
 std::span<std::byte> find_zeroed_memory(Page& page, const Request& request) noexcept {
   constexpr std::size_t kLarge = os::kLargePage;
   Pool& pool = pool_of(page);
-  // Reserves what has been taken beyond the page, and is about to be resident.
+  // Keeps resident memory that this page does not need for the pool's later pages.
+  const auto put_by = [&](std::byte* base, std::size_t bytes) {
+    if (bytes == 0) return;
+    reserve::put({base, bytes}, pool, request.owner, true);
+    reserve::note_miss(pool, bytes);
+  };
   const auto begin_large_pages = [&](std::size_t taken) {
-    if (taken != page.bytes) {
-      reserve::put({page.base + page.bytes, taken - page.bytes}, pool, request.owner, true);
-      reserve::note_miss(pool, taken - page.bytes);
-    }
+    put_by(page.base + page.bytes, taken - page.bytes);
     return std::span(align_up(page.base, kLarge), align_up(page.base + taken, kLarge));
   };
-  const bool large = claim_large_pages(request);
-  if (large && (page.base = take_idle(pool, Extent::State::kEmpty, kLarge, kLarge)) != nullptr)
+  const bool large = suits_large_pages(request);
+  if (large && request.use == Use::kAll &&
+      (page.base = take_idle(pool, Extent::State::kEmpty, kLarge, kLarge)) != nullptr)
     return begin_large_pages(kLarge);
   page.base = take_idle(pool, Extent::State::kEmpty, page.bytes, request.align);
   if (page.base != nullptr) return {};
-  const std::size_t units = round_up(page.bytes, kUnit);
-  if (large && (page.base = large_pages.take(units, kUnit)) != nullptr)
-    return begin_large_pages(units);
+  if (const std::size_t units = round_up(page.bytes, kUnit); large) {
+    // The arena would unmap a rest that is too short, but the kernel keeps a large page whole.
+    if (const std::size_t rest = large_pages.room(); rest != 0 && rest < units)
+      put_by(large_pages.take(rest, kUnit), rest);
+    if (request.use == Use::kUnknown) of_unknown_use += units;
+    if ((page.base = large_pages.take(units, kUnit)) != nullptr) return begin_large_pages(units);
+  }
   page.base = request.kind == Kind::kHuge
                   ? os::map(page.bytes, request.align)
                   : arenas[static_cast<std::size_t>(request.kind)].take(page.bytes, request.align);
   return {};
+}
+
+// Once a huge block passes 2 MiB, it gets large pages as the program writes to it.
+void advise_if_vast(const Page& page, std::size_t old_bytes, Use use) noexcept {
+  if (old_bytes <= os::kLargePage && page.bytes > os::kLargePage && use != Use::kLittle &&
+      settings.large_pages)
+    os::allow_large_pages(page.base, page.bytes, true);
 }
 
 // Large pages are allowed only for the moment, so that the kernel never builds one by itself out of
@@ -146,9 +158,7 @@ bool fill(Page& page, const Request& request) noexcept {
     count(0, page.bytes);
   }
   if (!begun.empty()) fault_in_large_pages(begun);
-  // A page of this size is a huge block's, and gets its large pages as the program writes to it.
-  if (page.bytes > os::kLargePage && request.use != Use::kLittle && settings.large_pages)
-    os::allow_large_pages(page.base, page.bytes, true);
+  advise_if_vast(page, 0, request.use);
   if (is_outside_arenas(page)) os::sanitizer::add_roots(page.base, page.bytes);
   if (settings.sanitizer) os::sanitizer::forbid(page.base, page.bytes);
   return true;
@@ -165,7 +175,7 @@ void retire(Page& page, bool keep, const Tombstone& last_freed) noexcept {
   reserve::put(page.memory(), pool_of(page), *page.owner, keep);
 }
 
-bool resize_huge(Page& page, std::size_t bytes, std::size_t align) noexcept {
+bool resize_huge(Page& page, std::size_t bytes, std::size_t align, Use use) noexcept {
   PF_ASSERT(page.kind == Kind::kHuge && bytes != page.bytes);
   const bool keeps_rest = bytes < page.bytes && recover(page.memory().subspan(bytes));
   const os::Lock lock(locks::pool);
@@ -177,7 +187,8 @@ bool resize_huge(Page& page, std::size_t bytes, std::size_t align) noexcept {
   os::sanitizer::remove_roots(page.base, page.bytes);
   page_map::erase(page);
   page.base = base;
-  page.bytes = bytes;
+  const std::size_t old_bytes = std::exchange(page.bytes, bytes);
+  advise_if_vast(page, old_bytes, use);
   page_map::enter(page);
   os::sanitizer::add_roots(page.base, page.bytes);
   return true;

@@ -1,6 +1,7 @@
 /* Correct programs that run on hardened or unusual hosts, and know nothing of pagefam. */
 #define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier): glibc's switch */
 #include <dlfcn.h>
+#include <errno.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
 #include <malloc.h>
@@ -12,10 +13,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include <errno.h>
-#include "../../support/scenario.h"
-
-#define MIB ((size_t)1 << 20)
+#include "../../support/mappings.h"
 
 static char** arguments;
 static void* volatile kept;
@@ -122,21 +120,6 @@ SCENARIO(use_the_heap_and_lose_a_block) {
   start_thread(sleep_forever, NULL);
   pthread_join(start_thread(calloc_every_size, NULL), NULL);
   pthread_join(start_thread(lose, (void*)123), NULL);
-}
-
-/* Tells whether the kernel lists a flag, such as " dc" for MADV_DONTFORK, for an address. */
-static int has_flag(const void* address, const char* flag) {
-  FILE* file = fopen("/proc/self/smaps", "r");
-  int is_inside = 0, found = 0;
-  for (char line[600]; fgets(line, sizeof line, file) != NULL;) {
-    char* rest = NULL;
-    const size_t start = strtoul(line, &rest, 16);
-    if (*rest == '-')
-      is_inside = start <= (size_t)address && (size_t)address < strtoul(rest + 1, NULL, 16);
-    if (is_inside && strncmp(line, "VmFlags:", 8) == 0) found = strstr(line, flag) != NULL;
-  }
-  fclose(file);
-  return found;
 }
 
 SCENARIO(advise_huge_blocks) {

@@ -5,22 +5,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "../../support/scenario.h"
-
-#define MIB ((size_t)1 << 20)
-
-enum { ADDRESSES, RESIDENT };
-
-static size_t mebibytes(int kind) {
-  size_t pages[2] = {0, 0};
-  char text[100] = "";
-  FILE* file = fopen("/proc/self/statm", "r");
-  CHECK(file != NULL && fgets(text, sizeof text, file) != NULL && fclose(file) == 0);
-  char* rest = NULL;
-  pages[ADDRESSES] = strtoul(text, &rest, 10);
-  pages[RESIDENT] = strtoul(rest, NULL, 10);
-  return pages[kind] * (size_t)getpagesize() / MIB;
-}
+#include "../../support/mappings.h"
 
 static sem_t ready;
 static sem_t may_end;
@@ -286,25 +271,6 @@ SCENARIO(memory_kept_by_mallopt) {
   const long before = page_faults();
   burst(90, 4000, 0);
   CHECK(page_faults() - before < 500 && mebibytes(RESIDENT) >= 100);
-}
-
-static void start_buffers(size_t count, size_t bytes) {
-  for (size_t i = 0; i < count; ++i) {
-    char* volatile buffer = malloc(bytes);
-    buffer[0] = 1;
-  }
-}
-
-/* Large pages may cover half of the buffers, and 32 MiB at the most. */
-SCENARIO(buffers_that_stay_empty) {
-  const size_t before = mebibytes(RESIDENT);
-  void* volatile vast = calloc(200, MIB); /* It does not make the heap count as large. */
-  start_buffers(24, MIB);
-  free(vast);
-  CHECK(getpagesize() > 4096 || mebibytes(RESIDENT) - before < 12 + 5);
-  start_buffers(200, MIB / 2);
-  start_buffers(100, MIB + MIB / 2);
-  CHECK(getpagesize() > 4096 || mebibytes(RESIDENT) - before < 32 + 8);
 }
 
 /* Memory becomes resident as the program writes to it, and not in steps of a large page. */

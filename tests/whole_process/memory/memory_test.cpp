@@ -66,8 +66,12 @@ TEST_F(Memory, MalloptKeepsMemoryAndRefusesTheRest) {
   expect_clean("SEED=1 " + habit("huge_blocks_resized_with_all_memory_kept"));
 }
 
-TEST_F(Memory, LargePagesWasteLittleOnBuffersThatStayEmpty) {
-  expect_clean(habit("buffers_that_stay_empty"));
+TEST_F(Memory, LargePagesWasteLittleAndServeVastBuffers) {
+  if (getpagesize() != 4096 || !std::filesystem::exists("/sys/kernel/mm/transparent_hugepage"))
+    GTEST_SKIP() << "This system has no large pages of 2 MiB.";
+  for (const std::string name : {"buffers_that_stay_empty", "empty_buffers_where_full_ones_were",
+                                 "buffers_that_leave_a_rest", "a_buffer_that_grows_vast"})
+    expect_clean("PAGEFAM_LEAKS=off large_pages " + name);
 }
 
 TEST_F(Memory, LargePagesCanBeTurnedOff) {
