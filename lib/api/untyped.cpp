@@ -56,7 +56,9 @@ template <auto kTake>
   void* cell = nullptr;
   if (!heap::thread_state::is_own_work() && !heap::locks::Freeze::held_by_this_thread()) {
     auto& guesses = first_frames[(address_of(caller) * kHashFactor >> 32) % first_frames.size()];
-    cell = kTake({heap::malloc_slots, 0},
+    // In an exact run the room does not tell the family, so the table of all sizes would not do.
+    const auto& family = heap::untyped::plain_families[heap::untyped::range_of(bytes)];
+    cell = kTake({heap::untyped::slots_in(family), 0},
                  {&heap::malloc_slots, guesses, PF_CALLERS_REGISTERS(), caller},
                  {bytes, fill_of(allocator)});
   }

@@ -5,6 +5,14 @@
 namespace pagefam::heap {
 namespace {
 
+// A large buffer that grows is likely to grow again, as an interpreter's text does when it is
+// appended to. So it gets a power of two that is three to six times its size. Pages of that room
+// which it never reaches cost no memory.
+std::size_t room_to_grow(std::size_t room) noexcept {
+  const bool is_large = room > PF_SMALL_BYTES && room <= kMaxStride;
+  return is_large ? std::min(std::bit_ceil(3 * room), kMaxStride) : room;
+}
+
 // Untyped families only sort blocks by size and alignment, so any of them can hold malloc's block.
 bool may_stay_in(const Family& home, const Family& wanted) noexcept {
   return &home == &wanted ||
@@ -37,10 +45,9 @@ void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& cal
   const auto on_cell = [&](Run& run, std::size_t index) {
     old_bytes = run.bytes_of(index);
     if (run.layout.origin_in(run.tag(index)) == kIgnoredOrigin) origin = kIgnoredOrigin;
-    if (!fits_tag(origin)) return;
+    if (!fits_tag(origin) || run.owner != &family.owner || !family.may_use_runs()) return;
     if (room <= run.layout.most_bytes) clear_growth(block);
-    resized = resize_cell({family.slots(), tag_for(origin)}, run.entry(index), run.bin.slot,
-                          run.layout, bytes, room);
+    resized = resize_cell(run.entry(index), run.layout, tag_for(origin), bytes, room);
     if (resized == nullptr) return;
     in_epoch(resized);
     routes::arm(route, origin);
@@ -67,7 +74,7 @@ void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& cal
                   {.bytes = bytes,
                    .origin = origin,
                    .replaced = &home == &family ? *old_bytes : 0,
-                   .room = bytes > *old_bytes ? room_to_grow(room, *old_bytes) : room},
+                   .room = bytes > *old_bytes ? room_to_grow(room) : room},
                   Fill::kAny, caller);
   if (resized != nullptr)
     return move_contents(resized, block, std::min(bytes, *old_bytes), &caller);

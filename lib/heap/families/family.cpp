@@ -57,11 +57,12 @@ void Family::set_policy(const Policy& wanted) noexcept {
   for (std::size_t index = 0; index < size_class::kCount; ++index) publish_slots(index);
 }
 
-void Family::make_untyped(bool is_internal) noexcept {
+void Family::make_untyped(bool is_internal, std::size_t most_from_malloc) noexcept {
   PF_ASSERT(lock_.is_held());
   blocks.set_placement(settings.placement);
   blocks.hot = true;  // Programs expect a malloc not to make a system call for each free.
   object_bytes_ = SIZE_MAX;
+  most_from_malloc_ = most_from_malloc;
   internal = is_internal;
   if (is_internal) is_guarded_ = false;
   owner.uses_shared_pool = !is_internal;
@@ -150,11 +151,12 @@ void Family::count_allocation(std::size_t bytes) noexcept {
 
 // Opens a bin to the fast paths, or closes it if the family may not use runs.
 [[gnu::noinline]] void Family::publish_slots(std::size_t index) noexcept {
-  const Bin* bin = bin_of_class(index);
+  Bin* bin = bin_of_class(index);
   if (bin == nullptr) return;
-  Bins* bins = bins_;
-  const bool serves_malloc = is_untyped() && !internal && align == PF_SMALL_STEP;
-  for (Slots* slots : {&bins->slots, serves_malloc ? &malloc_slots : &bins->slots}) {
+  Slots* const own = &bins_.load()->slots;
+  bin->open_to = !may_use_runs() ? nullptr : most_from_malloc_ != 0 ? &malloc_slots : own;
+  // Spare room can take a bin past the family's range, where malloc must find the next family's.
+  for (Slots* slots : {own, bin->layout.stride <= most_from_malloc_ ? &malloc_slots : own}) {
     const auto set = [&](std::uint32_t& entry) {
       __atomic_store_n(&entry, may_use_runs() ? bin->slot : 0, __ATOMIC_RELAXED);
     };

@@ -76,7 +76,8 @@ class Family : public pf_family {
   Policy policy() noexcept;
   void set_policy(const Policy& wanted) noexcept;
   // Makes this a family that serves malloc or new, whose blocks leak only if nothing reaches them.
-  void make_untyped(bool is_internal) noexcept;
+  // `most_from_malloc` ends its range of sizes, and is 0 if it has none.
+  void make_untyped(bool is_internal, std::size_t most_from_malloc) noexcept;
   BlockHeap::Outcome allocate_block(BlockRequest request, Page* fresh) noexcept;
   void* resize_block(Page& page, Block& block, BlockRequest request) noexcept;
   // Makes the block in an open page live. Gives false if that would pass the limit.
@@ -180,6 +181,7 @@ class Family : public pf_family {
   os::Mutex& lock_;
   std::array<std::uint8_t, size_class::kCount> heat_{};
   std::size_t allocations_ = 0;
+  std::size_t most_from_malloc_ = 0;
   Peak peak_;
 };
 

@@ -9,7 +9,6 @@ namespace pagefam::heap {
 
 struct FoundCell {
   pf_tag* tag = nullptr;
-  std::uint32_t slot = 0;
   const Cache* cache = nullptr;  // It is one of this thread's, and has the cell's layout.
 };
 
@@ -23,7 +22,7 @@ struct FoundCell {
   if (slot >= locals().caches.table_bytes) return {};
   const pf_cache* caches = pf_detail_cache(&locals().caches, slot);
   const void* cache = PF_LIKELY(caches[0].record != nullptr) ? caches[0].record : caches[1].record;
-  return {tag, slot, static_cast<const Cache*>(cache)};
+  return {tag, static_cast<const Cache*>(cache)};
 }
 
 Fault diagnose_unmapped(const void* pointer) noexcept;

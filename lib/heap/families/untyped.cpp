@@ -9,33 +9,28 @@
 namespace pagefam::heap::untyped {
 namespace {
 
-Family* add(const char* name, std::size_t align, bool internal = false) noexcept {
+Family* add(const char* name, std::size_t align, bool internal = false,
+            std::size_t most = 0) noexcept {
   Family* family = with_room([&] { return registry::find_or_add({name, 1, align}); });
   if (family == nullptr || family->is_untyped()) return family;
   anything_untyped = true;
   const Family::Lock lock(*family);
-  if (!family->is_untyped()) family->make_untyped(internal);
+  if (!family->is_untyped()) family->make_untyped(internal, most);
   return family;
 }
 
-// There is one for each power of two from 16 bytes to 1 MiB, and one for the rest.
-constexpr std::size_t kFamilies = 18;
-constinit std::array<std::atomic<Family*>, kFamilies> families{};
-
 Family* family_by_size(std::size_t bytes) noexcept {
-  const std::size_t doublings =
-      bytes <= kAlign ? 0 : static_cast<std::size_t>(std::bit_width((bytes - 1) / kAlign));
-  const std::size_t index = std::min(doublings, kFamilies - 1);
-  if (Family* known = families[index].load(std::memory_order_acquire)) return known;
+  const std::size_t index = range_of(bytes);
+  if (Family* known = plain_families[index].load(std::memory_order_acquire)) return known;
 
   std::array<char, 48> name;
   const std::size_t least = index == 0 ? 0 : (kAlign << (index - 1)) + 1;
-  if (index == kFamilies - 1) {
+  if (index == plain_families.size() - 1) {
     std::snprintf(name.data(), name.size(), "untyped(%zu+)", least);
   } else {
     std::snprintf(name.data(), name.size(), "untyped(%zu-%zu)", least, kAlign << index);
   }
-  return families[index] = add(name.data(), kAlign);
+  return plain_families[index] = add(name.data(), kAlign, false, kAlign << index);
 }
 
 }  // namespace

@@ -33,15 +33,26 @@ inline constexpr std::size_t kAlign = alignof(std::max_align_t);
 // Gives null when memory has run out.
 Family* family_for(std::size_t bytes, std::size_t align) noexcept;
 
-// The index is the alignment's power of two. An entry is null until that alignment is asked for.
+// In both tables an entry is null until it is asked for. The first has a family for each power of
+// two from 16 bytes to 1 MiB, and one for the rest. The second has one for each alignment.
+inline constinit std::array<std::atomic<Family*>, 18> plain_families{};
 inline constinit std::array<std::atomic<Family*>, 64> aligned_families{};
+
+// Gives the index of a size's plain family.
+inline std::size_t range_of(std::size_t bytes) noexcept {
+  const auto doublings = std::bit_width((std::max<std::size_t>(bytes, 1) - 1) / kAlign);
+  return std::min<std::size_t>(doublings, plain_families.size() - 1);
+}
+
+[[gnu::always_inline]] inline const Slots& slots_in(const std::atomic<Family*>& entry) noexcept {
+  const Family* family = entry.load(std::memory_order_acquire);
+  return family != nullptr ? family->slots() : no_slots;
+}
 
 // `align` is a power of two in both of these.
 [[gnu::always_inline]] inline const Slots& slots_for(std::size_t align) noexcept {
   if (align <= kAlign) return malloc_slots;
-  const Family* family = aligned_families[static_cast<std::size_t>(std::countr_zero(align))].load(
-      std::memory_order_acquire);
-  return family != nullptr ? family->slots() : no_slots;
+  return slots_in(aligned_families[static_cast<std::size_t>(std::countr_zero(align))]);
 }
 
 // Gives the way into the fast path for a call from this address.

@@ -72,6 +72,8 @@ class Bin {
   const RunLayout layout;
   const std::uint32_t slot;
   PageOwner& owner;
+  // A call that uses this table of slots may resize a cell in place. It is null if none may.
+  std::atomic<const void*> open_to{nullptr};
 
  private:
   // One shard's runs, which that shard's lock protects.

@@ -52,7 +52,8 @@ struct RunLayout {
   }
 
   // Makes a cell live.
-  static void* stamp(Holds holds, pf_cell cell, pf_tag tag, std::size_t bytes) noexcept {
+  [[gnu::always_inline]] static void* stamp(Holds holds, pf_cell cell, pf_tag tag,
+                                            std::size_t bytes) noexcept {
     PF_ASSERT(tag > 0 && bytes <= kMaxStride);
     cell.data = in_register(cell.data);  // pf_detail_take_cell() says why.
     const auto size = static_cast<pf_tag>(bytes);

@@ -16,7 +16,7 @@ inline constexpr std::size_t kMaxStride = kMiB;
 namespace size_class {
 
 // Sizes are first rounded up to a step: 16 bytes as far as 512, and then a sixteenth of a doubling.
-constexpr std::size_t step_of(std::size_t bytes) noexcept {
+[[gnu::always_inline]] constexpr std::size_t step_of(std::size_t bytes) noexcept {
   const std::size_t last = bytes - (bytes != 0 ? 1 : 0);
   const auto shift = static_cast<std::size_t>(std::bit_width(last | 256)) - 5;
   return 16 * (shift - 4) + (last >> shift);
@@ -41,7 +41,10 @@ inline constexpr auto kByStep = [] {
 }();
 inline constexpr std::size_t kCount = kByStep.back() + 1;
 
-constexpr std::size_t of(std::size_t bytes) noexcept { return kByStep[step_of(bytes)]; }
+// Left to itself, gcc calls this from unlikely branches, which gives each fast path a stack frame.
+[[gnu::always_inline]] constexpr std::size_t of(std::size_t bytes) noexcept {
+  return kByStep[step_of(bytes)];
+}
 
 constexpr std::size_t stride(std::size_t index) noexcept {
   PF_ASSERT(index != 0);

@@ -34,7 +34,7 @@ Cache* Cache::create(pf_cache& ends, Bin& bin) noexcept {
 }
 
 Cache::Cache(pf_cache& ends, Bin& bin, std::size_t capacity) noexcept
-    : layout(bin.layout), ends(&ends), bin_(bin) {
+    : layout(bin.layout), bin(bin), ends(&ends) {
   ends.record = this;
   use({first_storage(), capacity});
 }
@@ -75,20 +75,20 @@ pf_cell Cache::take(std::size_t shard, std::size_t& grown_bytes) noexcept {
     // Cached cells count towards the peak, so the first batches are small. A grown cache takes no
     // more than a new one, since what is left over would make it overflow at every request.
     const std::size_t batch = std::min({batch_for(Miss::kEmpty), taken_ / 16 + 1, kMostCells});
-    set_count(bin_.lend(shard, storage_.first(batch)));
+    set_count(bin.lend(shard, storage_.first(batch)));
     taken_ += count();
   }
   pf_cell cell{};
-  if (pf_detail_pop(ends, &cell) == 0) bin_.lend(shard, {&cell, 1});
+  if (pf_detail_pop(ends, &cell) == 0) bin.lend(shard, {&cell, 1});
   return cell;
 }
 
 void Cache::keep(pf_cell cell) noexcept {
-  if (storage_.empty()) return bin_.take_back({&cell, 1});
+  if (storage_.empty()) return bin.take_back({&cell, 1});
   if (count() == storage_.size()) {
     const std::size_t oldest = batch_for(Miss::kFull);
     overflowed_ += oldest;
-    bin_.take_back(storage_.first(oldest));
+    bin.take_back(storage_.first(oldest));
     std::copy(storage_.data() + oldest, ends->top, storage_.data());
     set_count(storage_.size() - oldest);
   }
@@ -115,7 +115,7 @@ void Cache::drain() noexcept {
   os::sanitizer::acquired(&ends->top);
   if (end <= first) return;
   first_ = end;
-  bin_.take_back({first, end});
+  bin.take_back({first, end});
 }
 
 std::size_t Cache::count() const noexcept {

@@ -30,7 +30,8 @@ class Cache {
   std::size_t count() const noexcept;
 
   const RunLayout layout;  // This copy saves realloc a load.
-  pf_cache* ends;          // It changes when the thread's table grows.
+  Bin& bin;
+  pf_cache* ends;  // It changes when the thread's table grows.
   Cache* next_in_thread = nullptr;
 
  private:
@@ -42,7 +43,6 @@ class Cache {
   void set_count(std::size_t count) noexcept;
   std::size_t batch_for(Miss miss) noexcept;
 
-  Bin& bin_;
   std::span<pf_cell> storage_;
   std::atomic<pf_cell*> first_;  // The cells below this one have been drained.
   std::size_t taken_ = 0;        // It counts the cells that were ever refilled.

@@ -24,6 +24,14 @@ TEST_F(Preload, TheFastPathsKeepTheAlignmentAndTheSizeThatWasAskedFor) {
   }
 }
 
+TEST_F(Preload, ALeakIsNamedByItsOwnRangeOfSizes) {
+  for (const std::string run : {" pagefam run", " pagefam run --checks fast --stacks 0"}) {
+    const std::string program = run + " unmodified lose_beside_roomy_blocks";
+    expect("BYTES=24 OTHER=16" + program, 23, "1 untyped(17-32) from");
+    expect("BYTES=30000 OTHER=9000" + program, 23, "1 untyped(16385-32768) from");
+  }
+}
+
 TEST_F(Preload, AProgramThatLinksPagefamHasOneHeapAndOneReport) {
   for (const std::string program : {"verdict", "verdict_shared"}) {
     const Outcome outcome = expect("pagefam run --report r.json -- " + program + " leak", 23,

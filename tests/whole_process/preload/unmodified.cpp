@@ -98,6 +98,20 @@ SCENARIO(lose_from_a_hot_site) {
   }).join();
 }
 
+// Blocks of the size OTHER get spare room, from realloc or an exact run, and so their cells are as
+// large as those of the size BYTES. One block of that size is lost.
+SCENARIO(lose_beside_roomy_blocks) {
+  std::thread([] {
+    const size_t bytes = std::stoul(getenv("BYTES"));
+    const size_t other = std::stoul(getenv("OTHER"));
+    for (int left = 600; left >= 0; --left) {
+      if (left < 300) free(realloc(malloc(1), other));
+      void* volatile block = malloc(bytes);
+      if (left != 0) free(block);
+    }
+  }).join();
+}
+
 // The lost cell is the first of a fresh mapping, whose address the heap itself remembers.
 SCENARIO(lose_first_cell) {
   std::thread([] {
