@@ -99,20 +99,17 @@ std::size_t BlockHeap::page_bytes_for(std::size_t bytes) const noexcept {
   return round_up(std::max(least, usual), os::page_size());
 }
 
-page_pool::Use BlockHeap::use_of(const BlockRequest& request) const noexcept {
-  const bool may_fill = (hot || is_huge(room_of(request))) && !request.may_be_sparse &&
-                        huge_blocks_ < kMostDenseHugeBlocks;
-  return may_fill ? page_pool::Use::kUnknown : page_pool::Use::kLittle;
-}
-
 [[gnu::noinline]] Page* BlockHeap::make_page(const BlockRequest& request,
                                              std::size_t bytes) noexcept {
   Page* page = take_record();
   if (page == nullptr) return nullptr;
   page->data_offset = static_cast<std::uint32_t>(data_offset_);
   const bool huge = is_huge(room_of(request));
+  const bool may_fill =
+      (hot || huge) && !request.may_be_sparse && huge_blocks_ < kMostDenseHugeBlocks;
   if (!page_pool::fill(*page, {owner_, huge ? Page::Kind::kHuge : Page::Kind::kBlocks, bytes,
-                               std::max(align_, os::page_size()), use_of(request)})) {
+                               std::max(align_, os::page_size()),
+                               may_fill ? page_pool::Use::kUnknown : page_pool::Use::kLittle})) {
     keep_record(*page);
     return nullptr;
   }
@@ -235,8 +232,7 @@ void* BlockHeap::resize(Page& page, Block& block, const BlockRequest& request) n
     const std::size_t old_page_bytes = page.bytes;
     const std::size_t bytes = page_bytes_for(request.bytes);
     const std::size_t align = owner_.is_untyped ? 1 : align_;  // realloc need not keep a large one.
-    if (bytes != page.bytes && !page_pool::resize_huge(page, bytes, align, use_of(request)))
-      return nullptr;
+    if (bytes != page.bytes && !page_pool::resize_huge(page, bytes, align)) return nullptr;
     page_bytes_ += page.bytes - old_page_bytes;
     resized = &Block::format(chain_of(page).data(), Block::kMinSpan, 0, true);
   } else if (!space_.resize(block, request.bytes)) {

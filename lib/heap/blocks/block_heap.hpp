@@ -75,7 +75,6 @@ class BlockHeap {
   Block& take_from_new(Page& page, std::size_t bytes) noexcept;
   bool is_huge(std::size_t bytes) const noexcept { return data_offset_ + bytes > kHugeBytes; }
   std::size_t page_bytes_for(std::size_t bytes) const noexcept;
-  page_pool::Use use_of(const BlockRequest& request) const noexcept;
   void remove_page(Page& page, const Tombstone& last_freed = {}) noexcept;
   void make_live(Page& page, Block& block, const BlockRequest& request) noexcept;
   void recycle(Page& page, Block& block) noexcept;

@@ -2,8 +2,6 @@
 
 #include <unistd.h>
 
-#include <utility>
-
 #include "heap/pages/arena.hpp"
 #include "heap/pages/locks.hpp"
 #include "heap/pages/page_map.hpp"
@@ -26,7 +24,7 @@ constexpr std::size_t kMostOfUnknownUse = 32 * kMiB;
 
 // These are protected by locks::pool.
 std::size_t heap_bytes = 0;      // It leaves out pages over 2 MiB, which are often barely used.
-std::size_t of_unknown_use = 0;  // It never falls, since freed memory may stay resident.
+std::size_t of_unknown_use = 0;  // Such buffers have had this much, including those now freed.
 constinit std::array<Arena, 2> arenas;  // The index is the kind of page.
 constinit Arena large_pages{true};
 constinit std::array<Tombstone, 256> tombstones;
@@ -51,12 +49,12 @@ void count(std::size_t old_bytes, std::size_t bytes) noexcept {
   if (bytes <= os::kLargePage) heap_bytes += bytes;
 }
 
-bool suits_large_pages(const Request& request) noexcept {
-  if (request.use == Use::kLittle || !settings.large_pages || request.align > kUnit ||
-      request.bytes > os::kLargePage || heap_bytes < kLeastHeapForLargePages)
-    return false;
-  return request.use == Use::kAll ||
-         of_unknown_use + request.bytes <= std::min(heap_bytes / 2, kMostOfUnknownUse);
+// Tells whether a page may take so much of the large pages, and counts that if so.
+bool claim_large_pages(Use use, std::size_t bytes) noexcept {
+  if (use == Use::kAll) return true;
+  if (of_unknown_use + bytes > std::min(heap_bytes / 2, kMostOfUnknownUse)) return false;
+  of_unknown_use += bytes;
+  return true;
 }
 
 // Sets the page's base, which is null on failure. Gives the large pages that the page has begun.
@@ -73,17 +71,18 @@ std::span<std::byte> find_zeroed_memory(Page& page, const Request& request) noex
     put_by(page.base + page.bytes, taken - page.bytes);
     return std::span(align_up(page.base, kLarge), align_up(page.base + taken, kLarge));
   };
-  const bool large = suits_large_pages(request);
+  const bool large = page.suits_large_pages && request.align <= kUnit && page.bytes <= kLarge &&
+                     heap_bytes >= kLeastHeapForLargePages;
   if (large && request.use == Use::kAll &&
       (page.base = take_idle(pool, Extent::State::kEmpty, kLarge, kLarge)) != nullptr)
     return begin_large_pages(kLarge);
   page.base = take_idle(pool, Extent::State::kEmpty, page.bytes, request.align);
   if (page.base != nullptr) return {};
-  if (const std::size_t units = round_up(page.bytes, kUnit); large) {
-    // The arena would unmap a rest that is too short, but the kernel keeps a large page whole.
-    if (const std::size_t rest = large_pages.room(); rest != 0 && rest < units)
-      put_by(large_pages.take(rest, kUnit), rest);
-    if (request.use == Use::kUnknown) of_unknown_use += units;
+  const std::size_t units = round_up(page.bytes, kUnit);
+  // The arena would unmap a rest that is too short, but the kernel keeps a large page whole.
+  const std::size_t rest = large_pages.room() < units ? large_pages.room() : 0;
+  if (large && claim_large_pages(request.use, rest + units)) {
+    if (rest != 0) put_by(large_pages.take(rest, kUnit), rest);
     if ((page.base = large_pages.take(units, kUnit)) != nullptr) return begin_large_pages(units);
   }
   page.base = request.kind == Kind::kHuge
@@ -92,10 +91,9 @@ std::span<std::byte> find_zeroed_memory(Page& page, const Request& request) noex
   return {};
 }
 
-// Once a huge block passes 2 MiB, it gets large pages as the program writes to it.
-void advise_if_vast(const Page& page, std::size_t old_bytes, Use use) noexcept {
-  if (old_bytes <= os::kLargePage && page.bytes > os::kLargePage && use != Use::kLittle &&
-      settings.large_pages)
+// A block over 2 MiB gets large pages of its own, as the program writes to it.
+void advise_if_vast(const Page& page) noexcept {
+  if (page.suits_large_pages && page.bytes > os::kLargePage)
     os::allow_large_pages(page.base, page.bytes, true);
 }
 
@@ -146,6 +144,7 @@ bool fill(Page& page, const Request& request) noexcept {
     page.bytes = request.bytes;
     page.owner = &request.owner;
     page.kind = request.kind;
+    page.suits_large_pages = request.use != Use::kLittle && settings.large_pages;
     page.base = take_idle(pool_of(page), Extent::State::kReserved, page.bytes, request.align);
     page.came_zeroed = page.base == nullptr;
     if (page.came_zeroed) begun = find_zeroed_memory(page, request);
@@ -158,7 +157,7 @@ bool fill(Page& page, const Request& request) noexcept {
     count(0, page.bytes);
   }
   if (!begun.empty()) fault_in_large_pages(begun);
-  advise_if_vast(page, 0, request.use);
+  advise_if_vast(page);
   if (is_outside_arenas(page)) os::sanitizer::add_roots(page.base, page.bytes);
   if (settings.sanitizer) os::sanitizer::forbid(page.base, page.bytes);
   return true;
@@ -175,7 +174,7 @@ void retire(Page& page, bool keep, const Tombstone& last_freed) noexcept {
   reserve::put(page.memory(), pool_of(page), *page.owner, keep);
 }
 
-bool resize_huge(Page& page, std::size_t bytes, std::size_t align, Use use) noexcept {
+bool resize_huge(Page& page, std::size_t bytes, std::size_t align) noexcept {
   PF_ASSERT(page.kind == Kind::kHuge && bytes != page.bytes);
   const bool keeps_rest = bytes < page.bytes && recover(page.memory().subspan(bytes));
   const os::Lock lock(locks::pool);
@@ -187,8 +186,8 @@ bool resize_huge(Page& page, std::size_t bytes, std::size_t align, Use use) noex
   os::sanitizer::remove_roots(page.base, page.bytes);
   page_map::erase(page);
   page.base = base;
-  const std::size_t old_bytes = std::exchange(page.bytes, bytes);
-  advise_if_vast(page, old_bytes, use);
+  page.bytes = bytes;
+  advise_if_vast(page);
   page_map::enter(page);
   os::sanitizer::add_roots(page.base, page.bytes);
   return true;

@@ -27,7 +27,7 @@ bool fill(Page& page, const Request& request) noexcept;
 void retire(Page& page, bool keep, const Tombstone& last_freed = {}) noexcept;
 
 // Resizes a huge block's page without copying, and may move it. Gives false with nothing changed.
-bool resize_huge(Page& page, std::size_t bytes, std::size_t align, Use use) noexcept;
+bool resize_huge(Page& page, std::size_t bytes, std::size_t align) noexcept;
 
 // Tells what is known of an address that was once in a page, and gives nothing for any other.
 std::optional<Tombstone> find_tombstone(const void* address) noexcept;

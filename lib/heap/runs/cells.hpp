@@ -75,7 +75,6 @@ struct RunLayout {
   std::uint32_t stride;
   std::uint32_t most_bytes;       // No cell holds more than this.
   std::uint32_t least_bytes = 0;  // A cell that shrinks to less than this moves.
-  std::uint32_t class_index = 0;
   std::uint32_t tag_bias;
   std::uint32_t run_bytes = kUnit;
   std::uint32_t cells = 0;

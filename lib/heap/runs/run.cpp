@@ -47,7 +47,7 @@ RunLayout::RunLayout(Holds holds, std::size_t stride, std::size_t object_bytes) 
     least_bytes = most_bytes;
   } else {
     // A large cell may become half empty, since to copy it costs more than a small one.
-    class_index = static_cast<std::uint32_t>(size_class::of(stride));
+    const std::size_t class_index = size_class::of(stride);
     const std::size_t below = stride > PF_SMALL_BYTES ? std::bit_ceil(stride) / 2
                               : class_index > 1       ? size_class::stride(class_index - 1)
                                                       : 0;

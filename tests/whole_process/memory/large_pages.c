@@ -48,8 +48,11 @@ SCENARIO(empty_buffers_where_full_ones_were) {
 
 /* The kernel keeps all of a large page for as long as a part of it is mapped. */
 SCENARIO(buffers_that_leave_a_rest) {
-  start_buffers(40, MIB + MIB / 8);
-  CHECK(resident_pages_unmapped < 32);
+  const size_t before = mebibytes(RESIDENT);
+  start_buffers(16, MIB + 8192);
+  CHECK(mebibytes(RESIDENT) - before <= 8 + 3);
+  start_buffers(100, MIB + 8192);
+  CHECK(mebibytes(RESIDENT) - before <= 32 + 4 && resident_pages_unmapped < 32);
 }
 
 SCENARIO(a_buffer_that_grows_vast) {
@@ -60,6 +63,22 @@ SCENARIO(a_buffer_that_grows_vast) {
     CHECK(has_flag(buffer + 50 * MIB, " hg"));
     xfree(buffer);
   }
+}
+
+/* From the second round on, the buffer grows into what the round before has freed. */
+SCENARIO(a_buffer_that_grows_again) {
+  for (int round = 0; round < 4; ++round) {
+    char* buffer = NULL;
+    for (size_t bytes = MIB + MIB / 2; bytes <= 12 * MIB; bytes += MIB / 2)
+      buffer = xrealloc(buffer, char, bytes);
+    CHECK(has_flag(buffer + 11 * MIB, " hg"));
+    xfree(buffer);
+  }
+}
+
+SCENARIO(a_sparse_table_that_grows) {
+  char* table = xrealloc(xcalloc(char, MIB + MIB / 2), char, 200 * MIB);
+  CHECK(!has_flag(table + 50 * MIB, " hg"));
 }
 
 int main(int argc, char** argv) {
