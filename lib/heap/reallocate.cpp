@@ -74,7 +74,8 @@ void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& cal
                   {.bytes = bytes,
                    .origin = origin,
                    .replaced = &home == &family ? *old_bytes : 0,
-                   .room = bytes > *old_bytes ? room_to_grow(room) : room},
+                   .room = bytes > *old_bytes ? room_to_grow(room) : room,
+                   .may_be_sparse = page->kind == Page::Kind::kHuge && !page->suits_large_pages},
                   Fill::kAny, caller);
   if (resized != nullptr)
     return move_contents(resized, block, std::min(bytes, *old_bytes), &caller);

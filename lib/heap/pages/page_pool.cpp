@@ -92,9 +92,8 @@ std::span<std::byte> find_zeroed_memory(Page& page, const Request& request) noex
 }
 
 // A block over 2 MiB gets large pages of its own, as the program writes to it.
-void advise_if_vast(const Page& page) noexcept {
-  if (page.suits_large_pages && page.bytes > os::kLargePage)
-    os::allow_large_pages(page.base, page.bytes, true);
+bool has_own_large_pages(const Page& page) noexcept {
+  return page.suits_large_pages && page.bytes > os::kLargePage;
 }
 
 // Large pages are allowed only for the moment, so that the kernel never builds one by itself out of
@@ -122,8 +121,10 @@ std::byte* grow_huge(const Page& page, std::size_t bytes, std::size_t align) noe
   std::byte* const end = page.base + page.bytes;
   Extent* next = idle().containing(end);
   if (next != nullptr && next->pool == &pool_of(page) && next->state == Extent::State::kReserved &&
-      page.bytes + next->bytes >= bytes && idle().cut(*next, end, bytes - page.bytes))
+      page.bytes + next->bytes >= bytes && idle().cut(*next, end, bytes - page.bytes)) {
+    if (has_own_large_pages(page)) os::allow_large_pages(end, bytes - page.bytes, true);
     return page.base;
+  }
   // A copy into idle memory is better than more memory beside it.
   if (idle().find(pool_of(page), Extent::State::kReserved, bytes, align) != nullptr) return nullptr;
   // The kernel chooses the address, so the old and the new size are never mapped together.
@@ -157,7 +158,7 @@ bool fill(Page& page, const Request& request) noexcept {
     count(0, page.bytes);
   }
   if (!begun.empty()) fault_in_large_pages(begun);
-  advise_if_vast(page);
+  if (has_own_large_pages(page)) os::allow_large_pages(page.base, page.bytes, true);
   if (is_outside_arenas(page)) os::sanitizer::add_roots(page.base, page.bytes);
   if (settings.sanitizer) os::sanitizer::forbid(page.base, page.bytes);
   return true;
@@ -185,9 +186,11 @@ bool resize_huge(Page& page, std::size_t bytes, std::size_t align) noexcept {
     reserve::put(page.memory().subspan(bytes), pool_of(page), *page.owner, keeps_rest);
   os::sanitizer::remove_roots(page.base, page.bytes);
   page_map::erase(page);
+  // The kernel keeps the advice of a mapping that is resized, and it may now be the program's own.
+  const bool was_advised = has_own_large_pages(page);
   page.base = base;
   page.bytes = bytes;
-  advise_if_vast(page);
+  if (!was_advised && has_own_large_pages(page)) os::allow_large_pages(base, bytes, true);
   page_map::enter(page);
   os::sanitizer::add_roots(page.base, page.bytes);
   return true;

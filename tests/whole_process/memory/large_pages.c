@@ -1,4 +1,5 @@
 /* Finds out where large pages are used, and what they waste. The linker wraps munmap. */
+#include <stdint.h>
 #include <sys/mman.h>
 
 #include <pagefam/xmalloc.h>
@@ -79,6 +80,25 @@ SCENARIO(a_buffer_that_grows_again) {
 SCENARIO(a_sparse_table_that_grows) {
   char* table = xrealloc(xcalloc(char, MIB + MIB / 2), char, 200 * MIB);
   CHECK(!has_flag(table + 50 * MIB, " hg"));
+}
+
+SCENARIO(a_sparse_table_that_is_copied) {
+  char* table = xcalloc(char, MIB + MIB / 2);
+  char* freed = xmalloc(char, 4 * MIB);
+  const uintptr_t reserved = (uintptr_t)freed;
+  xfree(freed);
+  table = xrealloc(table, char, 3 * MIB);
+  CHECK((uintptr_t)table == reserved && !has_flag(table + MIB, " hg"));
+}
+
+SCENARIO(a_buffer_that_opts_out) {
+  char* buffer = xmalloc(char, 100 * MIB);
+  char* start = buffer - (size_t)buffer % (size_t)getpagesize();
+  CHECK(madvise(start, (size_t)(buffer - start) + 100 * MIB, MADV_NOHUGEPAGE) == 0);
+  buffer = xrealloc(buffer, char, 90 * MIB);
+  CHECK(!has_flag(buffer + 50 * MIB, " hg"));
+  buffer = xrealloc(buffer, char, 300 * MIB);
+  CHECK(!has_flag(buffer + 50 * MIB, " hg"));
 }
 
 int main(int argc, char** argv) {

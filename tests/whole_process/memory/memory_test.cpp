@@ -69,9 +69,10 @@ TEST_F(Memory, MalloptKeepsMemoryAndRefusesTheRest) {
 TEST_F(Memory, LargePagesWasteLittleAndServeVastBuffers) {
   if (getpagesize() != 4096 || !std::filesystem::exists("/sys/kernel/mm/transparent_hugepage"))
     GTEST_SKIP() << "This system has no large pages of 2 MiB.";
-  for (const std::string name : {"buffers_that_stay_empty", "empty_buffers_where_full_ones_were",
-                                 "buffers_that_leave_a_rest", "a_buffer_that_grows_vast",
-                                 "a_buffer_that_grows_again", "a_sparse_table_that_grows"})
+  for (const std::string name :
+       {"buffers_that_stay_empty", "empty_buffers_where_full_ones_were",
+        "buffers_that_leave_a_rest", "a_buffer_that_grows_vast", "a_buffer_that_grows_again",
+        "a_sparse_table_that_grows", "a_sparse_table_that_is_copied", "a_buffer_that_opts_out"})
     expect_clean("PAGEFAM_LEAKS=off large_pages " + name);
 }
 
