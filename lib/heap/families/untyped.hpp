@@ -41,7 +41,7 @@ inline constinit std::array<std::atomic<Family*>, 64> aligned_families{};
 // Gives the index of a size's plain family.
 inline std::size_t range_of(std::size_t bytes) noexcept {
   const auto doublings = std::bit_width((std::max<std::size_t>(bytes, 1) - 1) / kAlign);
-  return std::min<std::size_t>(doublings, plain_families.size() - 1);
+  return std::min(static_cast<std::size_t>(doublings), plain_families.size() - 1);
 }
 
 [[gnu::always_inline]] inline const Slots& slots_in(const std::atomic<Family*>& entry) noexcept {
