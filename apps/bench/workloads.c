@@ -220,10 +220,11 @@ const workload_t workloads[] = {
 #ifdef DELETE_ANY
     {"arrays", 4096, NULL, arrays, NULL},
     {"arrays_short", 10000, NULL, short_arrays, NULL},
-    {"arrays_pinned", 10000, NULL, pinned_arrays, NULL},
     {"handoff", 0, NULL, handoff, NULL},
     {"one_thread", 1, NULL, threads, NULL},
     {"two_threads", MOST_THREADS, NULL, threads, NULL},
+    /* This comes last, since its family stays pinned for the rest of the process. */
+    {"arrays_pinned", 10000, NULL, pinned_arrays, NULL},
 #endif
     {NULL, 0, NULL, NULL, NULL},
 };
