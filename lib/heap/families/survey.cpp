@@ -9,10 +9,6 @@ namespace {
 
 static_assert(kMostInAPage * Block::kMinSpan >= BlockHeap::kHugeBytes);
 
-Owner uncounted_owner(const Family& family) noexcept {
-  return {family.name, family.number * 2, 0, family.is_untyped(), family.ignored, family.internal};
-}
-
 const Run* hold_run_at(const std::byte* address) noexcept {
   const os::Lock lock(locks::pool);
   const Page* page = page_map::find(address);

@@ -11,13 +11,17 @@ namespace pagefam::heap {
 namespace {
 
 Owner owner_of(const Family& family) noexcept {
-  std::size_t count = family.blocks.live_blocks() + family.guarded.live_blocks();
-  family.for_each_bin([&](const Bin& bin) { count += bin.totals().lent_cells; });
-  return {family.name,         family.number * 2, count,
-          family.is_untyped(), family.ignored,    family.internal};
+  Owner owner = uncounted_owner(family);
+  owner.count = family.blocks.live_blocks() + family.guarded.live_blocks();
+  family.for_each_bin([&](const Bin& bin) { owner.count += bin.totals().lent_cells; });
+  return owner;
 }
 
 }  // namespace
+
+Owner uncounted_owner(const Family& family) noexcept {
+  return {family.name, family.number * 2, 0, family.is_untyped(), family.ignored, family.internal};
+}
 
 void for_each_live(std::uint64_t since, FunctionRef<const Owner&, const Allocation&> on_block,
                    FunctionRef<const Owner&, const Cells&> on_run) {

@@ -29,6 +29,9 @@ struct Owner {
   bool internal = false;
 };
 
+// Describes a family with a count of 0, which takes no lock.
+Owner uncounted_owner(const Family& family) noexcept;
+
 // One live block or cell.
 struct Allocation {
   const std::byte* address;
