@@ -245,11 +245,14 @@ TEST_F(Production, AWorkerThatHangsUpIsAskedAgain) {
                "1\n1\n");
 }
 
+// It first waits for an answer, since a process opens its socket a moment after it starts.
+const std::string stop_job =
+    "eventually 'pagefam metrics $job'; trap 'kill -CONT $job' EXIT; kill -STOP $job; "
+    "eventually '! grep State:.[RS] /proc/$job/task/*/status'; ";
+
 TEST_F(Production, AProcessLivesOnAfterItsFirstThreadHasEnded) {
-  expect(with_server("end_the_first_thread",
-                     "eventually 'grep zombie /proc/$job/status'; trap 'kill -CONT $job' EXIT; "
-                     "kill -STOP $job; eventually '! grep State:.[RS] /proc/$job/task/*/status'; "
-                     "pagefam top --once $job"),
+  expect(with_server("end_the_first_thread", "eventually 'grep zombie /proc/$job/status'; " +
+                                                 stop_job + "pagefam top --once $job"),
          2, "cannot answer, since it is stopped");
   expect_clean(with_server("end_the_first_thread",
                            "eventually 'grep zombie /proc/$job/status'; pagefam metrics $job"),
@@ -280,10 +283,8 @@ TEST_F(Production, AProcessWithNoDescriptorsLeftAnswersAndAStoppedOneGetsAReason
   expect_clean(with_server("use_all_descriptors",
                            "pagefam top --once $job; pagefam snapshot $job -o s.json"),
                Says("use_all_descriptors()"));
-  expect(with_server("hold_a_mebibyte",
-                     "trap 'kill -CONT $job' EXIT; kill -STOP $job; eventually 'grep stopped "
-                     "/proc/$job/status'; pagefam metrics $job"),
-         2, "cannot answer, since it is stopped", ContainsRegex("pagefam_up[^\n]* 0\n"));
+  expect(with_server("hold_a_mebibyte", stop_job + "pagefam metrics $job"), 2,
+         "cannot answer, since it is stopped", ContainsRegex("pagefam_up[^\n]* 0\n"));
 }
 
 TEST_F(Production, OurThreadsNeitherTakeNorCloseTheProgramsDescriptors) {
