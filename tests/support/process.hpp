@@ -11,6 +11,10 @@
 
 using Text = testing::Matcher<std::string>;
 
+// This goes before a command that is to use the preload library directly.
+inline const std::string preloaded =
+    "env LD_LIBRARY_PATH=" LIB_DIR " LD_PRELOAD=libpagefam_preload.so ";
+
 struct Outcome {
   int status;
   std::string out;

@@ -68,6 +68,12 @@ add_flags(guarded ${unoptimised} -fno-builtin)
 add_flags(guarded_typed ${unoptimised} -fno-builtin)
 add_program(scarcity memory/scarcity.c pagefam_static -Wl,--wrap=mmap,--wrap=mremap)
 add_program(large_pages memory/large_pages.c pagefam_static -Wl,--wrap=munmap)
+# Its allocations become calls of malloc, for the preload library to serve.
+add_program(large_pages_untyped memory/large_pages.c -Wl,--wrap=munmap)
+target_include_directories(large_pages_untyped PRIVATE
+  $<TARGET_PROPERTY:pagefam_static,INTERFACE_INCLUDE_DIRECTORIES>)
+target_compile_definitions(large_pages_untyped PRIVATE PAGEFAM_DISABLE)
+add_flags(large_pages_untyped -fno-builtin)
 
 add_program(habits memory/habits.c)
 add_flags(habits -fno-builtin)

@@ -3,8 +3,6 @@
 
 using Hosts = Process;
 
-const std::string preloaded = "env LD_LIBRARY_PATH=" LIB_DIR " LD_PRELOAD=libpagefam_preload.so ";
-
 TEST_F(Hosts, OnlySystemCallsThatSystemdAllowsAServiceAreMade) {
   const std::string as_a_service = "hosts exec_as_a_service " + preloaded;
   for (const std::string options : {"PAGEFAM_CHECKS=fast", "PAGEFAM_STACKS=8 PAGEFAM_WATCH=1",

@@ -44,8 +44,7 @@ TEST_F(Memory, ResidentMemoryStaysWithinTwiceTheLivePeakAnd64MiB) {
 
 // The survivors of these scenarios are dropped on purpose.
 static std::string habit(const std::string& name) {
-  return "PAGEFAM_LEAKS=off LD_LIBRARY_PATH=" LIB_DIR " LD_PRELOAD=libpagefam_preload.so habits " +
-         name;
+  return "PAGEFAM_LEAKS=off " + preloaded + "habits " + name;
 }
 
 TEST_F(Memory, FreePagesInsideRunsGoBack) { expect_clean(habit("bursts_with_survivors")); }
@@ -74,6 +73,7 @@ TEST_F(Memory, LargePagesWasteLittleAndServeVastBuffers) {
         "buffers_that_leave_a_rest", "a_buffer_that_grows_vast", "a_buffer_that_grows_again",
         "a_sparse_table_that_grows", "a_sparse_table_that_is_copied", "a_buffer_that_opts_out"})
     expect_clean("PAGEFAM_LEAKS=off large_pages " + name);
+  expect_clean("PAGEFAM_LEAKS=off " + preloaded + "large_pages_untyped buffers_that_stay_empty");
 }
 
 TEST_F(Memory, LargePagesCanBeTurnedOff) {

@@ -4,8 +4,8 @@
 using StalePointers = Process;
 
 TEST_F(StalePointers, NeitherOldContentsNorEndPointersCountInACheck) {
-  for (const std::string way : {"pagefam run ", "pagefam run --stacks 0 ",
-                                "LD_LIBRARY_PATH=" LIB_DIR " LD_PRELOAD=libpagefam_preload.so "}) {
+  for (const std::string& way :
+       std::vector<std::string>{"pagefam run ", "pagefam run --stacks 0 ", preloaded}) {
     for (const std::string scenario :
          {"stale in_reused_blocks", "stale in_regrown_blocks", "stale in_end_pointers"})
       expect(way + scenario, 23, "leaked 700 blocks");

@@ -18,9 +18,7 @@ TEST_F(Supervision, AnEndWithNoCheckIsSaidAndDoesNotPass) {
     expect("pagefam run --leaks report -- " + program, 0, "pagefam: no leak check");
     expect_clean("pagefam run --leaks off -- " + program);
   }
-  expect("LD_LIBRARY_PATH=" LIB_DIR
-         " LD_PRELOAD=libpagefam_preload.so surroundings end_in_a_handler",
-         125, "no leak check");
+  expect(preloaded + "surroundings end_in_a_handler", 125, "no leak check");
 }
 
 TEST_F(Supervision, SigtermAndSigintGetACheckOnRequest) {
