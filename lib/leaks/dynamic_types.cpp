@@ -55,10 +55,7 @@ TypeId DynamicTypes::of_vtable(std::uintptr_t address) {
 
 std::uintptr_t DynamicTypes::word_at(std::uintptr_t address) noexcept {
   std::uintptr_t word = 0;
-  return reader_.copy(reinterpret_cast<const void*>(address),
-                      std::as_writable_bytes(std::span(&word, 1)))
-             ? word
-             : 1;
+  return reader_.copy_value(address, word) ? word : 1;
 }
 
 // A type_info has its own vtable pointer, and then its name.

@@ -2,6 +2,7 @@
 
 #include "fixed/heap.hpp"
 #include "heap/pages/side.hpp"
+#include "os/file_remnants.hpp"
 #include "os/own_data.hpp"
 #include "os/registers.hpp"
 
@@ -57,6 +58,7 @@ Roots::Roots(const os::StoppedThreads& threads, os::MemoryReader& reader)
 
   for (const fixed::Heap& heap : fixed::Heap::all()) holes_.emplace_back(heap.memory());
   os::for_each_own_data_range([&](Range range) { holes_.push_back(range); });
+  os::for_each_file_remnant(reader, [&](Range range) { holes_.push_back(range); });
   for (const os::ThreadRoots& thread : threads.roots()) {
     if (thread.note != nullptr) holes_.push_back(os::locals_around(*thread.note));
     // Below a fiber's stack there may be anything, so only a thread's own stack has an unused part.

@@ -43,6 +43,11 @@ class MemoryReader {
   // Copies a whole range, and gives false if any of it cannot be read.
   bool copy(const void* from, std::span<std::byte> to) noexcept;
 
+  template <class Value>
+  bool copy_value(std::uintptr_t from, Value& to) noexcept {
+    return copy(reinterpret_cast<const void*>(from), std::as_writable_bytes(std::span(&to, 1)));
+  }
+
   // Calls visit(bytes, where they came from) with what can be read of a range, in pieces that keep
   // the alignment of its words.
   using Visit = FunctionRef<Range, const std::byte*>;

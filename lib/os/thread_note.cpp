@@ -82,9 +82,7 @@ void for_each_note(MemoryReader& reader, FunctionRef<pthread_t, const ThreadNote
     if (thread == 0) continue;
     ThreadNote note;
     const std::uintptr_t place = place_of_note(thread);
-    if (reader.copy(reinterpret_cast<const void*>(place),
-                    std::as_writable_bytes(std::span(&note, 1))) &&
-        note.seal == ~place && !note.is_supplied)
+    if (reader.copy_value(place, note) && note.seal == ~place && !note.is_supplied)
       visit(thread, note);
   }
 }

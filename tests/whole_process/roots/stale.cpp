@@ -1,9 +1,12 @@
 // Loses blocks whose addresses survive where no program would look for them.
+#include <link.h>
 #include <sys/mman.h>
 #include <threads.h>
 #include <unistd.h>
 
 #include <atomic>
+#include <span>
+#include <string_view>
 #include <thread>
 #include <vector>
 
@@ -60,6 +63,57 @@ SCENARIO(in_end_pointers) {
 void* lose(void* unused) {
   void* volatile lost = new char[123];
   return lost != nullptr ? unused : nullptr;
+}
+
+struct Segment {
+  uintptr_t start, end;
+};
+
+// Gives the bounds of a module's variables. The program's own name is empty.
+Segment variables_of(std::string_view name) {
+  std::pair<std::string_view, Segment> search{name, {}};
+  dl_iterate_phdr(
+      [](dl_phdr_info* module, size_t, void* argument) {
+        auto& [wanted, found] = *static_cast<decltype(search)*>(argument);
+        if (std::string_view(module->dlpi_name).find(wanted) == std::string_view::npos) return 0;
+        for (const ElfW(Phdr) & header : std::span(module->dlpi_phdr, module->dlpi_phnum)) {
+          if (header.p_type != PT_LOAD || (header.p_flags & PF_W) == 0) continue;
+          if (found.start == 0) found.start = module->dlpi_addr + header.p_vaddr;
+          found.end = module->dlpi_addr + header.p_vaddr + header.p_memsz;
+        }
+        return 1;
+      },
+      &search);
+  return search.second;
+}
+
+// Stands for bytes of a file that happen to equal a block's address.
+void write_an_address_at(uintptr_t place) {
+  void* page = reinterpret_cast<void*>(place & -static_cast<uintptr_t>(getpagesize()));
+  CHECK(mprotect(page, getpagesize(), PROT_READ | PROT_WRITE) == 0);
+  *reinterpret_cast<void**>(place) = new char[123];
+}
+
+// Each place is the nearest whole word. Where a page has no such room, a block is simply lost.
+SCENARIO(beside_the_variables_of_modules) {
+  in_a_thread([] {
+    constexpr uintptr_t kWord = sizeof(void*);
+    const uintptr_t page = getpagesize();
+    for (const char* name : {"", "/libc.so", "/libstdc++.so"}) {
+      const Segment variables = variables_of(name);
+      const uintptr_t before = variables.start / kWord * kWord;
+      const uintptr_t after = (variables.end + kWord - 1) / kWord * kWord;
+      before % page != 0 ? write_an_address_at(before - kWord) : (void)lose(nullptr);
+      after % page != 0 && *name != '\0' ? write_an_address_at(after) : (void)lose(nullptr);
+    }
+  });
+}
+
+// This loses nothing, because the loader allocates from the rest of its last page.
+SCENARIO(keep_after_the_variables_of_the_loader) {
+  in_a_thread([] {
+    write_an_address_at(((variables_of("/ld-").end - 1) | (getpagesize() - 1)) + 1 - sizeof(void*));
+  });
 }
 
 // From 2.42 on, glibc makes a guard with madvise, so the kernel lists no mapping for it.

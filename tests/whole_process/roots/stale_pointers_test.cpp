@@ -13,6 +13,12 @@ TEST_F(StalePointers, NeitherOldContentsNorEndPointersCountInACheck) {
   expect("verdict stale_in_an_ignored_block", 23, "leaked 1 block (80 bytes)");
 }
 
+TEST_F(StalePointers, BytesOfAFileThatShareAPageWithVariablesDoNotCount) {
+  expect("pagefam run stale beside_the_variables_of_modules", 23, "leaked 6 blocks (738 bytes)");
+  expect("stale_with_new beside_the_variables_of_modules", 23, "leaked 6 blocks (738 bytes)");
+  expect_clean("pagefam run stale keep_after_the_variables_of_the_loader");
+}
+
 TEST_F(StalePointers, OldContentsDoNotCountWhileAnotherThreadClearsThem) {
   expect("pagefam run hosts check_while_a_thread_allocates", 0, "leaked 1 block (40 bytes)");
 }
