@@ -102,36 +102,44 @@ void explain_unregistered(const pf_site& site) noexcept {
   return route != nullptr ? or_enomem(heap::reallocate(*route, block, bytes, caller)) : nullptr;
 }
 
-[[gnu::always_inline]] inline void* allocate_at(pf_site& site, heap::Request request,
+// An exact run records one frame, which needs no capture.
+[[gnu::noinline]] void* allocate_with_one_frame(pf_site& site, std::size_t bytes, heap::Fill fill,
                                                 const void* return_address) noexcept {
-  const heap::Route* route = bound_route(site);
-  const std::size_t depth = heap::stack_depth.load(std::memory_order_relaxed);
-  void* cell = nullptr;
-  if (route != nullptr && depth == 0) {
-    cell = heap::take_cached(route->shortcut(), request);
-  } else if (route != nullptr) {
-    // An exact run records one frame, which needs no capture.
-    const heap::Stack* stack = depth == 1 ? route->stacks.guess_single(return_address) : nullptr;
-    if (stack == nullptr)
-      return allocate_with_stack(site, request.bytes, request.fill, return_address);
-    cell = heap::take_cached_for(route->shortcut(), *stack, request);
-  }
-  return cell != nullptr ? cell
-                         : allocate_after_miss(site, request.bytes, request.fill, return_address);
+  const heap::Route& route = *bound_route(site);
+  const heap::Stack* stack = route.stacks.guess_single(return_address);
+  if (stack == nullptr) return allocate_with_stack(site, bytes, fill, return_address);
+  void* cell = heap::take_cached_for(route.shortcut(), *stack, {bytes, fill});
+  return cell != nullptr ? cell : allocate_after_miss(site, bytes, fill, return_address);
 }
 
-// This is out of line, so that the sampler's path before it needs no stack frame.
-[[gnu::noinline]] void* allocate_any_at(pf_site& site, std::size_t count, std::size_t extra,
-                                        const void* return_address) noexcept {
-  return allocate_at(site, {bytes_for(count, site.type.size, extra)}, return_address);
+// Every call in here is the last thing that it does, so the default path needs no stack frame.
+[[gnu::always_inline]] inline void* allocate_at(pf_site& site, heap::Request request,
+                                                const void* return_address) noexcept {
+  if (const heap::Route* route = bound_route(site)) {
+    const std::size_t depth = heap::stack_depth.load(std::memory_order_relaxed);
+    if (depth == 1)
+      return allocate_with_one_frame(site, request.bytes, request.fill, return_address);
+    if (depth != 0) return allocate_with_stack(site, request.bytes, request.fill, return_address);
+    if (void* cell = heap::take_cached(route->shortcut(), request)) return cell;
+  }
+  return allocate_after_miss(site, request.bytes, request.fill, return_address);
+}
+
+[[gnu::noinline]] void* allocate_in_after_miss(heap::Family& family, std::size_t bytes,
+                                               heap::Fill fill,
+                                               const void* return_address) noexcept {
+  return allocate_from(family, {bytes, fill},
+                       {.address = return_address, .registers = PF_CALLERS_REGISTERS()});
 }
 
 [[gnu::always_inline]] inline void* allocate_in(pf_family* handle, std::size_t count,
                                                 heap::Fill fill,
-                                                const heap::Caller& caller) noexcept {
+                                                const void* return_address) noexcept {
   if (handle == nullptr) return invalid();
   heap::Family& family = *heap::Family::from(handle);
-  return allocate_from(family, {bytes_for(count, family.size), fill}, caller);
+  const std::size_t bytes = bytes_for(count, family.size);
+  void* cell = take_cached_from(family, {bytes, fill}, return_address);
+  return cell != nullptr ? cell : allocate_in_after_miss(family, bytes, fill, return_address);
 }
 
 void free_typed(void* block, const heap::Caller& caller) noexcept {
@@ -161,7 +169,8 @@ namespace pagefam::api::own {
             heap::take_counted(*__atomic_load_n(&site->route, __ATOMIC_ACQUIRE), site->type.size))
       return cell;
   }
-  return allocate_any_at(*site, count, extra, __builtin_return_address(0));
+  return allocate_at(*site, {bytes_for(count, site->type.size, extra)},
+                     __builtin_return_address(0));
 }
 
 [[gnu::noinline]] void* pf_detail_calloc_slow(pf_site* site, size_t count, size_t extra) noexcept {
@@ -211,21 +220,19 @@ int print_to_string(pf_site* site, char** result, const char* format, va_list ar
   return text != nullptr ? printed : -1;
 }
 
-#define PF_THIS_CALLER \
-  { .address = __builtin_return_address(0), .registers = PF_CALLERS_REGISTERS() }
-
 [[gnu::noinline]] void* pf_alloc(pf_family* family, size_t count) noexcept {
-  return allocate_in(family, count, heap::Fill::kAny, PF_THIS_CALLER);
+  return allocate_in(family, count, heap::Fill::kAny, __builtin_return_address(0));
 }
 
 [[gnu::noinline]] void* pf_calloc(pf_family* family, size_t count) noexcept {
-  return allocate_in(family, count, heap::Fill::kZero, PF_THIS_CALLER);
+  return allocate_in(family, count, heap::Fill::kZero, __builtin_return_address(0));
 }
 
 [[gnu::noinline]] void* pf_realloc(void* block, pf_family* handle, size_t count) noexcept {
-  const heap::Caller caller PF_THIS_CALLER;
+  const heap::Caller caller{.address = __builtin_return_address(0),
+                            .registers = PF_CALLERS_REGISTERS()};
   if (block == nullptr || handle == nullptr)
-    return allocate_in(handle, count, heap::Fill::kAny, caller);
+    return allocate_in(handle, count, heap::Fill::kAny, caller.address);
   heap::Family& family = *heap::Family::from(handle);
   const std::size_t bytes = bytes_for(count, family.size);
   heap::Route* route = route_for(family, address_of(caller.address));

@@ -57,14 +57,20 @@ inline void* allocate_slowly(heap::Route& route, const heap::Request& request,
   return or_enomem(heap::allocate(route, request, caller));
 }
 
-// Allocates for a caller that is known only by an address. It sets errno on failure.
+// The fast path for a caller that is known only by an address. Null sends it to allocate_from().
+[[gnu::always_inline]] inline void* take_cached_from(const heap::Family& family,
+                                                     heap::Request request,
+                                                     const void* site) noexcept {
+  const heap::Route* route = heap::routes::find(&family, address_of(site));
+  return route != nullptr ? heap::take_cached(route->shortcut(), request) : nullptr;
+}
+
+// It sets errno on failure.
 inline void* allocate_from(heap::Family& family, const heap::Request& request,
                            const heap::Caller& caller) noexcept {
   heap::Route* route =
       route_for(family, address_of(caller.site != nullptr ? caller.site : caller.address));
-  if (route == nullptr) return or_enomem(nullptr);
-  void* cell = heap::take_cached(route->shortcut(), request);
-  return cell != nullptr ? cell : allocate_slowly(*route, request, caller);
+  return route != nullptr ? allocate_slowly(*route, request, caller) : or_enomem(nullptr);
 }
 
 }  // namespace pagefam::api

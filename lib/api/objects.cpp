@@ -52,7 +52,10 @@ void* allocate(const detail::Request& request, const os::Registers& registers) n
       std::max(request.align, std::min(request.bytes & -request.bytes, heap::Block::kAlign));
   heap::Family* variant =
       derived_family(family, request.form == Form::kObject ? request.bytes : 1, align);
-  return variant != nullptr ? allocate_from(*variant, {request.bytes}, caller) : nullptr;
+  if (variant == nullptr) return nullptr;
+  void* cell = take_cached_from(*variant, {request.bytes},
+                                caller.site != nullptr ? caller.site : caller.address);
+  return cell != nullptr ? cell : allocate_from(*variant, {request.bytes}, caller);
 }
 
 }  // namespace
@@ -74,6 +77,7 @@ void* pf_detail_allocate_bytes(pf_family* handle, size_t bytes, size_t align,
   heap::Family* family = heap::Family::from(handle);
   if (align > family->align) family = api::aligned_family(*family, align);
   if (family == nullptr) return nullptr;
+  if (void* cell = api::take_cached_from(*family, {bytes}, caller)) return cell;
   return api::allocate_from(*family, {bytes},
                             {.address = caller,
                              .depth = api::container_depth(family->blocks.hot),

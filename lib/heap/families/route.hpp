@@ -28,7 +28,11 @@ struct Route : pf_route {
         key(key),
         stacks{family.is_untyped() ? &malloc_slots : static_cast<void*>(this)} {}
 
-  std::uint64_t hash() const noexcept { return mix(address_of(&family), key); }
+  // Families lie at even steps, which one multiplication spreads with fewer collisions than chance.
+  static std::uint64_t hash_of(const Family* family, std::uintptr_t key) noexcept {
+    return (address_of(family) + key) * kHashFactor;
+  }
+  std::uint64_t hash() const noexcept { return hash_of(&family, key); }
   // Gives 0 unless the route is armed.
   pf_tag tag() const noexcept { return static_cast<pf_tag>(PF_DETAIL_LOAD(slot_and_tag) >> 32); }
   Shortcut shortcut() const noexcept { return {family.slots(), tag(), family.object_bytes()}; }
@@ -48,7 +52,7 @@ extern constinit InternTable<Route> table;  // Written under locks::routes.
 
 // The family is only compared, so it may be null.
 inline Route* find(const Family* family, std::uintptr_t key) noexcept {
-  return table.find(mix(address_of(family), key), [&](const Route& route) {
+  return table.find(Route::hash_of(family, key), [&](const Route& route) {
     return PF_LIKELY(route.key == key && &route.family == family);
   });
 }

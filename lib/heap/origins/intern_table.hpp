@@ -17,11 +17,11 @@ class InternTable {
   template <class Matches>
   Node* find(std::uint64_t hash, Matches matches) const noexcept {
     Places* places = places_.load(std::memory_order_acquire);
-    for (hash >>= 32; places != nullptr; ++hash) {
-      Node* node = places->at(hash).load(std::memory_order_acquire);
+    if (places == nullptr) return nullptr;
+    for (std::size_t index = places->first_for(hash);; ++index) {
+      Node* node = places->at(index).load(std::memory_order_acquire);
       if (node == nullptr || matches(*node)) return node;
     }
-    return nullptr;
   }
 
   // Gives the node, or null if it is null or there is no memory to add it.
@@ -60,8 +60,12 @@ class InternTable {
     std::atomic<Node*>& at(std::size_t index) noexcept {
       return reinterpret_cast<std::atomic<Node*>*>(this + 1)[index & mask];
     }
+    // The highest bits choose the place, since only they depend on all that was hashed.
+    std::size_t first_for(std::uint64_t hash) const noexcept {
+      return (hash >> 32) * (mask + 1) >> 32;
+    }
     void add(Node& node) noexcept {
-      std::size_t index = node.hash() >> 32;
+      std::size_t index = first_for(node.hash());
       while (at(index).load(std::memory_order_relaxed) != nullptr) ++index;
       at(index).store(&node, std::memory_order_release);
     }
