@@ -90,6 +90,12 @@ void write_profile(const char* occasion) noexcept {
   }
 }
 
+const char* look_for_occasion() noexcept {
+  return triggers.look(
+      options().profiles,
+      {os::coarse_milliseconds(), os::size_of_process().resident_bytes, os::limit_of_cgroup()});
+}
+
 bool serve() noexcept {
   timespec deadline{};
   clock_gettime(CLOCK_MONOTONIC, &deadline);
@@ -101,11 +107,10 @@ bool serve() noexcept {
     if (spare != nullptr) os::unmap(std::exchange(spare, nullptr), kSpareBytes);
     write_profile(wanted);
     spare = os::map(kSpareBytes);
+    // The profile serves any other occasion that is due. A second would displace it as the latest.
+    look_for_occasion();
     served = number;
-  } else if (const char* occasion =
-                 triggers.look(options().profiles,
-                               {os::coarse_milliseconds(), os::size_of_process().resident_bytes,
-                                os::limit_of_cgroup()})) {
+  } else if (const char* occasion = look_for_occasion()) {
     write_profile(occasion);
   }
   return true;

@@ -277,6 +277,7 @@ SCENARIO(grow_at_each_request) {
 SCENARIO(run_out) {
   for (int i = 0; (entries[0][i] = malloc(100000)) != NULL; ++i) {
   }
+  usleep(400000); /* The writer looks again meanwhile, and must not take the growth for news. */
   _exit(9);
 }
 
