@@ -117,10 +117,10 @@ Connection connect_to(pid_t process) {
 std::string why_no_door(pid_t process) {
   if (geteuid() != 0 && has_other_namespace(process, "ns/net"))
     return "is in another network namespace, which only root can enter";
-  return "has not opted in. Start it with `pagefam run --production -- PROGRAM`, or with "
+  return std::string(is_suspended(process) ? "was stopped as it started, or " : "") +
+         "has not opted in. Start it with `pagefam run --production -- PROGRAM`, or with "
          "PAGEFAM_PRODUCTION=1 if it links or preloads pagefam. Under `pagefam run --watch`, a "
-         "forked child also "
-         "needs --children report";
+         "forked child also needs --children report";
 }
 
 bool is_suspended(pid_t process) { return state_of(process) == "T"; }

@@ -91,6 +91,8 @@ TEST_F(Watching, RedisLeadsToTheCommandThatAllocatesItsKeysAndTheGlobalThatHolds
 
 TEST_F(Watching, AProcessThatCannotBeAskedGetsTheReason) {
   expect(while_running("pagefam run sessions", "pagefam top --once $job"), 2, "has not opted in");
+  expect("sleep 60 & kill -STOP $!; pagefam top --once $!; s=$?; kill -KILL $!; exit $s", 2,
+         "was stopped as it started, or has not opted in");
   expect("true & wait; pagefam snapshot $!", 2, "does not exist");
   expect(while_running("pagefam run --watch sessions", "pagefam top $job"), 2, "add --once");
 }
