@@ -1,6 +1,7 @@
 // Tests the runs of equal cells that serve a hot family.
 #include "heap/families/lookup.hpp"
 #include "heap/pages/locks.hpp"
+#include "heap/pages/side.hpp"
 #include "support/support.hpp"
 
 TEST(Runs, AHotFamilyUsesRunsAndCountsExactly) {
@@ -201,4 +202,24 @@ TEST(RunLayouts, TagsAndCellsNeverOverlapAtAnyStride) {
     EXPECT_TRUE(!layout.has_tags_inside() || layout.tag_bytes() <= layout.first_offset) << stride;
     EXPECT_LE(layout.first_offset + layout.cells * stride, layout.run_bytes) << stride;
   }
+}
+
+TEST(Runs, PastAMillionBinsABusyFamilyUsesBlocks) {
+  expect_in_child([] {
+    using namespace pagefam::heap;
+    Family& first = *Family::from(fresh_family(24));
+    Peak peak;
+    const RunLayout layout(RunLayout::Holds::kObjects, 24, 24);
+    size_t bins = 0;
+    for (Bin* bin; bins < 2'000'000 && (bin = Bin::create(first.owner, peak, layout)); ++bins)
+      side::release(bin, sizeof *bin);
+    EXPECT_GT(bins, 1'000'000U);
+    EXPECT_LT(bins, 1U << 20);
+    pf_family* family = fresh_family(24);
+    const auto blocks = allocate_many(family, 1000);
+    EXPECT_EQ(run_count(family), 0U);
+    EXPECT_EQ(pf_family_usage(family).live_bytes, 24000U);
+    free_all(blocks);
+    EXPECT_EQ(flaw_of(family), "");
+  });
 }
