@@ -84,3 +84,17 @@ TEST(GrowingBuffers, ALimitHoldsForOneThatHasRoomInItsCell) {
   EXPECT_FALSE(buffer.resize(30001));
   pf_free(buffer.data);
 }
+
+TEST(GrowingBuffers, OneInALimitedFamilyMovesOnceForEachGrowthByHalf) {
+  Buffer buffer = small_buffer(fresh_family(1, 1));
+  pf_set_limit(buffer.family, 1000000);
+  buffer.grow_to(100000);
+  const auto page_bytes = [&] { return pagefam::heap::page_map::find(buffer.data)->bytes; };
+  EXPECT_LE(page_bytes(), 150000 + pagefam::os::page_size());
+  buffer.grow_to(1000000);
+  EXPECT_LE(page_bytes(), pagefam::kMiB);
+  EXPECT_LE(buffer.moves, 12U);  // 1.5 to the 12th times 8 KiB is over a million.
+  EXPECT_FALSE(buffer.resize(1000001));
+  EXPECT_EQ(flaw_of(buffer.family), "");
+  pf_free(buffer.data);
+}

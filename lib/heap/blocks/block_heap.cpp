@@ -59,7 +59,7 @@ Chain BlockHeap::chain_of(const Page& page) noexcept {
   Block* block = fresh != nullptr ? &take_from_new(*fresh, room)
                  : is_huge(room)  ? nullptr
                                   : take(room);
-  if (block == nullptr) return {.page_bytes = page_bytes_for(room)};
+  if (block == nullptr) return {.page_bytes = page_bytes_for(room, request.spare)};
 
   Page& page = *page_map::find(block->data());
   ++page.occupied;
@@ -92,11 +92,11 @@ Block* BlockHeap::take(std::size_t bytes) noexcept {
   return block;
 }
 
-std::size_t BlockHeap::page_bytes_for(std::size_t bytes) const noexcept {
+std::size_t BlockHeap::page_bytes_for(std::size_t bytes, std::size_t spare) const noexcept {
   const std::size_t least = data_offset_ + round_up(bytes, Block::kAlign);
   if (is_huge(bytes)) return round_up(least, hot ? kUnit : os::page_size());
   const std::size_t usual = hot ? std::min(std::bit_floor(page_bytes_ / 4), kLargestUsualPage) : 0;
-  return round_up(std::max(least, usual), os::page_size());
+  return round_up(std::clamp(least + spare, usual, kHugeBytes), os::page_size());
 }
 
 [[gnu::noinline]] Page* BlockHeap::make_page(const BlockRequest& request,

@@ -16,6 +16,7 @@ struct BlockRequest {
   std::uint64_t epoch = 0;
   std::size_t replaced = 0;    // The family will get these bytes back once this succeeds.
   std::size_t room = bytes;    // A cell should have this much, because it is likely to grow.
+  std::size_t spare = 0;       // For that reason a new page should have this much after the block.
   bool may_be_sparse = false;  // It comes from calloc, as tables do that are mostly left alone.
 };
 
@@ -74,7 +75,7 @@ class BlockHeap {
   Block* take(std::size_t bytes) noexcept;
   Block& take_from_new(Page& page, std::size_t bytes) noexcept;
   bool is_huge(std::size_t bytes) const noexcept { return data_offset_ + bytes > kHugeBytes; }
-  std::size_t page_bytes_for(std::size_t bytes) const noexcept;
+  std::size_t page_bytes_for(std::size_t bytes, std::size_t spare = 0) const noexcept;
   void remove_page(Page& page, const Tombstone& last_freed = {}) noexcept;
   void make_live(Page& page, Block& block, const BlockRequest& request) noexcept;
   void recycle(Page& page, Block& block) noexcept;
