@@ -94,7 +94,8 @@ Block* BlockHeap::take(std::size_t bytes) noexcept {
 
 std::size_t BlockHeap::page_bytes_for(std::size_t bytes, std::size_t spare) const noexcept {
   const std::size_t least = data_offset_ + round_up(bytes, Block::kAlign);
-  if (is_huge(bytes)) return round_up(least, hot ? kUnit : os::page_size());
+  // Rounding lets a huge block reuse the page of one that was a little smaller.
+  if (is_huge(bytes)) return round_up(least, kUnit);
   const std::size_t usual = hot ? std::min(std::bit_floor(page_bytes_ / 4), kLargestUsualPage) : 0;
   return round_up(std::clamp(least + spare, usual, kHugeBytes), os::page_size());
 }

@@ -50,6 +50,20 @@ TEST(Pages, AHugeBlockIsCutFromFreedOnesAndGrowsIntoThem) {
   pf_release_family(family);
 }
 
+TEST(Pages, ABufferThatIsTakenAgainAndAgainNeverNeedsRoomForTwo) {
+  pf_trim();
+  pf_family* family = fresh_family(1, 1);
+  void* kept = nullptr;
+  for (int round = 0; round < 5; ++round) {
+    void* buffer = pf_alloc(family, 3'000'000);
+    // The first goes back to the kernel, since the family is not yet hot.
+    if (round > 1) {
+      EXPECT_EQ(buffer, kept) << round;
+    }
+    pf_free(kept = buffer);
+  }
+}
+
 TEST(Pages, LockedMemoryThatCouldNotGoBackIsStillZeroForCalloc) {
   using locked = char16_t;
   PF_REGISTER(locked);
