@@ -59,7 +59,7 @@ endif()
 function(pagefam_link_shared target exports)
   target_link_libraries(${target} PRIVATE ${CMAKE_DL_LIBS} -pthread)
   target_link_options(${target} PRIVATE "LINKER:--version-script=${exports}" LINKER:--gc-sections LINKER:-z,nodelete LINKER:-z,now
-                      LINKER:--defsym=pf_owns_its_module=pf_own_entries)
+                      LINKER:--defsym=pf_owns_its_module=pf_own_mark)
   set_property(TARGET ${target} APPEND PROPERTY LINK_DEPENDS ${exports})
 endfunction()
 

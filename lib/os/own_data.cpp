@@ -11,6 +11,8 @@ extern "C" {
 [[gnu::weak, gnu::visibility("hidden")]] extern const std::byte pf_own_bss_start[];
 [[gnu::weak, gnu::visibility("hidden")]] extern const std::byte pf_own_bss_end[];
 [[gnu::weak, gnu::visibility("hidden")]] extern const std::byte pf_owns_its_module[];
+// In a shared library, the last has the address of this.
+[[gnu::used, gnu::visibility("hidden")]] extern const std::byte pf_own_mark{};
 }
 
 namespace pagefam::os {
@@ -20,7 +22,8 @@ constinit std::array<Range, 2> own_data;  // It is written at start.
 
 }  // namespace
 
-bool has_own_module() noexcept { return in_register(+pf_owns_its_module) != nullptr; }
+// A test for null would not do, since gold gives an undefined symbol its module's base address.
+bool has_own_module() noexcept { return in_register(+pf_owns_its_module) == &pf_own_mark; }
 
 void find_own_data() noexcept {
   own_data = {Range(+pf_own_data_start, +pf_own_data_end),

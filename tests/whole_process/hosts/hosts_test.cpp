@@ -58,10 +58,11 @@ TEST_F(Hosts, WithoutProcTheProgramRunsAndIsSaidNotToBeFullyChecked) {
 TEST_F(Hosts, TheLibrarysOwnVariablesHideNoLeak) {
   expect("pagefam run hosts lose_a_block_after_a_check", 23, "leaked 1 block (3,000,000 bytes)");
   expect("pagefam run hosts lose_a_block_after_starting_a_thread", 23, "leaked 1 block (40 bytes)");
-  for (const std::string program : {"own_data", "own_data_shared"}) {
+  for (const std::string program : {"own_data", "own_data_shared", "own_data_gold"}) {
     const std::string start = "PAGEFAM_TYPED_LEAKS=unreachable " + program;
     expect(start + " lose_a_block_after_a_check", 23, "leaked 1 block (3,000,000 bytes)");
     expect_clean(start + " keep_blocks_as_contexts");
+    expect_clean(start + " keep_a_block_in_a_global");
   }
 }
 

@@ -23,6 +23,15 @@ static void* set_callbacks(void* unused) {
 
 SCENARIO(keep_blocks_as_contexts) { pthread_join(start_thread(set_callbacks, NULL), NULL); }
 
+static item_t* volatile in_a_global;
+
+static void* fill_the_global(void* unused) {
+  in_a_global = xmalloc(item_t, 1);
+  return unused;
+}
+
+SCENARIO(keep_a_block_in_a_global) { pthread_join(start_thread(fill_the_global, NULL), NULL); }
+
 static void* wait_at(void* gate) {
   pthread_barrier_wait(gate);
   return NULL;
