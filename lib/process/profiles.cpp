@@ -90,12 +90,6 @@ void write_profile(const char* occasion) noexcept {
   }
 }
 
-const char* look_for_occasion() noexcept {
-  return triggers.look(
-      options().profiles,
-      {os::coarse_milliseconds(), os::size_of_process().resident_bytes, os::limit_of_cgroup()});
-}
-
 bool serve() noexcept {
   timespec deadline{};
   clock_gettime(CLOCK_MONOTONIC, &deadline);
@@ -103,14 +97,17 @@ bool serve() noexcept {
       deadline.tv_nsec + static_cast<long>(triggers.milliseconds_to_wait()) * 1'000'000;
   deadline = {deadline.tv_sec + nanoseconds / 1'000'000'000, nanoseconds % 1'000'000'000};
   sem_clockwait(&requests, CLOCK_MONOTONIC, &deadline);
-  if (const unsigned number = asked; number != served) {
+  const unsigned number = asked;
+  const char* occasion = triggers.look(
+      options().profiles,
+      {os::coarse_milliseconds(), os::size_of_process().resident_bytes, os::limit_of_cgroup()});
+  // A requested profile serves that occasion too. A second would displace it as the latest.
+  if (number != served) {
     if (spare != nullptr) os::unmap(std::exchange(spare, nullptr), kSpareBytes);
     write_profile(wanted);
     spare = os::map(kSpareBytes);
-    // The profile serves any other occasion that is due. A second would displace it as the latest.
-    look_for_occasion();
     served = number;
-  } else if (const char* occasion = look_for_occasion()) {
+  } else if (occasion != nullptr) {
     write_profile(occasion);
   }
   return true;
