@@ -14,9 +14,12 @@ std::size_t room_to_grow(std::size_t room) noexcept {
 }
 
 // A family with a limit has no cells, so a text that it appends to would be copied at every VM
-// page. Its spare room is less, because a page of blocks is resident from the start.
-std::size_t spare_to_grow(const Family& family, std::size_t bytes) noexcept {
-  return bytes > PF_SMALL_BYTES && !family.may_use_runs() && !settings.red_zones() ? bytes / 2 : 0;
+// page. Its spare room is less, because a page of blocks is resident from the start. A buffer that
+// grows by long steps could not use it.
+std::size_t spare_to_grow(const Family& family, std::size_t old_bytes, std::size_t bytes) noexcept {
+  const bool creeps =
+      bytes > std::max<std::size_t>(old_bytes, PF_SMALL_BYTES) && bytes - old_bytes <= bytes / 8;
+  return creeps && !family.may_use_runs() && !settings.red_zones() ? bytes / 4 : 0;
 }
 
 // Untyped families only sort blocks by size and alignment, so any of them can hold malloc's block.
@@ -81,7 +84,7 @@ void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& cal
                    .origin = origin,
                    .replaced = &home == &family ? *old_bytes : 0,
                    .room = bytes > *old_bytes ? room_to_grow(room) : room,
-                   .spare = bytes > *old_bytes ? spare_to_grow(family, bytes) : 0,
+                   .spare = spare_to_grow(family, *old_bytes, bytes),
                    .may_be_sparse = page->kind == Page::Kind::kHuge && !page->suits_large_pages},
                   Fill::kAny, caller);
   if (resized != nullptr)

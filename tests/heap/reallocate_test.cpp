@@ -85,16 +85,26 @@ TEST(GrowingBuffers, ALimitHoldsForOneThatHasRoomInItsCell) {
   pf_free(buffer.data);
 }
 
-TEST(GrowingBuffers, OneInALimitedFamilyMovesOnceForEachGrowthByHalf) {
+TEST(GrowingBuffers, OneInALimitedFamilyMovesOnceForEachGrowthByAQuarter) {
   Buffer buffer = small_buffer(fresh_family(1, 1));
   pf_set_limit(buffer.family, 1000000);
   buffer.grow_to(100000);
   const auto page_bytes = [&] { return pagefam::heap::page_map::find(buffer.data)->bytes; };
-  EXPECT_LE(page_bytes(), 150000 + pagefam::os::page_size());
+  EXPECT_LE(page_bytes(), 125000 + pagefam::os::page_size());
   buffer.grow_to(1000000);
   EXPECT_LE(page_bytes(), pagefam::kMiB);
-  EXPECT_LE(buffer.moves, 12U);  // 1.5 to the 12th times 8 KiB is over a million.
+  EXPECT_LE(buffer.moves, 22U);  // 1.25 to the 22nd times 8 KiB is over a million.
   EXPECT_FALSE(buffer.resize(1000001));
   EXPECT_EQ(flaw_of(buffer.family), "");
+  pf_free(buffer.data);
+}
+
+TEST(GrowingBuffers, OneThatDoublesInALimitedFamilyGetsNoSpareRoom) {
+  Buffer buffer = small_buffer(fresh_family(1, 1));
+  pf_set_limit(buffer.family, 1000000);
+  buffer.resize(200000);
+  buffer.resize(400000);
+  EXPECT_LE(pagefam::heap::page_map::find(buffer.data)->bytes,
+            400000 + 2 * pagefam::os::page_size());
   pf_free(buffer.data);
 }
