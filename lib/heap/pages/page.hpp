@@ -60,7 +60,7 @@ struct Page {
   std::uint32_t data_offset = 0;  // The first data block starts here, suitably aligned.
   Kind kind = Kind::kBlocks;
   bool came_zeroed = false;
-  bool suits_large_pages = false;
+  bool suits_large_pages = false;  // A resize of the block may clear it.
 
   // The lock of the list that the page is in protects these.
   bool is_in_use = false;    // A page of blocks is in its family's list.

@@ -117,7 +117,7 @@ bool recover(std::span<std::byte> memory) noexcept {
 }
 
 // Gives the new base of a huge block's page that is to be larger, or null.
-std::byte* grow_huge(const Page& page, std::size_t bytes, std::size_t align) noexcept {
+std::byte* grow_huge(Page& page, std::size_t bytes, std::size_t align) noexcept {
   std::byte* const end = page.base + page.bytes;
   Extent* next = idle().containing(end);
   if (next != nullptr && next->pool == &pool_of(page) && next->state == Extent::State::kReserved &&
@@ -132,6 +132,9 @@ std::byte* grow_huge(const Page& page, std::size_t bytes, std::size_t align) noe
       align <= static_cast<std::size_t>(getpagesize()) && page_map::prepare_for_huge();
   std::byte* base = os::remap(page.base, page.bytes, bytes, may_move);
   if (base != nullptr) reserve::note_miss(pool_of(page), bytes - page.bytes);
+  // The kernel refuses a mapping that the program's advice has split. That advice may have been
+  // against large pages, so the copy gets none.
+  if (base == nullptr && may_move) page.suits_large_pages = false;
   return base;
 }
 

@@ -101,6 +101,18 @@ SCENARIO(a_buffer_that_opts_out) {
   CHECK(!has_flag(buffer + 50 * MIB, " hg"));
 }
 
+/* Advice for a part of a mapping splits it, and the kernel then refuses to resize it. */
+SCENARIO(a_buffer_that_opts_out_in_part) {
+  for (size_t bytes = 3 * MIB; bytes < 100 * MIB; bytes *= 16) {
+    char* buffer = xmalloc(char, bytes);
+    char* start = buffer - (size_t)buffer % (size_t)getpagesize();
+    CHECK(madvise(start, bytes - MIB / 2, MADV_NOHUGEPAGE) == 0);
+    buffer = xrealloc(buffer, char, 300 * MIB);
+    CHECK(!has_flag(buffer + 200 * MIB, " hg"));
+    xfree(buffer);
+  }
+}
+
 int main(int argc, char** argv) {
   PF_REGISTER(char);
   return act_out(argc, argv);

@@ -71,7 +71,8 @@ TEST_F(Memory, LargePagesWasteLittleAndServeVastBuffers) {
   for (const std::string name :
        {"buffers_that_stay_empty", "empty_buffers_where_full_ones_were",
         "buffers_that_leave_a_rest", "a_buffer_that_grows_vast", "a_buffer_that_grows_again",
-        "a_sparse_table_that_grows", "a_sparse_table_that_is_copied", "a_buffer_that_opts_out"})
+        "a_sparse_table_that_grows", "a_sparse_table_that_is_copied", "a_buffer_that_opts_out",
+        "a_buffer_that_opts_out_in_part"})
     expect_clean("PAGEFAM_LEAKS=off large_pages " + name);
   expect_clean("PAGEFAM_LEAKS=off " + preloaded + "large_pages_untyped buffers_that_stay_empty");
 }
