@@ -4,6 +4,7 @@ import argparse
 import json
 import math
 import os
+import random
 import statistics
 import subprocess
 import sys
@@ -129,11 +130,13 @@ def is_hopeless(name: str, samples: Samples) -> bool:
 def interleave(
     commands: dict[str, Command], measure: Callable[[Command], float], runs: int
 ) -> Samples:
+    """The order is shuffled, since a run gains from the pages that the one before has freed."""
     samples: Samples = {name: [] for name in commands}
+    dice = random.Random(1)
     for _ in range(runs):
-        for name, command in commands.items():
+        for name in dice.sample(list(commands), len(commands)):
             if not is_hopeless(name, samples):
-                samples[name].append(measure(command))
+                samples[name].append(measure(commands[name]))
     return samples
 
 
