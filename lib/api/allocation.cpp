@@ -229,15 +229,15 @@ int print_to_string(pf_site* site, char** result, const char* format, va_list ar
 }
 
 [[gnu::noinline]] void* pf_realloc(void* block, pf_family* handle, size_t count) noexcept {
-  const heap::Caller caller{.address = __builtin_return_address(0),
-                            .registers = PF_CALLERS_REGISTERS()};
+  const void* return_address = __builtin_return_address(0);
   if (block == nullptr || handle == nullptr)
-    return allocate_in(handle, count, heap::Fill::kAny, caller.address);
+    return allocate_in(handle, count, heap::Fill::kAny, return_address);
   heap::Family& family = *heap::Family::from(handle);
   const std::size_t bytes = bytes_for(count, family.size);
-  heap::Route* route = route_for(family, address_of(caller.address));
+  heap::Route* route = route_for(family, address_of(return_address));
   if (route == nullptr) return or_enomem(nullptr);
   if (void* cell = heap::resize_cached(route->shortcut(), block, bytes)) return cell;
+  const heap::Caller caller{.address = return_address, .registers = PF_CALLERS_REGISTERS()};
   process::pairing::check(block, kTyped, caller);
   return or_enomem(heap::reallocate(*route, block, bytes, caller));
 }

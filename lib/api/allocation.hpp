@@ -65,11 +65,15 @@ inline void* allocate_slowly(heap::Route& route, const heap::Request& request,
   return route != nullptr ? heap::take_cached(route->shortcut(), request) : nullptr;
 }
 
-// It sets errno on failure.
+// Gives the address that a caller's route is filed under.
+inline const void* site_of(const heap::Caller& caller) noexcept {
+  return caller.site != nullptr ? caller.site : caller.address;
+}
+
+// The slow path for a caller that is known only by an address. It sets errno on failure.
 inline void* allocate_from(heap::Family& family, const heap::Request& request,
                            const heap::Caller& caller) noexcept {
-  heap::Route* route =
-      route_for(family, address_of(caller.site != nullptr ? caller.site : caller.address));
+  heap::Route* route = route_for(family, address_of(site_of(caller)));
   return route != nullptr ? allocate_slowly(*route, request, caller) : or_enomem(nullptr);
 }
 

@@ -53,8 +53,7 @@ void* allocate(const detail::Request& request, const os::Registers& registers) n
   heap::Family* variant =
       derived_family(family, request.form == Form::kObject ? request.bytes : 1, align);
   if (variant == nullptr) return nullptr;
-  void* cell = take_cached_from(*variant, {request.bytes},
-                                caller.site != nullptr ? caller.site : caller.address);
+  void* cell = take_cached_from(*variant, {request.bytes}, site_of(caller));
   return cell != nullptr ? cell : allocate_from(*variant, {request.bytes}, caller);
 }
 

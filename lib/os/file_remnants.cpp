@@ -4,6 +4,8 @@
 #include <sys/auxv.h>
 #include <unistd.h>
 
+#include "os/modules.hpp"
+
 namespace pagefam::os {
 namespace {
 
@@ -53,7 +55,7 @@ void visit_module(const link_map& module, std::span<const Header> headers,
     remnant_end = is_writable ? round_up(previous_end, page) : 0;
   }
   // The loader allocates from the rest of its own last page, and the program's may begin the break.
-  if (module.l_prev != nullptr && module.l_addr != _r_debug.r_ldbase)
+  if (module.l_prev != nullptr && !is_loader({.bias = module.l_addr}))
     visit_between(previous_end, remnant_end);
 }
 
