@@ -96,6 +96,22 @@ bool has_own_large_pages(const Page& page) noexcept {
   return page.suits_large_pages && page.bytes > os::kLargePage;
 }
 
+// A video encoder aligns each frame to a large page. The padding before such a block gets no large
+// pages, or the meta block at its end would take one to itself.
+std::size_t long_padding(const Page& page) noexcept {
+  return page.data_offset > kUnit ? page.data_offset : 0;
+}
+
+void allow_own_large_pages(const Page& page) noexcept {
+  const std::size_t padding = long_padding(page);
+  if (padding != 0) {
+    // A mapping that is split before its first write never joins up again.
+    os::allow_large_pages(page.base, page.bytes, false);
+    os::touch(page.base + padding - 1);
+  }
+  os::allow_large_pages(page.base + padding, page.bytes - padding, true);
+}
+
 // Large pages are allowed only for the moment, so that the kernel never builds one by itself out of
 // memory that has gone back.
 void fault_in_large_pages(std::span<std::byte> memory) noexcept {
@@ -130,6 +146,9 @@ std::byte* grow_huge(Page& page, std::size_t bytes, std::size_t align) noexcept 
   // The kernel chooses the address, so the old and the new size are never mapped together.
   const bool may_move =
       align <= static_cast<std::size_t>(getpagesize()) && page_map::prepare_for_huge();
+  // Only one mapping can be resized, so the padding has to join the block's again.
+  if (has_own_large_pages(page) && long_padding(page) != 0)
+    os::allow_large_pages(page.base, long_padding(page), true);
   std::byte* base = os::remap(page.base, page.bytes, bytes, may_move);
   if (base != nullptr) reserve::note_miss(pool_of(page), bytes - page.bytes);
   // The kernel refuses a mapping that the program's advice has split. That advice may have been
@@ -161,7 +180,7 @@ bool fill(Page& page, const Request& request) noexcept {
     count(0, page.bytes);
   }
   if (!begun.empty()) fault_in_large_pages(begun);
-  if (has_own_large_pages(page)) os::allow_large_pages(page.base, page.bytes, true);
+  if (has_own_large_pages(page)) allow_own_large_pages(page);
   if (is_outside_arenas(page)) os::sanitizer::add_roots(page.base, page.bytes);
   if (settings.sanitizer) os::sanitizer::forbid(page.base, page.bytes);
   return true;
@@ -193,7 +212,7 @@ bool resize_huge(Page& page, std::size_t bytes, std::size_t align) noexcept {
   const bool was_advised = has_own_large_pages(page);
   page.base = base;
   page.bytes = bytes;
-  if (!was_advised && has_own_large_pages(page)) os::allow_large_pages(base, bytes, true);
+  if (!was_advised && has_own_large_pages(page)) allow_own_large_pages(page);
   page_map::enter(page);
   os::sanitizer::add_roots(page.base, page.bytes);
   return true;

@@ -56,6 +56,19 @@ SCENARIO(buffers_that_leave_a_rest) {
   CHECK(mebibytes(RESIDENT) - before <= 32 + 4 && resident_pages_unmapped < 32);
 }
 
+SCENARIO(buffers_aligned_to_large_pages) {
+  enum { COUNT = 16 };
+  for (size_t align = MIB; align <= 4 * MIB; align *= 2) {
+    const size_t before = mebibytes(RESIDENT);
+    for (size_t i = 0; i < COUNT; ++i) {
+      char* buffer = aligned_alloc(align, 4 * MIB);
+      memset(buffer, 1, 4 * MIB);
+      CHECK(has_flag(buffer, " hg") && !has_flag(buffer - 1, " hg"));
+    }
+    CHECK(mebibytes(RESIDENT) - before <= 4 * COUNT + 2);
+  }
+}
+
 SCENARIO(a_buffer_that_grows_vast) {
   for (size_t start = MIB / 2; start <= 3 * MIB; start += MIB / 2) {
     char* buffer = xmalloc(char, start);
