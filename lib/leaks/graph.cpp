@@ -88,9 +88,12 @@ std::span<std::uintptr_t> Graph::sift(std::span<std::uintptr_t> words, States wa
   const auto start = address_of(range.data());
   // Skip to the next aligned word, because a copy in the buffer would lose the misalignment.
   if (start % kWord != 0) return {{}, -start % kWord};
-  // A huge block is often mostly untouched. A fixed heap's may lie in shared memory.
-  const bool is_huge = node.bytes > heap::kMaxStride && blocks_[node.id].home == Home::kFamily;
-  return is_huge ? reader_.read_some_written(range) : reader_.read_some(range);
+  // A fiber's stack or a large buffer is often mostly untouched, and reading it all would fault it
+  // in. A fixed heap's block may lie in shared memory.
+  constexpr std::size_t kLeastSparse = 32 * kKiB;
+  const bool is_private = node.id >= blocks_.size() || blocks_[node.id].home == Home::kFamily;
+  return is_private && node.bytes >= kLeastSparse ? reader_.read_some_written(range)
+                                                  : reader_.read_some(range);
 }
 
 void Graph::cover(const std::byte* address, std::size_t bytes) noexcept {

@@ -99,14 +99,16 @@ void MemoryReader::choose(const std::byte* first_page, std::size_t count, Pages 
 Reading MemoryReader::read_some_written(Range range) noexcept {
   const auto page = static_cast<std::size_t>(getpagesize());
   if (!contains(window_, range.data())) {
-    window_ = {range.data() - address_of(range.data()) % page, written_.size() * page};
-    choose(window_.data(), written_.size(), Pages::kPrivate, written_);
+    const std::size_t lead = address_of(range.data()) % page;
+    window_ = {range.data() - lead,
+               std::min(round_up(lead + range.size(), page), written_.size() * page)};
+    choose(window_.data(), window_.size() / page, Pages::kPrivate, written_);
   }
   const auto offset = static_cast<std::size_t>(range.data() - window_.data());
   if ((written_[offset / page] & 1) == 0) return {{}, std::min(range.size(), page - offset % page)};
   std::size_t end = offset / page;
-  while (end < written_.size() && (written_[end] & 1) != 0 && end * page < offset + kBufferBytes)
-    ++end;
+  const std::size_t most = std::min(window_.size(), offset + kBufferBytes);
+  while (end * page < most && (written_[end] & 1) != 0) ++end;
   return read_some(range.first(std::min(range.size(), end * page - offset)));
 }
 

@@ -179,6 +179,16 @@ SCENARIO(stop_itself) {
 
 SCENARIO(leave_a_huge_block_untouched) { global = malloc(1 << 30); }
 
+/* Only one word of each stack is written, and it points to the stack before. */
+SCENARIO(chain_the_stacks_of_fibers) {
+  for (size_t i = 0; i < 3000; ++i) {
+    const size_t words = (4096 << i % 6) - (i % 6 == 5 ? 1000 : 0);
+    void** stack = malloc(words * sizeof(void*));
+    stack[i % 5 == 0 ? 0 : i % 5 == 1 ? words - 1 : i * 511 % words] = global;
+    global = stack;
+  }
+}
+
 SCENARIO(end_by_system_call) { syscall(SYS_exit_group, 0); }
 
 static void end_at_once(int number) { _exit(number == SIGUSR1 ? 0 : 1); }

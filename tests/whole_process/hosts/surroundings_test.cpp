@@ -27,6 +27,17 @@ TEST_F(Surroundings, ASharedMappingHoldsPointersAndIsNotFaultedIn) {
               128);
 }
 
+// The stacks cover 250,000 pages of 4 KiB.
+TEST_F(Surroundings, UnwrittenPagesOfLargeBlocksAreNotFaultedIn) {
+  expect_both_verdicts("chain_the_stacks_of_fibers");
+  write("faults.py",
+        "import resource, subprocess, sys\nsubprocess.run(sys.argv[1:])\n"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_minflt)");
+  EXPECT_LT(
+      std::stoi(run("python3 faults.py pagefam run surroundings chain_the_stacks_of_fibers").out),
+      40000);
+}
+
 TEST_F(Surroundings, TheKernelsWorkersAreNotWaitedFor) {
   expect_both_verdicts("start_kernel_workers");
 }
