@@ -105,11 +105,13 @@ Reading MemoryReader::read_some_written(Range range) noexcept {
     choose(window_.data(), window_.size() / page, Pages::kPrivate, written_);
   }
   const auto offset = static_cast<std::size_t>(range.data() - window_.data());
-  if ((written_[offset / page] & 1) == 0) return {{}, std::min(range.size(), page - offset % page)};
+  const int is_written = written_[offset / page] & 1;
+  const std::size_t most =
+      is_written != 0 ? std::min(window_.size(), offset + kBufferBytes) : window_.size();
   std::size_t end = offset / page;
-  const std::size_t most = std::min(window_.size(), offset + kBufferBytes);
-  while (end * page < most && (written_[end] & 1) != 0) ++end;
-  return read_some(range.first(std::min(range.size(), end * page - offset)));
+  while (end * page < most && (written_[end] & 1) == is_written) ++end;
+  const Range alike = range.first(std::min(range.size(), end * page - offset));
+  return is_written != 0 ? read_some(alike) : Reading{{}, alike.size()};
 }
 
 void MemoryReader::read(Range range, Pages pages, Visit visit) {

@@ -12,7 +12,7 @@
 namespace pagefam::os {
 
 struct Reading {
-  Range bytes;  // This is empty for a page that cannot be read.
+  Range bytes;  // This is empty for pages that are not read.
   std::size_t advance;
 };
 
@@ -37,7 +37,7 @@ class MemoryReader {
   // Reads the start of a range. The bytes are valid until the next call.
   Reading read_some(Range range) noexcept;
 
-  // Does the same for private memory, but passes over a page that was never written.
+  // Does the same for private memory, but passes over pages that were never written.
   Reading read_some_written(Range range) noexcept;
 
   // Copies a whole range, and gives false if any of it cannot be read.
