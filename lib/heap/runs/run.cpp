@@ -146,6 +146,7 @@ std::size_t Run::take_cells(std::span<pf_cell> out) noexcept {
   }
   first_word = static_cast<std::uint16_t>(word - 1);
   free_cells -= static_cast<std::uint32_t>(count);
+  is_trimmed = false;
   // The pages that went back are about to be faulted in again, which makes the heap grow.
   if (released_bytes != 0) reserve::missed_bytes += released_bytes.exchange(0);
   return count;
@@ -173,18 +174,24 @@ std::size_t Run::put_cells(std::span<const pf_cell> cells) noexcept {
   const auto count = static_cast<std::uint32_t>(next - cells.begin());
   free_cells += count;
   first_word = 0;
+  is_trimmed = false;
   return count;
 }
 
 std::size_t Run::release_free_pages() noexcept {
+  if (std::exchange(is_trimmed, true)) return 0;
   const std::size_t before = released_bytes.exchange(0);
   for (std::size_t first = 0, end = 0; first < layout.cells; first = ++end) {
     while (end < layout.cells && is_free(end)) ++end;
     std::byte* const from = align_up(cell(first), os::page_size());
     std::byte* const to =
         end == layout.cells ? base + bytes : cell(end) - address_of(cell(end)) % os::page_size();
-    if (from < to && os::decommit(from, static_cast<std::size_t>(to - from)))
+    if (from >= to) continue;
+    if (os::decommit(from, static_cast<std::size_t>(to - from))) {
       released_bytes += static_cast<std::uint32_t>(to - from);
+    } else {
+      is_trimmed = false;  // The memory is locked, and may not be so next time.
+    }
   }
   return released_bytes - std::min<std::size_t>(before, released_bytes);
 }

@@ -56,6 +56,8 @@ struct Run : Page, Cells {
   std::atomic<bool> is_whole{false};  // Setting it releases the fields to try_hold().
   std::uint16_t first_word = 0;       // No bit is set before this word.
   std::uint32_t free_cells = 0;       // It counts the bits that are set.
+  // No cell has come or gone since the free pages went back. A server may trim after each request.
+  bool is_trimmed = false;
 };
 
 }  // namespace pagefam::heap

@@ -222,6 +222,21 @@ SCENARIO(bursts_with_survivors) {
   CHECK(getpagesize() > 4096 || mebibytes(RESIDENT) < 60);
 }
 
+/* Blocks survive in 4,000 places, and then in 500. */
+SCENARIO(trims_again_and_again) {
+  static void* blocks[32000];
+  for (size_t i = 0; i < 32000; ++i) blocks[i] = memset(malloc(1024), 1, 1024);
+  size_t resident[2];
+  for (size_t step = 0; step < 2; ++step) {
+    for (size_t i = 0; i < 32000; ++i) {
+      if (step == 0 ? i % 8 != 0 : i % 8 == 0 && i % 64 != 0) free(blocks[i]);
+    }
+    for (int trims = 0; trims < 20; ++trims) malloc_trim(0);
+    resident[step] = mebibytes(RESIDENT);
+  }
+  CHECK(getpagesize() > 4096 || resident[1] + 10 < resident[0]);
+}
+
 SCENARIO(waves_and_then_quiet) {
   for (int wave = 0; wave < 3; ++wave) burst(200, 1000, 0);
   CHECK(mebibytes(RESIDENT) < 80);

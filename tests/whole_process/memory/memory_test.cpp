@@ -49,6 +49,11 @@ static std::string habit(const std::string& name) {
 
 TEST_F(Memory, FreePagesInsideRunsGoBack) { expect_clean(habit("bursts_with_survivors")); }
 
+TEST_F(Memory, ATrimPassesOverRunsThatHaveNotChanged) {
+  expect_clean("strace -o trace -e trace=madvise env " + habit("trims_again_and_again"));
+  EXPECT_LT(std::stoi(run("grep -c MADV_DONTNEED trace").out), 12000);
+}
+
 TEST_F(Memory, AQuietProgramKeepsABoundedReserve) { expect_clean(habit("waves_and_then_quiet")); }
 
 TEST_F(Memory, AHeaderOnAPowerOfTwoWastesLittle) {
