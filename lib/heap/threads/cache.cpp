@@ -34,9 +34,15 @@ Cache* Cache::create(pf_cache& ends, Bin& bin) noexcept {
 }
 
 Cache::Cache(pf_cache& ends, Bin& bin, std::size_t capacity) noexcept
-    : layout(bin.layout), bin(bin), ends(&ends) {
+    : layout(bin.layout), bin(bin), ends(&ends), capacity_(capacity) {
   ends.record = this;
-  use({first_storage(), capacity});
+  use(least_storage());
+}
+
+// A cache has only this until it runs empty. A server's workers may free the buffers that another
+// thread has read requests into, and would otherwise hold megabytes each that they never use.
+std::span<pf_cell> Cache::least_storage() noexcept {
+  return {first_storage(), std::min(capacity_, kUsualBytes / layout.stride)};
 }
 
 // Makes the cache an empty and open one. To change its storage takes locks::sweep, for count().
@@ -70,7 +76,8 @@ std::size_t Cache::batch_for(Miss miss) noexcept {
 }
 
 pf_cell Cache::take(std::size_t shard, std::size_t& grown_bytes) noexcept {
-  if (count() == 0 && !storage_.empty()) {
+  if (count() == 0 && capacity_ != 0) {
+    if (storage_.size() < capacity_) use({first_storage(), capacity_});
     if (last_miss_ == Miss::kEmpty && overflowed_ != 0) grow(grown_bytes);
     // Cached cells count towards the peak, so the first batches are small. A grown cache takes no
     // more than a new one, since what is left over would make it overflow at every request.
@@ -100,7 +107,7 @@ void Cache::flush() noexcept {
   drain();
   std::unique_lock lock(locks::sweep, std::defer_lock);
   if (storage_.data() != first_storage()) lock.lock();
-  use({first_storage(), capacity_for(layout.stride)});
+  use(least_storage());
 }
 
 void Cache::close() noexcept {

@@ -38,11 +38,13 @@ class Cache {
   enum class Miss : std::uint8_t { kNone, kEmpty, kFull };
 
   pf_cell* first_storage() noexcept { return reinterpret_cast<pf_cell*>(this + 1); }
+  std::span<pf_cell> least_storage() noexcept;
   void use(std::span<pf_cell> storage) noexcept;
   void grow(std::size_t& grown_bytes) noexcept;
   void set_count(std::size_t count) noexcept;
   std::size_t batch_for(Miss miss) noexcept;
 
+  const std::size_t capacity_;  // The first storage has room for so many cells.
   std::span<pf_cell> storage_;
   std::atomic<pf_cell*> first_;  // The cells below this one have been drained.
   std::size_t taken_ = 0;        // It counts the cells that were ever refilled.

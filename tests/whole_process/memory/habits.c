@@ -55,6 +55,39 @@ static void* serve_requests(void* unused) {
 
 SCENARIO(threads_go_idle) { CHECK(resident_with_threads(200, serve_requests) < 200); }
 
+enum { WORKERS = 32 };
+static sem_t turns[WORKERS];
+static void* request;
+
+static void* free_requests(void* turn) {
+  while (sem_wait(turn) == 0 && request != NULL) {
+    free(request);
+    sem_post(&ready);
+  }
+  return NULL;
+}
+
+/* One thread reads each request into a buffer, and the workers take turns. Only one is ever live.
+ */
+SCENARIO(workers_only_free) {
+  pthread_t workers[WORKERS];
+  sem_init(&ready, 0, 0);
+  for (size_t i = 0; i < WORKERS; ++i) {
+    sem_init(&turns[i], 0, 0);
+    CHECK(pthread_create(&workers[i], NULL, free_requests, &turns[i]) == 0);
+  }
+  for (size_t i = 0; i < 4000; ++i) {
+    const size_t bytes = 30000 + i * 7919 % 200000;
+    request = memset(malloc(bytes), 1, bytes);
+    sem_post(&turns[i % WORKERS]);
+    sem_wait(&ready);
+    CHECK(mebibytes(RESIDENT) < 50);
+  }
+  request = NULL;
+  for (size_t i = 0; i < WORKERS; ++i) sem_post(&turns[i]);
+  for (size_t i = 0; i < WORKERS; ++i) pthread_join(workers[i], NULL);
+}
+
 /* The second round gets memory that has been used, but is still almost untouched. */
 SCENARIO(sparse_tables) {
   static char* tables[4096];

@@ -47,6 +47,8 @@ static std::string habit(const std::string& name) {
   return "PAGEFAM_LEAKS=off " + preloaded + "habits " + name;
 }
 
+TEST_F(Memory, ThreadsThatOnlyFreeKeepLittle) { expect_clean(habit("workers_only_free")); }
+
 TEST_F(Memory, FreePagesInsideRunsGoBack) { expect_clean(habit("bursts_with_survivors")); }
 
 TEST_F(Memory, ATrimPassesOverRunsThatHaveNotChanged) {
