@@ -13,6 +13,9 @@ constexpr std::size_t kUsualBytes = 32 * kKiB;
 constexpr std::size_t kMostCells = 128;
 // With fewer, a program that uses buffers of many sizes would miss at every few calls.
 constexpr std::size_t kFewestCells = 16;
+// Where threads are so many that they share shards, a cache stays small until it has taken this
+// many cells in about the last two seconds.
+constexpr std::size_t kBusyCells = 512;
 // One thread's caches together may grow by this fraction of the reserve.
 constexpr std::size_t kGrowthsInTheReserve = 2;
 // Towards that bound a smaller cell counts as this large. With more cells an interpreter is slower,
@@ -39,8 +42,8 @@ Cache::Cache(pf_cache& ends, Bin& bin, std::size_t capacity) noexcept
   use(least_storage());
 }
 
-// A cache has only this until it runs empty. A server's workers may free the buffers that another
-// thread has read requests into, and would otherwise hold megabytes each that they never use.
+// A cache has only this until its thread needs more. Each of a server's hundred workers would
+// otherwise hold megabytes of buffers that it seldom uses, or that it only frees.
 std::span<pf_cell> Cache::least_storage() noexcept {
   return {first_storage(), std::min(capacity_, kUsualBytes / layout.stride)};
 }
@@ -76,14 +79,19 @@ std::size_t Cache::batch_for(Miss miss) noexcept {
 }
 
 pf_cell Cache::take(std::size_t shard, std::size_t& grown_bytes) noexcept {
-  if (count() == 0 && capacity_ != 0) {
-    if (storage_.size() < capacity_) use({first_storage(), capacity_});
-    if (last_miss_ == Miss::kEmpty && overflowed_ != 0) grow(grown_bytes);
+  if (count() == 0) {
+    if (taken_ < kBusyCells && threads_in_shard[shard].load(std::memory_order_relaxed) > 1) {
+      overflowed_ = 0;
+    } else if (storage_.size() < capacity_) {
+      use({first_storage(), capacity_});
+    } else if (last_miss_ == Miss::kEmpty && overflowed_ != 0) {
+      grow(grown_bytes);
+    }
     // Cached cells count towards the peak, so the first batches are small. A grown cache takes no
     // more than a new one, since what is left over would make it overflow at every request.
     const std::size_t batch = std::min({batch_for(Miss::kEmpty), taken_ / 16 + 1, kMostCells});
-    set_count(bin.lend(shard, storage_.first(batch)));
-    taken_ += count();
+    if (batch != 0) set_count(bin.lend(shard, storage_.first(batch)));
+    taken_ += std::max<std::size_t>(count(), 1);
   }
   pf_cell cell{};
   if (pf_detail_pop(ends, &cell) == 0) bin.lend(shard, {&cell, 1});
@@ -108,6 +116,7 @@ void Cache::flush() noexcept {
   std::unique_lock lock(locks::sweep, std::defer_lock);
   if (storage_.data() != first_storage()) lock.lock();
   use(least_storage());
+  taken_ /= 2;  // Otherwise the batches of a thread that needs few cells would grow with its age.
 }
 
 void Cache::close() noexcept {

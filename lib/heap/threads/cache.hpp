@@ -47,7 +47,7 @@ class Cache {
   const std::size_t capacity_;  // The first storage has room for so many cells.
   std::span<pf_cell> storage_;
   std::atomic<pf_cell*> first_;  // The cells below this one have been drained.
-  std::size_t taken_ = 0;        // It counts the cells that were ever refilled.
+  std::size_t taken_ = 0;        // It counts the cells taken from the bin. Each flush halves it.
   std::size_t overflowed_ = 0;   // It counts the cells given back since the last chance to grow.
   Miss last_miss_ = Miss::kNone;
 };

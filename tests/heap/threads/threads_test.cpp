@@ -55,6 +55,7 @@ static void tear_down_with_temporaries(pf_family* family, size_t count, size_t t
   std::ranges::shuffle(blocks, std::mt19937(1));
   for (void* block : blocks) {
     pf_free(block);
+    if (block == blocks[count / 2]) pf_trim();  // The sweep of each second does the same to caches.
     free_all(allocate_many(family, temporaries));
   }
 }
@@ -67,6 +68,13 @@ TEST(Caches, TemporariesAmongManyFreesDoNotMakeOneGrow) {
   }
 }
 
+static size_t cells_in_caches(pf_family* family) {
+  size_t cells = 0;
+  inside(family).for_each_bin(
+      [&](const auto& bin) { cells += *pagefam::heap::thread_state::cached_cells(bin); });
+  return cells;
+}
+
 TEST(Caches, GrowToFitWhatIsBuiltAndDroppedAndNoFurtherThanTheirBound) {
   const auto cached_after_rounds = [](size_t cells) {
     pf_family* family = fresh_family(48);
@@ -74,9 +82,7 @@ TEST(Caches, GrowToFitWhatIsBuiltAndDroppedAndNoFurtherThanTheirBound) {
     pf_trim();
     for (int round = 0; round < 30; ++round) {
       free_all(allocate_many(family, cells));
-      inside(family).for_each_bin([&](const auto& bin) {
-        most = std::max(most, *pagefam::heap::thread_state::cached_cells(bin));
-      });
+      most = std::max(most, cells_in_caches(family));
     }
     return most;
   };
@@ -92,12 +98,49 @@ TEST(Caches, OneThatHasGrownKeepsAllTheCellsOfARound) {
     size_t whole_rounds = 0;  // The sweep of each second spoils a round or two.
     for (int round = 0; round < 30; ++round) {
       free_all(allocate_many(family, cells));
-      inside(family).for_each_bin([&](const auto& bin) {
-        whole_rounds += *pagefam::heap::thread_state::cached_cells(bin) >= cells ? 1 : 0;
-      });
+      whole_rounds += cells_in_caches(family) >= cells ? 1 : 0;
     }
     EXPECT_GE(whole_rounds, 20U) << cells;
   }
+}
+
+TEST(Caches, BatchesDoNotGrowWithTheAgeOfAThreadThatNeedsOneCell) {
+  pf_family* family = hot_family(64);
+  for (int flush = 0; flush < 300; ++flush) {
+    pf_trim();
+    pf_free(pf_alloc(family, 1));
+  }
+  EXPECT_LE(cells_in_caches(family), 1U);
+}
+
+TEST(Caches, AmongManyThreadsOnlyABusyOneKeepsLargeCells) {
+  const auto others = static_cast<ptrdiff_t>(2 * pagefam::heap::settings.shards);
+  pf_family* small = hot_family(64);
+  pf_family* large = hot_family(100000);
+  std::latch attached(others);
+  std::latch done(1);
+  std::vector<std::jthread> threads(static_cast<size_t>(others));
+  for (std::jthread& thread : threads) {
+    thread = std::jthread([&] {
+      pf_free(pf_alloc(small, 1));
+      attached.count_down();
+      done.wait();
+    });
+  }
+  attached.wait();
+  // The sweep of each second may fall into a try, but not into all of them.
+  const auto most_cached_after = [&](int pairs) {
+    size_t most = 0;
+    for (int tries = 0; tries < 3; ++tries) {
+      pf_trim();
+      for (int pair = 0; pair < pairs; ++pair) pf_free(pf_alloc(large, 1));
+      most = std::max(most, cells_in_caches(large));
+    }
+    return most;
+  };
+  EXPECT_EQ(most_cached_after(200), 0U);
+  EXPECT_GT(most_cached_after(600), 0U);
+  done.count_down();
 }
 
 TEST(Caches, ABusyThreadKeepsThemWhileTheRunsGrow) {
