@@ -1,5 +1,7 @@
 #include "leaks/graph.hpp"
 
+#include "os/mappings.hpp"
+
 namespace pagefam::leaks {
 
 Graph::Graph(std::uint64_t since, Reach reach, os::MemoryReader& reader)
@@ -92,8 +94,27 @@ std::span<std::uintptr_t> Graph::sift(std::span<std::uintptr_t> words, States wa
   // in. A fixed heap's block may lie in shared memory.
   constexpr std::size_t kLeastSparse = 32 * kKiB;
   const bool is_private = node.id >= blocks_.size() || blocks_[node.id].home == Home::kFamily;
-  return is_private && node.bytes >= kLeastSparse ? reader_.read_some_written(range)
-                                                  : reader_.read_some(range);
+  if (!is_private || node.bytes < kLeastSparse) return reader_.read_some(range);
+  const os::Reading reading = reader_.read_some_written(range);
+  if (!reading.bytes.empty()) return reading;
+  const std::size_t unwritten = std::min(reading.advance, bytes_before_shared(range.data()));
+  return unwritten != 0 ? os::Reading{{}, unwritten} : reader_.read_some(range);
+}
+
+// A program may map shared memory over a block, as for a ring buffer that wraps around. Such pages
+// hold pointers though they count as unwritten.
+std::size_t Graph::bytes_before_shared(const std::byte* address) {
+  if (!shared_) {
+    shared_.emplace();
+    os::MappingsBuffer lines;
+    os::for_each_mapping(lines, [&](const os::Mapping& mapping) {
+      if (mapping.shared && mapping.may_hold_pointers) shared_->push_back(mapping.memory);
+    });
+  }
+  const auto next = std::ranges::upper_bound(*shared_, address, {},
+                                             [](Range one) { return one.data() + one.size(); });
+  if (next == shared_->end()) return SIZE_MAX;
+  return static_cast<std::size_t>(std::max(next->data(), address) - address);
 }
 
 void Graph::cover(const std::byte* address, std::size_t bytes) noexcept {

@@ -228,6 +228,7 @@ class Graph {
   static std::size_t block_near(const Index& index, std::uintptr_t address) noexcept;
   std::optional<std::size_t> block_at(const Index& index, std::uintptr_t address) const noexcept;
   os::Reading read_with_care(Range range, const Node& node);
+  std::size_t bytes_before_shared(const std::byte* address);
   void add_node(std::size_t id, std::uint32_t group, std::size_t bytes, bool recent);
   void cover(const std::byte* address, std::size_t bytes) noexcept;
 
@@ -240,6 +241,7 @@ class Graph {
   ScratchVector<const Run*> runs_by_address_;
   ScratchVector<State> states_;
   ScratchVector<std::uint32_t> group_ids_;
+  std::optional<ScratchVector<Range>> shared_;  // The shared mappings are listed on first need.
   // A bit is set if a node lies in its unit. Between the heap's pages there are libraries, and the
   // mappings of a program's own collector, to which most of its pointers may lead.
   std::bitset<kUnitBits> used_units_;

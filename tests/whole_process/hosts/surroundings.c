@@ -189,6 +189,21 @@ SCENARIO(chain_the_stacks_of_fibers) {
   }
 }
 
+/* The last two quarters of each block show the same shared memory. */
+SCENARIO(map_rings_over_blocks) {
+  for (size_t bytes = 1 << 16; bytes <= 1 << 22; bytes *= 8) {
+    char* block = aligned_alloc(1 << 16, 4 * bytes);
+    const int file = memfd_create("ring", 0);
+    CHECK(ftruncate(file, (off_t)bytes) == 0);
+    for (char* view = block + 2 * bytes; view != block + 4 * bytes; view += bytes)
+      CHECK(mmap(view, bytes, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_FIXED, file, 0) == view);
+    /* Written through the file, the pointer is in no page that this process has touched. */
+    void* before = global != NULL ? global : malloc(1);
+    CHECK(pwrite(file, &before, sizeof before, 8000) == sizeof before);
+    global = block;
+  }
+}
+
 SCENARIO(end_by_system_call) { syscall(SYS_exit_group, 0); }
 
 static void end_at_once(int number) { _exit(number == SIGUSR1 ? 0 : 1); }

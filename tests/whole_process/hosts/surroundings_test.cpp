@@ -38,6 +38,10 @@ TEST_F(Surroundings, UnwrittenPagesOfLargeBlocksAreNotFaultedIn) {
       40000);
 }
 
+TEST_F(Surroundings, SharedMemoryMappedOverABlockHoldsPointers) {
+  expect_both_verdicts("map_rings_over_blocks");
+}
+
 TEST_F(Surroundings, TheKernelsWorkersAreNotWaitedFor) {
   expect_both_verdicts("start_kernel_workers");
 }
