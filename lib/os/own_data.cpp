@@ -11,7 +11,7 @@ extern "C" {
 [[gnu::weak, gnu::visibility("hidden")]] extern const std::byte pf_own_bss_start[];
 [[gnu::weak, gnu::visibility("hidden")]] extern const std::byte pf_own_bss_end[];
 [[gnu::weak, gnu::visibility("hidden")]] extern const std::byte pf_owns_its_module[];
-// In a shared library, the last has the address of this.
+// In a shared library, the linker gives pf_owns_its_module the address of pf_own_mark.
 [[gnu::used, gnu::visibility("hidden")]] extern const std::byte pf_own_mark{};
 }
 

@@ -71,6 +71,19 @@ TEST_P(Misuse, ReallocOfAFreedBlockIsAFault) {
 
 INSTANTIATE_TEST_SUITE_P(All, Misuse, testing::Values(Kind::kBlock, Kind::kCell, Kind::kHuge));
 
+TEST(LargeCells, ADoubleFreeIsNamedThoughTheFirstFreeEmptiedTheRun) {
+  pf_family* family = hot_family(100000);
+  const CapturedFaults faults;
+  void* cell = pf_alloc(family, 1);
+  pf_trim();
+  pf_free(cell);
+  ASSERT_EQ(run_count(family), 0U);
+  pf_free(cell);
+  EXPECT_EQ(faults.kinds, Kinds{PF_FAULT_DOUBLE_FREE});
+  EXPECT_THAT(faults.text(), Says(inside(family).name));
+  EXPECT_THAT(faults.text(), Says("allocated at "));
+}
+
 TEST(Foreign, PointersAreRefusedWithoutBeingRead) {
   const CapturedFaults faults;
   int on_stack = 0;

@@ -65,8 +65,7 @@ void with_live_around(const void* pointer, OnCell on_cell, OnBlock on_block,
   if (!contains(run.range(), pointer)) return fault;
   const std::size_t index = run.index_of(pointer);
   if (run.cell(index) == pointer) fault.kind = PF_FAULT_DOUBLE_FREE;
-  if (const pf_tag tag = run.tag(index); tag != 0 && tag != INT32_MIN)
-    fault.allocated = run.layout.origin_in(std::abs(tag));
+  fault.allocated = run.layout.last_origin_in(run.tag(index));
   return fault;
 }
 

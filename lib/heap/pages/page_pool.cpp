@@ -97,7 +97,8 @@ bool has_own_large_pages(const Page& page) noexcept {
 }
 
 // A video encoder aligns each frame to a large page. The padding before such a block gets no large
-// pages, or the meta block at its end would take one to itself.
+// pages, or the meta block at its end would take one to itself. This gives the padding's size, or 0
+// if it is too short to be worth a mapping of its own.
 std::size_t long_padding(const Page& page) noexcept {
   return page.data_offset > kUnit ? page.data_offset : 0;
 }
@@ -105,7 +106,8 @@ std::size_t long_padding(const Page& page) noexcept {
 void allow_own_large_pages(const Page& page) noexcept {
   const std::size_t padding = long_padding(page);
   if (padding != 0) {
-    // A mapping that is split before its first write never joins up again.
+    // The advice below splits the kernel's mapping. Its parts can be joined again, as grow_huge()
+    // needs, only if it was written to before.
     os::allow_large_pages(page.base, page.bytes, false);
     os::touch(page.base + padding - 1);
   }
@@ -146,7 +148,7 @@ std::byte* grow_huge(Page& page, std::size_t bytes, std::size_t align) noexcept 
   // The kernel chooses the address, so the old and the new size are never mapped together.
   const bool may_move =
       align <= static_cast<std::size_t>(getpagesize()) && page_map::prepare_for_huge();
-  // Only one mapping can be resized, so the padding has to join the block's again.
+  // mremap cannot span two mappings. Giving the padding the block's advice merges them.
   if (has_own_large_pages(page) && long_padding(page) != 0)
     os::allow_large_pages(page.base, long_padding(page), true);
   std::byte* base = os::remap(page.base, page.bytes, bytes, may_move);

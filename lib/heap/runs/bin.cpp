@@ -99,7 +99,7 @@ std::size_t Bin::put_back(Part& part, Run& run, std::span<const pf_cell> cells) 
   part.add_free(count);
   if (run.free_cells == layout.cells) {
     part.remove(run);
-    run.destroy();
+    run.destroy(cells[count - 1]);
   } else {
     sparse_runs::consider(run);
   }

@@ -1,6 +1,8 @@
 // How a run is cut into cells, and how the tag of a cell is read and written.
 #pragma once
 
+#include <cstdlib>
+
 #include "heap/origins/origin.hpp"
 #include "heap/runs/size_class.hpp"
 
@@ -35,12 +37,18 @@ struct RunLayout {
     kLargeArrays,  // The size does not fit the tag, and is in a word kSizeDistance words after it.
   };
   static constexpr std::size_t kSizeDistance = 64;
+  // More cells to a run would let one live cell keep too much from the kernel.
+  static constexpr std::size_t kLargeCellsInARun = 8;
 
   // `object_bytes` matters only for single objects.
   RunLayout(Holds holds, std::size_t stride, std::size_t object_bytes) noexcept;
 
   OriginId origin_in(pf_tag tag) const noexcept {
     return (static_cast<std::uint32_t>(tag) - tag_bias + kTagScale - 1) / kTagScale;
+  }
+  // The cell need not be live. One that was never used has no origin.
+  OriginId last_origin_in(pf_tag tag) const noexcept {
+    return tag != 0 && tag != INT32_MIN ? origin_in(std::abs(tag)) : kNoOrigin;
   }
   std::size_t bytes_in(const pf_tag* tag) const noexcept {
     if (holds == Holds::kObjects) return most_bytes;
@@ -63,6 +71,7 @@ struct RunLayout {
     return cell.data;
   }
 
+  bool has_few_cells() const noexcept { return cells <= kLargeCellsInARun; }
   bool has_tags_inside() const noexcept { return first_offset != 0; }
   std::size_t tag_bytes_per_cell() const noexcept {
     return (holds == Holds::kLargeArrays ? 2 : 1) * sizeof(pf_tag);

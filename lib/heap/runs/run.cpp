@@ -17,8 +17,6 @@ constexpr std::size_t kCacheLine = 64;
 // From this stride on, a run has few tags, and they live in its record. If every such run kept them
 // at its aligned start, they would all compete for the same sets of the processor's cache.
 constexpr std::size_t kStrideWithTagsOutside = 256;
-// More cells to a run would let one live cell keep too much from the kernel.
-constexpr std::size_t kLargeCellsInARun = 8;
 
 // try_hold() writes this and reads `is_whole`, and destroy() does the opposite. So one of the two
 // sees the other.
@@ -90,14 +88,19 @@ Run* Run::create(Bin& bin, page_pool::Use use) noexcept {
   return run;
 }
 
-[[gnu::noinline]] void Run::destroy() noexcept {
+[[gnu::noinline]] void Run::destroy(pf_cell last_freed) noexcept {
   PF_ASSERT(free_cells == layout.cells);
+  // A large cell may go straight from its free to here, and a second free still needs its origin.
+  const OriginId origin =
+      layout.has_few_cells() ? layout.last_origin_in(*last_freed.tag) : kNoOrigin;
   is_whole = false;
   if (held_run == this) const os::Lock wait_for_survey(locks::survey);
   bytes_in_runs -= layout.run_bytes;
   CellEpochs::drop(*this);
   run_table::erase(*this);
-  page_pool::retire(*this, true);
+  page_pool::retire(
+      *this, true,
+      {origin != kNoOrigin ? last_freed.data : nullptr, origin, kNoOrigin, owner->name});
   side::release(this, record_bytes(layout));
 }
 
@@ -147,8 +150,10 @@ std::size_t Run::take_cells(std::span<pf_cell> out) noexcept {
   first_word = static_cast<std::uint16_t>(word - 1);
   free_cells -= static_cast<std::uint32_t>(count);
   is_trimmed = false;
-  // The pages that went back are about to be faulted in again, which makes the heap grow.
-  if (released_bytes != 0) reserve::missed_bytes += released_bytes.exchange(0);
+  // The pages that went back are about to be faulted in again, which makes the heap grow. Runs of
+  // large cells are sparse all the time in a busy server, and would drive each other's pages out.
+  const std::size_t missed = released_bytes != 0 ? released_bytes.exchange(0) : 0;
+  if (missed != 0 && !layout.has_few_cells()) reserve::missed_bytes += missed;
   return count;
 }
 

@@ -19,7 +19,7 @@ struct Run : Page, Cells {
   // Makes a run whose cells are all free, or gives null when memory has run out. No lock may be
   // held.
   static Run* create(Bin& bin, page_pool::Use use) noexcept;
-  void destroy() noexcept;
+  void destroy(pf_cell last_freed) noexcept;
 
   // Keeps a run from being destroyed, with no lock that its cells need. Both need locks::survey,
   // and the first needs locks::pool too. It gives false for a run that is coming or going.
@@ -56,7 +56,8 @@ struct Run : Page, Cells {
   std::atomic<bool> is_whole{false};  // Setting it releases the fields to try_hold().
   std::uint16_t first_word = 0;       // No bit is set before this word.
   std::uint32_t free_cells = 0;       // It counts the bits that are set.
-  // No cell has come or gone since the free pages went back. A server may trim after each request.
+  // No cell has come or gone since the free pages went back, so a trim can pass over the run. That
+  // matters to a server that trims after each request.
   bool is_trimmed = false;
 };
 

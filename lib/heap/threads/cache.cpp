@@ -13,8 +13,8 @@ constexpr std::size_t kUsualBytes = 32 * kKiB;
 constexpr std::size_t kMostCells = 128;
 // With fewer, a program that uses buffers of many sizes would miss at every few calls.
 constexpr std::size_t kFewestCells = 16;
-// Where threads are so many that they share shards, a cache stays small until it has taken this
-// many cells in about the last two seconds.
+// Where threads are so many that they share shards, a cache stays small until `taken_` reaches
+// this. The sweep of each second halves that count, so it takes at least 256 cells a second.
 constexpr std::size_t kBusyCells = 512;
 // One thread's caches together may grow by this fraction of the reserve.
 constexpr std::size_t kGrowthsInTheReserve = 2;
@@ -42,8 +42,8 @@ Cache::Cache(pf_cache& ends, Bin& bin, std::size_t capacity) noexcept
   use(least_storage());
 }
 
-// A cache has only this until its thread needs more. Each of a server's hundred workers would
-// otherwise hold megabytes of buffers that it seldom uses, or that it only frees.
+// Gives the storage that a cache starts with, which is empty for cells over kUsualBytes. With more,
+// each of a server's workers would hold megabytes of buffers that it seldom uses, or only frees.
 std::span<pf_cell> Cache::least_storage() noexcept {
   return {first_storage(), std::min(capacity_, kUsualBytes / layout.stride)};
 }
@@ -81,7 +81,7 @@ std::size_t Cache::batch_for(Miss miss) noexcept {
 pf_cell Cache::take(std::size_t shard, std::size_t& grown_bytes) noexcept {
   if (count() == 0) {
     if (taken_ < kBusyCells && threads_in_shard[shard].load(std::memory_order_relaxed) > 1) {
-      overflowed_ = 0;
+      overflowed_ = 0;  // A cache that is kept small overflows often, which is no reason to grow.
     } else if (storage_.size() < capacity_) {
       use({first_storage(), capacity_});
     } else if (last_miss_ == Miss::kEmpty && overflowed_ != 0) {
@@ -91,7 +91,7 @@ pf_cell Cache::take(std::size_t shard, std::size_t& grown_bytes) noexcept {
     // more than a new one, since what is left over would make it overflow at every request.
     const std::size_t batch = std::min({batch_for(Miss::kEmpty), taken_ / 16 + 1, kMostCells});
     if (batch != 0) set_count(bin.lend(shard, storage_.first(batch)));
-    taken_ += std::max<std::size_t>(count(), 1);
+    taken_ += std::max<std::size_t>(count(), 1);  // With no storage, one cell is taken below.
   }
   pf_cell cell{};
   if (pf_detail_pop(ends, &cell) == 0) bin.lend(shard, {&cell, 1});

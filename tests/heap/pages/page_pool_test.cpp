@@ -89,6 +89,23 @@ TEST(Pages, AnAddressNeverChangesTypeEvenAfterTrim) {
   pf_release_family(second);
 }
 
+// Growth makes sparse runs give their pages back, which a busy server would then fault in again.
+TEST(Pages, ReusingTrimmedRunsCountsAsGrowthOnlyForSmallCells) {
+  if (pagefam::os::page_size() > 16384) GTEST_SKIP() << "A run is then one page.";
+  for (const size_t bytes : {4096U, 131072U}) {
+    pf_family* family = hot_family(bytes);
+    const auto cells = allocate_many(family, 160);
+    for (size_t i = 0; i < cells.size(); ++i) {
+      if (i % 8 != 0) pf_free(cells[i]);
+    }
+    pf_trim();
+    const size_t before = pagefam::heap::reserve::missed_bytes;
+    allocate_many(family, 70);
+    EXPECT_EQ(pagefam::heap::reserve::missed_bytes != before, bytes == 4096) << bytes;
+    pf_release_family(family);
+  }
+}
+
 TEST(Pages, TrimGivesBackTheFreePagesAroundSurvivorsAndLeavesThoseWhole) {
   if (pagefam::os::page_size() > 16384) GTEST_SKIP() << "A run is then one page.";
   pf_family* family = fresh_family(64);
