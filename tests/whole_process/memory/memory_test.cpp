@@ -81,8 +81,9 @@ TEST_F(Memory, LargePagesWasteLittleAndServeVastBuffers) {
         "a_sparse_table_that_grows", "a_sparse_table_that_is_copied", "a_buffer_that_opts_out",
         "a_buffer_that_opts_out_in_part"})
     expect_clean("PAGEFAM_LEAKS=off large_pages " + name);
-  for (const std::string name : {"buffers_that_stay_empty", "buffers_aligned_to_large_pages"})
-    expect_clean("PAGEFAM_LEAKS=off " + preloaded + "large_pages_untyped " + name);
+  const std::string untyped = "PAGEFAM_LEAKS=off " + preloaded + "large_pages_untyped ";
+  expect_clean(untyped + "buffers_that_stay_empty");
+  expect_clean(untyped + "buffers_aligned_to_large_pages");
 }
 
 TEST_F(Memory, LargePagesCanBeTurnedOff) {
