@@ -91,16 +91,16 @@ Run* Run::create(Bin& bin, page_pool::Use use) noexcept {
 [[gnu::noinline]] void Run::destroy(pf_cell last_freed) noexcept {
   PF_ASSERT(free_cells == layout.cells);
   // A large cell may go straight from its free to here, and a second free still needs its origin.
-  const OriginId origin =
-      layout.has_few_cells() ? layout.last_origin_in(*last_freed.tag) : kNoOrigin;
+  const OriginId origin = layout.last_origin_in(*last_freed.tag);
+  Tombstone tombstone;
+  if (layout.has_few_cells() && origin != kNoOrigin)
+    tombstone = {last_freed.data, origin, kNoOrigin, owner->name};
   is_whole = false;
   if (held_run == this) const os::Lock wait_for_survey(locks::survey);
   bytes_in_runs -= layout.run_bytes;
   CellEpochs::drop(*this);
   run_table::erase(*this);
-  page_pool::retire(
-      *this, true,
-      {origin != kNoOrigin ? last_freed.data : nullptr, origin, kNoOrigin, owner->name});
+  page_pool::retire(*this, true, tombstone);
   side::release(this, record_bytes(layout));
 }
 
