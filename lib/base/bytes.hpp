@@ -33,6 +33,8 @@ inline std::uintptr_t address_of(const void* pointer) noexcept {
   return reinterpret_cast<std::uintptr_t>(pointer);
 }
 
+inline const std::byte* end_of(Range range) noexcept { return range.data() + range.size(); }
+
 // This compares addresses as numbers, so the pointer may be any value at all.
 inline bool contains(std::span<const std::byte> range, const void* pointer) noexcept {
   return address_of(pointer) - address_of(range.data()) < range.size();

@@ -27,7 +27,7 @@ void DynamicTypes::list_modules() {
       whole = mapping.memory;
       has_code = false;
     }
-    whole = {whole.data(), mapping.memory.data() + mapping.memory.size()};
+    whole = {whole.data(), end_of(mapping.memory)};
     has_code = has_code || mapping.executable;
   });
   finish_file();

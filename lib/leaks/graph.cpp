@@ -111,8 +111,7 @@ std::size_t Graph::bytes_before_shared(const std::byte* address) {
       if (mapping.shared && mapping.may_hold_pointers) shared_->push_back(mapping.memory);
     });
   }
-  const auto next = std::ranges::upper_bound(*shared_, address, {},
-                                             [](Range one) { return one.data() + one.size(); });
+  const auto next = std::ranges::upper_bound(*shared_, address, {}, end_of);
   if (next == shared_->end()) return SIZE_MAX;
   return static_cast<std::size_t>(std::max(next->data(), address) - address);
 }

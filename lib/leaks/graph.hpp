@@ -90,7 +90,7 @@ class Graph {
     const std::uintptr_t lowest = lowest_;
     const std::uintptr_t extent = extent_;
     const bool watched = heap::settings.sanitizer;
-    const std::uintptr_t end = address_of(range.data() + range.size()) & -kWord;
+    const std::uintptr_t end = address_of(end_of(range)) & -kWord;
     for (auto at = round_up(address_of(range.data()), kWord); at < end; at += kWord) {
       const std::uintptr_t word = PF_UNLIKELY(watched)
                                       ? os::sanitizer::as_defined(heap::read_word(at))

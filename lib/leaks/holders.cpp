@@ -213,20 +213,18 @@ Area list_frames(const os::ThreadRoots& thread, const HolderQuery& query,
 // The areas must not overlap.
 template <class Take>
 void for_each_word_in(const ScratchVector<Area>& areas, Graph& graph, Roots& roots, Take take) {
-  const auto end_of = [&](std::size_t i) {
-    return areas[i].memory.data() + areas[i].memory.size();
-  };
+  const auto area_end = [&](std::size_t i) { return end_of(areas[i].memory); };
   ScratchVector<std::size_t> in_order(areas.size());
   std::iota(in_order.begin(), in_order.end(), 0);
-  std::ranges::sort(in_order, {}, end_of);
+  std::ranges::sort(in_order, {}, area_end);
   roots.for_each([&](Range bytes, const std::byte* source) {
-    for (auto next = std::ranges::upper_bound(in_order, source, {}, end_of);
+    for (auto next = std::ranges::upper_bound(in_order, source, {}, area_end);
          source != nullptr && next != in_order.end() &&
          areas[*next].memory.data() < source + bytes.size();
          ++next) {
       const std::byte* const start = std::max(areas[*next].memory.data(), source);
       const auto from = static_cast<std::size_t>(start - source);
-      const auto to = std::min(bytes.size(), static_cast<std::size_t>(end_of(*next) - source));
+      const auto to = std::min(bytes.size(), static_cast<std::size_t>(area_end(*next) - source));
       graph.for_each_word(bytes.subspan(from, to - from), [&](std::uintptr_t word, std::size_t at) {
         take(*next, word, static_cast<std::size_t>(start - areas[*next].memory.data()) + at);
       });

@@ -18,8 +18,6 @@ struct Region {
 Region* regions = nullptr;  // The list is protected by locks::epochs, which a freeze holds.
 constinit std::array<std::atomic<const void*>, 2> callback_contexts{};  // The index is a Callback.
 
-const std::byte* end_of(Range range) noexcept { return range.data() + range.size(); }
-
 // Until a thread is joined, its result counts. glibc keeps that on top of the stack, where the
 // thread's handle points.
 void add_ended_stacks(const os::StoppedThreads& threads, os::MemoryReader& reader,

@@ -85,7 +85,7 @@ class Machine {
   FrameRule run(Range program) noexcept {
     for (const Range part : {common_.program, program}) {
       initial_ = row_;
-      end_ = part.data() + part.size();
+      end_ = end_of(part);
       for (cursor_.at = part.data();
            is_sound_ && location_ <= wanted_ && contains(part, cursor_.at);)
         execute(cursor_.fixed());

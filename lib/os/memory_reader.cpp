@@ -17,6 +17,13 @@ std::size_t rest_of_page(Range range) noexcept {
   return std::min(range.size(), kSmallestPage - address_of(range.data()) % kSmallestPage);
 }
 
+// Gives the end of the stretch of pages, from `first` on, that are all wanted or all unwanted.
+std::size_t end_of_stretch(std::span<const unsigned char> wanted, std::size_t first) noexcept {
+  std::size_t end = first;
+  while (end < wanted.size() && (wanted[end] & 1) == (wanted[first] & 1)) ++end;
+  return end;
+}
+
 }  // namespace
 
 MemoryReader::~MemoryReader() {
@@ -105,13 +112,13 @@ Reading MemoryReader::read_some_written(Range range) noexcept {
     choose(window_.data(), window_.size() / page, Pages::kPrivate, written_);
   }
   const auto offset = static_cast<std::size_t>(range.data() - window_.data());
-  const int is_written = written_[offset / page] & 1;
+  const bool is_written = (written_[offset / page] & 1) != 0;
   const std::size_t most =
-      is_written != 0 ? std::min(window_.size(), offset + kBufferBytes) : window_.size();
-  std::size_t end = offset / page;
-  while (end * page < most && (written_[end] & 1) == is_written) ++end;
+      is_written ? std::min(window_.size(), offset + kBufferBytes) : window_.size();
+  const std::size_t end =
+      end_of_stretch(std::span(written_).first(round_up(most, page) / page), offset / page);
   const Range alike = range.first(std::min(range.size(), end * page - offset));
-  return is_written != 0 ? read_some(alike) : Reading{{}, alike.size()};
+  return is_written ? read_some(alike) : Reading{{}, alike.size()};
 }
 
 void MemoryReader::read(Range range, Pages pages, Visit visit) {
@@ -120,17 +127,17 @@ void MemoryReader::read(Range range, Pages pages, Visit visit) {
   if (pages == Pages::kResident && range.size() > kMostReadBlind && is_filtered()) return;
   const auto page = static_cast<std::size_t>(getpagesize());
   const std::byte* at = range.data() + -address_of(range.data()) % sizeof(void*);
-  const std::byte* const end = range.data() + range.size();
+  const std::byte* const end = end_of(range);
   for (Wanted wanted; at < end;) {
     const std::byte* const first = at - address_of(at) % page;
     const std::size_t count =
         std::min(wanted.size(), round_up(static_cast<std::size_t>(end - first), page) / page);
     choose(first, count, pages, wanted);
     for (std::size_t index = 0; index < count;) {
-      const int is_wanted = wanted[index] & 1;
-      while (index < count && (wanted[index] & 1) == is_wanted) ++index;
+      const bool is_wanted = (wanted[index] & 1) != 0;
+      index = end_of_stretch(std::span(wanted).first(count), index);
       const std::byte* const stop = std::min(end, first + index * page);
-      while (is_wanted != 0 && at < stop) {
+      while (is_wanted && at < stop) {
         const Reading reading = read_some({at, stop});
         visit(reading.bytes, at);
         at += reading.advance;

@@ -194,7 +194,7 @@ Range build_id_of(const LoadedModule& module) noexcept {
       elf->e_phoff + elf->e_phnum * sizeof(Header) > kFirstPage)
     return {};
   const Range id = find_build_id(module.bias, image + elf->e_phoff, elf->e_phnum);
-  return contains({image, kFirstPage}, id.data() + id.size()) ? id : Range();
+  return contains({image, kFirstPage}, end_of(id)) ? id : Range();
 }
 
 // The list starts with the program and what was preloaded. Then comes all that those need, and

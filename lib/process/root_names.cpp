@@ -24,7 +24,7 @@ RootNames::RootNames(report::Symbols& symbols) : symbols_(symbols), globals_(sym
     const auto* start = reinterpret_cast<const std::byte*>(global.module->loaded.bias);
     if (query_.system_modules.empty() || query_.system_modules.back().data() != start)
       query_.system_modules.emplace_back();
-    query_.system_modules.back() = {start, global.memory.data() + global.memory.size()};
+    query_.system_modules.back() = {start, end_of(global.memory)};
   }
 
   std::vector<std::pair<std::uintptr_t, Range>> segments;

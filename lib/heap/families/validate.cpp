@@ -69,7 +69,7 @@ class Validator {
     };
     walk_chain(chain, check_block, [&](Chain) { require(false, "a meta block is smashed"); });
     require(previous != nullptr && previous->next() == nullptr &&
-                previous->start() + previous->span() == chain.data() + chain.size(),
+                previous->start() + previous->span() == end_of(chain),
             "a chain does not end with its page");
     require(occupied == page.occupied && occupied != 0, "a page's count of blocks is wrong");
   }
