@@ -11,6 +11,15 @@ class Surroundings : public Process {
     EXPECT_EQ(std::pair(clean.status, clean.err), std::pair(0, std::string()));
     expect(command + " lose", 23, "leaked 1 block (123 bytes)");
   }
+
+  // Gives a field of the `rusage` of a checked scenario.
+  long used_by(const std::string& scenario, const std::string& field) {
+    write("usage.py",
+          "import resource, subprocess, sys\nsubprocess.run(sys.argv[2:])\n"
+          "print(getattr(resource.getrusage(resource.RUSAGE_CHILDREN), sys.argv[1]))");
+    return std::stol(
+        run("python3 usage.py " + field + " pagefam run surroundings " + scenario).out);
+  }
 };
 
 TEST_F(Surroundings, AFilterMayKillForProcessVmReadv) {
@@ -19,23 +28,14 @@ TEST_F(Surroundings, AFilterMayKillForProcessVmReadv) {
 
 TEST_F(Surroundings, ASharedMappingHoldsPointersAndIsNotFaultedIn) {
   expect_both_verdicts("map_a_vast_file");
-  write("peak.py",
-        "import resource, subprocess, sys\nsubprocess.run(sys.argv[1:])\n"
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss >> 10)");
   for (const std::string scenario : {"map_a_vast_file", "leave_a_huge_block_untouched"})
-    EXPECT_LT(std::stoi(run("python3 peak.py pagefam run surroundings " + scenario + " lose").out),
-              128);
+    EXPECT_LT(used_by(scenario + " lose", "ru_maxrss") / 1024, 128) << scenario;
 }
 
 // The stacks cover 250,000 pages of 4 KiB.
 TEST_F(Surroundings, UnwrittenPagesOfLargeBlocksAreNotFaultedIn) {
   expect_both_verdicts("chain_the_stacks_of_fibers");
-  write("faults.py",
-        "import resource, subprocess, sys\nsubprocess.run(sys.argv[1:])\n"
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_minflt)");
-  EXPECT_LT(
-      std::stoi(run("python3 faults.py pagefam run surroundings chain_the_stacks_of_fibers").out),
-      40000);
+  EXPECT_LT(used_by("chain_the_stacks_of_fibers", "ru_minflt"), 40000);
 }
 
 TEST_F(Surroundings, SharedMemoryMappedOverABlockHoldsPointers) {

@@ -67,14 +67,14 @@ static void* free_requests(void* turn) {
   return NULL;
 }
 
-/* One thread reads each request into a buffer, and the workers take turns. Only one is ever live.
- */
+/* One thread reads each request into a buffer, and the workers take turns. Only one buffer is
+ * ever live. */
 SCENARIO(workers_only_free) {
   pthread_t workers[WORKERS];
   sem_init(&ready, 0, 0);
   for (size_t i = 0; i < WORKERS; ++i) {
     sem_init(&turns[i], 0, 0);
-    CHECK(pthread_create(&workers[i], NULL, free_requests, &turns[i]) == 0);
+    workers[i] = start_thread(free_requests, &turns[i]);
   }
   for (size_t i = 0; i < 4000; ++i) {
     const size_t bytes = 30000 + i * 7919 % 200000;
