@@ -8,6 +8,7 @@
 #include "heap/runs/cell_epochs.hpp"
 #include "heap/runs/run_table.hpp"
 #include "os/memory.hpp"
+#include "os/scheduler.hpp"
 
 namespace pagefam::heap {
 namespace {
@@ -17,6 +18,10 @@ constexpr std::size_t kCacheLine = 64;
 // From this stride on, a run has few tags, and they live in its record. If every such run kept them
 // at its aligned start, they would all compete for the same sets of the processor's cache.
 constexpr std::size_t kStrideWithTagsOutside = 256;
+
+// A busy server reuses its sparse runs sooner than this. If that counted as growth, those runs
+// would keep driving each other's pages out.
+constexpr std::uint64_t kBusyMilliseconds = 50;
 
 // try_hold() writes this and reads `is_whole`, and destroy() does the opposite. So one of the two
 // sees the other.
@@ -150,10 +155,10 @@ std::size_t Run::take_cells(std::span<pf_cell> out) noexcept {
   first_word = static_cast<std::uint16_t>(word - 1);
   free_cells -= static_cast<std::uint32_t>(count);
   is_trimmed = false;
-  // The pages that went back are about to be faulted in again, which makes the heap grow. Runs of
-  // large cells are sparse all the time in a busy server, and would drive each other's pages out.
+  // The pages that went back are about to be faulted in again, which makes the heap grow.
   const std::size_t missed = released_bytes != 0 ? released_bytes.exchange(0) : 0;
-  if (missed != 0 && !layout.has_few_cells()) reserve::missed_bytes += missed;
+  if (missed != 0 && os::coarse_milliseconds() - released_at >= kBusyMilliseconds)
+    reserve::missed_bytes += missed;
   return count;
 }
 
@@ -186,6 +191,7 @@ std::size_t Run::put_cells(std::span<const pf_cell> cells) noexcept {
 std::size_t Run::release_free_pages() noexcept {
   if (std::exchange(is_trimmed, true)) return 0;
   const std::size_t before = released_bytes.exchange(0);
+  released_at = os::coarse_milliseconds();
   for (std::size_t first = 0, end = 0; first < layout.cells; first = ++end) {
     while (end < layout.cells && is_free(end)) ++end;
     std::byte* const from = align_up(cell(first), os::page_size());

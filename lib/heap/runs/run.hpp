@@ -49,6 +49,7 @@ struct Run : Page, Cells {
   Bin& bin;
   ListHook partial_hook;
   ListHook sparse_hook;
+  std::uint64_t released_at = 0;   // The free pages last went back at this time in milliseconds.
   std::uint32_t sparse_since = 0;  // It is a time in seconds while the run is listed as sparse.
   // This much has gone back since a cell was last taken. A survey reads it with no lock.
   std::atomic<std::uint32_t> released_bytes{0};

@@ -90,19 +90,28 @@ TEST(Pages, AnAddressNeverChangesTypeEvenAfterTrim) {
 }
 
 // Growth makes sparse runs give their pages back, which a busy server would then fault in again.
-TEST(Pages, ReusingTrimmedRunsCountsAsGrowthOnlyForSmallCells) {
+TEST(Pages, ReusingTrimmedRunsCountsAsGrowthOnlyAfterAPause) {
   if (pagefam::os::page_size() > 16384) GTEST_SKIP() << "A run is then one page.";
-  for (const size_t bytes : {4096U, 131072U}) {
+  const auto counts_as_growth = [](size_t bytes, unsigned pause_microseconds) {
     pf_family* family = hot_family(bytes);
     const auto cells = allocate_many(family, 160);
     for (size_t i = 0; i < cells.size(); ++i) {
       if (i % 8 != 0) pf_free(cells[i]);
     }
     pf_trim();
+    if (pause_microseconds != 0) usleep(pause_microseconds);
     const size_t before = pagefam::heap::reserve::missed_bytes;
     allocate_many(family, 70);
-    EXPECT_EQ(pagefam::heap::reserve::missed_bytes != before, bytes == 4096) << bytes;
+    const bool has_grown = pagefam::heap::reserve::missed_bytes != before;
     pf_release_family(family);
+    return has_grown;
+  };
+  for (const size_t bytes : {4096U, 131072U}) {
+    EXPECT_TRUE(counts_as_growth(bytes, 70000)) << bytes;
+    // A busy machine may add a pause to a try, but not to all of them.
+    int tries = 0;
+    while (tries < 20 && counts_as_growth(bytes, 0)) ++tries;
+    EXPECT_LT(tries, 20) << bytes;
   }
 }
 
@@ -119,10 +128,7 @@ TEST(Pages, TrimGivesBackTheFreePagesAroundSurvivorsAndLeavesThoseWhole) {
   EXPECT_LT(pf_family_usage(family).committed_bytes, before * 2 / 3);
   for (size_t i = 0; i < cells.size(); i += 900)
     ASSERT_EQ(std::count(static_cast<char*>(cells[i]), static_cast<char*>(cells[i]) + 64, 7), 64);
-  // To use those pages again is growth, for which other sparse runs make way.
-  const size_t missed = pagefam::heap::reserve::missed_bytes;
   allocate_many(family, 90000);
-  EXPECT_GT(pagefam::heap::reserve::missed_bytes - missed, before / 4);
   EXPECT_EQ(flaw_of(family), "");
   pf_release_family(family);
 }
