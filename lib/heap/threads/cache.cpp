@@ -16,7 +16,7 @@ constexpr std::size_t kFewestCells = 16;
 // Where threads are so many that they share shards, a cache stays small until `taken_` reaches
 // this. The sweep of each second halves that count, so it takes at least 256 cells a second.
 constexpr std::size_t kBusyCells = 512;
-// One thread's caches together may grow by this fraction of the reserve.
+// The caches of one shard's threads together may grow by this fraction of the reserve.
 constexpr std::size_t kGrowthsInTheReserve = 2;
 // Towards that bound a smaller cell counts as this large. With more cells an interpreter is slower,
 // since they come back scattered as its collector freed them, and not in order of address.
@@ -37,9 +37,9 @@ Cache* Cache::create(pf_cache& ends, Bin& bin) noexcept {
 }
 
 Cache::Cache(pf_cache& ends, Bin& bin, std::size_t capacity) noexcept
-    : layout(bin.layout), bin(bin), ends(&ends), capacity_(capacity) {
+    : layout(bin.layout), bin(bin), ends(&ends), capacity_(capacity), storage_(least_storage()) {
   ends.record = this;
-  use(least_storage());
+  use(storage_);
 }
 
 // Gives the storage that a cache starts with, which is empty for cells over kUsualBytes. With more,
@@ -48,27 +48,28 @@ std::span<pf_cell> Cache::least_storage() noexcept {
   return {first_storage(), std::min(capacity_, kUsualBytes / layout.stride)};
 }
 
-// Makes the cache an empty and open one. To change its storage takes locks::sweep, for count().
+// Makes the cache an empty and open one. To move its storage takes locks::sweep, for count().
 void Cache::use(std::span<pf_cell> storage) noexcept {
+  std::unique_lock lock(locks::sweep, std::defer_lock);
+  if (storage.data() != storage_.data()) lock.lock();
   const std::span<pf_cell> old = std::exchange(storage_, storage);
   set_count(0);
   first_ = storage.data();
   __atomic_store_n(&ends->bottom, storage.data(), __ATOMIC_RELAXED);
   __atomic_store_n(&ends->limit, storage.data() + storage.size(), __ATOMIC_RELAXED);
-  if (!old.empty() && old.data() != first_storage()) side::release(old.data(), old.size_bytes());
+  if (old.data() != first_storage()) side::release(old.data(), old.size_bytes());
 }
 
 // A server may build thousands of objects for each request, and drop them at its end. Its cache
 // gives back cells that it soon needs again, and then grows to hold them all, if that is allowed.
-void Cache::grow(std::size_t& grown_bytes) noexcept {
+void Cache::grow(std::size_t sharers, std::size_t& grown_bytes) noexcept {
   const std::size_t cells = storage_.size() + std::exchange(overflowed_, 0);
   const std::size_t more =
       (cells - storage_.size()) * std::max<std::size_t>(layout.stride, kLeastCharge);
-  if (grown_bytes + more > settings.reserve_bytes / kGrowthsInTheReserve) return;
+  if (grown_bytes + more > settings.reserve_bytes / kGrowthsInTheReserve / sharers) return;
   auto* storage = static_cast<pf_cell*>(side::allocate(cells * sizeof(pf_cell)));
   if (storage == nullptr) return;
   grown_bytes += more;
-  const os::Lock lock(locks::sweep);
   use({storage, cells});
 }
 
@@ -80,12 +81,16 @@ std::size_t Cache::batch_for(Miss miss) noexcept {
 
 pf_cell Cache::take(std::size_t shard, std::size_t& grown_bytes) noexcept {
   if (count() == 0) {
-    if (taken_ < kBusyCells && threads_in_shard[shard].load(std::memory_order_relaxed) > 1) {
+    // The threads of a shard divide its allowance, so that a server's caches grow with its
+    // shards and not with its threads.
+    const std::size_t sharers =
+        std::max(threads_in_shard[shard].load(std::memory_order_relaxed), 1U);
+    if (taken_ < kBusyCells && sharers > 1) {
       overflowed_ = 0;  // A cache that is kept small overflows often, which is no reason to grow.
-    } else if (storage_.size() < capacity_) {
-      use({first_storage(), capacity_});
+    } else if (storage_.size() < capacity_ / sharers) {
+      use({first_storage(), capacity_ / sharers});
     } else if (last_miss_ == Miss::kEmpty && overflowed_ != 0) {
-      grow(grown_bytes);
+      grow(sharers, grown_bytes);
     }
     // Cached cells count towards the peak, so the first batches are small. A grown cache takes no
     // more than a new one, since what is left over would make it overflow at every request.
@@ -113,8 +118,6 @@ void Cache::keep(pf_cell cell) noexcept {
 
 void Cache::flush() noexcept {
   drain();
-  std::unique_lock lock(locks::sweep, std::defer_lock);
-  if (storage_.data() != first_storage()) lock.lock();
   use(least_storage());
   taken_ /= 2;  // Otherwise the batches of a thread that needs few cells would grow with its age.
 }

@@ -40,7 +40,7 @@ class Cache {
   pf_cell* first_storage() noexcept { return reinterpret_cast<pf_cell*>(this + 1); }
   std::span<pf_cell> least_storage() noexcept;
   void use(std::span<pf_cell> storage) noexcept;
-  void grow(std::size_t& grown_bytes) noexcept;
+  void grow(std::size_t sharers, std::size_t& grown_bytes) noexcept;
   void set_count(std::size_t count) noexcept;
   std::size_t batch_for(Miss miss) noexcept;
 

@@ -75,20 +75,22 @@ static size_t cells_in_caches(pf_family* family) {
   return cells;
 }
 
+// Gives the most cells that are cached between rounds, each of which builds and drops so many.
+static size_t cached_after_rounds(size_t bytes, size_t cells) {
+  pf_family* family = fresh_family(bytes);
+  size_t most = 0;
+  pf_trim();
+  for (int round = 0; round < 30; ++round) {
+    free_all(allocate_many(family, cells));
+    most = std::max(most, cells_in_caches(family));
+  }
+  return most;
+}
+
 TEST(Caches, GrowToFitWhatIsBuiltAndDroppedAndNoFurtherThanTheirBound) {
-  const auto cached_after_rounds = [](size_t cells) {
-    pf_family* family = fresh_family(48);
-    size_t most = 0;
-    pf_trim();
-    for (int round = 0; round < 30; ++round) {
-      free_all(allocate_many(family, cells));
-      most = std::max(most, cells_in_caches(family));
-    }
-    return most;
-  };
-  EXPECT_GE(cached_after_rounds(3000), 3000U);
-  EXPECT_LE(cached_after_rounds(30000), 27000U);
-  EXPECT_LE(cached_after_rounds(200000) * 48, pagefam::heap::settings.reserve_bytes / 2);
+  EXPECT_GE(cached_after_rounds(48, 3000), 3000U);
+  EXPECT_LE(cached_after_rounds(48, 30000), 27000U);
+  EXPECT_LE(cached_after_rounds(48, 200000) * 48, pagefam::heap::settings.reserve_bytes / 2);
 }
 
 TEST(Caches, OneThatHasGrownKeepsAllTheCellsOfARound) {
@@ -113,21 +115,44 @@ TEST(Caches, BatchesDoNotGrowWithTheAgeOfAThreadThatNeedsOneCell) {
   EXPECT_LE(cells_in_caches(family), 1U);
 }
 
-TEST(Caches, AmongManyThreadsOnlyABusyOneKeepsLargeCells) {
-  const auto others = static_cast<ptrdiff_t>(2 * pagefam::heap::settings.shards);
-  pf_family* small = hot_family(64);
-  pf_family* large = hot_family(100000);
-  std::latch attached(others);
-  std::latch done(1);
-  std::vector<std::jthread> threads(static_cast<size_t>(others));
-  for (std::jthread& thread : threads) {
-    thread = std::jthread([&] {
-      pf_free(pf_alloc(small, 1));
-      attached.count_down();
-      done.wait();
-    });
+// While this lives, every shard has so many threads that wait.
+class Bystanders {
+ public:
+  explicit Bystanders(size_t in_each_shard)
+      : threads_(in_each_shard * pagefam::heap::settings.shards), attached_(std::ssize(threads_)) {
+    pf_family* family = hot_family(64);
+    for (std::thread& thread : threads_) {
+      thread = std::thread([this, family] {
+        pf_free(pf_alloc(family, 1));
+        attached_.count_down();
+        done_.wait();
+      });
+    }
+    attached_.wait();
   }
-  attached.wait();
+  ~Bystanders() {
+    done_.count_down();
+    for (std::thread& thread : threads_) thread.join();
+  }
+
+ private:
+  std::vector<std::thread> threads_;
+  std::latch attached_;
+  std::latch done_{1};
+};
+
+TEST(Caches, TheThreadsOfAShardDivideWhatTheyMayKeep) {
+  const Bystanders others(8);
+  EXPECT_GE(cached_after_rounds(48, 1500), 1500U);
+  EXPECT_LE(cached_after_rounds(48, 10000), 27000U / 8);
+  // This is an eighth of the 1 MiB that a cache may widen to, and of the 8 MiB of growth.
+  EXPECT_LE(cached_after_rounds(65536, 100) * 65536, 9U * 1024 * 1024 / 8);
+  EXPECT_EQ(cached_after_rounds(500000, 100), 0U);
+}
+
+TEST(Caches, AmongManyThreadsOnlyABusyOneKeepsLargeCells) {
+  const Bystanders others(2);
+  pf_family* large = hot_family(100000);
   // The sweep of each second may fall into a try, but not into all of them.
   const auto most_cached_after = [&](int pairs) {
     size_t most = 0;
@@ -140,7 +165,6 @@ TEST(Caches, AmongManyThreadsOnlyABusyOneKeepsLargeCells) {
   };
   EXPECT_EQ(most_cached_after(200), 0U);
   EXPECT_GT(most_cached_after(600), 0U);
-  done.count_down();
 }
 
 TEST(Caches, ABusyThreadKeepsThemWhileTheRunsGrow) {
