@@ -93,17 +93,27 @@ bool send_stop_signal(int thread, std::size_t index) noexcept {
   return syscall(SYS_rt_tgsigqueueinfo, getpid(), thread, kStopSignal, &info) == 0;
 }
 
-// glibc refuses sigaction for its own signal, so the kernel's entry is changed directly, keeping
-// glibc's restorer. glibc installs that entry when it first starts a thread.
-bool install_handler() noexcept {
+// glibc refuses sigaction for its own signal, so the kernel's entry is used directly. glibc
+// installs that entry when it first starts a thread.
+KernelAction stop_action() noexcept {
   KernelAction action{};
   syscall(SYS_rt_sigaction, kStopSignal, nullptr, &action, sizeof action.mask);
+  return action;
+}
+
+bool set_stop_action(const KernelAction& action) noexcept {
+  return syscall(SYS_rt_sigaction, kStopSignal, &action, nullptr, sizeof action.mask) == 0;
+}
+
+// This keeps glibc's flags and restorer.
+bool install_handler() noexcept {
+  KernelAction action = stop_action();
   if (action.handler == on_signal) return true;
   if ((action.flags & SA_SIGINFO) == 0) return false;
   previous_action = action;
   action.handler = on_signal;
   action.mask = UINT64_MAX;  // No handler of the program's may run in a stopped thread.
-  return syscall(SYS_rt_sigaction, kStopSignal, &action, nullptr, sizeof action.mask) == 0;
+  return set_stop_action(action);
 }
 
 // Tells whether a listed thread will never run the program's code. A main thread that has called
@@ -335,6 +345,13 @@ void StoppedThreads::wait_for_answers(std::size_t first, int expected,
       if (!ended) all_stopped_ = false, has_given_up_ = true;
     }
   }
+}
+
+void avoid_signal_stacks() noexcept {
+  KernelAction action = stop_action();
+  if ((action.flags & SA_ONSTACK) == 0) return;
+  action.flags ^= SA_ONSTACK;
+  set_stop_action(action);
 }
 
 bool interrupt(pid_t thread) noexcept {

@@ -92,6 +92,9 @@ class StoppedThreads {
   bool has_given_up_ = false;
 };
 
+// From now on a thread is stopped on the stack that it is using, even if it has a signal stack.
+void avoid_signal_stacks() noexcept;
+
 // Ends a wait of one of our own threads, which block all other signals. Gives false if it has gone.
 bool interrupt(pid_t thread) noexcept;
 

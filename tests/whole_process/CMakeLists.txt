@@ -117,6 +117,7 @@ add_program(suite_member ../apps/pagefam/run/suite_member.c)
 add_flags(suite_member ${unoptimised} -fno-builtin)
 
 add_program(crowd threads/crowd.c pagefam_static)
+add_program(signal_stacks threads/signal_stacks.c)
 add_program(server ../apps/pagefam/watch/server.c)
 add_flags(server ${unoptimised} -fno-builtin)
 add_program(layouts ../apps/pagefam/analysis/types/layouts.c)

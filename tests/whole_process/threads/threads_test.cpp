@@ -42,6 +42,11 @@ TEST_F(OtherThreads, AWatchdogCanEndAProcessThatIsStuckAfterItsVerdict) {
   expect("timeout 50 pagefam run -- unmodified end_by_watchdog", 7, "");
 }
 
+TEST_F(OtherThreads, TheyAreStoppedOnTheirSignalStacksUnlessTheyShareOne) {
+  expect_clean("timeout 20 pagefam run -- signal_stacks share_one_stack");
+  expect_clean("timeout 20 pagefam run -- signal_stacks pass_stacks_on");
+}
+
 TEST_F(OtherThreads, DetachedThreadsComeAndGo) {
   expect_clean("pagefam run -- unmodified detach_idle_threads");
 }

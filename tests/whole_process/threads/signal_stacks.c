@@ -1,0 +1,71 @@
+/* Its threads have signal stacks, and it finds out whether a leak check stops them on those. */
+#define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier) */
+#include <unistd.h>
+
+#include "../../support/scenario.h"
+
+/* NOLINTNEXTLINE(bugprone-reserved-identifier): LeakSanitizer's name */
+int __lsan_do_recoverable_leak_check(void) __attribute__((weak));
+
+enum { THREADS = 8, STACK_BYTES = 65536 };
+
+static char stacks[THREADS][STACK_BYTES];
+static pthread_barrier_t gate;
+
+static void* take_stack(void* memory) {
+  const stack_t stack = {memory, memory != NULL ? 0 : SS_DISABLE, STACK_BYTES};
+  CHECK(sigaltstack(&stack, NULL) == 0);
+  return NULL;
+}
+
+static void* keep_stack_through_a_check(void* memory) {
+  take_stack(memory);
+  pthread_barrier_wait(&gate);
+  pthread_barrier_wait(&gate);
+  return NULL;
+}
+
+/* Thread i takes stack i times `step`. */
+static void check_among_threads(size_t step) {
+  pthread_t threads[THREADS];
+  pthread_barrier_init(&gate, NULL, THREADS + 1);
+  for (size_t i = 0; i < THREADS; ++i)
+    threads[i] = start_thread(keep_stack_through_a_check, stacks[i * step]);
+  pthread_barrier_wait(&gate);
+  CHECK(__lsan_do_recoverable_leak_check() == 0);
+  pthread_barrier_wait(&gate);
+  for (size_t i = 0; i < THREADS; ++i) pthread_join(threads[i], NULL);
+  pthread_barrier_destroy(&gate);
+}
+
+static int was_used(const char* stack) {
+  static const char zeros[STACK_BYTES];
+  return memcmp(stack, zeros, STACK_BYTES) != 0;
+}
+
+SCENARIO(share_one_stack) {
+  check_among_threads(1); /* The handler is then in place before the sharing begins. */
+  memset(stacks, 0, sizeof stacks);
+  check_among_threads(0);
+  CHECK(!was_used(stacks[0]));
+}
+
+static void* take_stack_and_tell_id(void* id) {
+  *(pid_t*)id = gettid();
+  return take_stack(stacks[0]);
+}
+
+/* A runtime whose own stacks are tiny relies on its signal stacks, which it may pass on. */
+SCENARIO(pass_stacks_on) {
+  pid_t ended = 0;
+  pthread_join(start_thread(take_stack_and_tell_id, &ended), NULL);
+  while (tgkill(getpid(), ended, 0) == 0) usleep(1000);
+  take_stack(stacks[1]);
+  take_stack(stacks[1]);
+  take_stack(stacks[2]);
+  take_stack(NULL);
+  check_among_threads(1);
+  for (size_t i = 0; i < THREADS; ++i) CHECK(was_used(stacks[i]) == __GLIBC_PREREQ(2, 34));
+}
+
+int main(int argc, char** argv) { return act_out(argc, argv); }
