@@ -80,9 +80,12 @@ void on_signal(int number, siginfo_t* info, void* context) noexcept {
   const auto index = static_cast<std::size_t>(info->si_value.sival_int);
   if (index >= kMaxThreads || !wanted_threads[index].compare_exchange_strong(self, 0)) return;
   const int round = releases;
-  save(static_cast<ucontext_t*>(context)->uc_mcontext, wanted_roots[index]);
+  ucontext_t& interrupted = *static_cast<ucontext_t*>(context);
+  const long call = call_cut_short(wanted_roots[index].wait, interrupted);
+  save(interrupted.uc_mcontext, wanted_roots[index]);
   bump(arrivals);
   while (releases == round) wait_while(releases, round, nullptr);
+  repeat_call(call, interrupted);
 }
 
 bool send_stop_signal(int thread, std::size_t index) noexcept {
@@ -313,6 +316,7 @@ bool StoppedThreads::stop_new_threads(std::chrono::milliseconds patience) noexce
       if (!(seen_[index].has_ended = runs_no_code(listed_id))) all_stopped_ = false;
       return;
     }
+    roots_[index].wait = repeatable_wait_of(listed_id);
     wanted_threads[index] = thread;
     ++expected;
     send_stop_signal(thread, index);

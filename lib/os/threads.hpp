@@ -9,6 +9,7 @@
 #include "os/mutex.hpp"
 #include "os/stack_reader.hpp"
 #include "os/thread_note.hpp"
+#include "os/waits.hpp"
 
 namespace pagefam::os {
 
@@ -26,6 +27,7 @@ struct ThreadRoots {
   // For any other thread, this has its registers, and is valid for as long as it is stopped.
   const mcontext_t* interrupted = nullptr;
   Registers caller{};  // For the calling thread, this is the frame at `stack_top`.
+  Wait wait{};         // Any other thread was in this just before it was sent the signal.
 };
 
 // Gives the calling thread's roots as they were when it called the function that returns to

@@ -118,6 +118,7 @@ add_flags(suite_member ${unoptimised} -fno-builtin)
 
 add_program(crowd threads/crowd.c pagefam_static)
 add_program(signal_stacks threads/signal_stacks.c)
+add_program(waits threads/waits.c)
 add_program(server ../apps/pagefam/watch/server.c)
 add_flags(server ${unoptimised} -fno-builtin)
 add_program(layouts ../apps/pagefam/analysis/types/layouts.c)

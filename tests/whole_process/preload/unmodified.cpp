@@ -344,13 +344,13 @@ SCENARIO(keep_around_supplied_stacks) {
 
 // The signal that stops the main thread for the check also ends its pause, so it races to exit with
 // status 0 before the verdict.
-SCENARIO(lose_while_main_pauses) {
+SCENARIO(lose_while_main_sleeps) {
   std::thread([] {
     usleep(20000);
     lose();
     exit(0);
   }).detach();
-  pause();
+  usleep(20000000);
   _exit(0);
 }
 

@@ -35,7 +35,7 @@ TEST_F(OtherThreads, TheSnapshotThreadDoesNotKeepAProcessAlive) {
 }
 
 TEST_F(OtherThreads, AThreadThatTheCheckWakesCannotEndTheProcessFirst) {
-  expect("pagefam run -- unmodified lose_while_main_pauses", 23, "leaked 1 block (123 bytes)");
+  expect("pagefam run -- unmodified lose_while_main_sleeps", 23, "leaked 1 block (123 bytes)");
 }
 
 TEST_F(OtherThreads, AWatchdogCanEndAProcessThatIsStuckAfterItsVerdict) {
@@ -46,6 +46,16 @@ TEST_F(OtherThreads, TheyAreStoppedOnTheirSignalStacksUnlessTheyShareOne) {
   expect_clean("timeout 20 pagefam run -- signal_stacks share_one_stack");
   expect_clean("timeout 20 pagefam run -- signal_stacks pass_stacks_on");
 }
+
+#if defined(__x86_64__)
+TEST_F(OtherThreads, AWaitGoesOnAfterACheckIfItCanBeRepeatedExactly) {
+  if (access("/proc/self/syscall", R_OK) != 0) GTEST_SKIP() << "The kernel does not list calls.";
+  for (const std::string call : {"poll", "ppoll", "select", "epoll_wait", "epoll_pwait", "sleep"})
+    expect_clean("timeout 20 pagefam run -- waits " + call);
+  for (const std::string call : {"timed_poll", "masked_ppoll"})
+    EXPECT_EQ(run("timeout 20 pagefam run -- waits " + call).status, EINTR) << call;
+}
+#endif
 
 TEST_F(OtherThreads, DetachedThreadsComeAndGo) {
   expect_clean("pagefam run -- unmodified detach_idle_threads");

@@ -1,0 +1,81 @@
+#include "os/waits.hpp"
+
+#include <sys/syscall.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <cstdio>
+#include <cstdlib>
+#include <cstring>
+#include <ctime>
+
+#include "os/proc.hpp"
+
+namespace pagefam::os {
+
+#if defined(__x86_64__)
+
+namespace {
+
+// A timeout must not start again from the beginning. A call that takes a signal mask is left alone,
+// since its caller expects EINTR, and must not miss one that a signal of its own has caused.
+bool is_repeatable(const Wait& wait) noexcept {
+  const auto& arguments = wait.registers;
+  switch (wait.call) {
+    case SYS_pause:
+    case SYS_select: return true;  // The kernel updates this timeout, and those of the next two.
+    case SYS_pselect6: return arguments[5] == 0;
+    case SYS_ppoll: return arguments[3] == 0;
+    case SYS_poll: return static_cast<int>(arguments[2]) < 0;
+    case SYS_epoll_wait: return static_cast<int>(arguments[3]) < 0;
+    case SYS_epoll_pwait: return static_cast<int>(arguments[3]) < 0 && arguments[4] == 0;
+    // sleep() has the time that is left written over the time that it asked for.
+    case SYS_clock_nanosleep:
+      return (arguments[1] & TIMER_ABSTIME) != 0 || arguments[2] == arguments[3];
+    default: return false;
+  }
+}
+
+}  // namespace
+
+Wait repeatable_wait_of(int listed) noexcept {
+  char text[192] = {};
+  std::snprintf(text, sizeof text, "/proc/self/task/%d/syscall", listed);
+  const Descriptor file = proc::open(text);
+  text[std::max<ssize_t>(read(file.number(), text, sizeof text - 1), 0)] = '\0';
+  char* at = nullptr;
+  Wait wait{std::strtol(text, &at, 10)};
+  for (std::uintptr_t& value : wait.registers) value = std::strtoul(at, &at, 16);
+  return is_repeatable(wait) ? wait : Wait();
+}
+
+long call_cut_short(const Wait& wait, const ucontext_t& context) noexcept {
+  constexpr std::array kOrder{REG_RDI, REG_RSI, REG_RDX, REG_R10, REG_R8, REG_R9, REG_RSP, REG_RIP};
+  const greg_t* const saved = context.uc_mcontext.gregs;
+  const bool is_same = std::ranges::equal(wait.registers, kOrder, {}, {}, [&](int number) {
+    return static_cast<std::uintptr_t>(saved[number]);
+  });
+  return is_same && saved[REG_RAX] == -EINTR ? wait.call : Wait::kNone;
+}
+
+void repeat_call(long call, ucontext_t& context) noexcept {
+  constexpr greg_t kInstructionBytes = 2;
+  std::uint64_t waiting = 0;
+  std::uint64_t blocked = 0;
+  std::memcpy(&blocked, &context.uc_sigmask, sizeof blocked);
+  if (call == Wait::kNone || syscall(SYS_rt_sigpending, &waiting, sizeof waiting) != 0 ||
+      (waiting & ~blocked) != 0)
+    return;
+  context.uc_mcontext.gregs[REG_RAX] = call;
+  context.uc_mcontext.gregs[REG_RIP] -= kInstructionBytes;
+}
+
+#else
+
+Wait repeatable_wait_of(int /*listed*/) noexcept { return {}; }
+long call_cut_short(const Wait& wait, const ucontext_t& /*context*/) noexcept { return wait.call; }
+void repeat_call(long /*call*/, ucontext_t& /*context*/) noexcept {}
+
+#endif
+
+}  // namespace pagefam::os

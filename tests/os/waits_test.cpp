@@ -1,0 +1,48 @@
+// Tests which interrupted system calls are made again.
+#include "os/waits.hpp"
+
+#include <gtest/gtest.h>
+#include <sys/syscall.h>
+
+#include <csignal>
+
+#if defined(__x86_64__)
+
+TEST(Waits, OnlyTheSameCallCountsAsCutShort) {
+  const pagefam::os::Wait wait{SYS_poll, {1, 2, 3, 4, 5, 6, 7, 8}};
+  const std::array registers{REG_RDI, REG_RSI, REG_RDX, REG_R10, REG_R8, REG_R9, REG_RSP, REG_RIP};
+  ucontext_t context{};
+  for (size_t i = 0; i < registers.size(); ++i)
+    context.uc_mcontext.gregs[registers[i]] = static_cast<greg_t>(i + 1);
+  EXPECT_EQ(call_cut_short(wait, context), pagefam::os::Wait::kNone);
+  context.uc_mcontext.gregs[REG_RAX] = -EINTR;
+  EXPECT_EQ(call_cut_short(wait, context), SYS_poll);
+  for (const int number : registers) {
+    ucontext_t other = context;
+    ++other.uc_mcontext.gregs[number];
+    EXPECT_EQ(call_cut_short(wait, other), pagefam::os::Wait::kNone) << number;
+  }
+}
+
+TEST(Waits, ACallIsNotRepeatedIfASignalOfTheProgramsWouldEndIt) {
+  sigset_t one;
+  sigemptyset(&one);
+  sigaddset(&one, SIGUSR1);
+  ucontext_t context{};
+  pthread_sigmask(SIG_BLOCK, &one, &context.uc_sigmask);
+  const sigset_t before = context.uc_sigmask;
+  raise(SIGUSR1);
+  context.uc_mcontext.gregs[REG_RIP] = 100;
+  pagefam::os::repeat_call(SYS_poll, context);
+  EXPECT_EQ(context.uc_mcontext.gregs[REG_RIP], 100);
+
+  sigaddset(&context.uc_sigmask, SIGUSR1);
+  pagefam::os::repeat_call(SYS_poll, context);
+  EXPECT_EQ(context.uc_mcontext.gregs[REG_RIP], 98);
+  EXPECT_EQ(context.uc_mcontext.gregs[REG_RAX], SYS_poll);
+  int number = 0;
+  sigwait(&one, &number);
+  pthread_sigmask(SIG_SETMASK, &before, nullptr);
+}
+
+#endif
