@@ -136,8 +136,7 @@ if((PAGEFAM_BUILD_APPS OR PAGEFAM_BUILD_BENCH) AND NOT PAGEFAM_SANITIZE)
   # which must not meet our runtime there. So the shim has no handlers at all.
   add_library(pagefam_shim OBJECT
     shim/malloc.cpp shim/new.cpp shim/atfork.cpp shim/inquiries.cpp shim/threads.cpp shim/lsan.cpp
-    shim/lookups.cpp shim/privileges.cpp shim/programs.cpp shim/signals.cpp shim/signal_stacks.cpp
-    shim/signal_waits.cpp)
+    shim/lookups.cpp shim/privileges.cpp shim/programs.cpp shim/signals.cpp shim/signal_waits.cpp)
   set_target_properties(pagefam_shim PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
   target_compile_options(pagefam_shim PRIVATE ${keep_jumps} -fno-exceptions -fasynchronous-unwind-tables)
   target_compile_definitions(pagefam_shim PRIVATE PAGEFAM_PRELOAD=1)

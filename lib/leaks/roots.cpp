@@ -95,6 +95,7 @@ void Roots::read(Range range, Pages pages, Visit visit) {
 
 void Roots::for_each_register(const os::ThreadRoots& thread, Visit visit) {
   visit(std::as_bytes(std::span(thread.registers)), nullptr);
+  visit(std::as_bytes(std::span(&thread.signal_stack, 1)), nullptr);
   if (thread.note != nullptr) visit(std::as_bytes(std::span(&thread.note->argument, 1)), nullptr);
   if (thread.interrupted != nullptr)
     os::for_each_register_area(*thread.interrupted, [&](Range area) { visit(area, nullptr); });

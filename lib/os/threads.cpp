@@ -10,12 +10,14 @@
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
+#include <optional>
 
 #include "os/keepers.hpp"
 #include "os/memory.hpp"
 #include "os/modules.hpp"
 #include "os/proc.hpp"
 #include "os/registers.hpp"
+#include "os/signal_stacks.hpp"
 #include "os/stack.hpp"
 #include "os/stack_reader.hpp"
 #include "os/unwinder.hpp"
@@ -63,11 +65,13 @@ void bump(std::atomic<int>& word) noexcept {
   syscall(SYS_futex, &word, FUTEX_WAKE_PRIVATE, INT32_MAX);
 }
 
-void save(const mcontext_t& context, ThreadRoots& roots) noexcept {
-  roots.stack_top = top_of_left_stack() != nullptr ? top_of_left_stack() : top_of_stack(context);
+void save(const ucontext_t& context, ThreadRoots& roots) noexcept {
+  roots.stack_top =
+      top_of_left_stack() != nullptr ? top_of_left_stack() : top_of_stack(context.uc_mcontext);
+  roots.signal_stack = context.uc_stack.ss_sp;
   roots.note = &own_note();
   roots.id = gettid();
-  roots.interrupted = &context;
+  roots.interrupted = &context.uc_mcontext;
 }
 
 void on_signal(int number, siginfo_t* info, void* context) noexcept {
@@ -81,8 +85,8 @@ void on_signal(int number, siginfo_t* info, void* context) noexcept {
   if (index >= kMaxThreads || !wanted_threads[index].compare_exchange_strong(self, 0)) return;
   const int round = releases;
   ucontext_t& interrupted = *static_cast<ucontext_t*>(context);
-  const long call = call_cut_short(wanted_roots[index].wait, interrupted);
-  save(interrupted.uc_mcontext, wanted_roots[index]);
+  const long call = call_to_repeat(wanted_roots[index].wait, interrupted);
+  save(interrupted, wanted_roots[index]);
   bump(arrivals);
   while (releases == round) wait_while(releases, round, nullptr);
   repeat_call(call, interrupted);
@@ -96,27 +100,18 @@ bool send_stop_signal(int thread, std::size_t index) noexcept {
   return syscall(SYS_rt_tgsigqueueinfo, getpid(), thread, kStopSignal, &info) == 0;
 }
 
-// glibc refuses sigaction for its own signal, so the kernel's entry is used directly. glibc
-// installs that entry when it first starts a thread.
-KernelAction stop_action() noexcept {
+// glibc refuses sigaction for its own signal, so the kernel's entry is changed directly, keeping
+// glibc's restorer. glibc installs that entry when it first starts a thread.
+bool install_handler() noexcept {
   KernelAction action{};
   syscall(SYS_rt_sigaction, kStopSignal, nullptr, &action, sizeof action.mask);
-  return action;
-}
-
-bool set_stop_action(const KernelAction& action) noexcept {
-  return syscall(SYS_rt_sigaction, kStopSignal, &action, nullptr, sizeof action.mask) == 0;
-}
-
-// This keeps glibc's flags and restorer.
-bool install_handler() noexcept {
-  KernelAction action = stop_action();
-  if (action.handler == on_signal) return true;
   if ((action.flags & SA_SIGINFO) == 0) return false;
-  previous_action = action;
+  if (action.handler != on_signal) previous_action = action;
   action.handler = on_signal;
+  action.flags = previous_action.flags &
+                 (are_signal_stacks_shared() ? ~std::uint64_t{SA_ONSTACK} : UINT64_MAX);
   action.mask = UINT64_MAX;  // No handler of the program's may run in a stopped thread.
-  return set_stop_action(action);
+  return syscall(SYS_rt_sigaction, kStopSignal, &action, nullptr, sizeof action.mask) == 0;
 }
 
 // Tells whether a listed thread will never run the program's code. A main thread that has called
@@ -212,7 +207,7 @@ std::uintptr_t start_of_fibers() noexcept {
 // A null return address stands for that of the call of exit().
 ThreadRoots roots_at_call(const void* return_address) noexcept {
   const std::uintptr_t fiber_start = start_of_fibers();
-  ThreadRoots roots{.note = &own_note(), .id = gettid()};
+  ThreadRoots roots{.note = &own_note(), .id = gettid(), .signal_stack = own_signal_stack()};
   bool past_exit = false;
   bool found = false;
   Registers last;
@@ -306,6 +301,7 @@ bool StoppedThreads::stop_new_threads(std::chrono::milliseconds patience) noexce
   const std::size_t first = seen_count_;
   int expected = arrivals;
   bool has_handler = false;
+  std::optional<std::uint64_t> awaited;
   const bool listed = for_each_thread([&](int thread, int listed_id) {
     if (thread == 0 && !runs_no_code(listed_id)) all_stopped_ = all_met_ = false;
     if (thread == 0 || find(thread) != nullptr || seen_count_ == kMaxThreads) return;
@@ -316,7 +312,8 @@ bool StoppedThreads::stop_new_threads(std::chrono::milliseconds patience) noexce
       if (!(seen_[index].has_ended = runs_no_code(listed_id))) all_stopped_ = false;
       return;
     }
-    roots_[index].wait = repeatable_wait_of(listed_id);
+    if (!awaited) awaited = awaited_signals();
+    roots_[index].wait = repeatable_wait_of(listed_id, *awaited);
     wanted_threads[index] = thread;
     ++expected;
     send_stop_signal(thread, index);
@@ -349,13 +346,6 @@ void StoppedThreads::wait_for_answers(std::size_t first, int expected,
       if (!ended) all_stopped_ = false, has_given_up_ = true;
     }
   }
-}
-
-void avoid_signal_stacks() noexcept {
-  KernelAction action = stop_action();
-  if ((action.flags & SA_ONSTACK) == 0) return;
-  action.flags ^= SA_ONSTACK;
-  set_stop_action(action);
 }
 
 bool interrupt(pid_t thread) noexcept {

@@ -22,6 +22,7 @@ struct ThreadRoots {
   const std::byte* stack_top = nullptr;
   const ThreadNote* note = nullptr;
   pid_t id = 0;
+  const void* signal_stack = nullptr;  // The kernel may have the only pointer to it.
   // For the calling thread, these are the registers that a call preserves.
   std::array<std::uintptr_t, 11> registers{};
   // For any other thread, this has its registers, and is valid for as long as it is stopped.
@@ -93,9 +94,6 @@ class StoppedThreads {
   bool all_met_ = true;
   bool has_given_up_ = false;
 };
-
-// From now on a thread is stopped on the stack that it is using, even if it has a signal stack.
-void avoid_signal_stacks() noexcept;
 
 // Ends a wait of one of our own threads, which block all other signals. Gives false if it has gone.
 bool interrupt(pid_t thread) noexcept;

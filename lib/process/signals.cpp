@@ -8,6 +8,7 @@
 
 #include "os/keepers.hpp"
 #include "os/unwinder.hpp"
+#include "os/waits.hpp"
 #include "process/exit.hpp"
 #include "process/guard_hits.hpp"
 #include "process/own_thread.hpp"
@@ -42,6 +43,7 @@ void handle(int number, void (*handler)(int)) noexcept {
   struct sigaction action {};
   action.sa_handler = handler;
   action.sa_flags = SA_RESTART;
+  os::note_own_handler(number, handler);
   __sigaction(number, &action, nullptr);
 }
 

@@ -19,6 +19,7 @@ constinit shim::Original<int(int, const struct sigaction*, struct sigaction*)> s
 constinit SetHandler set_lasting_handler("signal");
 constinit SetHandler set_handler_once("sysv_signal");
 constinit SetHandler set_handler_or_hold("sigset");
+constinit shim::Original<int(const stack_t*, stack_t*)> set_signal_stack("sigaltstack");
 constinit SetMask set_process_mask("sigprocmask");
 constinit SetMask set_thread_mask("pthread_sigmask");
 constinit shim::Original<int(int)> raise_signal("raise");
@@ -31,7 +32,7 @@ constinit shim::Original<int(pid_t, int, sigval)> queue_signal("sigqueue");
 [[gnu::constructor]] void look_up_signal_calls() noexcept {
   set_action.get(), set_lasting_handler.get(), set_handler_once.get(), set_handler_or_hold.get();
   raise_signal.get(), send_signal.get(), send_to_group.get(), send_to_thread.get();
-  queue_signal.get(), set_process_mask.get(), set_thread_mask.get();
+  queue_signal.get(), set_process_mask.get(), set_thread_mask.get(), set_signal_stack.get();
 }
 
 sighandler_t set_with(SetHandler& original, int number, sighandler_t handler) noexcept {
@@ -101,6 +102,13 @@ PF_API int sigprocmask(int how, const sigset_t* signals, sigset_t* before) noexc
 }
 PF_API int pthread_sigmask(int how, const sigset_t* signals, sigset_t* before) noexcept {
   return mask_with(set_thread_mask, how, signals, before);
+}
+
+// os/signal_stacks.hpp says why a scan needs to know of this call.
+PF_API int sigaltstack(const stack_t* stack, stack_t* before) noexcept {
+  const int result = set_signal_stack.get()(stack, before);
+  if (stack != nullptr) shim::tools().note_signal_stack();
+  return result;
 }
 
 PF_API int raise(int number) noexcept { return send_with(raise_signal, number, number); }

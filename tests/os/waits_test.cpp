@@ -4,7 +4,7 @@
 #include <gtest/gtest.h>
 #include <sys/syscall.h>
 
-#include <csignal>
+#include <cerrno>
 
 #if defined(__x86_64__)
 
@@ -14,35 +14,14 @@ TEST(Waits, OnlyTheSameCallCountsAsCutShort) {
   ucontext_t context{};
   for (size_t i = 0; i < registers.size(); ++i)
     context.uc_mcontext.gregs[registers[i]] = static_cast<greg_t>(i + 1);
-  EXPECT_EQ(call_cut_short(wait, context), pagefam::os::Wait::kNone);
+  EXPECT_EQ(call_to_repeat(wait, context), pagefam::os::Wait::kNone);
   context.uc_mcontext.gregs[REG_RAX] = -EINTR;
-  EXPECT_EQ(call_cut_short(wait, context), SYS_poll);
+  EXPECT_EQ(call_to_repeat(wait, context), SYS_poll);
   for (const int number : registers) {
     ucontext_t other = context;
     ++other.uc_mcontext.gregs[number];
-    EXPECT_EQ(call_cut_short(wait, other), pagefam::os::Wait::kNone) << number;
+    EXPECT_EQ(call_to_repeat(wait, other), pagefam::os::Wait::kNone) << number;
   }
-}
-
-TEST(Waits, ACallIsNotRepeatedIfASignalOfTheProgramsWouldEndIt) {
-  sigset_t one;
-  sigemptyset(&one);
-  sigaddset(&one, SIGUSR1);
-  ucontext_t context{};
-  pthread_sigmask(SIG_BLOCK, &one, &context.uc_sigmask);
-  const sigset_t before = context.uc_sigmask;
-  raise(SIGUSR1);
-  context.uc_mcontext.gregs[REG_RIP] = 100;
-  pagefam::os::repeat_call(SYS_poll, context);
-  EXPECT_EQ(context.uc_mcontext.gregs[REG_RIP], 100);
-
-  sigaddset(&context.uc_sigmask, SIGUSR1);
-  pagefam::os::repeat_call(SYS_poll, context);
-  EXPECT_EQ(context.uc_mcontext.gregs[REG_RIP], 98);
-  EXPECT_EQ(context.uc_mcontext.gregs[REG_RAX], SYS_poll);
-  int number = 0;
-  sigwait(&one, &number);
-  pthread_sigmask(SIG_SETMASK, &before, nullptr);
 }
 
 #endif

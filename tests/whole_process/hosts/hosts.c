@@ -41,7 +41,7 @@ SCENARIO(exec_as_a_service) {
       SYS_getpid, SYS_getppid, SYS_gettid, SYS_geteuid, SYS_execve, SYS_clone, SYS_clone3, SYS_wait4,
       SYS_exit, SYS_exit_group, SYS_set_tid_address, SYS_set_robust_list, SYS_rseq,
       SYS_rt_sigaction, SYS_rt_sigprocmask, SYS_rt_sigreturn, SYS_rt_sigtimedwait,
-      SYS_rt_sigpending, SYS_rt_tgsigqueueinfo, SYS_tgkill, SYS_kill, SYS_restart_syscall,
+      SYS_sigaltstack, SYS_rt_tgsigqueueinfo, SYS_tgkill, SYS_kill, SYS_restart_syscall,
       SYS_openat, SYS_close, SYS_read, SYS_pread64, SYS_write, SYS_lseek, SYS_fcntl, SYS_flock,
       SYS_fstat, SYS_newfstatat, SYS_statx, SYS_getdents64, SYS_getcwd, SYS_readlinkat, SYS_pipe2,
       SYS_faccessat, SYS_faccessat2, SYS_ftruncate, SYS_renameat, SYS_unlinkat, SYS_ppoll,

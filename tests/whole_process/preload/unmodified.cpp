@@ -342,7 +342,7 @@ SCENARIO(keep_around_supplied_stacks) {
   if (getenv("WITH_LIVE_THREAD") != nullptr) start_on_stack(stacks + kStack, kStack, sleep_forever);
 }
 
-// The signal that stops the main thread for the check also ends its pause, so it races to exit with
+// The signal that stops the main thread for the check also ends its sleep, so it races to exit with
 // status 0 before the verdict.
 SCENARIO(lose_while_main_sleeps) {
   std::thread([] {

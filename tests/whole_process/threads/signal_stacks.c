@@ -1,5 +1,6 @@
 /* Its threads have signal stacks, and it finds out whether a leak check stops them on those. */
 #define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier) */
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include "../../support/scenario.h"
@@ -26,15 +27,15 @@ static void* keep_stack_through_a_check(void* memory) {
 }
 
 /* Thread i takes stack i times `step`. */
-static void check_among_threads(size_t step) {
+static void check_among_threads(size_t count, size_t step) {
   pthread_t threads[THREADS];
-  pthread_barrier_init(&gate, NULL, THREADS + 1);
-  for (size_t i = 0; i < THREADS; ++i)
+  pthread_barrier_init(&gate, NULL, (unsigned)count + 1);
+  for (size_t i = 0; i < count; ++i)
     threads[i] = start_thread(keep_stack_through_a_check, stacks[i * step]);
   pthread_barrier_wait(&gate);
   CHECK(__lsan_do_recoverable_leak_check() == 0);
   pthread_barrier_wait(&gate);
-  for (size_t i = 0; i < THREADS; ++i) pthread_join(threads[i], NULL);
+  for (size_t i = 0; i < count; ++i) pthread_join(threads[i], NULL);
   pthread_barrier_destroy(&gate);
 }
 
@@ -44,10 +45,20 @@ static int was_used(const char* stack) {
 }
 
 SCENARIO(share_one_stack) {
-  check_among_threads(1); /* The handler is then in place before the sharing begins. */
+  check_among_threads(THREADS, 1); /* The handler is then in place before the sharing begins. */
   memset(stacks, 0, sizeof stacks);
-  check_among_threads(0);
+  check_among_threads(THREADS, 0);
   CHECK(!was_used(stacks[0]));
+}
+
+SCENARIO(share_after_a_fork) {
+  take_stack(stacks[0]);
+  if (fork() == 0) {
+    check_among_threads(1, 0);
+    _exit(was_used(stacks[0]));
+  }
+  int status = -1;
+  CHECK(wait(&status) > 0 && status == 0);
 }
 
 static void* take_stack_and_tell_id(void* id) {
@@ -57,6 +68,7 @@ static void* take_stack_and_tell_id(void* id) {
 
 /* A runtime whose own stacks are tiny relies on its signal stacks, which it may pass on. */
 SCENARIO(pass_stacks_on) {
+  check_among_threads(THREADS, 0); /* Sharing that has ended no longer counts. */
   pid_t ended = 0;
   pthread_join(start_thread(take_stack_and_tell_id, &ended), NULL);
   while (tgkill(getpid(), ended, 0) == 0) usleep(1000);
@@ -64,8 +76,26 @@ SCENARIO(pass_stacks_on) {
   take_stack(stacks[1]);
   take_stack(stacks[2]);
   take_stack(NULL);
-  check_among_threads(1);
+  check_among_threads(THREADS, 1);
   for (size_t i = 0; i < THREADS; ++i) CHECK(was_used(stacks[i]) == __GLIBC_PREREQ(2, 34));
 }
+
+static void* keep_a_new_stack(void* unused) {
+  take_stack(malloc(STACK_BYTES));
+  for (pthread_barrier_wait(&gate);;) usleep(1000000);
+  return unused;
+}
+
+/* Nothing but the kernel knows where these stacks are. */
+SCENARIO(keep_stacks_in_the_kernel) {
+  pthread_barrier_init(&gate, NULL, 2);
+  start_thread(keep_a_new_stack, NULL);
+  pthread_barrier_wait(&gate);
+  take_stack(malloc(STACK_BYTES));
+}
+
+static void* take_a_new_stack(void* unused) { return take_stack(malloc(STACK_BYTES)), unused; }
+
+SCENARIO(lose_a_stack) { pthread_join(start_thread(take_a_new_stack, NULL), NULL); }
 
 int main(int argc, char** argv) { return act_out(argc, argv); }

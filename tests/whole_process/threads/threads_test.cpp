@@ -43,16 +43,24 @@ TEST_F(OtherThreads, AWatchdogCanEndAProcessThatIsStuckAfterItsVerdict) {
 }
 
 TEST_F(OtherThreads, TheyAreStoppedOnTheirSignalStacksUnlessTheyShareOne) {
-  expect_clean("timeout 20 pagefam run -- signal_stacks share_one_stack");
-  expect_clean("timeout 20 pagefam run -- signal_stacks pass_stacks_on");
+  for (const std::string scenario : {"share_one_stack", "share_after_a_fork", "pass_stacks_on"})
+    expect_clean("timeout 20 pagefam run -- signal_stacks " + scenario);
+}
+
+TEST_F(OtherThreads, ASignalStackIsNoLeakWhileAThreadHasIt) {
+  expect_clean("pagefam run -- signal_stacks keep_stacks_in_the_kernel");
+  expect("pagefam run -- signal_stacks lose_a_stack", 23, "leaked 1 block (65,536 bytes)");
 }
 
 #if defined(__x86_64__)
-TEST_F(OtherThreads, AWaitGoesOnAfterACheckIfItCanBeRepeatedExactly) {
+TEST_F(OtherThreads, AWaitGoesOnAfterACheckUnlessASignalOfTheProgramsMayEndIt) {
   if (access("/proc/self/syscall", R_OK) != 0) GTEST_SKIP() << "The kernel does not list calls.";
-  for (const std::string call : {"poll", "ppoll", "select", "epoll_wait", "epoll_pwait", "sleep"})
+  for (const std::string call : {"poll", "ppoll", "select", "epoll_wait", "epoll_pwait", "sleep",
+                                 "sleep_until", "pause", "poll blocked"})
     expect_clean("timeout 20 pagefam run -- waits " + call);
-  for (const std::string call : {"timed_poll", "masked_ppoll"})
+  expect_clean("timeout 20 pagefam run --check-on-signal -- waits poll");
+  for (const std::string call :
+       {"timed_poll", "masked_ppoll", "masked_pselect", "masked_epoll_pwait", "pause handled"})
     EXPECT_EQ(run("timeout 20 pagefam run -- waits " + call).status, EINTR) << call;
 }
 #endif

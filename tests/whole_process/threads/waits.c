@@ -16,10 +16,11 @@ static int ends[2];
 static int epoll;
 static _Atomic pid_t waiter;
 static const char* call;
+static int blocks_signal;
 
 static int is(const char* name) { return strcmp(call, name) == 0; }
 
-/* Gives 1 if the pipe became readable or the time ran out. */
+/* Gives 1 if the pipe became readable or the time ran out. A pause ends only by a cancellation. */
 static int make_call(void) {
   struct pollfd readable = {ends[0], POLLIN, 0};
   struct epoll_event event;
@@ -37,11 +38,26 @@ static int make_call(void) {
   if (is("select")) return select(ends[1], &set, NULL, NULL, &minute);
   if (is("epoll_wait")) return epoll_wait(epoll, &event, 1, -1);
   if (is("epoll_pwait")) return epoll_pwait(epoll, &event, 1, -1, NULL);
+  if (is("masked_epoll_pwait")) return epoll_pwait(epoll, &event, 1, -1, &none);
+  if (is("masked_pselect")) return pselect(ends[1], &set, NULL, NULL, NULL, &none);
+  if (is("pause")) return pause();
+  if (is("sleep_until")) {
+    struct timespec end;
+    clock_gettime(CLOCK_MONOTONIC, &end);
+    ++end.tv_sec;
+    return (errno = clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &end, NULL)) == 0;
+  }
   CHECK(is("sleep"));
   return errno = 0, sleep(1) == 0 && errno == 0;
 }
 
+static void handle(int number) { _exit(128 + number); }
+
 static void* wait_in_call(void* result) {
+  sigset_t one;
+  sigemptyset(&one);
+  sigaddset(&one, SIGUSR1);
+  if (blocks_signal) pthread_sigmask(SIG_BLOCK, &one, NULL);
   *(int*)result = make_call() == 1 ? 0 : errno;
   waiter = -1;
   return NULL;
@@ -61,10 +77,13 @@ static int has_line(const char* start) {
 /* A stopped thread sleeps too, but with its signals blocked. */
 static int is_waiting(void) { return has_line("SigBlk:\t0000") && has_line("State:\tS"); }
 
-/* The status is the errno of the call that the first argument names. */
+/* The status is the errno of the call that the first argument names. With a second argument the
+ * program handles a signal, which the waiting thread blocks if that argument is "blocked". */
 int main(int argc, char** argv) {
-  CHECK(argc == 2);
+  CHECK(argc >= 2);
   call = argv[1];
+  signal(argc > 2 ? SIGUSR1 : SIGSEGV, handle);
+  blocks_signal = argc > 2 && strcmp(argv[2], "blocked") == 0;
   struct epoll_event event = {.events = EPOLLIN};
   CHECK(pipe(ends) == 0 && (epoll = epoll_create1(0)) >= 0);
   CHECK(epoll_ctl(epoll, EPOLL_CTL_ADD, ends[0], &event) == 0);
@@ -76,6 +95,7 @@ int main(int argc, char** argv) {
   }
   while (waiter >= 0 && !is_waiting()) usleep(1000);
   CHECK(write(ends[1], "", 1) == 1);
+  if (is("pause") && waiter >= 0) pthread_cancel(thread);
   pthread_join(thread, NULL);
   return result;
 }
