@@ -3,6 +3,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
 #include <atomic>
 #include <csignal>
@@ -15,15 +16,18 @@ namespace pagefam::os {
 namespace {
 
 constexpr std::uint64_t kThreadBits = (1 << 22) - 1;  // The kernel's thread ids fit these.
-constexpr pid_t kMainThread = 0;                      // Its own id would change at a fork.
+constexpr std::size_t kMostProbes = 8;
 
 // A claim is a hash of a stack's address, with its thread's id in the low bits. The id chooses its
-// place. It may displace another thread's, but two of those that share a stack all but surely stay.
+// place. A thread that finds no room makes no claim, but then hundreds of others have one.
 constinit std::array<std::atomic<std::uint64_t>, 256> claims{};
 
+// A main thread that has ended can still be signalled, but has lost its link in /proc.
 bool still_runs(std::uint64_t claim) noexcept {
   const auto thread = static_cast<pid_t>(claim & kThreadBits);
-  return thread == kMainThread || syscall(SYS_tgkill, getpid(), thread, 0) == 0;
+  char first = 0;
+  return thread == getpid() ? readlink("/proc/self/cwd", &first, 1) == 1
+                            : syscall(SYS_tgkill, getpid(), thread, 0) == 0;
 }
 
 }  // namespace
@@ -36,9 +40,24 @@ const void* own_signal_stack() noexcept {
 }
 
 void note_signal_stack() noexcept {
-  const auto thread = static_cast<std::uint64_t>(gettid() != getpid() ? gettid() : kMainThread);
-  const std::uint64_t hash = address_of(own_signal_stack()) * kHashFactor & ~kThreadBits;
-  claims[thread % claims.size()] = hash != 0 ? hash | thread : 0;
+  const ErrnoKeeper keeper;
+  const auto thread = static_cast<std::uint64_t>(gettid());
+  std::uint64_t hash = address_of(own_signal_stack()) * kHashFactor & ~kThreadBits;
+  // The loop goes on after the claim is made, to erase an earlier one of this thread's.
+  for (std::size_t probe = 0; probe < kMostProbes; ++probe) {
+    std::atomic<std::uint64_t>& place = claims[(thread + probe) % claims.size()];
+    std::uint64_t other = place;
+    if ((other & kThreadBits) == thread) place = other = 0;
+    if (hash != 0 && (other == 0 || !still_runs(other)) &&
+        place.compare_exchange_strong(other, hash | thread))
+      hash = 0;
+  }
+}
+
+void note_signal_stack_after_fork() noexcept {
+  if (std::ranges::all_of(claims, [](std::uint64_t claim) { return claim == 0; })) return;
+  for (std::atomic<std::uint64_t>& claim : claims) claim = 0;
+  note_signal_stack();
 }
 
 bool are_signal_stacks_shared() noexcept {

@@ -10,6 +10,8 @@ const void* own_signal_stack() noexcept;
 
 // The preload library calls this when a thread has changed its signal stack.
 void note_signal_stack() noexcept;
+// In a forked child, this forgets the other threads, and notes the new id of the one that is left.
+void note_signal_stack_after_fork() noexcept;
 
 // Tells whether two running threads are known to have the same one.
 bool are_signal_stacks_shared() noexcept;

@@ -10,7 +10,6 @@
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
-#include <optional>
 
 #include "os/keepers.hpp"
 #include "os/memory.hpp"
@@ -85,7 +84,7 @@ void on_signal(int number, siginfo_t* info, void* context) noexcept {
   if (index >= kMaxThreads || !wanted_threads[index].compare_exchange_strong(self, 0)) return;
   const int round = releases;
   ucontext_t& interrupted = *static_cast<ucontext_t*>(context);
-  const long call = call_to_repeat(wanted_roots[index].wait, interrupted);
+  const long call = call_cut_short(wanted_roots[index].wait, interrupted);
   save(interrupted, wanted_roots[index]);
   bump(arrivals);
   while (releases == round) wait_while(releases, round, nullptr);
@@ -301,7 +300,6 @@ bool StoppedThreads::stop_new_threads(std::chrono::milliseconds patience) noexce
   const std::size_t first = seen_count_;
   int expected = arrivals;
   bool has_handler = false;
-  std::optional<std::uint64_t> awaited;
   const bool listed = for_each_thread([&](int thread, int listed_id) {
     if (thread == 0 && !runs_no_code(listed_id)) all_stopped_ = all_met_ = false;
     if (thread == 0 || find(thread) != nullptr || seen_count_ == kMaxThreads) return;
@@ -312,8 +310,7 @@ bool StoppedThreads::stop_new_threads(std::chrono::milliseconds patience) noexce
       if (!(seen_[index].has_ended = runs_no_code(listed_id))) all_stopped_ = false;
       return;
     }
-    if (!awaited) awaited = awaited_signals();
-    roots_[index].wait = repeatable_wait_of(listed_id, *awaited);
+    roots_[index].wait = repeatable_wait_of(listed_id);
     wanted_threads[index] = thread;
     ++expected;
     send_stop_signal(thread, index);

@@ -8,7 +8,6 @@
 #include <csignal>
 #include <cstdio>
 #include <cstdlib>
-#include <cstring>
 #include <ctime>
 
 #include "os/proc.hpp"
@@ -28,22 +27,22 @@ void note_own_handler(int number, void (*handler)(int)) noexcept {
   own_handlers[static_cast<std::size_t>(number)] = handler;
 }
 
-std::uint64_t awaited_signals() noexcept {
-  constexpr std::array kOfCrashes{SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT, SIGTRAP, SIGSYS};
-  std::uint64_t awaited = 0;
-  for (int number = 1; number < NSIG; ++number) {
-    struct sigaction action {};
-    if (std::ranges::count(kOfCrashes, number) == 0) __sigaction(number, nullptr, &action);
-    if (action.sa_handler != SIG_DFL && action.sa_handler != SIG_IGN &&
-        action.sa_handler != own_handlers[static_cast<std::size_t>(number)])
-      awaited |= std::uint64_t{1} << (number - 1);
-  }
-  return awaited;
-}
-
 #if defined(__x86_64__)
 
 namespace {
+
+bool can_be_woken_by_a_handler(const sigset_t& blocked) noexcept {
+  constexpr std::array kOfCrashes{SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT, SIGTRAP, SIGSYS};
+  for (int number = 1; number < NSIG; ++number) {
+    if (std::ranges::count(kOfCrashes, number) != 0 || sigismember(&blocked, number) == 1) continue;
+    struct sigaction action {};
+    __sigaction(number, nullptr, &action);
+    if (action.sa_handler != SIG_DFL && action.sa_handler != SIG_IGN &&
+        action.sa_handler != own_handlers[static_cast<std::size_t>(number)])
+      return true;
+  }
+  return false;
+}
 
 // A timeout must not start again from the beginning, though the time of the stop is added to it. A
 // call that takes a signal mask is left alone, since it is made to wait for a signal.
@@ -66,40 +65,37 @@ bool is_repeatable(const Wait& wait) noexcept {
 
 }  // namespace
 
-Wait repeatable_wait_of(int listed, std::uint64_t awaited) noexcept {
+Wait repeatable_wait_of(int listed) noexcept {
   char text[192] = {};
   std::snprintf(text, sizeof text, "/proc/self/task/%d/syscall", listed);
   const Descriptor file = proc::open(text);
   text[std::max<ssize_t>(read(file.number(), text, sizeof text - 1), 0)] = '\0';
   char* at = nullptr;
-  Wait wait{.call = std::strtol(text, &at, 10), .ended_by = awaited};
+  Wait wait{std::strtol(text, &at, 10)};
   for (std::uintptr_t& value : wait.registers) value = std::strtoul(at, &at, 16);
   return is_repeatable(wait) ? wait : Wait();
 }
 
-long call_to_repeat(const Wait& wait, const ucontext_t& context) noexcept {
+long call_cut_short(const Wait& wait, const ucontext_t& context) noexcept {
   constexpr std::array kOrder{REG_RDI, REG_RSI, REG_RDX, REG_R10, REG_R8, REG_R9, REG_RSP, REG_RIP};
   const greg_t* const saved = context.uc_mcontext.gregs;
   const bool is_same = std::ranges::equal(wait.registers, kOrder, {}, {}, [&](int number) {
     return static_cast<std::uintptr_t>(saved[number]);
   });
-  std::uint64_t blocked = 0;
-  std::memcpy(&blocked, &context.uc_sigmask, sizeof blocked);
-  return is_same && saved[REG_RAX] == -EINTR && (wait.ended_by & ~blocked) == 0 ? wait.call
-                                                                                : Wait::kNone;
+  return is_same && saved[REG_RAX] == -EINTR ? wait.call : Wait::kNone;
 }
 
 void repeat_call(long call, ucontext_t& context) noexcept {
   constexpr greg_t kInstructionBytes = 2;
-  if (call == Wait::kNone) return;
+  if (call == Wait::kNone || can_be_woken_by_a_handler(context.uc_sigmask)) return;
   context.uc_mcontext.gregs[REG_RAX] = call;
   context.uc_mcontext.gregs[REG_RIP] -= kInstructionBytes;
 }
 
 #else
 
-Wait repeatable_wait_of(int /*listed*/, std::uint64_t /*awaited*/) noexcept { return {}; }
-long call_to_repeat(const Wait& wait, const ucontext_t& /*context*/) noexcept { return wait.call; }
+Wait repeatable_wait_of(int /*listed*/) noexcept { return {}; }
+long call_cut_short(const Wait& wait, const ucontext_t& /*context*/) noexcept { return wait.call; }
 void repeat_call(long /*call*/, ucontext_t& /*context*/) noexcept {}
 
 #endif

@@ -6,6 +6,7 @@
 #include "os/error_stream.hpp"
 #include "os/modules.hpp"
 #include "os/proc.hpp"
+#include "os/signal_stacks.hpp"
 #include "os/threads.hpp"
 #include "process/exit_gate.hpp"
 #include "process/journal.hpp"
@@ -73,6 +74,7 @@ void after_fork_in_child() noexcept {
   os::error_stream::after_fork_in_child();
   if (is_unchecked_child()) os::proc::let_go();
   report_file::after_fork_in_child();
+  os::note_signal_stack_after_fork();
   own_thread::after_fork_in_child();
   profiles::after_fork_in_child(locals().fork_holds_heap);
   signals::after_fork_in_child(locals().fork_holds_heap);

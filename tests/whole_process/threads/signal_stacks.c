@@ -1,5 +1,6 @@
 /* Its threads have signal stacks, and it finds out whether a leak check stops them on those. */
 #define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier) */
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -12,6 +13,7 @@ enum { THREADS = 8, STACK_BYTES = 65536 };
 
 static char stacks[THREADS][STACK_BYTES];
 static pthread_barrier_t gate;
+static int passing_threads; /* So many threads take the first stack and end just before a check. */
 
 static void* take_stack(void* memory) {
   const stack_t stack = {memory, memory != NULL ? 0 : SS_DISABLE, STACK_BYTES};
@@ -33,6 +35,7 @@ static void check_among_threads(size_t count, size_t step) {
   for (size_t i = 0; i < count; ++i)
     threads[i] = start_thread(keep_stack_through_a_check, stacks[i * step]);
   pthread_barrier_wait(&gate);
+  for (int i = 0; i < passing_threads; ++i) pthread_join(start_thread(take_stack, stacks[0]), NULL);
   CHECK(__lsan_do_recoverable_leak_check() == 0);
   pthread_barrier_wait(&gate);
   for (size_t i = 0; i < count; ++i) pthread_join(threads[i], NULL);
@@ -51,33 +54,61 @@ SCENARIO(share_one_stack) {
   CHECK(!was_used(stacks[0]));
 }
 
-SCENARIO(share_after_a_fork) {
-  take_stack(stacks[0]);
+SCENARIO(share_while_others_come_and_go) {
+  passing_threads = 600;
+  check_among_threads(2, 0);
+  CHECK(!was_used(stacks[0]));
+}
+
+/* Forks a child in which a second thread takes the first stack, and tells whether it was used. */
+static int is_used_in_a_child(void) {
   if (fork() == 0) {
     check_among_threads(1, 0);
     _exit(was_used(stacks[0]));
   }
   int status = -1;
-  CHECK(wait(&status) > 0 && status == 0);
+  CHECK(wait(&status) > 0 && WIFEXITED(status));
+  return WEXITSTATUS(status);
 }
 
-static void* take_stack_and_tell_id(void* id) {
-  *(pid_t*)id = gettid();
-  return take_stack(stacks[0]);
+SCENARIO(share_after_a_fork) {
+  take_stack(stacks[0]);
+  CHECK(!is_used_in_a_child());
+}
+
+static void* fork_and_check(void* unused) {
+  CHECK(is_used_in_a_child() == __GLIBC_PREREQ(2, 34));
+  return unused;
+}
+
+SCENARIO(fork_beside_the_main_threads_stack) {
+  take_stack(stacks[0]);
+  pthread_join(start_thread(fork_and_check, NULL), NULL);
 }
 
 /* A runtime whose own stacks are tiny relies on its signal stacks, which it may pass on. */
 SCENARIO(pass_stacks_on) {
   check_among_threads(THREADS, 0); /* Sharing that has ended no longer counts. */
-  pid_t ended = 0;
-  pthread_join(start_thread(take_stack_and_tell_id, &ended), NULL);
-  while (tgkill(getpid(), ended, 0) == 0) usleep(1000);
-  take_stack(stacks[1]);
+  /* A join returns before the kernel has finished with the thread. Each thread adds a link here. */
+  for (struct stat tasks; stat("/proc/self/task", &tasks) == 0 && tasks.st_nlink > 3;) usleep(1000);
   take_stack(stacks[1]);
   take_stack(stacks[2]);
   take_stack(NULL);
   check_among_threads(THREADS, 1);
   for (size_t i = 0; i < THREADS; ++i) CHECK(was_used(stacks[i]) == __GLIBC_PREREQ(2, 34));
+}
+
+static void* outlive_the_main_thread(void* unused) {
+  while (access("/proc/self/cwd", F_OK) == 0) usleep(1000);
+  check_among_threads(1, 0);
+  CHECK(was_used(stacks[0]) == __GLIBC_PREREQ(2, 34));
+  return unused;
+}
+
+SCENARIO(pass_on_the_main_threads_stack) {
+  take_stack(stacks[0]);
+  start_thread(outlive_the_main_thread, NULL);
+  pthread_exit(NULL);
 }
 
 static void* keep_a_new_stack(void* unused) {

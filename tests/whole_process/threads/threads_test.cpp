@@ -43,8 +43,10 @@ TEST_F(OtherThreads, AWatchdogCanEndAProcessThatIsStuckAfterItsVerdict) {
 }
 
 TEST_F(OtherThreads, TheyAreStoppedOnTheirSignalStacksUnlessTheyShareOne) {
-  for (const std::string scenario : {"share_one_stack", "share_after_a_fork", "pass_stacks_on"})
-    expect_clean("timeout 20 pagefam run -- signal_stacks " + scenario);
+  for (const std::string scenario :
+       {"share_one_stack", "share_after_a_fork", "share_while_others_come_and_go", "pass_stacks_on",
+        "pass_on_the_main_threads_stack", "fork_beside_the_main_threads_stack"})
+    expect_clean("timeout 20 pagefam run --children fail -- signal_stacks " + scenario);
 }
 
 TEST_F(OtherThreads, ASignalStackIsNoLeakWhileAThreadHasIt) {
@@ -60,7 +62,8 @@ TEST_F(OtherThreads, AWaitGoesOnAfterACheckUnlessASignalOfTheProgramsMayEndIt) {
     expect_clean("timeout 20 pagefam run -- waits " + call);
   expect_clean("timeout 20 pagefam run --check-on-signal -- waits poll");
   for (const std::string call :
-       {"timed_poll", "masked_ppoll", "masked_pselect", "masked_epoll_pwait", "pause handled"})
+       {"timed_poll", "timed_epoll_wait", "timed_epoll_pwait", "usleep", "masked_ppoll",
+        "masked_pselect", "masked_epoll_pwait", "pause handled"})
     EXPECT_EQ(run("timeout 20 pagefam run -- waits " + call).status, EINTR) << call;
 }
 #endif

@@ -40,6 +40,9 @@ static int make_call(void) {
   if (is("epoll_pwait")) return epoll_pwait(epoll, &event, 1, -1, NULL);
   if (is("masked_epoll_pwait")) return epoll_pwait(epoll, &event, 1, -1, &none);
   if (is("masked_pselect")) return pselect(ends[1], &set, NULL, NULL, NULL, &none);
+  if (is("timed_epoll_wait")) return epoll_wait(epoll, &event, 1, 60000);
+  if (is("timed_epoll_pwait")) return epoll_pwait(epoll, &event, 1, 60000, NULL);
+  if (is("usleep")) return usleep(5000000) + 1;
   if (is("pause")) return pause();
   if (is("sleep_until")) {
     struct timespec end;
