@@ -16,7 +16,7 @@ namespace pagefam::os {
 namespace {
 
 constexpr std::uint64_t kThreadBits = (1 << 22) - 1;  // The kernel's thread ids fit these.
-constexpr std::size_t kMostProbes = 8;
+constexpr std::size_t kMostProbes = 8;                // Each may cost a system call.
 
 // A claim is a hash of a stack's address, with its thread's id in the low bits. The id chooses its
 // place. A thread that finds no room makes no claim, but then hundreds of others have one.

@@ -8,13 +8,10 @@
 #include <csignal>
 #include <cstdio>
 #include <cstdlib>
+#include <cstring>
 #include <ctime>
 
 #include "os/proc.hpp"
-
-// This is sigaction itself, which the preload library does not replace.
-// NOLINTNEXTLINE(bugprone-reserved-identifier): glibc's name
-extern "C" int __sigaction(int, const struct sigaction*, struct sigaction*) noexcept;
 
 namespace pagefam::os {
 namespace {
@@ -31,14 +28,19 @@ void note_own_handler(int number, void (*handler)(int)) noexcept {
 
 namespace {
 
-bool can_be_woken_by_a_handler(const sigset_t& blocked) noexcept {
-  constexpr std::array kOfCrashes{SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT, SIGTRAP, SIGSYS};
+// The calls are raw, since the first call of a library function can take more stack than is left.
+bool can_be_woken_by_a_handler(const sigset_t& mask) noexcept {
+  // These are the signals of a crash, and the two that glibc keeps for itself.
+  constexpr std::array kUnawaited{SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT,
+                                  SIGTRAP, SIGSYS, 32,     33};
+  std::uint64_t blocked = 0;
+  std::memcpy(&blocked, &mask, sizeof blocked);
   for (int number = 1; number < NSIG; ++number) {
-    if (std::ranges::count(kOfCrashes, number) != 0 || sigismember(&blocked, number) == 1) continue;
-    struct sigaction action {};
-    __sigaction(number, nullptr, &action);
-    if (action.sa_handler != SIG_DFL && action.sa_handler != SIG_IGN &&
-        action.sa_handler != own_handlers[static_cast<std::size_t>(number)])
+    if (std::ranges::count(kUnawaited, number) != 0 || (blocked >> (number - 1) & 1) != 0) continue;
+    std::array<sighandler_t, 4> action{};  // The kernel's record starts with the handler.
+    syscall(SYS_rt_sigaction, number, nullptr, action.data(), sizeof blocked);
+    if (action[0] != SIG_DFL && action[0] != SIG_IGN &&
+        action[0] != own_handlers[static_cast<std::size_t>(number)])
       return true;
   }
   return false;
