@@ -23,4 +23,10 @@ Descriptor open(const char* path) noexcept {
   return Descriptor(number);
 }
 
+// The link goes when the main thread ends.
+bool shows_main_thread() noexcept {
+  char first = 0;
+  return readlink("/proc/self/cwd", &first, 1) == 1;
+}
+
 }  // namespace pagefam::os::proc

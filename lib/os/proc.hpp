@@ -12,4 +12,8 @@ void let_go() noexcept;
 // The path starts with "/proc/".
 Descriptor open(const char* path) noexcept;
 
+// Tells whether the main thread is seen to live. It takes no descriptor, and without /proc it gives
+// false.
+bool shows_main_thread() noexcept;
+
 }  // namespace pagefam::os::proc

@@ -11,6 +11,7 @@
 #include "base/bytes.hpp"
 #include "base/hash.hpp"
 #include "os/keepers.hpp"
+#include "os/proc.hpp"
 
 namespace pagefam::os {
 namespace {
@@ -22,11 +23,10 @@ constexpr std::size_t kMostProbes = 8;                // Each may cost a system 
 // place. A thread that finds no room makes no claim, but then hundreds of others have one.
 constinit std::array<std::atomic<std::uint64_t>, 256> claims{};
 
-// A main thread that has ended can still be signalled, but has lost its link in /proc.
+// A main thread that has ended can still be signalled.
 bool still_runs(std::uint64_t claim) noexcept {
   const auto thread = static_cast<pid_t>(claim & kThreadBits);
-  char first = 0;
-  return thread == getpid() ? readlink("/proc/self/cwd", &first, 1) == 1
+  return thread == getpid() ? proc::shows_main_thread()
                             : syscall(SYS_tgkill, getpid(), thread, 0) == 0;
 }
 

@@ -12,6 +12,7 @@
 #include <cstring>
 
 #include "os/keepers.hpp"
+#include "os/kernel_action.hpp"
 #include "os/memory.hpp"
 #include "os/modules.hpp"
 #include "os/proc.hpp"
@@ -39,14 +40,6 @@ constexpr std::size_t kStateBytes =
     kMaxThreads * (sizeof(ThreadRoots) + sizeof(StoppedThreads::Seen));
 // By then an emulator's own thread can be told from a slow one.
 constexpr std::chrono::milliseconds kPatienceWithEmulator{100};
-
-// This is struct sigaction in the kernel's layout, which differs from glibc's.
-struct KernelAction {
-  void (*handler)(int, siginfo_t*, void*);
-  unsigned long flags;
-  void (*restorer)();
-  std::uint64_t mask;
-};
 
 KernelAction previous_action;
 // A signal carries an index into these two. Whoever resets an id owns the roots with its index.
@@ -102,8 +95,7 @@ bool send_stop_signal(int thread, std::size_t index) noexcept {
 // glibc refuses sigaction for its own signal, so the kernel's entry is changed directly, keeping
 // glibc's restorer. glibc installs that entry when it first starts a thread.
 bool install_handler() noexcept {
-  KernelAction action{};
-  syscall(SYS_rt_sigaction, kStopSignal, nullptr, &action, sizeof action.mask);
+  KernelAction action = kernel_action_of(kStopSignal);
   if ((action.flags & SA_SIGINFO) == 0) return false;
   if (action.handler != on_signal) previous_action = action;
   action.handler = on_signal;
@@ -357,10 +349,7 @@ bool is_only_thread() noexcept {
 }
 
 bool are_last_threads(std::span<const std::atomic<pid_t>> threads) noexcept {
-  // The link is there while the main thread lives, and reading it takes no descriptor.
-  if (char first = 0;
-      readlink("/proc/self/cwd", &first, 1) == 1 || !runs_no_code(listed_process_id()))
-    return false;
+  if (proc::shows_main_thread() || !runs_no_code(listed_process_id())) return false;
   bool last = true;
   return for_each_thread([&](int thread, int listed) {
            last = last &&

@@ -11,6 +11,7 @@
 #include <cstring>
 #include <ctime>
 
+#include "os/kernel_action.hpp"
 #include "os/proc.hpp"
 
 namespace pagefam::os {
@@ -37,10 +38,10 @@ bool can_be_woken_by_a_handler(const sigset_t& mask) noexcept {
   std::memcpy(&blocked, &mask, sizeof blocked);
   for (int number = 1; number < NSIG; ++number) {
     if (std::ranges::count(kUnawaited, number) != 0 || (blocked >> (number - 1) & 1) != 0) continue;
-    std::array<sighandler_t, 4> action{};  // The kernel's record starts with the handler.
-    syscall(SYS_rt_sigaction, number, nullptr, action.data(), sizeof blocked);
-    if (action[0] != SIG_DFL && action[0] != SIG_IGN &&
-        action[0] != own_handlers[static_cast<std::size_t>(number)])
+    void* const address = reinterpret_cast<void*>(kernel_action_of(number).handler);
+    const auto handler = reinterpret_cast<sighandler_t>(address);
+    if (handler != SIG_DFL && handler != SIG_IGN &&
+        handler != own_handlers[static_cast<std::size_t>(number)])
       return true;
   }
   return false;

@@ -135,10 +135,10 @@ std::string why_silent(pid_t process) {
   if (const std::string state = state_of(process); state == "T" || state == "t")
     return "cannot answer, since it is stopped";
   const std::string limit = words_after(live_entry_of(process, "limits"), "Max open files")[0];
+  if (limit.empty()) return "has ended";  // It was on its way out when its state was read.
   std::error_code error;
   const auto open =
       std::distance(std::filesystem::directory_iterator(live_entry_of(process, "fd"), error), {});
-  if (limit.empty()) return "has ended";  // It was on its way out when its state was read.
   if (!error && open >= std::atol(limit.c_str()))
     return "cannot answer, since it has used all of its " + limit + " descriptors";
   return "gave no answer. It answers only its own user and root, and not while it is frozen or "

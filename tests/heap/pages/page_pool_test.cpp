@@ -128,7 +128,11 @@ TEST(Pages, TrimGivesBackTheFreePagesAroundSurvivorsAndLeavesThoseWhole) {
   EXPECT_LT(pf_family_usage(family).committed_bytes, before * 2 / 3);
   for (size_t i = 0; i < cells.size(); i += 900)
     ASSERT_EQ(std::count(static_cast<char*>(cells[i]), static_cast<char*>(cells[i]) + 64, 7), 64);
+  // To use those pages again after a pause is growth, for which other sparse runs make way.
+  usleep(70000);
+  const size_t missed = pagefam::heap::reserve::missed_bytes;
   allocate_many(family, 90000);
+  EXPECT_GT(pagefam::heap::reserve::missed_bytes - missed, before / 4);
   EXPECT_EQ(flaw_of(family), "");
   pf_release_family(family);
 }
