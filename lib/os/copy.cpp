@@ -6,6 +6,7 @@
 
 #include <csignal>
 
+#include "os/crash_signals.hpp"
 #include "os/descriptor.hpp"
 
 // This is sigaction itself, which the preload library does not replace.
@@ -25,7 +26,7 @@ void make_copy_harmless(pid_t parent, std::size_t data_bytes) noexcept {
   action.sa_handler = [](int /*number*/) { end_copy(kCopyCrashed); };
   sigset_t faults;
   sigemptyset(&faults);
-  for (const int number : {SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT}) {
+  for (const int number : kCrashSignals) {
     __sigaction(number, &action, nullptr);
     sigaddset(&faults, number);
   }

@@ -2,12 +2,10 @@
 
 #include <sys/mman.h>
 
-#include <array>
-#include <cstdlib>
-
 #include "os/keepers.hpp"
 #include "os/memory.hpp"
 #include "os/proc.hpp"
+#include "os/small_file.hpp"
 
 namespace pagefam::os {
 namespace {
@@ -55,10 +53,7 @@ std::size_t most_mappings() noexcept {
   constexpr std::size_t kUsual = 65530;
   const ErrnoKeeper keeper;
   const Uncancellable uncancellable;
-  std::array<char, 24> text{};
-  return read(proc::open("/proc/sys/vm/max_map_count").number(), text.data(), text.size() - 1) > 0
-             ? std::strtoull(text.data(), nullptr, 10)
-             : kUsual;
+  return SmallFile<24>(proc::open("/proc/sys/vm/max_map_count")).first_number_or(kUsual);
 }
 
 }  // namespace pagefam::os

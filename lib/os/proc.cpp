@@ -1,6 +1,8 @@
 #include "os/proc.hpp"
 
+#include <array>
 #include <cerrno>
+#include <cstdio>
 #include <cstring>
 
 namespace pagefam::os::proc {
@@ -21,6 +23,12 @@ Descriptor open(const char* path) noexcept {
   if (number < 0 && kept.is_open()) return {path + std::strlen(kRoot), O_RDONLY, kept.number()};
   errno = cause;
   return Descriptor(number);
+}
+
+Descriptor open_for_thread(int listed, const char* name) noexcept {
+  std::array<char, 48> path;
+  std::snprintf(path.data(), path.size(), "/proc/self/task/%d/%s", listed, name);
+  return open(path.data());
 }
 
 // The link goes when the main thread ends.

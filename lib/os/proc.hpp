@@ -11,6 +11,8 @@ void let_go() noexcept;
 
 // The path starts with "/proc/".
 Descriptor open(const char* path) noexcept;
+// Opens a file of the thread that /proc lists under this id.
+Descriptor open_for_thread(int listed, const char* name) noexcept;
 
 // Tells whether the main thread is seen to live. It takes no descriptor, and without /proc it gives
 // false.

@@ -6,35 +6,12 @@
 #include <array>
 #include <cstdio>
 #include <cstdlib>
-#include <cstring>
 
 #include "os/proc.hpp"
+#include "os/small_file.hpp"
 
 namespace pagefam::os {
 namespace {
-
-// The start of a small text file, after a newline, so that every line has one before it.
-class SmallFile {
- public:
-  explicit SmallFile(const Descriptor& file) noexcept {
-    text_[1 + static_cast<std::size_t>(
-                  std::max<ssize_t>(read(file.number(), &text_[1], text_.size() - 2), 0))] = '\0';
-  }
-
-  // Gives the rest of the first line that has this text, or nothing.
-  std::string_view after(const char* text) const noexcept {
-    const char* found = std::strstr(text_.data(), text);
-    if (found == nullptr) return {};
-    found += std::strlen(text);
-    return {found, std::strcspn(found, "\n")};
-  }
-  std::size_t number_after(const char* text) const noexcept {
-    return after(text).empty() ? 0 : std::strtoull(after(text).data(), nullptr, 10);
-  }
-
- private:
-  std::array<char, 4096> text_{'\n'};
-};
 
 // The two versions of cgroups have the same figures under other names.
 struct CgroupNames {
@@ -63,9 +40,9 @@ std::optional<MemoryLimit> limit_in(const CgroupNames& names, std::string_view g
     return SmallFile(Descriptor(path.data(), O_RDONLY));
   };
   // With no limit, version 1 has a vast number, and version 2 has a word.
-  const std::size_t bytes = file(names.limit).number_after("\n");
+  const std::size_t bytes = file(names.limit).first_number_or(0);
   if (bytes == 0 || bytes > SIZE_MAX / 4) return std::nullopt;
-  std::size_t used = file(names.usage).number_after("\n");
+  std::size_t used = file(names.usage).first_number_or(0);
   if (used > bytes / 2) {  // The kernel takes far longer over this file.
     const SmallFile details = file("memory.stat");
     for (const char* name : names.cached) used -= std::min(used, details.number_after(name));
@@ -118,7 +95,7 @@ std::optional<std::size_t> ResidentPages::bytes_in(Range range) noexcept {
 ProcessSize size_of_process(const char* statm) noexcept {
   const SmallFile file(proc::open(statm));
   std::array<std::size_t, 6> pages{};
-  char* next = const_cast<char*>(file.after("\n").data());
+  char* next = const_cast<char*>(file.text().data());
   for (std::size_t& field : pages) field = std::strtoull(next, &next, 10);
   const auto page = static_cast<std::size_t>(getpagesize());
   return {pages[1] * page, (pages[1] - pages[2]) * page, pages[5] * page};

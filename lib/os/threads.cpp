@@ -7,7 +7,6 @@
 #include <atomic>
 #include <chrono>
 #include <csignal>
-#include <cstdio>
 #include <cstdlib>
 #include <cstring>
 
@@ -18,6 +17,7 @@
 #include "os/proc.hpp"
 #include "os/registers.hpp"
 #include "os/signal_stacks.hpp"
+#include "os/small_file.hpp"
 #include "os/stack.hpp"
 #include "os/stack_reader.hpp"
 #include "os/unwinder.hpp"
@@ -109,12 +109,11 @@ bool install_handler() noexcept {
 // pthread_exit stays listed, and the kernel's workers for io_uring are listed too.
 bool runs_no_code(int thread) noexcept {
   constexpr unsigned kIsIoWorker = 0x10;
-  char text[160] = {};
-  std::snprintf(text, sizeof text, "/proc/self/task/%d/stat", thread);
-  const Descriptor stat = proc::open(text);
-  if (!stat.is_open()) return errno == ENOENT || errno == ESRCH;
-  if (read(stat.number(), text, sizeof text - 1) <= 0) return true;
-  const char* field = std::strrchr(text, ')');
+  const Descriptor file = proc::open_for_thread(thread, "stat");
+  if (!file.is_open()) return errno == ENOENT || errno == ESRCH;
+  const SmallFile<160> stat(file);
+  if (stat.text().empty()) return true;
+  const char* field = std::strrchr(stat.text().data(), ')');
   if (field == nullptr) return false;
   if (field[2] == 'Z' || field[2] == 'X') return true;
   // The flags are the seventh field after the name.
@@ -126,41 +125,26 @@ bool runs_no_code(int thread) noexcept {
 // Gives the id by which /proc lists the process. That is another than getpid() gives if /proc was
 // mounted outside the process's PID namespace.
 int listed_process_id() noexcept {
-  char text[16] = {};
-  const Descriptor stat = proc::open("/proc/self/stat");
-  return read(stat.number(), text, sizeof text - 1) > 0 ? std::atoi(text) : getpid();
+  const SmallFile<16> stat(proc::open("/proc/self/stat"));
+  return stat.text().empty() ? getpid() : std::atoi(stat.text().data());
 }
 
-// The named lines of a listed thread's status.
-class Status {
- public:
-  explicit Status(int listed) noexcept {
-    std::snprintf(text_, sizeof text_, "/proc/self/task/%d/status", listed);
-    const Descriptor file = proc::open(text_);
-    text_[std::max<ssize_t>(read(file.number(), text_, sizeof text_ - 1), 0)] = '\0';
-  }
+using Status = SmallFile<2048>;
 
-  // Gives the text that follows the last tab of a line, which is empty if there is no such line.
-  const char* last_field(const char* name) const noexcept {
-    const char* line = std::strstr(text_, name);
-    const void* tab = line != nullptr ? memrchr(line, '\t', std::strcspn(line, "\n")) : nullptr;
-    return tab != nullptr ? static_cast<const char*>(tab) + 1 : "";
-  }
-
- private:
-  char text_[2048];
-};
-
-// Gives a listed thread's id in its own namespace, or 0.
-int inner_id_of(int listed) noexcept { return std::atoi(Status(listed).last_field("NSpid:")); }
+// Gives a listed thread's id in its own namespace, which is the last of its ids, or else 0.
+int inner_id_of(int listed) noexcept {
+  const Status status(proc::open_for_thread(listed, "status"));
+  const std::string_view ids = status.after("\nNSpid:");
+  return ids.empty() ? 0 : std::atoi(&ids[ids.rfind('\t') + 1]);
+}
 
 // qemu has a thread of its own, which never answers. It shows in that the signal, which qemu gives
 // another number, is waiting under that number while the thread sleeps.
 bool is_emulators(int listed) noexcept {
   constexpr std::uint64_t kOurs = std::uint64_t{1} << (kStopSignal - 1);
-  const Status status(listed);
-  const std::uint64_t waiting = std::strtoull(status.last_field("SigPnd:"), nullptr, 16);
-  return *status.last_field("State:") == 'S' && waiting > kOurs && (waiting & kOurs) == 0;
+  const Status status(proc::open_for_thread(listed, "status"));
+  const std::uint64_t waiting = status.number_after("\nSigPnd:", 16);
+  return status.after("\nState:\t").starts_with('S') && waiting > kOurs && (waiting & kOurs) == 0;
 }
 
 // Calls visit(id, listed id).

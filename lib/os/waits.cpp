@@ -6,13 +6,14 @@
 #include <atomic>
 #include <cerrno>
 #include <csignal>
-#include <cstdio>
 #include <cstdlib>
 #include <cstring>
 #include <ctime>
 
+#include "os/crash_signals.hpp"
 #include "os/kernel_action.hpp"
 #include "os/proc.hpp"
+#include "os/small_file.hpp"
 
 namespace pagefam::os {
 namespace {
@@ -31,13 +32,14 @@ namespace {
 
 // The calls are raw, since the first call of a library function can take more stack than is left.
 bool can_be_woken_by_a_handler(const sigset_t& mask) noexcept {
-  // These are the signals of a crash, and the two that glibc keeps for itself.
-  constexpr std::array kUnawaited{SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT,
-                                  SIGTRAP, SIGSYS, 32,     33};
+  // These come of a breakpoint or a forbidden call, and glibc keeps the last two for itself.
+  constexpr std::array kUnawaited{SIGTRAP, SIGSYS, 32, 33};
   std::uint64_t blocked = 0;
   std::memcpy(&blocked, &mask, sizeof blocked);
   for (int number = 1; number < NSIG; ++number) {
-    if (std::ranges::count(kUnawaited, number) != 0 || (blocked >> (number - 1) & 1) != 0) continue;
+    if (is_crash_signal(number) || std::ranges::count(kUnawaited, number) != 0 ||
+        (blocked >> (number - 1) & 1) != 0)
+      continue;
     void* const address = reinterpret_cast<void*>(kernel_action_of(number).handler);
     const auto handler = reinterpret_cast<sighandler_t>(address);
     if (handler != SIG_DFL && handler != SIG_IGN &&
@@ -69,12 +71,9 @@ bool is_repeatable(const Wait& wait) noexcept {
 }  // namespace
 
 Wait repeatable_wait_of(int listed) noexcept {
-  char text[192] = {};
-  std::snprintf(text, sizeof text, "/proc/self/task/%d/syscall", listed);
-  const Descriptor file = proc::open(text);
-  text[std::max<ssize_t>(read(file.number(), text, sizeof text - 1), 0)] = '\0';
+  const SmallFile<192> file(proc::open_for_thread(listed, "syscall"));
   char* at = nullptr;
-  Wait wait{std::strtol(text, &at, 10)};
+  Wait wait{std::strtol(file.text().data(), &at, 10)};
   for (std::uintptr_t& value : wait.registers) value = std::strtoul(at, &at, 16);
   return is_repeatable(wait) ? wait : Wait();
 }

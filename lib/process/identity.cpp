@@ -2,16 +2,14 @@
 
 #include "os/proc.hpp"
 #include "os/scheduler.hpp"
+#include "os/small_file.hpp"
 #include "process/state.hpp"
 
 namespace pagefam::process::identity {
 
 void for_each_argument(FunctionRef<std::string_view> visit) {
-  std::array<char, 2048> text;
-  const ssize_t length =
-      read(os::proc::open("/proc/self/cmdline").number(), text.data(), text.size());
-  for (std::string_view rest(text.data(), static_cast<std::size_t>(std::max<ssize_t>(length, 0)));
-       !rest.empty();) {
+  const os::SmallFile<2048> arguments(os::proc::open("/proc/self/cmdline"));
+  for (std::string_view rest = arguments.text(); !rest.empty();) {
     const std::string_view argument = rest.substr(0, rest.find('\0'));
     visit(argument);
     rest.remove_prefix(std::min(argument.size() + 1, rest.size()));

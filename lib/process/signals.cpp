@@ -6,6 +6,7 @@
 
 #include <csignal>
 
+#include "os/crash_signals.hpp"
 #include "os/keepers.hpp"
 #include "os/unwinder.hpp"
 #include "os/waits.hpp"
@@ -75,8 +76,6 @@ void on_ending_signal(int number) noexcept {
   for (int i = 0; i < kHeldTenths; ++i) usleep(100'000);
 }
 
-constexpr std::array kFatalSignals{SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT};
-
 // The signal is sent again with its details, and arrives when this returns. So a core dump has the
 // registers and the address of the fault.
 void on_fatal_signal(int number, siginfo_t* details, void* /*context*/) noexcept {
@@ -125,7 +124,7 @@ bool serve_signals() noexcept {
 
 // Puts our handler in the place of a signal's default action, if an option needs that.
 void stand_in_for_default(int number) noexcept {
-  const bool is_fatal = std::ranges::count(kFatalSignals, number) != 0;
+  const bool is_fatal = os::is_crash_signal(number);
   if (is_fatal ? !profiles::are_on() : !checks_on_signal || (number != SIGTERM && number != SIGINT))
     return;
   const os::ErrnoKeeper keeper;
@@ -151,7 +150,7 @@ bool start_thread() noexcept {
 }  // namespace
 
 void listen() noexcept {
-  for (const int number : kFatalSignals) after_change_of(number);
+  for (const int number : os::kCrashSignals) after_change_of(number);
   const bool checks = options().checks_on_signal && leak_mode() != LeakMode::kOff;
   if ((options().snapshot_signal == 0 && !checks) || !start_thread()) return;
   if (options().snapshot_signal != 0) handle(options().snapshot_signal, on_snapshot_signal);
@@ -173,7 +172,7 @@ void note_exit() noexcept {
   if (!profiles::are_on()) return;
   sigset_t blocked;
   pthread_sigmask(SIG_BLOCK, nullptr, &blocked);
-  if (std::ranges::any_of(kFatalSignals,
+  if (std::ranges::any_of(os::kCrashSignals,
                           [&](int number) { return sigismember(&blocked, number) == 1; }) &&
       os::in_signal_handler())
     profiles::write_before_death();

@@ -7,6 +7,7 @@
 #include "leaks/rule_files.hpp"
 #include "os/descriptor.hpp"
 #include "os/proc.hpp"
+#include "os/small_file.hpp"
 #include "process/inspection.hpp"
 #include "process/own_thread.hpp"
 #include "process/snapshot_job.hpp"
@@ -47,11 +48,8 @@ bool open_door() noexcept {
 // In a user namespace, the kernel gives one id to every user that the namespace does not map.
 uid_t id_of_unmapped_users() noexcept {
   constexpr uid_t kUsual = 65534;
-  std::array<char, 16> text{};
-  const os::Descriptor file = os::proc::open("/proc/sys/kernel/overflowuid");
-  return read(file.number(), text.data(), text.size() - 1) > 0
-             ? static_cast<uid_t>(std::strtoul(text.data(), nullptr, 10))
-             : kUsual;
+  const os::SmallFile<16> file(os::proc::open("/proc/sys/kernel/overflowuid"));
+  return static_cast<uid_t>(file.first_number_or(kUsual));
 }
 
 // Where the id proves nothing, the kernel is asked whether we may signal the client. For that it
