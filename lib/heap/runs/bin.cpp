@@ -7,7 +7,7 @@
 namespace pagefam::heap {
 namespace {
 
-// A shard whose threads still run keeps this much free memory of a bin from other shards.
+// A shard with an active thread keeps this much free memory of a bin from other shards.
 constexpr std::size_t kKeptFromOthers = 4 * kMiB;
 // A larger cell may be a stack or a buffer with room to spare, which is never written in full.
 constexpr std::size_t kLargestDenseCell = 10 * kKiB;
@@ -112,7 +112,7 @@ bool Bin::adopt_run(Part& part, std::size_t shard) noexcept {
     Part* from = other != shard ? parts_[other].load(std::memory_order_acquire) : nullptr;
     if (from == nullptr) continue;
     const std::size_t kept =
-        threads_in_shard[other].load(std::memory_order_relaxed) != 0 ? kKeptFromOthers : 0;
+        active_threads[other].load(std::memory_order_relaxed) != 0 ? kKeptFromOthers : 0;
     if (from->free_cells.load(std::memory_order_relaxed) * layout.stride <= kept) continue;
     const std::unique_lock<os::Mutex> lock(locks::shards[other], std::try_to_lock);
     if (!lock || from->partial.empty()) continue;

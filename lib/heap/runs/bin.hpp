@@ -11,8 +11,10 @@
 
 namespace pagefam::heap {
 
-// This counts the running threads of each shard.
-inline constinit std::array<std::atomic<std::uint32_t>, kMaxShards> threads_in_shard{};
+using CountsByShard = std::array<std::atomic<std::uint32_t>, kMaxShards>;
+
+// It counts the threads whose caches may have cells, which leaves out those that have long slept.
+inline constinit CountsByShard active_threads{};
 
 // The most bytes that a family has held. Cached cells count, since the fast path counts nothing.
 class Peak {

@@ -34,6 +34,10 @@ struct State {
     for (Cache* cache = caches; cache != nullptr; cache = cache->next_in_thread) (cache->*act)();
   }
 
+  void set_may_have_cells(bool may) noexcept {
+    if (std::exchange(may_have_cells, may) != may) active_threads[shard()] += may ? 1U : -1U;
+  }
+
   void flush() noexcept {
     for_each_cache(&Cache::flush);
     grown_bytes = 0;
@@ -53,6 +57,7 @@ struct State {
 
 // The list only grows. Pushing releases, and reading acquires.
 constinit std::atomic<State*> states{nullptr};
+constinit CountsByShard threads_in_shard{};
 constinit bool has_lost_caches = false;  // It is set only while the process has one thread.
 
 State* current() noexcept { return static_cast<State*>(locals().state); }
@@ -76,7 +81,7 @@ bool enter(State& state) noexcept {
 void retire(State& state) noexcept {
   if (enter(state)) {
     state.flush();
-    state.may_have_cells = false;
+    state.set_may_have_cells(false);
     state.leave();
   }
   --threads_in_shard[state.shard()];
@@ -174,13 +179,13 @@ bool with_cache(Bin& bin, const Run* freed_in, Use use) noexcept {
   if ((current() == nullptr && !attach()) || !enter(*current())) return false;
   State& state = *current();
   if (state.owes_flush) state.flush();
+  state.set_may_have_cells(true);
   const bool is_foreign =
       freed_in != nullptr && freed_in->shard.load(std::memory_order_relaxed) != state.shard();
   const std::uint32_t slot = bin.slot + (is_foreign ? Bin::kSlotBytes / 2 : 0);
   Cache* cache = find_cache(state, slot);
   if (cache == nullptr) cache = add_cache(state, bin, slot);
   if (cache != nullptr) use(*cache);
-  state.may_have_cells = true;
   state.is_idle = false;
   state.leave();
   return cache != nullptr;
@@ -225,7 +230,7 @@ void sweep(Sweep which) noexcept {
   for (State* state = first; state != nullptr; state = state->next) {
     if (state->user.load(std::memory_order_relaxed) != State::User::kSweeper) continue;
     if (is_fenced || state == current()) state->for_each_cache(&Cache::drain);
-    state->may_have_cells = takes_all;  // A late push may add one, which a trim must find.
+    state->set_may_have_cells(takes_all);  // A late push may add one, which a trim must find.
     state->leave();
   }
 }
@@ -256,13 +261,15 @@ void nest_ignoring(int change) noexcept {
 
 void after_fork_in_child(bool had_other_threads) noexcept {
   if (had_other_threads) {
-    for (auto& count : threads_in_shard) count = 0;
+    std::ranges::fill(threads_in_shard, 0U);
+    std::ranges::fill(active_threads, 0U);
     has_lost_caches = true;
     states = current();
   }
   if (current() == nullptr) return;
   current()->next = nullptr;
   threads_in_shard[current()->shard()] = 1;
+  active_threads[current()->shard()] = current()->may_have_cells ? 1 : 0;
   current()->life.reset();  // It was claimed under the parent's thread id.
   current()->life.try_claim();
 }

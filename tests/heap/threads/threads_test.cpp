@@ -3,8 +3,9 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <barrier>
 #include <climits>
-#include <latch>
+#include <numeric>
 #include <random>
 
 #include "heap/threads/thread_state.hpp"
@@ -115,31 +116,66 @@ TEST(Caches, BatchesDoNotGrowWithTheAgeOfAThreadThatNeedsOneCell) {
   EXPECT_LE(cells_in_caches(family), 1U);
 }
 
-// While this lives, every shard has so many threads that wait.
+// While this lives, every shard counts so many more active threads. Real ones might be found idle.
 class Bystanders {
  public:
-  explicit Bystanders(size_t in_each_shard)
-      : threads_(in_each_shard * pagefam::heap::settings.shards), attached_(std::ssize(threads_)) {
-    pf_family* family = hot_family(64);
-    for (std::thread& thread : threads_) {
-      thread = std::thread([this, family] {
-        pf_free(pf_alloc(family, 1));
-        attached_.count_down();
-        done_.wait();
-      });
-    }
-    attached_.wait();
+  explicit Bystanders(uint32_t in_each_shard) : in_each_shard_(in_each_shard) {
+    for (auto& count : pagefam::heap::active_threads) count += in_each_shard_;
   }
   ~Bystanders() {
-    done_.count_down();
-    for (std::thread& thread : threads_) thread.join();
+    for (auto& count : pagefam::heap::active_threads) count -= in_each_shard_;
   }
 
  private:
-  std::vector<std::thread> threads_;
-  std::latch attached_;
-  std::latch done_{1};
+  const uint32_t in_each_shard_;
 };
+
+static size_t all_active_threads() {
+  const auto& counts = pagefam::heap::active_threads;
+  return std::accumulate(counts.begin(), counts.end(), size_t{0});
+}
+
+TEST(Caches, AThreadHasAShareUntilItIsFoundIdleAndAgainWhenItWakes) {
+  namespace heap = pagefam::heap;
+  pf_family* family = hot_family(64);
+  const size_t count = 8 * heap::settings.shards;
+  const auto sweep_the_idle = [&] {
+    for (size_t sweep = 0; sweep <= count; ++sweep)
+      heap::thread_state::sweep(heap::thread_state::Sweep::kIdleThreads);
+  };
+  // These calls reach the thread's caches, and never start a sweep.
+  void* const block = pf_alloc(family, 1);
+  heap::Run& run = heap::Run::of(block);
+  const auto use_a_cache = [&] {
+    const pf_cell cell = heap::thread_state::take(run.bin);
+    heap::thread_state::keep(heap::Run::of(cell.data), cell);
+  };
+  sweep_the_idle();
+  std::barrier step(static_cast<ptrdiff_t>(count + 1));
+  std::vector<std::jthread> threads(count);
+  for (std::jthread& thread : threads) {
+    thread = std::jthread([&] {
+      for (int round = 0; round < 2; ++round) {
+        use_a_cache();
+        step.arrive_and_wait();
+        step.arrive_and_wait();
+      }
+    });
+  }
+  step.arrive_and_wait();
+  EXPECT_EQ(all_active_threads(), count);
+  sweep_the_idle();
+  EXPECT_EQ(all_active_threads(), 0U);
+  EXPECT_GE(cached_after_rounds(48, 10000), 10000U);
+  sweep_the_idle();
+  step.arrive_and_wait();
+  step.arrive_and_wait();
+  EXPECT_EQ(all_active_threads(), count);
+  step.arrive_and_wait();
+  threads.clear();
+  EXPECT_EQ(all_active_threads(), 0U);
+  pf_free(block);
+}
 
 TEST(Caches, TheThreadsOfAShardDivideWhatTheyMayKeep) {
   const Bystanders others(8);
