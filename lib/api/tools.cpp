@@ -4,7 +4,6 @@
 #include "heap/families/lookup.hpp"
 #include "heap/pages/reserve.hpp"
 #include "leaks/roots.hpp"
-#include "os/signal_stacks.hpp"
 #include "process/exit.hpp"
 #include "process/guard_hits.hpp"
 #include "process/inspection.hpp"
@@ -53,7 +52,7 @@ constinit const Tools tools{
     .after_change_of_signal = process::signals::after_change_of,
     .hide_our_handler = process::signals::hide_ours,
     .keep_guard_signal_unblocked = process::guard_hits::keep_unblocked,
-    .note_signal_stack = os::note_signal_stack,
+    .change_signal_stack = os::change_signal_stack,
     .complain =
         [](const char* problem) noexcept {
           const process::UncancellableOwnWork own_work;

@@ -3,6 +3,7 @@
 
 #include <csignal>
 #include "api/threads.hpp"
+#include "os/signal_stacks.hpp"
 #include "os/thread_note.hpp"
 #include "process/configuration.hpp"
 #include "process/journal.hpp"
@@ -17,7 +18,7 @@ struct Tools {
   void (*after_change_of_signal)(int signal) noexcept;
   void (*hide_our_handler)(struct sigaction& action) noexcept;
   void (*keep_guard_signal_unblocked)(sigset_t& blocked) noexcept;
-  void (*note_signal_stack)() noexcept;
+  decltype(&os::change_signal_stack) change_signal_stack;
   void (*complain)(const char* problem) noexcept;  // It says nothing in a process with no check.
   decltype(&process::journal::note_launch) note_launch;
   void (*note_stay)() noexcept;

@@ -34,7 +34,8 @@ Descriptor open_for_thread(int listed, const char* name) noexcept {
 // The link goes when the main thread ends.
 bool shows_main_thread() noexcept {
   char first = 0;
-  return readlink("/proc/self/cwd", &first, 1) == 1;
+  return readlink("/proc/self/cwd", &first, 1) == 1 ||
+         (kept.is_open() && readlinkat(kept.number(), "self/cwd", &first, 1) == 1);
 }
 
 }  // namespace pagefam::os::proc

@@ -35,7 +35,6 @@ constexpr int kFramePointerNumber = 29;
 #error "pagefam supports x86-64 and AArch64"
 #endif
 
-constexpr std::size_t kMaxThreads = 16384;
 constexpr std::size_t kStateBytes =
     kMaxThreads * (sizeof(ThreadRoots) + sizeof(StoppedThreads::Seen));
 // By then an emulator's own thread can be told from a slow one.
@@ -94,13 +93,13 @@ bool send_stop_signal(int thread, std::size_t index) noexcept {
 
 // glibc refuses sigaction for its own signal, so the kernel's entry is changed directly, keeping
 // glibc's restorer. glibc installs that entry when it first starts a thread.
-bool install_handler() noexcept {
+bool install_handler(bool may_use_signal_stacks) noexcept {
   KernelAction action = kernel_action_of(kStopSignal);
   if ((action.flags & SA_SIGINFO) == 0) return false;
   if (action.handler != on_signal) previous_action = action;
   action.handler = on_signal;
-  action.flags = previous_action.flags &
-                 (are_signal_stacks_shared() ? ~std::uint64_t{SA_ONSTACK} : UINT64_MAX);
+  action.flags =
+      previous_action.flags & (may_use_signal_stacks ? UINT64_MAX : ~std::uint64_t{SA_ONSTACK});
   action.mask = UINT64_MAX;  // No handler of the program's may run in a stopped thread.
   return syscall(SYS_rt_sigaction, kStopSignal, &action, nullptr, sizeof action.mask) == 0;
 }
@@ -276,17 +275,21 @@ bool StoppedThreads::stop_new_threads(std::chrono::milliseconds patience) noexce
   const std::size_t first = seen_count_;
   int expected = arrivals;
   bool has_handler = false;
+  std::uint64_t awaited_signals = 0;
+  const StillSignalStacks signal_stacks;
   const bool listed = for_each_thread([&](int thread, int listed_id) {
     if (thread == 0 && !runs_no_code(listed_id)) all_stopped_ = all_met_ = false;
     if (thread == 0 || find(thread) != nullptr || seen_count_ == kMaxThreads) return;
     const std::size_t index = seen_count_++;
     seen_[index] = {thread, listed_id, false};
     new (roots_ + index) ThreadRoots();
-    if (!(has_handler = has_handler || install_handler())) {
+    if (!has_handler && (has_handler = install_handler(!signal_stacks.are_shared)))
+      awaited_signals = signals_with_handlers();
+    if (!has_handler) {
       if (!(seen_[index].has_ended = runs_no_code(listed_id))) all_stopped_ = false;
       return;
     }
-    roots_[index].wait = repeatable_wait_of(listed_id);
+    roots_[index].wait = wait_of(listed_id, awaited_signals);
     wanted_threads[index] = thread;
     ++expected;
     send_stop_signal(thread, index);

@@ -16,6 +16,8 @@ namespace pagefam::os {
 // This is glibc's own signal for setuid in threads. glibc keeps a program from blocking it, and its
 // handler ignores one that was queued as ours are, so a late one does no harm.
 inline constexpr int kStopSignal = 33;
+// No more can be stopped.
+inline constexpr std::size_t kMaxThreads = 16384;
 
 struct ThreadRoots {
   // What lies below this is not in use. It is null if unknown.

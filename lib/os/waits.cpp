@@ -9,9 +9,11 @@
 #include <cstdlib>
 #include <cstring>
 #include <ctime>
+#include <span>
 
 #include "os/crash_signals.hpp"
 #include "os/kernel_action.hpp"
+#include "os/memory.hpp"
 #include "os/proc.hpp"
 #include "os/small_file.hpp"
 
@@ -26,34 +28,53 @@ void note_own_handler(int number, void (*handler)(int)) noexcept {
   own_handlers[static_cast<std::size_t>(number)] = handler;
 }
 
-#if defined(__x86_64__)
-
-namespace {
-
 // The calls are raw, since the first call of a library function can take more stack than is left.
-bool can_be_woken_by_a_handler(const sigset_t& mask) noexcept {
+std::uint64_t signals_with_handlers() noexcept {
   // These come of a breakpoint or a forbidden call, and glibc keeps the last two for itself.
   constexpr std::array kUnawaited{SIGTRAP, SIGSYS, 32, 33};
-  std::uint64_t blocked = 0;
-  std::memcpy(&blocked, &mask, sizeof blocked);
+  std::uint64_t found = 0;
   for (int number = 1; number < NSIG; ++number) {
-    if (is_crash_signal(number) || std::ranges::count(kUnawaited, number) != 0 ||
-        (blocked >> (number - 1) & 1) != 0)
-      continue;
+    if (is_crash_signal(number) || std::ranges::count(kUnawaited, number) != 0) continue;
     void* const address = reinterpret_cast<void*>(kernel_action_of(number).handler);
     const auto handler = reinterpret_cast<sighandler_t>(address);
     if (handler != SIG_DFL && handler != SIG_IGN &&
         handler != own_handlers[static_cast<std::size_t>(number)])
-      return true;
+      found |= std::uint64_t{1} << (number - 1);
   }
-  return false;
+  return found;
+}
+
+#if defined(__x86_64__)
+
+namespace {
+
+constexpr greg_t kSyscallBytes = 2;
+
+bool can_get_any(std::uint64_t signals, const ucontext_t& context) noexcept {
+  std::uint64_t blocked = 0;
+  std::memcpy(&blocked, &context.uc_sigmask, sizeof blocked);
+  return (signals & ~blocked) != 0;
+}
+
+// After a signal with no handler, as when another thread has called system(), the kernel goes on
+// with a poll or a sleep under another number. The first number is still in the instruction
+// `mov $number, %eax`, if that comes just before the call.
+long first_call_of(const Wait& wait) noexcept {
+  constexpr unsigned char kMoveToEax = 0xB8;
+  constexpr std::uintptr_t kBothBytes = 1 + sizeof(std::int32_t) + kSyscallBytes;
+  if (wait.call != SYS_restart_syscall) return wait.call;
+  const std::uintptr_t start = wait.registers.back() - kBothBytes;
+  const auto* move = reinterpret_cast<const unsigned char*>(start);
+  if (start % kSmallestPage + kBothBytes > kSmallestPage || *move != kMoveToEax) return Wait::kNone;
+  std::int32_t number = 0;
+  std::memcpy(&number, move + 1, sizeof number);
+  return number;
 }
 
 // A timeout must not start again from the beginning, though the time of the stop is added to it. A
 // call that takes a signal mask is left alone, since it is made to wait for a signal.
-bool is_repeatable(const Wait& wait) noexcept {
-  const auto& arguments = wait.registers;
-  switch (wait.call) {
+bool is_repeatable(long call, std::span<const std::uintptr_t> arguments) noexcept {
+  switch (call) {
     case SYS_pause:
     case SYS_select: return true;  // The kernel updates this timeout, and those of the next two.
     case SYS_pselect6: return arguments[5] == 0;
@@ -70,12 +91,12 @@ bool is_repeatable(const Wait& wait) noexcept {
 
 }  // namespace
 
-Wait repeatable_wait_of(int listed) noexcept {
+Wait wait_of(int listed, std::uint64_t awaited_signals) noexcept {
   const SmallFile<192> file(proc::open_for_thread(listed, "syscall"));
   char* at = nullptr;
-  Wait wait{std::strtol(file.text().data(), &at, 10)};
+  Wait wait{.call = std::strtol(file.text().data(), &at, 10), .awaited_signals = awaited_signals};
   for (std::uintptr_t& value : wait.registers) value = std::strtoul(at, &at, 16);
-  return is_repeatable(wait) ? wait : Wait();
+  return wait;
 }
 
 long call_cut_short(const Wait& wait, const ucontext_t& context) noexcept {
@@ -84,19 +105,21 @@ long call_cut_short(const Wait& wait, const ucontext_t& context) noexcept {
   const bool is_same = std::ranges::equal(wait.registers, kOrder, {}, {}, [&](int number) {
     return static_cast<std::uintptr_t>(saved[number]);
   });
-  return is_same && saved[REG_RAX] == -EINTR ? wait.call : Wait::kNone;
+  if (!is_same || saved[REG_RAX] != -EINTR || can_get_any(wait.awaited_signals, context))
+    return Wait::kNone;
+  const long call = first_call_of(wait);
+  return is_repeatable(call, wait.registers) ? call : Wait::kNone;
 }
 
 void repeat_call(long call, ucontext_t& context) noexcept {
-  constexpr greg_t kInstructionBytes = 2;
-  if (call == Wait::kNone || can_be_woken_by_a_handler(context.uc_sigmask)) return;
+  if (call == Wait::kNone || can_get_any(signals_with_handlers(), context)) return;
   context.uc_mcontext.gregs[REG_RAX] = call;
-  context.uc_mcontext.gregs[REG_RIP] -= kInstructionBytes;
+  context.uc_mcontext.gregs[REG_RIP] -= kSyscallBytes;
 }
 
 #else
 
-Wait repeatable_wait_of(int /*listed*/) noexcept { return {}; }
+Wait wait_of(int /*listed*/, std::uint64_t /*awaited_signals*/) noexcept { return {}; }
 long call_cut_short(const Wait& wait, const ucontext_t& /*context*/) noexcept { return wait.call; }
 void repeat_call(long /*call*/, ucontext_t& /*context*/) noexcept {}
 

@@ -106,9 +106,7 @@ PF_API int pthread_sigmask(int how, const sigset_t* signals, sigset_t* before) n
 
 // os/signal_stacks.hpp says why a scan needs to know of this call.
 PF_API int sigaltstack(const stack_t* stack, stack_t* before) noexcept {
-  const int result = set_signal_stack.get()(stack, before);
-  if (stack != nullptr) shim::tools().note_signal_stack();
-  return result;
+  return shim::tools().change_signal_stack(stack, before, set_signal_stack.get());
 }
 
 PF_API int raise(int number) noexcept { return send_with(raise_signal, number, number); }

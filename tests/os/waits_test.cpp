@@ -9,7 +9,7 @@
 #if defined(__x86_64__)
 
 TEST(Waits, OnlyTheSameCallCountsAsCutShort) {
-  const pagefam::os::Wait wait{SYS_poll, {1, 2, 3, 4, 5, 6, 7, 8}};
+  const pagefam::os::Wait wait{SYS_poll, {1, 2, UINTPTR_MAX, 4, 5, 6, 7, 8}};
   const std::array registers{REG_RDI, REG_RSI, REG_RDX, REG_R10, REG_R8, REG_R9, REG_RSP, REG_RIP};
   ucontext_t context{};
   for (size_t i = 0; i < registers.size(); ++i)

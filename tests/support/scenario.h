@@ -16,6 +16,12 @@
     }                                                                         \
   } while (0)
 
+#ifndef __cplusplus
+/* The preload library has it. */
+/* NOLINTNEXTLINE(bugprone-reserved-identifier): LeakSanitizer's name */
+int __lsan_do_recoverable_leak_check(void) __attribute__((weak));
+#endif
+
 typedef struct scenario_t {
   const char* name;
   void (*act)(void);

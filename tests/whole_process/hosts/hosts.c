@@ -223,9 +223,6 @@ static void* wait_at(void* gate) {
   return NULL;
 }
 
-/* NOLINTNEXTLINE(bugprone-reserved-identifier): LeakSanitizer's name */
-int __lsan_do_recoverable_leak_check(void) __attribute__((weak));
-
 enum { kLargeBytes = 12 << 20 };
 static uintptr_t hidden;
 

@@ -6,9 +6,6 @@
 
 #include "../../support/scenario.h"
 
-/* NOLINTNEXTLINE(bugprone-reserved-identifier): LeakSanitizer's name */
-int __lsan_do_recoverable_leak_check(void) __attribute__((weak));
-
 enum { THREADS = 8, STACK_BYTES = 65536 };
 
 static char stacks[THREADS][STACK_BYTES];
@@ -58,6 +55,66 @@ SCENARIO(share_while_others_come_and_go) {
   passing_threads = 600;
   check_among_threads(2, 0);
   CHECK(!was_used(stacks[0]));
+}
+
+static void* keep_stack(void* memory) {
+  take_stack(memory);
+  pthread_barrier_wait(&gate);
+  for (;;) pause();
+  return NULL;
+}
+
+static void start_keeper(void* memory) {
+  pthread_barrier_init(&gate, NULL, 2);
+  start_thread(keep_stack, memory);
+  pthread_barrier_wait(&gate);
+  pthread_barrier_destroy(&gate);
+}
+
+SCENARIO(share_beside_many_that_do_not) {
+  for (int i = 0; i < 300; ++i) start_keeper(malloc(STACK_BYTES));
+  check_among_threads(2, 0);
+  CHECK(!was_used(stacks[0]));
+}
+
+static void* check_once(void* unused) {
+  CHECK(__lsan_do_recoverable_leak_check() == 0);
+  return unused;
+}
+
+SCENARIO(share_with_the_main_thread_in_a_jail) {
+  CHECK(mkdir("jail", 0700) == 0);
+  if (chroot("jail") != 0) return; /* It takes root. */
+  take_stack(stacks[0]);
+  start_keeper(stacks[0]);
+  pthread_join(start_thread(check_once, NULL), NULL);
+  CHECK(!was_used(stacks[0]));
+}
+
+/* A thread that is resumed with another's registers has that one's id in them. */
+static void* share_briefly(void* unused) {
+  const pid_t self = gettid();
+  usleep(200);
+  take_stack(stacks[0]);
+  usleep(200);
+  CHECK(gettid() == self);
+  return unused;
+}
+
+static _Atomic int is_done;
+
+static void* start_brief_sharers(void* unused) {
+  while (!is_done) pthread_join(start_thread(share_briefly, NULL), NULL);
+  return unused;
+}
+
+SCENARIO(begin_to_share_during_checks) {
+  start_keeper(stacks[0]);
+  for (int i = 0; i < 30; ++i) start_keeper(NULL); /* To stop these takes a while. */
+  const pthread_t starter = start_thread(start_brief_sharers, NULL);
+  for (int i = 0; i < 300; ++i) check_once(NULL), usleep(300);
+  is_done = 1;
+  pthread_join(starter, NULL);
 }
 
 /* Forks a child in which a second thread takes the first stack, and tells whether it was used. */

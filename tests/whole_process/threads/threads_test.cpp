@@ -45,7 +45,9 @@ TEST_F(OtherThreads, AWatchdogCanEndAProcessThatIsStuckAfterItsVerdict) {
 TEST_F(OtherThreads, TheyAreStoppedOnTheirSignalStacksUnlessTheyShareOne) {
   for (const std::string scenario :
        {"share_one_stack", "share_after_a_fork", "share_while_others_come_and_go", "pass_stacks_on",
-        "pass_on_the_main_threads_stack", "fork_beside_the_main_threads_stack"})
+        "pass_on_the_main_threads_stack", "fork_beside_the_main_threads_stack",
+        "share_beside_many_that_do_not", "share_with_the_main_thread_in_a_jail",
+        "begin_to_share_during_checks"})
     expect_clean("timeout 20 pagefam run --children fail -- signal_stacks " + scenario);
 }
 
@@ -61,9 +63,11 @@ TEST_F(OtherThreads, AWaitGoesOnAfterACheckUnlessASignalOfTheProgramsMayEndIt) {
                                  "sleep_until", "pause", "poll blocked"})
     expect_clean("timeout 20 pagefam run -- waits " + call);
   expect_clean("timeout 20 pagefam run --check-on-signal -- waits poll");
-  for (const std::string call :
-       {"timed_poll", "timed_epoll_wait", "timed_epoll_pwait", "usleep", "masked_ppoll",
-        "masked_pselect", "masked_epoll_pwait", "pause handled"})
+  // Later versions load the number of the call in another way.
+  if (!__GLIBC_PREREQ(2, 41)) expect_clean("timeout 20 pagefam run -- waits poll restarted");
+  for (const std::string call : {"timed_poll", "timed_epoll_wait", "timed_epoll_pwait", "usleep",
+                                 "masked_ppoll", "masked_pselect", "masked_epoll_pwait",
+                                 "pause handled", "pause handled_once", "timed_poll restarted"})
     EXPECT_EQ(run("timeout 20 pagefam run -- waits " + call).status, EINTR) << call;
 }
 #endif

@@ -1,16 +1,15 @@
 /* One of its threads waits in a system call while another makes leak checks. */
 #define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier) */
 #include <errno.h>
+#include <fcntl.h>
 #include <poll.h>
 #include <sys/epoll.h>
 #include <sys/select.h>
+#include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
 
 #include "../../support/scenario.h"
-
-/* NOLINTNEXTLINE(bugprone-reserved-identifier): LeakSanitizer's name */
-int __lsan_do_recoverable_leak_check(void) __attribute__((weak));
 
 static int ends[2];
 static int epoll;
@@ -66,37 +65,69 @@ static void* wait_in_call(void* result) {
   return NULL;
 }
 
+/* This also runs during a check, so it must not allocate. */
 static int has_line(const char* start) {
-  char text[256];
-  snprintf(text, sizeof text, "/proc/self/task/%d/status", waiter);
-  FILE* file = fopen(text, "r");
-  int found = 0;
-  while (file != NULL && fgets(text, sizeof text, file) != NULL)
-    found |= strncmp(text, start, strlen(start)) == 0;
-  if (file != NULL) fclose(file);
+  char path[64];
+  char text[4096] = "";
+  snprintf(path, sizeof path, "/proc/self/task/%d/status", waiter);
+  const int file = open(path, O_RDONLY);
+  if (file < 0) return 0;
+  const int found = read(file, text, sizeof text - 1) > 0 && strstr(text, start) != NULL;
+  close(file);
   return found;
 }
 
 /* A stopped thread sleeps too, but with its signals blocked. */
-static int is_waiting(void) { return has_line("SigBlk:\t0000") && has_line("State:\tS"); }
+static void let_it_wait(void) {
+  while (waiter >= 0 && !(has_line("SigBlk:\t0000") && has_line("State:\tS"))) usleep(1000);
+}
 
-/* The status is the errno of the call that the first argument names. With a second argument the
- * program handles a signal, which the waiting thread blocks if that argument is "blocked". */
+static void ignore(int number) { (void)number; }
+
+static pthread_barrier_t gate;
+
+/* Blocking the signal that stops threads lets this one act in the middle of a check. */
+static void* use_up_the_handler(void* unused) {
+  const unsigned long long stop_signal = 1ULL << 32;
+  const struct sigaction once = {.sa_handler = ignore, .sa_flags = (int)SA_RESETHAND};
+  CHECK(sigaction(SIGUSR1, &once, NULL) == 0);
+  syscall(SYS_rt_sigprocmask, SIG_BLOCK, &stop_signal, NULL, sizeof stop_signal);
+  let_it_wait();
+  pthread_barrier_wait(&gate);
+  while (has_line("SigBlk:\t0000")) usleep(1000);
+  raise(SIGUSR1);
+  syscall(SYS_rt_sigprocmask, SIG_UNBLOCK, &stop_signal, NULL, sizeof stop_signal);
+  return unused;
+}
+
+/* The status is the errno of the call that the first argument names. If the second is "handled",
+ * the program handles a signal, and if it is "blocked", the waiting thread also blocks that. If it
+ * is "restarted", the kernel restarts the call before each check. If it is "handled_once", a
+ * handler runs during the first check, and is then gone. */
 int main(int argc, char** argv) {
   CHECK(argc >= 2);
   call = argv[1];
-  signal(argc > 2 ? SIGUSR1 : SIGSEGV, handle);
-  blocks_signal = argc > 2 && strcmp(argv[2], "blocked") == 0;
+  const char* mode = argc > 2 ? argv[2] : "";
+  blocks_signal = strcmp(mode, "blocked") == 0;
+  signal(blocks_signal || strcmp(mode, "handled") == 0 ? SIGUSR1 : SIGSEGV, handle);
   struct epoll_event event = {.events = EPOLLIN};
   CHECK(pipe(ends) == 0 && (epoll = epoll_create1(0)) >= 0);
   CHECK(epoll_ctl(epoll, EPOLL_CTL_ADD, ends[0], &event) == 0);
   int result = 0;
   const pthread_t thread = start_thread(wait_in_call, &result);
+  if (strcmp(mode, "handled_once") == 0) {
+    pthread_barrier_init(&gate, NULL, 2);
+    pthread_detach(start_thread(use_up_the_handler, NULL));
+    pthread_barrier_wait(&gate);
+  }
   for (int check = 0; check < 3; ++check) {
-    while (waiter >= 0 && !is_waiting()) usleep(1000);
+    let_it_wait();
+    /* This blocks SIGCHLD here, which wakes the waiting thread though it has no handler. */
+    if (strcmp(mode, "restarted") == 0) CHECK(system("true") == 0);
+    let_it_wait();
     CHECK(__lsan_do_recoverable_leak_check() == 0);
   }
-  while (waiter >= 0 && !is_waiting()) usleep(1000);
+  let_it_wait();
   CHECK(write(ends[1], "", 1) == 1);
   if (is("pause") && waiter >= 0) pthread_cancel(thread);
   pthread_join(thread, NULL);
