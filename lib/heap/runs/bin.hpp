@@ -13,7 +13,8 @@ namespace pagefam::heap {
 
 using CountsByShard = std::array<std::atomic<std::uint32_t>, kMaxShards>;
 
-// It counts the threads whose caches may have cells, which leaves out those that have long slept.
+// The first counts each shard's threads. The second leaves out those that a sweep has found idle.
+inline constinit CountsByShard threads_in_shard{};
 inline constinit CountsByShard active_threads{};
 
 // The most bytes that a family has held. Cached cells count, since the fast path counts nothing.

@@ -81,13 +81,17 @@ std::size_t Cache::batch_for(Miss miss) noexcept {
 
 pf_cell Cache::take(std::size_t shard, std::size_t& grown_bytes) noexcept {
   if (count() == 0) {
-    // The active threads of a shard divide its allowance, so that a server's caches grow with its
-    // shards and not with its threads.
-    const std::size_t sharers = std::max(active_threads[shard].load(std::memory_order_relaxed), 1U);
+    // The threads of a shard divide its allowance, so that a server's caches grow with its shards
+    // and not with its threads. Idle ones keep their share of growth, since a pool's workers wake
+    // one by one, and the first would take it all.
+    const std::size_t sharers =
+        std::max(threads_in_shard[shard].load(std::memory_order_relaxed), 1U);
+    const std::size_t width =
+        capacity_ / std::max(active_threads[shard].load(std::memory_order_relaxed), 1U);
     if (taken_ < kBusyCells && sharers > 1) {
       overflowed_ = 0;  // A cache that is kept small overflows often, which is no reason to grow.
-    } else if (storage_.size() < capacity_ / sharers) {
-      use({first_storage(), capacity_ / sharers});
+    } else if (storage_.size() < width) {
+      use({first_storage(), width});
     } else if (last_miss_ == Miss::kEmpty && overflowed_ != 0) {
       grow(sharers, grown_bytes);
     }

@@ -57,7 +57,6 @@ struct State {
 
 // The list only grows. Pushing releases, and reading acquires.
 constinit std::atomic<State*> states{nullptr};
-constinit CountsByShard threads_in_shard{};
 constinit bool has_lost_caches = false;  // It is set only while the process has one thread.
 
 State* current() noexcept { return static_cast<State*>(locals().state); }

@@ -120,13 +120,16 @@ TEST(Caches, BatchesDoNotGrowWithTheAgeOfAThreadThatNeedsOneCell) {
 class Bystanders {
  public:
   explicit Bystanders(uint32_t in_each_shard) : in_each_shard_(in_each_shard) {
-    for (auto& count : pagefam::heap::active_threads) count += in_each_shard_;
+    add(in_each_shard_);
   }
-  ~Bystanders() {
-    for (auto& count : pagefam::heap::active_threads) count -= in_each_shard_;
-  }
+  ~Bystanders() { add(-in_each_shard_); }
 
  private:
+  static void add(uint32_t threads) {
+    for (auto& count : pagefam::heap::threads_in_shard) count += threads;
+    for (auto& count : pagefam::heap::active_threads) count += threads;
+  }
+
   const uint32_t in_each_shard_;
 };
 
@@ -135,7 +138,7 @@ static size_t all_active_threads() {
   return std::accumulate(counts.begin(), counts.end(), size_t{0});
 }
 
-TEST(Caches, AThreadHasAShareUntilItIsFoundIdleAndAgainWhenItWakes) {
+TEST(Caches, IdleThreadsGiveUpTheirShareOfWidthAndNotOfGrowth) {
   namespace heap = pagefam::heap;
   pf_family* family = hot_family(64);
   const size_t count = 8 * heap::settings.shards;
@@ -166,7 +169,8 @@ TEST(Caches, AThreadHasAShareUntilItIsFoundIdleAndAgainWhenItWakes) {
   EXPECT_EQ(all_active_threads(), count);
   sweep_the_idle();
   EXPECT_EQ(all_active_threads(), 0U);
-  EXPECT_GE(cached_after_rounds(48, 10000), 10000U);
+  EXPECT_GE(cached_after_rounds(100000, 100), 8U);
+  EXPECT_LE(cached_after_rounds(48, 10000), 27000U / 8);
   sweep_the_idle();
   step.arrive_and_wait();
   step.arrive_and_wait();
