@@ -46,6 +46,7 @@ bool still_runs(pid_t thread) noexcept {
 
 // A thread ends with its claim in place, so each new claim pays for a look at two others.
 void drop_some_stale_claims() noexcept {
+  if (gettid() == getpid()) return;  // It may be a child of vfork, which can see no other thread.
   const std::span all = claims();
   for (int look = 0; look < 2 && !all.empty(); ++look) {
     std::atomic<Claim>& place = all[next_to_review++ % all.size()];
@@ -73,8 +74,13 @@ void drop_own_claims_but(Claim kept) noexcept {
 // The stopper may be this thread, from a signal handler, or one that a fork has left behind.
 void wait_for_stopper() noexcept {
   constexpr timespec kPause{0, 100'000};
+  // A stop that this thread has kept waiting must reach it before the stack changes.
+  constexpr std::uint64_t kStop = std::uint64_t{1} << (kStopSignal - 1);
+  std::uint64_t blocked = 0;
+  syscall(SYS_rt_sigprocmask, SIG_UNBLOCK, &kStop, &blocked, sizeof blocked);
   for (pid_t thread = 0; (thread = stopper) != 0 && thread != gettid() && exists(thread);)
     syscall(SYS_nanosleep, &kPause, nullptr);  // Unlike the function, this cannot be cancelled.
+  if ((blocked & kStop) != 0) syscall(SYS_rt_sigprocmask, SIG_BLOCK, &kStop, nullptr, sizeof kStop);
 }
 
 bool stop_changes_and_find_sharing() noexcept {

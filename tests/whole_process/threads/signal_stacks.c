@@ -1,6 +1,7 @@
 /* Its threads have signal stacks, and it finds out whether a leak check stops them on those. */
 #define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier) */
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -115,6 +116,44 @@ SCENARIO(begin_to_share_during_checks) {
   for (int i = 0; i < 300; ++i) check_once(NULL), usleep(300);
   is_done = 1;
   pthread_join(starter, NULL);
+}
+
+static const unsigned long long stop_signal = 1ULL << 32;
+
+static int has_stop_signal(long call) {
+  unsigned long long set = 0;
+  if (call == SYS_rt_sigpending) syscall(call, &set, sizeof set);
+  if (call == SYS_rt_sigprocmask) syscall(call, SIG_BLOCK, NULL, &set, sizeof set);
+  return (set & stop_signal) != 0;
+}
+
+static void* share_with_a_stop_pending(void* unused) {
+  syscall(SYS_rt_sigprocmask, SIG_BLOCK, &stop_signal, NULL, sizeof stop_signal);
+  pthread_barrier_wait(&gate);
+  while (!has_stop_signal(SYS_rt_sigpending)) usleep(1000);
+  take_stack(stacks[0]);
+  CHECK(!has_stop_signal(SYS_rt_sigpending) && has_stop_signal(SYS_rt_sigprocmask));
+  return unused;
+}
+
+SCENARIO(begin_to_share_with_the_stop_blocked) {
+  start_keeper(stacks[0]);
+  pthread_barrier_init(&gate, NULL, 2);
+  const pthread_t late = start_thread(share_with_a_stop_pending, NULL);
+  pthread_barrier_wait(&gate);
+  check_once(NULL);
+  pthread_join(late, NULL);
+}
+
+SCENARIO(share_while_a_child_of_vfork_takes_another) {
+  start_keeper(stacks[0]);
+  start_keeper(stacks[0]);
+  /* NOLINTBEGIN(clang-analyzer-*.Vfork,clang-analyzer-*.vfork): it is what the test is about */
+  if (vfork() == 0) take_stack(stacks[1]), _exit(0);
+  /* NOLINTEND(clang-analyzer-*.Vfork,clang-analyzer-*.vfork) */
+  CHECK(wait(NULL) > 0);
+  check_once(NULL);
+  CHECK(!was_used(stacks[0]));
 }
 
 /* Forks a child in which a second thread takes the first stack, and tells whether it was used. */
