@@ -7,6 +7,7 @@
 namespace pagefam::heap {
 namespace {
 
+// Calls that are out of line get a copy of the request, so that it can stay in registers.
 // A new page is made with no lock held, since that may take system calls and page faults.
 void* take_block(Family& family, const BlockRequest& request, Fill fill,
                  const Caller& caller) noexcept {
@@ -25,7 +26,8 @@ void* take_block(Family& family, const BlockRequest& request, Fill fill,
   auto [data, page_bytes] = attempt(nullptr);
   if (page_bytes != 0) {
     Page* page = with_room(
-        [&, bytes = page_bytes] { return family.blocks.make_page(request, bytes); }, page_bytes);
+        [&, bytes = page_bytes] { return family.blocks.make_page(BlockRequest(request), bytes); },
+        page_bytes);
     if (page == nullptr && on_no_memory != nullptr) on_no_memory.load()();
     if (page == nullptr) return nullptr;
     // Valgrind takes a new block for uninitialised, so under it every byte is written.
@@ -37,7 +39,7 @@ void* take_block(Family& family, const BlockRequest& request, Fill fill,
   return data;
 }
 
-[[gnu::noinline]] void* take_cell(Route& route, const BlockRequest& request, Fill fill) noexcept {
+[[gnu::noinline]] void* take_cell(Route& route, BlockRequest request, Fill fill) noexcept {
   Bin* bin = route.family.bin_for(request.room);
   if (bin == nullptr || !fits_tag(request.origin)) return nullptr;
   routes::arm(route, request.origin);
@@ -97,7 +99,8 @@ void* hand_out(RunLayout::Holds holds, pf_cell cell, pf_tag tag, std::size_t byt
 
 void* place(Route& route, const BlockRequest& request, Fill fill, const Caller& caller) noexcept {
   if (PF_UNLIKELY(settings.guards.are_on())) {
-    if (void* guarded = guarding::allocate(route.family, request, caller)) return guarded;
+    if (void* guarded = guarding::allocate(route.family, BlockRequest(request), caller))
+      return guarded;
   }
   fill = fill_for(fill);
   void* data = route.family.may_use_runs() ? take_cell(route, request, fill) : nullptr;
@@ -136,9 +139,9 @@ void* place(Route& route, const BlockRequest& request, Fill fill, const Caller& 
   };
   with_live(
       page, block, caller, on_cell,
-      [&](Block& found) { page->owner->family.blocks.free(*page, found, freed_at); },
-      [&](GuardedPage& found) {
-        page->owner->family.note(page->owner->family.guarded.free(found, freed_at));
+      [&](Family& family, Block& found) { family.blocks.free(*page, found, freed_at); },
+      [&](Family& family, GuardedPage& found) {
+        family.note(family.guarded.free(found, freed_at));
       });
 }
 

@@ -61,17 +61,16 @@ void* reallocate(Route& route, void* block, std::size_t bytes, const Caller& cal
     in_epoch(resized);
     routes::arm(route, origin);
   };
-  const auto on_block = [&](Block& found) {
+  const auto on_block = [&](Family& home, Block& found) {
     old_bytes = found.bytes();
     if (found.origin() == kIgnoredOrigin) origin = kIgnoredOrigin;
-    Family& home = page->owner->family;
     const bool is_huge_and_aligned = page->kind == Page::Kind::kHuge && home.align > family.align;
     if (&home == &family || (is_huge_and_aligned && may_stay_in(home, family)))
       resized = home.resize_block(*page, found, {bytes, origin});
     clear_growth(resized);
   };
   // A guarded block always moves, which exposes a pointer kept from before.
-  const auto on_guarded = [&](const GuardedPage& found) {
+  const auto on_guarded = [&](Family& /*home*/, const GuardedPage& found) {
     old_bytes = found.data_bytes;
     if (found.origin == kIgnoredOrigin) origin = kIgnoredOrigin;
   };

@@ -29,8 +29,9 @@ class alignas(64) Mutex {
   void lock() noexcept {
     PF_ASSERT(locals.held_locks < bit_);
     const std::uint64_t before = locals.held_locks;
+    const bool is_held_already = (before & bit_) != 0;
     note_held(before | bit_);
-    if (was_always_one_thread() && (before & bit_) == 0) return;
+    if (was_always_one_thread() && !is_held_already) return;
     wait(before);
   }
   bool try_lock() noexcept {

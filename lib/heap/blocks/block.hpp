@@ -19,7 +19,7 @@ namespace pagefam::heap {
 //  - A block that a neighbour absorbs stays readable as kMerged, which names a later double free.
 class alignas(16) Block {
  public:
-  enum class State : std::uint8_t {
+  enum class State : std::uint16_t {
     kFree,
     kLive,
     kQuarantined,  // The block is freed, and held back from reuse.
@@ -55,21 +55,22 @@ class alignas(16) Block {
                                   bool last, State state = State::kFree) noexcept {
     PF_ASSERT(address_of(start) % kAlign == 0 && span >= kMinSpan && span <= UINT32_MAX);
     Block& block = at(start);
-    block.span_ = static_cast<std::uint32_t>(span);
+    block.span_ = static_cast<std::uint32_t>(span) | (last ? kIsLast : 0);
     block.previous_span_ = static_cast<std::uint32_t>(previous_span);
     block.origin_ = block.freed_at_ = kNoOrigin;
     block.state_ = state;
-    block.last_ = last ? 1 : 0;
     block.reseal();
     return block;
   }
 
   std::byte* start() noexcept { return reinterpret_cast<std::byte*>(this); }
   std::byte* data() noexcept { return start() + kMetaBytes; }
-  PF_NO_ASAN std::size_t span() const noexcept { return span_; }
+  PF_NO_ASAN std::size_t span() const noexcept { return span_ & ~kIsLast; }
   PF_NO_ASAN std::size_t previous_span() const noexcept { return previous_span_; }
   std::size_t capacity() const noexcept { return span() - kMetaBytes; }
-  PF_NO_ASAN Block* next() noexcept { return last_ != 0 ? nullptr : &at(start() + span_); }
+  PF_NO_ASAN Block* next() noexcept {
+    return (span_ & kIsLast) != 0 ? nullptr : &at(start() + span_);
+  }
   PF_NO_ASAN Block* previous() noexcept {
     return previous_span_ == 0 ? nullptr : &at(start() - previous_span_);
   }
@@ -116,8 +117,7 @@ class alignas(16) Block {
     change(state_, State::kMerged, kStateFactor);
   }
   PF_NO_ASAN void set_span(std::size_t span, bool last) noexcept {
-    change(span_, static_cast<std::uint32_t>(span), kSpanFactor);
-    change(last_, static_cast<std::uint8_t>(last), kLastFactor);
+    change(span_, static_cast<std::uint32_t>(span) | (last ? kIsLast : 0), kSpanFactor);
   }
   PF_NO_ASAN void set_previous_span(std::size_t span) noexcept {
     change(previous_span_, static_cast<std::uint32_t>(span), kPreviousFactor);
@@ -130,21 +130,22 @@ class alignas(16) Block {
  private:
   friend struct QueueLinks;
 
+  static constexpr std::uint32_t kIsLast = 1;  // A chain's last block has this bit in `span_`.
+
   enum Word { kBytes, kEpoch, kFrontZone };
   static constexpr std::uint64_t kFrontPattern = 0xFAFAFAFAFAFAFAFA;
 
   // They are odd, so that any change to one field changes the sum.
   static constexpr std::uint32_t kSpanFactor = 0x2C1B3C6D, kPreviousFactor = 0x297A2D39,
                                  kOriginFactor = 0x5BD1E995, kFreedFactor = 0x61C88647,
-                                 kStateFactor = 0x7FEB352D, kLastFactor = kStateFactor << 8;
+                                 kStateFactor = 0x7FEB352D;
 
   PF_NO_ASAN std::uint32_t checksum() const noexcept {
     const bool has_size = state_ == State::kLive || state_ == State::kQuarantined;
     const std::uint64_t words = has_size ? words_[kBytes] * kHashFactor + words_[kEpoch] : 0;
-    const auto flags = static_cast<std::uint32_t>(last_ << 8 | static_cast<std::uint8_t>(state_));
     return static_cast<std::uint32_t>((address_of(this) + words) * kHashFactor >> 32) +
            span_ * kSpanFactor + previous_span_ * kPreviousFactor + origin_ * kOriginFactor +
-           freed_at_ * kFreedFactor + flags * kStateFactor;
+           freed_at_ * kFreedFactor + static_cast<std::uint32_t>(state_) * kStateFactor;
   }
   template <class Field>
   PF_NO_ASAN void change(Field& field, Field value, std::uint32_t factor) noexcept {
@@ -161,7 +162,6 @@ class alignas(16) Block {
   // block, so the address alone does not tell whose block it is.
   OriginId freed_at_;
   State state_;
-  std::uint8_t last_;
   std::uint16_t colour_;  // Red or black, as a node of the free queue's tree.
   std::uint64_t words_[3];
 };

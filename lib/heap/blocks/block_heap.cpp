@@ -29,7 +29,7 @@ Page* take_record() noexcept {
 }
 
 std::size_t room_of(const BlockRequest& request) noexcept {
-  return std::max(std::max<std::size_t>(request.bytes, 1) + red_zone::bytes(), Block::kAlign);
+  return round_up(std::max<std::size_t>(request.bytes, 1), Block::kAlign) + red_zone::bytes();
 }
 
 void keep_record(Page& page) noexcept {
@@ -61,10 +61,9 @@ Chain BlockHeap::chain_of(const Page& page) noexcept {
                                   : take(room);
   if (block == nullptr) return {.page_bytes = page_bytes_for(room, request.spare)};
 
-  Page& page = *page_map::find(block->data());
-  ++page.occupied;
+  if (counts_occupied()) ++page_map::at(block->data(), false).occupied;
   ++live_blocks_;
-  make_live(page, *block, request);
+  make_live(*block, request);
   if (settings.sanitizer) os::sanitizer::allocated(block->data(), block->bytes());
   red_zone::paint(*block);
   repair_if_damaged();
@@ -143,9 +142,11 @@ std::size_t BlockHeap::page_bytes_for(std::size_t bytes, std::size_t spare) cons
   drop_page(page, hot && !(huge && settings.red_zones()), last_freed);
 }
 
-void BlockHeap::make_live(Page& page, Block& block, const BlockRequest& request) noexcept {
+void BlockHeap::make_live(Block& block, const BlockRequest& request) noexcept {
   block.mark_live(request.bytes, request.origin, request.epoch);
   live_bytes_ += request.bytes;
+  if (request.epoch == 0) return;
+  Page& page = page_map::at(block.data(), false);
   if (request.epoch <= page.epoch) return;
   page.epoch = request.epoch;
   pages_.erase(PageList::s_iterator_to(page));
@@ -185,13 +186,13 @@ void BlockHeap::make_live(Page& page, Block& block, const BlockRequest& request)
 }
 
 void BlockHeap::recycle(Page& page, Block& block) noexcept {
-  PF_ASSERT(block.is_free() && page.occupied != 0);
+  PF_ASSERT(block.is_free() && (page.occupied != 0 || !counts_occupied()));
   if (page.kind != Page::Kind::kHuge) {
-    --page.occupied;
     ++frees_since_coalescing_;
-    space_.put(block);
+    const bool fills_chain = space_.put(block);
+    const bool is_empty = counts_occupied() ? --page.occupied == 0 : fills_chain;
     repair_if_damaged();
-    if (page.occupied != 0) return;
+    if (!is_empty) return;
     space_.withdraw(chain_of(page));
   }
   remove_page(page, {block.data(), block.origin(), block.freed_at(), owner_.name});
@@ -213,7 +214,7 @@ void BlockHeap::hold(const Page& page, Block& block, OriginId freed_at) noexcept
   Block& block = quarantine_.pop();
   check_red_zones(block);
   block.set_state(Block::State::kFree);
-  recycle(*page_map::find(block.data()), block);
+  recycle(page_map::at(block.data(), false), block);
 }
 
 void BlockHeap::empty_quarantine() noexcept {
@@ -241,7 +242,7 @@ void* BlockHeap::resize(Page& page, Block& block, const BlockRequest& request) n
     return nullptr;
   }
   live_bytes_ -= old_bytes;
-  make_live(page, *resized, request);
+  make_live(*resized, request);
   repair_if_damaged();
   return resized->data();
 }
@@ -282,6 +283,7 @@ void BlockHeap::set_coalescing(pf_coalescing coalescing) noexcept {
   space_.coalescing = coalescing;
   coalesce();
   repair_if_damaged();
+  if (counts_occupied()) rebuild(space_.queue().placement());
 }
 
 [[gnu::noinline]] void BlockHeap::coalesce() noexcept {

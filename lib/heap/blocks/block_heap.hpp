@@ -59,6 +59,8 @@ class BlockHeap {
   void check() noexcept;
 
   static Chain chain_of(const Page& page) noexcept;
+  // Where free blocks merge at once, an empty page is one block, and so needs no count.
+  bool counts_occupied() const noexcept { return space_.coalescing != PF_COALESCE_IMMEDIATE; }
 
   // The page with the latest epoch comes first.
   const PageList& pages() const noexcept { return pages_; }
@@ -77,7 +79,7 @@ class BlockHeap {
   bool is_huge(std::size_t bytes) const noexcept { return data_offset_ + bytes > kHugeBytes; }
   std::size_t page_bytes_for(std::size_t bytes, std::size_t spare = 0) const noexcept;
   void remove_page(Page& page, const Tombstone& last_freed = {}) noexcept;
-  void make_live(Page& page, Block& block, const BlockRequest& request) noexcept;
+  void make_live(Block& block, const BlockRequest& request) noexcept;
   void recycle(Page& page, Block& block) noexcept;
   void hold(const Page& page, Block& block, OriginId freed_at) noexcept;
   void evict_oldest() noexcept;
@@ -96,8 +98,9 @@ class BlockHeap {
   PageList pages_;
   Quarantine quarantine_;
   std::size_t live_blocks_ = 0;
-  std::size_t live_bytes_ = 0;
   std::size_t page_bytes_ = 0;
+  // Next to live_blocks_, this would be read with it as a vector, which waits for earlier stores.
+  std::size_t live_bytes_ = 0;
   std::size_t frees_since_coalescing_ = 0;
 };
 

@@ -39,13 +39,17 @@ Block* BlockSpace::take_aligned(std::size_t bytes, std::size_t align) noexcept {
   return block;
 }
 
-void BlockSpace::put(Block& block) noexcept {
+bool BlockSpace::put(Block& block) noexcept {
   PF_ASSERT(block.intact() && block.is_free());
-  if (coalescing != PF_COALESCE_IMMEDIATE) return queue_.insert(block);
+  if (coalescing != PF_COALESCE_IMMEDIATE) {
+    queue_.insert(block);
+    return false;
+  }
   Block& first = can_merge(block.previous()) ? *block.previous() : block;
   if (&first != &block) queue_.erase(first);
   absorb_up_to_live(first, block);
   queue_.insert(first);
+  return first.previous() == nullptr && first.next() == nullptr;
 }
 
 bool BlockSpace::resize(Block& block, std::size_t bytes) noexcept {
@@ -121,7 +125,7 @@ void BlockSpace::absorb_up_to_live(Block& first, Block& last) noexcept {
   if (&last != &first) last.mark_merged();
   Block* next = last.next();
   // An overrun of the last block shows here, while its free can still be blamed.
-  if (next != nullptr && !next->is_free()) is_sound(next);
+  if (next != nullptr && next->is_live()) is_sound(next);
   for (; can_merge(next); next = next->next()) {
     queue_.erase(*next);
     next->mark_merged();

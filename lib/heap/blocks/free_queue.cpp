@@ -89,10 +89,12 @@ template <class Operation>
   locals().escape = nullptr;
 }
 
-FreeQueue::FreeQueue() noexcept : tree_(Order{true}) {}
+FreeQueue::FreeQueue() noexcept { reset(PF_LARGEST_FIRST); }
 
 void FreeQueue::reset(pf_placement placement) noexcept {
-  new (&tree_) Tree(Order{placement == PF_LARGEST_FIRST || placement == PF_BEST_FIT});
+  const bool by_size = placement == PF_LARGEST_FIRST || placement == PF_BEST_FIT;
+  new (&tree_) Tree(Order{by_size});
+  least_in_tree_ = by_size ? Block::kMinSpan + kLists * Block::kAlign : 0;
   lists_ = {};
   size_ = in_tree_ = filled_ = 0;
   placement_ = placement;
@@ -101,7 +103,6 @@ void FreeQueue::reset(pf_placement placement) noexcept {
 
 void FreeQueue::insert(Block& block) noexcept {
   PF_ASSERT(block.is_free());
-  if (damage_ != nullptr) return;
   ++size_;
   if (is_listed(block.span())) {
     Block* const next = std::exchange(lists_[list_of(block.span())], &block);
@@ -123,8 +124,7 @@ void FreeQueue::insert(Block& block) noexcept {
 }
 
 void FreeQueue::erase(Block& block) noexcept {
-  if (damage_ != nullptr) return;
-  PF_ASSERT(size_ != 0);
+  PF_ASSERT(size_ != 0 || damage_ != nullptr);
   --size_;
   if (!is_listed(block.span())) {
     --in_tree_;
@@ -144,7 +144,6 @@ void FreeQueue::erase(Block& block) noexcept {
 }
 
 Block* FreeQueue::find(std::size_t span) noexcept {
-  if (damage_ != nullptr) return nullptr;
   const std::uint32_t fitting = is_listed(span) ? filled_ & ~0U << list_of(span) : 0;
   if (fitting != 0 && placement_ == PF_BEST_FIT) return lists_[list_with(fitting & -fitting)];
   if (in_tree_ == 0) return fitting != 0 ? lists_[list_with(fitting)] : nullptr;

@@ -55,7 +55,10 @@ class FreeQueue {
   bool is_ordered_and_free() noexcept;
 
   const Block* damage() const noexcept { return damage_; }
-  void report_damage(const Block& block) noexcept { damage_ = &block; }
+  void report_damage(const Block& block) noexcept {
+    damage_ = &block;
+    least_in_tree_ = 0;
+  }
 
  private:
   struct Order {
@@ -73,9 +76,7 @@ class FreeQueue {
   static std::size_t list_of(std::size_t span) noexcept {
     return (span - Block::kMinSpan) / Block::kAlign;
   }
-  bool is_listed(std::size_t span) const noexcept {
-    return list_of(span) < kLists && tree_.value_comp().by_size;
-  }
+  bool is_listed(std::size_t span) const noexcept { return span < least_in_tree_; }
 
   template <class Operation>
   void catching_damage(Operation operation) noexcept;
@@ -88,6 +89,8 @@ class FreeQueue {
   Tree tree_;
   std::array<Block*, kLists> lists_{};
   std::uint32_t filled_ = 0;  // It has a bit for each list that is not empty.
+  // A block with a smaller span is in a list. This is 0 in the order by address, and after damage.
+  std::size_t least_in_tree_ = 0;
   std::size_t in_tree_ = 0;
   std::size_t size_ = 0;
   pf_placement placement_ = PF_LARGEST_FIRST;

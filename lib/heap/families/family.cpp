@@ -15,20 +15,23 @@ Family::Lock::Lock(Family& family, const Caller& caller) noexcept
   if (settings.sanitizer) os::sanitizer::pause();
 }
 
-Family::Lock::~Lock() { PF_UNLIKELY(family_.blocks.fault) ? unlock_and_raise() : unlock(); }
+Family::Lock::~Lock() {
+  PF_UNLIKELY(family_.blocks.fault) ? unlock_and_raise(family_, caller_) : unlock(family_);
+}
 
-void Family::Lock::unlock() noexcept {
-  family_.peak_.set_in_blocks(family_.bytes_outside_runs(), family_.bins_ != nullptr);
+void Family::Lock::unlock(Family& family) noexcept {
+  family.peak_.set_in_blocks(family.bytes_outside_runs(), family.bins_ != nullptr);
   if (settings.sanitizer) os::sanitizer::resume();
-  family_.lock_.unlock();
+  family.lock_.unlock();
   reserve::purge();
 }
 
-[[gnu::noinline]] void Family::Lock::unlock_and_raise() noexcept {
-  Fault fault = *std::exchange(family_.blocks.fault, std::nullopt);
-  unlock();
-  fault.family = family_.name;
-  raise(fault, caller_);
+[[gnu::noinline]] void Family::Lock::unlock_and_raise(Family& family,
+                                                      const Caller& caller) noexcept {
+  Fault fault = *std::exchange(family.blocks.fault, std::nullopt);
+  unlock(family);
+  fault.family = family.name;
+  raise(fault, caller);
 }
 
 Family::Family(const char* name, std::size_t size, std::size_t align, std::size_t number) noexcept

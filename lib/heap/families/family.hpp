@@ -29,8 +29,9 @@ class Family : public pf_family {
     ~Lock();
 
    private:
-    void unlock() noexcept;
-    void unlock_and_raise() noexcept;
+    // They are static, so that the object can stay in registers.
+    static void unlock(Family& family) noexcept;
+    static void unlock_and_raise(Family& family, const Caller& caller) noexcept;
 
     Family& family_;
     const Caller& caller_;

@@ -18,7 +18,8 @@ void find_huge(const void* pointer, Visit visit) noexcept {
   });
 }
 
-// Works as with_live() does, but for any address inside a live allocation, and raises no fault.
+// Works much as with_live() does, but for any address inside a live allocation, and raises no
+// fault.
 template <class OnCell, class OnBlock, class OnGuarded>
 void with_live_around(const void* pointer, OnCell on_cell, OnBlock on_block,
                       OnGuarded on_guarded) noexcept {
@@ -81,15 +82,15 @@ std::size_t usable_size(const void* block, const Caller& caller) noexcept {
     const pf_tag tag = tag_for(run.layout.origin_in(run.tag(index)));
     RunLayout::stamp(run.layout.holds, run.entry(index), tag, bytes = 1);
   };
-  Page* page = page_map::find(block);
-  const auto on_block = [&](Block& found) {
-    if (found.bytes() == 0) page->owner->family.blocks.grow_to_one_byte(found);
+  const auto on_block = [&](Family& family, Block& found) {
+    if (found.bytes() == 0) family.blocks.grow_to_one_byte(found);
     bytes = found.bytes();
   };
-  with_live(page, block, caller, on_cell, on_block, [&](GuardedPage& found) {
-    if (found.data_bytes == 0) page->owner->family.guarded.grow_to_one_byte(found);
-    bytes = found.data_bytes;
-  });
+  with_live(page_map::find(block), block, caller, on_cell, on_block,
+            [&](Family& family, GuardedPage& found) {
+              if (found.data_bytes == 0) family.guarded.grow_to_one_byte(found);
+              bytes = found.data_bytes;
+            });
   return bytes;
 }
 

@@ -30,9 +30,9 @@ Fault diagnose_cell(const Run& run, const void* pointer) noexcept;
 
 Fault diagnose_guarded(const GuardedPage& page, const void* pointer) noexcept;
 
-// Calls on_cell(run, index), or else on_block(block) or on_guarded(page) with the family locked.
-// Raises a fault instead if the pointer is not a live allocation. `page` is what the page map gave
-// for the pointer.
+// Calls on_cell(run, index), or else on_block(family, block) or on_guarded(family, page) with the
+// family locked. Raises a fault instead if the pointer is not a live allocation. `page` is what the
+// page map gave for the pointer.
 template <class OnCell, class OnBlock, class OnGuarded>
 void with_live(Page* page, const void* pointer, const Caller& caller, OnCell on_cell,
                OnBlock on_block, OnGuarded on_guarded) noexcept {
@@ -48,12 +48,12 @@ void with_live(Page* page, const void* pointer, const Caller& caller, OnCell on_
     if (PF_UNLIKELY(page->kind == Page::Kind::kGuarded)) {
       auto& guarded = static_cast<GuardedPage&>(*page);
       return guarded.is_lent_to(&family.owner) && guarded.is_in_use && guarded.data == pointer
-                 ? on_guarded(guarded)
+                 ? on_guarded(family, guarded)
                  : family.note(diagnose_guarded(guarded, pointer));
     }
     // If the pointer is stale, its page may have gone while this thread waited for the lock.
     if (family.blocks.has(*page, pointer)) {
-      if (Block* block = family.blocks.find_live(*page, pointer)) on_block(*block);
+      if (Block* block = family.blocks.find_live(*page, pointer)) on_block(family, *block);
       return;
     }
   }

@@ -71,7 +71,8 @@ class Validator {
     require(previous != nullptr && previous->next() == nullptr &&
                 previous->start() + previous->span() == end_of(chain),
             "a chain does not end with its page");
-    require(occupied == page.occupied && occupied != 0, "a page's count of blocks is wrong");
+    require(occupied != 0 && (merges || occupied == page.occupied),
+            "a page's count of blocks is wrong");
   }
 
   void check_run(Run& run) noexcept {

@@ -64,7 +64,7 @@ struct Page {
 
   // The lock of the list that the page is in protects these.
   bool is_in_use = false;    // A page of blocks is in its family's list.
-  std::size_t occupied = 0;  // It counts the blocks that are not free.
+  std::size_t occupied = 0;  // With deferred merging, it counts the blocks that are not free.
   std::uint64_t epoch = 0;   // It is the epoch of the latest block.
   ListHook hook;
 };

@@ -70,10 +70,10 @@ Page* find(const void* address) noexcept {
   return run != nullptr ? run : follow(place_in(*leaf, address_of(address), false));
 }
 
-Page& run_at(const void* address) noexcept {
+Page& at(const void* address, bool is_run) noexcept {
   const std::uintptr_t number = address_of(address) / kLeafReach;
   Leaf& leaf = *follow((*follow(root[number / kFanOut]))[number % kFanOut]);
-  return *follow(place_in(leaf, address_of(address), true));
+  return *follow(place_in(leaf, address_of(address), is_run));
 }
 
 std::size_t unmapped_bytes_from(const void* address) noexcept {

@@ -7,8 +7,8 @@
 namespace pagefam::heap::page_map {
 
 Page* find(const void* address) noexcept;
-// This is quicker, for an address that is known to lie in a run.
-Page& run_at(const void* address) noexcept;
+// This is quicker, for an address that is known to have a page, in a run or not.
+Page& at(const void* address, bool is_run) noexcept;
 
 // For an address that has no page, tells how far on the next one with a page is, at the nearest.
 std::size_t unmapped_bytes_from(const void* address) noexcept;

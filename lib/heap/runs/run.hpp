@@ -27,7 +27,7 @@ struct Run : Page, Cells {
   static void let_go() noexcept;
 
   // Gives the run of a cell that is live or cached.
-  static Run& of(const void* cell) noexcept { return static_cast<Run&>(page_map::run_at(cell)); }
+  static Run& of(const void* cell) noexcept { return static_cast<Run&>(page_map::at(cell, true)); }
 
   Run(Bin& bin, const RunLayout& layout) noexcept : Cells{layout}, bin(bin) {}
 

@@ -50,6 +50,21 @@ TEST(Placement, DeferredCoalescingMergesOnlyWhenNothingFits) {
   EXPECT_EQ(pf_release_family(family), 2U);
 }
 
+TEST(Placement, APageGoesWithItsLastBlockAfterAChangeOfCoalescing) {
+  for (const auto& [before, after] : {std::pair(PF_COALESCE_IMMEDIATE, PF_COALESCE_DEFERRED),
+                                      std::pair(PF_COALESCE_DEFERRED, PF_COALESCE_IMMEDIATE)}) {
+    pf_family* family = fresh_family(32);
+    pf_set_coalescing(family, before);
+    const auto blocks = allocate_many(family, 5);
+    free_all({blocks[1], blocks[2]});
+    pf_set_coalescing(family, after);
+    free_all({blocks[0], blocks[4]});
+    EXPECT_EQ(pf_family_usage(family).committed_bytes, pagefam::os::page_size());
+    pf_free(blocks[3]);
+    EXPECT_EQ(pf_family_usage(family).committed_bytes, 0U);
+  }
+}
+
 TEST(Placement, BadArgumentsAreRefused) {
   errno = 0;
   EXPECT_EQ(pf_set_placement(nullptr, PF_BEST_FIT), -1);
