@@ -7,7 +7,6 @@
 namespace pagefam::heap {
 namespace {
 
-// Calls that are out of line get a copy of the request, so that it can stay in registers.
 // A new page is made with no lock held, since that may take system calls and page faults.
 void* take_block(Family& family, const BlockRequest& request, Fill fill,
                  const Caller& caller) noexcept {
@@ -97,6 +96,7 @@ void* hand_out(RunLayout::Holds holds, pf_cell cell, pf_tag tag, std::size_t byt
   return cell;
 }
 
+// Each call that is out of line gets a copy of the request, so that it can stay in registers.
 void* place(Route& route, const BlockRequest& request, Fill fill, const Caller& caller) noexcept {
   if (PF_UNLIKELY(settings.guards.are_on())) {
     if (void* guarded = guarding::allocate(route.family, BlockRequest(request), caller))

@@ -53,7 +53,7 @@ class alignas(16) Block {
   // Writes a new meta block.
   PF_NO_ASAN static Block& format(std::byte* start, std::size_t span, std::size_t previous_span,
                                   bool last, State state = State::kFree) noexcept {
-    PF_ASSERT(address_of(start) % kAlign == 0 && span >= kMinSpan && span <= UINT32_MAX);
+    PF_ASSERT((address_of(start) | span) % kAlign == 0 && span >= kMinSpan && span <= UINT32_MAX);
     Block& block = at(start);
     block.span_ = static_cast<std::uint32_t>(span) | (last ? kIsLast : 0);
     block.previous_span_ = static_cast<std::uint32_t>(previous_span);
