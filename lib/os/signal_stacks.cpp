@@ -26,7 +26,7 @@ constinit std::array<std::atomic<Claim>, 2 * kMaxThreads> places{};
 constinit std::atomic<std::size_t> used_places{0};
 constinit std::atomic<std::size_t> next_to_review{0};
 // Its thread sets this and then reads the claims, and a thread with a new claim does the opposite.
-// So one of the two sees the other.
+// So one of the two sees the other. It is 0 until the first stop, and -1 between stops.
 constinit std::atomic<pid_t> stopper{0};
 
 std::span<std::atomic<Claim>> claims() noexcept { return {places.data(), used_places}; }
@@ -74,11 +74,12 @@ void drop_own_claims_but(Claim kept) noexcept {
 // The stopper may be this thread, from a signal handler, or one that a fork has left behind.
 void wait_for_stopper() noexcept {
   constexpr timespec kPause{0, 100'000};
+  if (stopper == 0) return;
   // A stop that this thread has kept waiting must reach it before the stack changes.
   constexpr std::uint64_t kStop = std::uint64_t{1} << (kStopSignal - 1);
   std::uint64_t blocked = 0;
   syscall(SYS_rt_sigprocmask, SIG_UNBLOCK, &kStop, &blocked, sizeof blocked);
-  for (pid_t thread = 0; (thread = stopper) != 0 && thread != gettid() && exists(thread);)
+  for (pid_t thread = 0; (thread = stopper) > 0 && thread != gettid() && exists(thread);)
     syscall(SYS_nanosleep, &kPause, nullptr);  // Unlike the function, this cannot be cancelled.
   if ((blocked & kStop) != 0) syscall(SYS_rt_sigprocmask, SIG_BLOCK, &kStop, nullptr, sizeof kStop);
 }
@@ -133,6 +134,6 @@ void note_signal_stack_after_fork() noexcept {
 
 StillSignalStacks::StillSignalStacks() noexcept : are_shared(stop_changes_and_find_sharing()) {}
 
-StillSignalStacks::~StillSignalStacks() { stopper = 0; }
+StillSignalStacks::~StillSignalStacks() { stopper = -1; }
 
 }  // namespace pagefam::os

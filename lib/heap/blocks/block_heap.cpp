@@ -32,6 +32,12 @@ std::size_t room_of(const BlockRequest& request) noexcept {
   return round_up(std::max<std::size_t>(request.bytes, 1), Block::kAlign) + red_zone::bytes();
 }
 
+void count_occupied(Page& page) noexcept {
+  page.occupied = 0;
+  walk_chain(BlockHeap::chain_of(page),
+             [&](Block& block) { page.occupied += block.is_free() ? 0U : 1U; });
+}
+
 void keep_record(Page& page) noexcept {
   const os::Lock lock(locks::pool);
   spare_records().push_front(page);
@@ -190,9 +196,9 @@ void BlockHeap::recycle(Page& page, Block& block) noexcept {
   if (page.kind != Page::Kind::kHuge) {
     ++frees_since_coalescing_;
     const bool fills_chain = space_.put(block);
-    const bool is_empty = counts_occupied() ? --page.occupied == 0 : fills_chain;
+    if (counts_occupied()) --page.occupied;
     repair_if_damaged();
-    if (!is_empty) return;
+    if (counts_occupied() ? page.occupied != 0 : !fills_chain) return;
     space_.withdraw(chain_of(page));
   }
   remove_page(page, {block.data(), block.origin(), block.freed_at(), owner_.name});
@@ -283,7 +289,8 @@ void BlockHeap::set_coalescing(pf_coalescing coalescing) noexcept {
   space_.coalescing = coalescing;
   coalesce();
   repair_if_damaged();
-  if (counts_occupied()) rebuild(space_.queue().placement());
+  if (fault) coalesce();  // Merging stopped at the smashed block.
+  for (Page& page : pages_) count_occupied(page);
 }
 
 [[gnu::noinline]] void BlockHeap::coalesce() noexcept {
@@ -336,9 +343,8 @@ void BlockHeap::repair_if_damaged() noexcept {
   live_blocks_ = live_bytes_ = 0;
   for (Page& page : pages_) {
     note(space_.rebuild(chain_of(page)));
-    page.occupied = 0;
+    count_occupied(page);
     walk_chain(chain_of(page), [&](Block& block) {
-      if (!block.is_free()) ++page.occupied;
       if (block.is_live()) {
         ++live_blocks_;
         live_bytes_ += block.bytes();

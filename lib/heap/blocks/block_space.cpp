@@ -49,7 +49,9 @@ bool BlockSpace::put(Block& block) noexcept {
   if (&first != &block) queue_.erase(first);
   absorb_up_to_live(first, block);
   queue_.insert(first);
-  return first.previous() == nullptr && first.next() == nullptr;
+  if (first.next() != nullptr) return false;
+  is_sound(first.previous());  // It may be a free block that only seems to keep the chain in use.
+  return first.previous() == nullptr;
 }
 
 bool BlockSpace::resize(Block& block, std::size_t bytes) noexcept {
@@ -125,7 +127,7 @@ void BlockSpace::absorb_up_to_live(Block& first, Block& last) noexcept {
   if (&last != &first) last.mark_merged();
   Block* next = last.next();
   // An overrun of the last block shows here, while its free can still be blamed.
-  if (next != nullptr && next->is_live()) is_sound(next);
+  if (next != nullptr && !next->is_free()) is_sound(next);
   for (; can_merge(next); next = next->next()) {
     queue_.erase(*next);
     next->mark_merged();

@@ -26,8 +26,7 @@ class BlockSpace {
   Block* take_aligned(std::size_t bytes, std::size_t align) noexcept;
   // Queues what a block that is not in the queue has to spare beyond `bytes`.
   void shorten(Block& block, std::size_t bytes) noexcept;
-  // Takes back a block that has been marked free. Tells whether merging has left it alone in its
-  // chain.
+  // Takes back a block that has been marked free. Tells whether it has merged with its whole chain.
   bool put(Block& block) noexcept;
   // Grows a block into free successors, or gives its tail back.
   bool resize(Block& block, std::size_t bytes) noexcept;
@@ -51,9 +50,8 @@ class BlockSpace {
 
  private:
   bool is_sound(const Block* block) noexcept;
-  // A free block whose state is smashed is found out too, or its page could never become empty.
   bool can_merge(const Block* block) noexcept {
-    return block != nullptr && !block->is_live() && is_sound(block) && block->is_free();
+    return block != nullptr && block->is_free() && is_sound(block);
   }
   void absorb_up_to_live(Block& first, Block& last) noexcept;
   Block& cut(Block& block, std::size_t span) noexcept;

@@ -47,6 +47,48 @@ TEST(Smashing, NoWordOfAnyMetaBlockCanLeadOutsideTheFamily) {
   });
 }
 
+// A meta block's state lies so far before its data.
+constexpr ptrdiff_t kStateOffset = -28;
+
+TEST(Smashing, AFreeBlockThatSeemsLiveIsFoundWhenItsPageShouldGo) {
+  expect_in_child([] {
+    const CapturedFaults faults;
+    const auto blocks = allocate_many(fresh_family(32), 2);
+    pf_free(blocks[0]);
+    static_cast<char*>(blocks[0])[kStateOffset] = 1;
+    ASSERT_TRUE(pagefam::heap::Block::of(blocks[0]).is_live());
+    pf_free(blocks[1]);
+    EXPECT_EQ(faults.kinds, std::vector{PF_FAULT_SMASHED_META});
+  });
+}
+
+TEST(Smashing, AChangeOfCoalescingHidesNoSmashedLink) {
+  expect_in_child([] {
+    const CapturedFaults faults;
+    pf_family* family = fresh_family(32);
+    const auto blocks = allocate_many(family, 2);
+    pf_free(blocks[0]);
+    static_cast<long*>(blocks[0])[-1] = 7;
+    pf_set_coalescing(family, PF_COALESCE_DEFERRED);
+    pf_free(blocks[1]);
+    EXPECT_EQ(faults.kinds, std::vector{PF_FAULT_SMASHED_META});
+  });
+}
+
+TEST(Smashing, AnEndToDeferredCoalescingMergesBlocksBeyondASmashedOne) {
+  expect_in_child([] {
+    const CapturedFaults faults;
+    pf_family* family = fresh_family(32);
+    pf_set_coalescing(family, PF_COALESCE_DEFERRED);
+    const auto blocks = allocate_many(family, 5);
+    free_all({blocks[2], blocks[3]});
+    static_cast<char*>(blocks[0])[kStateOffset] = 9;
+    pf_set_coalescing(family, PF_COALESCE_IMMEDIATE);
+    EXPECT_EQ(faults.kinds, std::vector{PF_FAULT_SMASHED_META});
+    EXPECT_EQ(flaw_of(family), "");
+  });
+}
+
 TEST(Smashing, AnUnderflowOfABlockIsCaughtWithDefaultChecks) {
   const CapturedFaults faults;
   auto* block = static_cast<char*>(pf_alloc(fresh_family(32), 1));

@@ -145,6 +145,14 @@ SCENARIO(begin_to_share_with_the_stop_blocked) {
   pthread_join(late, NULL);
 }
 
+/* With no thread, the signal has no handler, and would end the process. */
+SCENARIO(leave_the_programs_own_signal_pending) {
+  syscall(SYS_rt_sigprocmask, SIG_BLOCK, &stop_signal, NULL, sizeof stop_signal);
+  syscall(SYS_tgkill, getpid(), gettid(), 33);
+  take_stack(stacks[0]);
+  CHECK(has_stop_signal(SYS_rt_sigpending));
+}
+
 SCENARIO(share_while_a_child_of_vfork_takes_another) {
   start_keeper(stacks[0]);
   start_keeper(stacks[0]);

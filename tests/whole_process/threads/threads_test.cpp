@@ -47,8 +47,8 @@ TEST_F(OtherThreads, TheyAreStoppedOnTheirSignalStacksUnlessTheyShareOne) {
        {"share_one_stack", "share_after_a_fork", "share_while_others_come_and_go", "pass_stacks_on",
         "pass_on_the_main_threads_stack", "fork_beside_the_main_threads_stack",
         "share_beside_many_that_do_not", "share_with_the_main_thread_in_a_jail",
-        "begin_to_share_during_checks", "begin_to_share_with_the_stop_blocked",
-        "share_while_a_child_of_vfork_takes_another"})
+        "begin_to_share_during_checks", "leave_the_programs_own_signal_pending",
+        "begin_to_share_with_the_stop_blocked", "share_while_a_child_of_vfork_takes_another"})
     expect_clean("timeout 20 pagefam run --children fail -- signal_stacks " + scenario);
 }
 
