@@ -120,7 +120,9 @@ void explain_unregistered(const pf_site& site) noexcept {
     if (depth == 1)
       return allocate_with_one_frame(site, request.bytes, request.fill, return_address);
     if (depth != 0) return allocate_with_stack(site, request.bytes, request.fill, return_address);
-    if (void* cell = heap::take_cached(route->shortcut(), request)) return cell;
+    // A family of blocks never has an armed route, and this spares it the rest of the shortcut.
+    void* cell = route->tag() != 0 ? heap::take_cached(route->shortcut(), request) : nullptr;
+    if (cell != nullptr) return cell;
   }
   return allocate_after_miss(site, request.bytes, request.fill, return_address);
 }

@@ -49,11 +49,11 @@ void* take_block(Family& family, const BlockRequest& request, Fill fill,
 
 // Gives the origin of the free.
 OriginId before_free_in(const Page& page, const Caller& caller) noexcept {
+  const std::size_t depth = stack_depth.load(std::memory_order_relaxed);
   if (PF_LIKELY(page.kind != Page::Kind::kGuarded))
-    return origin_of_free(
-        caller, page.owner->family.internal ? 0 : stack_depth.load(std::memory_order_relaxed));
+    return origin_of_free(caller, depth == 0 || page.owner->family.internal ? 0 : depth);
   if (const auto notify = before_guarding.load(std::memory_order_relaxed)) notify();
-  return origin_of_free(caller, std::max<std::size_t>(stack_depth, kGuardStackDepth));
+  return origin_of_free(caller, std::max(depth, kGuardStackDepth));
 }
 
 }  // namespace

@@ -89,7 +89,7 @@ class alignas(16) Block {
 
   PF_NO_ASAN bool intact() const noexcept { return seal_ == checksum(); }
   PF_NO_ASAN bool is_live_in(std::uint32_t heap_mark) const noexcept {
-    return intact() && is_live() && freed_at_ == heap_mark;
+    return is_live() && freed_at_ == heap_mark && intact();
   }
   bool in_chain() const noexcept { return intact() && state() != State::kMerged; }
   PF_NO_ASAN bool front_intact() const noexcept { return words_[kFrontZone] == kFrontPattern; }
