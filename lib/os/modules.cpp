@@ -3,7 +3,6 @@
 #include <dlfcn.h>
 #include <link.h>
 #include <sys/auxv.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
 #include <atomic>
@@ -11,8 +10,8 @@
 #include <cstring>
 #include <string_view>
 
-#include "os/keepers.hpp"
 #include "os/memory.hpp"
+#include "os/scheduler.hpp"
 
 namespace pagefam::os {
 namespace {
@@ -74,11 +73,7 @@ constinit std::atomic<int> forks{0};
 
 // The wait has a limit, because either side may itself be inside a walk of the program's.
 constexpr int kMostWaits = 2000;
-void wait_a_moment() noexcept {
-  const ErrnoKeeper keeper;
-  const timespec moment{0, 500'000};
-  syscall(SYS_nanosleep, &moment, nullptr);  // Unlike glibc's call, this cannot be cancelled.
-}
+void wait_a_moment() noexcept { nap(500); }
 
 // A child that is forked during a walk would inherit the loader's list locked.
 void walk_modules(int (*step)(dl_phdr_info*, std::size_t, void*), void* argument) noexcept {

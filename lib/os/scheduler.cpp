@@ -26,6 +26,12 @@ std::size_t processor_count() noexcept {
   return static_cast<std::size_t>(count);
 }
 
+void nap(long microseconds) noexcept {
+  const ErrnoKeeper keeper;
+  const timespec moment{0, microseconds * 1000};
+  syscall(SYS_nanosleep, &moment, nullptr);
+}
+
 void prepare_fences() noexcept { membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED); }
 
 bool fence_other_threads() noexcept { return membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED); }

@@ -23,6 +23,9 @@ inline std::uint64_t milliseconds_since_1970() noexcept {
   return static_cast<std::uint64_t>(now.tv_sec * 1000 + now.tv_nsec / 1'000'000);
 }
 
+// Sleeps for less than a second. Unlike glibc's calls, this cannot be cancelled.
+void nap(long microseconds) noexcept;
+
 // Tells the kernel that fence_other_threads() may be called. That takes milliseconds once there
 // are several threads, so it is done at start.
 void prepare_fences() noexcept;

@@ -12,6 +12,7 @@
 #include "base/hash.hpp"
 #include "os/keepers.hpp"
 #include "os/proc.hpp"
+#include "os/scheduler.hpp"
 #include "os/threads.hpp"
 
 namespace pagefam::os {
@@ -73,15 +74,13 @@ void drop_own_claims_but(Claim kept) noexcept {
 
 // The stopper may be this thread, from a signal handler, or one that a fork has left behind.
 void wait_for_stopper() noexcept {
-  constexpr timespec kPause{0, 100'000};
   if (stopper == 0) return;
   // A stop that this thread has kept waiting must reach it before the stack changes.
-  constexpr std::uint64_t kStop = std::uint64_t{1} << (kStopSignal - 1);
   std::uint64_t blocked = 0;
-  syscall(SYS_rt_sigprocmask, SIG_UNBLOCK, &kStop, &blocked, sizeof blocked);
-  for (pid_t thread = 0; (thread = stopper) > 0 && thread != gettid() && exists(thread);)
-    syscall(SYS_nanosleep, &kPause, nullptr);  // Unlike the function, this cannot be cancelled.
-  if ((blocked & kStop) != 0) syscall(SYS_rt_sigprocmask, SIG_BLOCK, &kStop, nullptr, sizeof kStop);
+  syscall(SYS_rt_sigprocmask, SIG_UNBLOCK, &kStopSignalBit, &blocked, sizeof blocked);
+  for (pid_t thread = 0; (thread = stopper) > 0 && thread != gettid() && exists(thread);) nap(100);
+  if ((blocked & kStopSignalBit) != 0)
+    syscall(SYS_rt_sigprocmask, SIG_BLOCK, &kStopSignalBit, nullptr, sizeof blocked);
 }
 
 bool stop_changes_and_find_sharing() noexcept {

@@ -140,10 +140,10 @@ int inner_id_of(int listed) noexcept {
 // qemu has a thread of its own, which never answers. It shows in that the signal, which qemu gives
 // another number, is waiting under that number while the thread sleeps.
 bool is_emulators(int listed) noexcept {
-  constexpr std::uint64_t kOurs = std::uint64_t{1} << (kStopSignal - 1);
   const Status status(proc::open_for_thread(listed, "status"));
   const std::uint64_t waiting = status.number_after("\nSigPnd:", 16);
-  return status.after("\nState:\t").starts_with('S') && waiting > kOurs && (waiting & kOurs) == 0;
+  return status.after("\nState:\t").starts_with('S') && waiting > kStopSignalBit &&
+         (waiting & kStopSignalBit) == 0;
 }
 
 // Calls visit(id, listed id).

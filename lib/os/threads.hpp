@@ -16,6 +16,7 @@ namespace pagefam::os {
 // This is glibc's own signal for setuid in threads. glibc keeps a program from blocking it, and its
 // handler ignores one that was queued as ours are, so a late one does no harm.
 inline constexpr int kStopSignal = 33;
+inline constexpr std::uint64_t kStopSignalBit = std::uint64_t{1} << (kStopSignal - 1);
 // No more can be stopped.
 inline constexpr std::size_t kMaxThreads = 16384;
 

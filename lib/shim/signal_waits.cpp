@@ -22,7 +22,7 @@ constinit shim::Original<int(int, const sigset_t*, int)> open_signals("signalfd"
 
 // sigdelset refuses glibc's own signals, so the bit is cleared here.
 sigset_t without_stop_signal(sigset_t set) noexcept {
-  set.__val[0] &= ~(1UL << (os::kStopSignal - 1));
+  set.__val[0] &= ~os::kStopSignalBit;
   return set;
 }
 

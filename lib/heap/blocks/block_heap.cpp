@@ -290,6 +290,7 @@ void BlockHeap::set_coalescing(pf_coalescing coalescing) noexcept {
   coalesce();
   repair_if_damaged();
   if (fault) coalesce();  // Merging stopped at the smashed block.
+  if (!counts_occupied()) return;
   for (Page& page : pages_) count_occupied(page);
 }
 

@@ -59,8 +59,6 @@ class BlockHeap {
   void check() noexcept;
 
   static Chain chain_of(const Page& page) noexcept;
-  // Where free blocks merge at once, an empty page is one block, and so needs no count.
-  bool counts_occupied() const noexcept { return space_.coalescing != PF_COALESCE_IMMEDIATE; }
 
   // The page with the latest epoch comes first.
   const PageList& pages() const noexcept { return pages_; }
@@ -74,6 +72,8 @@ class BlockHeap {
   std::optional<Fault> fault;    // This is the first that was found since the lock was taken.
 
  private:
+  // Where free blocks merge at once, an empty page is one block, and so needs no count.
+  bool counts_occupied() const noexcept { return space_.coalescing != PF_COALESCE_IMMEDIATE; }
   Block* take(std::size_t bytes) noexcept;
   Block& take_from_new(Page& page, std::size_t bytes) noexcept;
   bool is_huge(std::size_t bytes) const noexcept { return data_offset_ + bytes > kHugeBytes; }
